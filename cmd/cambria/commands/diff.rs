@@ -1,0 +1,84 @@
+//! `diff` and `show`.
+
+use cambria::Checkin;
+use serde::Serialize;
+
+use super::log::Entries;
+use super::prelude::*;
+use crate::patch::{Described, Format};
+
+/// Show how two check-ins differ, or one and the workspace
+#[derive(Args)]
+#[command(after_help = "Example:
+  cambria diff
+  cambria diff v1 main --stat -- src
+  cambria diff main~3 main | git apply")]
+pub struct Diff {
+    /// The old check-in (by default the base), and the new one (by default the files)
+    #[arg(value_name = "REV")]
+    revs: Vec<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+    /// Look only at these files and directories
+    #[arg(value_name = "PATH", last = true)]
+    paths: Vec<PathBuf>,
+}
+
+impl Run for Diff {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let (revs, paths) = cx.revs_and_paths(self.revs, self.paths)?;
+        let ends = revs.iter().flat_map(|rev| rev.split(".."));
+        let ends = ends.map(|rev| cx.resolve(if rev.is_empty() { "@" } else { rev }));
+        let diff = match ends.collect::<Result<Vec<_>>>()?[..] {
+            [] => cx.workspace()?.diff(None, &paths)?,
+            [old] => cx.workspace()?.diff(Some(old), &paths)?,
+            [old, new] => cx.repo()?.diff(Some(old), new, &paths)?,
+            _ => {
+                return Err(Error::new(Code::Usage, "a diff has two ends at most")
+                    .hint("put paths after --"));
+            }
+        };
+        out.page(cx.settings()?);
+        self.format.show(&diff, out)
+    }
+}
+
+/// Show a check-in, and how it differs from its first parent
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria show\n  cambria show main~2 --stat")]
+pub struct Show {
+    /// The check-in
+    #[arg(default_value = "@")]
+    rev: String,
+    #[command(flatten)]
+    format: Format,
+    /// Look only at these files and directories
+    #[arg(value_name = "PATH", last = true)]
+    paths: Vec<PathBuf>,
+}
+
+/// A check-in with its changes, in JSON.
+#[derive(Serialize)]
+pub struct Shown<'a> {
+    #[serde(flatten)]
+    pub checkin: &'a Checkin,
+    pub changes: Vec<Described<'a>>,
+}
+
+impl Run for Show {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let uuid = cx.resolve(&self.rev).map_err(|error| match self.rev.contains(':') {
+            true => error.hint("`cambria cat REV PATH` prints a file"),
+            false => error,
+        })?;
+        let (repo, paths) = (cx.repo()?, cx.filter(&self.paths)?);
+        let checkin = repo.checkin(uuid)?;
+        let diff = repo.diff(checkin.parents.first().copied(), uuid, &paths)?;
+        if out.is_json {
+            return out.json(&Shown { checkin: &checkin, changes: self.format.describe(&diff)? });
+        }
+        out.page(cx.settings()?);
+        out.line(Entries::new(repo, out.colours)?.long(&checkin))?;
+        self.format.show(&diff, out)
+    }
+}

@@ -1,0 +1,31 @@
+//! Each command's arguments, help and output.
+
+pub mod checkin;
+pub mod checkout;
+pub mod config;
+pub mod diff;
+pub mod files;
+pub mod heads;
+pub mod init;
+pub mod log;
+pub mod serve;
+pub mod status;
+pub mod sync;
+pub mod token;
+pub mod track;
+pub mod undo;
+pub mod verify;
+
+/// What nearly every command uses.
+mod prelude {
+    pub use std::path::PathBuf;
+
+    pub use cambria::{ArtifactId, Code, Error, Result};
+    pub use clap::Args;
+    pub use serde_json::json;
+
+    pub use crate::args::Run;
+    pub use crate::context::Context;
+    pub use crate::output::{BAD, FAINT, GOOD, NAME, Output, UUID};
+    pub use crate::text::{counted, one_line, safe, subject};
+}

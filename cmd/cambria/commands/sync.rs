@@ -1,0 +1,170 @@
+//! `clone`, `sync`, `pull` and `push`.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use cambria::{Direction, Peer, Settings, SyncOptions, Synced};
+use indicatif::DecimalBytes;
+
+use super::checkout::standing;
+use super::prelude::*;
+use crate::context::{setting_path, users_settings_file, variable};
+
+const PEER_KEY: &str = "sync.peer";
+
+fn options(settings: &Settings, branch: Option<String>) -> SyncOptions {
+    let mut options = SyncOptions::default();
+    options.branch = branch;
+    options.token = variable("CAMBRIA_TOKEN").map(|token| token.trim().to_owned());
+    options.ca_file = setting_path(settings, "sync.ca_file");
+    options
+}
+
+/// Copy a repository
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  cambria clone http://127.0.0.1:5410 project\n  cambria clone ../project hub --bare"
+)]
+pub struct Clone {
+    /// A URL or a path
+    source: PathBuf,
+    /// A new or empty directory
+    #[arg(value_name = "DIR")]
+    directory: PathBuf,
+    /// Write no files, only the repository
+    #[arg(long)]
+    bare: bool,
+    /// Bring only this branch
+    #[arg(short, long, value_name = "NAME")]
+    branch: Option<String>,
+}
+
+impl Run for Clone {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let options = options(&Settings::read(users_settings_file().as_slice())?, self.branch);
+        let source = Peer::parse(&self.source, &cx.directory)?;
+        let cloned = cambria::clone(
+            &source,
+            &self.directory,
+            self.bare,
+            &options,
+            Arc::clone(&cx.reporter),
+        )?;
+        let standing = standing(&cloned.branch, cloned.uuid, out);
+        out.summary(&cloned, format_args!("{}; on {standing}", traffic(&cloned.synced)))
+    }
+}
+
+#[derive(Args)]
+struct With {
+    /// A URL or a path; by default, the one that was used last
+    peer: Option<PathBuf>,
+    #[arg(hide = true, value_name = "BRANCH", conflicts_with = "branch")]
+    gits_branch: Option<String>,
+    /// Only this branch
+    #[arg(long, value_name = "NAME")]
+    branch: Option<String>,
+    /// Go on although the two histories have nothing in common
+    #[arg(long, alias = "allow-unrelated-histories")]
+    allow_unrelated: bool,
+    /// Don't remember this peer
+    #[arg(long, requires = "peer")]
+    once: bool,
+}
+
+/// Exchange check-ins, branches and tags with a peer
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria sync https://cambria.example.org\n  cambria sync")]
+pub struct Sync {
+    #[command(flatten)]
+    with: With,
+}
+
+/// Bring what a peer has; `update` then moves the files
+#[derive(Args)]
+#[command(
+    visible_alias = "fetch",
+    after_help = "Example:\n  cambria pull\n  cambria pull ../project --branch parser"
+)]
+pub struct Pull {
+    #[command(flatten)]
+    with: With,
+}
+
+/// Send a peer what it lacks
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria push\n  cambria push /media/backup --once")]
+pub struct Push {
+    #[command(flatten)]
+    with: With,
+}
+
+impl Run for Sync {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        self.with.exchange(Direction::Both, cx, out)
+    }
+}
+
+impl Run for Pull {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        self.with.exchange(Direction::Pull, cx, out)
+    }
+}
+
+impl Run for Push {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        self.with.exchange(Direction::Push, cx, out)
+    }
+}
+
+impl With {
+    fn exchange(self, direction: Direction, cx: &Context, out: &mut Output) -> Result<()> {
+        let (repo, settings) = (cx.repo()?, cx.settings()?);
+        let remembered = settings.get(PEER_KEY);
+        // To git's users, `origin` is where they cloned from.
+        let named =
+            self.peer.as_deref().filter(|peer| *peer != Path::new("origin") || peer.exists());
+        let address = named.or(remembered.map(Path::new)).ok_or_else(|| {
+            Error::new(Code::Usage, "no peer is remembered yet")
+                .hint("name one, as in `cambria sync URL`")
+        })?;
+        let peer = Peer::parse(address, &cx.directory)?;
+        let mut options = options(settings, self.branch.or(self.gits_branch));
+        (options.direction, options.allow_unrelated) = (direction, self.allow_unrelated);
+        let synced = repo.sync(&peer, &options)?;
+        if named.is_some() && !self.once && remembered != Some(&peer.to_string()) {
+            Settings::write(&repo.settings_file(), PEER_KEY, Some(&peer.to_string()))?;
+        }
+        if synced.received > 0 {
+            notice_if_behind(cx)?;
+        }
+        out.summary(&synced, traffic(&synced))
+    }
+}
+
+pub fn notice_if_behind(cx: &Context) -> Result<()> {
+    let Ok(workspace) = cx.workspace() else { return Ok(()) };
+    let branch = workspace.branch()?;
+    if let Ok(head) = cx.resolve(&format!("branch/{branch}"))
+        && Some(head) != cx.base()?
+    {
+        cx.notice(format!(
+            "the head of {branch} is now {}; `cambria update` brings the files there",
+            head.short()
+        ));
+    }
+    Ok(())
+}
+
+fn traffic(synced: &Synced) -> String {
+    let moved =
+        |artifacts, bytes| format!("{} ({})", counted(artifacts, "artifact"), DecimalBytes(bytes));
+    let (sent, received) =
+        (moved(synced.sent, synced.bytes_sent), moved(synced.received, synced.bytes_received));
+    match (synced.sent, synced.received) {
+        (0, 0) => "Nothing to exchange".to_owned(),
+        (_, 0) => format!("Sent {sent}"),
+        (0, _) => format!("Received {received}"),
+        _ => format!("Sent {sent} and received {received}"),
+    }
+}

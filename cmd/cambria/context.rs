@@ -1,0 +1,193 @@
+//! What a command finds around it: the directory, the repository, the settings and the environment.
+
+use std::cell::OnceCell;
+use std::env;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use cambria::{
+    ArtifactId, Code, Date, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result, Settings,
+    Stamp, Workspace, WorkspaceOptions,
+};
+
+use crate::identity;
+use crate::progress::Terminal;
+
+pub struct Context {
+    pub directory: PathBuf,
+    pub reporter: Arc<dyn Reporter>,
+    found: OnceCell<(Place, Settings)>,
+}
+
+/// An environment variable that is set to something.
+pub fn variable(name: &str) -> Option<String> {
+    env::var_os(name)
+        .filter(|value| !value.is_empty())
+        .map(|value| value.to_string_lossy().into_owned())
+}
+
+/// The directory for this user's own settings of `program`.
+fn users_directory(program: &str) -> Option<PathBuf> {
+    let base = env::var_os("XDG_CONFIG_HOME").filter(|base| !base.is_empty()).map(PathBuf::from);
+    Some(base.or_else(|| Some(env::home_dir()?.join(".config")))?.join(program))
+}
+
+pub fn users_settings_file() -> Option<PathBuf> {
+    Some(users_directory("cambria")?.join("config.toml"))
+}
+
+/// A path from a setting, in which `~/` is the user's home.
+pub fn setting_path(settings: &Settings, key: &str) -> Option<PathBuf> {
+    let path = settings.get(key)?;
+    Some(
+        path.strip_prefix("~/")
+            .and_then(|rest| Some(env::home_dir()?.join(rest)))
+            .unwrap_or_else(|| path.into()),
+    )
+}
+
+impl Context {
+    pub fn new(directories: &[PathBuf]) -> Result<Self> {
+        for directory in directories {
+            env::set_current_dir(directory)
+                .map_err(|cause| Error::io("enter", directory, cause))?;
+        }
+        let directory =
+            env::current_dir().map_err(|cause| Error::io("find", ".".as_ref(), cause))?;
+        Ok(Self { directory, reporter: Arc::new(Terminal::default()), found: OnceCell::new() })
+    }
+
+    fn found(&self) -> Result<&(Place, Settings)> {
+        if let Some(found) = self.found.get() {
+            return Ok(found);
+        }
+        let mut place = Place::find(&self.directory)?.reporting_to(Arc::clone(&self.reporter));
+        let files: Vec<_> =
+            users_settings_file().into_iter().chain([place.repo().settings_file()]).collect();
+        let settings = Settings::read(&files)?;
+        if let Place::Workspace(workspace) = &mut place {
+            let mut options = WorkspaceOptions::default();
+            options.ignore_file = setting_path(&settings, "workspace.ignore_file")
+                .or_else(|| Some(users_directory("git")?.join("ignore")));
+            options.exec_bits = settings.flag("workspace.exec_bits")?;
+            options.folds_names = settings.flag("workspace.folds_names")?;
+            workspace.set_options(options);
+        }
+        Ok(self.found.get_or_init(|| (place, settings)))
+    }
+
+    pub fn place(&self) -> Result<&Place> {
+        Ok(&self.found()?.0)
+    }
+
+    /// The repository's settings, over the user's.
+    pub fn settings(&self) -> Result<&Settings> {
+        Ok(&self.found()?.1)
+    }
+
+    pub fn repo(&self) -> Result<&Repo> {
+        Ok(self.place()?.repo())
+    }
+
+    pub fn workspace(&self) -> Result<&Workspace> {
+        self.place()?.workspace()
+    }
+
+    pub fn resolve(&self, rev: &str) -> Result<ArtifactId> {
+        self.place()?.revisions()?.resolve(rev)
+    }
+
+    /// The check-in that `@` names, if there is one yet.
+    pub fn base(&self) -> Result<Option<ArtifactId>> {
+        match self.place()?.revisions()?.resolve_all("@") {
+            Err(error) if error.code == Code::UnknownRev => Ok(None),
+            found => Ok(found?.first().copied()),
+        }
+    }
+
+    pub fn notice(&self, message: impl AsRef<str>) {
+        self.reporter.notice(message.as_ref());
+    }
+
+    pub fn stamp(&self) -> Result<Stamp> {
+        let date = match variable("CAMBRIA_DATE") {
+            Some(fixed) => fixed.parse().map_err(|mut error: Error| {
+                error.message.insert_str(0, "CAMBRIA_DATE: ");
+                error
+            })?,
+            None => {
+                let now = jiff::ZonedDateTime::now();
+                Date::new(now.timestamp().as_second(), now.offset().seconds() / 60).ok_or_else(
+                    || {
+                        Error::new(Code::Io, "the system's clock is out of range")
+                            .hint("set it, or set CAMBRIA_DATE")
+                    },
+                )?
+            }
+        };
+        Ok(Stamp::new(identity::user(self.settings()?), date))
+    }
+
+    /// The path in the repository that an argument names; none for the root.
+    fn path_or_root(&self, argument: &Path) -> Result<Option<RepoPath>> {
+        let root = self.workspace().map_or(&*self.directory, Workspace::root);
+        let mut whole = PathBuf::new();
+        for part in self.directory.join(argument).components() {
+            match part {
+                Component::ParentDir => _ = whole.pop(),
+                part => whole.push(part),
+            }
+        }
+        // An absolute path may reach the workspace through a symlink.
+        let is_root =
+            |above: &&Path| *above == root || above.canonicalize().is_ok_and(|real| real == root);
+        let above =
+            if whole.starts_with(root) { Some(root) } else { whole.ancestors().find(is_root) };
+        let inside = above.and_then(|above| whole.strip_prefix(above).ok()).ok_or_else(|| {
+            Error::new(
+                Code::InvalidPath,
+                format!("{} is outside the workspace", argument.display()),
+            )
+            .hint(format!("name a path inside {}", root.display()))
+        })?;
+        let bytes = inside.as_os_str().as_bytes();
+        (!bytes.is_empty()).then(|| RepoPath::new(bytes)).transpose()
+    }
+
+    pub fn path(&self, argument: &Path) -> Result<RepoPath> {
+        self.path_or_root(argument)?.ok_or_else(|| {
+            Error::new(Code::InvalidPath, format!("{} is the whole workspace", argument.display()))
+                .hint("name a file or a directory inside it")
+        })
+    }
+
+    /// The paths that these arguments name; with none, or with the root among them, all.
+    pub fn filter(&self, arguments: &[PathBuf]) -> Result<PathFilter> {
+        let paths = arguments.iter().map(|argument| self.path_or_root(argument));
+        Ok(paths.collect::<Result<Option<PathFilter>>>()?.unwrap_or_default())
+    }
+
+    /// Like [`Self::path`] for each argument, but passing over the root.
+    pub fn paths_below_root(&self, arguments: &[PathBuf]) -> Result<Vec<RepoPath>> {
+        arguments.iter().filter_map(|argument| self.path_or_root(argument).transpose()).collect()
+    }
+
+    /// Splits arguments as git does: from the first that is no REV but is a file, they are paths.
+    pub fn revs_and_paths(
+        &self,
+        mut words: Vec<PathBuf>,
+        mut paths: Vec<PathBuf>,
+    ) -> Result<(Vec<String>, PathFilter)> {
+        let revisions = self.place()?.revisions()?;
+        let is_rev =
+            |word: &Path| word.to_str().is_some_and(|rev| revisions.resolve_all(rev).is_ok());
+        if let Some(first) =
+            words.iter().position(|word| word.symlink_metadata().is_ok() && !is_rev(word))
+        {
+            paths.extend(words.split_off(first));
+        }
+        let revs = words.iter().map(|word| word.to_string_lossy().into_owned());
+        Ok((revs.collect(), self.filter(&paths)?))
+    }
+}

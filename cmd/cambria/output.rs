@@ -1,0 +1,158 @@
+//! Standard output: text or JSON, with colour and a pager only on a terminal.
+
+use std::fmt::{self, Display};
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::process::{Child, Command, ExitCode, Stdio};
+
+use anstyle::{AnsiColor, Style};
+use cambria::{Code, Error, Result, Settings};
+use serde::Serialize;
+
+use crate::context::variable;
+use crate::text::safe;
+
+pub const UUID: Style = AnsiColor::Yellow.on_default();
+pub const NAME: Style = AnsiColor::Cyan.on_default();
+pub const GOOD: Style = AnsiColor::Green.on_default();
+pub const BAD: Style = AnsiColor::Red.on_default();
+pub const STRONG: Style = Style::new().bold();
+pub const FAINT: Style = Style::new().dimmed();
+
+pub struct Output {
+    pub is_json: bool,
+    pub is_terminal: bool,
+    pub colours: Colours,
+    sink: BufWriter<Box<dyn Write>>,
+    pager: Option<Child>,
+    /// Whether the reader has gone, as `head` does when it has enough.
+    is_closed: bool,
+    is_failure: bool,
+}
+
+/// Paints text, if its stream is a terminal that wants colour.
+#[derive(Clone, Copy)]
+pub struct Colours(bool);
+
+impl Colours {
+    pub fn of(stream: &impl IsTerminal) -> Self {
+        Self(
+            stream.is_terminal()
+                && variable("NO_COLOR").is_none()
+                && variable("TERM").as_deref() != Some("dumb"),
+        )
+    }
+
+    pub fn paint(self, style: Style, text: impl Display) -> impl Display {
+        let style = if self.0 { style } else { Style::new() };
+        fmt::from_fn(move |f| write!(f, "{style}{text}{style:#}"))
+    }
+}
+
+/// Writes `error:`, `hint:` or `note:` and a message to standard error.
+pub fn tell(label: &str, style: Style, message: &str) {
+    let label =
+        Colours::of(&io::stderr()).paint(style.bold(), format_args!("{label}:")).to_string();
+    _ = writeln!(io::stderr(), "{label} {}", safe(message));
+}
+
+impl Output {
+    pub fn new(is_json: bool) -> Self {
+        Self {
+            is_json,
+            is_terminal: io::stdout().is_terminal(),
+            colours: Colours::of(&io::stdout()),
+            sink: BufWriter::with_capacity(64 << 10, Box::new(io::stdout())),
+            pager: None,
+            is_closed: false,
+            is_failure: false,
+        }
+    }
+
+    /// Sends what follows through the user's pager, if there is one and it can be started.
+    pub fn page(&mut self, settings: &Settings) {
+        if !self.is_terminal || self.is_json {
+            return;
+        }
+        let chosen =
+            variable("CAMBRIA_PAGER").or_else(|| settings.get("ui.pager").map(str::to_owned));
+        let command = chosen.or_else(|| variable("PAGER")).unwrap_or("less".to_owned());
+        let program = command.split_whitespace().next().unwrap_or_default();
+        let lookup = Command::new("sh").args(["-c", r#"command -v -- "$0""#, program]).output();
+        if lookup.is_ok_and(|found| found.status.success()) {
+            let less = variable("LESS").unwrap_or("FRX".to_owned());
+            self.pager = Command::new("sh")
+                .args(["-c", &command])
+                .env("LESS", less)
+                .stdin(Stdio::piped())
+                .spawn()
+                .ok();
+        }
+        if let Some(pipe) = self.pager.as_mut().and_then(|pager| pager.stdin.take()) {
+            self.sink = BufWriter::new(Box::new(pipe));
+        }
+    }
+
+    fn written(&mut self, outcome: io::Result<()>) -> Result<()> {
+        outcome.map_err(|cause| {
+            self.is_closed = cause.kind() == io::ErrorKind::BrokenPipe;
+            Error::io("write to", "standard output".as_ref(), cause)
+        })
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        let outcome = self.sink.write_all(bytes);
+        self.written(outcome)
+    }
+
+    /// Writes a line, whose text the caller has made safe.
+    pub fn line(&mut self, line: impl Display) -> Result<()> {
+        let outcome = writeln!(self.sink, "{line}");
+        self.written(outcome)
+    }
+
+    pub fn json(&mut self, value: &impl Serialize) -> Result<()> {
+        let outcome = serde_json::to_writer(&mut self.sink, value);
+        self.written(outcome.map_err(io::Error::from))?;
+        self.line("")
+    }
+
+    /// Writes `value` as JSON, or else lets `text` describe it.
+    pub fn result(
+        &mut self,
+        value: &impl Serialize,
+        text: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        if self.is_json { self.json(value) } else { text(self) }
+    }
+
+    /// Writes `value` as JSON, or else one line.
+    pub fn summary(&mut self, value: &impl Serialize, line: impl Display) -> Result<()> {
+        self.result(value, |out| out.line(line))
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let outcome = self.sink.flush();
+        self.written(outcome)
+    }
+
+    /// Makes the command exit with 1, though it has a result to show.
+    pub fn set_failure(&mut self) {
+        self.is_failure = true;
+    }
+
+    pub fn finish(mut self, outcome: Result<()>) -> ExitCode {
+        let outcome = outcome.and_then(|()| self.flush());
+        let failure = outcome.err().filter(|_| !self.is_closed);
+        if let Some(error) = failure.as_ref().filter(|_| self.is_json) {
+            _ = self.json(&serde_json::json!({ "error": error }));
+        }
+        drop(self.sink);
+        _ = self.pager.as_mut().map(Child::wait);
+        let Some(error) = failure else { return ExitCode::from(u8::from(self.is_failure)) };
+        tell("error", BAD, &error.message);
+        if let Some(hint) = &error.hint {
+            tell("hint", NAME, hint);
+        }
+        ExitCode::from(if error.code == Code::Usage { 2 } else { 1 })
+    }
+}

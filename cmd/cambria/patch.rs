@@ -1,0 +1,145 @@
+//! Showing a diff: as a patch, as counts, or as names.
+
+use anstyle::Style;
+use cambria::{Audience, ChangeKind, Diff, PathChange, Result};
+use clap::Args;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use crate::output::{BAD, GOOD, NAME, Output, STRONG};
+use crate::text::{bytes_field, counted, safe};
+
+/// The most plus and minus signs on a line of `--stat`.
+const BAR_WIDTH: usize = 40;
+
+#[derive(Args, Default)]
+#[group(multiple = false)]
+pub struct Format {
+    /// Count each file's changed lines
+    #[arg(long)]
+    stat: bool,
+    /// List each path, with a letter for its kind of change
+    #[arg(long)]
+    name_status: bool,
+    /// List each path
+    #[arg(long)]
+    name_only: bool,
+}
+
+#[derive(Serialize)]
+pub struct Described<'a> {
+    #[serde(flatten)]
+    change: &'a PathChange,
+    #[serde(flatten)]
+    more: Map<String, Value>,
+}
+
+pub fn letter(kind: ChangeKind) -> char {
+    match kind {
+        ChangeKind::Added => 'A',
+        ChangeKind::Deleted => 'D',
+        ChangeKind::Renamed => 'R',
+        ChangeKind::Conflicted => 'U',
+        _ => 'M',
+    }
+}
+
+/// The path, and where it came from if it was renamed.
+pub fn route(change: &PathChange) -> String {
+    change
+        .from
+        .as_ref()
+        .map_or_else(|| change.path.to_string(), |from| format!("{from} -> {}", change.path))
+}
+
+impl Format {
+    pub fn is_chosen(&self) -> bool {
+        self.stat || self.name_status || self.name_only
+    }
+
+    pub fn describe<'a>(&self, diff: &'a Diff) -> Result<Vec<Described<'a>>> {
+        let describe = |change| {
+            let mut more = Map::new();
+            if self.stat {
+                let (added, removed) = diff.line_counts(change)?.unzip();
+                more.extend([
+                    ("added".to_owned(), added.into()),
+                    ("removed".to_owned(), removed.into()),
+                ]);
+            } else if !self.is_chosen() {
+                more = bytes_field("patch", diff.patch(change, Audience::Programs)?);
+            }
+            Ok(Described { change, more })
+        };
+        diff.changes().iter().map(describe).collect()
+    }
+
+    pub fn show(&self, diff: &Diff, out: &mut Output) -> Result<()> {
+        if out.is_json {
+            return out.json(&self.describe(diff)?);
+        } else if self.stat {
+            return show_counts(diff, out);
+        }
+        for change in diff.changes() {
+            match (&change.from, change.similarity) {
+                _ if self.name_only => out.line(&change.path)?,
+                (Some(from), Some(percent)) if self.name_status => {
+                    out.line(format_args!("R{percent:03}\t{from}\t{}", change.path))?;
+                }
+                _ if self.name_status => {
+                    out.line(format_args!("{}\t{}", letter(change.kind), change.path))?
+                }
+                _ if out.is_terminal => show_coloured(&diff.patch(change, Audience::People)?, out)?,
+                _ => out.bytes(&diff.patch(change, Audience::Programs)?)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+fn show_coloured(patch: &[u8], out: &mut Output) -> Result<()> {
+    let mut is_header = true;
+    for line in safe(patch).lines() {
+        is_header = line.starts_with("diff ") || is_header && !line.starts_with("@@");
+        let style = match line.bytes().next() {
+            _ if is_header => STRONG,
+            Some(b'@') => NAME,
+            Some(b'+') => GOOD,
+            Some(b'-') => BAD,
+            _ => Style::new(),
+        };
+        out.line(out.colours.paint(style, line))?;
+    }
+    Ok(())
+}
+
+fn show_counts(diff: &Diff, out: &mut Output) -> Result<()> {
+    let rows = diff.changes().iter().map(|change| Ok((route(change), diff.line_counts(change)?)));
+    let rows = rows.collect::<Result<Vec<_>>>()?;
+    let counts = || rows.iter().filter_map(|(_, counts)| *counts);
+    let Some(width) = rows.iter().map(|(name, _)| name.chars().count().min(72)).max() else {
+        return Ok(());
+    };
+    let most = counts().map(|(added, removed)| added + removed).max().unwrap_or(0);
+    let (digits, scale) = (most.to_string().len(), most.div_ceil(BAR_WIDTH).max(1));
+    for (name, counts) in &rows {
+        let Some((added, removed)) = *counts else {
+            out.line(format_args!(" {name:width$} | binary"))?;
+            continue;
+        };
+        let bar = |style, sign: &str, lines: usize| {
+            out.colours.paint(style, sign.repeat(lines.div_ceil(scale)))
+        };
+        let row = format!(
+            " {name:width$} | {:digits$} {}{}",
+            added + removed,
+            bar(GOOD, "+", added),
+            bar(BAD, "-", removed)
+        );
+        out.line(row.trim_end())?;
+    }
+    let (added, removed) = counts().fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+    let (files, added, removed) =
+        (counted(rows.len(), "file"), counted(added, "insertion"), counted(removed, "deletion"));
+    out.line(format_args!(" {files} changed, {added}(+), {removed}(-)"))
+}

@@ -1,0 +1,154 @@
+//! One error type for the whole library: a stable code for programs, and a cause and a way out
+//! for people. The command line and the server show the same three fields.
+
+use std::path::Path;
+use std::{fmt, io};
+
+use serde::{Deserialize, Serialize};
+
+/// The result of anything in this library that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The kind of a failure. Its `snake_case` spelling in JSON is stable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Code {
+    /// The request makes no sense as it was given.
+    Usage,
+    /// No repository is at or above the given place.
+    NoRepository,
+    /// The command needs files, and the repository is bare.
+    NoWorkspace,
+    /// Something is already there under that name.
+    AlreadyExists,
+    /// No such path, artifact, setting or token.
+    NotFound,
+    /// A REV names nothing.
+    UnknownRev,
+    /// A REV names several check-ins.
+    AmbiguousRev,
+    /// A path that may not be stored or written.
+    InvalidPath,
+    /// A branch, tag, label or setting can't have that name.
+    InvalidName,
+    /// A manifest, page or record that breaks the format's rules.
+    InvalidArtifact,
+    /// A settings or ignore file that can't be understood.
+    InvalidSettings,
+    /// Made by a later release of Cambria.
+    NeedsNewer,
+    /// Stored content is missing or doesn't match its hash.
+    Damaged,
+    /// There is nothing to check in, undo or redo.
+    NothingToDo,
+    /// Going on would overwrite work that isn't stored.
+    WouldOverwrite,
+    /// What the command built on changed while it ran.
+    Moved,
+    /// The two histories share nothing.
+    Unrelated,
+    /// The two repositories use different hashes.
+    HashMismatch,
+    /// The peer can't be reached, or the connection broke.
+    Network,
+    /// The other side doesn't speak Cambria's protocol.
+    NotCambria,
+    /// A frame or message is damaged or cut short.
+    BadTransfer,
+    /// Input is past one of the stated limits.
+    TooLarge,
+    /// A token is missing or unknown.
+    Unauthorized,
+    /// The token, host or origin isn't allowed to do this.
+    Forbidden,
+    /// The file system or the database failed.
+    Io,
+    /// A code that only a later release knows.
+    #[serde(other)]
+    Other,
+}
+
+/// What went wrong with which thing, and what to do about it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Error {
+    /// The kind of failure.
+    pub code: Code,
+    /// The cause.
+    pub message: String,
+    /// The way out.
+    pub hint: Option<String>,
+}
+
+impl Error {
+    /// An error without a hint.
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), hint: None }
+    }
+
+    /// Adds the way out.
+    #[must_use]
+    pub fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.hint = Some(hint.into());
+        self
+    }
+
+    /// Says which thing the failure is about.
+    #[must_use]
+    pub(crate) fn about(mut self, thing: impl fmt::Display) -> Self {
+        self.message = format!("{thing}: {}", self.message);
+        self
+    }
+
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(Code::Usage, message)
+    }
+
+    pub(crate) fn damaged(message: impl Into<String>) -> Self {
+        Self::new(Code::Damaged, message).hint("`cambria verify` lists everything that is damaged")
+    }
+
+    /// A failure to `action` (such as "read") the file at `path`.
+    pub fn io(action: &str, path: &Path, cause: impl Into<io::Error>) -> Self {
+        let cause = cause.into();
+        let hint = match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                "free some space, then run the command again"
+            }
+            io::ErrorKind::PermissionDenied => "fix its permissions, then run the command again",
+            io::ErrorKind::ReadOnlyFilesystem => "mount the file system for writing and try again",
+            _ => "check that path, then run the command again",
+        };
+        Self::new(Code::Io, format!("can't {action} {}: {cause}", path.display())).hint(hint)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Names the action and the file in an I/O error.
+pub(crate) trait IoContext<T> {
+    fn at(self, action: &str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> IoContext<T> for Result<T, E> {
+    fn at(self, action: &str, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::io(action, path, cause))
+    }
+}
+
+/// The first few of `things`, for a message: `a, b, c and 17 more`.
+pub(crate) fn some_of<T: fmt::Display>(things: impl IntoIterator<Item = T>) -> String {
+    let mut things = things.into_iter();
+    let shown: Vec<_> = things.by_ref().take(5).map(|thing| thing.to_string()).collect();
+    match things.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}

@@ -1,0 +1,153 @@
+//! Paths inside a repository. Holding a [`RepoPath`] proves that the one validator has passed it,
+//! whether it came from the disk, a peer or git.
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::sync::Arc;
+
+use bstr::ByteSlice;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::quote::{quoted, unquoted};
+use crate::error::{Code, Error, Result};
+
+const MAX_PATH_BYTES: usize = 4096;
+
+/// A relative path with `/` between its parts, which stays inside the workspace and outside
+/// `.cambria` and `.git`. It may hold any bytes but NUL, and sorts by them.
+///
+/// It is displayed, and written to JSON if it isn't UTF-8, in the quotes that git uses.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RepoPath(Arc<[u8]>);
+
+impl RepoPath {
+    /// Validates `bytes` as a path.
+    pub fn new(bytes: impl AsRef<[u8]>) -> Result<Self> {
+        let bytes = bytes.as_ref();
+        match fault_in(bytes) {
+            None => Ok(Self(bytes.into())),
+            Some(fault) => {
+                let shown = quoted(&bytes[..bytes.len().min(200)]);
+                Err(Error::new(Code::InvalidPath, format!("the path {shown} {fault}"))
+                    .hint("a tracked path stays inside the workspace, outside .cambria and .git"))
+            }
+        }
+    }
+
+    /// The path's exact bytes.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// The last part of the path.
+    pub(crate) fn name(&self) -> &[u8] {
+        self.0.rfind_byte(b'/').map_or(&self.0, |slash| &self.0[slash + 1..])
+    }
+
+    /// The directories that hold this path, outermost first.
+    pub(crate) fn directories(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
+        (0..self.0.len()).filter(|&at| self.0[at] == b'/').map(|slash| &self.0[..slash])
+    }
+
+    /// Whether this is `other` or lies inside it.
+    pub(crate) fn is_within(&self, other: &Self) -> bool {
+        is_within(&self.0, &other.0)
+    }
+}
+
+fn is_within(path: &[u8], outer: &[u8]) -> bool {
+    path.strip_prefix(outer).is_some_and(|rest| matches!(rest.first(), None | Some(b'/')))
+}
+
+fn fault_in(path: &[u8]) -> Option<&'static str> {
+    if path.len() > MAX_PATH_BYTES {
+        return Some("is longer than 4,096 bytes");
+    }
+    if path.contains(&0) {
+        return Some("holds a NUL byte");
+    }
+    path.split(|&byte| byte == b'/').find_map(|part| match part {
+        b"" => Some("is absolute or has an empty part"),
+        b"." | b".." => Some("has a `.` or `..` part"),
+        _ if is_reserved(part) => Some("would enter .cambria or .git"),
+        _ => None,
+    })
+}
+
+/// Whether some file system would take `name` for `.cambria` or `.git`.
+fn is_reserved(name: &[u8]) -> bool {
+    let could_be = !name[0].is_ascii() || name[0] == b'.' || matches!(name.get(3), Some(b'~'));
+    if !could_be && !matches!(name.get(6), Some(b'~')) {
+        return false;
+    }
+    // HFS+ skips these code points. NTFS skips trailing dots and spaces and what follows a colon,
+    // takes a backslash for a slash, and knows long names by short ones.
+    let is_skipped = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
+    let seen: String =
+        name.chars().filter(|c| !is_skipped(c)).take_while(|c| !matches!(c, ':' | '\\')).collect();
+    let seen = seen.trim_end_matches(['.', ' ']);
+    [".cambria", ".git", "cambri~1", "git~1"].iter().any(|name| seen.eq_ignore_ascii_case(name))
+}
+
+impl Borrow<[u8]> for RepoPath {
+    fn borrow(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Display for RepoPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&quoted(&self.0))
+    }
+}
+
+impl fmt::Debug for RepoPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Serialize for RepoPath {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.to_str() {
+            Ok(text) if unquoted(text).is_none() => serializer.serialize_str(text),
+            _ => serializer.collect_str(self),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for RepoPath {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        Self::new(unquoted(&text).unwrap_or_else(|| text.into_bytes())).map_err(de::Error::custom)
+    }
+}
+
+/// Chosen files and directories. The default, with none chosen, takes in every path.
+#[derive(Clone, Debug, Default)]
+pub struct PathFilter(Vec<RepoPath>);
+
+impl PathFilter {
+    pub(crate) fn chosen(&self) -> &[RepoPath] {
+        &self.0
+    }
+
+    pub(crate) fn is_everything(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn matches(&self, path: &[u8]) -> bool {
+        self.is_everything() || self.0.iter().any(|chosen| is_within(path, &chosen.0))
+    }
+
+    /// Whether anything in `directory` can match.
+    pub(crate) fn enters(&self, directory: &[u8]) -> bool {
+        self.matches(directory) || self.0.iter().any(|chosen| is_within(&chosen.0, directory))
+    }
+}
+
+impl FromIterator<RepoPath> for PathFilter {
+    fn from_iter<I: IntoIterator<Item = RepoPath>>(paths: I) -> Self {
+        Self(paths.into_iter().collect())
+    }
+}

@@ -1,0 +1,87 @@
+//! What the library asks of the operating system beyond the portable parts of `std`.
+//! Cambria runs on Unix: names are bytes, and files have inodes and an executable bit.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use crate::error::{IoContext, Result};
+
+pub fn path_of(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
+}
+
+pub fn bytes_of(path: &Path) -> &[u8] {
+    path.as_os_str().as_bytes()
+}
+
+/// Seconds since 1970 by the real clock, which decides only what gc may remove.
+pub fn now() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64)
+}
+
+/// Waits for its turn at `path`, and holds it until the file is dropped or the process dies.
+pub fn lock(path: &Path) -> Result<File> {
+    let file = open_for_locking(path)?;
+    file.lock().at("lock", path)?;
+    Ok(file)
+}
+
+/// Like [`lock`], but any number may hold it in this way at once.
+pub fn lock_shared(path: &Path) -> Result<File> {
+    let file = open_for_locking(path)?;
+    file.lock_shared().at("lock", path)?;
+    Ok(file)
+}
+
+fn open_for_locking(path: &Path) -> Result<File> {
+    File::open(path).or_else(|_| File::create(path)).at("open", path)
+}
+
+/// Makes a file's content, or the names in a directory, survive a loss of power.
+pub fn sync(path: &Path) -> Result<()> {
+    File::open(path).and_then(|file| file.sync_all()).at("flush", path)
+}
+
+/// Replaces a file so that readers, and a restart after a crash, see all of it or none.
+pub fn write_durably(path: &Path, content: &[u8]) -> Result<()> {
+    let mut draft = PathBuf::from(path);
+    draft.as_mut_os_string().push(format!(".{}.new", std::process::id()));
+    fs::write(&draft, content).at("write", &draft)?;
+    sync(&draft)?;
+    fs::rename(&draft, path).at("write", path)?;
+    path.parent().map_or(Ok(()), sync)
+}
+
+/// A file's content, or a symlink's target.
+pub fn read_unfollowed(path: &Path) -> io::Result<Vec<u8>> {
+    fs::read_link(path).map(|target| bytes_of(&target).to_vec()).or_else(|_| fs::read(path))
+}
+
+/// Turns "no such file" into `None`.
+pub fn if_exists<T>(result: Result<T, impl Into<io::Error>>) -> io::Result<Option<T>> {
+    use io::ErrorKind::{NotADirectory, NotFound};
+    match result.map_err(Into::into) {
+        Ok(value) => Ok(Some(value)),
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// The kind of network share that `directory` is on, if any.
+#[cfg(target_os = "linux")]
+pub fn network_share(directory: &Path) -> Option<&'static str> {
+    match rustix::fs::statfs(directory).ok()?.f_type as u32 {
+        0x6969 => Some("NFS"),
+        0x517b | 0xff53_4d42 | 0xfe53_4d42 => Some("SMB"),
+        _ => None,
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn network_share(_directory: &Path) -> Option<&'static str> {
+    None
+}

@@ -1,0 +1,121 @@
+//! The repository's database. All SQL is here, with the ways in which content is packed.
+//!
+//! Many processes share one database with no daemon. Reads take no lock. Writers do their slow work
+//! first, then queue for one short transaction.
+
+mod blobs;
+mod cache;
+mod chains;
+pub(crate) mod delta;
+mod intake;
+mod links;
+mod open;
+mod packed;
+mod read;
+mod records;
+mod sql;
+mod tokens;
+mod workspaces;
+
+use std::cell::{Cell, RefCell};
+use std::fs::File;
+use std::ops::Deref;
+use std::path::PathBuf;
+
+use rusqlite::Connection;
+
+use crate::error::{Code, Error, Result};
+use crate::hash::Algorithm;
+use crate::os;
+pub(crate) use blobs::{Rid, missing};
+pub(crate) use cache::ContentCache;
+pub(crate) use chains::bases_first;
+pub(crate) use intake::{Intake, hash_stream};
+pub(crate) use links::{Links, Vertex};
+pub(crate) use packed::{MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash};
+pub(crate) use records::{RecordState, Tip};
+pub use tokens::{Role, Token};
+pub(crate) use workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};
+
+const GC_LOCK: &str = "gc.lock";
+
+/// One connection to a repository's database. Each thread needs its own.
+pub(crate) struct Store {
+    db: Connection,
+    directory: PathBuf,
+    algorithm: Cell<Algorithm>,
+    /// Content that deltas were applied to lately.
+    bases: RefCell<ContentCache>,
+}
+
+/// A write transaction. It can read too, and sees its own writes.
+pub(crate) struct Tx<'a> {
+    store: &'a Store,
+    last_added: Cell<Option<Rid>>,
+}
+
+impl Deref for Tx<'_> {
+    type Target = Store;
+
+    fn deref(&self) -> &Store {
+        self.store
+    }
+}
+
+impl Store {
+    pub fn algorithm(&self) -> Algorithm {
+        self.algorithm.get()
+    }
+
+    /// Runs `work` as the only writer. All of it becomes visible at once, or none does.
+    pub fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
+        // SQLite's own waiting polls, which is slow and unfair; the kernel wakes the next writer.
+        let _turn = os::lock(&self.directory.join("write.lock"))?;
+        let transaction = sql::Transaction::begin(&self.db, "BEGIN IMMEDIATE")?;
+        if self.stored_algorithm()? != self.algorithm() {
+            return Err(Error::new(Code::Moved, "the repository took on a peer's hash meanwhile")
+                .hint("run the command again"));
+        }
+        let tx = Tx { store: self, last_added: Cell::new(None) };
+        let value = work(&tx)?;
+        tx.note_arrival()?;
+        transaction.commit()?;
+        Ok(value)
+    }
+
+    /// Keeps gc from removing anything until the file is dropped, for work that finds an artifact
+    /// stored and refers to it later.
+    pub fn hold_off_gc(&self) -> Result<File> {
+        os::lock_shared(&self.directory.join(GC_LOCK))
+    }
+
+    /// Runs `work` on the database as it is now, whatever others write meanwhile.
+    pub fn snapshot<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let is_outermost = self.db.is_autocommit();
+        let _held = is_outermost.then(|| sql::Transaction::begin(&self.db, "BEGIN")).transpose()?;
+        work()
+    }
+
+    /// Makes a repository that has no artifacts use this hash. Returns whether it now does.
+    pub fn adopt(&self, algorithm: Algorithm) -> Result<bool> {
+        if algorithm != self.algorithm() {
+            let sql = "UPDATE repository SET hash = ? WHERE NOT EXISTS (SELECT 1 FROM blob)";
+            self.write(|tx| tx.run(sql, [algorithm.to_string()]))?;
+            self.algorithm.set(self.stored_algorithm()?);
+        }
+        Ok(algorithm == self.algorithm())
+    }
+
+    fn stored_algorithm(&self) -> Result<Algorithm> {
+        let name: Option<String> = self.value("SELECT hash FROM repository", [])?;
+        name.and_then(|name| name.parse().ok())
+            .ok_or_else(|| Error::damaged("the repository doesn't say which hash it uses"))
+    }
+
+    /// What SQLite finds wrong with its own pages and indexes.
+    pub fn integrity_faults(&self) -> Result<Vec<String>> {
+        let mut faults: Vec<String> = self.values("PRAGMA integrity_check", [])?;
+        faults.retain(|fault| fault != "ok");
+        Ok(faults)
+    }
+}

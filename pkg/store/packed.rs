@@ -1,0 +1,131 @@
+//! An artifact as it lies in the database and travels in a frame. Packing never affects its id.
+
+use std::cell::RefCell;
+
+use bytes::Bytes;
+use zstd::zstd_safe::{CCtx, DCtx, compress_bound};
+
+use super::delta;
+use crate::error::{Error, Result};
+use crate::hash::{Algorithm, ArtifactId};
+
+/// A file larger than this is cut into chunks, so nothing larger is ever held in memory.
+pub const MAX_WHOLE_BYTES: u64 = 4 << 20;
+/// The most bytes that one artifact may take when packed, or expand to unless it is chunked.
+pub const MAX_PACKED_BYTES: u64 = 32 << 20;
+
+/// The zstd level for new content, which is chosen for speed.
+const QUICK_LEVEL: i32 = 1;
+
+thread_local! {
+    static COMPRESSOR: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
+    static DECOMPRESSOR: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Packing {
+    Plain,
+    Zstd,
+    /// Instructions that make it from this other artifact.
+    Delta(ArtifactId),
+    /// The ids of the artifacts that, joined, are its content.
+    Chunks,
+}
+
+impl Packing {
+    /// Its number in the database and in frames.
+    pub fn number(self) -> u8 {
+        match self {
+            Self::Plain => 0,
+            Self::Zstd => 1,
+            Self::Delta(_) => 2,
+            Self::Chunks => 3,
+        }
+    }
+
+    pub fn from_number(number: u8, base: Option<ArtifactId>) -> Option<Self> {
+        match number {
+            0 => Some(Self::Plain),
+            1 => Some(Self::Zstd),
+            2 => base.map(Self::Delta),
+            3 => Some(Self::Chunks),
+            _ => None,
+        }
+    }
+
+    pub fn base(self) -> Option<ArtifactId> {
+        match self {
+            Self::Delta(base) => Some(base),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Packed {
+    pub id: ArtifactId,
+    pub size: u64,
+    pub packing: Packing,
+    pub bytes: Bytes,
+}
+
+impl Packed {
+    /// Names and packs `content`.
+    pub fn new(algorithm: Algorithm, content: &[u8]) -> Self {
+        Self::whole(algorithm.hash(content), content)
+    }
+
+    /// Packs `content`, whose id is known, so that it needs no other artifact.
+    pub fn whole(id: ArtifactId, content: &[u8]) -> Self {
+        Self::whole_at(QUICK_LEVEL, id, content)
+    }
+
+    pub fn whole_at(level: i32, id: ArtifactId, content: &[u8]) -> Self {
+        let mut frame = Vec::with_capacity(compress_bound(content.len()));
+        let written = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(&mut frame, content, level));
+        let (packing, bytes) = match written {
+            Ok(length) if length < content.len() => (Packing::Zstd, frame.as_slice()),
+            _ => (Packing::Plain, content),
+        };
+        Self { id, size: content.len() as u64, packing, bytes: Bytes::copy_from_slice(bytes) }
+    }
+
+    pub fn chunked(id: ArtifactId, size: u64, chunks: &[ArtifactId]) -> Self {
+        let bytes = chunks.iter().flat_map(|chunk| *chunk.as_bytes()).collect();
+        Self { id, size, packing: Packing::Chunks, bytes }
+    }
+
+    /// The chunks that it is made of; none unless it is chunked.
+    pub fn chunks(&self) -> impl Iterator<Item = ArtifactId> + '_ {
+        let list = if self.packing == Packing::Chunks { &self.bytes[..] } else { &[] };
+        list.as_chunks::<32>().0.iter().map(|&hash| hash.into())
+    }
+
+    /// The content, not yet checked against the id. Only a delta looks at `base`.
+    pub fn unpack(&self, base: &[u8]) -> Result<Bytes> {
+        let size = self.size as usize;
+        let content = match self.packing {
+            _ if self.size > MAX_PACKED_BYTES => None,
+            Packing::Plain => Some(self.bytes.clone()),
+            Packing::Zstd => {
+                let mut content = Vec::with_capacity(size);
+                let read =
+                    DECOMPRESSOR.with_borrow_mut(|zstd| zstd.decompress(&mut content, &self.bytes));
+                read.ok().map(|_| content.into())
+            }
+            Packing::Delta(_) => delta::apply(base, &self.bytes, size).map(Bytes::from),
+            Packing::Chunks => None,
+        };
+        content
+            .filter(|content| content.len() == size)
+            .ok_or_else(|| Error::damaged(format!("artifact {} can't be unpacked", self.id)))
+    }
+}
+
+/// Refuses content whose hash is `actual` when it was stored or sent as `id`.
+pub fn check_hash(id: ArtifactId, actual: ArtifactId) -> Result<()> {
+    if id == actual {
+        return Ok(());
+    }
+    Err(Error::damaged(format!("artifact {id} doesn't match its hash")))
+}

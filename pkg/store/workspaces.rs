@@ -1,0 +1,148 @@
+//! The rows that describe workspaces and their steps. They live beside the check-ins so that a
+//! workspace's base moves in the transaction that makes the check-in.
+
+use std::path::PathBuf;
+
+use rusqlite::params;
+
+use super::sql::stored_as_number;
+use super::{Store, Tx};
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::os;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WorkspaceId(pub i64);
+stored_as_number!(WorkspaceId);
+
+impl WorkspaceId {
+    /// The workspace whose `.cambria` holds the repository. A bare repository has none.
+    pub const HOME: Self = Self(0);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StepId(i64);
+stored_as_number!(StepId);
+
+/// The `step` of the pins that belong to a workspace as it is now.
+const NOW: StepId = StepId(0);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StepStatus {
+    Done = 0,
+    Undone = 1,
+}
+
+/// A workspace's row. Its JSON means something only to the workspace module.
+#[derive(Clone, Debug)]
+pub struct WorkspaceRow {
+    pub branch: String,
+    pub base: Option<ArtifactId>,
+    pub state: String,
+    pub pending: Option<String>,
+}
+
+/// A manifest that gc must keep for a workspace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pin {
+    Checkin(ArtifactId),
+    Waypoint(ArtifactId),
+}
+
+impl Store {
+    pub fn workspace(&self, id: WorkspaceId) -> Result<Option<WorkspaceRow>> {
+        self.row("SELECT branch, base, state, pending FROM workspace WHERE id = ?", [id], |row| {
+            Ok(WorkspaceRow {
+                branch: row.get(0)?,
+                base: row.get(1)?,
+                state: row.get(2)?,
+                pending: row.get(3)?,
+            })
+        })
+    }
+
+    pub fn workspace_root(&self, id: WorkspaceId) -> Result<Option<PathBuf>> {
+        let root: Option<Vec<u8>> = self.value("SELECT root FROM workspace WHERE id = ?", [id])?;
+        Ok(root.map(|root| os::path_of(&root).to_owned()))
+    }
+
+    /// The step that `undo` would take back, or that `redo` would do again.
+    pub fn next_step(
+        &self,
+        workspace: WorkspaceId,
+        status: StepStatus,
+    ) -> Result<Option<(StepId, String)>> {
+        let sql = match status {
+            StepStatus::Done => {
+                "SELECT id, detail FROM step WHERE workspace = ? AND status = 0 ORDER BY id DESC"
+            }
+            StepStatus::Undone => {
+                "SELECT id, detail FROM step WHERE workspace = ? AND status = 1 ORDER BY id"
+            }
+        };
+        self.row(sql, [workspace], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
+    pub fn pins(&self) -> Result<Vec<Pin>> {
+        self.rows("SELECT DISTINCT hash, is_checkin FROM pin", [], |row| {
+            Ok(if row.get(1)? { Pin::Checkin(row.get(0)?) } else { Pin::Waypoint(row.get(0)?) })
+        })
+    }
+}
+
+impl Tx<'_> {
+    /// Adds a workspace at `root`, or with none the one that holds the repository.
+    pub fn add_workspace(
+        &self,
+        root: Option<&std::path::Path>,
+        branch: &str,
+    ) -> Result<WorkspaceId> {
+        let id = root.is_none().then_some(WorkspaceId::HOME);
+        let sql = "INSERT INTO workspace (id, root, branch, state) VALUES (?, ?, ?, '{}')";
+        self.run(sql, params![id, root.map(os::bytes_of), branch])?;
+        Ok(WorkspaceId(self.db.last_insert_rowid()))
+    }
+
+    pub fn move_workspace(&self, id: WorkspaceId, root: &std::path::Path) -> Result<()> {
+        self.run("UPDATE workspace SET root = ? WHERE id = ?", params![os::bytes_of(root), id])
+            .map(drop)
+    }
+
+    pub fn save_workspace(&self, id: WorkspaceId, row: &WorkspaceRow, pins: &[Pin]) -> Result<()> {
+        let sql = "UPDATE workspace SET branch = ?, base = ?, state = ?, pending = ? WHERE id = ?";
+        self.run(sql, params![row.branch, row.base, row.state, row.pending, id])?;
+        self.pin(id, NOW, pins)
+    }
+
+    /// Adds a step. Those that were undone can't be redone after it, but keep their pins.
+    pub fn add_step(&self, workspace: WorkspaceId, detail: &str, pins: &[Pin]) -> Result<()> {
+        self.run("UPDATE step SET status = 2 WHERE workspace = ? AND status = 1", [workspace])?;
+        let sql = "INSERT INTO step (workspace, time, status, detail) VALUES (?, ?, 0, ?)";
+        self.run(sql, params![workspace, os::now(), detail])?;
+        self.pin(workspace, StepId(self.db.last_insert_rowid()), pins)
+    }
+
+    pub fn update_step(
+        &self,
+        workspace: WorkspaceId,
+        step: StepId,
+        status: StepStatus,
+        detail: &str,
+        pins: &[Pin],
+    ) -> Result<()> {
+        let sql = "UPDATE step SET status = ?, detail = ?, time = ? WHERE id = ?";
+        self.run(sql, params![status as u8, detail, os::now(), step])?;
+        self.pin(workspace, step, pins)
+    }
+
+    fn pin(&self, workspace: WorkspaceId, step: StepId, pins: &[Pin]) -> Result<()> {
+        self.run("DELETE FROM pin WHERE workspace = ? AND step = ?", params![workspace, step])?;
+        for &pin in pins {
+            let (Pin::Checkin(id) | Pin::Waypoint(id)) = pin;
+            self.existing_rid(id)?;
+            let row = params![workspace, step, id, matches!(pin, Pin::Checkin(_))];
+            self.run("REPLACE INTO pin VALUES (?, ?, ?, ?)", row)?;
+        }
+        Ok(())
+    }
+}

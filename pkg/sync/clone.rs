@@ -1,0 +1,79 @@
+//! Making a new repository from a peer. One that was cut short goes on when it is run again.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::exchange::{Connection, Direction, SyncOptions, Synced};
+use super::peer::Peer;
+use super::survey::Survey;
+use crate::error::{Code, Error, IoContext, Result};
+use crate::hash::ArtifactId;
+use crate::report::Reporter;
+use crate::settings::Settings;
+use crate::store::Store;
+use crate::vcs::FIRST_BRANCH;
+use crate::workspace::{DOT_CAMBRIA, Place, is_vacant};
+
+/// A file in `.cambria` that is there from before the repository is until the clone is whole.
+const UNFINISHED: &str = "cloning";
+
+/// What a clone brought.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Cloned {
+    /// The branch that is checked out.
+    pub branch: String,
+    /// Its newest head, if it has one.
+    pub uuid: Option<ArtifactId>,
+    /// What was moved.
+    #[serde(flatten)]
+    pub synced: Synced,
+}
+
+/// Copies a peer into `directory`, which is new or empty, and remembers it as `sync.peer`. Unless
+/// the copy is bare, it checks out the branch of `options`, else `main`, `master` or the first.
+pub fn clone(
+    source: &Peer,
+    directory: &Path,
+    is_bare: bool,
+    options: &SyncOptions,
+    reporter: Arc<dyn Reporter>,
+) -> Result<Cloned> {
+    let dot = directory.join(DOT_CAMBRIA);
+    let marker = dot.join(UNFINISHED);
+    if !marker.exists() && !is_vacant(directory)? {
+        return Err(Error::new(
+            Code::AlreadyExists,
+            format!("{} isn't an empty directory", directory.display()),
+        )
+        .hint("name a new directory; in a repository, `cambria pull` brings what is new"));
+    }
+    // Nothing is made until the peer has answered.
+    let connection = Connection::open(source, options)?;
+    let algorithm = connection.party().call(&Survey::default())?.algorithm;
+    fs::create_dir_all(&dot).and_then(|()| fs::write(&marker, "")).at("create", &marker)?;
+    let place = if Store::exists_in(&dot) {
+        Place::open(directory)
+    } else {
+        Place::init(directory, algorithm, is_bare)
+    };
+    let place = place?.reporting_to(reporter);
+    let repo = place.repo();
+    Settings::write(&repo.settings_file(), "sync.peer", Some(&source.to_string()))?;
+    let synced = repo
+        .sync_over(&connection, &SyncOptions { direction: Direction::Pull, ..options.clone() })?;
+
+    let heads = repo.heads()?;
+    let named = |name| heads.iter().find(|head| head.branch == name);
+    let head = named(FIRST_BRANCH).or(named("master")).or(heads.first());
+    let (branch, uuid) =
+        (head.map_or(FIRST_BRANCH, |head| &head.branch).to_owned(), head.map(|head| head.uuid));
+    if let Place::Workspace(workspace) = &place {
+        workspace.populate(branch.clone(), uuid)?;
+    }
+    fs::remove_file(&marker).at("remove", &marker)?;
+    Ok(Cloned { branch, uuid, synced })
+}

@@ -1,0 +1,258 @@
+//! A whole sync: compare tips, then pull what is theirs alone and push what is ours.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::calls::{Accept, Has};
+use super::client::Client;
+use super::frontier::{IDS_PER_CALL, Wish, negotiate};
+use super::inventory::Inventory;
+use super::peer::{Address, Party, Peer};
+use super::send::Send;
+use super::survey::{Comparison, Survey, compare};
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::{ArtifactId, IdSet};
+use crate::manifest::Subject;
+use crate::store::Packed;
+use crate::vcs::Repo;
+use crate::workspace::Place;
+
+/// How often a sync starts again because a tip was replaced while it ran.
+const RESTARTS: usize = 5;
+
+/// Which way artifacts go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Direction {
+    /// From the peer.
+    Pull,
+    /// To the peer.
+    Push,
+    /// Both ways.
+    #[default]
+    Both,
+}
+
+/// How to sync.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct SyncOptions {
+    /// Which way artifacts go.
+    pub direction: Direction,
+    /// Only this branch.
+    pub branch: Option<String>,
+    /// Whether to sync with a repository that shares no history with this one.
+    pub allow_unrelated: bool,
+    /// The secret of a token of the peer's.
+    pub token: Option<String>,
+    /// A file of PEM certificates to trust in place of the system's.
+    pub ca_file: Option<PathBuf>,
+}
+
+/// What a sync moved. With a peer on this machine there are no requests, and the bytes are those
+/// of the packed artifacts.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Synced {
+    /// Artifacts sent.
+    pub sent: u64,
+    /// Artifacts received.
+    pub received: u64,
+    /// Bytes in the bodies of requests.
+    pub bytes_sent: u64,
+    /// Bytes in the bodies of replies.
+    pub bytes_received: u64,
+    /// Requests made.
+    pub requests: u64,
+}
+
+/// An open way to a peer.
+pub(super) enum Connection {
+    Local(Box<Repo>),
+    Http(Client),
+}
+
+impl Connection {
+    pub fn open(peer: &Peer, options: &SyncOptions) -> Result<Self> {
+        Ok(match &peer.0 {
+            Address::Url(url) => Self::Http(Client::new(url, options)?),
+            Address::Path(path) => Self::Local(Box::new(Place::open(path)?.into_repo())),
+        })
+    }
+
+    pub fn party(&self) -> Party<'_> {
+        match self {
+            Self::Local(repo) => Party::Local(repo),
+            Self::Http(client) => Party::Http(client),
+        }
+    }
+}
+
+impl Repo {
+    /// Exchanges missing artifacts with a peer. No workspace's files change.
+    pub fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
+        self.sync_over(&Connection::open(peer, options)?, options)
+    }
+
+    pub(super) fn sync_over(
+        &self,
+        connection: &Connection,
+        options: &SyncOptions,
+    ) -> Result<Synced> {
+        let mut exchange =
+            Exchange { repo: self, peer: connection.party(), options, synced: Synced::default() };
+        let mut restarts = 0..RESTARTS;
+        while let Err(error) = exchange.run() {
+            if error.code != Code::Moved || restarts.next().is_none() {
+                return Err(error);
+            }
+        }
+        let mut synced = exchange.synced;
+        if let Connection::Http(Client { traffic, .. }) = connection {
+            synced.requests = traffic.requests.get();
+            (synced.bytes_sent, synced.bytes_received) =
+                (traffic.bytes_sent.get(), traffic.bytes_received.get());
+        }
+        Ok(synced)
+    }
+}
+
+struct Exchange<'a> {
+    repo: &'a Repo,
+    peer: Party<'a>,
+    options: &'a SyncOptions,
+    synced: Synced,
+}
+
+impl Exchange<'_> {
+    fn run(&mut self) -> Result<()> {
+        let (repo, direction) = (self.repo, self.options.direction);
+        let tips = compare(repo, &self.peer, self.options.branch.as_deref())?;
+        self.check_compatible(&tips)?;
+        if direction != Direction::Push {
+            let mut wanted = Vec::new();
+            for &tip in &tips.only_theirs {
+                wanted.extend((!repo.store.is_shared(tip)?).then_some(tip));
+            }
+            self.transfer(Direction::Pull, &wanted, repo.store.is_empty()?)?;
+            self.notice_forks(&wanted)?;
+        }
+        if direction != Direction::Pull && !tips.only_ours.is_empty() {
+            let live: IdSet = repo.store.tips(None)?.into_iter().map(|tip| tip.id).collect();
+            let offered: Vec<_> =
+                tips.only_ours.into_iter().filter(|tip| live.contains(tip)).collect();
+            if tips.algorithm != repo.algorithm() {
+                self.peer.call(&Survey { adopt: Some(repo.algorithm()), ..Survey::default() })?;
+            }
+            self.transfer(Direction::Push, &offered, tips.is_peer_empty)?;
+        }
+        Ok(())
+    }
+
+    fn check_compatible(&self, tips: &Comparison) -> Result<()> {
+        let (ours, theirs) = (self.repo.algorithm(), tips.algorithm);
+        if !tips.is_peer_empty && !self.repo.store.adopt(theirs)? {
+            let message = format!("this repository uses {ours}, and the peer uses {theirs}");
+            return Err(Error::new(Code::HashMismatch, message).hint(
+                "they can't sync; `cambria export` and `cambria import` carry history between them",
+            ));
+        }
+        if !tips.is_related && !self.options.allow_unrelated {
+            return Err(Error::new(
+                Code::Unrelated,
+                "the peer's history has nothing in common with this one",
+            )
+            .hint("check that it is the right peer; --allow-unrelated syncs all the same"));
+        }
+        if let Some(branch) = &self.options.branch
+            && tips.only_theirs.is_empty()
+            && !self.repo.store.tips_of(&Subject::branch(branch))?.iter().any(|tip| !tip.is_private)
+        {
+            return Err(Error::new(
+                Code::UnknownRev,
+                format!("neither side has a shared branch called {branch:?}"),
+            )
+            .hint("`cambria heads` lists the branches"));
+        }
+        Ok(())
+    }
+
+    fn transfer(
+        &mut self,
+        direction: Direction,
+        tips: &[ArtifactId],
+        mut is_target_empty: bool,
+    ) -> Result<()> {
+        let (here, Synced { sent, received, bytes_sent, bytes_received, .. }) =
+            (Party::Local(self.repo), &mut self.synced);
+        let (source, target, task, artifacts, bytes) = match direction {
+            Direction::Pull => (self.peer, here, "Receiving artifacts", received, bytes_received),
+            _ => (here, self.peer, "Sending artifacts", sent, bytes_sent),
+        };
+        for tips in tips.chunks(IDS_PER_CALL) {
+            let (send, count) = if std::mem::take(&mut is_target_empty) {
+                (
+                    Send {
+                        wish: Wish { tips: tips.to_vec(), ..Wish::default() },
+                        has: Default::default(),
+                    },
+                    None,
+                )
+            } else {
+                let (send, count) = order(&source, &target, tips)?;
+                (send, Some(count))
+            };
+            let mut progress = None;
+            let mut watch = |packed: &Packed| {
+                progress.get_or_insert_with(|| self.repo.progress(task, count)).advance(1);
+                *artifacts += 1;
+                *bytes += packed.bytes.len() as u64;
+            };
+            let outcome =
+                if count == Some(0) { Ok(()) } else { source.send_to(&target, &send, &mut watch) };
+            drop(progress);
+            let accept = Accept { tips: tips.to_vec() };
+            if outcome.is_err() && direction == Direction::Pull {
+                // What came whole takes effect, and what the rest waits for is noted.
+                _ = target.call(&accept);
+            }
+            let lacking = outcome.and_then(|()| target.call(&accept))?;
+            if !lacking.is_empty() {
+                let lacking = some_of(lacking.iter().map(ArtifactId::short));
+                return Err(Error::new(
+                    Code::Moved,
+                    format!("these artifacts didn't arrive: {lacking}"),
+                )
+                .hint("run `cambria verify` on both sides, then the command again"));
+            }
+        }
+        Ok(())
+    }
+
+    fn notice_forks(&self, arrived: &[ArtifactId]) -> Result<()> {
+        let arrived: IdSet = arrived.iter().copied().collect();
+        let tips = if arrived.is_empty() {
+            Vec::new()
+        } else {
+            self.repo.store.tips(Some(Subject::BRANCH))?
+        };
+        for tips in tips.chunk_by(|a, b| a.subject == b.subject) {
+            if tips.len() > 1 && tips.iter().any(|tip| arrived.contains(&tip.id)) {
+                self.repo.notice_fork(tips[0].subject.name())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// An order for exactly the artifacts that the target lacks, and how many those are.
+fn order(source: &Party, target: &Party, tips: &[ArtifactId]) -> Result<(Send, usize)> {
+    let wish = negotiate(source, target, tips)?;
+    let mut has = Vec::new();
+    for artifacts in source.call(&Inventory(wish.clone()))?.chunks(IDS_PER_CALL) {
+        let reply = target.call(&Has { artifacts: artifacts.to_vec() })?;
+        has.extend((0..artifacts.len()).map(|at| reply.get(at)));
+    }
+    let count = has.iter().filter(|&&has| !has).count();
+    Ok((Send { wish, has: has.into_iter().collect() }, count))
+}

@@ -1,0 +1,185 @@
+//! Finding where a target's knowledge ends, behind the tips that it wants.
+//!
+//! The source lists a stretch of the records and check-ins behind those tips, and the target says
+//! which it knows. The stretch grows until it ends at known ones, so the bytes follow what is
+//! missing, however long the history is and whatever the target has added to it.
+
+use serde::{Deserialize, Serialize};
+
+use super::calls::Call;
+use super::peer::Party;
+use crate::error::{Code, Error, Result};
+use crate::hash::{ArtifactId, IdSet};
+use crate::manifest::{Held, Record};
+use crate::store::Role;
+use crate::vcs::{Repo, Walk};
+
+const FIRST_STRETCH: usize = 32;
+/// The most ids in one request, which keeps it within a proxy's limit.
+pub const IDS_PER_CALL: usize = 2000;
+
+/// Records and check-ins. To know one is to know all that lies behind it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Nodes {
+    pub records: Vec<ArtifactId>,
+    pub checkins: Vec<ArtifactId>,
+}
+
+impl Nodes {
+    pub fn is_empty(&self) -> bool {
+        self.records.is_empty() && self.checkins.is_empty()
+    }
+
+    pub fn known_to(&self, repo: &Repo) -> Result<Self> {
+        let mut known = Self::default();
+        for &id in &self.records {
+            known.records.extend(repo.store.is_shared(id)?.then_some(id));
+        }
+        for &id in &self.checkins {
+            known.checkins.extend(repo.store.vertex(id)?.map(|vertex| vertex.id));
+        }
+        Ok(known)
+    }
+
+    fn append(&mut self, mut more: Self) {
+        self.records.append(&mut more.records);
+        self.checkins.append(&mut more.checkins);
+    }
+
+    /// Its parts of at most [`IDS_PER_CALL`] of each kind.
+    fn parts(&self) -> impl Iterator<Item = Self> {
+        let part =
+            |ids: &[ArtifactId], at| ids.chunks(IDS_PER_CALL).nth(at).unwrap_or_default().to_vec();
+        let parts = (0..).map(move |at| Self {
+            records: part(&self.records, at),
+            checkins: part(&self.checkins, at),
+        });
+        parts.take_while(|part| !part.is_empty())
+    }
+}
+
+/// Tips that a target wants, and what it is known to have.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Wish {
+    pub tips: Vec<ArtifactId>,
+    pub known: Nodes,
+}
+
+impl Wish {
+    /// What lies between the tips and what is known, newest first: at most `most` of each kind.
+    /// Also returns the files that the tips hold.
+    pub fn between(&self, repo: &Repo, most: usize) -> Result<(Nodes, Vec<ArtifactId>)> {
+        let (mut heads, mut files) = (Vec::new(), Vec::new());
+        // One that the target has replaced holds nothing there.
+        let mut seen: IdSet = self.known.records.iter().copied().collect();
+        let mut records: Vec<_> =
+            self.tips.iter().copied().filter(|&tip| seen.insert(tip)).collect();
+        for &tip in &records {
+            for held in offered(repo, tip)?.held() {
+                match held {
+                    Held::Checkin(id) => heads.push(id),
+                    Held::File(id) => files.push(id),
+                }
+            }
+        }
+        let known = self.known.known_to(repo)?;
+        let mut opened = 0;
+        while opened < records.len() && records.len() < most {
+            let record = repo.record(records[opened])?;
+            records.extend(record.replaces().iter().filter(|&&id| seen.insert(id)));
+            opened += 1;
+        }
+        let checkins =
+            Walk::new(repo, &heads, &known.checkins)?.take(most).map(|vertex| Ok(vertex?.id));
+        Ok((Nodes { records, checkins: checkins.collect::<Result<_>>()? }, files))
+    }
+}
+
+/// The record `tip`, if what it holds may travel. One that was replaced since the survey still may,
+/// so long as its successor holds all that it did.
+fn offered(repo: &Repo, tip: ArtifactId) -> Result<Record> {
+    let moved = || {
+        Error::new(Code::Moved, format!("record {} is no longer live at its source", tip.short()))
+            .hint("run the command again")
+    };
+    if !repo.store.is_shared(tip)? {
+        return Err(moved());
+    }
+    let record = repo.record(tip)?;
+    let mut tips = repo.store.tips_of(&record.subject)?;
+    if tips.iter().any(|live| live.id == tip) {
+        return Ok(record);
+    }
+    tips.retain(|live| !live.is_private);
+    let mut held = Vec::new();
+    for live in tips {
+        held.extend(repo.record(live.id)?.held());
+    }
+    let heads: Vec<_> = held.iter().filter_map(|held| held.checkin()).collect();
+    for old in record.held().filter(|old| !held.contains(old)) {
+        match old.checkin() {
+            Some(id) if repo.store.vertex(id)?.is_some() && repo.is_behind(id, &heads)? => {}
+            _ => return Err(moved()),
+        }
+    }
+    Ok(record)
+}
+
+/// What lies behind these tips, as far as what I know or at most so far?
+#[derive(Serialize, Deserialize)]
+pub struct Frontier {
+    wish: Wish,
+    most: usize,
+}
+
+impl Call for Frontier {
+    const NAME: &str = "frontier";
+    const ROLE: Role = Role::Read;
+    type Reply = Nodes;
+
+    fn answer(&self, repo: &Repo) -> Result<Nodes> {
+        repo.store.snapshot(|| Ok(self.wish.between(repo, self.most)?.0))
+    }
+}
+
+/// Which of these do you know? The reply leaves out those that lie directly behind another.
+#[derive(Serialize, Deserialize)]
+pub struct Knows(Nodes);
+
+impl Call for Knows {
+    const NAME: &str = "knows";
+    const ROLE: Role = Role::Write;
+    type Reply = Nodes;
+
+    fn answer(&self, repo: &Repo) -> Result<Nodes> {
+        repo.store.snapshot(|| {
+            let (mut known, mut implied) = (self.0.known_to(repo)?, IdSet::default());
+            for &id in &known.records {
+                implied.extend(repo.record(id)?.replaces());
+            }
+            known.records.retain(|id| !implied.contains(id));
+            for &id in &known.checkins {
+                let parents = repo.store.parents(&repo.store.existing_vertex(id)?)?;
+                implied.extend(parents.iter().map(|parent| parent.id));
+            }
+            known.checkins.retain(|id| !implied.contains(id));
+            Ok(known)
+        })
+    }
+}
+
+/// A wish for `tips`, with enough of what the target knows that nothing known is sent.
+pub fn negotiate(source: &Party, target: &Party, tips: &[ArtifactId]) -> Result<Wish> {
+    let mut wish = Wish { tips: tips.to_vec(), known: Nodes::default() };
+    let mut most = FIRST_STRETCH + 2 * tips.len();
+    loop {
+        let stretch = source.call(&Frontier { wish: wish.clone(), most })?;
+        for part in stretch.parts() {
+            wish.known.append(target.call(&Knows(part))?);
+        }
+        if stretch.records.len() < most && stretch.checkins.len() < most {
+            return Ok(wish);
+        }
+        most = most.saturating_mul(4);
+    }
+}

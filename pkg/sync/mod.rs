@@ -1,0 +1,29 @@
+//! Copying what a peer lacks, in either direction. docs/sync.md describes the protocol.
+//!
+//! Peers are equal, so there is one transfer, from a source to a target, and either may be this
+//! repository, another on this machine, or one behind HTTP. A peer only answers calls, and keeps
+//! nothing between them.
+
+mod calls;
+mod client;
+mod clone;
+mod exchange;
+mod frame;
+mod frontier;
+mod inventory;
+mod peer;
+mod receive;
+mod send;
+mod survey;
+pub(crate) mod wire;
+
+pub(crate) use calls::{Accept, Call, Has};
+pub use clone::{Cloned, clone};
+pub use exchange::{Direction, SyncOptions, Synced};
+pub(crate) use frame::{write_end, write_failure, write_frame};
+pub(crate) use frontier::{Frontier, Knows};
+pub(crate) use inventory::Inventory;
+pub use peer::Peer;
+pub(crate) use receive::receive_frames;
+pub(crate) use send::Send;
+pub(crate) use survey::Survey;

@@ -1,0 +1,95 @@
+//! Storing the frames that a peer sends. Each must match its hash, and none has any effect until a
+//! record that reaches it is accepted.
+
+use std::io::Read;
+
+use bytes::Bytes;
+
+use super::frame::{bad_frame, read_frame};
+use crate::error::{Code, Result};
+use crate::hash::{ArtifactId, IdMap};
+use crate::store::delta::MAX_DEPTH;
+use crate::store::{ContentCache, Intake, MAX_WHOLE_BYTES, Packed, Packing, Store, check_hash};
+
+pub struct Receiver<'s> {
+    store: &'s Store,
+    intake: Intake,
+    recent: ContentCache,
+    /// For each artifact that this transfer added, how many deltas it takes to read.
+    depths: IdMap<u8>,
+}
+
+impl<'s> Receiver<'s> {
+    /// Runs `transfer`, and keeps what it brought even if it breaks off.
+    pub fn run(store: &'s Store, transfer: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let intake = Intake::new(store);
+        let mut receiver =
+            Self { store, intake, recent: ContentCache::default(), depths: IdMap::default() };
+        let outcome = transfer(&mut receiver);
+        outcome.and(receiver.intake.flush())
+    }
+
+    pub fn take(&mut self, packed: Packed) -> Result<()> {
+        let id = packed.id;
+        let checked = self.check(packed).map_err(|error| match error.code {
+            Code::Damaged | Code::TooLarge => bad_frame(&error.message),
+            _ => error,
+        });
+        let (packed, depth) = checked?;
+        if self.depths.contains_key(&id) || self.store.has(id)? {
+            return Ok(());
+        }
+        self.depths.insert(id, depth);
+        self.intake.add(packed)
+    }
+
+    /// The artifact as it is to be stored, with its depth.
+    fn check(&mut self, packed: Packed) -> Result<(Packed, u8)> {
+        if packed.packing == Packing::Chunks {
+            return Ok((self.check_chunked(packed)?, 0));
+        }
+        let base = packed.packing.base();
+        let content = packed.unpack(&base.map_or(Ok(Bytes::new()), |base| self.content(base))?)?;
+        check_hash(packed.id, self.store.algorithm().hash(&content))?;
+        let depth = match base.map(|base| self.depths.get(&base)) {
+            None => Some(0),
+            Some(Some(&depth)) if usize::from(depth) < MAX_DEPTH => Some(depth + 1),
+            // A delta of something older is news, which should be quick to read.
+            Some(_) => None,
+        };
+        let packed = if depth.is_some() { packed } else { Packed::whole(packed.id, &content) };
+        self.recent.put(packed.id, content);
+        Ok((packed, depth.unwrap_or(0)))
+    }
+
+    fn content(&mut self, id: ArtifactId) -> Result<Bytes> {
+        if let Some(content) = self.recent.get(id) {
+            return Ok(content);
+        }
+        if !self.store.has(id)? {
+            self.intake.flush()?;
+        }
+        self.store.read(id, MAX_WHOLE_BYTES)
+    }
+
+    fn check_chunked(&self, packed: Packed) -> Result<Packed> {
+        self.intake.flush()?;
+        // One that was cut up only to fit a request is joined again.
+        let (is_small, mut content) = (packed.size <= MAX_WHOLE_BYTES, Vec::new());
+        self.store.stream_packed(&packed, |part| {
+            content.extend_from_slice(if is_small { part } else { &[] });
+            Ok(())
+        })?;
+        Ok(if is_small { Packed::whole(packed.id, &content) } else { packed })
+    }
+}
+
+/// Stores the frames in one request.
+pub fn receive_frames(store: &Store, mut frames: impl Read) -> Result<()> {
+    Receiver::run(store, |receiver| {
+        while let Some(packed) = read_frame(&mut frames)? {
+            receiver.take(packed)?;
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,73 @@
+//! Turning an inventory into frames. Stored deltas go as they are whenever their base goes too; a
+//! delta on anything else might give away what stays home.
+
+use serde::{Deserialize, Serialize};
+
+use super::calls::Bits;
+use super::frontier::Wish;
+use super::inventory::{Item, items};
+use crate::error::Result;
+use crate::hash::{ArtifactId, IdMap, IdSet};
+use crate::store::{MAX_WHOLE_BYTES, Packed, Packing, bases_first, delta};
+use crate::vcs::Repo;
+
+/// Send the artifacts of this wish's inventory, but for those that I have.
+#[derive(Serialize, Deserialize)]
+pub struct Send {
+    pub wish: Wish,
+    pub has: Bits,
+}
+
+impl Send {
+    pub const NAME: &str = "send";
+
+    /// Hands each artifact to `sink`, after its base or its chunks and once it has passed its hash.
+    pub fn run(&self, repo: &Repo, sink: &mut dyn FnMut(Packed) -> Result<()>) -> Result<()> {
+        let lacking =
+            items(repo, &self.wish)?.into_iter().enumerate().filter(|(at, _)| !self.has.get(*at));
+        let lacking: Vec<Item> = lacking.map(|(_, item)| item).collect();
+        let order =
+            bases_first(&lacking.iter().map(|item| (item.id, item.base)).collect::<Vec<_>>());
+        let bases: IdSet = lacking.iter().filter_map(|item| item.base).collect();
+        let mut outgoing: IdMap<_> =
+            lacking.into_iter().map(|item| (item.id, (item.earlier, false))).collect();
+        for id in order {
+            let is_sent = |id: ArtifactId| outgoing.get(&id).map(|&(_, is_sent)| is_sent);
+            let packed = repo.store.packed(id)?;
+            sink(match packed.packing {
+                Packing::Chunks => packed,
+                Packing::Delta(base) if is_sent(base) == Some(true) => {
+                    repo.store.content_of(&packed).map(|_| packed)?
+                }
+                _ => {
+                    // An earlier version that isn't outgoing is the target's already. One that heads
+                    // a chain stays whole, or the chain would grow past its bound.
+                    let is_usable = |&earlier: &_| {
+                        is_sent(earlier).is_none_or(|is_sent| is_sent && !bases.contains(&id))
+                    };
+                    repack(repo, packed, outgoing[&id].0.filter(is_usable))?
+                }
+            })?;
+            outgoing.insert(id, (None, true));
+        }
+        Ok(())
+    }
+}
+
+/// The smaller of an artifact whole, and as a delta of `earlier`.
+fn repack(repo: &Repo, packed: Packed, earlier: Option<ArtifactId>) -> Result<Packed> {
+    let content = repo.store.content_of(&packed)?;
+    let whole =
+        if packed.packing.base().is_some() { Packed::whole(packed.id, &content) } else { packed };
+    let Some(earlier) = earlier else { return Ok(whole) };
+    if whole.size.max(repo.store.size(earlier)?) > MAX_WHOLE_BYTES {
+        return Ok(whole);
+    }
+    let bytes = delta::encode(&repo.store.read(earlier, MAX_WHOLE_BYTES)?, &content);
+    let is_smaller = bytes.len() + size_of::<ArtifactId>() < whole.bytes.len();
+    Ok(if is_smaller {
+        Packed { packing: Packing::Delta(earlier), bytes: bytes.into(), ..whole }
+    } else {
+        whole
+    })
+}

@@ -1,0 +1,32 @@
+//! Telling text from binary, and reading text as editors really save it.
+
+use std::borrow::Cow;
+
+/// Like git, takes content for binary if a NUL is among its first 8,000 bytes.
+pub fn is_binary(content: &[u8]) -> bool {
+    content[..content.len().min(8000)].contains(&0)
+}
+
+/// The content as UTF-8, if it is valid UTF-16: with a byte-order mark, or starting with ASCII.
+pub fn from_utf16(content: &[u8]) -> Option<String> {
+    let (read, units): (fn([u8; 2]) -> u16, _) = match content {
+        [0xff, 0xfe, rest @ ..] => (u16::from_le_bytes, rest),
+        [0xfe, 0xff, rest @ ..] => (u16::from_be_bytes, rest),
+        [1..0x80, 0, 1..0x80, 0, ..] => (u16::from_le_bytes, content),
+        [0, 1..0x80, 0, 1..0x80, ..] => (u16::from_be_bytes, content),
+        _ => return None,
+    };
+    let (units, []) = units.as_chunks::<2>() else { return None };
+    let text: String =
+        char::decode_utf16(units.iter().copied().map(read)).collect::<Result<_, _>>().ok()?;
+    (!text.contains('\0')).then_some(text)
+}
+
+/// A file of settings or rules without its byte-order mark, and turned from UTF-16 to UTF-8 if
+/// need be. Other bytes are left as they are.
+pub fn decode_text(content: &[u8]) -> Cow<'_, [u8]> {
+    match from_utf16(content) {
+        Some(text) => text.into_bytes().into(),
+        None => content.strip_prefix(b"\xef\xbb\xbf").unwrap_or(content).into(),
+    }
+}

@@ -1,0 +1,156 @@
+//! How two versions differ: as a list of paths, and as patches.
+
+use bytes::Bytes;
+use serde::Serialize;
+
+use super::renames::find_renames;
+use super::{Draft, Repo};
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
+use crate::text::{Audience, FilePatch, Side};
+
+/// A patch names a larger file, but doesn't show it.
+const MAX_SHOWN_BYTES: u64 = 128 << 20;
+
+/// What happened to a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ChangeKind {
+    /// It is new.
+    Added,
+    /// Its content or its mode changed.
+    Modified,
+    /// It is gone.
+    Deleted,
+    /// It came from another path, perhaps with edits.
+    Renamed,
+    /// A merge couldn't settle it.
+    Conflicted,
+}
+
+/// A path at which two versions differ.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PathChange {
+    /// The path; after a rename, the new one.
+    pub path: RepoPath,
+    /// What happened to it.
+    pub kind: ChangeKind,
+    /// The path before a rename.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<RepoPath>,
+    /// How much of a renamed file's content stayed, in percent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub similarity: Option<u8>,
+    #[serde(skip)]
+    pub(crate) old: Option<Node>,
+    #[serde(skip)]
+    pub(crate) new: Option<Node>,
+}
+
+impl PathChange {
+    pub(crate) fn new(path: RepoPath, kind: ChangeKind) -> Self {
+        Self { path, kind, from: None, similarity: None, old: None, new: None }
+    }
+}
+
+impl From<&FileChange> for PathChange {
+    fn from(&FileChange { ref path, old, new }: &FileChange) -> Self {
+        let kind = match (old, new) {
+            (None, _) => ChangeKind::Added,
+            (_, None) => ChangeKind::Deleted,
+            _ => ChangeKind::Modified,
+        };
+        Self { old, new, ..Self::new(path.clone(), kind) }
+    }
+}
+
+/// The differences between two versions. Content is read only when a patch is asked for.
+pub struct Diff<'r> {
+    draft: Draft<'r>,
+    pub(crate) changes: Vec<PathChange>,
+}
+
+impl Repo {
+    /// How `new` differs from `old` in `paths`. With no `old`, all its files are added.
+    pub fn diff(
+        &self,
+        old: Option<ArtifactId>,
+        new: ArtifactId,
+        paths: &PathFilter,
+    ) -> Result<Diff<'_>> {
+        let mut changes = self.tree(old)?.changes_to(self, &self.tree(Some(new))?)?;
+        changes.retain(|change| paths.matches(change.path.as_bytes()));
+        Diff::new(Draft::new(self), &changes)
+    }
+}
+
+impl<'r> Diff<'r> {
+    pub(crate) fn new(draft: Draft<'r>, files: &[FileChange]) -> Result<Self> {
+        let mut changes: Vec<_> =
+            files.iter().map(|change| Some(PathChange::from(change))).collect();
+        for rename in find_renames(&draft, files, |_| true)? {
+            let source = &files[rename.from];
+            changes[rename.from] = None;
+            changes[rename.to] = Some(PathChange {
+                kind: ChangeKind::Renamed,
+                from: Some(source.path.clone()),
+                similarity: Some(rename.similarity),
+                old: source.old,
+                ..PathChange::from(&files[rename.to])
+            });
+        }
+        Ok(Self { draft, changes: changes.into_iter().flatten().collect() })
+    }
+
+    /// The paths that differ, in order.
+    pub fn changes(&self) -> &[PathChange] {
+        &self.changes
+    }
+
+    /// One change as a patch in git's format.
+    pub fn patch(&self, change: &PathChange, audience: Audience) -> Result<Vec<u8>> {
+        let render = |old, new| self.with_patch(change, old, new, |patch| patch.render(audience));
+        match change.old.zip(change.new).map(|(old, new)| (old.mode(), new.mode())) {
+            // A patch can't turn a file into a link, so it deletes one and adds the other.
+            Some((old, new)) if old != new && !(old.is_file() && new.is_file()) => {
+                Ok([render(change.old, None)?, render(None, change.new)?].concat())
+            }
+            _ => render(change.old, change.new),
+        }
+    }
+
+    /// How many lines a change adds and removes, unless the file is binary.
+    pub fn line_counts(&self, change: &PathChange) -> Result<Option<(usize, usize)>> {
+        self.with_patch(change, change.old, change.new, |patch| patch.line_counts())
+    }
+
+    fn with_patch<T>(
+        &self,
+        change: &PathChange,
+        old: Option<Node>,
+        new: Option<Node>,
+        then: impl FnOnce(FilePatch) -> T,
+    ) -> Result<T> {
+        let artifact = |node: Option<Node>| node.and_then(Node::artifact);
+        let is_same_content = artifact(old).is_some() && artifact(old) == artifact(new);
+        let content = |node: Option<Node>| match node.filter(|_| !is_same_content) {
+            Some(Node::Submodule(commit)) => {
+                Ok(Some(Bytes::from(format!("Subproject commit {commit}\n"))))
+            }
+            node => artifact(node).map_or(Ok(None), |id| self.draft.read(id, MAX_SHOWN_BYTES)),
+        };
+        let (old_content, new_content) = (content(old)?, content(new)?);
+        let old_path = change.from.as_ref().unwrap_or(&change.path);
+        let side =
+            |node: Option<Node>, path, content| Some(Side { path, mode: node?.mode(), content });
+        Ok(then(FilePatch {
+            old: side(old, old_path, old_content.as_deref()),
+            new: side(new, &change.path, new_content.as_deref()),
+            is_same_content,
+            similarity: change.similarity,
+        }))
+    }
+}

@@ -1,0 +1,171 @@
+//! Artifacts that have been made but not stored.
+//!
+//! A draft reads like the repository with them in it, so check-ins, diffs and merges are worked
+//! out with no lock held. Storing it is only a matter of inserts.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use rayon::prelude::*;
+
+use super::Repo;
+use super::index::links;
+use crate::error::{Code, Error, IoContext, Result};
+use crate::hash::{ArtifactId, IdMap};
+use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, Tree};
+use crate::os;
+use crate::store::{Links, Packed, Tx};
+
+pub struct Draft<'r> {
+    pub repo: &'r Repo,
+    made: RefCell<Made>,
+}
+
+#[derive(Default)]
+struct Made {
+    content: BTreeMap<ArtifactId, Bytes>,
+    /// Content that was packed as it was read.
+    packed: Vec<Packed>,
+    /// Content that can be read from a workspace, with its size. It won't be stored.
+    on_disk: IdMap<(PathBuf, u64)>,
+    pages: IdMap<Arc<Page>>,
+    checkins: Vec<Links>,
+}
+
+/// A draft that is ready for a transaction.
+pub struct Prepared {
+    artifacts: Vec<Packed>,
+    checkins: Vec<Links>,
+}
+
+impl<'r> Draft<'r> {
+    pub fn new(repo: &'r Repo) -> Self {
+        Self { repo, made: RefCell::default() }
+    }
+
+    pub fn add(&self, content: impl Into<Bytes>) -> ArtifactId {
+        let content = content.into();
+        let id = self.repo.algorithm().hash(&content);
+        self.made.borrow_mut().content.insert(id, content);
+        id
+    }
+
+    pub fn add_packed(&self, artifacts: Vec<Packed>) {
+        self.made.borrow_mut().packed.extend(artifacts);
+    }
+
+    /// Says where content that won't be stored can be read.
+    pub fn note_on_disk(&self, id: ArtifactId, file: PathBuf, size: u64) {
+        self.made.borrow_mut().on_disk.insert(id, (file, size));
+    }
+
+    /// Whether `id` is among the artifacts that were given to [`Self::add`].
+    pub fn is_made(&self, id: ArtifactId) -> bool {
+        self.made.borrow().content.contains_key(&id)
+    }
+
+    pub fn size(&self, id: ArtifactId) -> Result<u64> {
+        let made = self.made.borrow();
+        match (made.content.get(&id), made.on_disk.get(&id)) {
+            (Some(content), _) => Ok(content.len() as u64),
+            (_, Some(&(_, size))) => Ok(size),
+            _ => self.repo.store.size(id),
+        }
+    }
+
+    /// An artifact's content, unless it is longer than `most`.
+    pub fn read(&self, id: ArtifactId, most: u64) -> Result<Option<Bytes>> {
+        if self.size(id)? > most {
+            return Ok(None);
+        }
+        let made = self.made.borrow();
+        Ok(Some(match (made.content.get(&id), made.on_disk.get(&id)) {
+            (Some(content), _) => content.clone(),
+            (_, Some((file, _))) if !self.repo.store.has(id)? => {
+                os::read_unfollowed(file).at("read", file)?.into()
+            }
+            _ => self.repo.store.read(id, most)?,
+        }))
+    }
+
+    pub fn manifest(&self, id: ArtifactId) -> Result<Arc<Manifest>> {
+        match self.made.borrow().content.get(&id) {
+            Some(bytes) => Manifest::parse(bytes).map(Arc::new),
+            None => self.repo.manifest(id),
+        }
+    }
+
+    pub fn tree(&self, manifest: Option<ArtifactId>) -> Result<Tree> {
+        manifest.map_or(Ok(Tree::default()), |id| Ok(self.manifest(id)?.tree.clone()))
+    }
+
+    /// `tree` after `edits`, which are sorted by path.
+    pub fn apply(&self, tree: &Tree, edits: impl IntoIterator<Item = Edit>) -> Result<Tree> {
+        let rewritten = tree.apply(self, self.repo.algorithm(), edits)?;
+        let mut made = self.made.borrow_mut();
+        for (id, new) in rewritten.pages {
+            made.pages.insert(id, new.page);
+            made.content.insert(id, new.bytes.into());
+        }
+        Ok(rewritten.tree)
+    }
+
+    /// Makes a manifest that is only a file list, and no part of history.
+    pub fn waypoint(&self, tree: Tree) -> ArtifactId {
+        self.add(Manifest { tree, details: Details::default() }.encode())
+    }
+
+    pub fn checkin(&self, tree: Tree, details: Details) -> Result<ArtifactId> {
+        let manifest = Manifest { tree, details };
+        let bytes = manifest.encode();
+        if bytes.len() as u64 > MAX_CARD_BYTES {
+            return Err(Error::new(Code::TooLarge, "a check-in's message can't be over 32 MiB")
+                .hint("shorten it, and put the rest in a file"));
+        }
+        let id = self.add(bytes);
+        let parents = manifest.details.parents.iter().map(|&parent| self.tree(Some(parent)));
+        let parents = parents.collect::<Result<Vec<_>>>()?;
+        let changes =
+            parents.first().cloned().unwrap_or_default().changes_to(self, &manifest.tree)?;
+        let links = links(self, id, &manifest, &parents, &changes)?;
+        self.made.borrow_mut().checkins.push(links);
+        Ok(id)
+    }
+
+    /// Packs all that has been made so far. Once that is stored, the draft can be used again.
+    pub fn prepare(&self) -> Prepared {
+        let Made { content, packed: mut artifacts, checkins, .. } = self.made.take();
+        let pack = |(&id, content): (&ArtifactId, &Bytes)| Packed::whole(id, content);
+        if content.len() < 64 {
+            artifacts.extend(content.iter().map(pack));
+        } else {
+            artifacts.par_extend(content.par_iter().map(pack));
+        }
+        Prepared { artifacts, checkins }
+    }
+
+    /// Stores the draft in a transaction of its own. No record refers to it yet.
+    pub fn store(&self) -> Result<()> {
+        let prepared = self.prepare();
+        self.repo.store.write(|tx| prepared.store(tx))
+    }
+}
+
+impl Prepared {
+    pub fn store(&self, tx: &Tx) -> Result<()> {
+        tx.put_all(&self.artifacts)?;
+        self.checkins.iter().try_for_each(|links| tx.link(links))
+    }
+}
+
+impl PageSource for Draft<'_> {
+    fn page(&self, id: ArtifactId) -> Result<Arc<Page>> {
+        match self.made.borrow().pages.get(&id) {
+            Some(page) => Ok(Arc::clone(page)),
+            None => self.repo.page(id),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Listing history for people and programs.
+
+use std::collections::BTreeMap;
+
+use bstr::ByteSlice;
+use foldhash::HashSet;
+use serde::Serialize;
+
+use super::{Repo, Walk};
+use crate::error::Result;
+use crate::hash::{ArtifactId, IdMap};
+use crate::manifest::{Date, PathFilter};
+use crate::store::{Rid, Vertex};
+
+/// What a check-in says about itself. Text that isn't UTF-8 is read as Latin-1.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Checkin {
+    /// Its id.
+    pub uuid: ArtifactId,
+    /// Its number in this repository alone: the REV `r12` is number 12.
+    pub number: i64,
+    /// What it was made from.
+    pub parents: Vec<ArtifactId>,
+    /// Who made it.
+    pub user: String,
+    /// When it was made.
+    pub date: Option<Date>,
+    /// Its message.
+    pub comment: String,
+    /// Its labels, which never change.
+    pub labels: Vec<String>,
+}
+
+/// Which check-ins to list.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LogQuery {
+    /// Those at or behind these.
+    pub heads: Vec<ArtifactId>,
+    /// But none at or behind these.
+    pub hidden: Vec<ArtifactId>,
+    /// Only those that changed something here.
+    pub paths: PathFilter,
+    /// Only those whose user holds this text, in any case.
+    pub author: Option<String>,
+}
+
+/// Check-ins, newest first, and each before its parents.
+pub struct Log<'r> {
+    repo: &'r Repo,
+    walk: Walk<'r>,
+    /// With chosen paths, the check-ins that changed them and haven't been passed.
+    touching: Option<HashSet<Rid>>,
+    author: Option<String>,
+}
+
+/// Text for showing. Bytes that aren't UTF-8 are most often Latin-1.
+pub(crate) fn readable(text: &[u8]) -> String {
+    text.to_str().map_or_else(|_| text.iter().copied().map(char::from).collect(), str::to_owned)
+}
+
+impl Repo {
+    /// Describes one check-in.
+    pub fn checkin(&self, uuid: ArtifactId) -> Result<Checkin> {
+        self.describe(&self.store.existing_vertex(uuid)?)
+    }
+
+    fn describe(&self, vertex: &Vertex) -> Result<Checkin> {
+        let details = &self.manifest(vertex.id)?.details;
+        Ok(Checkin {
+            uuid: vertex.id,
+            number: vertex.rid.0,
+            parents: details.parents.clone(),
+            user: readable(&details.user),
+            date: details.date,
+            comment: readable(&details.comment),
+            labels: details.labels.iter().cloned().collect(),
+        })
+    }
+
+    /// Lists history.
+    pub fn log(&self, query: &LogQuery) -> Result<Log<'_>> {
+        let mut touching = (!query.paths.is_everything()).then(HashSet::default);
+        for path in query.paths.chosen() {
+            touching.get_or_insert_default().extend(self.store.touching(path)?);
+        }
+        let author = query.author.as_deref().map(str::to_lowercase);
+        Ok(Log {
+            repo: self,
+            walk: Walk::new(self, &query.heads, &query.hidden)?,
+            touching,
+            author,
+        })
+    }
+
+    /// For drawing a graph of some check-ins: the nearest of them behind each, through any others.
+    pub fn nearest_among(
+        &self,
+        shown: &[ArtifactId],
+    ) -> Result<BTreeMap<ArtifactId, Vec<ArtifactId>>> {
+        let mut left: HashSet<_> = shown.iter().copied().collect();
+        let mut span = Vec::new();
+        let mut walk = Walk::new(self, shown, &[])?;
+        while !left.is_empty()
+            && let Some(vertex) = walk.next().transpose()?
+        {
+            span.push((vertex, left.remove(&vertex.id)));
+        }
+        let (mut stands_for, mut nearest) = (IdMap::<Vec<ArtifactId>>::default(), BTreeMap::new());
+        for (vertex, is_shown) in span.into_iter().rev() {
+            let mut behind = Vec::new();
+            for parent in self.store.parents(&vertex)? {
+                for id in stands_for.get(&parent.id).into_iter().flatten() {
+                    behind.extend((!behind.contains(id)).then_some(*id));
+                }
+            }
+            if is_shown {
+                nearest.insert(vertex.id, std::mem::replace(&mut behind, vec![vertex.id]));
+            } else if behind.len() > 1 {
+                behind = self.independent(&behind)?;
+            }
+            stands_for.insert(vertex.id, behind);
+        }
+        Ok(nearest)
+    }
+}
+
+impl Log<'_> {
+    fn step(&mut self) -> Result<Option<Checkin>> {
+        while !self.touching.as_ref().is_some_and(HashSet::is_empty)
+            && let Some(vertex) = self.walk.next().transpose()?
+        {
+            if self.touching.as_mut().is_some_and(|touching| !touching.remove(&vertex.rid)) {
+                continue;
+            }
+            let checkin = self.repo.describe(&vertex)?;
+            if self.author.as_ref().is_none_or(|part| checkin.user.to_lowercase().contains(part)) {
+                return Ok(Some(checkin));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Iterator for Log<'_> {
+    type Item = Result<Checkin>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.step().transpose()
+    }
+}

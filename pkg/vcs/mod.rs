@@ -1,0 +1,36 @@
+//! History: check-ins, the graph that they form, and the records that name them.
+//!
+//! Nothing here touches a workspace, so all of it works in a bare repository and on a server.
+
+mod accept;
+mod branch;
+mod diff;
+mod draft;
+mod graph;
+mod index;
+mod log;
+mod names;
+mod parallel;
+mod rebuild;
+mod records;
+mod renames;
+mod repo;
+mod rev;
+mod tokens;
+mod verify;
+
+pub(crate) use branch::BranchMove;
+pub use branch::Head;
+pub use diff::{ChangeKind, Diff, PathChange};
+pub(crate) use draft::Draft;
+pub(crate) use graph::Walk;
+pub use log::{Checkin, Log, LogQuery};
+pub(crate) use names::{check_label, check_name};
+pub use rebuild::Rebuilt;
+pub use repo::Repo;
+pub use rev::Revisions;
+pub(crate) use rev::Standpoint;
+pub use verify::Verdict;
+
+/// The branch of a new repository.
+pub(crate) const FIRST_BRANCH: &str = "main";

@@ -1,0 +1,99 @@
+//! Deriving every shared table again, from the artifacts and the list of records alone.
+
+use serde::Serialize;
+
+use super::Repo;
+use crate::error::{Error, Result};
+use crate::hash::{ArtifactId, IdSet};
+use crate::manifest::Subject;
+use crate::store::{Pin, RecordState, Tx, missing};
+
+/// What a rebuild found.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Rebuilt {
+    /// The check-ins in the index.
+    pub checkins: usize,
+    /// The live records.
+    pub tips: usize,
+}
+
+/// What the records in effect come to, whatever order they arrived in.
+#[derive(Default)]
+pub(super) struct Standing {
+    pub tips: Vec<(Subject, ArtifactId)>,
+    /// The check-ins that must be whole: those that live records hold and workspaces need.
+    pub needed: Vec<ArtifactId>,
+    /// The check-ins that replaced records name, which may never have come here.
+    pub named: Vec<ArtifactId>,
+    pub waiting: Vec<ArtifactId>,
+    pub faults: Vec<Error>,
+}
+
+impl Repo {
+    /// Makes the indexes again. If an artifact that they need is damaged, nothing changes.
+    pub fn rebuild(&self) -> Result<Rebuilt> {
+        let (rebuilt, waiting) = self.store.write(|tx| {
+            let mut standing = self.standing()?;
+            if let Some(fault) = standing.faults.pop() {
+                return Err(fault);
+            }
+            tx.clear_derived()?;
+            for (subject, id) in &standing.tips {
+                tx.add_tip(subject, *id)?;
+            }
+            if let Some(&lost) = self.index_in(tx, &standing.needed)?.first() {
+                return Err(missing(lost));
+            }
+            for id in standing.named {
+                // The reflog is the better for it, but nothing depends on it.
+                _ = self.index_in(tx, &[id]);
+            }
+            let rebuilt = Rebuilt { checkins: tx.link_counts()?[0], tips: standing.tips.len() };
+            Ok((rebuilt, standing.waiting))
+        })?;
+        for record in waiting {
+            // This notes its phantoms again. One that turns out to be invalid just goes on waiting.
+            _ = self.accept(&[record]);
+        }
+        Ok(rebuilt)
+    }
+
+    fn index_in(&self, tx: &Tx, heads: &[ArtifactId]) -> Result<Vec<ArtifactId>> {
+        self.index(heads, |batch| batch.iter().try_for_each(|links| tx.link(links)))
+    }
+
+    pub(super) fn standing(&self) -> Result<Standing> {
+        let (mut standing, mut in_effect, mut replaced) =
+            (Standing::default(), Vec::new(), IdSet::default());
+        for (id, state) in self.store.records()? {
+            match self.record(id) {
+                _ if state == RecordState::Waiting => standing.waiting.push(id),
+                Ok(record) => {
+                    replaced.extend(record.replaces());
+                    in_effect.push((id, record));
+                }
+                Err(fault) => standing.faults.push(fault),
+            }
+        }
+        for (id, record) in in_effect {
+            if replaced.remove(&id) {
+                standing.named.extend(record.held_checkins());
+                continue;
+            }
+            standing.needed.extend(record.held_checkins());
+            let lost = self.lacking(record.details.attachments.values().copied())?;
+            standing.faults.extend(lost.into_iter().map(|id| missing(id).about(&record.subject)));
+            standing.tips.push((record.subject, id));
+        }
+        let lost =
+            |id| Error::damaged(format!("record {id} is replaced by another, but isn't here"));
+        standing.faults.extend(replaced.into_iter().map(lost));
+        standing.tips.sort_unstable();
+        standing.needed.extend(self.store.pins()?.into_iter().filter_map(|pin| match pin {
+            Pin::Checkin(id) => Some(id),
+            Pin::Waypoint(_) => None,
+        }));
+        Ok(standing)
+    }
+}

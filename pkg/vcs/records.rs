@@ -1,0 +1,72 @@
+//! Reading live records and writing new ones, whatever their subject.
+
+use super::Repo;
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{Record, Subject};
+use crate::store::{Packed, RecordState, Tip, Tx};
+
+/// A record that nothing replaces.
+pub struct Live {
+    pub id: ArtifactId,
+    pub record: Record,
+    pub is_private: bool,
+}
+
+impl Repo {
+    pub(crate) fn live(&self, subject: &Subject) -> Result<Vec<Live>> {
+        self.store.tips_of(subject)?.iter().map(|tip| self.read_live(tip)).collect()
+    }
+
+    /// The live records of each subject of one kind, in the order of their names.
+    pub(crate) fn live_of_kind(&self, kind: &str) -> Result<Vec<(String, Vec<Live>)>> {
+        let tips = self.store.tips(Some(kind))?;
+        let read = |tips: &[Tip]| {
+            let live = tips.iter().map(|tip| self.read_live(tip)).collect::<Result<_>>()?;
+            Ok((tips[0].subject.name().to_owned(), live))
+        };
+        tips.chunk_by(|a, b| a.subject == b.subject).map(read).collect()
+    }
+
+    /// Every check-in that a live record holds.
+    pub(crate) fn held_checkins(&self) -> Result<Vec<ArtifactId>> {
+        let mut held = Vec::new();
+        for tip in self.store.tips(None)? {
+            held.extend(self.record(tip.id)?.held_checkins());
+        }
+        Ok(held)
+    }
+
+    fn read_live(&self, tip: &Tip) -> Result<Live> {
+        Ok(Live { id: tip.id, record: self.record(tip.id)?, is_private: tip.is_private })
+    }
+
+    /// Stores a record and makes it live in place of those that it replaces.
+    pub(crate) fn put_record(&self, tx: &Tx, mut record: Record, is_private: bool) -> Result<()> {
+        if is_private {
+            // This keeps it from ever being the same artifact as a shared one.
+            record.details.extras.insert("private".to_owned(), "yes".into());
+        }
+        let mut packed = Packed::new(self.algorithm(), &record.encode());
+        // The same move, made twice in one second, must still be a new record.
+        while tx.record_state(packed.id)?.is_some_and(|state| state != RecordState::Waiting) {
+            record.replace([packed.id]);
+            packed = Packed::new(self.algorithm(), &record.encode());
+        }
+        tx.put(&packed)?;
+        let state = if is_private { RecordState::Private } else { RecordState::Shared };
+        tx.set_record_state(packed.id, state)?;
+        for &replaced in record.replaces() {
+            tx.remove_tip(&record.subject, replaced)?;
+        }
+        tx.add_tip(&record.subject, packed.id)
+    }
+}
+
+/// The check-ins that these records give, each once.
+pub fn values<'a>(live: impl IntoIterator<Item = &'a Live>) -> Vec<ArtifactId> {
+    let mut values: Vec<_> = live.into_iter().filter_map(|live| live.record.checkin()).collect();
+    values.sort_unstable();
+    values.dedup();
+    values
+}

@@ -1,0 +1,169 @@
+//! Finding the check-in that a REV names.
+
+use super::records::values;
+use super::{FIRST_BRANCH, Repo};
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::Subject;
+use crate::store::Rid;
+
+/// The fewest hex digits that are taken for the start of a uuid.
+const SHORTEST_PREFIX: usize = 4;
+
+/// What `@` means.
+#[derive(Clone, Copy)]
+pub enum Standpoint {
+    /// The workspace's base, if it has one yet.
+    Workspace(Option<ArtifactId>),
+    /// The first branch.
+    Bare,
+}
+
+/// Reads REVs, as seen from a workspace or from a bare repository.
+pub struct Revisions<'r> {
+    pub(crate) repo: &'r Repo,
+    pub(crate) standpoint: Standpoint,
+}
+
+impl Revisions<'_> {
+    /// The one check-in that `rev` names.
+    pub fn resolve(&self, rev: &str) -> Result<ArtifactId> {
+        only(rev, &self.resolve_all(rev)?)
+    }
+
+    /// All that `rev` names: more than one check-in only for a forked branch or tag.
+    pub fn resolve_all(&self, rev: &str) -> Result<Vec<ArtifactId>> {
+        let named = self.named(rev)?;
+        if !named.is_empty() {
+            return Ok(named);
+        }
+        let (name, mut steps) = rev.split_at(rev.find(['~', '^']).unwrap_or(rev.len()));
+        let named = self.named(name)?;
+        if named.is_empty() {
+            return Err(unknown(name));
+        }
+        let mut id = only(name, &named)?;
+        while let Some(rest) = steps.strip_prefix(['~', '^']) {
+            let (digits, later) = rest.split_at(rest.find(['~', '^']).unwrap_or(rest.len()));
+            let number = if digits.is_empty() { Ok(1) } else { digits.parse() };
+            let number: usize = number.map_err(|_| unknown(rev))?;
+            let (times, parent) =
+                if steps.starts_with('~') { (number, 1) } else { (number.min(1), number) };
+            for _ in 0..times {
+                id = self.parent(id, parent).map_err(|error| error.about(rev))?;
+            }
+            steps = later;
+        }
+        Ok(vec![id])
+    }
+
+    /// The one artifact, of any kind, whose uuid starts with `prefix`; else the REV's manifest.
+    pub fn artifact(&self, prefix: &str) -> Result<ArtifactId> {
+        match self.with_prefix(prefix)?.as_slice() {
+            [] => self.resolve(prefix).map_err(|error| match error.code {
+                Code::UnknownRev => {
+                    Error::new(Code::NotFound, format!("no artifact has the uuid {prefix:?}"))
+                        .hint("`cambria ls --long` shows the uuids of files")
+                }
+                _ => error,
+            }),
+            found => only(prefix, found),
+        }
+    }
+
+    fn parent(&self, child: ArtifactId, number: usize) -> Result<ArtifactId> {
+        let parents = self.repo.store.parents(&self.repo.store.existing_vertex(child)?)?;
+        parents.get(number - 1).map(|parent| parent.id).ok_or_else(|| {
+            let which = if number == 1 { String::new() } else { format!(" number {number}") };
+            Error::new(Code::UnknownRev, format!("check-in {} has no parent{which}", child.short()))
+                .hint("`cambria log --graph` shows the history")
+        })
+    }
+
+    fn named(&self, name: &str) -> Result<Vec<ArtifactId>> {
+        if matches!(name, "@" | "HEAD") {
+            return self.here();
+        }
+        let by_uuid = self.checkins_among(self.with_prefix(name)?)?;
+        if name.len() == 64 && !by_uuid.is_empty() {
+            return Ok(by_uuid);
+        }
+        let (branch, tag) = (self.repo.heads_of(name)?, self.tagged(name)?);
+        if !branch.is_empty() && !tag.is_empty() && branch != tag {
+            return Err(Error::new(Code::AmbiguousRev, format!("{name} is a branch and a tag"))
+                .hint(format!("say branch/{name} or tag/{name}")));
+        }
+        let qualified = match name.split_once('/') {
+            Some((Subject::BRANCH, name)) => self.repo.heads_of(name)?,
+            Some((Subject::TAG, name)) => self.tagged(name)?,
+            _ => Vec::new(),
+        };
+        if let Some(found) = [branch, tag, qualified].into_iter().find(|found| !found.is_empty()) {
+            return Ok(found);
+        }
+        let found = [self.labelled(name)?, self.numbered(name)?, by_uuid];
+        let found = found.into_iter().find(|found| !found.is_empty());
+        found.map_or(Ok(Vec::new()), |found| Ok(vec![only(name, &found)?]))
+    }
+
+    fn here(&self) -> Result<Vec<ArtifactId>> {
+        let here = match self.standpoint {
+            Standpoint::Workspace(base) => Vec::from_iter(base),
+            Standpoint::Bare => self.repo.heads_of(FIRST_BRANCH)?,
+        };
+        if here.is_empty() {
+            return Err(Error::new(Code::UnknownRev, "nothing is checked out here yet")
+                .hint("`cambria heads` lists the branches; `cambria checkin -m MSG` starts one"));
+        }
+        Ok(here)
+    }
+
+    fn tagged(&self, name: &str) -> Result<Vec<ArtifactId>> {
+        Ok(values(&self.repo.live(&Subject::tag(name))?))
+    }
+
+    /// An amended check-in keeps its label, so those that are still part of history come first.
+    fn labelled(&self, label: &str) -> Result<Vec<ArtifactId>> {
+        let all = self.repo.store.labelled(label)?;
+        if all.len() < 2 {
+            return Ok(all);
+        }
+        let (held, mut current) = (self.repo.held_checkins()?, Vec::new());
+        for &id in &all {
+            current.extend(self.repo.is_behind(id, &held)?.then_some(id));
+        }
+        Ok(if current.is_empty() { all } else { current })
+    }
+
+    fn numbered(&self, name: &str) -> Result<Vec<ArtifactId>> {
+        let rid = name.strip_prefix('r').and_then(|digits| digits.parse().ok());
+        let id = rid.map(|rid| self.repo.store.id_at(Rid(rid))).transpose()?.flatten();
+        self.checkins_among(Vec::from_iter(id))
+    }
+
+    fn with_prefix(&self, prefix: &str) -> Result<Vec<ArtifactId>> {
+        match ArtifactId::with_prefix(prefix).filter(|_| prefix.len() >= SHORTEST_PREFIX) {
+            Some(range) => self.repo.store.artifacts_in(&range),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    fn checkins_among(&self, ids: Vec<ArtifactId>) -> Result<Vec<ArtifactId>> {
+        let vertices = ids.into_iter().filter_map(|id| self.repo.store.vertex(id).transpose());
+        vertices.map(|vertex| Ok(vertex?.id)).collect()
+    }
+}
+
+fn only(rev: &str, found: &[ArtifactId]) -> Result<ArtifactId> {
+    if let [id] = found {
+        return Ok(*id);
+    }
+    let choices = some_of(found.iter().map(ArtifactId::short));
+    Err(Error::new(Code::AmbiguousRev, format!("{rev} could be any of {choices}"))
+        .hint("name one of them by its uuid"))
+}
+
+fn unknown(rev: &str) -> Error {
+    Error::new(Code::UnknownRev, format!("no check-in, branch, tag or label is called {rev:?}"))
+        .hint("`cambria log --all` lists the check-ins, and `cambria heads` the branches")
+}

@@ -1,0 +1,169 @@
+//! Checking every hash, link and derived table. It goes on past each fault, to name them all.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::Repo;
+use crate::error::{Error, Result, some_of};
+use crate::hash::{ArtifactId, IdSet};
+use crate::manifest::PathFilter;
+use crate::store::{Pin, Vertex};
+
+/// What `verify` found.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// How many artifacts were checked against their hashes.
+    pub artifacts: usize,
+    /// How many check-ins were checked against the rules and the indexes.
+    pub checkins: usize,
+    /// How many artifacts an interrupted sync still has to bring.
+    pub phantoms: usize,
+    /// Artifacts that are damaged or missing, which only another copy can mend.
+    pub damage: Vec<String>,
+    /// Derived tables that are wrong, which `rebuild` mends.
+    pub stale: BTreeSet<String>,
+}
+
+impl Verdict {
+    /// Whether nothing is wrong.
+    pub fn is_sound(&self) -> bool {
+        self.damage.is_empty() && self.stale.is_empty()
+    }
+
+    fn stale_unless(&mut self, is_right: bool, table: &str) {
+        self.stale.extend((!is_right).then(|| table.to_owned()));
+    }
+}
+
+/// What one check-in contributes to the verdict.
+#[derive(Default)]
+struct Finding {
+    damage: Vec<String>,
+    stale: Vec<&'static str>,
+    /// Its rows in `plink`, `label` and `mlink`.
+    rows: [usize; 3],
+}
+
+impl Repo {
+    /// Checks the whole repository.
+    pub fn verify(&self) -> Result<Verdict> {
+        let _kept = self.store.hold_off_gc()?;
+        self.store.snapshot(|| {
+            let mut verdict =
+                Verdict { phantoms: self.store.phantom_count()?, ..Verdict::default() };
+            let faults = self.store.integrity_faults()?.into_iter();
+            verdict.damage.extend(faults.map(|fault| format!("the database file: {fault}")));
+            let damaged = self.verify_hashes(&mut verdict)?;
+            self.verify_checkins(&damaged, &mut verdict)?;
+            self.verify_records(&mut verdict)?;
+            self.verify_waypoints(&mut verdict)?;
+            Ok(verdict)
+        })
+    }
+
+    fn verify_hashes(&self, verdict: &mut Verdict) -> Result<IdSet> {
+        let artifacts = self.store.artifacts()?;
+        let progress = self.progress("Checking hashes", Some(artifacts.len()));
+        let faults = self.in_parallel(&artifacts, 1024, |repo, &id| {
+            progress.advance(1);
+            Ok(repo.store.stream(id, |_| Ok(())).err().map(Box::new))
+        })?;
+        verdict.artifacts = artifacts.len();
+        let mut damaged = IdSet::default();
+        for (id, fault) in artifacts.into_iter().zip(faults) {
+            let Some(fault) = fault else { continue };
+            let is_named = fault.message.contains(&id.to_string());
+            verdict.damage.push(if is_named { *fault } else { fault.about(id) }.message);
+            damaged.insert(id);
+        }
+        Ok(damaged)
+    }
+
+    fn verify_checkins(&self, damaged: &IdSet, verdict: &mut Verdict) -> Result<()> {
+        let mut vertices = self.store.vertices()?;
+        vertices.reverse();
+        let progress = self.progress("Checking history", Some(vertices.len()));
+        let findings = self.in_parallel(&vertices, 512, |repo, vertex| {
+            progress.advance(1);
+            let failed =
+                |fault: Error| Finding { damage: vec![fault.message], ..Finding::default() };
+            Ok(repo.verify_checkin(vertex, damaged).unwrap_or_else(failed))
+        })?;
+        verdict.checkins = vertices.len();
+        let mut expected = [vertices.len(), 0, 0, 0];
+        for finding in findings {
+            verdict.damage.extend(finding.damage);
+            verdict.stale.extend(finding.stale.into_iter().map(str::to_owned));
+            expected[1..].iter_mut().zip(finding.rows).for_each(|(sum, rows)| *sum += rows);
+        }
+        let counts = self.store.link_counts()?.into_iter().zip(expected);
+        for ((rows, expected), table) in counts.zip(["manifest", "plink", "label", "mlink"]) {
+            // A check-in that can't be read has rows that weren't counted.
+            verdict.stale_unless(rows == expected || !verdict.damage.is_empty(), table);
+        }
+        verdict.stale_unless(self.store.leaves_are_right()?, "leaf");
+        Ok(())
+    }
+
+    fn verify_checkin(&self, vertex: &Vertex, damaged: &IdSet) -> Result<Finding> {
+        let short = vertex.id.short();
+        let links = match self.check(vertex.id)? {
+            Ok(links) => links,
+            Err(lacking) => {
+                let damage = vec![format!("check-in {short} lacks {}", some_of(lacking))];
+                return Ok(Finding { damage, ..Finding::default() });
+            }
+        };
+        let is_damaged = |id: Option<ArtifactId>| id.is_some_and(|id| damaged.contains(&id));
+        let hurt =
+            links.files.iter().filter(|edit| is_damaged(edit.node.and_then(|n| n.artifact())));
+        Ok(Finding {
+            damage: hurt
+                .map(|edit| format!("{} in check-in {short} is damaged", edit.path))
+                .collect(),
+            stale: self.store.tables_unlike(vertex, &links)?,
+            rows: [links.parents.len(), links.labels.len(), links.files.len()],
+        })
+    }
+
+    fn verify_records(&self, verdict: &mut Verdict) -> Result<()> {
+        let standing = self.standing()?;
+        let tips = self.store.tips(None).unwrap_or_default();
+        let mut tips: Vec<_> = tips.into_iter().map(|tip| (tip.subject, tip.id)).collect();
+        tips.sort_unstable();
+        verdict.stale_unless(tips == standing.tips || !standing.faults.is_empty(), "tip");
+        verdict.damage.extend(standing.faults.into_iter().map(|fault| fault.message));
+        let lost = self.store.lost_records()?;
+        verdict.damage.extend((lost > 0).then(|| format!("{lost} records are listed but missing")));
+        verdict.stale_unless(self.store.phantoms_are_right()?, "phantom");
+        for id in standing.needed {
+            if self.store.has(id)? {
+                verdict.stale_unless(self.store.vertex(id)?.is_some(), "manifest");
+            } else {
+                verdict.damage.push(format!("check-in {id} is missing"));
+            }
+        }
+        Ok(())
+    }
+
+    fn verify_waypoints(&self, verdict: &mut Verdict) -> Result<()> {
+        for pin in self.store.pins()? {
+            let Pin::Waypoint(id) = pin else { continue };
+            let files = self.files(id, &PathFilter::default());
+            match files
+                .and_then(|files| self.lacking(files.iter().filter_map(|e| e.node.artifact())))
+            {
+                Ok(lacking) if lacking.is_empty() => {}
+                Ok(lacking) => verdict.damage.push(format!(
+                    "waypoint {} lacks {}",
+                    id.short(),
+                    some_of(lacking)
+                )),
+                Err(fault) => verdict.damage.push(format!("waypoint {}: {fault}", id.short())),
+            }
+        }
+        Ok(())
+    }
+}

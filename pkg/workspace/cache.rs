@@ -1,0 +1,190 @@
+//! The stat cache: the base's whole file list in one file, with how each file last looked.
+//!
+//! It spares a scan from reading pages or content. It is only a cache: one that is damaged, or that
+//! describes an earlier base, is made again or patched from the repository.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use super::disk::Stat;
+use crate::error::Result;
+use crate::hash::{ArtifactId, GitId};
+use crate::manifest::{Node, RepoPath};
+use crate::vcs::Repo;
+
+const MAGIC: &[u8; 8] = b"cambria1";
+/// About how many entries can be saved in the time that reading one small file again takes.
+const ENTRIES_PER_READ: u64 = 200;
+
+/// A file of the base.
+#[derive(Clone)]
+pub struct Tracked {
+    name: Range<u32>,
+    pub node: Node,
+    /// If a file has this stat, it holds that node.
+    pub stat: Option<Stat>,
+}
+
+#[derive(Default)]
+pub struct StatCache {
+    file: PathBuf,
+    base: Option<ArtifactId>,
+    names: Vec<u8>,
+    pub entries: Vec<Tracked>,
+    /// The work that the next command must do again unless this is saved, in small files read.
+    unsaved: u64,
+}
+
+impl StatCache {
+    pub fn load(file: PathBuf, repo: &Repo, base: Option<ArtifactId>) -> Result<Self> {
+        let saved = fs::read(&file).ok().and_then(Self::parse);
+        let saved = saved.filter(|saved| saved.base == base || repo.tree(saved.base).is_ok());
+        let mut cache = Self { file, ..saved.unwrap_or_default() };
+        if cache.move_to(repo, base).is_err() {
+            // gc may have taken the pages of the base that it was saved for.
+            cache = Self { file: cache.file, ..Self::default() };
+            cache.move_to(repo, base)?;
+        }
+        Ok(cache)
+    }
+
+    pub fn path(&self, entry: &Tracked) -> &[u8] {
+        &self.names[entry.name.start as usize..entry.name.end as usize]
+    }
+
+    fn position(&self, path: &[u8]) -> Result<usize, usize> {
+        self.entries.binary_search_by(|entry| self.path(entry).cmp(path))
+    }
+
+    pub fn get(&self, path: &[u8]) -> Option<&Tracked> {
+        Some(&self.entries[self.position(path).ok()?])
+    }
+
+    /// Makes it list another check-in. Files that the two share keep their stats.
+    pub fn move_to(&mut self, repo: &Repo, base: Option<ArtifactId>) -> Result<()> {
+        if base == self.base {
+            return Ok(());
+        }
+        let changes = repo.tree(self.base)?.changes_to(repo, &repo.tree(base)?)?;
+        let mut shifts = Vec::new();
+        for change in &changes {
+            match (self.position(change.path.as_bytes()), change.new) {
+                (Ok(at), Some(node)) => {
+                    (self.entries[at].node, self.entries[at].stat) = (node, None)
+                }
+                (found, new) => shifts.push((found, new, &change.path)),
+            }
+        }
+        if !shifts.is_empty() {
+            let (old, mut copied) = (std::mem::take(&mut self.entries), 0);
+            self.entries.reserve(old.len() + shifts.len());
+            for (found, new, path) in shifts {
+                let (Ok(at) | Err(at)) = found;
+                self.entries.extend_from_slice(&old[copied..at]);
+                copied = at + usize::from(found.is_ok());
+                let start = self.names.len() as u32;
+                self.names.extend(path.as_bytes());
+                let name = start..self.names.len() as u32;
+                self.entries.extend(new.map(|node| Tracked { name, node, stat: None }));
+            }
+            self.entries.extend_from_slice(&old[copied..]);
+        }
+        self.base = base;
+        self.unsaved += 1 + changes.len() as u64;
+        Ok(())
+    }
+
+    /// Notes that a file with this stat holds `node`, if that is what the base has there.
+    pub fn confirm(&mut self, path: &RepoPath, node: Node, stat: Stat) {
+        if let Ok(at) = self.position(path.as_bytes())
+            && self.entries[at].node == node
+        {
+            self.entries[at].stat = Some(stat);
+            self.unsaved += 1 + stat.size / (16 << 10);
+        }
+    }
+
+    /// Saves it, if that costs less than it spares. A failure costs only time, so it isn't one.
+    pub fn save(&mut self) {
+        if self.unsaved * ENTRIES_PER_READ > self.entries.len() as u64 {
+            // Writing in place is quickest. The workspace is locked, and the checksum shows a tear.
+            let file = File::options().write(true).create(true).truncate(false).open(&self.file);
+            let bytes = self.encode();
+            _ = file.and_then(|mut file| {
+                file.write_all(&bytes).and_then(|()| file.set_len(bytes.len() as u64))
+            });
+            self.unsaved = 0;
+        }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        let mut out = Vec::with_capacity(self.entries.len() * 112);
+        out.extend(MAGIC);
+        out.extend(self.base.as_ref().map_or(&[0; 32], ArtifactId::as_bytes));
+        out.extend((self.entries.len() as u32).to_le_bytes());
+        for entry in &self.entries {
+            let (kind, id): (u8, &[u8]) = match &entry.node {
+                Node::File(id) => (0, id.as_bytes()),
+                Node::Executable(id) => (1, id.as_bytes()),
+                Node::Symlink(id) => (2, id.as_bytes()),
+                Node::Submodule(id) => (3, id.as_bytes()),
+            };
+            out.extend([kind, id.len() as u8, u8::from(entry.stat.is_some())]);
+            out.extend((entry.name.len() as u16).to_le_bytes());
+            out.extend(id);
+            if let Some(Stat { modified, changed, size, inode }) = entry.stat {
+                out.extend(
+                    [modified as u64, changed as u64, size, inode]
+                        .map(u64::to_le_bytes)
+                        .as_flattened(),
+                );
+            }
+            out.extend(self.path(entry));
+        }
+        out.extend(crc32fast::hash(&out).to_le_bytes());
+        out
+    }
+
+    /// The file's bytes become the store of names, so that no path is copied.
+    fn parse(bytes: Vec<u8>) -> Option<Self> {
+        let (body, checksum) = bytes.split_last_chunk()?;
+        let mut rest = body.strip_prefix(MAGIC)?;
+        if crc32fast::hash(body) != u32::from_le_bytes(*checksum) {
+            return None;
+        }
+        let base = Some(take::<32>(&mut rest)?).filter(|id| *id != [0; 32]).map(ArtifactId::from);
+        let mut entries =
+            Vec::with_capacity((u32::from_le_bytes(take(&mut rest)?) as usize).min(rest.len()));
+        while !rest.is_empty() {
+            let [kind, id_length, has_stat] = take(&mut rest)?;
+            let name_length = u16::from_le_bytes(take(&mut rest)?);
+            let mut id = rest.split_off(..usize::from(id_length))?;
+            let node = match kind {
+                0 => Node::File(take(&mut id)?.into()),
+                1 => Node::Executable(take(&mut id)?.into()),
+                2 => Node::Symlink(take(&mut id)?.into()),
+                _ => Node::Submodule(GitId::from_bytes(id)?),
+            };
+            let mut number = || take(&mut rest).map(u64::from_le_bytes);
+            let stat = match has_stat {
+                0 => None,
+                _ => Some(Stat {
+                    modified: number()? as i64,
+                    changed: number()? as i64,
+                    size: number()?,
+                    inode: number()?,
+                }),
+            };
+            let start = (body.len() - rest.len()) as u32;
+            rest.split_off(..usize::from(name_length))?;
+            entries.push(Tracked { name: start..start + u32::from(name_length), node, stat });
+        }
+        Some(Self { base, names: bytes, entries, ..Self::default() })
+    }
+}
+
+fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
+    rest.split_off(..N)?.try_into().ok()
+}

@@ -1,0 +1,154 @@
+//! Recording the workspace's files as a check-in.
+
+use serde::Serialize;
+
+use super::Workspace;
+use super::plan::Plan;
+use super::scan::Suspect;
+use super::turn::{Purpose, Turn};
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{Details, FileChange, PathFilter, Stamp};
+use crate::vcs::{BranchMove, check_label, check_name};
+
+/// With this many new files, or this many new bytes, a check-in says how to take it back.
+const MANY_FILES: usize = 1000;
+const MANY_BYTES: u64 = 100 << 20;
+
+/// What to check in, and how.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct NewCheckin {
+    /// The message. Only an amendment can do without one.
+    pub message: Option<String>,
+    /// The parents, if not the workspace's own.
+    pub parents: Vec<ArtifactId>,
+    /// Names that will stay with it for ever.
+    pub labels: Vec<String>,
+    /// The branch to start or continue, if not the workspace's own.
+    pub branch: Option<String>,
+    /// Whether it takes the place of the workspace's base.
+    pub amend: bool,
+    /// Whether to check in although nothing has changed.
+    pub allow_empty: bool,
+    /// The files to record. The others stay as the base has them.
+    pub paths: PathFilter,
+}
+
+/// A check-in that was made.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CheckedIn {
+    /// Its id.
+    pub uuid: ArtifactId,
+    /// The branch that it is a head of.
+    pub branch: String,
+    /// How many files it added.
+    pub added: usize,
+    /// How many it modified.
+    pub modified: usize,
+    /// How many it deleted.
+    pub deleted: usize,
+}
+
+impl Workspace {
+    /// Records the workspace's files as a new check-in on its branch.
+    pub fn checkin(&self, request: &NewCheckin, stamp: &Stamp) -> Result<CheckedIn> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let details = turn.details(request, stamp)?;
+        let suspects = turn.suspects(&request.paths)?;
+        turn.refuse_unknown(&request.paths, &suspects)?;
+        // Hashing and compression come first, so the write lock is held only for the inserts.
+        let edits = turn.examine(&suspects, Purpose::Store)?;
+        let is_news = request.amend
+            || !details.labels.is_empty()
+            || details.parents != Vec::from_iter(turn.state.base);
+        if edits.is_empty() && !is_news && !request.allow_empty {
+            turn.save_cache()?;
+            return Err(Error::new(
+                Code::NothingToDo,
+                "nothing has changed, so there is nothing to check in",
+            )
+            .hint("add --allow-empty to check in all the same"));
+        }
+        let new_bytes = new_bytes(suspects);
+        let base = turn.state.base;
+        let tree = turn.draft.apply(&self.repo.tree(base)?, edits.iter().map(FileChange::edit))?;
+        let uuid = turn.draft.checkin(tree, details)?;
+
+        let mut next = turn.state.clone();
+        next.base = Some(uuid);
+        next.branch = request.branch.clone().unwrap_or(next.branch);
+        next.notes.marks.checked_in(&request.paths);
+        let branch = next.branch.clone();
+        let moved = BranchMove::to(&branch, uuid).leaving(base.filter(|_| request.amend));
+        let command = if request.amend { "checkin --amend" } else { "checkin" };
+        turn.take_step(command, next, Plan::default(), Some((moved, stamp)))?;
+
+        let count = |is_kind: fn(&&FileChange) -> bool| edits.iter().filter(is_kind).count();
+        let (added, deleted) = (count(|edit| edit.old.is_none()), count(|edit| edit.new.is_none()));
+        if added >= MANY_FILES || new_bytes >= MANY_BYTES {
+            self.repo.notice(format!(
+                "this added {added} new files, {} MB in all; if that was an accident, \
+                 `cambria undo` takes the check-in back and keeps the files",
+                new_bytes / 1_000_000
+            ));
+        }
+        self.repo.notice_fork(&branch)?;
+        Ok(CheckedIn { uuid, branch, added, modified: edits.len() - added - deleted, deleted })
+    }
+}
+
+fn new_bytes(suspects: Vec<Suspect>) -> u64 {
+    let new = suspects.into_iter().filter(|suspect| suspect.old.is_none());
+    new.filter_map(|suspect| suspect.found).map(|(_, seen)| seen.stat.size).sum()
+}
+
+impl Turn<'_> {
+    fn details(&self, request: &NewCheckin, stamp: &Stamp) -> Result<Details> {
+        request.labels.iter().try_for_each(|label| check_label(label))?;
+        request.branch.iter().try_for_each(|branch| check_name("branch", branch))?;
+        let mut details = Details::new(self.state.parents(), "", stamp);
+        if request.amend {
+            let base = self.state.base.ok_or_else(|| {
+                Error::new(Code::NothingToDo, "there is no check-in to amend yet")
+                    .hint("`cambria checkin -m MSG` makes the first")
+            })?;
+            let Details { parents, comment, labels, .. } =
+                self.repo.manifest(base)?.details.clone();
+            details = Details { parents, comment, labels, ..details };
+        }
+        match &request.message {
+            Some(message) => details.comment = message.as_str().into(),
+            None if request.amend => {}
+            None => {
+                return Err(Error::usage("a check-in needs a message").hint("give one with -m MSG"));
+            }
+        }
+        if !request.parents.is_empty() {
+            details.parents.clear();
+        }
+        for parent in &request.parents {
+            details.parents.extend((!details.parents.contains(parent)).then_some(parent));
+        }
+        details.labels.extend(request.labels.iter().cloned());
+        Ok(details)
+    }
+
+    /// A chosen path that matches nothing is most likely a slip, or an ignored file.
+    fn refuse_unknown(&self, paths: &PathFilter, suspects: &[Suspect]) -> Result<()> {
+        let base = self.repo.tree(self.state.base)?;
+        for path in paths.chosen() {
+            if !base.has(self.repo, path.as_bytes())?
+                && !suspects.iter().any(|s| s.path.is_within(path))
+            {
+                let error = Error::new(Code::NotFound, format!("nothing is tracked at {path}"));
+                return Err(error.hint(match self.disk.file(path.as_bytes()).symlink_metadata() {
+                    Ok(_) => "it is ignored or empty; `cambria add PATH` tracks an ignored file",
+                    Err(_) => "`cambria status` lists what has changed",
+                }));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,164 @@
+//! Switching a workspace to another check-in, and making further workspaces.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::locate::{is_vacant, make_dot_cambria, write_pointer};
+use super::plan::{InTheWay, Plan};
+use super::state::{Rewriting, State};
+use super::turn::{Purpose, Turn};
+use super::{Place, Workspace};
+use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::{FileChange, PathFilter, RepoPath};
+use crate::vcs::{FIRST_BRANCH, Revisions};
+
+/// Where a workspace stands after its files were rewritten.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CheckedOut {
+    /// Its base; none on a branch that has no check-in yet.
+    pub uuid: Option<ArtifactId>,
+    /// Its branch.
+    pub branch: String,
+    /// How many files were written or removed.
+    pub files: usize,
+    /// Edits that were overwritten, which `undo` brings back.
+    pub set_aside: Vec<RepoPath>,
+}
+
+impl CheckedOut {
+    pub(super) fn new(next: &State, plan: &Plan) -> Self {
+        let (files, set_aside) = (plan.rewrites.len(), plan.displaced.clone());
+        Self { uuid: next.base, branch: next.branch.clone(), files, set_aside }
+    }
+}
+
+/// The branch and check-in that `rev` leads to from the branch `current`.
+fn destination(
+    revisions: &Revisions,
+    rev: &str,
+    current: &str,
+) -> Result<(String, Option<ArtifactId>)> {
+    let name = rev.strip_prefix("branch/").unwrap_or(rev);
+    for branch in [rev, name] {
+        if let Some(&newest) = revisions.repo.heads_of(branch)?.first() {
+            revisions.repo.notice_fork(branch)?;
+            return Ok((branch.to_owned(), Some(newest)));
+        }
+    }
+    match revisions.resolve(rev) {
+        Err(error) if error.code == Code::UnknownRev && rev == current => {
+            Ok((rev.to_owned(), None))
+        }
+        found => Ok((current.to_owned(), Some(found?))),
+    }
+}
+
+impl Workspace {
+    /// Switches to a branch, or to a check-in while staying on this branch. Edits to files that
+    /// the switch doesn't touch are kept. With `force`, all edits are set aside for `undo`.
+    pub fn checkout(&self, rev: &str, force: bool) -> Result<CheckedOut> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let (branch, base) = destination(&self.revisions()?, rev, &turn.state.branch)?;
+        let mut next = State { branch, base: base.or(turn.state.base), ..turn.state.clone() };
+        let plan = if force {
+            turn.plan_replacing_all(&mut next)?
+        } else {
+            let hint = format!(
+                "check them in first; `cambria checkout --force {rev}` sets them aside for `cambria undo`"
+            );
+            let policy = InTheWay::Refuse { action: &format!("checking out {rev}"), hint: &hint };
+            turn.plan(turn.changes_to(next.base)?, policy)?
+        };
+        let done = CheckedOut::new(&next, &plan);
+        turn.take_step(&format!("checkout {rev}"), next, plan, None)?;
+        self.notice_set_aside(&done.set_aside);
+        Ok(done)
+    }
+
+    pub(super) fn notice_set_aside(&self, paths: &[RepoPath]) {
+        if !paths.is_empty() {
+            let paths = some_of(paths);
+            self.repo.notice(format!(
+                "your edits to {paths} are set aside; `cambria undo` brings them back"
+            ));
+        }
+    }
+
+    /// Gives a workspace that has no base yet its files. This is no step: nothing came before it.
+    pub(crate) fn populate(&self, branch: String, base: Option<ArtifactId>) -> Result<CheckedOut> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let changes = turn.changes_to(base)?;
+        if turn.state.base.is_none() {
+            turn.refuse_folded_clashes(&changes)?;
+            turn.state = State { branch, base, ..turn.state.clone() };
+            let rewriting = Rewriting { from: None, to: base };
+            self.repo.store.write(|tx| turn.state.save(tx, self.id, Some(rewriting)))?;
+            turn.finish(rewriting)?;
+        }
+        Ok(CheckedOut { files: changes.len(), ..CheckedOut::new(&turn.state, &Plan::default()) })
+    }
+}
+
+impl Turn<'_> {
+    /// How a check-in differs from the base.
+    pub fn changes_to(&self, checkin: Option<ArtifactId>) -> Result<Vec<FileChange>> {
+        self.repo.tree(self.state.base)?.changes_to(&self.draft, &self.draft.tree(checkin)?)
+    }
+
+    /// Plans to make the files exactly those of `next`'s base, setting every edit aside.
+    pub fn plan_replacing_all(&self, next: &mut State) -> Result<Plan> {
+        let suspects = self.suspects(&PathFilter::default())?.into_iter();
+        let restored = suspects.map(|suspect| FileChange {
+            path: suspect.path,
+            old: suspect.old,
+            new: suspect.old,
+        });
+        next.notes.marks.checked_in(&PathFilter::default());
+        self.plan(
+            FileChange::chain(restored.collect(), self.changes_to(next.base)?),
+            InTheWay::SetAside,
+        )
+    }
+}
+
+impl Place {
+    /// Makes a further workspace of this repository in `directory`, which is new or empty.
+    pub fn add_workspace(&self, rev: &str, directory: &Path) -> Result<CheckedOut> {
+        let current = self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)?;
+        let (repo, (branch, base)) = (self.repo(), destination(&self.revisions()?, rev, &current)?);
+        if !is_vacant(directory)? && !self.is_unfinished(directory)? {
+            return Err(Error::new(
+                Code::AlreadyExists,
+                format!("{} isn't an empty directory", directory.display()),
+            )
+            .hint("name a new directory; to bring back a file, use `cambria restore PATH`"));
+        }
+        if is_vacant(directory)? {
+            make_dot_cambria(directory)?;
+            let root = fs::canonicalize(directory).at("enter", directory)?;
+            write_pointer(
+                &root,
+                repo.store.write(|tx| tx.add_workspace(Some(&root), &branch))?,
+                repo,
+            )?;
+        }
+        let mut new = Self::open(directory)?.reporting_to(Arc::clone(&repo.reporter));
+        if let (Self::Workspace(new), Ok(this)) = (&mut new, self.workspace()) {
+            new.options = this.options.clone();
+        }
+        new.workspace()?.populate(branch, base)
+    }
+
+    /// Whether `directory` is a workspace of this repository whose making was cut short.
+    fn is_unfinished(&self, directory: &Path) -> Result<bool> {
+        let Ok(Self::Workspace(other)) = Self::open(directory) else { return Ok(false) };
+        let (state, pending) = State::load(&other.repo.store, other.id)?;
+        Ok(other.repo.store.directory() == self.repo().store.directory()
+            && (state.base.is_none() || pending.is_some_and(|pending| pending.to == state.base)))
+    }
+}

@@ -1,0 +1,111 @@
+//! Ignore rules, as git reads them. A directory's files are read only when an untracked name in it
+//! needs an answer, which in a clean workspace is never.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use bstr::ByteSlice;
+use gix_glob::pattern::Case;
+use gix_glob::{Pattern, wildmatch};
+
+use crate::error::{IoContext, Result};
+use crate::manifest::RepoPath;
+use crate::os;
+use crate::text::decode_text;
+
+/// The later one has the last word.
+const IGNORE_FILES: [&str; 2] = [".gitignore", ".cambriaignore"];
+
+pub fn is_ignore_file(path: &RepoPath) -> bool {
+    IGNORE_FILES.iter().any(|name| name.as_bytes() == path.name())
+}
+
+/// The rules of one directory, and through it those of all above.
+pub struct Rules<'a> {
+    outer: Option<&'a Rules<'a>>,
+    directory: &'a Path,
+    /// How much of a path lies before this directory's names.
+    prefix: usize,
+    /// Files from outside the tree, whose rules give way to all others.
+    general: Vec<PathBuf>,
+    case: Case,
+    patterns: OnceLock<Result<Vec<Pattern>>>,
+}
+
+impl<'a> Rules<'a> {
+    pub fn of_root(root: &'a Path, users_file: Option<&Path>, folds_names: bool) -> Self {
+        let general =
+            users_file.map(Path::to_owned).into_iter().chain([root.join(".git/info/exclude")]);
+        Self {
+            outer: None,
+            directory: root,
+            prefix: 0,
+            general: general.collect(),
+            case: if folds_names { Case::Fold } else { Case::Sensitive },
+            patterns: OnceLock::new(),
+        }
+    }
+
+    /// The rules inside `path`, which lies at `directory`.
+    pub fn inside(&'a self, path: &[u8], directory: &'a Path) -> Self {
+        let (outer, prefix) = (Some(self), path.len() + 1);
+        Self {
+            outer,
+            directory,
+            prefix,
+            general: Vec::new(),
+            case: self.case,
+            patterns: OnceLock::new(),
+        }
+    }
+
+    /// Whether a name in this directory is ignored, given that the directory itself isn't.
+    pub fn ignores(&self, path: &[u8], is_directory: bool) -> Result<bool> {
+        for rules in std::iter::successors(Some(self), |rules| rules.outer) {
+            let relative = path[rules.prefix..].as_bstr();
+            let name_at = Some(self.prefix - rules.prefix).filter(|&at| at > 0);
+            let matches = |pattern: &&Pattern| {
+                let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
+                pattern.matches_repo_relative_path(
+                    relative,
+                    name_at,
+                    Some(is_directory),
+                    self.case,
+                    mode,
+                )
+            };
+            let patterns =
+                rules.patterns.get_or_init(|| rules.read()).as_ref().map_err(Clone::clone)?;
+            if let Some(pattern) = patterns.iter().rfind(matches) {
+                return Ok(!pattern.is_negative());
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether any path inside this directory is ignored, itself or through a directory above it.
+    pub fn ignores_deep(&self, path: &[u8], is_directory: bool) -> Result<bool> {
+        let Some(slash) = path[self.prefix..].find_byte(b'/') else {
+            return self.ignores(path, is_directory);
+        };
+        let child = &path[..self.prefix + slash];
+        let directory = self.directory.join(os::path_of(&child[self.prefix..]));
+        Ok(self.ignores(child, true)?
+            || self.inside(child, &directory).ignores_deep(path, is_directory)?)
+    }
+
+    fn read(&self) -> Result<Vec<Pattern>> {
+        // Like git, this follows no symlink in the tree, which could point anywhere.
+        let own = IGNORE_FILES.iter().map(|name| self.directory.join(name));
+        let own = own.filter(|file| file.symlink_metadata().is_ok_and(|meta| meta.is_file()));
+        let mut patterns = Vec::new();
+        for file in self.general.iter().cloned().chain(own) {
+            let content = os::if_exists(fs::read(&file)).at("read", &file)?.unwrap_or_default();
+            patterns.extend(
+                gix_ignore::parse(&decode_text(&content), false).map(|(pattern, ..)| pattern),
+            );
+        }
+        Ok(patterns)
+    }
+}

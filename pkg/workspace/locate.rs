@@ -1,0 +1,186 @@
+//! Finding and making `.cambria`, which holds a repository or points to one.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bstr::ByteSlice;
+
+use super::{Workspace, WorkspaceOptions};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::hash::Algorithm;
+use crate::os;
+use crate::report::Reporter;
+use crate::store::{Store, WorkspaceId};
+use crate::vcs::{FIRST_BRANCH, Repo, Revisions, Standpoint};
+
+pub const DOT_CAMBRIA: &str = ".cambria";
+/// In a further workspace: its id, a space, and the path of the repository's `.cambria`.
+const POINTER: &str = "repository";
+
+/// A directory with `.cambria` in it.
+pub enum Place {
+    /// One with files.
+    Workspace(Workspace),
+    /// One that only holds a repository.
+    Bare(Repo),
+}
+
+impl Place {
+    /// Makes an empty repository in `directory`, whose files, if it has any, stay as they are.
+    pub fn init(directory: &Path, algorithm: Algorithm, is_bare: bool) -> Result<Self> {
+        if directory.join(DOT_CAMBRIA).join(POINTER).exists() {
+            let message = format!("{} is already a workspace", directory.display());
+            return Err(
+                Error::new(Code::AlreadyExists, message).hint("`cambria status` shows its state")
+            );
+        }
+        Store::create(&make_dot_cambria(directory)?, algorithm, |store| {
+            let home = || store.write(|tx| tx.add_workspace(None, FIRST_BRANCH).map(drop));
+            if is_bare { Ok(()) } else { home() }
+        })?;
+        Self::open(directory)
+    }
+
+    /// Opens the nearest one at or above `directory`.
+    pub fn find(directory: &Path) -> Result<Self> {
+        let start = fs::canonicalize(directory).at("enter", directory)?;
+        match start.ancestors().find(|above| is_made(above)) {
+            Some(root) => Self::open(root),
+            None => Err(no_repository(format_args!("{} or above it", start.display()))),
+        }
+    }
+
+    /// Opens the one at exactly `directory`.
+    pub fn open(directory: &Path) -> Result<Self> {
+        if !is_made(directory) {
+            return Err(no_repository(directory.display()));
+        }
+        let root = fs::canonicalize(directory).at("enter", directory)?;
+        let dot = root.join(DOT_CAMBRIA);
+        let (repo, id) = if Store::exists_in(&dot) {
+            (Repo::open(&dot)?, WorkspaceId::HOME)
+        } else {
+            follow(&root)?
+        };
+        if id == WorkspaceId::HOME && repo.store.workspace(id)?.is_none() {
+            return Ok(Self::Bare(repo));
+        }
+        Ok(Self::Workspace(Workspace { repo, root, id, options: WorkspaceOptions::default() }))
+    }
+
+    /// Sends progress and notices to `reporter`.
+    #[must_use]
+    pub fn reporting_to(mut self, reporter: Arc<dyn Reporter>) -> Self {
+        match &mut self {
+            Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo.reporter = reporter,
+        }
+        self
+    }
+
+    /// Its repository.
+    pub fn repo(&self) -> &Repo {
+        match self {
+            Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo,
+        }
+    }
+
+    pub(crate) fn into_repo(self) -> Repo {
+        match self {
+            Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo,
+        }
+    }
+
+    /// Its workspace, or an error that says how to get one.
+    pub fn workspace(&self) -> Result<&Workspace> {
+        match self {
+            Self::Workspace(workspace) => Ok(workspace),
+            Self::Bare(_) => Err(Error::new(Code::NoWorkspace, "a bare repository has no files")
+                .hint("`cambria checkout main DIR` makes a workspace in DIR")),
+        }
+    }
+
+    /// Reads REVs. In a bare repository, `@` is `main`.
+    pub fn revisions(&self) -> Result<Revisions<'_>> {
+        match self {
+            Self::Workspace(workspace) => workspace.revisions(),
+            Self::Bare(repo) => Ok(Revisions { repo, standpoint: Standpoint::Bare }),
+        }
+    }
+}
+
+fn is_made(directory: &Path) -> bool {
+    let dot = directory.join(DOT_CAMBRIA);
+    Store::exists_in(&dot) || dot.join(POINTER).exists()
+}
+
+/// Whether a new workspace can go in `directory`: it has nothing but what a killed command left.
+pub fn is_vacant(directory: &Path) -> Result<bool> {
+    let Some(mut entries) = os::if_exists(fs::read_dir(directory)).at("read", directory)? else {
+        return Ok(!directory.exists());
+    };
+    Ok(!is_made(directory)
+        && entries.all(|entry| entry.is_ok_and(|e| e.file_name() == DOT_CAMBRIA)))
+}
+
+fn no_repository(place: impl std::fmt::Display) -> Error {
+    Error::new(Code::NoRepository, format!("there is no Cambria repository in {place}"))
+        .hint("`cambria init` makes one, and `cambria clone SOURCE DIR` copies one")
+}
+
+pub(super) fn make_dot_cambria(root: &Path) -> Result<PathBuf> {
+    let dot = root.join(DOT_CAMBRIA);
+    fs::create_dir_all(&dot).at("create", &dot)?;
+    // With this, a git checkout in the same directory doesn't see the repository.
+    let ignore = dot.join(".gitignore");
+    fs::write(&ignore, "*\n").at("write", &ignore)?;
+    os::sync(root)?;
+    Ok(dot)
+}
+
+pub(super) fn write_pointer(root: &Path, id: WorkspaceId, repo: &Repo) -> Result<()> {
+    let pointer =
+        [format!("{} ", id.0).as_bytes(), os::bytes_of(repo.store.directory()), b"\n"].concat();
+    os::write_durably(&root.join(DOT_CAMBRIA).join(POINTER), &pointer)
+}
+
+fn read_pointer(root: &Path) -> Result<(WorkspaceId, PathBuf)> {
+    let file = root.join(DOT_CAMBRIA).join(POINTER);
+    let content = fs::read(&file).at("read", &file)?;
+    let parse = || {
+        let text = crate::text::decode_text(&content);
+        let (id, directory) =
+            text.trim_end_with(|c| matches!(c, '\r' | '\n')).split_once_str(" ")?;
+        Some((WorkspaceId(id.to_str().ok()?.parse().ok()?), os::path_of(directory).to_owned()))
+    };
+    parse().ok_or_else(|| {
+        Error::new(Code::NoRepository, format!("{} doesn't name a repository", file.display()))
+            .hint(
+                "make a new workspace with `cambria checkout REV DIR`, and copy your files into it",
+            )
+    })
+}
+
+fn follow(root: &Path) -> Result<(Repo, WorkspaceId)> {
+    let (id, directory) = read_pointer(root)?;
+    if !Store::exists_in(&directory) {
+        let message =
+            format!("this workspace's repository is no longer at {}", directory.display());
+        let file = root.join(DOT_CAMBRIA).join(POINTER);
+        return Err(Error::new(Code::NoRepository, message)
+            .hint(format!("move it back, or put its new path in {}", file.display())));
+    }
+    let repo = Repo::open(&directory)?;
+    match repo.store.workspace_root(id)? {
+        Some(known) if known == root => {}
+        // Two directories can't share one base: each would take the other's check-ins for edits.
+        Some(known) if read_pointer(&known).is_ok_and(|pointer| pointer == (id, directory)) => {
+            let message = format!("this is a copy of the workspace in {}", known.display());
+            return Err(Error::new(Code::NoWorkspace, message).hint(
+                "make a workspace with `cambria checkout REV DIR`, and copy your edits into it",
+            ));
+        }
+        _ => repo.store.write(|tx| tx.move_workspace(id, root))?,
+    }
+    Ok((repo, id))
+}

@@ -1,0 +1,86 @@
+//! A directory of files that belongs to a repository.
+//!
+//! There is no staging: a scan compares the files with the workspace's base. Every command that
+//! changes files or moves the base is a *step*, which stores what it overwrites and can be undone.
+//! Files and database can't change together, so a step notes its intent first, and the next command
+//! finishes one that was cut short.
+
+mod cache;
+mod checkin;
+mod checkout;
+mod disk;
+mod ignore;
+mod locate;
+mod marks;
+mod place;
+mod plan;
+mod scan;
+mod state;
+mod status;
+mod step;
+mod turn;
+mod undo;
+
+use std::path::{Path, PathBuf};
+
+use crate::error::Result;
+use crate::store::WorkspaceId;
+use crate::vcs::{Repo, Revisions, Standpoint};
+pub use checkin::{CheckedIn, NewCheckin};
+pub use checkout::CheckedOut;
+pub use locate::Place;
+pub(crate) use locate::{DOT_CAMBRIA, is_vacant};
+use state::State;
+pub use status::Status;
+pub use undo::Undone;
+
+/// A directory of files, on a branch of a repository.
+pub struct Workspace {
+    repo: Repo,
+    root: PathBuf,
+    id: WorkspaceId,
+    options: WorkspaceOptions,
+}
+
+/// What a workspace can't learn from its own directory.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct WorkspaceOptions {
+    /// The user's own ignore file, whose rules count in every workspace.
+    pub ignore_file: Option<PathBuf>,
+    /// Whether executable bits mean anything here. If not given, the file system is tried.
+    pub exec_bits: Option<bool>,
+    /// Whether names that differ only in case or accents are one name. Likewise.
+    pub folds_names: Option<bool>,
+}
+
+impl Workspace {
+    /// Its repository.
+    pub fn repo(&self) -> &Repo {
+        &self.repo
+    }
+
+    /// The directory that holds `.cambria`.
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// Replaces its options.
+    pub fn set_options(&mut self, options: WorkspaceOptions) {
+        self.options = options;
+    }
+
+    /// The branch that it is on.
+    pub fn branch(&self) -> Result<String> {
+        Ok(self.state()?.branch)
+    }
+
+    /// Reads REVs, with `@` as this workspace's base.
+    pub fn revisions(&self) -> Result<Revisions<'_>> {
+        Ok(Revisions { repo: &self.repo, standpoint: Standpoint::Workspace(self.state()?.base) })
+    }
+
+    fn state(&self) -> Result<State> {
+        Ok(State::load(&self.repo.store, self.id)?.0)
+    }
+}

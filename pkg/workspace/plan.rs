@@ -1,0 +1,211 @@
+//! Working out which files a step must rewrite, and whether any work is in the way.
+//!
+//! This looks at the paths that change and nothing else, so it needs no scan and doesn't depend on
+//! ignore rules: an ignored file is somebody's work too.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use foldhash::HashMap;
+
+use super::disk::{Found, Seen, folded};
+use super::scan::Suspect;
+use super::turn::{Purpose, Turn};
+use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::manifest::{FileChange, Node, RepoPath};
+use crate::os;
+
+/// What to do about a file that isn't what the step expects.
+#[derive(Clone, Copy)]
+pub enum InTheWay<'a> {
+    Refuse {
+        action: &'a str,
+        hint: &'a str,
+    },
+    /// Store it, and overwrite it.
+    SetAside,
+    /// Leave it, and go on with the others.
+    Keep,
+}
+
+/// A path whose file is to be written or removed.
+pub struct Rewrite {
+    /// From what is really there.
+    pub change: FileChange,
+    pub seen: Option<Seen>,
+}
+
+#[derive(Default)]
+pub struct Plan {
+    /// Sorted by path.
+    pub rewrites: Vec<Rewrite>,
+    /// Work that was in the way.
+    pub displaced: Vec<RepoPath>,
+}
+
+impl Turn<'_> {
+    /// Plans to make each path of `changes` hold its new node, expecting to find its old one.
+    pub fn plan(&self, changes: Vec<FileChange>, policy: InTheWay) -> Result<Plan> {
+        self.refuse_folded_clashes(&changes)?;
+        let mut sites = self.survey(changes)?;
+        let is_cached = |(change, found): &(FileChange, Found)| {
+            let tracked = self.cache.get(change.path.as_bytes())?;
+            (tracked.stat == Some(found.file()?.stat)).then_some(tracked.node)
+        };
+        let mut held: Vec<_> = sites.iter().map(is_cached).collect();
+        let unread: Vec<_> = (0..sites.len())
+            .filter(|&at| held[at].is_none() && sites[at].1.file().is_some())
+            .collect();
+        let suspect = |&at: &usize| {
+            let (FileChange { path, old, .. }, found) = &sites[at];
+            let found = found.file().map(|seen| (self.disk.file(path.as_bytes()), seen));
+            Suspect { path: path.clone(), old: *old, found }
+        };
+        let purpose =
+            if matches!(policy, InTheWay::SetAside) { Purpose::Store } else { Purpose::Look };
+        let nodes = self.identify(&unread.iter().map(suspect).collect::<Vec<_>>(), purpose)?;
+        unread.into_iter().zip(nodes).for_each(|(at, node)| held[at] = node);
+
+        let mut plan = Plan::default();
+        for ((change, found), held) in sites.drain(..).zip(held) {
+            let is_link =
+                |node: &Node| found == Found::Directory && matches!(node, Node::Submodule(_));
+            let held = held.or(change.old.filter(is_link));
+            if held == change.new {
+                continue;
+            }
+            if held.is_some() && held != change.old {
+                plan.displaced.push(change.path.clone());
+                if matches!(policy, InTheWay::Keep) {
+                    continue;
+                }
+            }
+            plan.rewrites
+                .push(Rewrite { change: FileChange { old: held, ..change }, seen: found.file() });
+        }
+        match policy {
+            InTheWay::Refuse { action, hint } if !plan.displaced.is_empty() => {
+                let message =
+                    format!("{action} would overwrite your edits to {}", some_of(&plan.displaced));
+                Err(Error::new(Code::WouldOverwrite, message).hint(hint))
+            }
+            _ => Ok(plan),
+        }
+    }
+
+    /// What is at each path, reached through no symlink. A file that stands where a directory must
+    /// go, or in a directory where a file must go, joins the changes as one that should be absent.
+    fn survey(&self, changes: Vec<FileChange>) -> Result<Vec<(FileChange, Found)>> {
+        let (mut directories, mut others) = (HashMap::default(), BTreeSet::new());
+        let mut all_found = Vec::with_capacity(changes.len());
+        let respelled = self.respelled(&changes);
+        for FileChange { path, old, new } in &changes {
+            let mut found = None;
+            for directory in path.directories() {
+                let above = match directories.get(directory) {
+                    Some(&above) => above,
+                    None => *directories
+                        .entry(directory)
+                        .or_insert(Found::at(&self.disk.file(directory))?),
+                };
+                if above != Found::Directory {
+                    if above != Found::Nothing && new.is_some() {
+                        others.insert(RepoPath::new(directory)?);
+                    }
+                    found = Some(Found::Nothing);
+                    break;
+                }
+            }
+            let found = match found {
+                None if old.is_none() && respelled.contains(&folded(path.as_bytes())) => {
+                    Found::Nothing
+                }
+                None => Found::at(&self.disk.file(path.as_bytes()))?,
+                Some(found) => found,
+            };
+            match found {
+                Found::Special if new.is_some() => return Err(cant_be_stored(path)),
+                Found::Directory if new.is_some_and(|new| new.artifact().is_some()) => {
+                    self.list_inside(path, &mut others)?;
+                }
+                _ => {}
+            }
+            all_found.push(found);
+        }
+        others.retain(|other| changes.binary_search_by(|change| change.path.cmp(other)).is_err());
+        let mut sites: Vec<_> = changes.into_iter().zip(all_found).collect();
+        for path in others {
+            match Found::at(&self.disk.file(path.as_bytes()))? {
+                Found::Special => return Err(cant_be_stored(&path)),
+                found => sites.push((FileChange { path, old: None, new: None }, found)),
+            }
+        }
+        sites.sort_by(|a, b| a.0.path.cmp(&b.0.path));
+        Ok(sites)
+    }
+
+    fn list_inside(&self, directory: &RepoPath, files: &mut BTreeSet<RepoPath>) -> Result<()> {
+        let location = self.disk.file(directory.as_bytes());
+        for entry in fs::read_dir(&location).at("read", &location)? {
+            let entry = entry.at("read", &location)?;
+            let path =
+                [directory.as_bytes(), b"/", os::bytes_of(entry.file_name().as_ref())].concat();
+            let path = RepoPath::new(path).map_err(|_| cant_be_stored(directory))?;
+            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                self.list_inside(&path, files)?;
+            } else {
+                files.insert(path);
+            }
+        }
+        Ok(())
+    }
+
+    /// Where names fold, a file that goes away would be found under the name that replaces it.
+    fn respelled(&self, changes: &[FileChange]) -> BTreeSet<Vec<u8>> {
+        let deleted = changes
+            .iter()
+            .filter(|change| self.disk.folds_names && change.old.is_some() && change.new.is_none());
+        deleted.map(|change| folded(change.path.as_bytes())).collect()
+    }
+
+    pub fn refuse_folded_clashes(&self, changes: &[FileChange]) -> Result<()> {
+        if !self.disk.folds_names {
+            return Ok(());
+        }
+        let is_changed = |path: &[u8]| {
+            changes.binary_search_by(|change| change.path.as_bytes().cmp(path)).is_ok()
+        };
+        let kept = self
+            .cache
+            .entries
+            .iter()
+            .map(|entry| self.cache.path(entry))
+            .filter(|path| !is_changed(path));
+        let written = changes
+            .iter()
+            .filter(|change| change.new.is_some())
+            .map(|change| change.path.as_bytes());
+        let mut spellings = HashMap::default();
+        for path in kept.chain(written) {
+            let ends = (0..=path.len()).filter(|&end| matches!(path.get(end), None | Some(b'/')));
+            for name in ends.map(|end| &path[..end]) {
+                let first = *spellings.entry(folded(name)).or_insert(name);
+                if first != name {
+                    let (first, second) = (RepoPath::new(first)?, RepoPath::new(name)?);
+                    let message = format!("{first} and {second} are one name on this file system");
+                    return Err(Error::new(Code::InvalidPath, message).hint(
+                        "check out on a file system that tells them apart, and rename one there",
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn cant_be_stored(path: &RepoPath) -> Error {
+    let message = format!(
+        "{path} is in the way, and holds a repository or something else that can't be stored"
+    );
+    Error::new(Code::WouldOverwrite, message).hint("move it away, then run the command again")
+}

@@ -1,0 +1,82 @@
+//! What a workspace remembers between commands. It lives in the repository's database.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::marks::Marks;
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::store::{Pin, Store, Tx, WorkspaceId, WorkspaceRow};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct State {
+    pub branch: String,
+    /// The check-in that the files started from; none before the first.
+    pub base: Option<ArtifactId>,
+    #[serde(flatten)]
+    pub notes: Notes,
+}
+
+/// The part of the state that the database keeps as JSON.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Notes {
+    pub marks: Marks,
+}
+
+/// Files that are being rewritten: two manifests that list them as they were and as they will be.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Rewriting {
+    pub from: Option<ArtifactId>,
+    pub to: Option<ArtifactId>,
+}
+
+impl Rewriting {
+    pub fn pins(self) -> impl Iterator<Item = Pin> {
+        self.from.into_iter().chain(self.to).map(Pin::Waypoint)
+    }
+}
+
+impl State {
+    /// The state, and the rewriting that has begun but not ended.
+    pub fn load(store: &Store, id: WorkspaceId) -> Result<(Self, Option<Rewriting>)> {
+        let row = store.workspace(id)?.ok_or_else(|| {
+            Error::new(Code::NoWorkspace, "the repository doesn't know this workspace").hint(
+                "make a workspace with `cambria checkout REV DIR`, and copy your edits into it",
+            )
+        })?;
+        let state = Self { branch: row.branch, base: row.base, notes: from_json(&row.state)? };
+        Ok((state, row.pending.as_deref().map(from_json).transpose()?))
+    }
+
+    pub fn save(&self, tx: &Tx, id: WorkspaceId, pending: Option<Rewriting>) -> Result<()> {
+        let row = WorkspaceRow {
+            branch: self.branch.clone(),
+            base: self.base,
+            state: to_json(&self.notes),
+            pending: pending.as_ref().map(to_json),
+        };
+        let pins: Vec<_> = self.pins().chain(pending.unwrap_or_default().pins()).collect();
+        tx.save_workspace(id, &row, &pins)
+    }
+
+    /// The check-ins that the next check-in will have as its parents.
+    pub fn parents(&self) -> Vec<ArtifactId> {
+        Vec::from_iter(self.base)
+    }
+
+    pub fn pins(&self) -> impl Iterator<Item = Pin> {
+        self.parents().into_iter().map(Pin::Checkin)
+    }
+}
+
+pub fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("a workspace's state has only text for keys")
+}
+
+pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
+    serde_json::from_str(json).map_err(|cause| {
+        Error::damaged(format!("this workspace's state can't be read: {cause}"))
+            .hint("make a workspace with `cambria checkout REV DIR`, and copy your edits into it")
+    })
+}

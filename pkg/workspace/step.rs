@@ -1,0 +1,133 @@
+//! The one way in which a workspace changes: its state, its branch and a note of what its files
+//! are to become commit together, and then the files follow.
+
+use serde::{Deserialize, Serialize};
+
+use super::ignore::is_ignore_file;
+use super::plan::{InTheWay, Plan, Rewrite};
+use super::state::{Rewriting, State, to_json};
+use super::turn::Turn;
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{Edit, FileChange, Node, PathFilter, Stamp, Tree};
+use crate::store::{Pin, Tx};
+use crate::vcs::BranchMove;
+
+/// All that is needed to take a command back, and to do it again.
+#[derive(Serialize, Deserialize)]
+pub struct Step {
+    pub command: String,
+    pub before: State,
+    pub after: State,
+    /// Only the files that it rewrote.
+    pub files: Rewriting,
+    pub moved: Option<BranchMove>,
+}
+
+impl Step {
+    pub fn pins(&self) -> Vec<Pin> {
+        let heads = self.moved.iter().flat_map(|moved| moved.from.iter().chain(&moved.to));
+        let states = self.before.pins().chain(self.after.pins());
+        states.chain(self.files.pins()).chain(heads.copied().map(Pin::Checkin)).collect()
+    }
+}
+
+impl Turn<'_> {
+    /// Stores the draft and goes to the state `next`, as a step that `undo` can take back.
+    pub fn take_step(
+        &mut self,
+        command: &str,
+        next: State,
+        plan: Plan,
+        moving: Option<(BranchMove, &Stamp)>,
+    ) -> Result<()> {
+        if next == self.state && plan.rewrites.is_empty() && moving.is_none() {
+            return self.save_cache();
+        }
+        let (repo, id, before, after) =
+            (self.repo, self.workspace.id, self.state.clone(), next.clone());
+        self.advance(next, &plan, |tx, files| {
+            let moved = moving.map(|(wanted, stamp)| repo.move_branch(tx, &wanted, command, stamp));
+            let step = Step {
+                command: command.to_owned(),
+                before,
+                after,
+                files,
+                moved: moved.transpose()?,
+            };
+            tx.add_step(id, &to_json(&step), &step.pins())
+        })
+    }
+
+    /// Goes to the state `next`, with `also` in the same transaction.
+    pub fn advance(
+        &mut self,
+        mut next: State,
+        plan: &Plan,
+        also: impl FnOnce(&Tx, Rewriting) -> Result<()>,
+    ) -> Result<()> {
+        let staged = (!plan.rewrites.is_empty()).then(|| self.stage(plan)).transpose()?;
+        if plan.rewrites.iter().any(|rewrite| is_ignore_file(&rewrite.change.path)) {
+            // They stay out of check-ins, even if the rule that ignores them is about to go.
+            next.notes.marks.local.extend(self.scan(&PathFilter::default(), true)?.ignored);
+        }
+        let files = Rewriting {
+            from: self.listing(plan, |file| file.old)?,
+            to: self.listing(plan, |file| file.new)?,
+        };
+        let prepared = self.draft.prepare();
+        self.repo.store.write(|tx| {
+            prepared.store(tx)?;
+            also(tx, files)?;
+            next.save(tx, self.workspace.id, staged.is_some().then_some(files))
+        })?;
+        self.state = next;
+        if let Some(staged) = staged {
+            self.place(plan, &staged)?;
+            self.settle()?;
+        }
+        self.save_cache()
+    }
+
+    /// Rewrites those of the files that haven't been rewritten yet.
+    pub fn finish(&mut self, rewriting: Rewriting) -> Result<()> {
+        let plan = self.plan(self.changes_of(rewriting)?, InTheWay::Keep)?;
+        self.place(&plan, &self.stage(&plan)?)?;
+        self.notice_kept(plan.displaced.iter().collect());
+        self.settle()?;
+        self.save_cache()
+    }
+
+    pub fn changes_of(&self, rewriting: Rewriting) -> Result<Vec<FileChange>> {
+        self.repo.tree(rewriting.from)?.changes_to(self.repo, &self.repo.tree(rewriting.to)?)
+    }
+
+    /// Notes that the files are all in place.
+    fn settle(&mut self) -> Result<()> {
+        self.state.notes.marks.local = self.still_local()?;
+        self.repo.store.write(|tx| self.state.save(tx, self.workspace.id, None))
+    }
+
+    /// A waypoint of the plan's files, before or after it.
+    fn listing(
+        &self,
+        plan: &Plan,
+        side: fn(&FileChange) -> Option<Node>,
+    ) -> Result<Option<ArtifactId>> {
+        let files = || {
+            plan.rewrites
+                .iter()
+                .map(|Rewrite { change, .. }| change)
+                .filter(|file| side(file).is_some())
+        };
+        // A submodule's directory may hold files that are set aside, and a path can't be both.
+        let is_hollow = |link: &FileChange| {
+            !files().any(|file| file != link && file.path.is_within(&link.path))
+        };
+        let files =
+            files().filter(|file| side(file).and_then(Node::artifact).is_some() || is_hollow(file));
+        let edits = files.map(|file| Edit { path: file.path.clone(), node: side(file) });
+        let tree = self.draft.apply(&Tree::default(), edits)?;
+        Ok((!tree.is_empty()).then(|| self.draft.waypoint(tree)))
+    }
+}

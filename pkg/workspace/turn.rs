@@ -1,0 +1,136 @@
+//! One command's sole use of a workspace, and finding out what its files hold.
+
+use std::fs::File;
+
+use rayon::prelude::*;
+
+use super::cache::StatCache;
+use super::disk::{Disk, Stat};
+use super::ignore::Rules;
+use super::scan::{Scan, Scanner, Suspect};
+use super::state::State;
+use super::{DOT_CAMBRIA, Workspace};
+use crate::error::Result;
+use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
+use crate::os;
+use crate::store::Intake;
+use crate::vcs::{Draft, Repo};
+
+pub struct Turn<'w> {
+    pub workspace: &'w Workspace,
+    pub repo: &'w Repo,
+    pub state: State,
+    pub disk: Disk,
+    pub cache: StatCache,
+    pub draft: Draft<'w>,
+    /// Files that were read, for the cache to keep once the base has them.
+    pub sightings: Vec<(RepoPath, Node, Stat)>,
+    _locks: Vec<File>,
+}
+
+/// Why files are read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Look,
+    Store,
+}
+
+impl Workspace {
+    /// Waits until no other command is using the workspace, and finishes one that was cut short.
+    pub(super) fn turn(&self, purpose: Purpose) -> Result<Turn<'_>> {
+        let (repo, dot) = (&self.repo, self.root.join(DOT_CAMBRIA));
+        let mut locks = vec![os::lock(&dot)?];
+        if purpose == Purpose::Store {
+            locks.push(repo.store.hold_off_gc()?);
+        }
+        let (state, pending) = State::load(&repo.store, self.id)?;
+        let mut turn = Turn {
+            workspace: self,
+            repo,
+            disk: Disk::new(&self.root, repo.algorithm(), &self.options),
+            cache: StatCache::load(dot.join("stat-cache"), repo, state.base)?,
+            state,
+            draft: Draft::new(repo),
+            sightings: Vec::new(),
+            _locks: locks,
+        };
+        if let Some(rewriting) = pending {
+            repo.notice("finishing a checkout that was cut short");
+            turn.finish(rewriting)?;
+        }
+        Ok(turn)
+    }
+}
+
+impl Turn<'_> {
+    pub fn rules(&self) -> Rules<'_> {
+        let users_file = self.workspace.options.ignore_file.as_deref();
+        Rules::of_root(&self.disk.root, users_file, self.disk.folds_names)
+    }
+
+    pub fn scan(&self, paths: &PathFilter, lists_ignored: bool) -> Result<Scan> {
+        let Self { disk, cache, state, .. } = self;
+        let marks = &state.notes.marks;
+        Scanner { disk, cache, marks, paths, lists_ignored, scan: Default::default() }
+            .run(&self.rules())
+    }
+
+    pub fn suspects(&self, paths: &PathFilter) -> Result<Vec<Suspect>> {
+        let scan = self.scan(paths, false)?;
+        scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
+        Ok(scan.suspects)
+    }
+
+    /// How the files in `paths` differ from the base.
+    pub fn edits(&mut self, paths: &PathFilter, purpose: Purpose) -> Result<Vec<FileChange>> {
+        let suspects = self.suspects(paths)?;
+        self.examine(&suspects, purpose)
+    }
+
+    /// Reads the suspects, and returns those that do differ. The draft learns of their content.
+    pub fn examine(&mut self, suspects: &[Suspect], purpose: Purpose) -> Result<Vec<FileChange>> {
+        let nodes = self.identify(suspects, purpose)?;
+        let mut changes = Vec::new();
+        for (Suspect { path, old, found }, new) in suspects.iter().zip(nodes) {
+            if let Some(((file, seen), node)) = found.as_ref().zip(new) {
+                if self.disk.is_settled(seen.stat) {
+                    self.sightings.push((path.clone(), node, seen.stat));
+                }
+                if let Some(id) =
+                    node.artifact().filter(|_| purpose == Purpose::Look && new != *old)
+                {
+                    self.draft.note_on_disk(id, file.clone(), seen.stat.size);
+                }
+            }
+            if new != *old {
+                changes.push(FileChange { path: path.clone(), old: *old, new });
+            }
+        }
+        Ok(changes)
+    }
+
+    /// What each suspect holds.
+    pub fn identify(&self, suspects: &[Suspect], purpose: Purpose) -> Result<Vec<Option<Node>>> {
+        let intake = (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store));
+        let (disk, progress) =
+            (&self.disk, self.repo.progress("Reading files", Some(suspects.len())));
+        let identify = |suspect: &Suspect| {
+            progress.advance(1);
+            let Some((file, seen)) = &suspect.found else { return Ok(None) };
+            disk.identify(file, *seen, suspect.old, intake.as_ref())
+        };
+        let nodes = suspects.par_iter().with_max_len(256).map(identify).collect::<Result<_>>()?;
+        self.draft.add_packed(intake.map(Intake::finish).unwrap_or_default());
+        Ok(nodes)
+    }
+
+    /// Brings the stat cache up to the base, with what this turn has seen.
+    pub fn save_cache(&mut self) -> Result<()> {
+        self.cache.move_to(self.repo, self.state.base)?;
+        for (path, node, stat) in self.sightings.drain(..) {
+            self.cache.confirm(&path, node, stat);
+        }
+        self.cache.save();
+        Ok(())
+    }
+}

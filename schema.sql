@@ -1,0 +1,140 @@
+-- A Cambria repository: .cambria/repo.db, in WAL mode.
+-- PRAGMA application_id marks the file as Cambria's, and PRAGMA user_version is its format version.
+-- A "rid" is an artifact's local number. It differs between repositories; the uuid never does.
+
+------------------------------------------------------------------------------------------------
+-- Durable: the artifacts, and which of them are records. Nothing can derive these.
+
+CREATE TABLE repository (           -- one row
+  hash       TEXT NOT NULL,         -- 'sha256' or 'blake3'
+  collecting INTEGER NOT NULL       -- 1 only inside the transactions in which gc deletes
+);
+
+CREATE TABLE blob (
+  rid     INTEGER PRIMARY KEY AUTOINCREMENT,
+  hash    BLOB NOT NULL,            -- the 32 bytes of the artifact's id
+  uuid    TEXT AS (lower(hex(hash))),
+  size    INTEGER NOT NULL,         -- of the artifact itself, however it is packed
+  packing INTEGER NOT NULL,         -- 0 plain, 1 zstd, 2 delta, 3 a list of chunks' hashes
+  base    INTEGER,                  -- for a delta, the rid of the artifact that it is applied to
+  content BLOB NOT NULL
+);
+-- Six bytes find a row as well as 32 do. Writers look before they insert, which keeps hashes unique.
+CREATE INDEX blob_by_hash ON blob (substr(hash, 1, 6));
+
+CREATE TRIGGER blob_is_immutable BEFORE UPDATE ON blob
+WHEN (old.rid, old.hash, old.size) IS NOT (new.rid, new.hash, new.size)
+  OR NOT (SELECT collecting FROM repository)
+BEGIN SELECT raise(ABORT, 'artifacts are immutable'); END;
+
+CREATE TRIGGER blob_is_kept BEFORE DELETE ON blob
+WHEN NOT (SELECT collecting FROM repository)
+BEGIN SELECT raise(ABORT, 'only gc removes artifacts'); END;
+
+CREATE VIEW delta (rid, base) AS SELECT rid, base FROM blob WHERE base IS NOT NULL;
+
+CREATE TABLE record (
+  rid   INTEGER PRIMARY KEY,        -- a blob that is a record
+  state INTEGER NOT NULL            -- 0 shared, 1 private, 2 waiting for content
+);
+
+------------------------------------------------------------------------------------------------
+-- Derived: `cambria rebuild` makes these again from the tables above.
+
+-- A row here is a promise: the manifest is valid, and its pages, files, attachments and ancestors
+-- are all stored.
+CREATE TABLE manifest (
+  rid        INTEGER PRIMARY KEY,
+  is_merge   INTEGER NOT NULL,      -- 1 if it has several parents
+  generation INTEGER NOT NULL,      -- 1 for a root, else one more than its highest parent's
+  rank       INTEGER NOT NULL       -- its date in seconds, raised to pass its parents' ranks
+);
+CREATE INDEX manifest_roots ON manifest (generation) WHERE generation = 1;
+
+CREATE TABLE plink (
+  parent   INTEGER NOT NULL,        -- manifest.rid
+  child    INTEGER NOT NULL,        -- manifest.rid
+  position INTEGER NOT NULL,        -- of the parent on the child's P card, from 0
+  PRIMARY KEY (child, position)
+) WITHOUT ROWID;
+
+CREATE TABLE filename (
+  fnid INTEGER NOT NULL,            -- a local number for the path
+  name TEXT PRIMARY KEY             -- the path's exact bytes
+) WITHOUT ROWID;
+CREATE UNIQUE INDEX filename_by_fnid ON filename (fnid);
+
+-- A row for each path at which a check-in differs from every one of its parents.
+CREATE TABLE file_change (
+  fnid     INTEGER NOT NULL,        -- filename.fnid
+  manifest INTEGER NOT NULL,        -- manifest.rid
+  fid      INTEGER,                 -- the content's rid; NULL if deleted, 0 for a submodule link
+  PRIMARY KEY (fnid, manifest)
+) WITHOUT ROWID;
+
+CREATE VIEW mlink (manifest, fn, fid) AS
+  SELECT manifest, name, fid FROM file_change JOIN filename USING (fnid);
+
+CREATE TABLE label (
+  manifest INTEGER NOT NULL,        -- manifest.rid
+  name     TEXT NOT NULL,           -- from a T card
+  PRIMARY KEY (name, manifest)
+) WITHOUT ROWID;
+
+CREATE TABLE leaf (
+  rid INTEGER PRIMARY KEY           -- a check-in with no child
+);
+
+CREATE TABLE tip (                  -- the live records: those that nothing replaces
+  subject TEXT NOT NULL,            -- such as 'branch/main'
+  rid     INTEGER NOT NULL,         -- record.rid
+  PRIMARY KEY (subject, rid)
+) WITHOUT ROWID;
+
+CREATE TABLE phantom (              -- artifacts that are known of but missing
+  hash   BLOB NOT NULL,
+  uuid   TEXT AS (lower(hex(hash))),
+  record INTEGER NOT NULL,          -- the waiting record that needs it
+  PRIMARY KEY (hash, record)
+) WITHOUT ROWID;
+
+------------------------------------------------------------------------------------------------
+-- Local: about this copy alone. None of it travels.
+
+CREATE TABLE arrival (              -- when artifacts came, by the hour, for gc's grace period
+  hour INTEGER PRIMARY KEY,         -- since 1970
+  rid  INTEGER NOT NULL,            -- the last artifact of that hour
+  time INTEGER NOT NULL             -- when that one came, in seconds since 1970
+);
+
+CREATE TABLE workspace (
+  id      INTEGER PRIMARY KEY AUTOINCREMENT,
+  root    BLOB,                     -- its directory; NULL for the one that holds the repository
+  branch  TEXT NOT NULL,
+  base    BLOB,                     -- the hash of the check-in that its files started from
+  state   TEXT NOT NULL,            -- JSON: what else it remembers, such as forgotten paths
+  pending TEXT                      -- JSON: the files of a checkout that has begun but not ended
+);
+
+CREATE TABLE step (                 -- what `undo` and `redo` walk through
+  id        INTEGER PRIMARY KEY AUTOINCREMENT,
+  workspace INTEGER NOT NULL,       -- workspace.id
+  time      INTEGER NOT NULL,       -- in seconds since 1970
+  status    INTEGER NOT NULL,       -- 0 done, 1 undone, 2 undone and passed by
+  detail    TEXT NOT NULL           -- JSON: the command, and the workspace before and after it
+);
+CREATE INDEX step_by_workspace ON step (workspace, status);
+
+CREATE TABLE pin (                  -- manifests that a workspace needs, which gc must keep
+  workspace  INTEGER NOT NULL,      -- workspace.id
+  step       INTEGER NOT NULL,      -- step.id, or 0 for the workspace as it is now
+  hash       BLOB NOT NULL,
+  is_checkin INTEGER NOT NULL,      -- 0 for a waypoint, which is only a file list
+  PRIMARY KEY (workspace, step, hash, is_checkin)
+) WITHOUT ROWID;
+
+CREATE TABLE token (
+  name TEXT PRIMARY KEY,
+  hash BLOB NOT NULL,               -- the SHA-256 of the secret, which itself is never stored
+  role TEXT NOT NULL                -- 'read', 'write' or 'admin'
+) WITHOUT ROWID;

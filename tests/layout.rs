@@ -1,0 +1,54 @@
+//! The shape of the library.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+fn sources(place: &Path) -> Vec<PathBuf> {
+    match fs::read_dir(place) {
+        Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
+        Err(_) if place.exists() => vec![place.to_owned()],
+        Err(_) => vec![place.with_extension("rs")],
+    }
+}
+
+/// Each module of the library in the order of lib.rs, with each of its files.
+fn modules() -> Vec<(String, Vec<(PathBuf, String)>)> {
+    let pkg = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg");
+    let lib = fs::read_to_string(pkg.join("lib.rs")).unwrap();
+    let read = |file: PathBuf| (file.clone(), fs::read_to_string(file).unwrap());
+    let names = lib.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';'));
+    let modules: Vec<_> = names
+        .map(|name| (name.to_owned(), sources(&pkg.join(name)).into_iter().map(read).collect()))
+        .collect();
+    assert_eq!(modules.len(), fs::read_dir(pkg).unwrap().count() - 1);
+    modules
+}
+
+#[test]
+fn a_module_uses_only_those_before_it() {
+    let modules = modules();
+    for (at, (_, files)) in modules.iter().enumerate() {
+        for (file, source) in files {
+            assert!(!source.contains("crate::{"), "{} hides what it uses", file.display());
+            for (later, _) in &modules[at + 1..] {
+                assert!(
+                    !source.contains(&format!("crate::{later}")),
+                    "{} uses {later}",
+                    file.display()
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn only_the_store_knows_sql_and_nothing_prints_exits_or_reads_the_environment() {
+    for (module, files) in modules() {
+        for (file, source) in files {
+            let sql = (module != "store").then_some("rusqlite");
+            for word in ["println!", "print!", "process::exit", "env::var"].into_iter().chain(sql) {
+                assert!(!source.contains(word), "{} has {word}", file.display());
+            }
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Tests of the built program, linked as one binary because linking is slow.
+
+mod checkin;
+mod checkout;
+mod convergence;
+mod diff;
+mod ignore;
+mod integrity;
+mod layout;
+mod log;
+mod scan;
+mod server;
+mod settings;
+mod support;
+mod sync;
+mod terminal;
+mod transfer;

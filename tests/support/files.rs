@@ -1,0 +1,74 @@
+//! Writing files, and reading whole directories back to compare them.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use bstr::BString;
+
+use super::Dir;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Held {
+    File(BString),
+    Executable(BString),
+    Symlink(PathBuf),
+}
+
+/// Bytes that don't compress.
+pub fn noise(seed: u64, length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
+pub fn numbered_lines(count: usize) -> String {
+    (1..=count).map(|number| format!("line {number}\n")).collect()
+}
+
+impl Dir {
+    pub fn write(&self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) {
+        let file = self.path.join(path);
+        fs::create_dir_all(file.parent().unwrap()).unwrap();
+        fs::write(file, content).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, path: &str) -> String {
+        fs::read_to_string(self.path.join(path)).unwrap()
+    }
+
+    pub fn has(&self, path: &str) -> bool {
+        self.path.join(path).symlink_metadata().is_ok()
+    }
+
+    /// Writes `count` files in twenty directories, whose content depends on `version`.
+    pub fn write_many(&self, count: usize, version: &str) {
+        (0..count).for_each(|n| {
+            self.write(format!("d{:02}/f{n:05}", n % 20), format!("{n} {version}\n"))
+        });
+    }
+
+    /// Everything here, outside `.cambria` and `.git`.
+    pub fn files(&self) -> BTreeMap<PathBuf, Held> {
+        let (mut files, mut directories) = (BTreeMap::new(), vec![self.path.clone()]);
+        while let Some(directory) = directories.pop() {
+            for entry in fs::read_dir(directory).unwrap().map(Result::unwrap) {
+                let (path, meta) = (entry.path(), entry.metadata().unwrap());
+                let held = match meta.mode() & 0o100 {
+                    _ if path.ends_with(".cambria") || path.ends_with(".git") => continue,
+                    _ if meta.is_dir() => {
+                        directories.push(path);
+                        continue;
+                    }
+                    _ if meta.is_symlink() => Held::Symlink(fs::read_link(&path).unwrap()),
+                    0 => Held::File(fs::read(&path).unwrap().into()),
+                    _ => Held::Executable(fs::read(&path).unwrap().into()),
+                };
+                files.insert(path.strip_prefix(&self.path).unwrap().to_owned(), held);
+            }
+        }
+        files
+    }
+}
