@@ -11,6 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use fastcdc::v2020::StreamCDC;
 
+use super::writer::Writer;
 use super::{MAX_WHOLE_BYTES, Packed, Store};
 use crate::error::{IoContext, Result};
 use crate::hash::{Algorithm, ArtifactId};
@@ -27,14 +28,15 @@ pub struct Intake {
     directory: PathBuf,
     algorithm: Algorithm,
     batch: Mutex<Batch>,
-    /// Opened when it is first needed.
-    store: Mutex<Option<Store>>,
+    /// For asking whether a chunk is stored. It is opened when it is first needed.
+    reader: Mutex<Option<Store>>,
 }
 
 #[derive(Default)]
 struct Batch {
     artifacts: Vec<Packed>,
     bytes: usize,
+    writer: Option<Writer>,
 }
 
 fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -44,7 +46,7 @@ fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Intake {
     pub fn new(store: &Store) -> Self {
         let (directory, algorithm) = (store.directory.clone(), store.algorithm());
-        Self { directory, algorithm, batch: Mutex::default(), store: Mutex::default() }
+        Self { directory, algorithm, batch: Mutex::default(), reader: Mutex::default() }
     }
 
     /// Takes an artifact whose base or chunks are stored, or were added before it.
@@ -52,17 +54,23 @@ impl Intake {
         let mut batch = hold(&self.batch);
         batch.bytes += packed.bytes.len() + ENTRY_BYTES;
         batch.artifacts.push(packed);
-        if batch.bytes < BATCH_BYTES { Ok(()) } else { self.write(batch) }
+        if batch.bytes < BATCH_BYTES { Ok(()) } else { self.hand_over(&mut batch).map(drop) }
     }
 
     /// Writes what has been added so far.
     pub fn flush(&self) -> Result<()> {
-        self.write(hold(&self.batch))
+        let mut batch = hold(&self.batch);
+        if batch.artifacts.is_empty() && batch.writer.is_none() {
+            return Ok(());
+        }
+        self.hand_over(&mut batch)?.wait()
     }
 
     /// The artifacts that are still to be written.
-    pub fn finish(self) -> Vec<Packed> {
-        mem::take(&mut hold(&self.batch).artifacts)
+    pub fn finish(self) -> Result<Vec<Packed>> {
+        let Batch { artifacts, writer, .. } = mem::take(&mut *hold(&self.batch));
+        writer.map_or(Ok(()), |mut writer| writer.wait())?;
+        Ok(artifacts)
     }
 
     /// Takes all that `reader` gives as one artifact, unless it turns out to be `stored`. The id is
@@ -94,7 +102,7 @@ impl Intake {
             size += content.len() as u64;
             let id = self.algorithm.hash(&content);
             chunks.push(id);
-            if !self.is_known_stored(id)? {
+            if !self.is_stored(id)? {
                 self.add(Packed::whole(id, &content))?;
             }
         }
@@ -103,33 +111,22 @@ impl Intake {
         Ok(id)
     }
 
-    /// Looks only if no batch is being written, since compressing is quicker than waiting.
-    fn is_known_stored(&self, id: ArtifactId) -> Result<bool> {
-        match self.store.try_lock() {
-            Ok(mut store) => self.opened(&mut store)?.has(id),
-            Err(_) => Ok(false),
+    fn is_stored(&self, id: ArtifactId) -> Result<bool> {
+        match &mut *hold(&self.reader) {
+            Some(store) => store.has(id),
+            unopened => unopened.insert(Store::open(&self.directory)?).has(id),
         }
     }
 
-    fn write(&self, mut batch: MutexGuard<Batch>) -> Result<()> {
-        // Taking the store before letting go of the batch keeps batches in order, and holds the
-        // other threads back when the disk falls behind.
-        let mut store = hold(&self.store);
-        let artifacts = mem::take(&mut *batch).artifacts;
-        drop(batch);
-        if artifacts.is_empty() {
-            return Ok(());
-        }
-        self.opened(&mut store)?.write(|tx| tx.put_all(&artifacts))
-    }
-
-    fn opened<'a>(&self, slot: &'a mut Option<Store>) -> Result<&'a Store> {
-        if let Some(store) = slot {
-            return Ok(store);
-        }
-        let store = Store::open(&self.directory)?;
-        store.defer_durability()?;
-        Ok(slot.insert(store))
+    /// Keeping the batch locked meanwhile holds the other threads back when the disk falls behind.
+    fn hand_over<'a>(&self, batch: &'a mut Batch) -> Result<&'a mut Writer> {
+        let writer = match &mut batch.writer {
+            Some(writer) => writer,
+            unstarted => unstarted.insert(Writer::start(&self.directory)?),
+        };
+        batch.bytes = 0;
+        writer.write(mem::take(&mut batch.artifacts))?;
+        Ok(writer)
     }
 }
 

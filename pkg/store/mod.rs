@@ -16,6 +16,7 @@ mod records;
 mod sql;
 mod tokens;
 mod workspaces;
+mod writer;
 
 use std::cell::{Cell, RefCell};
 use std::fs::File;

@@ -40,7 +40,7 @@ impl Store {
         os::if_exists(fs::remove_file(&draft)).at("remove", &draft)?;
         let db = Connection::open(&draft)?;
         db.execute_batch(&format!(
-            "PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;
+            "PRAGMA page_size = 8192; PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF;
              PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};
              BEGIN; {} COMMIT;",
             include_str!("../../schema.sql"),

@@ -8,6 +8,8 @@ use std::io::Write;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use foldhash::HashMap;
+
 use super::disk::Stat;
 use crate::error::Result;
 use crate::hash::{ArtifactId, GitId};
@@ -33,6 +35,8 @@ pub struct StatCache {
     base: Option<ArtifactId>,
     names: Vec<u8>,
     pub entries: Vec<Tracked>,
+    /// While one of these directories has this stat, it holds the base's names and no others.
+    exact: HashMap<Vec<u8>, Stat>,
     /// The work that the next command must do again unless this is saved, in small files read.
     unsaved: u64,
 }
@@ -81,6 +85,9 @@ impl StatCache {
             let (old, mut copied) = (std::mem::take(&mut self.entries), 0);
             self.entries.reserve(old.len() + shifts.len());
             for (found, new, path) in shifts {
+                for directory in path.directories().chain([&b""[..]]) {
+                    self.exact.remove(directory);
+                }
                 let (Ok(at) | Err(at)) = found;
                 self.entries.extend_from_slice(&old[copied..at]);
                 copied = at + usize::from(found.is_ok());
@@ -106,6 +113,15 @@ impl StatCache {
         }
     }
 
+    pub fn is_exact(&self, directory: &[u8], stat: Stat) -> bool {
+        self.exact.get(directory) == Some(&stat)
+    }
+
+    pub fn confirm_exact(&mut self, directories: Vec<(Vec<u8>, Stat)>) {
+        self.unsaved += directories.len() as u64;
+        self.exact.extend(directories);
+    }
+
     /// Saves it, if that costs less than it spares. A failure costs only time, so it isn't one.
     pub fn save(&mut self) {
         if self.unsaved * ENTRIES_PER_READ > self.entries.len() as u64 {
@@ -123,6 +139,12 @@ impl StatCache {
         let mut out = Vec::with_capacity(self.entries.len() * 112);
         out.extend(MAGIC);
         out.extend(self.base.as_ref().map_or(&[0; 32], ArtifactId::as_bytes));
+        out.extend((self.exact.len() as u32).to_le_bytes());
+        for (directory, stat) in &self.exact {
+            write_stat(stat, &mut out);
+            out.extend((directory.len() as u16).to_le_bytes());
+            out.extend(directory);
+        }
         out.extend((self.entries.len() as u32).to_le_bytes());
         for entry in &self.entries {
             let (kind, id): (u8, &[u8]) = match &entry.node {
@@ -134,13 +156,7 @@ impl StatCache {
             out.extend([kind, id.len() as u8, u8::from(entry.stat.is_some())]);
             out.extend((entry.name.len() as u16).to_le_bytes());
             out.extend(id);
-            if let Some(Stat { modified, changed, size, inode }) = entry.stat {
-                out.extend(
-                    [modified as u64, changed as u64, size, inode]
-                        .map(u64::to_le_bytes)
-                        .as_flattened(),
-                );
-            }
+            entry.stat.iter().for_each(|stat| write_stat(stat, &mut out));
             out.extend(self.path(entry));
         }
         out.extend(crc32fast::hash(&out).to_le_bytes());
@@ -155,6 +171,11 @@ impl StatCache {
             return None;
         }
         let base = Some(take::<32>(&mut rest)?).filter(|id| *id != [0; 32]).map(ArtifactId::from);
+        let mut exact = HashMap::default();
+        for _ in 0..u32::from_le_bytes(take(&mut rest)?) {
+            let (stat, length) = (read_stat(&mut rest)?, u16::from_le_bytes(take(&mut rest)?));
+            exact.insert(rest.split_off(..usize::from(length))?.to_vec(), stat);
+        }
         let mut entries =
             Vec::with_capacity((u32::from_le_bytes(take(&mut rest)?) as usize).min(rest.len()));
         while !rest.is_empty() {
@@ -167,22 +188,28 @@ impl StatCache {
                 2 => Node::Symlink(take(&mut id)?.into()),
                 _ => Node::Submodule(GitId::from_bytes(id)?),
             };
-            let mut number = || take(&mut rest).map(u64::from_le_bytes);
-            let stat = match has_stat {
-                0 => None,
-                _ => Some(Stat {
-                    modified: number()? as i64,
-                    changed: number()? as i64,
-                    size: number()?,
-                    inode: number()?,
-                }),
-            };
+            let stat = if has_stat == 0 { None } else { Some(read_stat(&mut rest)?) };
             let start = (body.len() - rest.len()) as u32;
             rest.split_off(..usize::from(name_length))?;
             entries.push(Tracked { name: start..start + u32::from(name_length), node, stat });
         }
-        Some(Self { base, names: bytes, entries, ..Self::default() })
+        Some(Self { base, names: bytes, entries, exact, ..Self::default() })
     }
+}
+
+fn write_stat(stat: &Stat, out: &mut Vec<u8>) {
+    let numbers = [stat.modified as u64, stat.changed as u64, stat.size, stat.inode];
+    out.extend(numbers.map(u64::to_le_bytes).as_flattened());
+}
+
+fn read_stat(rest: &mut &[u8]) -> Option<Stat> {
+    let mut number = || take(rest).map(u64::from_le_bytes);
+    Some(Stat {
+        modified: number()? as i64,
+        changed: number()? as i64,
+        size: number()?,
+        inode: number()?,
+    })
 }
 
 fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {

@@ -111,7 +111,7 @@ impl Turn<'_> {
     }
 
     /// Plans to make the files exactly those of `next`'s base, setting every edit aside.
-    pub fn plan_replacing_all(&self, next: &mut State) -> Result<Plan> {
+    pub fn plan_replacing_all(&mut self, next: &mut State) -> Result<Plan> {
         let suspects = self.suspects(&PathFilter::default())?.into_iter();
         let restored = suspects.map(|suspect| FileChange {
             path: suspect.path,

@@ -1,12 +1,13 @@
 //! Looking at one file of a workspace, and at what its file system can tell apart.
 
-use std::fs::{self, File, Metadata, Permissions};
+use std::fs::{self, File, Permissions};
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
-use rustix::fs::OFlags;
+use rustix::fs::{AtFlags, FileType, OFlags};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{DOT_CAMBRIA, WorkspaceOptions};
@@ -28,16 +29,23 @@ pub struct Stat {
     pub inode: u64,
 }
 
-impl From<&Metadata> for Stat {
-    fn from(meta: &Metadata) -> Self {
+impl From<&rustix::fs::Stat> for Stat {
+    #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between systems")]
+    fn from(stat: &rustix::fs::Stat) -> Self {
         let time =
             |seconds: i64, nanos| seconds.saturating_mul(1_000_000_000).saturating_add(nanos);
         Self {
-            modified: time(meta.mtime(), meta.mtime_nsec()),
-            changed: time(meta.ctime(), meta.ctime_nsec()),
-            size: meta.size(),
-            inode: meta.ino(),
+            modified: time(stat.st_mtime as i64, stat.st_mtime_nsec as i64),
+            changed: time(stat.st_ctime as i64, stat.st_ctime_nsec as i64),
+            size: stat.st_size as u64,
+            inode: stat.st_ino as u64,
         }
+    }
+}
+
+impl Stat {
+    pub fn of(file: impl AsFd) -> io::Result<Self> {
+        Ok(Self::from(&rustix::fs::fstat(file)?))
     }
 }
 
@@ -59,19 +67,20 @@ pub enum Found {
 
 impl Found {
     pub fn at(file: &Path) -> Result<Self> {
-        Self::from_metadata(fs::symlink_metadata(file)).at("look at", file)
+        Self::inside(rustix::fs::CWD, os::bytes_of(file)).at("look at", file)
     }
 
-    pub fn from_metadata(meta: io::Result<Metadata>) -> io::Result<Self> {
-        let Some(meta) = os::if_exists(meta)? else { return Ok(Self::Nothing) };
-        let mode = match meta.file_type() {
-            kind if kind.is_dir() => return Ok(Self::Directory),
-            kind if kind.is_symlink() => Mode::Symlink,
-            kind if !kind.is_file() => return Ok(Self::Special),
-            _ if meta.mode() & 0o100 != 0 => Mode::Executable,
-            _ => Mode::File,
+    pub fn inside(directory: impl AsFd, name: &[u8]) -> io::Result<Self> {
+        let stat = rustix::fs::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW);
+        let Some(stat) = os::if_exists(stat)? else { return Ok(Self::Nothing) };
+        let mode = match FileType::from_raw_mode(stat.st_mode) {
+            FileType::Directory => return Ok(Self::Directory),
+            FileType::Symlink => Mode::Symlink,
+            FileType::RegularFile if stat.st_mode & 0o100 != 0 => Mode::Executable,
+            FileType::RegularFile => Mode::File,
+            _ => return Ok(Self::Special),
         };
-        Ok(Self::File(Seen { mode, stat: Stat::from(&meta) }))
+        Ok(Self::File(Seen { mode, stat: Stat::from(&stat) }))
     }
 
     pub fn file(self) -> Option<Seen> {
@@ -173,8 +182,7 @@ fn try_exec_bit(root: &Path) -> io::Result<(bool, i64)> {
     let probe = File::create(root.join(DOT_CAMBRIA).join(PROBE[0]))?;
     let before = probe.metadata()?.mode();
     _ = probe.set_permissions(Permissions::from_mode(before ^ 0o100));
-    let after = probe.metadata()?;
-    Ok((before != after.mode(), Stat::from(&after).modified))
+    Ok((before != probe.metadata()?.mode(), Stat::of(&probe)?.modified))
 }
 
 /// The one spelling of all the names that a folding file system takes for the same.

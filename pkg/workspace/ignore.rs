@@ -25,8 +25,11 @@ pub fn is_ignore_file(path: &RepoPath) -> bool {
 pub struct Rules<'a> {
     outer: Option<&'a Rules<'a>>,
     directory: &'a Path,
+    /// Empty for the root.
+    path: &'a [u8],
     /// How much of a path lies before this directory's names.
     prefix: usize,
+    is_ignored: OnceLock<Result<bool>>,
     /// Files from outside the tree, whose rules give way to all others.
     general: Vec<PathBuf>,
     case: Case,
@@ -40,7 +43,9 @@ impl<'a> Rules<'a> {
         Self {
             outer: None,
             directory: root,
+            path: &[],
             prefix: 0,
+            is_ignored: OnceLock::new(),
             general: general.collect(),
             case: if folds_names { Case::Fold } else { Case::Sensitive },
             patterns: OnceLock::new(),
@@ -48,20 +53,26 @@ impl<'a> Rules<'a> {
     }
 
     /// The rules inside `path`, which lies at `directory`.
-    pub fn inside(&'a self, path: &[u8], directory: &'a Path) -> Self {
+    pub fn inside(&'a self, path: &'a [u8], directory: &'a Path) -> Self {
         let (outer, prefix) = (Some(self), path.len() + 1);
         Self {
             outer,
             directory,
+            path,
             prefix,
+            is_ignored: OnceLock::new(),
             general: Vec::new(),
             case: self.case,
             patterns: OnceLock::new(),
         }
     }
 
-    /// Whether a name in this directory is ignored, given that the directory itself isn't.
+    /// Whether a name in this directory is ignored, itself or with a directory above it.
     pub fn ignores(&self, path: &[u8], is_directory: bool) -> Result<bool> {
+        let is_ignored = || self.outer.map_or(Ok(false), |outer| outer.ignores(self.path, true));
+        if self.is_ignored.get_or_init(is_ignored).clone()? {
+            return Ok(true);
+        }
         for rules in std::iter::successors(Some(self), |rules| rules.outer) {
             let relative = path[rules.prefix..].as_bstr();
             let name_at = Some(self.prefix - rules.prefix).filter(|&at| at > 0);
@@ -84,15 +95,14 @@ impl<'a> Rules<'a> {
         Ok(false)
     }
 
-    /// Whether any path inside this directory is ignored, itself or through a directory above it.
+    /// Like [`Self::ignores`], for a path at any depth.
     pub fn ignores_deep(&self, path: &[u8], is_directory: bool) -> Result<bool> {
         let Some(slash) = path[self.prefix..].find_byte(b'/') else {
             return self.ignores(path, is_directory);
         };
         let child = &path[..self.prefix + slash];
         let directory = self.directory.join(os::path_of(&child[self.prefix..]));
-        Ok(self.ignores(child, true)?
-            || self.inside(child, &directory).ignores_deep(path, is_directory)?)
+        self.inside(child, &directory).ignores_deep(path, is_directory)
     }
 
     fn read(&self) -> Result<Vec<Pattern>> {

@@ -10,6 +10,7 @@ mod checkin;
 mod checkout;
 mod disk;
 mod ignore;
+mod listing;
 mod locate;
 mod marks;
 mod place;

@@ -135,7 +135,7 @@ fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Result<Option<St
     let mut out =
         File::options().write(true).create_new(true).mode(mode).open(file).at("create", shown)?;
     repo.stream(id, |part| out.write_all(part).at("write", shown))?;
-    Ok(Some(Stat::from(&out.metadata().at("write", shown)?)))
+    Stat::of(&out).at("write", shown).map(Some)
 }
 
 enum Placed {

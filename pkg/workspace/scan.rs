@@ -3,23 +3,18 @@
 //! No content is read here: a file whose stat is the cached one is unchanged, and any other is a
 //! suspect.
 
-use std::fs::{self, DirEntry};
-use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use bstr::ByteSlice;
-use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::DOT_CAMBRIA;
 use super::cache::{StatCache, Tracked};
-use super::disk::{Disk, Found, Seen, folded};
+use super::disk::{Disk, Seen, Stat};
 use super::ignore::Rules;
+use super::listing::{Child, Listing, Name, children};
 use super::marks::Marks;
-use crate::error::{Error, IoContext, Result};
+use crate::error::Result;
 use crate::manifest::{Node, PathFilter, RepoPath};
-use crate::os;
 
 /// A path that may not hold what the base has there.
 pub struct Suspect {
@@ -37,6 +32,8 @@ pub struct Scan {
     pub ignored: Vec<RepoPath>,
     /// Why some files can't be tracked.
     pub skipped: Vec<String>,
+    /// Directories that hold the base's names and no others, which the cache didn't know.
+    pub exact: Vec<(Vec<u8>, Stat)>,
 }
 
 pub struct Scanner<'a> {
@@ -64,13 +61,6 @@ struct Directory<'a> {
     zone: Zone,
 }
 
-/// What the base has under one name of a directory.
-#[derive(Clone, Copy, Default)]
-struct Child<'a> {
-    file: Option<&'a Tracked>,
-    inside: &'a [Tracked],
-}
-
 impl<'a> Scanner<'a> {
     pub fn run(self, rules: &Rules) -> Result<Scan> {
         let (location, tracked) = (self.disk.root.clone(), &self.cache.entries[..]);
@@ -84,131 +74,104 @@ impl<'a> Scanner<'a> {
     }
 
     fn visit(&self, directory: &Directory<'a>, rules: &Rules) -> Result<()> {
-        let location = &directory.location;
-        let mut entries = Vec::new();
-        for entry in
-            os::if_exists(fs::read_dir(location)).at("read", location)?.into_iter().flatten()
-        {
-            let entry = entry.at("read", location)?;
-            entries.push((entry.file_name().into_vec(), entry));
-        }
-        let is_new = !directory.path.is_empty() && directory.tracked.is_empty();
-        if is_new && entries.iter().any(|(name, _)| name == DOT_CAMBRIA.as_bytes()) {
-            return Ok(());
-        }
         let mut path = directory.path.clone();
         path.extend((!path.is_empty()).then_some(b'/'));
         let prefix = path.len();
-        let mut children = self.children(directory.tracked, prefix);
-        if self.disk.folds_names {
-            respell(&mut entries, &children);
-        }
+        let children = children(self.cache, directory.tracked, prefix);
+        let listing =
+            Listing::read(self.disk, self.cache, &directory.path, &directory.location, children)?;
         let (mut found, mut below) = (Scan::default(), Vec::new());
-        for (name, entry) in entries {
-            let child = children.remove(name.as_slice()).unwrap_or_default();
+        found.exact.extend(listing.newly_exact.map(|stat| (directory.path.clone(), stat)));
+        for name in &listing.names {
             path.truncate(prefix);
-            path.extend(&name);
-            if self.paths.enters(&path) && name != b".git" && name != DOT_CAMBRIA.as_bytes() {
-                below.extend(self.compare(
-                    &path,
-                    &entry,
-                    child,
-                    directory.zone,
-                    rules,
-                    &mut found,
-                )?);
+            path.extend_from_slice(name.in_base());
+            if !self.paths.enters(&path) {
+            } else if name.is_directory {
+                below.extend(self.compare_directory(&path, name, directory, rules, &mut found)?);
+            } else {
+                self.compare_file(&path, name, &listing, directory, rules, &mut found)?;
             }
         }
-        for child in children.into_values() {
+        for child in &listing.missing {
             self.gone(child.file.into_iter().chain(child.inside), &mut found)?;
         }
+        drop(listing);
         self.keep(found);
         below
             .par_iter()
             .try_for_each(|inner| self.visit(inner, &rules.inside(&inner.path, &inner.location)))
     }
 
-    fn children(&self, mut tracked: &'a [Tracked], prefix: usize) -> HashMap<&'a [u8], Child<'a>> {
-        let mut children = HashMap::default();
-        children.reserve(tracked.len().min(64));
-        while let Some(first) = tracked.first() {
-            let rest = &self.cache.path(first)[prefix..];
-            let (name, child, length) = match rest.find_byte(b'/') {
-                None => (rest, Child { file: Some(first), inside: &[] }, 1),
-                Some(slash) => {
-                    let is_inside = |entry: &Tracked| {
-                        self.cache.path(entry)[prefix..].starts_with(&rest[..=slash])
-                    };
-                    let length = tracked.partition_point(is_inside);
-                    (&rest[..slash], Child { file: None, inside: &tracked[..length] }, length)
-                }
-            };
-            children.insert(name, child);
-            tracked = &tracked[length..];
-        }
-        children
-    }
-
-    /// Compares one name with the base, and returns it if it is a directory to go into.
-    fn compare(
+    /// Returns the directory, if it is one to go into.
+    fn compare_directory(
         &self,
         path: &[u8],
-        entry: &DirEntry,
-        child: Child<'a>,
-        zone: Zone,
+        name: &Name<'a>,
+        outer: &Directory,
         rules: &Rules,
         found: &mut Scan,
     ) -> Result<Option<Directory<'a>>> {
-        let is_directory = entry.file_type().is_ok_and(|kind| kind.is_dir());
-        let file = child.file.filter(|_| !self.marks.forgotten.contains(path));
-        if is_directory {
-            if file.is_some_and(|file| matches!(file.node, Node::Submodule(_))) {
-                return Ok(None);
-            }
-            self.gone(child.file, found)?;
-            let inner = self.zone_of(path, true, zone, rules)?;
-            let is_entered =
-                inner != Zone::Ignored || !child.inside.is_empty() || self.marks.adds_inside(path);
-            if !is_entered {
-                self.ignore(path, found);
-            }
-            let is_entered =
-                is_entered && (!child.inside.is_empty() || admit(path, found).is_some());
-            let (location, tracked) = (entry.path(), child.inside);
-            return Ok(is_entered.then(|| Directory {
-                path: path.to_vec(),
-                location,
-                tracked,
-                zone: inner,
-            }));
-        }
-        self.gone(child.inside, found)?;
-        if !self.paths.matches(path) {
+        let Child { file, inside: tracked, .. } = name.child;
+        if name.child.is_submodule() && !self.marks.forgotten.contains(path) {
             return Ok(None);
         }
-        if file.is_none() && self.zone_of(path, false, zone, rules)? == Zone::Ignored {
+        self.gone(file, found)?;
+        let zone = match outer.zone {
+            // The rules needn't be read yet for a directory that is entered whatever they say.
+            Zone::AsTheRulesSay if !tracked.is_empty() => self.marked(path).unwrap_or(outer.zone),
+            _ => self.zone_of(path, true, outer.zone, rules)?,
+        };
+        if tracked.is_empty() && zone == Zone::Ignored && !self.marks.adds_inside(path) {
             self.ignore(path, found);
-            return self.gone(child.file, found).map(|()| None);
+            return Ok(None);
         }
-        let seen = Found::from_metadata(entry.metadata());
-        match seen.map_err(|cause| Error::io("look at", &entry.path(), cause))?.file() {
-            None => self.gone(child.file, found)?,
-            Some(seen) if file.is_some_and(|file| file.stat == Some(seen.stat)) => {}
+        let is_entered = !tracked.is_empty() || admit(path, found).is_some();
+        let location = name.location(&outer.location);
+        Ok(is_entered.then(|| Directory { path: path.to_vec(), location, tracked, zone }))
+    }
+
+    fn compare_file(
+        &self,
+        path: &[u8],
+        name: &Name,
+        listing: &Listing,
+        outer: &Directory,
+        rules: &Rules,
+        found: &mut Scan,
+    ) -> Result<()> {
+        let Child { file, inside, .. } = name.child;
+        self.gone(inside, found)?;
+        if !self.paths.matches(path) {
+            return Ok(());
+        }
+        let tracked = file.filter(|_| !self.marks.forgotten.contains(path));
+        if tracked.is_none() && self.zone_of(path, false, outer.zone, rules)? == Zone::Ignored {
+            self.ignore(path, found);
+            return self.gone(file, found);
+        }
+        match listing.look(name, &outer.location)?.file() {
+            None => self.gone(file, found)?,
+            Some(seen) if tracked.is_some_and(|tracked| tracked.stat == Some(seen.stat)) => {}
             Some(seen) => {
-                let (old, on_disk) = (child.file.map(|file| file.node), Some((entry.path(), seen)));
+                let (old, on_disk) =
+                    (file.map(|file| file.node), (name.location(&outer.location), seen));
                 let path = admit(path, found);
-                found.suspects.extend(path.map(|path| Suspect { path, old, found: on_disk }));
+                found.suspects.extend(path.map(|path| Suspect { path, old, found: Some(on_disk) }));
             }
         }
-        Ok(None)
+        Ok(())
+    }
+
+    fn marked(&self, path: &[u8]) -> Option<Zone> {
+        let is_local = || self.marks.local.contains(path).then_some(Zone::Ignored);
+        self.marks.added.contains(path).then_some(Zone::Added).or_else(is_local)
     }
 
     fn zone_of(&self, path: &[u8], is_directory: bool, outer: Zone, rules: &Rules) -> Result<Zone> {
-        Ok(match outer {
-            _ if self.marks.added.contains(path) => Zone::Added,
-            _ if self.marks.local.contains(path) => Zone::Ignored,
-            Zone::AsTheRulesSay if rules.ignores(path, is_directory)? => Zone::Ignored,
-            outer => outer,
+        Ok(match (self.marked(path), outer) {
+            (Some(marked), _) => marked,
+            (None, Zone::AsTheRulesSay) if rules.ignores(path, is_directory)? => Zone::Ignored,
+            (None, outer) => outer,
         })
     }
 
@@ -233,6 +196,7 @@ impl<'a> Scanner<'a> {
         scan.suspects.append(&mut found.suspects);
         scan.ignored.append(&mut found.ignored);
         scan.skipped.append(&mut found.skipped);
+        scan.exact.append(&mut found.exact);
     }
 }
 
@@ -240,17 +204,4 @@ fn admit(path: &[u8], found: &mut Scan) -> Option<RepoPath> {
     RepoPath::new(path)
         .map_err(|fault| found.skipped.push(format!("{fault}, so it isn't tracked")))
         .ok()
-}
-
-/// Gives each name the spelling that the base has for it.
-fn respell(entries: &mut [(Vec<u8>, DirEntry)], children: &HashMap<&[u8], Child>) {
-    let mut unseen: HashMap<_, _> = children.keys().map(|&name| (folded(name), name)).collect();
-    for (name, _) in entries.iter().filter(|(name, _)| children.contains_key(name.as_slice())) {
-        unseen.remove(&folded(name));
-    }
-    for (name, _) in entries {
-        if let Some(tracked) = unseen.remove(&folded(name)) {
-            *name = tracked.to_vec();
-        }
-    }
 }

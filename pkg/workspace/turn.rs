@@ -75,9 +75,10 @@ impl Turn<'_> {
             .run(&self.rules())
     }
 
-    pub fn suspects(&self, paths: &PathFilter) -> Result<Vec<Suspect>> {
+    pub fn suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
         let scan = self.scan(paths, false)?;
         scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
+        self.cache.confirm_exact(scan.exact);
         Ok(scan.suspects)
     }
 
@@ -120,7 +121,7 @@ impl Turn<'_> {
             disk.identify(file, *seen, suspect.old, intake.as_ref())
         };
         let nodes = suspects.par_iter().with_max_len(256).map(identify).collect::<Result<_>>()?;
-        self.draft.add_packed(intake.map(Intake::finish).unwrap_or_default());
+        self.draft.add_packed(intake.map(Intake::finish).transpose()?.unwrap_or_default());
         Ok(nodes)
     }
 
