@@ -7,7 +7,8 @@
 
 CREATE TABLE repository (           -- one row
   hash       TEXT NOT NULL,         -- 'sha256' or 'blake3'
-  collecting INTEGER NOT NULL       -- 1 only inside the transactions in which gc deletes
+  collecting INTEGER NOT NULL,      -- 1 only inside the transactions in which gc repacks or deletes
+  packed     INTEGER NOT NULL       -- the last rid that gc has been over
 );
 
 CREATE TABLE blob (
@@ -85,6 +86,12 @@ CREATE TABLE leaf (
   rid INTEGER PRIMARY KEY           -- a check-in with no child
 );
 
+-- From the X cards of imported check-ins. Import and export add the ids of the others.
+CREATE TABLE git_commit (
+  id       BLOB PRIMARY KEY,        -- a commit's id in git
+  manifest INTEGER NOT NULL         -- manifest.rid
+) WITHOUT ROWID;
+
 CREATE TABLE tip (                  -- the live records: those that nothing replaces
   subject TEXT NOT NULL,            -- such as 'branch/main'
   rid     INTEGER NOT NULL,         -- record.rid
@@ -131,6 +138,13 @@ CREATE TABLE pin (                  -- manifests that a workspace needs, which g
   hash       BLOB NOT NULL,
   is_checkin INTEGER NOT NULL,      -- 0 for a waypoint, which is only a file list
   PRIMARY KEY (workspace, step, hash, is_checkin)
+) WITHOUT ROWID;
+
+CREATE TABLE git_ref (              -- where git's refs stood at their last import or export
+  git_dir BLOB NOT NULL,            -- the git repository's path
+  name    TEXT NOT NULL,            -- such as 'refs/heads/main'
+  id      BLOB NOT NULL,
+  PRIMARY KEY (git_dir, name)
 ) WITHOUT ROWID;
 
 CREATE TABLE token (

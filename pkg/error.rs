@@ -62,6 +62,10 @@ pub enum Code {
     Unauthorized,
     /// The token, host or origin isn't allowed to do this.
     Forbidden,
+    /// Git can't be run, or it failed.
+    Git,
+    /// Only a part of the work could be done, and the result says which.
+    Incomplete,
     /// The file system or the database failed.
     Io,
     /// A code that only a later release knows.

@@ -44,11 +44,14 @@ mod vcs;
 
 mod workspace;
 
+mod git;
+
 mod sync;
 
 mod server;
 
 pub use error::{Code, Error, Result};
+pub use git::{Exported, Imported, LeftOut};
 pub use hash::{Algorithm, ArtifactId, GitId};
 pub use manifest::{Date, Entry, Mode, Node, PathFilter, RepoPath, Stamp};
 pub use report::Reporter;
@@ -58,7 +61,8 @@ pub use store::{Role, Token};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, decode_text};
 pub use vcs::{
-    ChangeKind, Checkin, Diff, Head, Log, LogQuery, PathChange, Rebuilt, Repo, Revisions, Verdict,
+    ChangeKind, Checkin, Collected, Diff, Head, Log, LogQuery, PathChange, Rebuilt, Repo,
+    Revisions, Verdict,
 };
 pub use workspace::{
     CheckedIn, CheckedOut, NewCheckin, Place, Status, Undone, Workspace, WorkspaceOptions,

@@ -4,6 +4,8 @@ mod checkin;
 mod checkout;
 mod convergence;
 mod diff;
+mod gc;
+mod git;
 mod ignore;
 mod integrity;
 mod layout;

@@ -6,8 +6,8 @@ use cambria::Result;
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    checkin, checkout, config, diff, files, heads, init, log, serve, status, sync, token, track,
-    undo, verify,
+    checkin, checkout, config, diff, files, gc, git, heads, init, log, serve, status, sync, token,
+    track, undo, verify,
 };
 use crate::context::Context;
 use crate::output::Output;
@@ -71,9 +71,12 @@ commands! {
     Push(sync::Push),
     Serve(serve::Serve),
     Token(token::Token),
+    Import(git::Import),
+    Export(git::Export),
     Config(config::Config),
     Verify(verify::Verify),
     Rebuild(verify::Rebuild),
+    Gc(gc::Gc),
 }
 
 #[cfg(test)]

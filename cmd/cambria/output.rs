@@ -26,7 +26,8 @@ pub struct Output {
     pager: Option<Child>,
     /// Whether the reader has gone, as `head` does when it has enough.
     is_closed: bool,
-    is_failure: bool,
+    /// Whether the JSON that was written has the error in it.
+    has_shown_error: bool,
 }
 
 /// Paints text, if its stream is a terminal that wants colour.
@@ -64,7 +65,7 @@ impl Output {
             sink: BufWriter::with_capacity(64 << 10, Box::new(io::stdout())),
             pager: None,
             is_closed: false,
-            is_failure: false,
+            has_shown_error: false,
         }
     }
 
@@ -135,20 +136,28 @@ impl Output {
         self.written(outcome)
     }
 
-    /// Makes the command exit with 1, though it has a result to show.
-    pub fn set_failure(&mut self) {
-        self.is_failure = true;
+    /// Like [`Self::result`], for a command that fails but has a result to show as well.
+    pub fn failed_result(
+        &mut self,
+        value: &impl Serialize,
+        error: Error,
+        text: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let mut value = serde_json::json!(value);
+        value["error"] = serde_json::json!(error);
+        self.has_shown_error = true;
+        self.result(&value, text).and(Err(error))
     }
 
     pub fn finish(mut self, outcome: Result<()>) -> ExitCode {
         let outcome = outcome.and_then(|()| self.flush());
         let failure = outcome.err().filter(|_| !self.is_closed);
-        if let Some(error) = failure.as_ref().filter(|_| self.is_json) {
+        if let Some(error) = failure.as_ref().filter(|_| self.is_json && !self.has_shown_error) {
             _ = self.json(&serde_json::json!({ "error": error }));
         }
         drop(self.sink);
         _ = self.pager.as_mut().map(Child::wait);
-        let Some(error) = failure else { return ExitCode::from(u8::from(self.is_failure)) };
+        let Some(error) = failure else { return ExitCode::SUCCESS };
         tell("error", BAD, &error.message);
         if let Some(hint) = &error.hint {
             tell("hint", NAME, hint);

@@ -10,7 +10,7 @@ use super::page::{MAX_TOP_CARDS, Page};
 use super::path::RepoPath;
 use super::tree::Tree;
 use crate::error::Result;
-use crate::hash::ArtifactId;
+use crate::hash::{ArtifactId, GitId};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Manifest {
@@ -49,9 +49,17 @@ impl Manifest {
 }
 
 impl Details {
+    /// The key of the X card that marks an imported check-in.
+    pub const GIT_COMMIT: &str = "git-commit";
+
     pub fn new(parents: Vec<ArtifactId>, comment: impl Into<BString>, stamp: &Stamp) -> Self {
         let (user, date) = (stamp.user.as_str().into(), Some(stamp.date));
         Self { parents, comment: comment.into(), user, date, ..Self::default() }
+    }
+
+    /// The git commit that it was imported from.
+    pub fn git_commit(&self) -> Option<GitId> {
+        GitId::from_hex(self.extras.get(Self::GIT_COMMIT)?)
     }
 
     pub(super) fn read(cards: &mut Cards) -> Result<Self> {

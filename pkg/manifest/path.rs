@@ -39,6 +39,11 @@ impl RepoPath {
         &self.0
     }
 
+    /// Whether `name` may be one part of a path.
+    pub(crate) fn is_valid_name(name: &[u8]) -> bool {
+        fault_in_part(name).is_none() && !name.contains(&b'/')
+    }
+
     /// The last part of the path.
     pub(crate) fn name(&self) -> &[u8] {
         self.0.rfind_byte(b'/').map_or(&self.0, |slash| &self.0[slash + 1..])
@@ -66,12 +71,16 @@ fn fault_in(path: &[u8]) -> Option<&'static str> {
     if path.contains(&0) {
         return Some("holds a NUL byte");
     }
-    path.split(|&byte| byte == b'/').find_map(|part| match part {
+    path.split(|&byte| byte == b'/').find_map(fault_in_part)
+}
+
+fn fault_in_part(part: &[u8]) -> Option<&'static str> {
+    match part {
         b"" => Some("is absolute or has an empty part"),
         b"." | b".." => Some("has a `.` or `..` part"),
         _ if is_reserved(part) => Some("would enter .cambria or .git"),
         _ => None,
-    })
+    }
 }
 
 /// Whether some file system would take `name` for `.cambria` or `.git`.

@@ -85,11 +85,45 @@ pub struct Record {
 }
 
 impl Record {
+    /// Flags, which are X cards with the value `yes`. The first keeps a private record from ever
+    /// being the same artifact as a shared one.
+    pub const PRIVATE: &str = "private";
+    pub const MILESTONE: &str = "milestone";
+    const ANNOTATED: &str = "annotated";
+
     /// A record that gives `subject` this check-in, or deletes it.
     pub fn new(subject: Subject, checkin: Option<ArtifactId>, why: &str, stamp: &Stamp) -> Self {
-        let mut details = Details::new(Vec::new(), why, stamp);
-        details.attachments.extend(checkin.map(|id| (CHECKIN_KEY.to_owned(), id)));
-        Self { subject, details }
+        Self { subject, details: Details::new(Vec::new(), why, stamp) }.giving(checkin)
+    }
+
+    /// Likewise, but the same whoever makes it, and whenever.
+    pub fn unstamped(subject: Subject, checkin: Option<ArtifactId>, why: &str) -> Self {
+        Self { subject, details: Details { comment: why.into(), ..Details::default() } }
+            .giving(checkin)
+    }
+
+    pub fn giving(mut self, checkin: Option<ArtifactId>) -> Self {
+        self.details.attachments.remove(CHECKIN_KEY);
+        self.details.attachments.extend(checkin.map(|id| (CHECKIN_KEY.to_owned(), id)));
+        self
+    }
+
+    pub fn set_flag(&mut self, flag: &str) {
+        self.details.extras.insert(flag.to_owned(), "yes".into());
+    }
+
+    /// Makes its comment a tag's message.
+    pub fn annotate(&mut self, message: &[u8]) {
+        self.details.comment = message.into();
+        self.set_flag(Self::ANNOTATED);
+    }
+
+    pub fn annotation(&self) -> Option<&[u8]> {
+        self.details.extras.contains_key(Self::ANNOTATED).then_some(&self.details.comment)
+    }
+
+    pub fn is_milestone(&self) -> bool {
+        self.details.extras.contains_key(Self::MILESTONE)
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self> {

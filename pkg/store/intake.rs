@@ -11,7 +11,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use fastcdc::v2020::StreamCDC;
 
-use super::writer::Writer;
+use super::writer::{Write, Writer};
 use super::{MAX_WHOLE_BYTES, Packed, Store};
 use crate::error::{IoContext, Result};
 use crate::hash::{Algorithm, ArtifactId};
@@ -27,6 +27,7 @@ const MAX_CHUNK: usize = 2 << 20;
 pub struct Intake {
     directory: PathBuf,
     algorithm: Algorithm,
+    write: Write,
     batch: Mutex<Batch>,
     /// For asking whether a chunk is stored. It is opened when it is first needed.
     reader: Mutex<Option<Store>>,
@@ -46,7 +47,13 @@ fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Intake {
     pub fn new(store: &Store) -> Self {
         let (directory, algorithm) = (store.directory.clone(), store.algorithm());
-        Self { directory, algorithm, batch: Mutex::default(), reader: Mutex::default() }
+        let write: Write = |tx, batch| tx.put_all(batch);
+        Self { directory, algorithm, write, batch: Mutex::default(), reader: Mutex::default() }
+    }
+
+    /// One that takes new packings of stored artifacts.
+    pub fn repacking(store: &Store) -> Self {
+        Self { write: |tx, batch| tx.repack_all(batch), ..Self::new(store) }
     }
 
     /// Takes an artifact whose base or chunks are stored, or were added before it.
@@ -122,7 +129,7 @@ impl Intake {
     fn hand_over<'a>(&self, batch: &'a mut Batch) -> Result<&'a mut Writer> {
         let writer = match &mut batch.writer {
             Some(writer) => writer,
-            unstarted => unstarted.insert(Writer::start(&self.directory)?),
+            unstarted => unstarted.insert(Writer::start(&self.directory, self.write)?),
         };
         batch.bytes = 0;
         writer.write(mem::take(&mut batch.artifacts))?;

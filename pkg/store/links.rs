@@ -8,7 +8,7 @@ use super::blobs::by_hash;
 use super::sql::text;
 use super::{Rid, Store, Tx};
 use crate::error::{Error, Result};
-use crate::hash::ArtifactId;
+use crate::hash::{ArtifactId, GitId};
 use crate::manifest::{Date, Edit, RepoPath};
 
 /// A check-in's place in history. Of two, the descendant is the greater.
@@ -53,6 +53,8 @@ pub struct Links {
     pub parents: Vec<ArtifactId>,
     pub date: Option<Date>,
     pub labels: Vec<String>,
+    /// The git commit that it was imported from.
+    pub commit: Option<GitId>,
     /// The paths at which it differs from every parent.
     pub files: Vec<Edit>,
 }
@@ -128,6 +130,9 @@ impl Store {
         for label in &links.labels {
             unlike.extend((!self.labelled(label)?.contains(&links.id)).then_some("label"));
         }
+        if let Some(commit) = links.commit {
+            unlike.extend(self.checkin_of(commit)?.is_none().then_some("git_commit"));
+        }
         for edit in &links.files {
             let sql = "SELECT fid FROM mlink WHERE fn = ? AND manifest = ?";
             let stored =
@@ -173,6 +178,9 @@ impl Tx<'_> {
         for label in &links.labels {
             self.run("REPLACE INTO label VALUES (?, ?)", params![rid, label])?;
         }
+        if let Some(commit) = links.commit {
+            self.set_commit(links.id, commit)?;
+        }
         for edit in &links.files {
             let row = params![self.intern(&edit.path)?, rid, self.fid(edit)?];
             self.run("REPLACE INTO file_change VALUES (?, ?, ?)", row)?;
@@ -194,7 +202,8 @@ impl Tx<'_> {
     pub fn clear_derived(&self) -> Result<()> {
         Ok(self.db.execute_batch(
             "DELETE FROM manifest; DELETE FROM plink; DELETE FROM filename; DELETE FROM file_change;
-             DELETE FROM label; DELETE FROM leaf; DELETE FROM tip; DELETE FROM phantom; REINDEX",
+             DELETE FROM label; DELETE FROM leaf; DELETE FROM tip; DELETE FROM phantom;
+             DELETE FROM git_commit; REINDEX",
         )?)
     }
 }

@@ -6,8 +6,11 @@
 mod blobs;
 mod cache;
 mod chains;
+mod collect;
 pub(crate) mod delta;
+mod git;
 mod intake;
+mod lineage;
 mod links;
 mod open;
 mod packed;
@@ -31,13 +34,16 @@ use crate::os;
 pub(crate) use blobs::{Rid, missing};
 pub(crate) use cache::ContentCache;
 pub(crate) use chains::bases_first;
+pub(crate) use collect::Stored;
 pub(crate) use intake::{Intake, hash_stream};
+pub(crate) use lineage::{Lineage, Member, Packer};
 pub(crate) use links::{Links, Vertex};
 pub(crate) use packed::{MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash};
 pub(crate) use records::{RecordState, Tip};
 pub use tokens::{Role, Token};
 pub(crate) use workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};
 
+const WRITE_LOCK: &str = "write.lock";
 const GC_LOCK: &str = "gc.lock";
 
 /// One connection to a repository's database. Each thread needs its own.
@@ -71,7 +77,7 @@ impl Store {
     /// Runs `work` as the only writer. All of it becomes visible at once, or none does.
     pub fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
         // SQLite's own waiting polls, which is slow and unfair; the kernel wakes the next writer.
-        let _turn = os::lock(&self.directory.join("write.lock"))?;
+        let _turn = os::lock(&self.directory.join(WRITE_LOCK))?;
         let transaction = sql::Transaction::begin(&self.db, "BEGIN IMMEDIATE")?;
         if self.stored_algorithm()? != self.algorithm() {
             return Err(Error::new(Code::Moved, "the repository took on a peer's hash meanwhile")

@@ -15,6 +15,8 @@ use crate::os;
 const DATABASE: &str = "repo.db";
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"Camb");
 const FORMAT_VERSION: i32 = 1;
+/// Cambria's writers queue elsewhere. This waits out checkpoints and other programs.
+pub(super) const PATIENCE: Duration = Duration::from_secs(24 * 3600);
 
 impl Store {
     pub fn exists_in(directory: &Path) -> bool {
@@ -45,7 +47,7 @@ impl Store {
              BEGIN; {} COMMIT;",
             include_str!("../../schema.sql"),
         ))?;
-        db.execute("INSERT INTO repository VALUES (?, 0)", [algorithm.to_string()])?;
+        db.execute("INSERT INTO repository VALUES (?, 0, 0)", [algorithm.to_string()])?;
         let store = Self::with(db, directory)?;
         fill(&store)?;
         store.db.execute_batch("PRAGMA journal_mode = WAL")?;
@@ -61,8 +63,7 @@ impl Store {
         let path = directory.join(DATABASE);
         let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let db = Connection::open_with_flags(&path, flags)?;
-        // Cambria's writers queue elsewhere. This waits out checkpoints and other programs.
-        db.busy_timeout(Duration::from_secs(24 * 3600))?;
+        db.busy_timeout(PATIENCE)?;
         let pragma = |name| {
             let value = db.pragma_query_value(None, name, |row| row.get::<_, i32>(0));
             value.map_err(|error| Error::from(error).about(path.display()))

@@ -16,6 +16,8 @@ pub const MAX_PACKED_BYTES: u64 = 32 << 20;
 
 /// The zstd level for new content, which is chosen for speed.
 const QUICK_LEVEL: i32 = 1;
+/// The level for content that is there to stay.
+const TIGHT_LEVEL: i32 = 9;
 
 thread_local! {
     static COMPRESSOR: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
@@ -80,7 +82,25 @@ impl Packed {
         Self::whole_at(QUICK_LEVEL, id, content)
     }
 
-    pub fn whole_at(level: i32, id: ArtifactId, content: &[u8]) -> Self {
+    /// Packs `content` as tightly as it can: whole, or as a delta of one of `bases`.
+    pub fn smallest(id: ArtifactId, content: &[u8], bases: &[(ArtifactId, Bytes)]) -> Self {
+        let deltas = bases.iter().map(|(base, earlier)| Self::delta(id, content, *base, earlier));
+        match deltas.min_by_key(|delta| delta.bytes.len()) {
+            // Hardly anything compresses this well, so trying would be a waste.
+            Some(delta) if delta.bytes.len() < content.len() / 12 => delta,
+            delta => {
+                let whole = Self::whole_at(TIGHT_LEVEL, id, content);
+                delta.filter(|delta| delta.bytes.len() < whole.bytes.len()).unwrap_or(whole)
+            }
+        }
+    }
+
+    pub fn delta(id: ArtifactId, content: &[u8], base: ArtifactId, earlier: &[u8]) -> Self {
+        let bytes = Bytes::copy_from_slice(&delta::encode(earlier, content));
+        Self { id, size: content.len() as u64, packing: Packing::Delta(base), bytes }
+    }
+
+    fn whole_at(level: i32, id: ArtifactId, content: &[u8]) -> Self {
         let mut frame = Vec::with_capacity(compress_bound(content.len()));
         let written = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(&mut frame, content, level));
         let (packing, bytes) = match written {

@@ -7,10 +7,21 @@ use super::{Packed, Packing, Store, check_hash};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 
+/// While gc is at work, a chain may be a few times longer than its bound. This long, it is a circle.
+const ENDLESS: usize = 16 * MAX_DEPTH;
+/// Of a long chain, the nearest links and every so many are remembered. Then reading it towards its
+/// root is cheap too, and it doesn't push all else out of the cache.
+const STRIDE: usize = 16;
+
 impl Store {
     /// An artifact's whole content, which the caller expects to be no longer than `most`.
     pub fn read(&self, id: ArtifactId, most: u64) -> Result<Bytes> {
-        let packed = self.packed(id)?;
+        // gc may repack it and remove its old base, so both are read as of one moment.
+        self.snapshot(|| self.read_packed(self.packed(id)?, most))
+    }
+
+    fn read_packed(&self, packed: Packed, most: u64) -> Result<Bytes> {
+        let id = packed.id;
         if packed.size > most {
             let message = format!("artifact {id} has {} bytes; the limit is {most}", packed.size);
             return Err(
@@ -30,7 +41,7 @@ impl Store {
 
     /// Hands an artifact's content to `sink` in parts of bounded size, each already checked.
     pub fn stream(&self, id: ArtifactId, sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        self.stream_packed(&self.packed(id)?, sink)
+        self.snapshot(|| self.stream_packed(&self.packed(id)?, sink))
     }
 
     /// Like [`Self::stream`], for an artifact that needn't be stored yet, though its parts are.
@@ -72,7 +83,7 @@ impl Store {
     }
 
     /// The content of a delta's base. It isn't hashed, since what is made from it will be.
-    fn base(&self, id: ArtifactId) -> Result<Bytes> {
+    pub fn base(&self, id: ArtifactId) -> Result<Bytes> {
         let mut bases = self.bases.borrow_mut();
         if let Some(content) = bases.get(id) {
             return Ok(content);
@@ -85,7 +96,7 @@ impl Store {
                 if let Some(content) = bases.get(link) {
                     return Ok(content);
                 }
-                if chain.len() > 2 * MAX_DEPTH {
+                if chain.len() > ENDLESS {
                     return Err(Error::damaged(format!(
                         "the deltas below artifact {id} never end"
                     )));
@@ -96,9 +107,11 @@ impl Store {
             }
             Ok(Bytes::new())
         })?;
-        for packed in chain.iter().rev() {
+        for (distance, packed) in chain.iter().enumerate().rev() {
             content = packed.unpack(&content)?;
-            bases.put(packed.id, content.clone());
+            if distance < STRIDE || distance % STRIDE == 0 {
+                bases.put(packed.id, content.clone());
+            }
         }
         Ok(content)
     }

@@ -83,8 +83,11 @@ impl Store {
         self.row(sql, [workspace], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
-    pub fn pins(&self) -> Result<Vec<Pin>> {
-        self.rows("SELECT DISTINCT hash, is_checkin FROM pin", [], |row| {
+    /// The pins of workspaces as they are now, and of their steps after `time`.
+    pub fn pins(&self, time: i64) -> Result<Vec<Pin>> {
+        let sql = "SELECT DISTINCT hash, is_checkin FROM pin
+                   WHERE step NOT IN (SELECT id FROM step WHERE time <= ?)";
+        self.rows(sql, [time], |row| {
             Ok(if row.get(1)? { Pin::Checkin(row.get(0)?) } else { Pin::Waypoint(row.get(0)?) })
         })
     }

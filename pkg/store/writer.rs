@@ -4,8 +4,11 @@ use std::path::Path;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread;
 
-use super::{Packed, Store};
+use super::{Packed, Store, Tx};
 use crate::error::{Code, Error, Result};
+
+/// What becomes of a batch.
+pub type Write = fn(&Tx, &[Packed]) -> Result<()>;
 
 pub struct Writer {
     batches: Sender<Vec<Packed>>,
@@ -14,14 +17,12 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn start(directory: &Path) -> Result<Self> {
+    pub fn start(directory: &Path, write: Write) -> Result<Self> {
         let store = Store::open(directory)?;
         store.defer_durability()?;
         let ((batches, inbox), (outbox, outcomes)) = (channel::<Vec<Packed>>(), channel());
         thread::spawn(move || {
-            inbox
-                .into_iter()
-                .try_for_each(|batch| outbox.send(store.write(|tx| tx.put_all(&batch))))
+            inbox.into_iter().try_for_each(|batch| outbox.send(store.write(|tx| write(tx, &batch))))
         });
         Ok(Self { batches, outcomes, is_busy: false })
     }

@@ -101,6 +101,7 @@ impl Repo {
     ) -> Result<Synced> {
         let mut exchange =
             Exchange { repo: self, peer: connection.party(), options, synced: Synced::default() };
+        let _kept = self.store.hold_off_gc()?;
         let mut restarts = 0..RESTARTS;
         while let Err(error) = exchange.run() {
             if error.code != Code::Moved || restarts.next().is_none() {

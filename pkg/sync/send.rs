@@ -8,7 +8,7 @@ use super::frontier::Wish;
 use super::inventory::{Item, items};
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap, IdSet};
-use crate::store::{MAX_WHOLE_BYTES, Packed, Packing, bases_first, delta};
+use crate::store::{MAX_WHOLE_BYTES, Packed, Packing, bases_first};
 use crate::vcs::Repo;
 
 /// Send the artifacts of this wish's inventory, but for those that I have.
@@ -33,11 +33,10 @@ impl Send {
             lacking.into_iter().map(|item| (item.id, (item.earlier, false))).collect();
         for id in order {
             let is_sent = |id: ArtifactId| outgoing.get(&id).map(|&(_, is_sent)| is_sent);
-            let packed = repo.store.packed(id)?;
-            sink(match packed.packing {
-                Packing::Chunks => packed,
+            let frame = |packed: Packed| match packed.packing {
+                Packing::Chunks => Ok(packed),
                 Packing::Delta(base) if is_sent(base) == Some(true) => {
-                    repo.store.content_of(&packed).map(|_| packed)?
+                    repo.store.content_of(&packed).map(|_| packed)
                 }
                 _ => {
                     // An earlier version that isn't outgoing is the target's already. One that heads
@@ -45,9 +44,10 @@ impl Send {
                     let is_usable = |&earlier: &_| {
                         is_sent(earlier).is_none_or(|is_sent| is_sent && !bases.contains(&id))
                     };
-                    repack(repo, packed, outgoing[&id].0.filter(is_usable))?
+                    repack(repo, packed, outgoing[&id].0.filter(is_usable))
                 }
-            })?;
+            };
+            sink(repo.store.snapshot(|| frame(repo.store.packed(id)?))?)?;
             outgoing.insert(id, (None, true));
         }
         Ok(())
@@ -63,11 +63,7 @@ fn repack(repo: &Repo, packed: Packed, earlier: Option<ArtifactId>) -> Result<Pa
     if whole.size.max(repo.store.size(earlier)?) > MAX_WHOLE_BYTES {
         return Ok(whole);
     }
-    let bytes = delta::encode(&repo.store.read(earlier, MAX_WHOLE_BYTES)?, &content);
-    let is_smaller = bytes.len() + size_of::<ArtifactId>() < whole.bytes.len();
-    Ok(if is_smaller {
-        Packed { packing: Packing::Delta(earlier), bytes: bytes.into(), ..whole }
-    } else {
-        whole
-    })
+    let delta =
+        Packed::delta(whole.id, &content, earlier, &repo.store.read(earlier, MAX_WHOLE_BYTES)?);
+    Ok(if delta.bytes.len() + size_of::<ArtifactId>() < whole.bytes.len() { delta } else { whole })
 }

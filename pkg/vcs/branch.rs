@@ -89,8 +89,21 @@ impl Repo {
         why: &str,
         stamp: &Stamp,
     ) -> Result<BranchMove> {
-        let subject = Subject::branch(&wanted.branch);
-        let live = self.live(&subject)?;
+        self.move_branch_as(
+            tx,
+            wanted,
+            Record::new(Subject::branch(&wanted.branch), None, why, stamp),
+        )
+    }
+
+    /// Likewise, with records that say what `model` says of who, when and why.
+    pub(crate) fn move_branch_as(
+        &self,
+        tx: &Tx,
+        wanted: &BranchMove,
+        model: Record,
+    ) -> Result<BranchMove> {
+        let live = self.live(&model.subject)?;
         let is_private = wanted.is_private || has_private_head(&live);
         let built_on = [&wanted.from[..], &wanted.to[..]].concat();
         let mut replaced = Vec::new();
@@ -102,7 +115,7 @@ impl Repo {
         }
         let deletion = wanted.to.is_empty().then_some(None);
         for head in wanted.to.iter().copied().map(Some).chain(deletion) {
-            let mut record = Record::new(subject.clone(), head, why, stamp);
+            let mut record = model.clone().giving(head);
             record.replace(replaced.iter().map(|live| live.id));
             self.put_record(tx, record, is_private)?;
         }

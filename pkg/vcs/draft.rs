@@ -17,7 +17,8 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, Tree};
 use crate::os;
-use crate::store::{Links, Packed, Tx};
+use crate::store::delta::MAX_DEPTH;
+use crate::store::{Links, MAX_WHOLE_BYTES, Packed, Tx};
 
 pub struct Draft<'r> {
     pub repo: &'r Repo,
@@ -33,6 +34,8 @@ struct Made {
     on_disk: IdMap<(PathBuf, u64)>,
     pages: IdMap<Arc<Page>>,
     checkins: Vec<Links>,
+    /// The check-ins and their pages, each with the version that it was made from.
+    lineage: Vec<(ArtifactId, Option<ArtifactId>)>,
 }
 
 /// A draft that is ready for a transaction.
@@ -128,10 +131,12 @@ impl<'r> Draft<'r> {
         let id = self.add(bytes);
         let parents = manifest.details.parents.iter().map(|&parent| self.tree(Some(parent)));
         let parents = parents.collect::<Result<Vec<_>>>()?;
-        let changes =
-            parents.first().cloned().unwrap_or_default().changes_to(self, &manifest.tree)?;
-        let links = links(self, id, &manifest, &parents, &changes)?;
-        self.made.borrow_mut().checkins.push(links);
+        let diff = parents.first().cloned().unwrap_or_default().diff(self, &manifest.tree)?;
+        let links = links(self, id, &manifest, &parents, &diff.files)?;
+        let mut made = self.made.borrow_mut();
+        made.lineage.push((id, links.parents.first().copied()));
+        made.lineage.extend(diff.pages.iter().map(|page| (page.new.id, page.old)));
+        made.checkins.push(links);
         Ok(id)
     }
 
@@ -145,6 +150,33 @@ impl<'r> Draft<'r> {
             artifacts.par_extend(content.par_iter().map(pack));
         }
         Prepared { artifacts, checkins }
+    }
+
+    /// Like [`Self::prepare`], for a long run of check-ins: each, and each page, becomes a delta of
+    /// its earlier version if `depths` has that. It learns the depths of the new ones.
+    pub fn prepare_history(&self, depths: &mut IdMap<u8>) -> Result<Prepared> {
+        let (lineage, mut jobs) = (std::mem::take(&mut self.made.borrow_mut().lineage), Vec::new());
+        for (id, earlier) in lineage {
+            if depths.contains_key(&id) || !self.is_made(id) || self.repo.store.has(id)? {
+                continue;
+            }
+            let base = earlier.filter(|earlier| {
+                depths.get(earlier).is_some_and(|&depth| usize::from(depth) < MAX_DEPTH)
+            });
+            let base = base
+                .map(|base| Ok::<_, Error>(Some(base).zip(self.read(base, MAX_WHOLE_BYTES)?)))
+                .transpose()?
+                .flatten();
+            depths.insert(id, base.as_ref().map_or(0, |(base, _)| depths[base] + 1));
+            jobs.push((id, self.made.borrow().content[&id].clone(), base));
+        }
+        self.made.borrow_mut().content.retain(|id, _| !depths.contains_key(id));
+        let mut prepared = self.prepare();
+        let pack = |(id, content, base): (_, Bytes, Option<_>)| {
+            Packed::smallest(id, &content, base.as_slice())
+        };
+        prepared.artifacts.par_extend(jobs.into_par_iter().map(pack));
+        Ok(prepared)
     }
 
     /// Stores the draft in a transaction of its own. No record refers to it yet.

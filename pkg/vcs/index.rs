@@ -37,7 +37,14 @@ pub(super) fn links(
     }
     let details = &manifest.details;
     let labels = details.labels.iter().cloned().collect();
-    Ok(Links { id, parents: details.parents.clone(), date: details.date, labels, files })
+    Ok(Links {
+        id,
+        parents: details.parents.clone(),
+        date: details.date,
+        labels,
+        commit: details.git_commit(),
+        files,
+    })
 }
 
 /// Remembers the page that wasn't there, to tell an incomplete tree from an invalid one.

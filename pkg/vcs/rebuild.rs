@@ -22,12 +22,21 @@ pub struct Rebuilt {
 #[derive(Default)]
 pub(super) struct Standing {
     pub tips: Vec<(Subject, ArtifactId)>,
-    /// The check-ins that must be whole: those that live records hold and workspaces need.
-    pub needed: Vec<ArtifactId>,
+    /// The check-ins that live records hold.
+    pub held: Vec<ArtifactId>,
+    /// The check-ins that workspaces need.
+    pub pinned: Vec<ArtifactId>,
     /// The check-ins that replaced records name, which may never have come here.
     pub named: Vec<ArtifactId>,
     pub waiting: Vec<ArtifactId>,
     pub faults: Vec<Error>,
+}
+
+impl Standing {
+    /// The check-ins that must be whole.
+    pub fn needed(&self) -> Vec<ArtifactId> {
+        [&self.held[..], &self.pinned[..]].concat()
+    }
 }
 
 impl Repo {
@@ -42,7 +51,7 @@ impl Repo {
             for (subject, id) in &standing.tips {
                 tx.add_tip(subject, *id)?;
             }
-            if let Some(&lost) = self.index_in(tx, &standing.needed)?.first() {
+            if let Some(&lost) = self.index_in(tx, &standing.needed())?.first() {
                 return Err(missing(lost));
             }
             for id in standing.named {
@@ -81,7 +90,7 @@ impl Repo {
                 standing.named.extend(record.held_checkins());
                 continue;
             }
-            standing.needed.extend(record.held_checkins());
+            standing.held.extend(record.held_checkins());
             let lost = self.lacking(record.details.attachments.values().copied())?;
             standing.faults.extend(lost.into_iter().map(|id| missing(id).about(&record.subject)));
             standing.tips.push((record.subject, id));
@@ -90,10 +99,12 @@ impl Repo {
             |id| Error::damaged(format!("record {id} is replaced by another, but isn't here"));
         standing.faults.extend(replaced.into_iter().map(lost));
         standing.tips.sort_unstable();
-        standing.needed.extend(self.store.pins()?.into_iter().filter_map(|pin| match pin {
-            Pin::Checkin(id) => Some(id),
-            Pin::Waypoint(_) => None,
-        }));
+        standing.pinned.extend(self.store.pins(i64::MIN)?.into_iter().filter_map(
+            |pin| match pin {
+                Pin::Checkin(id) => Some(id),
+                Pin::Waypoint(_) => None,
+            },
+        ));
         Ok(standing)
     }
 }

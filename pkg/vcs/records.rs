@@ -44,8 +44,7 @@ impl Repo {
     /// Stores a record and makes it live in place of those that it replaces.
     pub(crate) fn put_record(&self, tx: &Tx, mut record: Record, is_private: bool) -> Result<()> {
         if is_private {
-            // This keeps it from ever being the same artifact as a shared one.
-            record.details.extras.insert("private".to_owned(), "yes".into());
+            record.set_flag(Record::PRIVATE);
         }
         let mut packed = Packed::new(self.algorithm(), &record.encode());
         // The same move, made twice in one second, must still be a new record.

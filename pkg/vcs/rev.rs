@@ -84,7 +84,7 @@ impl Revisions<'_> {
         if matches!(name, "@" | "HEAD") {
             return self.here();
         }
-        let by_uuid = self.checkins_among(self.with_prefix(name)?)?;
+        let mut by_uuid = self.checkins_among(self.with_prefix(name)?)?;
         if name.len() == 64 && !by_uuid.is_empty() {
             return Ok(by_uuid);
         }
@@ -100,6 +100,10 @@ impl Revisions<'_> {
         };
         if let Some(found) = [branch, tag, qualified].into_iter().find(|found| !found.is_empty()) {
             return Ok(found);
+        }
+        if name.len() >= SHORTEST_PREFIX {
+            by_uuid.extend(self.repo.store.checkins_by_commit(name)?);
+            by_uuid.dedup();
         }
         let found = [self.labelled(name)?, self.numbered(name)?, by_uuid];
         let found = found.into_iter().find(|found| !found.is_empty());

@@ -134,11 +134,11 @@ impl Repo {
         let mut tips: Vec<_> = tips.into_iter().map(|tip| (tip.subject, tip.id)).collect();
         tips.sort_unstable();
         verdict.stale_unless(tips == standing.tips || !standing.faults.is_empty(), "tip");
-        verdict.damage.extend(standing.faults.into_iter().map(|fault| fault.message));
+        verdict.damage.extend(standing.faults.iter().map(|fault| fault.message.clone()));
         let lost = self.store.lost_records()?;
         verdict.damage.extend((lost > 0).then(|| format!("{lost} records are listed but missing")));
         verdict.stale_unless(self.store.phantoms_are_right()?, "phantom");
-        for id in standing.needed {
+        for id in standing.needed() {
             if self.store.has(id)? {
                 verdict.stale_unless(self.store.vertex(id)?.is_some(), "manifest");
             } else {
@@ -149,7 +149,7 @@ impl Repo {
     }
 
     fn verify_waypoints(&self, verdict: &mut Verdict) -> Result<()> {
-        for pin in self.store.pins()? {
+        for pin in self.store.pins(i64::MIN)? {
             let Pin::Waypoint(id) = pin else { continue };
             let files = self.files(id, &PathFilter::default());
             match files

@@ -89,6 +89,18 @@ impl Workspace {
         }
     }
 
+    /// Takes the files as they are to have started from `base`, which git has checked out here.
+    pub(crate) fn rebase_in_place(&self, branch: Option<&str>, base: ArtifactId) -> Result<()> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let branch = branch.unwrap_or(&turn.state.branch).to_owned();
+        turn.take_step(
+            "import",
+            State { branch, base: Some(base), ..turn.state.clone() },
+            Plan::default(),
+            None,
+        )
+    }
+
     /// Gives a workspace that has no base yet its files. This is no step: nothing came before it.
     pub(crate) fn populate(&self, branch: String, base: Option<ArtifactId>) -> Result<CheckedOut> {
         let mut turn = self.turn(Purpose::Store)?;

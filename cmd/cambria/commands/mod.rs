@@ -5,6 +5,8 @@ pub mod checkout;
 pub mod config;
 pub mod diff;
 pub mod files;
+pub mod gc;
+pub mod git;
 pub mod heads;
 pub mod init;
 pub mod log;

@@ -1,7 +1,6 @@
 //! `verify` and `rebuild`.
 
 use super::prelude::*;
-use crate::output::tell;
 
 /// Check every hash, link and index, and name what is damaged
 #[derive(Args)]
@@ -37,14 +36,9 @@ impl Run for Verify {
         };
         let error = Error::new(Code::Damaged, format!("the repository is damaged: {}", faults[0]))
             .hint(hint);
-        let mut result = json!(verdict);
-        result["error"] = json!(error);
-        out.set_failure();
-        out.result(&result, |out| faults.iter().try_for_each(|fault| out.line(one_line(fault))))?;
-        out.flush()?;
-        tell("error", BAD, &error.message);
-        tell("hint", NAME, hint);
-        Ok(())
+        out.failed_result(&verdict, error, |out| {
+            faults.iter().try_for_each(|fault| out.line(one_line(fault)))
+        })
     }
 }
 

@@ -1,0 +1,199 @@
+//! Turning git's refs into records.
+//!
+//! A ref counts only if it has moved since it was last seen, so that an import never takes back
+//! what was done to a branch here. The records say nothing of who imported them or when, so two
+//! people who import the same refs write the same records.
+
+use bstr::ByteSlice;
+
+use super::Imported;
+use super::history::History;
+use crate::error::{Code, Error, Result};
+use crate::git::object::Kind;
+use crate::git::plumbing::Git;
+use crate::git::reader::lacking;
+use crate::git::{BRANCHES, LeftOut, TAGS, tag};
+use crate::hash::GitId;
+use crate::manifest::{Record, Subject};
+use crate::store::Tx;
+use crate::vcs::{BranchMove, Draft, Repo, values};
+use crate::workspace::Workspace;
+
+const WHY: &str = "import";
+
+/// A ref that has moved.
+pub struct Wanted {
+    name: String,
+    id: GitId,
+    /// Where it was last seen.
+    seen: Option<GitId>,
+    /// The commit that it leads to, unless it is a tag of something else.
+    pub commit: Option<GitId>,
+    /// What it leads through, or to in place of a commit.
+    objects: Vec<(Kind, GitId)>,
+}
+
+fn leave_out(git: &Git, name: &str, error: Error, imported: &mut Imported) -> Result<()> {
+    imported.left_out.push(match error.code {
+        Code::NotFound if git.is_shallow() => LeftOut::new(
+            name,
+            "the clone is shallow, and a check-in needs its whole past",
+            "run `git fetch --unshallow` there, then import again",
+        ),
+        Code::NotFound => LeftOut::new(name, error.message, error.hint.unwrap_or_default()),
+        _ => return Err(error),
+    });
+    Ok(())
+}
+
+pub fn wanted(history: &mut History, imported: &mut Imported) -> Result<Vec<Wanted>> {
+    let (git, mut wanted) = (history.git, Vec::new());
+    let (refs, seen) = (git.refs(&[BRANCHES, TAGS])?, history.repo.store.seen_refs(&git.git_dir)?);
+    for (name, &id) in &refs {
+        let Ok(name) = name.to_str() else {
+            imported.left_out.push(LeftOut::new(
+                &name.to_str_lossy(),
+                "its name isn't UTF-8",
+                "rename it in git",
+            ));
+            continue;
+        };
+        let seen = seen.get(name).copied();
+        match peel(history, id) {
+            Ok((commit, objects)) if seen != Some(id) => {
+                wanted.push(Wanted { name: name.to_owned(), id, seen, commit, objects })
+            }
+            Ok(_) => {}
+            Err(error) => leave_out(git, name, error, imported)?,
+        }
+    }
+    let is_remote_only = |name: &&bstr::BString| {
+        let short = name.splitn_str(4, "/").nth(3).unwrap_or_default();
+        short != b"HEAD" && !refs.contains_key([BRANCHES.as_bytes(), short].concat().as_bstr())
+    };
+    let remote_only = git.refs(&["refs/remotes/"])?.keys().filter(is_remote_only).count();
+    if remote_only > 0 && seen.is_empty() {
+        history.repo.notice(format!(
+            "{remote_only} remote-tracking branches have no local branch and aren't brought; import a `git clone --bare` to get them"
+        ));
+    }
+    Ok(wanted)
+}
+
+type Peeled = (Option<GitId>, Vec<(Kind, GitId)>);
+
+fn peel(history: &mut History, mut id: GitId) -> Result<Peeled> {
+    let (trees, mut objects) = (&mut history.trees, Vec::new());
+    let mut kind = trees.reader.kind(id)?.ok_or_else(|| lacking(Kind::Commit, id))?;
+    while kind == Kind::Tag {
+        objects.push((kind, id));
+        (kind, id) = tag::target(&trees.reader.read(kind, id)?).ok_or_else(|| lacking(kind, id))?;
+    }
+    if kind != Kind::Commit {
+        objects.extend(trees.closure(kind, id)?);
+    }
+    Ok(((kind == Kind::Commit).then_some(id), objects))
+}
+
+pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Imported) -> Result<()> {
+    let (repo, git, mut ready) = (history.repo, history.git, Vec::new());
+    let draft = Draft::new(repo);
+    for wanted in wanted {
+        match record_for(history, &draft, &wanted) {
+            Ok(record) => ready.push((wanted, record)),
+            Err(error) => leave_out(git, &wanted.name, error, imported)?,
+        }
+    }
+    let prepared = draft.prepare();
+    repo.store.write(|tx| {
+        prepared.store(tx)?;
+        for (wanted, record) in ready {
+            let name = record.subject.name().to_owned();
+            if wanted.name.starts_with(TAGS) {
+                imported.tags.extend(move_tag(repo, tx, git, &wanted, record)?.then_some(name));
+            } else {
+                imported.branches.extend(move_branch(repo, tx, &wanted, record)?.then_some(name));
+            }
+            tx.set_seen_ref(&git.git_dir, &wanted.name, wanted.id)?;
+        }
+        Ok(())
+    })?;
+    imported.branches.iter().try_for_each(|branch| repo.notice_fork(branch))
+}
+
+fn record_for(history: &mut History, draft: &Draft, wanted: &Wanted) -> Result<Record> {
+    let checkin = wanted.commit.map(|commit| history.checkin(commit)).transpose()?;
+    let subject = match wanted.name.strip_prefix(BRANCHES) {
+        Some(_) if checkin.is_none() => return Err(lacking(Kind::Commit, wanted.id)),
+        Some(branch) => Subject::branch(branch),
+        None => Subject::tag(&wanted.name[TAGS.len()..]),
+    };
+    let mut record = Record::unstamped(subject, checkin, WHY);
+    if let Some(&(kind, id)) = wanted.objects.first().filter(|_| wanted.name.starts_with(TAGS)) {
+        record.details.attachments.extend(history.attach(draft, wanted.objects.iter().copied())?);
+        tag::set_object(&mut record, id);
+        if kind == Kind::Tag {
+            tag::describe(&mut record, &history.trees.reader.read(kind, id)?);
+        }
+    }
+    Ok(record)
+}
+
+/// Follows git, rewinds included, but never away from work that was added here.
+fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<bool> {
+    let (branch, heads) = (record.subject.name().to_owned(), repo.heads_of(record.subject.name())?);
+    let Some(head) = record.checkin() else { return Ok(false) };
+    let seen = wanted.seen.map(|seen| tx.checkin_of(seen)).transpose()?.flatten();
+    if heads.contains(&head)
+        || repo.is_behind(head, &heads)? && !seen.is_some_and(|seen| heads.contains(&seen))
+    {
+        return Ok(false);
+    }
+    repo.move_branch_as(tx, &BranchMove::to(&branch, head).leaving(seen), record).map(|_| true)
+}
+
+/// Replaces the tag's records that stand for where git had it. Any other stays, as a fork.
+fn move_tag(repo: &Repo, tx: &Tx, git: &Git, wanted: &Wanted, mut record: Record) -> Result<bool> {
+    let seen_commit = wanted.seen.map(|seen| tx.checkin_of(seen)).transpose()?.flatten();
+    let mut live = repo.live(&record.subject)?;
+    live.retain(|live| !live.is_private);
+    let mut replaced = Vec::new();
+    for old in &live {
+        let commit = if old.record.checkin() == record.checkin() { wanted.commit } else { None };
+        let id = tag::in_git(&old.record, commit, git.format).map(|(id, _)| id);
+        if id == Some(wanted.id) {
+            return Ok(false);
+        }
+        let is_gits = id.is_some() && id == wanted.seen
+            || seen_commit.is_some() && old.record.checkin() == seen_commit;
+        let is_deletion = old.record.details.attachments.is_empty();
+        replaced.extend((is_deletion || is_gits && !old.record.is_milestone()).then_some(old.id));
+    }
+    let subject = record.subject.clone();
+    record.replace(replaced);
+    repo.put_record(tx, record, false)?;
+    if values(&repo.live(&subject)?).len() > 1 {
+        repo.notice(format!(
+            "{subject} is elsewhere in git, so it is forked; `cambria tag --force` settles it"
+        ));
+    }
+    Ok(true)
+}
+
+/// If git has checked out another commit in this very directory, that is where the files started.
+pub fn follow_work_tree(git: &Git, workspace: &Workspace) -> Result<()> {
+    let store = &workspace.repo().store;
+    let is_here =
+        |root: &std::path::Path| root.canonicalize().is_ok_and(|root| root == workspace.root());
+    let Some(tree) = git.work_trees()?.into_iter().find(|tree| is_here(&tree.root)) else {
+        return Ok(());
+    };
+    let Some(head) = tree.head else { return Ok(()) };
+    let is_news = store.seen_refs(&git.git_dir)?.get("HEAD") != Some(&head);
+    let Some(base) = store.checkin_of(head)?.filter(|_| is_news) else { return Ok(()) };
+    workspace.rebase_in_place(
+        tree.branch.as_deref().and_then(|name| name.strip_prefix(BRANCHES)),
+        base,
+    )?;
+    store.write(|tx| tx.set_seen_ref(&git.git_dir, "HEAD", head))
+}

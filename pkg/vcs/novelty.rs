@@ -1,0 +1,78 @@
+//! The artifacts that a check-in brings into history. Sync sends them, and gc keeps and packs them.
+
+use foldhash::HashMap;
+
+use super::Repo;
+use crate::error::{Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{FileChange, Node};
+
+/// How many check-ins are compared with their parents at a time.
+const BATCH: usize = 8192;
+
+/// An artifact, with what stood in its place in the check-in's first two parents.
+#[derive(Clone, Copy)]
+pub struct Version {
+    pub id: ArtifactId,
+    pub earlier: [Option<ArtifactId>; 2],
+}
+
+impl Version {
+    pub fn first(id: ArtifactId) -> Self {
+        Self { id, earlier: [None; 2] }
+    }
+
+    fn after(earlier: Option<ArtifactId>, id: ArtifactId) -> Self {
+        Self { id, earlier: [earlier, None] }
+    }
+}
+
+impl Repo {
+    /// Hands over what is new in each check-in, from the last of `checkins` to the first.
+    pub(crate) fn novelties(
+        &self,
+        checkins: &[ArtifactId],
+        mut take: impl FnMut(Version) -> Result<()>,
+    ) -> Result<()> {
+        let progress = self.progress("Listing artifacts", Some(checkins.len()));
+        for batch in checkins.rchunks(BATCH) {
+            let lists = self.in_parallel(batch, 512, |repo, &id| {
+                progress.advance(1);
+                repo.new_in(id)
+            })?;
+            lists.into_iter().rev().flatten().try_for_each(&mut take)?;
+        }
+        Ok(())
+    }
+
+    fn new_in(&self, checkin: ArtifactId) -> Result<Vec<Version>> {
+        let manifest = self.manifest(checkin)?;
+        // The check-ins were found through the index, and gc would remove any that it leaves out.
+        let indexed = self.store.parents(&self.store.existing_vertex(checkin)?)?;
+        if !indexed.iter().map(|parent| &parent.id).eq(&manifest.details.parents) {
+            return Err(Error::damaged(format!(
+                "the index has the wrong parents for check-in {}",
+                checkin.short()
+            ))
+            .hint("`cambria rebuild` makes the index again"));
+        }
+        let [first, second] = [0, 1].map(|at| manifest.details.parents.get(at).copied());
+        let diff = self.tree(first)?.diff(self, &manifest.tree)?;
+        let mut versions = vec![Version::after(first, checkin)];
+        versions.extend(diff.pages.iter().map(|page| Version::after(page.old, page.new.id)));
+        let (second, content) = (self.tree(second)?, |node: Option<Node>| node?.artifact());
+        let deleted = diff.files.iter().filter(|change| change.new.is_none());
+        let deleted: HashMap<_, _> =
+            deleted.map(|change| (change.path.name(), change.old)).collect();
+        for FileChange { path, old, new } in &diff.files {
+            let Some(id) = content(*new) else { continue };
+            let other = content(second.get(self, path.as_bytes())?);
+            // A new file most likely continues one of its name that went away.
+            let earlier = content(old.or_else(|| *deleted.get(path.name())?));
+            versions
+                .extend((other != Some(id)).then_some(Version { id, earlier: [earlier, other] }));
+        }
+        versions.extend(manifest.details.attachments.values().copied().map(Version::first));
+        Ok(versions)
+    }
+}
