@@ -132,12 +132,12 @@ CREATE TABLE step (                 -- what `undo` and `redo` walk through
 );
 CREATE INDEX step_by_workspace ON step (workspace, status);
 
-CREATE TABLE pin (                  -- manifests that a workspace needs, which gc must keep
+CREATE TABLE pin (                  -- artifacts that a workspace needs, which gc must keep
   workspace  INTEGER NOT NULL,      -- workspace.id
   step       INTEGER NOT NULL,      -- step.id, or 0 for the workspace as it is now
   hash       BLOB NOT NULL,
-  is_checkin INTEGER NOT NULL,      -- 0 for a waypoint, which is only a file list
-  PRIMARY KEY (workspace, step, hash, is_checkin)
+  kind       INTEGER NOT NULL,      -- 0 a check-in, 1 a waypoint (only a file list), 2 a file
+  PRIMARY KEY (workspace, step, hash, kind)
 ) WITHOUT ROWID;
 
 CREATE TABLE git_ref (              -- where git's refs stood at their last import or export

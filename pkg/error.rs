@@ -46,6 +46,12 @@ pub enum Code {
     WouldOverwrite,
     /// What the command built on changed while it ran.
     Moved,
+    /// A merge left conflicts, or one is still unresolved.
+    Conflict,
+    /// A merge, rebase or other command must be finished or aborted first.
+    InProgress,
+    /// One check-in doesn't lie behind another, as it would have to.
+    Diverged,
     /// The two histories share nothing.
     Unrelated,
     /// The two repositories use different hashes.

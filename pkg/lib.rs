@@ -61,9 +61,11 @@ pub use store::{Role, Token};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, decode_text};
 pub use vcs::{
-    ChangeKind, Checkin, Collected, Diff, Head, Log, LogQuery, PathChange, Rebuilt, Repo,
-    Revisions, Verdict,
+    BlamedLine, ChangeKind, Checkin, Collected, Conflict, ConflictKind, Diff, Head, Log, LogQuery,
+    MergePreview, Move, NewTag, PathChange, Rebuilt, Repo, Revisions, Tag, Verdict,
 };
 pub use workspace::{
-    CheckedIn, CheckedOut, NewCheckin, Place, Status, Undone, Workspace, WorkspaceOptions,
+    Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewCheckin, NewMerge,
+    Outcome, PickOptions, Place, Resolution, Stash, Status, Trial, Undone, Workspace,
+    WorkspaceOptions,
 };

@@ -5,10 +5,7 @@ use std::path::PathBuf;
 use cambria::Result;
 use clap::{Parser, Subcommand};
 
-use crate::commands::{
-    checkin, checkout, config, diff, files, gc, git, heads, init, log, serve, status, sync, token,
-    track, undo, verify,
-};
+use crate::commands::*;
 use crate::context::Context;
 use crate::output::Output;
 
@@ -63,6 +60,21 @@ commands! {
     Heads(heads::Heads),
     Add(track::Add),
     Forget(track::Forget),
+    Branch(branch::Branch),
+    Tag(tag::Tag),
+    Merge(merge::Merge),
+    Update(merge::Update),
+    Resolve(resolve::Resolve),
+    MergeTree(merge::MergeTree),
+    Rebase(replay::Rebase),
+    CherryPick(replay::CherryPick),
+    Revert(replay::Revert),
+    Reset(reset::Reset),
+    Restore(reset::Restore),
+    Stash(stash::Stash),
+    Blame(blame::Blame),
+    Bisect(bisect::Bisect),
+    Reflog(branch::Reflog),
     Undo(undo::Undo),
     Redo(undo::Redo),
     Clone(sync::Clone),

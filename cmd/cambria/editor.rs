@@ -45,11 +45,15 @@ fn read(file: &Path) -> Result<String> {
     Ok(text.replace("\r\n", "\n").trim_end().to_owned())
 }
 
-/// Opens the user's editor on `notes`, unless there is no terminal to do it on.
-pub fn ask(cx: &Context, notes: impl FnOnce() -> Result<Vec<String>>) -> Result<Option<String>> {
+/// Opens the user's editor on `notes`, if there are any and there is a terminal to do it on.
+pub fn ask(
+    cx: &Context,
+    notes: impl FnOnce() -> Result<Option<Vec<String>>>,
+) -> Result<Option<String>> {
     if !io::stdin().is_terminal() || !io::stdout().is_terminal() {
         return Ok(None);
     }
+    let Some(notes) = notes()? else { return Ok(None) };
     let chosen = variable("CAMBRIA_EDITOR").or(cx.settings()?.get("ui.editor").map(str::to_owned));
     let editor = chosen
         .or_else(|| variable("VISUAL"))
@@ -57,7 +61,7 @@ pub fn ask(cx: &Context, notes: impl FnOnce() -> Result<Vec<String>>) -> Result<
         .unwrap_or("vi".to_owned());
     let text = format!(
         "\n{PROMPT}\n{}",
-        notes()?.iter().map(|note| format!("# {note}\n")).collect::<String>()
+        notes.iter().map(|note| format!("# {note}\n")).collect::<String>()
     );
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::io("write to", &std::env::temp_dir(), cause))?;

@@ -32,6 +32,16 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
         "pull" if has(&["--rebase", "--ff-only"]) => {
             "run `cambria pull`, then `cambria update`, `cambria merge` or `cambria rebase REV`"
         }
+        "rebase" if has(&["-i", "--interactive"]) => {
+            "to squash, run `cambria reset REV` and check in again; to reorder, use `cambria cherry-pick`"
+        }
+        "branch" if has(&["-m", "-M", "--move"]) => {
+            "`cambria branch OLD --rename NEW` renames a branch"
+        }
+        "branch" if has(&["--show-current"]) => "`cambria status --json` gives the branch",
+        "checkout" if has(&["--ours", "--theirs"]) => "`cambria resolve --ours PATH` takes a side",
+        "mergetool" => "`cambria resolve --tool --all` runs the merge tool",
+        "blame" => "the file comes first, as in `cambria blame PATH --rev REV`",
         "worktree" => "`cambria checkout REV DIR` makes a further workspace",
         "fsck" => "`cambria verify` checks the repository",
         "clean" => {

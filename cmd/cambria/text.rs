@@ -48,7 +48,7 @@ pub fn subject(message: &str) -> String {
 pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
     match count.try_into().unwrap_or(u64::MAX) {
         1 => format!("1 {noun}"),
-        count if noun.ends_with("ch") => format!("{count} {noun}es"),
+        count if noun.ends_with("ch") || noun.ends_with("sh") => format!("{count} {noun}es"),
         count => format!("{count} {noun}s"),
     }
 }

@@ -81,7 +81,7 @@ impl Mode {
 }
 
 /// One line of a check-in's file list.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Entry {
     /// Where it stands.

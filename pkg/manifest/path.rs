@@ -141,7 +141,8 @@ impl PathFilter {
         &self.0
     }
 
-    pub(crate) fn is_everything(&self) -> bool {
+    /// Whether it takes in every path.
+    pub fn is_everything(&self) -> bool {
         self.0.is_empty()
     }
 

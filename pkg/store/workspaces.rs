@@ -42,11 +42,12 @@ pub struct WorkspaceRow {
     pub pending: Option<String>,
 }
 
-/// A manifest that gc must keep for a workspace.
+/// An artifact that gc must keep for a workspace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pin {
     Checkin(ArtifactId),
     Waypoint(ArtifactId),
+    File(ArtifactId),
 }
 
 impl Store {
@@ -85,10 +86,14 @@ impl Store {
 
     /// The pins of workspaces as they are now, and of their steps after `time`.
     pub fn pins(&self, time: i64) -> Result<Vec<Pin>> {
-        let sql = "SELECT DISTINCT hash, is_checkin FROM pin
+        let sql = "SELECT DISTINCT hash, kind FROM pin
                    WHERE step NOT IN (SELECT id FROM step WHERE time <= ?)";
         self.rows(sql, [time], |row| {
-            Ok(if row.get(1)? { Pin::Checkin(row.get(0)?) } else { Pin::Waypoint(row.get(0)?) })
+            Ok(match row.get(1)? {
+                0 => Pin::Checkin(row.get(0)?),
+                1 => Pin::Waypoint(row.get(0)?),
+                _ => Pin::File(row.get(0)?),
+            })
         })
     }
 }
@@ -109,6 +114,10 @@ impl Tx<'_> {
     pub fn move_workspace(&self, id: WorkspaceId, root: &std::path::Path) -> Result<()> {
         self.run("UPDATE workspace SET root = ? WHERE id = ?", params![os::bytes_of(root), id])
             .map(drop)
+    }
+
+    pub fn rename_workspaces_branch(&self, old: &str, new: &str) -> Result<()> {
+        self.run("UPDATE workspace SET branch = ? WHERE branch = ?", [new, old]).map(drop)
     }
 
     pub fn save_workspace(&self, id: WorkspaceId, row: &WorkspaceRow, pins: &[Pin]) -> Result<()> {
@@ -141,9 +150,13 @@ impl Tx<'_> {
     fn pin(&self, workspace: WorkspaceId, step: StepId, pins: &[Pin]) -> Result<()> {
         self.run("DELETE FROM pin WHERE workspace = ? AND step = ?", params![workspace, step])?;
         for &pin in pins {
-            let (Pin::Checkin(id) | Pin::Waypoint(id)) = pin;
+            let (kind, id) = match pin {
+                Pin::Checkin(id) => (0, id),
+                Pin::Waypoint(id) => (1, id),
+                Pin::File(id) => (2, id),
+            };
             self.existing_rid(id)?;
-            let row = params![workspace, step, id, matches!(pin, Pin::Checkin(_))];
+            let row = params![workspace, step, id, kind];
             self.run("REPLACE INTO pin VALUES (?, ?, ?, ?)", row)?;
         }
         Ok(())

@@ -2,9 +2,21 @@
 
 use std::borrow::Cow;
 
+use bytes::Bytes;
+
 /// Like git, takes content for binary if a NUL is among its first 8,000 bytes.
 pub fn is_binary(content: &[u8]) -> bool {
     content[..content.len().min(8000)].contains(&0)
+}
+
+/// Whether its lines can be merged as bytes. Those of UTF-16 can't.
+pub fn is_mergeable(content: &[u8]) -> bool {
+    !is_binary(content) && !matches!(content, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
+}
+
+/// The content for a reader: as it is, unless it is UTF-16.
+pub fn shown_as_text(content: Bytes) -> Bytes {
+    from_utf16(&content).map_or(content, Bytes::from)
 }
 
 /// The content as UTF-8, if it is valid UTF-16: with a byte-order mark, or starting with ASCII.

@@ -1,11 +1,15 @@
-//! Working with content as lines: decoding, diffs and patches. Nothing here does I/O, and tracked
+//! Working with content as lines: decoding, diffs, patches and merges. Nothing here does I/O, and tracked
 //! content is always handled as bytes.
 
 mod binary;
 mod decode;
 mod lines;
+mod merge;
 mod patch;
 
 pub use decode::decode_text;
+pub(crate) use decode::{is_mergeable, shown_as_text};
+pub(crate) use lines::{Style, hunks, lines};
+pub(crate) use merge::{merge_text, opening_marker};
 pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};

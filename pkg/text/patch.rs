@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::binary::{git_blob_id, write_literal};
 use super::decode::{from_utf16, is_binary};
-use super::lines::{Hunk, hunks, lines};
+use super::lines::{Hunk, Style, hunks, lines};
 use crate::manifest::{Mode, RepoPath, quoted};
 
 const CONTEXT_LINES: usize = 3;
@@ -57,7 +57,7 @@ impl<'a> FilePatch<'a> {
         (!is_binary(old) && !is_binary(new)).then(|| {
             let count =
                 |(added, removed), hunk: &Hunk| (added + hunk.new.len(), removed + hunk.old.len());
-            hunks(&lines(old), &lines(new)).iter().fold((0, 0), count)
+            hunks(&lines(old), &lines(new), Style::Patch).iter().fold((0, 0), count)
         })
     }
 
@@ -164,7 +164,7 @@ fn as_utf16(old: &[u8], new: &[u8]) -> Option<(String, String)> {
 }
 
 fn write_hunks(old: &[&[u8]], new: &[&[u8]], out: &mut Vec<u8>) -> io::Result<()> {
-    let hunks = hunks(old, new);
+    let hunks = hunks(old, new, Style::Patch);
     let (mut heading, mut searched_to) = (None, 0);
     for group in hunks.chunk_by(|a, b| b.old.start - a.old.end <= 2 * CONTEXT_LINES) {
         let (first, last) = (&group[0], &group[group.len() - 1]);

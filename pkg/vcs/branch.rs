@@ -27,14 +27,14 @@ pub struct BranchMove {
     pub branch: String,
     pub from: Vec<ArtifactId>,
     pub to: Vec<ArtifactId>,
-    /// A branch that is private stays so, whatever this says.
-    pub is_private: bool,
+    /// If this doesn't say, a private branch stays private.
+    pub is_private: Option<bool>,
 }
 
 impl BranchMove {
     /// Adds `head`, in place of the heads that lie behind it.
     pub fn to(branch: &str, head: ArtifactId) -> Self {
-        Self { branch: branch.to_owned(), from: Vec::new(), to: vec![head], is_private: false }
+        Self { branch: branch.to_owned(), from: Vec::new(), to: vec![head], is_private: None }
     }
 
     pub fn leaving(mut self, heads: impl IntoIterator<Item = ArtifactId>) -> Self {
@@ -47,8 +47,12 @@ impl BranchMove {
     }
 }
 
-fn has_private_head(live: &[Live]) -> bool {
-    live.iter().any(|live| live.is_private && live.record.checkin().is_some())
+/// A private branch that was deleted stays private, in case a workspace on it checks in again.
+fn is_private(live: &[Live]) -> bool {
+    let has_head = |is_private| {
+        live.iter().any(|live| live.is_private == is_private && live.record.checkin().is_some())
+    };
+    has_head(true) || !has_head(false) && live.iter().any(|live| live.is_private)
 }
 
 impl Repo {
@@ -57,7 +61,7 @@ impl Repo {
         self.store.snapshot(|| {
             let mut heads = Vec::new();
             for (branch, live) in self.live_of_kind(Subject::BRANCH)? {
-                let private = has_private_head(&live);
+                let private = is_private(&live);
                 let head = |uuid| Head { branch: branch.clone(), uuid, private };
                 heads.extend(self.independent(&values(&live))?.into_iter().map(head));
             }
@@ -81,44 +85,75 @@ impl Repo {
         Ok(())
     }
 
-    /// Writes the records for a move, and returns it with the heads that it really replaced.
+    pub(crate) fn is_private(&self, branch: &str) -> Result<bool> {
+        Ok(is_private(&self.live(&Subject::branch(branch))?))
+    }
+
+    /// Writes the records for some moves, and returns what they really changed.
+    pub(crate) fn move_branches(
+        &self,
+        tx: &Tx,
+        wanted: &[BranchMove],
+        why: &str,
+        stamp: &Stamp,
+    ) -> Result<Vec<BranchMove>> {
+        let mut made = Vec::new();
+        for wanted in wanted {
+            made.extend(self.move_branch(
+                tx,
+                wanted,
+                Record::new(Subject::branch(&wanted.branch), None, why, stamp),
+            )?);
+        }
+        if let [old, new] = &made[..]
+            && old.to.is_empty()
+            && new.from.is_empty()
+        {
+            // It is a rename, which the workspaces on the branch follow.
+            tx.rename_workspaces_branch(&old.branch, &new.branch)?;
+        }
+        Ok(made)
+    }
+
+    /// Makes one move, with records that say what `model` says of who, when and why. Returns the
+    /// heads that the branch lost and gained, unless it stays as it was.
     pub(crate) fn move_branch(
         &self,
         tx: &Tx,
         wanted: &BranchMove,
-        why: &str,
-        stamp: &Stamp,
-    ) -> Result<BranchMove> {
-        self.move_branch_as(
-            tx,
-            wanted,
-            Record::new(Subject::branch(&wanted.branch), None, why, stamp),
-        )
-    }
-
-    /// Likewise, with records that say what `model` says of who, when and why.
-    pub(crate) fn move_branch_as(
-        &self,
-        tx: &Tx,
-        wanted: &BranchMove,
         model: Record,
-    ) -> Result<BranchMove> {
-        let live = self.live(&model.subject)?;
-        let is_private = wanted.is_private || has_private_head(&live);
-        let built_on = [&wanted.from[..], &wanted.to[..]].concat();
-        let mut replaced = Vec::new();
+    ) -> Result<Option<BranchMove>> {
+        let mut live = self.live(&model.subject)?;
+        let is_private = wanted.is_private.unwrap_or_else(|| is_private(&live));
         // A shared record can't name a private one, which peers would wait for in vain.
-        for live in live.iter().filter(|live| live.is_private == is_private) {
-            if live.record.checkin().map_or(Ok(true), |head| self.is_behind(head, &built_on))? {
-                replaced.push(live);
+        live.retain(|live| live.is_private == is_private);
+        let built_on = [&wanted.from[..], &wanted.to[..]].concat();
+        let (mut replaced, mut after) = (Vec::new(), wanted.to.clone());
+        for live in &live {
+            match live.record.checkin() {
+                Some(head) if !self.is_behind(head, &built_on)? => after.push(head),
+                _ => replaced.push(live.id),
             }
+        }
+        let (before, after) = (self.independent(&values(&live))?, self.independent(&after)?);
+        if before == after {
+            return Ok(None);
         }
         let deletion = wanted.to.is_empty().then_some(None);
         for head in wanted.to.iter().copied().map(Some).chain(deletion) {
             let mut record = model.clone().giving(head);
-            record.replace(replaced.iter().map(|live| live.id));
+            record.replace(replaced.iter().copied());
             self.put_record(tx, record, is_private)?;
         }
-        Ok(BranchMove { from: self.independent(&values(replaced))?, is_private, ..wanted.clone() })
+        let only = |these: &[ArtifactId], others: &[ArtifactId]| {
+            these.iter().copied().filter(|id| !others.contains(id)).collect()
+        };
+        let (from, to) = (only(&before, &after), only(&after, &before));
+        Ok(Some(BranchMove {
+            branch: wanted.branch.clone(),
+            from,
+            to,
+            is_private: Some(is_private),
+        }))
     }
 }

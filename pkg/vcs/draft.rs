@@ -34,7 +34,7 @@ struct Made {
     on_disk: IdMap<(PathBuf, u64)>,
     pages: IdMap<Arc<Page>>,
     checkins: Vec<Links>,
-    /// The check-ins and their pages, each with the version that it was made from.
+    /// The check-ins, their pages and their attachments, each with the version that it was made from.
     lineage: Vec<(ArtifactId, Option<ArtifactId>)>,
 }
 
@@ -133,7 +133,9 @@ impl<'r> Draft<'r> {
         let parents = parents.collect::<Result<Vec<_>>>()?;
         let diff = parents.first().cloned().unwrap_or_default().diff(self, &manifest.tree)?;
         let links = links(self, id, &manifest, &parents, &diff.files)?;
+        let attachments = self.new_attachments(&manifest.details)?;
         let mut made = self.made.borrow_mut();
+        made.lineage.extend(attachments);
         made.lineage.push((id, links.parents.first().copied()));
         made.lineage.extend(diff.pages.iter().map(|page| (page.new.id, page.old)));
         made.checkins.push(links);

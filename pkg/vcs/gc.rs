@@ -152,6 +152,7 @@ impl Repo {
             match pin {
                 Pin::Checkin(id) => heads.push(id),
                 Pin::Waypoint(id) => waypoints.push(id),
+                Pin::File(id) => _ = marks.artifacts.insert(id),
             }
         }
         let young = self.store.vertices()?.into_iter().filter(|vertex| vertex.rid > marks.last_old);

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{Repo, Walk};
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap};
-use crate::manifest::{Date, PathFilter};
+use crate::manifest::{Date, PathFilter, RepoPath};
 use crate::store::{Rid, Vertex};
 
 /// What a check-in says about itself. Text that isn't UTF-8 is read as Latin-1.
@@ -42,6 +42,8 @@ pub struct LogQuery {
     pub hidden: Vec<ArtifactId>,
     /// Only those that changed something here.
     pub paths: PathFilter,
+    /// Whether to stay with those paths, and not follow their files to earlier names.
+    pub no_follow: bool,
     /// Only those whose user holds this text, in any case.
     pub author: Option<String>,
 }
@@ -53,6 +55,9 @@ pub struct Log<'r> {
     /// With chosen paths, the check-ins that changed them and haven't been passed.
     touching: Option<HashSet<Rid>>,
     author: Option<String>,
+    /// The chosen paths, and their earlier names so far.
+    paths: PathFilter,
+    follows: bool,
 }
 
 /// Text for showing. Bytes that aren't UTF-8 are most often Latin-1.
@@ -90,6 +95,8 @@ impl Repo {
             repo: self,
             walk: Walk::new(self, &query.heads, &query.hidden)?,
             touching,
+            paths: query.paths.clone(),
+            follows: !query.no_follow && !query.paths.is_everything(),
             author,
         })
     }
@@ -127,6 +134,41 @@ impl Repo {
 }
 
 impl Log<'_> {
+    /// The chosen paths, with the earlier names that have been found so far.
+    pub fn paths(&self) -> &PathFilter {
+        &self.paths
+    }
+
+    /// From here on, also lists what changed the files that this check-in renamed into the paths.
+    fn follow(&mut self, checkin: &Checkin) -> Result<()> {
+        let (repo, &[parent]) = (self.repo, &checkin.parents[..]) else { return Ok(()) };
+        for (new, old) in
+            repo.renames_between(parent, checkin.uuid, |path| self.paths.matches(path.as_bytes()))?
+        {
+            if self.paths.matches(old.as_bytes()) {
+                continue;
+            }
+            // If a whole directory moved, its past has files that were gone by then.
+            let rest = |chosen: &RepoPath| {
+                new.as_bytes().strip_prefix(chosen.as_bytes()).filter(|rest| rest.starts_with(b"/"))
+            };
+            let old = match self
+                .paths
+                .chosen()
+                .iter()
+                .find_map(|chosen| old.as_bytes().strip_suffix(rest(chosen)?))
+            {
+                Some(directory) if !repo.tree(Some(checkin.uuid))?.has(repo, directory)? => {
+                    RepoPath::new(directory)?
+                }
+                _ => old,
+            };
+            self.touching.get_or_insert_default().extend(repo.store.touching(&old)?);
+            self.paths = self.paths.chosen().iter().cloned().chain([old]).collect();
+        }
+        Ok(())
+    }
+
     fn step(&mut self) -> Result<Option<Checkin>> {
         while !self.touching.as_ref().is_some_and(HashSet::is_empty)
             && let Some(vertex) = self.walk.next().transpose()?
@@ -135,6 +177,9 @@ impl Log<'_> {
                 continue;
             }
             let checkin = self.repo.describe(&vertex)?;
+            if self.follows {
+                self.follow(&checkin)?;
+            }
             if self.author.as_ref().is_none_or(|part| checkin.user.to_lowercase().contains(part)) {
                 return Ok(Some(checkin));
             }

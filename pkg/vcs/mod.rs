@@ -3,6 +3,7 @@
 //! Nothing here touches a workspace, so all of it works in a bare repository and on a server.
 
 mod accept;
+mod blame;
 mod branch;
 mod diff;
 mod draft;
@@ -10,31 +11,40 @@ mod gc;
 mod graph;
 mod index;
 mod log;
+mod merge;
 mod names;
 mod novelty;
 mod parallel;
 mod rebuild;
 mod records;
+mod reflog;
 mod renames;
 mod repo;
 mod rev;
+mod tag;
 mod tokens;
 mod verify;
 
+pub use blame::BlamedLine;
 pub(crate) use branch::BranchMove;
 pub use branch::Head;
 pub use diff::{ChangeKind, Diff, PathChange};
 pub(crate) use draft::Draft;
 pub use gc::Collected;
 pub(crate) use graph::Walk;
+pub(crate) use log::readable;
 pub use log::{Checkin, Log, LogQuery};
+pub(crate) use merge::Merged;
+pub use merge::{Conflict, ConflictKind, MergePreview};
 pub(crate) use names::{check_label, check_name};
 pub(crate) use novelty::Version;
 pub use rebuild::Rebuilt;
 pub(crate) use records::values;
+pub use reflog::Move;
 pub use repo::Repo;
 pub use rev::Revisions;
 pub(crate) use rev::Standpoint;
+pub use tag::{NewTag, Tag};
 pub use verify::Verdict;
 
 /// The branch of a new repository.

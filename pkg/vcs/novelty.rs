@@ -1,11 +1,13 @@
 //! The artifacts that a check-in brings into history. Sync sends them, and gc keeps and packs them.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 
-use super::Repo;
+use super::{Draft, Repo};
 use crate::error::{Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::{FileChange, Node};
+use crate::manifest::{Details, FileChange, Node};
 
 /// How many check-ins are compared with their parents at a time.
 const BATCH: usize = 8192;
@@ -72,7 +74,29 @@ impl Repo {
             versions
                 .extend((other != Some(id)).then_some(Version { id, earlier: [earlier, other] }));
         }
-        versions.extend(manifest.details.attachments.values().copied().map(Version::first));
+        let attachments = Draft::new(self).new_attachments(&manifest.details)?;
+        versions.extend(attachments.into_iter().map(|(id, earlier)| Version::after(earlier, id)));
         Ok(versions)
+    }
+}
+
+impl Draft<'_> {
+    /// The attachments that the first parent lacks, each with the likeliest that it replaces.
+    pub(super) fn new_attachments(
+        &self,
+        details: &Details,
+    ) -> Result<Vec<(ArtifactId, Option<ArtifactId>)>> {
+        let Some(&parent) = details.parents.first().filter(|_| !details.attachments.is_empty())
+        else {
+            return Ok(details.attachments.values().map(|&id| (id, None)).collect());
+        };
+        let old: BTreeSet<_> =
+            self.manifest(parent)?.details.attachments.values().copied().collect();
+        let new: BTreeSet<_> = details.attachments.values().copied().collect();
+        // One that is too large to be in a draft yet has no size, and is no use as a base either.
+        let size = |id| self.size(id).unwrap_or(u64::MAX);
+        let likeliest =
+            |id| old.difference(&new).copied().min_by_key(|&gone| size(gone).abs_diff(size(id)));
+        Ok(new.difference(&old).map(|&id| (id, likeliest(id))).collect())
     }
 }

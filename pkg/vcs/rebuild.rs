@@ -102,7 +102,7 @@ impl Repo {
         standing.pinned.extend(self.store.pins(i64::MIN)?.into_iter().filter_map(
             |pin| match pin {
                 Pin::Checkin(id) => Some(id),
-                Pin::Waypoint(_) => None,
+                Pin::Waypoint(_) | Pin::File(_) => None,
             },
         ));
         Ok(standing)

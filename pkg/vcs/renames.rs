@@ -10,7 +10,7 @@ use bstr::ByteSlice;
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 
-use super::Draft;
+use super::{Draft, Repo};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, RepoPath};
@@ -74,6 +74,25 @@ pub fn find_renames(
         }
     }
     Ok(pairing.renames)
+}
+
+impl Repo {
+    /// Each file of `child` that was renamed from one of `parent`, with its path there.
+    pub(super) fn renames_between(
+        &self,
+        parent: ArtifactId,
+        child: ArtifactId,
+        is_wanted: impl Fn(&RepoPath) -> bool,
+    ) -> Result<Vec<(RepoPath, RepoPath)>> {
+        let mut changes = self.tree(Some(parent))?.changes_to(self, &self.tree(Some(child))?)?;
+        changes.retain(|change| {
+            change.new.is_none() || change.old.is_none() && is_wanted(&change.path)
+        });
+        let renames = find_renames(&Draft::new(self), &changes, |_| true)?.into_iter();
+        Ok(renames
+            .map(|rename| (changes[rename.to].path.clone(), changes[rename.from].path.clone()))
+            .collect())
+    }
 }
 
 struct Pairing {

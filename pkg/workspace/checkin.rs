@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::Workspace;
+use super::pause::{Pause, Sequel, nothing_paused};
 use super::plan::Plan;
 use super::scan::Suspect;
 use super::turn::{Purpose, Turn};
@@ -19,7 +20,7 @@ const MANY_BYTES: u64 = 100 << 20;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct NewCheckin {
-    /// The message. Only an amendment can do without one.
+    /// The message. An amendment and a merge have one already.
     pub message: Option<String>,
     /// The parents, if not the workspace's own.
     pub parents: Vec<ArtifactId>,
@@ -31,6 +32,8 @@ pub struct NewCheckin {
     pub amend: bool,
     /// Whether to check in although nothing has changed.
     pub allow_empty: bool,
+    /// Whether to refuse unless it finishes a merge.
+    pub only_merge: bool,
     /// The files to record. The others stay as the base has them.
     pub paths: PathFilter,
 }
@@ -61,6 +64,7 @@ impl Workspace {
         // Hashing and compression come first, so the write lock is held only for the inserts.
         let edits = turn.examine(&suspects, Purpose::Store)?;
         let is_news = request.amend
+            || turn.state.notes.pause.is_some()
             || !details.labels.is_empty()
             || details.parents != Vec::from_iter(turn.state.base);
         if edits.is_empty() && !is_news && !request.allow_empty {
@@ -77,13 +81,13 @@ impl Workspace {
         let uuid = turn.draft.checkin(tree, details)?;
 
         let mut next = turn.state.clone();
-        next.base = Some(uuid);
+        (next.base, next.notes.pause) = (Some(uuid), None);
         next.branch = request.branch.clone().unwrap_or(next.branch);
         next.notes.marks.checked_in(&request.paths);
         let branch = next.branch.clone();
         let moved = BranchMove::to(&branch, uuid).leaving(base.filter(|_| request.amend));
         let command = if request.amend { "checkin --amend" } else { "checkin" };
-        turn.take_step(command, next, Plan::default(), Some((moved, stamp)))?;
+        turn.take_step(command, next, Plan::default(), Some((vec![moved], stamp)))?;
 
         let count = |is_kind: fn(&&FileChange) -> bool| edits.iter().filter(is_kind).count();
         let (added, deleted) = (count(|edit| edit.old.is_none()), count(|edit| edit.new.is_none()));
@@ -99,6 +103,20 @@ impl Workspace {
     }
 }
 
+/// The message of the merge that a check-in finishes, if this one may finish it.
+fn message_after<'a>(pause: &'a Pause, request: &NewCheckin) -> Result<&'a str> {
+    pause.refuse_conflicts()?;
+    let Sequel::Checkin { message, .. } = &pause.sequel else { return Err(pause.in_the_way()) };
+    if request.amend || !request.paths.is_everything() {
+        return Err(Error::new(
+            Code::InProgress,
+            "a merge is checked in whole, with no --amend and no paths",
+        )
+        .hint(pause.advice()));
+    }
+    Ok(message)
+}
+
 fn new_bytes(suspects: Vec<Suspect>) -> u64 {
     let new = suspects.into_iter().filter(|suspect| suspect.old.is_none());
     new.filter_map(|suspect| suspect.found).map(|(_, seen)| seen.stat.size).sum()
@@ -108,7 +126,17 @@ impl Turn<'_> {
     fn details(&self, request: &NewCheckin, stamp: &Stamp) -> Result<Details> {
         request.labels.iter().try_for_each(|label| check_label(label))?;
         request.branch.iter().try_for_each(|branch| check_name("branch", branch))?;
-        let mut details = Details::new(self.state.parents(), "", stamp);
+        if request.only_merge && self.state.notes.pause.is_none() {
+            return Err(nothing_paused());
+        }
+        let prepared = self
+            .state
+            .notes
+            .pause
+            .as_ref()
+            .map(|pause| message_after(pause, request))
+            .transpose()?;
+        let mut details = Details::new(self.state.parents(), prepared.unwrap_or_default(), stamp);
         if request.amend {
             let base = self.state.base.ok_or_else(|| {
                 Error::new(Code::NothingToDo, "there is no check-in to amend yet")
@@ -120,7 +148,7 @@ impl Turn<'_> {
         }
         match &request.message {
             Some(message) => details.comment = message.as_str().into(),
-            None if request.amend => {}
+            None if request.amend || prepared.is_some() => {}
             None => {
                 return Err(Error::usage("a check-in needs a message").hint("give one with -m MSG"));
             }

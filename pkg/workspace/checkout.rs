@@ -10,11 +10,11 @@ use super::locate::{is_vacant, make_dot_cambria, write_pointer};
 use super::plan::{InTheWay, Plan};
 use super::state::{Rewriting, State};
 use super::turn::{Purpose, Turn};
-use super::{Place, Workspace};
+use super::{BranchAction, Place, Workspace};
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{FileChange, PathFilter, RepoPath};
-use crate::vcs::{FIRST_BRANCH, Revisions};
+use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp};
+use crate::vcs::{BranchMove, FIRST_BRANCH, Revisions, check_name};
 
 /// Where a workspace stands after its files were rewritten.
 #[derive(Clone, Debug, Serialize)]
@@ -62,20 +62,59 @@ impl Workspace {
     /// Switches to a branch, or to a check-in while staying on this branch. Edits to files that
     /// the switch doesn't touch are kept. With `force`, all edits are set aside for `undo`.
     pub fn checkout(&self, rev: &str, force: bool) -> Result<CheckedOut> {
-        let mut turn = self.turn(Purpose::Store)?;
+        let turn = if force { self.turn(Purpose::Store) } else { self.unpaused_turn() }?;
         let (branch, base) = destination(&self.revisions()?, rev, &turn.state.branch)?;
+        self.switch(turn, rev, (branch, base), force, None)
+    }
+
+    /// Makes a branch at a check-in, by default the base, and switches to it.
+    pub fn checkout_new(
+        &self,
+        branch: &str,
+        at: Option<ArtifactId>,
+        is_private: bool,
+        stamp: &Stamp,
+    ) -> Result<CheckedOut> {
+        let turn = self.unpaused_turn()?;
+        check_name("branch", branch)?;
+        let at = if is_private && at.is_none() {
+            Some(self.revisions()?.resolve("@")?)
+        } else {
+            at.or(turn.state.base)
+        };
+        let action =
+            at.map(if is_private { BranchAction::CreatePrivate } else { BranchAction::Create });
+        let moves = action.map(|action| self.repo.moves_for(branch, &action)).transpose()?;
+        self.switch(
+            turn,
+            branch,
+            (branch.to_owned(), at),
+            false,
+            moves.map(|(moves, _)| (moves, stamp)),
+        )
+    }
+
+    fn switch(
+        &self,
+        mut turn: Turn,
+        rev: &str,
+        (branch, base): (String, Option<ArtifactId>),
+        force: bool,
+        moving: Option<(Vec<BranchMove>, &Stamp)>,
+    ) -> Result<CheckedOut> {
         let mut next = State { branch, base: base.or(turn.state.base), ..turn.state.clone() };
         let plan = if force {
+            next.notes.pause = None;
             turn.plan_replacing_all(&mut next)?
         } else {
             let hint = format!(
-                "check them in first; `cambria checkout --force {rev}` sets them aside for `cambria undo`"
+                "check them in, or run `cambria stash`; `cambria checkout --force {rev}` sets them aside for `cambria undo`"
             );
             let policy = InTheWay::Refuse { action: &format!("checking out {rev}"), hint: &hint };
             turn.plan(turn.changes_to(next.base)?, policy)?
         };
         let done = CheckedOut::new(&next, &plan);
-        turn.take_step(&format!("checkout {rev}"), next, plan, None)?;
+        turn.take_step(&format!("checkout {rev}"), next, plan, moving)?;
         self.notice_set_aside(&done.set_aside);
         Ok(done)
     }
@@ -91,7 +130,7 @@ impl Workspace {
 
     /// Takes the files as they are to have started from `base`, which git has checked out here.
     pub(crate) fn rebase_in_place(&self, branch: Option<&str>, base: ArtifactId) -> Result<()> {
-        let mut turn = self.turn(Purpose::Store)?;
+        let mut turn = self.unpaused_turn()?;
         let branch = branch.unwrap_or(&turn.state.branch).to_owned();
         turn.take_step(
             "import",
@@ -124,17 +163,26 @@ impl Turn<'_> {
 
     /// Plans to make the files exactly those of `next`'s base, setting every edit aside.
     pub fn plan_replacing_all(&mut self, next: &mut State) -> Result<Plan> {
-        let suspects = self.suspects(&PathFilter::default())?.into_iter();
+        next.notes.marks.checked_in(&PathFilter::default());
+        let changes = self.restoring(&PathFilter::default(), next.base)?;
+        self.plan(changes, InTheWay::SetAside)
+    }
+
+    /// The changes that make the files in `paths` those of `source`, whatever they hold now.
+    pub fn restoring(
+        &mut self,
+        paths: &PathFilter,
+        source: Option<ArtifactId>,
+    ) -> Result<Vec<FileChange>> {
+        let suspects = self.suspects(paths)?.into_iter();
         let restored = suspects.map(|suspect| FileChange {
             path: suspect.path,
             old: suspect.old,
             new: suspect.old,
         });
-        next.notes.marks.checked_in(&PathFilter::default());
-        self.plan(
-            FileChange::chain(restored.collect(), self.changes_to(next.base)?),
-            InTheWay::SetAside,
-        )
+        let mut changes = FileChange::chain(restored.collect(), self.changes_to(source)?);
+        changes.retain(|change| paths.matches(change.path.as_bytes()));
+        Ok(changes)
     }
 }
 

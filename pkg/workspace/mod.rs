@@ -5,6 +5,8 @@
 //! Files and database can't change together, so a step notes its intent first, and the next command
 //! finishes one that was cut short.
 
+mod bisect;
+mod branches;
 mod cache;
 mod checkin;
 mod checkout;
@@ -13,9 +15,15 @@ mod ignore;
 mod listing;
 mod locate;
 mod marks;
+mod merge;
+mod pause;
 mod place;
 mod plan;
+mod replay;
+mod reset;
+mod resolve;
 mod scan;
+mod stash;
 mod state;
 mod status;
 mod step;
@@ -27,10 +35,17 @@ use std::path::{Path, PathBuf};
 use crate::error::Result;
 use crate::store::WorkspaceId;
 use crate::vcs::{Repo, Revisions, Standpoint};
+pub use bisect::{Bisected, Trial};
+pub use branches::BranchAction;
 pub use checkin::{CheckedIn, NewCheckin};
 pub use checkout::CheckedOut;
 pub use locate::Place;
 pub(crate) use locate::{DOT_CAMBRIA, is_vacant};
+pub use merge::{MergeMode, NewMerge};
+pub use pause::{Ending, Outcome};
+pub use replay::PickOptions;
+pub use resolve::Resolution;
+pub use stash::Stash;
 use state::State;
 pub use status::Status;
 pub use undo::Undone;

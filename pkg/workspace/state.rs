@@ -3,7 +3,10 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::bisect::Bisection;
 use super::marks::Marks;
+use super::pause::{Pause, Sequel};
+use super::stash::Stashed;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::store::{Pin, Store, Tx, WorkspaceId, WorkspaceRow};
@@ -22,6 +25,10 @@ pub struct State {
 #[serde(default)]
 pub struct Notes {
     pub marks: Marks,
+    pub pause: Option<Pause>,
+    /// Newest first.
+    pub stashes: Vec<Stashed>,
+    pub bisection: Option<Bisection>,
 }
 
 /// Files that are being rewritten: two manifests that list them as they were and as they will be.
@@ -62,11 +69,26 @@ impl State {
 
     /// The check-ins that the next check-in will have as its parents.
     pub fn parents(&self) -> Vec<ArtifactId> {
-        Vec::from_iter(self.base)
+        match self.notes.pause {
+            Some(Pause { sequel: Sequel::Checkin { other, .. }, .. }) => {
+                self.base.into_iter().chain(other).collect()
+            }
+            _ => Vec::from_iter(self.base),
+        }
     }
 
     pub fn pins(&self) -> impl Iterator<Item = Pin> {
-        self.parents().into_iter().map(Pin::Checkin)
+        let Notes { pause, stashes, bisection, .. } = &self.notes;
+        let checkins = stashes
+            .iter()
+            .filter_map(Stashed::base)
+            .chain(bisection.iter().flat_map(Bisection::checkins));
+        let waypoints = stashes.iter().map(|stashed| Pin::Waypoint(stashed.files));
+        checkins
+            .chain(self.base)
+            .map(Pin::Checkin)
+            .chain(waypoints)
+            .chain(pause.iter().flat_map(Pause::pins))
     }
 }
 

@@ -1,5 +1,7 @@
 //! How the workspace's files differ from a check-in.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use super::Workspace;
@@ -7,7 +9,7 @@ use super::turn::Purpose;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath};
-use crate::vcs::{ChangeKind, Diff, PathChange};
+use crate::vcs::{ChangeKind, Conflict, Diff, PathChange};
 
 /// Where a workspace stands.
 #[derive(Clone, Debug, Serialize)]
@@ -23,6 +25,13 @@ pub struct Status {
     pub heads: Vec<ArtifactId>,
     /// Paths that no rule ignores, but that this workspace keeps out of check-ins.
     pub local: Vec<RepoPath>,
+    /// The command that hasn't finished, such as `merge`, `rebase` or `bisect`.
+    pub in_progress: Option<String>,
+    /// What to do about that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub advice: Option<String>,
+    /// The unresolved conflicts.
+    pub conflicts: Vec<Conflict>,
 }
 
 impl Workspace {
@@ -38,12 +47,43 @@ impl Workspace {
         let edits = turn.examine(&suspects, Purpose::Look)?;
         turn.save_cache()?;
         changes.extend(Diff::new(turn.draft, &edits)?.changes);
+        let (pause, bisection) =
+            (turn.state.notes.pause.as_ref(), turn.state.notes.bisection.as_ref());
+        let conflicts = pause.map(|pause| pause.conflicts.clone()).unwrap_or_default();
+        let conflicted: BTreeSet<_> = conflicts
+            .iter()
+            .map(|conflict| &conflict.path)
+            .filter(|path| paths.matches(path.as_bytes()))
+            .collect();
+        changes.retain(|change| !conflicted.contains(&change.path));
+        changes.extend(
+            conflicted
+                .into_iter()
+                .map(|path| PathChange::new(path.clone(), ChangeKind::Conflicted)),
+        );
+        let bisecting = bisection.map(|_| {
+            (
+                "bisect".to_owned(),
+                "run `cambria bisect good` or `bad`; `cambria bisect reset` ends it".to_owned(),
+            )
+        });
+        let (in_progress, advice) =
+            pause.map(|pause| (pause.command.clone(), pause.advice())).or(bisecting).unzip();
         changes.sort_by(|a, b| a.path.cmp(&b.path));
         let (parents, state) = (turn.state.parents(), turn.state);
         let is_there = |path: &RepoPath| turn.disk.file(path.as_bytes()).symlink_metadata().is_ok();
         let local = state.notes.marks.local.into_iter().filter(is_there).collect();
         let heads = self.repo.heads_of(&state.branch)?;
-        Ok(Status { branch: state.branch, parents, changes, heads, local })
+        Ok(Status {
+            branch: state.branch,
+            parents,
+            changes,
+            heads,
+            local,
+            in_progress,
+            advice,
+            conflicts,
+        })
     }
 
     /// How the files in `paths` differ from a check-in: by default, from the base.

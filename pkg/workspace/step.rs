@@ -21,12 +21,12 @@ pub struct Step {
     pub after: State,
     /// Only the files that it rewrote.
     pub files: Rewriting,
-    pub moved: Option<BranchMove>,
+    pub moves: Vec<BranchMove>,
 }
 
 impl Step {
     pub fn pins(&self) -> Vec<Pin> {
-        let heads = self.moved.iter().flat_map(|moved| moved.from.iter().chain(&moved.to));
+        let heads = self.moves.iter().flat_map(|moved| moved.from.iter().chain(&moved.to));
         let states = self.before.pins().chain(self.after.pins());
         states.chain(self.files.pins()).chain(heads.copied().map(Pin::Checkin)).collect()
     }
@@ -39,22 +39,21 @@ impl Turn<'_> {
         command: &str,
         next: State,
         plan: Plan,
-        moving: Option<(BranchMove, &Stamp)>,
+        moving: Option<(Vec<BranchMove>, &Stamp)>,
     ) -> Result<()> {
-        if next == self.state && plan.rewrites.is_empty() && moving.is_none() {
+        if next == self.state
+            && plan.rewrites.is_empty()
+            && moving.as_ref().is_none_or(|(moves, _)| moves.is_empty())
+        {
             return self.save_cache();
         }
         let (repo, id, before, after) =
             (self.repo, self.workspace.id, self.state.clone(), next.clone());
         self.advance(next, &plan, |tx, files| {
-            let moved = moving.map(|(wanted, stamp)| repo.move_branch(tx, &wanted, command, stamp));
-            let step = Step {
-                command: command.to_owned(),
-                before,
-                after,
-                files,
-                moved: moved.transpose()?,
-            };
+            let moves = moving.map_or(Ok(Vec::new()), |(wanted, stamp)| {
+                repo.move_branches(tx, &wanted, command, stamp)
+            })?;
+            let step = Step { command: command.to_owned(), before, after, files, moves };
             tx.add_step(id, &to_json(&step), &step.pins())
         })
     }

@@ -60,13 +60,11 @@ impl Workspace {
         let plan = turn.plan(turn.changes_of(step.files)?, policy)?;
         let before = turn.state.clone();
         turn.advance(next.clone(), &plan, |tx, files| {
-            let moved = step.moved.as_ref().map(|moved| {
-                refuse_if_built_on(&self.repo, moved, &action)?;
-                self.repo
-                    .move_branch(tx, moved, &format!("{verb} {command}"), stamp)
-                    .map(|_| moved.clone())
-            });
-            let taken = Step { before, files, moved: moved.transpose()?, ..step };
+            step.moves
+                .iter()
+                .try_for_each(|moved| refuse_if_built_on(&self.repo, moved, &action))?;
+            self.repo.move_branches(tx, &step.moves, &format!("{verb} {command}"), stamp)?;
+            let taken = Step { before, files, ..step };
             let (step, status) = if is_undo {
                 (taken.reversed(), StepStatus::Undone)
             } else {
@@ -84,7 +82,7 @@ impl Step {
             before: self.after,
             after: self.before,
             files: Rewriting { from: self.files.to, to: self.files.from },
-            moved: self.moved.as_ref().map(BranchMove::reversed),
+            moves: self.moves.iter().rev().map(BranchMove::reversed).collect(),
             command: self.command,
         }
     }

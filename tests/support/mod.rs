@@ -247,3 +247,26 @@ impl Dir {
 pub fn column(array: &Value, field: &str) -> Vec<String> {
     array.as_array().unwrap().iter().map(|item| item[field].as_str().unwrap().to_owned()).collect()
 }
+
+impl Dir {
+    /// Starts from `base`, runs one script on the branch `side` and the other on `main`, and checks
+    /// each in. The workspace is left on `main`.
+    pub fn diverged(base: &[(&str, &str)], ours: &str, theirs: &str) -> Self {
+        let dir = Self::with(base);
+        dir.sh(&format!(
+            r#"{theirs}; "$CAMBRIA" checkin -m theirs --branch side; "$CAMBRIA" checkout main"#
+        ));
+        dir.sh(&format!(r#"{ours}; "$CAMBRIA" checkin -m ours"#));
+        dir
+    }
+
+    /// Each unresolved conflict, as its kind and its path.
+    pub fn conflicts(&self) -> Vec<String> {
+        let listed = self.json("resolve");
+        column(&listed, "kind")
+            .iter()
+            .zip(column(&listed, "path"))
+            .map(|(kind, path)| format!("{kind} {path}"))
+            .collect()
+    }
+}

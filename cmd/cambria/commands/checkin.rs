@@ -1,6 +1,6 @@
 //! `checkin`.
 
-use cambria::NewCheckin;
+use cambria::{CheckedIn, NewCheckin};
 
 use super::prelude::*;
 use super::status::kind_word;
@@ -51,27 +51,32 @@ impl Run for Checkin {
         request.message = self.message.given()?;
         if request.message.is_none() && !self.amend && !self.no_edit {
             request.message = editor::ask(cx, || {
-                let changes = workspace.status(&request.paths)?.changes;
-                Ok(changes
+                let status = workspace.status(&request.paths)?;
+                let notes = status
+                    .changes
                     .iter()
-                    .map(|change| format!("{:10} {}", kind_word(change.kind), route(change)))
-                    .collect())
+                    .map(|change| format!("{:10} {}", kind_word(change.kind), route(change)));
+                // A merge has its message, and with nothing to check in none is needed.
+                Ok((status.in_progress.is_none_or(|command| command == "bisect")
+                    && (self.allow_empty || notes.len() > 0))
+                    .then(|| notes.collect()))
             })?;
         }
         (request.labels, request.branch) = (self.labels, self.branch);
         (request.amend, request.allow_empty) = (self.amend, self.allow_empty);
 
-        let made = workspace.checkin(&request, &cx.stamp()?)?;
-        let counts =
-            [(made.added, "added"), (made.modified, "modified"), (made.deleted, "deleted")];
-        let counts: Vec<_> =
-            counts.iter().filter(|(n, _)| *n > 0).map(|(n, how)| format!("{n} {how}")).collect();
-        let counts =
-            if counts.is_empty() { "no files changed".to_owned() } else { counts.join(", ") };
-        let (uuid, branch) = (
-            out.colours.paint(UUID, made.uuid.short()),
-            out.colours.paint(NAME, one_line(&made.branch)),
-        );
-        out.summary(&made, format_args!("Checked in {uuid} on {branch}: {counts}"))
+        show_checked_in(&workspace.checkin(&request, &cx.stamp()?)?, out)
     }
+}
+
+pub fn show_checked_in(made: &CheckedIn, out: &mut Output) -> Result<()> {
+    let counts = [(made.added, "added"), (made.modified, "modified"), (made.deleted, "deleted")];
+    let counts: Vec<_> =
+        counts.iter().filter(|(n, _)| *n > 0).map(|(n, how)| format!("{n} {how}")).collect();
+    let counts = if counts.is_empty() { "no files changed".to_owned() } else { counts.join(", ") };
+    let (uuid, branch) = (
+        out.colours.paint(UUID, made.uuid.short()),
+        out.colours.paint(NAME, one_line(&made.branch)),
+    );
+    out.summary(made, format_args!("Checked in {uuid} on {branch}: {counts}"))
 }

@@ -3,32 +3,53 @@
 use cambria::CheckedOut;
 
 use super::prelude::*;
+use super::reset::Restore;
 
 /// Switch this workspace to a branch or check-in, or make a further workspace
 #[derive(Args)]
 #[command(
     visible_alias = "switch",
-    after_help = "Example:\n  cambria checkout main\n  cambria checkout main ../review"
+    after_help = "Example:
+  cambria checkout main
+  cambria checkout -b parser
+  cambria checkout main ../review"
 )]
 pub struct Checkout {
     /// A branch to go to; with any other REV the workspace stays on its branch
-    rev: String,
+    #[arg(required_unless_present_any = ["new", "paths"])]
+    rev: Option<String>,
     /// Make a workspace of this repository here, and leave this one as it is
     #[arg(value_name = "DIR")]
     directory: Option<PathBuf>,
-    /// Set all edits aside for `undo`
+    /// Make this branch, at REV or at the base, and go to it
+    #[arg(short = 'b', short_alias = 'c', long = "create", value_name = "NAME", conflicts_with_all = ["directory", "force"])]
+    new: Option<String>,
+    /// Keep the new branch in this repository
+    #[arg(long, requires = "new")]
+    private: bool,
+    /// Set all edits aside for `undo`, and give up any merge in progress
     #[arg(short, long, conflicts_with = "directory")]
     force: bool,
+    #[arg(last = true, hide = true, conflicts_with_all = ["directory", "new"])]
+    paths: Vec<PathBuf>,
 }
 
 impl Run for Checkout {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let done = match &self.directory {
-            Some(directory) => cx.place()?.add_workspace(&self.rev, directory),
-            None => cx.workspace()?.checkout(&self.rev, self.force),
+        if !self.paths.is_empty() {
+            return Restore { paths: self.paths, source: self.rev }.run(cx, out);
+        }
+        let rev = self.rev.as_deref().unwrap_or("@");
+        let done = match (&self.new, &self.directory) {
+            (Some(new), _) => {
+                let at = self.rev.as_ref().map(|rev| cx.resolve(rev)).transpose()?;
+                cx.workspace()?.checkout_new(new, at, self.private, &cx.stamp()?)
+            }
+            (_, Some(directory)) => cx.place()?.add_workspace(rev, directory),
+            _ => cx.workspace()?.checkout(rev, self.force),
         };
         let done = done.map_err(|error| match error.code {
-            Code::UnknownRev if cx.directory.join(&self.rev).exists() => {
+            Code::UnknownRev if cx.directory.join(rev).exists() => {
                 error.hint("to bring back a file as it was checked in, use `cambria restore PATH`")
             }
             _ => error,

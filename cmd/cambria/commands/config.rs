@@ -9,7 +9,7 @@ use crate::context::users_settings_file;
 
 const FLAGS: [&str; 2] = ["workspace.exec_bits", "workspace.folds_names"];
 const TEXTS: [&str; 8] = [
-    "user",
+    "merge.tool",
     "user.name",
     "user.email",
     "ui.pager",

@@ -40,6 +40,11 @@ pub struct Log {
     patch: bool,
     #[command(flatten)]
     format: Format,
+    /// Don't follow the paths' files to their earlier names
+    #[arg(long)]
+    no_follow: bool,
+    #[arg(long, hide = true)]
+    follow: bool,
     #[arg(long, hide = true)]
     decorate: bool,
     /// Only check-ins that changed these files and directories
@@ -52,6 +57,7 @@ impl Log {
         let (revisions, mut query) = (cx.place()?.revisions()?, LogQuery::default());
         let (revs, paths) = cx.revs_and_paths(self.revs.clone(), self.paths.clone())?;
         (query.paths, query.author) = (paths, self.author.clone());
+        query.no_follow = self.no_follow;
         let named = |rev: &str| revisions.resolve_all(if rev.is_empty() { "@" } else { rev });
         for rev in &revs {
             let (hidden, head) = match (rev.strip_prefix('^'), rev.split_once("..")) {
@@ -75,11 +81,17 @@ impl Log {
 impl Run for Log {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let (repo, query) = (cx.repo()?, self.query(cx)?);
-        let log = repo.log(&query)?.take(self.most.unwrap_or(usize::MAX));
+        let most = self.most.unwrap_or(usize::MAX);
+        let (mut log, mut first) = (repo.log(&query)?, Vec::new());
         let has_changes = self.patch || self.format.is_chosen();
-        let changes = |checkin: &Checkin| {
-            repo.diff(checkin.parents.first().copied(), checkin.uuid, &query.paths)
-        };
+        if has_changes && !query.paths.is_everything() {
+            // The files' earlier names are known only once the walk has passed them.
+            first.extend(log.by_ref().take(most));
+        }
+        let paths = log.paths().clone();
+        let log = first.into_iter().chain(log).take(most);
+        let changes =
+            |checkin: &Checkin| repo.diff(checkin.parents.first().copied(), checkin.uuid, &paths);
         if out.is_json {
             let checkins = log.collect::<Result<Vec<_>>>()?;
             let with_changes = |checkin| {
@@ -154,6 +166,9 @@ impl Entries {
         let mut names = BTreeMap::<_, Vec<_>>::new();
         for head in repo.heads()? {
             names.entry(head.uuid).or_default().push(head.branch);
+        }
+        for tag in repo.tags()? {
+            names.entry(tag.uuid).or_default().push(format!("tag: {}", tag.name));
         }
         Ok(names)
     }

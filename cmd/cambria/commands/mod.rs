@@ -1,5 +1,8 @@
 //! Each command's arguments, help and output.
 
+pub mod bisect;
+pub mod blame;
+pub mod branch;
 pub mod checkin;
 pub mod checkout;
 pub mod config;
@@ -10,9 +13,15 @@ pub mod git;
 pub mod heads;
 pub mod init;
 pub mod log;
+pub mod merge;
+pub mod replay;
+pub mod reset;
+pub mod resolve;
 pub mod serve;
+pub mod stash;
 pub mod status;
 pub mod sync;
+pub mod tag;
 pub mod token;
 pub mod track;
 pub mod undo;

@@ -2,6 +2,7 @@
 
 use cambria::{ChangeKind, PathChange};
 
+use super::merge::show_conflicts;
 use super::prelude::*;
 use crate::patch::{letter, route};
 
@@ -43,6 +44,11 @@ impl Run for Status {
             if status.changes.is_empty() {
                 out.line("Nothing has changed.")?;
             }
+            if let Some((command, advice)) = status.in_progress.as_ref().zip(status.advice.as_ref())
+            {
+                out.line(format_args!("In the middle of `{command}`: {advice}."))?;
+                show_conflicts(&status.conflicts, out)?;
+            }
             if let Some(first) = status.local.first() {
                 let more = status.local.len() - 1;
                 let more = if more > 0 { format!(" and {more} more") } else { String::new() };
@@ -68,6 +74,7 @@ fn show_standing(status: &cambria::Status, cx: &Context, out: &mut Output) -> Re
     }
     let heads: Vec<_> = status.heads.iter().map(ArtifactId::short).collect();
     match &status.heads[..] {
+        _ if status.in_progress.is_some() => Ok(()),
         [head] if Some(head) != base => out
             .line(format_args!("The branch's head is {}. `cambria update` goes there.", heads[0])),
         [_, _, ..] => out.line(format_args!(

@@ -18,7 +18,9 @@ pub struct Add {
 impl Run for Add {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let added = cx.workspace()?.add(&cx.paths_below_root(&self.paths)?)?;
-        if added.is_empty() {
+        if !cx.workspace()?.conflicts(&cx.filter(&self.paths)?)?.is_empty() {
+            cx.notice("`add` settles no conflict; `cambria resolve PATH` does");
+        } else if added.is_empty() {
             cx.notice("every file that isn't ignored is tracked already; `cambria checkin -m MSG` records them");
         }
         out.result(&json!({ "paths": added }), |out| {

@@ -257,10 +257,12 @@ impl<'a> History<'a> {
     ) -> Result<BTreeMap<String, ArtifactId>> {
         let (intake, source) = (Intake::new(&self.repo.store), &self.git.git_dir);
         let attach = |(kind, id): (Kind, GitId)| {
-            let content = self
-                .trees
-                .reader
-                .stream(kind, id, |content, size| intake.add_stream(content, size, None, source))?;
+            let content = match kind {
+                Kind::Blob => self.trees.reader.stream(kind, id, |content, size| {
+                    intake.add_stream(content, size, None, source)
+                })?,
+                _ => draft.add(self.trees.reader.read(kind, id)?),
+            };
             Ok((kind.key(id), content))
         };
         let cards = objects.map(attach).collect::<Result<_>>()?;

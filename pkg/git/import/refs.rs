@@ -149,7 +149,7 @@ fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<
     {
         return Ok(false);
     }
-    repo.move_branch_as(tx, &BranchMove::to(&branch, head).leaving(seen), record).map(|_| true)
+    Ok(repo.move_branch(tx, &BranchMove::to(&branch, head).leaving(seen), record)?.is_some())
 }
 
 /// Replaces the tag's records that stand for where git had it. Any other stays, as a fork.

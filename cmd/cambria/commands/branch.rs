@@ -1,0 +1,108 @@
+//! `branch` and `reflog`.
+
+use cambria::BranchAction;
+
+use super::heads::show_heads;
+use super::prelude::*;
+
+/// List, make, rename or delete branches
+#[derive(Args)]
+#[command(group = clap::ArgGroup::new("action").requires("name"), after_help = "Example:
+  cambria branch parser
+  cambria branch sketch main~2 --private
+  cambria branch parser --rename lexer")]
+pub struct Branch {
+    /// The branch; with none, all are listed
+    name: Option<String>,
+    /// Where a new one starts, by default at the base
+    #[arg(conflicts_with_all = ["delete", "rename", "publish"])]
+    rev: Option<String>,
+    /// Delete it, here and wherever this repository syncs
+    #[arg(short, short_alias = 'D', long, group = "action")]
+    delete: bool,
+    /// Give it another name
+    #[arg(long, value_name = "NEW", group = "action")]
+    rename: Option<String>,
+    /// Make one that never leaves this repository
+    #[arg(long, group = "action")]
+    private: bool,
+    /// Let a private one travel
+    #[arg(long, group = "action")]
+    publish: bool,
+    /// Move it, if it exists
+    #[arg(short, long, group = "action")]
+    force: bool,
+    #[arg(short, short_aliases = ['a', 'v'], long, alias = "all", hide = true)]
+    list: bool,
+}
+
+impl Run for Branch {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let Some(name) = self.name else { return show_heads(&cx.repo()?.heads()?, cx, out) };
+        let at = || cx.resolve(self.rev.as_deref().unwrap_or("@"));
+        let action = match self.rename {
+            Some(new) => BranchAction::Rename(new),
+            None if self.delete => BranchAction::Delete,
+            None if self.publish => BranchAction::Publish,
+            None if self.private => BranchAction::CreatePrivate(at()?),
+            None if self.force => BranchAction::Force(at()?),
+            None => BranchAction::Create(at()?),
+        };
+        let heads = cx.place()?.change_branch(&name, &action, &cx.stamp()?)?;
+        if !self.delete {
+            return show_heads(&heads, cx, out);
+        }
+        let was: Vec<_> = heads.iter().map(|head| head.uuid.short()).collect();
+        out.summary(
+            &heads,
+            format_args!("Deleted {}, which was at {}", one_line(&name), was.join(" and ")),
+        )
+    }
+}
+
+/// List where a branch or tag has been
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria reflog\n  cambria reflog parser -n 5")]
+pub struct Reflog {
+    /// A branch or tag, deleted or not; by default this workspace's branch
+    name: Option<String>,
+    /// List at most N moves
+    #[arg(short = 'n', long = "max-count", value_name = "N")]
+    most: Option<usize>,
+}
+
+impl Run for Reflog {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let (repo, name) =
+            (cx.repo()?, self.name.filter(|name| !matches!(name.as_str(), "@" | "HEAD")));
+        let mut moves = match name {
+            Some(name) => repo.reflog(&name)?,
+            None if repo.heads()?.is_empty() && cx.base()?.is_none() => Vec::new(),
+            None => repo.reflog(
+                &cx.workspace().map_or(Ok("main".to_owned()), |workspace| workspace.branch())?,
+            )?,
+        };
+        moves.truncate(self.most.unwrap_or(usize::MAX));
+        out.page(cx.settings()?);
+        out.result(&moves, |out| {
+            for moved in &moves {
+                let (uuid, message) = match moved.uuid {
+                    Some(uuid) if moved.available => {
+                        (uuid.short(), subject(&repo.checkin(uuid)?.comment))
+                    }
+                    Some(uuid) => (uuid.short(), "(not in this repository)".to_owned()),
+                    None => ("-".repeat(12), "(deleted)".to_owned()),
+                };
+                let date = out
+                    .colours
+                    .paint(FAINT, moved.date.map_or(" ".repeat(25), |date| date.to_string()));
+                out.line(format_args!(
+                    "{} {date} {}: {message}",
+                    out.colours.paint(UUID, uuid),
+                    subject(&moved.comment)
+                ))?;
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,67 @@
+//! What a merge couldn't settle.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::hash::ArtifactId;
+use crate::manifest::{Entry, Node, RepoPath};
+
+/// The way in which two sides disagree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum ConflictKind {
+    /// They edited the same lines. The file has markers.
+    #[serde(rename = "content")]
+    Content,
+    /// Each added a file at this path. If both are text, it has markers.
+    #[serde(rename = "add/add")]
+    AddAdd,
+    /// One edited or renamed a file that the other deleted. The file is kept.
+    #[serde(rename = "modify/delete")]
+    ModifyDelete,
+    /// They gave a file different new names. Both are kept.
+    #[serde(rename = "rename/rename")]
+    RenameRename,
+    /// One has a file where the other has a directory. The file is moved aside.
+    #[serde(rename = "file/directory")]
+    FileDirectory,
+    /// They made it different kinds of thing. Ours is kept.
+    #[serde(rename = "mode")]
+    Mode,
+    /// Both changed something that has no lines to merge. Ours is kept.
+    #[serde(rename = "binary")]
+    Binary,
+}
+
+impl fmt::Display for ConflictKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// A path that a merge couldn't settle.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Conflict {
+    /// Where it is; for two renames, where the file was.
+    pub path: RepoPath,
+    /// What kind it is.
+    pub kind: ConflictKind,
+    /// What both sides started from.
+    pub base: Option<Node>,
+    /// The files that taking our side gives.
+    pub ours: Vec<Entry>,
+    /// The files that taking their side gives.
+    pub theirs: Vec<Entry>,
+    /// Where the merge left files for it, which taking a side replaces.
+    pub written: Vec<RepoPath>,
+}
+
+impl Conflict {
+    /// The content that resolving it may need.
+    pub(crate) fn artifacts(&self) -> impl Iterator<Item = ArtifactId> {
+        let sides = self.ours.iter().chain(&self.theirs).map(|entry| entry.node);
+        sides.chain(self.base).filter_map(Node::artifact)
+    }
+}

@@ -1,0 +1,191 @@
+//! `merge` and `update`.
+
+use super::Workspace;
+use super::pause::{Ending, Outcome, Sequel};
+use super::state::State;
+use super::turn::Turn;
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::{Details, Stamp};
+use crate::vcs::{BranchMove, Merged};
+
+/// What a merge does with its result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MergeMode {
+    /// Moves forward if it can, and otherwise checks in.
+    #[default]
+    Usual,
+    /// Moves forward, or fails.
+    FastForwardOnly,
+    /// Checks in, even if it could move forward.
+    NoFastForward,
+    /// Leaves the result for the next check-in, which will have both parents.
+    NoCommit,
+    /// Leaves the result for the next check-in, which will have one parent.
+    Squash,
+}
+
+/// What to merge, and how.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct NewMerge {
+    /// A REV; with none, the heads of the workspace's branch.
+    pub rev: Option<String>,
+    /// What to do with the result.
+    pub mode: MergeMode,
+    /// The message, if not the usual one.
+    pub message: Option<String>,
+    /// Whether to merge a history that has nothing in common with this one.
+    pub allow_unrelated: bool,
+}
+
+impl Workspace {
+    /// Merges a check-in into the workspace's base. Edits to other files stay as they are.
+    pub fn merge(&self, request: &NewMerge, stamp: &Stamp) -> Result<Outcome> {
+        let mut turn = self.unpaused_turn()?;
+        let others = match request.rev.as_deref().filter(|rev| *rev != turn.state.branch) {
+            Some(rev) => vec![(self.revisions()?.resolve(rev)?, rev.to_owned())],
+            None => self
+                .repo
+                .heads_of(&turn.state.branch)?
+                .into_iter()
+                .map(|head| (head, head.short()))
+                .collect(),
+        };
+        let mut ending = Ending::UpToDate;
+        for (other, name) in others {
+            if turn.state.notes.pause.is_none()
+                && !self.repo.is_behind(other, &turn.state.parents())?
+            {
+                ending = turn.merge(other, &name, request, stamp)?;
+            }
+        }
+        if ending != Ending::UpToDate && turn.state.notes.pause.is_none() {
+            self.repo.notice_fork(&turn.state.branch)?;
+        }
+        Ok(turn.outcome(ending))
+    }
+
+    /// Moves the workspace to the head of its branch, and merges its edits into that.
+    pub fn update(&self) -> Result<Outcome> {
+        let mut turn = self.unpaused_turn()?;
+        let State { branch, base, .. } = turn.state.clone();
+        let Some(head) = self.head_for(&branch, base)?.filter(|&head| Some(head) != base) else {
+            self.repo.notice_fork(&branch)?;
+            return Ok(turn.outcome(Ending::UpToDate));
+        };
+        let next = State { base: Some(head), ..turn.state.clone() };
+        turn.merge_into_files(
+            "update",
+            [&self.repo.tree(base)?, &self.repo.tree(Some(head))?],
+            &branch,
+            |_| next,
+        )?;
+        self.repo.notice_fork(&branch)?;
+        Ok(turn.outcome(Ending::Moved))
+    }
+
+    /// The branch's head; of several, the one that continues `base`.
+    fn head_for(&self, branch: &str, base: Option<ArtifactId>) -> Result<Option<ArtifactId>> {
+        let (heads, mut ahead) = (self.repo.heads_of(branch)?, Vec::new());
+        for &head in &heads {
+            ahead.extend(
+                base.map_or(Ok(true), |base| self.repo.is_behind(base, &[head]))?.then_some(head),
+            );
+        }
+        match (&heads[..], &ahead[..]) {
+            ([], _) if base.is_none() => Ok(None),
+            ([], _) => {
+                Err(Error::new(Code::UnknownRev, format!("the branch {branch} has been deleted"))
+                    .hint(
+                        "`cambria heads` lists the branches; a check-in here starts this one again",
+                    ))
+            }
+            ([head], _) | (_, [head]) => Ok(Some(*head)),
+            _ => Err(Error::new(
+                Code::AmbiguousRev,
+                format!("{branch} is forked: {}", some_of(heads.iter().map(ArtifactId::short))),
+            )
+            .hint("`cambria merge` joins the heads, and `cambria checkout UUID` goes to one")),
+        }
+    }
+}
+
+impl Turn<'_> {
+    fn merge(
+        &mut self,
+        other: ArtifactId,
+        name: &str,
+        request: &NewMerge,
+        stamp: &Stamp,
+    ) -> Result<Ending> {
+        let (command, action, branch) =
+            (format!("merge {name}"), format!("merging {name}"), self.state.branch.clone());
+        let ((origin, ours), mut next) = (self.start_from_base()?, self.state.clone());
+        let can_move = origin.base.map_or(Ok(true), |base| self.repo.is_behind(base, &[other]))?;
+        let Some(base) = origin.base.filter(|_| {
+            !can_move || !matches!(request.mode, MergeMode::Usual | MergeMode::FastForwardOnly)
+        }) else {
+            let plan = self.plan_merged(
+                &action,
+                &ours,
+                &Merged { tree: self.repo.tree(Some(other))?, conflicts: Vec::new() },
+            )?;
+            next.base = Some(other);
+            return self
+                .take_step(
+                    &command,
+                    next,
+                    plan,
+                    Some((vec![BranchMove::to(&branch, other)], stamp)),
+                )
+                .map(|()| Ending::Moved);
+        };
+        if request.mode == MergeMode::FastForwardOnly {
+            return Err(Error::new(
+                Code::Diverged,
+                format!("{branch} and {name} each have check-ins that the other lacks"),
+            )
+            .hint(format!("run `cambria merge {name}` or `cambria rebase {name}`")));
+        }
+        self.refuse_unrelated(base, other, name, request.allow_unrelated)?;
+        let merged = self.draft.merge_checkins([base, other], [&branch, name])?;
+        let plan = self.plan_merged(&action, &ours, &merged)?;
+        let message =
+            request.message.clone().unwrap_or_else(|| format!("Merge {name} into {branch}"));
+        if merged.conflicts.is_empty()
+            && matches!(request.mode, MergeMode::Usual | MergeMode::NoFastForward)
+        {
+            let made =
+                self.draft.checkin(merged.tree, Details::new(vec![base, other], message, stamp))?;
+            next.base = Some(made);
+            return self
+                .take_step(&command, next, plan, Some((vec![BranchMove::to(&branch, made)], stamp)))
+                .map(|()| Ending::CheckedIn);
+        }
+        let sequel = Sequel::Checkin {
+            other: (request.mode != MergeMode::Squash).then_some(other),
+            message,
+        };
+        next.notes.pause = Some(self.pause("merge", sequel, merged, branch, origin));
+        self.take_step(&command, next, plan, None).map(|()| Ending::Applied)
+    }
+
+    pub fn refuse_unrelated(
+        &self,
+        base: ArtifactId,
+        other: ArtifactId,
+        name: &str,
+        is_allowed: bool,
+    ) -> Result<()> {
+        if is_allowed || !self.repo.merge_bases(&[base], &[other])?.is_empty() {
+            return Ok(());
+        }
+        Err(Error::new(
+            Code::Unrelated,
+            format!("{name} has no history in common with {}", self.state.branch),
+        )
+        .hint(format!("`cambria merge {name} --allow-unrelated` joins them all the same")))
+    }
+}

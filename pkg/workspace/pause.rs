@@ -1,0 +1,288 @@
+//! A command that has stopped halfway, for conflicts to be resolved or a result to be looked at.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::Workspace;
+use super::plan::{InTheWay, Plan};
+use super::replay::Replay;
+use super::state::State;
+use super::turn::{Purpose, Turn};
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::{FileChange, PathFilter, RepoPath, Tree};
+use crate::store::Pin;
+use crate::vcs::{Conflict, Merged};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pause {
+    /// The command's name.
+    pub command: String,
+    pub sequel: Sequel,
+    /// Those that aren't resolved yet.
+    pub conflicts: Vec<Conflict>,
+    /// The files of all its conflicts, resolved or not.
+    pub contested: BTreeSet<RepoPath>,
+    /// What markers call our side.
+    pub our_name: String,
+    pub origin: Origin,
+    /// A waypoint of the files as the command left them.
+    pub written: ArtifactId,
+}
+
+/// What is left to do once the conflicts are resolved.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sequel {
+    Nothing,
+    /// A check-in, with a further parent unless the merge is squashed.
+    Checkin {
+        other: Option<ArtifactId>,
+        message: String,
+    },
+    Replay(Replay),
+}
+
+/// Where the command started, and where aborting it goes back to.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    pub base: Option<ArtifactId>,
+    /// A manifest of the files that it started from.
+    pub files: Option<ArtifactId>,
+    /// Paths that had edits which it didn't take in.
+    pub bystanders: BTreeSet<RepoPath>,
+}
+
+impl Pause {
+    pub fn pins(&self) -> Vec<Pin> {
+        let checkins = match &self.sequel {
+            Sequel::Nothing => Vec::new(),
+            Sequel::Checkin { other, .. } => Vec::from_iter(*other),
+            Sequel::Replay(replay) => replay.todo.iter().copied().collect(),
+        };
+        let waypoints = self
+            .origin
+            .files
+            .filter(|&files| Some(files) != self.origin.base)
+            .into_iter()
+            .chain([self.written]);
+        let files = self.conflicts.iter().flat_map(Conflict::artifacts).map(Pin::File);
+        checkins
+            .into_iter()
+            .chain(self.origin.base)
+            .map(Pin::Checkin)
+            .chain(waypoints.map(Pin::Waypoint))
+            .chain(files)
+            .collect()
+    }
+
+    pub fn refuse_conflicts(&self) -> Result<()> {
+        if self.conflicts.is_empty() {
+            return Ok(());
+        }
+        let paths = some_of(self.conflicts.iter().map(|conflict| &conflict.path));
+        Err(Error::new(Code::Conflict, format!("there are unresolved conflicts in {paths}"))
+            .hint(self.advice()))
+    }
+
+    /// What to do next.
+    pub fn advice(&self) -> String {
+        let command = &self.command;
+        let finish = match self.sequel {
+            Sequel::Nothing => String::new(),
+            Sequel::Checkin { .. } => "`cambria checkin` finishes it; ".to_owned(),
+            Sequel::Replay(_) => format!("`cambria {command} --continue` goes on; "),
+        };
+        let resolve = if self.conflicts.is_empty() {
+            ""
+        } else {
+            "edit each file and run `cambria resolve PATH`, or take a side with --ours or --theirs; "
+        };
+        let abort = if command == "stash" { "merge" } else { command };
+        format!("{resolve}{finish}`cambria {abort} --abort` gives up")
+    }
+
+    pub fn in_the_way(&self) -> Error {
+        Error::new(
+            Code::InProgress,
+            format!("`{}` hasn't finished in this workspace", self.command),
+        )
+        .hint(self.advice())
+    }
+}
+
+/// Where a command that merges has left the workspace.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// What it came to.
+    pub result: Ending,
+    /// The workspace's base now.
+    pub uuid: Option<ArtifactId>,
+    /// Its branch.
+    pub branch: String,
+    /// What is still to be resolved.
+    pub conflicts: Vec<Conflict>,
+    /// What to do next, if the command hasn't finished.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub advice: Option<String>,
+}
+
+/// How a command that merges ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// There was nothing to bring in.
+    UpToDate,
+    /// The workspace moved to a check-in that existed.
+    Moved,
+    /// The result is checked in.
+    CheckedIn,
+    /// The result is in the files, and not checked in.
+    Applied,
+    /// It stopped at conflicts.
+    Conflicted,
+    /// It was given up.
+    Aborted,
+}
+
+impl Workspace {
+    /// Takes a turn for a command that can't start while another is paused.
+    pub(super) fn unpaused_turn(&self) -> Result<Turn<'_>> {
+        let turn = self.turn(Purpose::Store)?;
+        turn.state.notes.pause.as_ref().map_or(Ok(()), |pause| Err(pause.in_the_way()))?;
+        Ok(turn)
+    }
+
+    /// Gives up the paused merge, rebase or other command. The files that it wrote go back to how
+    /// they were, and edits to them since are set aside for `undo`.
+    pub fn abort(&self) -> Result<Outcome> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let mut next = turn.state.clone();
+        let pause = next.notes.pause.take().ok_or_else(nothing_paused)?;
+        next.base = pause.origin.base;
+        let (written, original) =
+            (self.repo.tree(Some(pause.written))?, self.repo.tree(pause.origin.files)?);
+        let changes = turn.rewriting(&written, &original, &pause.contested)?;
+        let plan = turn.plan(changes, InTheWay::SetAside)?;
+        self.notice_set_aside(&plan.displaced);
+        turn.take_step(&format!("{} --abort", pause.command), next, plan, None)?;
+        Ok(turn.outcome(Ending::Aborted))
+    }
+}
+
+fn contested(merged: &Merged) -> BTreeSet<RepoPath> {
+    merged.conflicts.iter().flat_map(|conflict| conflict.written.iter().cloned()).collect()
+}
+
+pub fn nothing_paused() -> Error {
+    Error::new(Code::NothingToDo, "no merge, rebase or other command is in progress")
+        .hint("`cambria status` shows where the workspace stands")
+}
+
+impl Turn<'_> {
+    pub fn outcome(&self, unless_conflicted: Ending) -> Outcome {
+        let pause = self.state.notes.pause.as_ref();
+        let conflicts = pause.map(|pause| pause.conflicts.clone()).unwrap_or_default();
+        let result = if conflicts.is_empty() { unless_conflicted } else { Ending::Conflicted };
+        Outcome {
+            result,
+            uuid: self.state.base,
+            branch: self.state.branch.clone(),
+            conflicts,
+            advice: pause.map(Pause::advice),
+        }
+    }
+
+    /// The base with these edits, which are stored so that a merge can read them.
+    pub fn tree_with(&self, edits: &[FileChange]) -> Result<Tree> {
+        if !edits.is_empty() {
+            self.draft.store()?;
+        }
+        self.draft.apply(&self.repo.tree(self.state.base)?, edits.iter().map(FileChange::edit))
+    }
+
+    /// The files as they are, for a command that takes edits in.
+    pub fn start_from_files(&mut self) -> Result<(Origin, Tree)> {
+        let edits = self.edits(&PathFilter::default(), Purpose::Store)?;
+        let tree = self.tree_with(&edits)?;
+        let files = if edits.is_empty() {
+            self.state.base
+        } else {
+            Some(self.draft.waypoint(tree.clone()))
+        };
+        Ok((Origin { base: self.state.base, files, bystanders: BTreeSet::new() }, tree))
+    }
+
+    /// The base, for a command that leaves edits where they are.
+    pub fn start_from_base(&mut self) -> Result<(Origin, Tree)> {
+        let base = self.state.base;
+        Ok((Origin { base, files: base, bystanders: BTreeSet::new() }, self.repo.tree(base)?))
+    }
+
+    /// The changes from one tree to another, and no change at each of `contested` that they share.
+    /// So a plan also notices an edit to a file that a conflict leaves as it was.
+    fn rewriting(
+        &self,
+        from: &Tree,
+        to: &Tree,
+        contested: &BTreeSet<RepoPath>,
+    ) -> Result<Vec<FileChange>> {
+        let unchanged = |path: &RepoPath| {
+            from.get(&self.draft, path.as_bytes()).map(|node| FileChange {
+                path: path.clone(),
+                old: node,
+                new: node,
+            })
+        };
+        Ok(FileChange::chain(
+            contested.iter().map(unchanged).collect::<Result<_>>()?,
+            from.changes_to(&self.draft, to)?,
+        ))
+    }
+
+    /// Plans to turn the files from `from` into a merge's result, unless an edit is in the way.
+    pub fn plan_merged(&self, action: &str, from: &Tree, merged: &Merged) -> Result<Plan> {
+        let policy = InTheWay::Refuse {
+            action,
+            hint: "check them in, or run `cambria stash`, then try again",
+        };
+        self.plan(self.rewriting(from, &merged.tree, &contested(merged))?, policy)
+    }
+
+    pub fn pause(
+        &self,
+        command: &str,
+        sequel: Sequel,
+        merged: Merged,
+        our_name: String,
+        origin: Origin,
+    ) -> Pause {
+        let (command, contested, written) =
+            (command.to_owned(), contested(&merged), self.draft.waypoint(merged.tree));
+        Pause { command, sequel, conflicts: merged.conflicts, contested, our_name, origin, written }
+    }
+
+    /// Merges what `theirs` did to `base` into the files, edits included, and goes to `next`.
+    pub fn merge_into_files(
+        &mut self,
+        command: &str,
+        [base, theirs]: [&Tree; 2],
+        their_name: &str,
+        next: impl FnOnce(bool) -> State,
+    ) -> Result<()> {
+        let ((origin, files), our_name) = (self.start_from_files()?, "your edits".to_owned());
+        let merged = self.draft.merge(base, [&files, theirs], [&our_name, their_name])?;
+        let (plan, mut next) = (
+            self.plan_merged(&format!("`{command}`"), &files, &merged)?,
+            next(merged.conflicts.is_empty()),
+        );
+        if !merged.conflicts.is_empty() {
+            let name = command.split(' ').next().unwrap_or(command);
+            next.notes.pause = Some(self.pause(name, Sequel::Nothing, merged, our_name, origin));
+        }
+        self.take_step(command, next, plan, None)
+    }
+}

@@ -1,0 +1,261 @@
+//! Making check-ins' changes again somewhere else: `rebase`, `cherry-pick` and `revert`.
+//!
+//! The work is done in memory. The files change once, at the end or at a conflict, and the branch
+//! moves only at the end, so peers never see half of it.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::Workspace;
+use super::pause::{Ending, Origin, Outcome, Pause, Sequel, nothing_paused};
+use super::state::State;
+use super::turn::{Purpose, Turn};
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{Details, PathFilter, Stamp, Tree};
+use crate::vcs::{BranchMove, Merged, Walk, readable};
+
+/// How to cherry-pick or revert.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PickOptions {
+    /// Whether to take each check-in's changes back, in place of making them again.
+    pub revert: bool,
+    /// Whether to leave the result in the files, and check nothing in.
+    pub no_commit: bool,
+    /// Whether each new message names the check-in that it came from.
+    pub record_origin: bool,
+    /// For a merge, the parent whose difference from it counts as its changes, from 1.
+    pub mainline: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Replay {
+    /// While it is paused, the first is the one that conflicted.
+    pub todo: VecDeque<ArtifactId>,
+    options: PickOptions,
+}
+
+/// A replay under way.
+struct Run {
+    command: String,
+    replay: Replay,
+    origin: Origin,
+    /// The check-in that the next one will follow, and the files so far.
+    head: Option<ArtifactId>,
+    tree: Tree,
+}
+
+impl Workspace {
+    /// Makes the check-ins of this workspace that `upstream` lacks again, on top of `onto`. With no
+    /// `upstream`, that is another head of the branch; with no `onto`, it is `upstream`.
+    pub fn rebase(
+        &self,
+        upstream: Option<ArtifactId>,
+        onto: Option<ArtifactId>,
+        stamp: &Stamp,
+    ) -> Result<Outcome> {
+        let mut turn = self.unpaused_turn()?;
+        let base = self.revisions()?.resolve("@")?;
+        let other_head =
+            self.repo.heads_of(&turn.state.branch)?.into_iter().find(|&head| head != base);
+        let upstream = upstream.or(other_head).unwrap_or(base);
+        if onto.is_none() && self.repo.is_behind(upstream, &[base])? {
+            return Ok(turn.outcome(Ending::UpToDate));
+        }
+        turn.refuse_unrelated(base, upstream, &upstream.short(), onto.is_some())?;
+        let (mut todo, mut merges) = (VecDeque::new(), 0);
+        for vertex in Walk::new(&self.repo, &[base], &[upstream])? {
+            let vertex = vertex?;
+            if self.repo.store.parents(&vertex)?.len() > 1 {
+                merges += 1;
+            } else {
+                todo.push_front(vertex.id);
+            }
+        }
+        if merges > 0 {
+            self.repo.notice(format!(
+                "{merges} merges are left out, with any edits that were made in them"
+            ));
+        }
+        let ((origin, files), head) = (turn.start_from_base()?, onto.or(Some(upstream)));
+        let replay = Replay { todo, options: PickOptions::default() };
+        turn.replay(
+            Run { command: "rebase".to_owned(), replay, origin, head, tree: self.repo.tree(head)? },
+            &files,
+            stamp,
+        )
+    }
+
+    /// Makes the changes of these check-ins, or takes them back, in order, on top of the base.
+    pub fn pick(
+        &self,
+        checkins: &[ArtifactId],
+        options: &PickOptions,
+        stamp: &Stamp,
+    ) -> Result<Outcome> {
+        let mut turn = self.unpaused_turn()?;
+        let (origin, files) =
+            if options.no_commit { turn.start_from_files() } else { turn.start_from_base() }?;
+        let replay = Replay { todo: checkins.iter().copied().collect(), options: options.clone() };
+        checkins.iter().try_for_each(|&checkin| turn.ends_of(checkin, options).map(drop))?;
+        let command = if options.revert { "revert" } else { "cherry-pick" }.to_owned();
+        turn.replay(
+            Run { command, replay, head: origin.base, origin, tree: files.clone() },
+            &files,
+            stamp,
+        )
+    }
+
+    /// Goes on with a paused rebase, cherry-pick or revert. With `skip`, the check-in that
+    /// conflicted is left out, and what was done about it is set aside for `undo`.
+    pub fn resume(&self, skip: bool, stamp: &Stamp) -> Result<Outcome> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let pause = turn.state.notes.pause.clone().ok_or_else(nothing_paused)?;
+        let Sequel::Replay(mut replay) = pause.sequel.clone() else {
+            return Err(pause.in_the_way());
+        };
+        if skip && replay.options.no_commit {
+            return Err(Error::usage(
+                "with nothing checked in, there is no telling one step's edits from another's",
+            )
+            .hint(pause.advice()));
+        } else if !skip {
+            pause.refuse_conflicts()?;
+        }
+        let mut edits = turn.edits(&PathFilter::default(), Purpose::Store)?;
+        edits.retain(|edit| !pause.origin.bystanders.contains(&edit.path));
+        let (files, done) = (turn.tree_with(&edits)?, replay.todo.pop_front());
+        let (head, tree) = (turn.state.base, self.repo.tree(turn.state.base)?);
+        let mut run = Run { command: pause.command, replay, origin: pause.origin, head, tree };
+        if let Some(done) = done.filter(|_| !skip) {
+            turn.record(&mut run, done, files.clone(), stamp)?;
+        }
+        turn.replay(run, &files, stamp)
+    }
+}
+
+impl Turn<'_> {
+    /// The check-ins between which the changes to make lie.
+    fn ends_of(
+        &self,
+        checkin: ArtifactId,
+        options: &PickOptions,
+    ) -> Result<[Option<ArtifactId>; 2]> {
+        let parents = &self.repo.manifest(checkin)?.details.parents;
+        let parent = match options.mainline {
+            _ if parents.len() < 2 => parents.first(),
+            number => Some(
+                number.and_then(|number| parents.get(number.checked_sub(1)?)).ok_or_else(|| {
+                    Error::new(
+                        Code::AmbiguousRev,
+                        format!(
+                            "check-in {} is a merge of {} parents",
+                            checkin.short(),
+                            parents.len()
+                        ),
+                    )
+                    .hint("say which to compare it with, as in --mainline 1")
+                })?,
+            ),
+        };
+        Ok(if options.revert {
+            [Some(checkin), parent.copied()]
+        } else {
+            [parent.copied(), Some(checkin)]
+        })
+    }
+
+    /// Runs to the end or to a conflict. `files` is what the workspace holds, bystanders aside.
+    fn replay(&mut self, mut run: Run, files: &Tree, stamp: &Stamp) -> Result<Outcome> {
+        let (our_name, mut stopped) = (
+            if run.command == "rebase" { "the new base" } else { &self.state.branch }.to_owned(),
+            None,
+        );
+        while let Some(&checkin) = run.replay.todo.front() {
+            let [from, to] =
+                self.ends_of(checkin, &run.replay.options)?.map(|end| self.repo.tree(end));
+            let their_name = format!(
+                "{}{}",
+                if run.replay.options.revert { "before " } else { "" },
+                checkin.short()
+            );
+            let merged = self.draft.merge(&from?, [&run.tree, &to?], [&our_name, &their_name])?;
+            if !merged.conflicts.is_empty() {
+                stopped = Some(merged);
+                break;
+            }
+            self.record(&mut run, checkin, merged.tree, stamp)?;
+            run.replay.todo.pop_front();
+        }
+        let merged =
+            stopped.unwrap_or_else(|| Merged { tree: run.tree.clone(), conflicts: Vec::new() });
+        let plan = self.plan_merged(&format!("`{}`", run.command), files, &merged)?;
+        let mut next = State { base: run.head, ..self.state.clone() };
+        if merged.conflicts.is_empty() {
+            next.notes.pause = None;
+            let moves = run
+                .head
+                .map(|head| BranchMove::to(&next.branch, head).leaving(run.origin.base))
+                .filter(|_| run.head != run.origin.base);
+            let ending = match &moves {
+                Some(_) => Ending::CheckedIn,
+                None if run.replay.options.no_commit => Ending::Applied,
+                None => Ending::UpToDate,
+            };
+            self.take_step(&run.command, next, plan, Some((Vec::from_iter(moves), stamp)))?;
+            return self.repo.notice_fork(&self.state.branch).map(|()| self.outcome(ending));
+        }
+        if next.notes.pause.is_none() && !run.replay.options.no_commit {
+            let edited = self
+                .edits(&PathFilter::default(), Purpose::Look)?
+                .into_iter()
+                .map(|edit| edit.path);
+            run.origin.bystanders = edited.collect();
+        }
+        run.origin
+            .bystanders
+            .retain(|path| !plan.rewrites.iter().any(|rewrite| rewrite.change.path == *path));
+        let contested = next.notes.pause.take().map(|pause| pause.contested).unwrap_or_default();
+        let pause =
+            self.pause(&run.command, Sequel::Replay(run.replay), merged, our_name, run.origin);
+        next.notes.pause = Some(Pause { contested: &contested | &pause.contested, ..pause });
+        self.take_step(&run.command, next, plan, None).map(|()| self.outcome(Ending::Conflicted))
+    }
+
+    /// Takes `tree` as the result of replaying `original`.
+    fn record(&self, run: &mut Run, original: ArtifactId, tree: Tree, stamp: &Stamp) -> Result<()> {
+        let (manifest, options) = (self.repo.manifest(original)?, &run.replay.options);
+        let was_empty = self.repo.tree(manifest.details.parents.first().copied())? == manifest.tree;
+        if tree == run.tree && !was_empty {
+            self.repo
+                .notice(format!("{} is left out, since it would change nothing", original.short()));
+        } else if !options.no_commit {
+            let Details { comment, user, date, .. } = manifest.details.clone();
+            let mut details = Details {
+                parents: Vec::from_iter(run.head),
+                comment,
+                user,
+                date,
+                ..Details::default()
+            };
+            if options.revert {
+                let subject =
+                    readable(&details.comment).lines().next().unwrap_or_default().to_owned();
+                details = Details::new(
+                    details.parents,
+                    format!("Revert \"{subject}\"\n\nThis reverts check-in {original}."),
+                    stamp,
+                );
+            } else if options.record_origin {
+                details
+                    .comment
+                    .extend(format!("\n\n(cherry picked from check-in {original})").bytes());
+            }
+            run.head = Some(self.draft.checkin(tree.clone(), details)?);
+        }
+        run.tree = tree;
+        Ok(())
+    }
+}

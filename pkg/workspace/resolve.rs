@@ -1,0 +1,143 @@
+//! Settling conflicts.
+
+use bstr::ByteSlice;
+
+use super::Workspace;
+use super::pause::{Ending, Outcome, Pause, Sequel};
+use super::plan::InTheWay;
+use super::turn::{Purpose, Turn};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::manifest::{Entry, FileChange, Mode, PathFilter, RepoPath};
+use crate::os;
+use crate::text::opening_marker;
+use crate::vcs::{Conflict, ConflictKind};
+
+/// How to settle a conflict.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Resolution {
+    /// Accept the files as they are, unless one still has its markers.
+    Edited,
+    /// Accept the files as they are, whatever they hold.
+    AsItIs,
+    /// Take our side.
+    Ours,
+    /// Take their side.
+    Theirs,
+    /// Put this content at the conflict's path.
+    Content(Vec<u8>),
+}
+
+fn involves(conflict: &Conflict, paths: &PathFilter) -> bool {
+    let places = if conflict.kind == ConflictKind::FileDirectory {
+        &conflict.written[..1]
+    } else {
+        &conflict.written[..]
+    };
+    places.iter().chain([&conflict.path]).any(|path| paths.matches(path.as_bytes()))
+}
+
+impl Workspace {
+    /// The unresolved conflicts in `paths`.
+    pub fn conflicts(&self, paths: &PathFilter) -> Result<Vec<Conflict>> {
+        let all = self.state()?.notes.pause.map(|pause| pause.conflicts).unwrap_or_default();
+        Ok(all.into_iter().filter(|conflict| involves(conflict, paths)).collect())
+    }
+
+    /// Settles the conflicts in `paths`. Whatever that overwrites is set aside for `undo`.
+    pub fn resolve(&self, paths: &PathFilter, resolution: &Resolution) -> Result<Outcome> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let mut next = turn.state.clone();
+        let mut pause =
+            next.notes.pause.take().ok_or_else(|| no_conflict(paths.chosen().first()))?;
+        let settled: Vec<_> =
+            pause.conflicts.extract_if(.., |conflict| involves(conflict, paths)).collect();
+        let is_idle = |path: &&RepoPath| {
+            !settled
+                .iter()
+                .any(|conflict| involves(conflict, &PathFilter::from_iter([(*path).clone()])))
+        };
+        if let idle @ Some(_) = paths.chosen().iter().find(is_idle) {
+            return Err(no_conflict(idle));
+        } else if settled.is_empty() {
+            return Err(no_conflict(None));
+        }
+        let mut changes = Vec::new();
+        for conflict in &settled {
+            changes = FileChange::chain(changes, turn.settling(&pause, conflict, resolution)?);
+        }
+        // Aborting must know of every path that now differs from where the command started.
+        let written = turn
+            .draft
+            .apply(&self.repo.tree(Some(pause.written))?, changes.iter().map(FileChange::edit))?;
+        pause.written = turn.draft.waypoint(written);
+        let plan = turn.plan(changes, InTheWay::SetAside)?;
+        next.notes.pause =
+            (!pause.conflicts.is_empty() || pause.sequel != Sequel::Nothing).then_some(pause);
+        turn.take_step("resolve", next, plan, None)?;
+        Ok(turn.outcome(Ending::Applied))
+    }
+}
+
+impl Turn<'_> {
+    /// How the files must change.
+    fn settling(
+        &self,
+        pause: &Pause,
+        conflict: &Conflict,
+        resolution: &Resolution,
+    ) -> Result<Vec<FileChange>> {
+        let (path, file) = (&conflict.path, self.disk.file(conflict.path.as_bytes()));
+        let taken = match resolution {
+            Resolution::Edited
+                if matches!(conflict.kind, ConflictKind::Content | ConflictKind::AddAdd)
+                    && file.is_file() =>
+            {
+                return refuse_markers(pause, path, &os::read_unfollowed(&file).at("read", &file)?)
+                    .map(|()| Vec::new());
+            }
+            Resolution::Edited | Resolution::AsItIs => return Ok(Vec::new()),
+            Resolution::Ours => conflict.ours.clone(),
+            Resolution::Theirs => conflict.theirs.clone(),
+            Resolution::Content(content) => {
+                refuse_markers(pause, path, content)?;
+                let written =
+                    self.repo.tree(Some(pause.written))?.get(self.repo, path.as_bytes())?;
+                let mode = written
+                    .map(|node| node.mode())
+                    .filter(|mode| mode.is_file())
+                    .unwrap_or(Mode::File);
+                vec![Entry { path: path.clone(), node: mode.with(self.draft.add(content.clone())) }]
+            }
+        };
+        let cleared = conflict.written.iter().map(|path| FileChange {
+            path: path.clone(),
+            old: None,
+            new: None,
+        });
+        let put = taken.into_iter().map(|Entry { path, node }| FileChange {
+            path,
+            old: None,
+            new: Some(node),
+        });
+        Ok(FileChange::chain(cleared.collect(), put.collect()))
+    }
+}
+
+fn refuse_markers(pause: &Pause, path: &RepoPath, content: &[u8]) -> Result<()> {
+    let (marker, content) = (opening_marker(&pause.our_name), crate::text::decode_text(content));
+    let Some(at) = content.lines().position(|line| line == marker.as_bytes()) else {
+        return Ok(());
+    };
+    Err(Error::new(
+        Code::Conflict,
+        format!("{path} still has a conflict's markers, at line {}", at + 1),
+    )
+    .hint("edit it first; `cambria resolve --force PATH` accepts it as it is"))
+}
+
+fn no_conflict(path: Option<&RepoPath>) -> Error {
+    let place = path.map_or(String::new(), |path| format!(" in {path}"));
+    Error::new(Code::NothingToDo, format!("there is no unresolved conflict{place}"))
+        .hint("`cambria resolve` lists them")
+}

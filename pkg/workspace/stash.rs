@@ -1,0 +1,118 @@
+//! Putting edits aside under a number, and bringing them back. Each workspace has its own.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::Workspace;
+use super::pause::{Ending, Outcome};
+use super::plan::{InTheWay, Plan};
+use super::turn::Purpose;
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::{Date, FileChange, PathFilter, RepoPath, Stamp};
+use crate::vcs::Diff;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stashed {
+    about: Stash,
+    /// A waypoint of the base with the edits.
+    pub files: ArtifactId,
+    /// Ignored files among them, which must be added again.
+    added: BTreeSet<RepoPath>,
+}
+
+/// Edits that were put aside.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stash {
+    /// What they are.
+    pub message: String,
+    /// The branch that they were made on.
+    pub branch: String,
+    /// The check-in that they were made on.
+    pub base: Option<ArtifactId>,
+    /// When they were put aside.
+    pub date: Date,
+}
+
+impl Stashed {
+    pub fn base(&self) -> Option<ArtifactId> {
+        self.about.base
+    }
+}
+
+fn nth(stashes: &[Stashed], number: usize) -> Result<Stashed> {
+    stashes.get(number).cloned().ok_or_else(|| {
+        Error::new(Code::NotFound, format!("this workspace has no stash {number}"))
+            .hint("`cambria stash list` shows its stashes")
+    })
+}
+
+impl Workspace {
+    /// The stashes, newest first. A stash's number is its place here, from 0.
+    pub fn stashes(&self) -> Result<Vec<Stash>> {
+        Ok(self.state()?.notes.stashes.into_iter().map(|stashed| stashed.about).collect())
+    }
+
+    /// Puts the edits in `paths` aside, new files included, and takes them out of the files.
+    pub fn stash(&self, paths: &PathFilter, message: Option<&str>, stamp: &Stamp) -> Result<Stash> {
+        let mut turn = self.unpaused_turn()?;
+        let edits = turn.edits(paths, Purpose::Store)?;
+        if edits.is_empty() {
+            return Err(Error::new(Code::NothingToDo, "there are no edits to stash")
+                .hint("`cambria status` shows what has changed"));
+        }
+        let (mut next, files) = (turn.state.clone(), turn.tree_with(&edits)?);
+        let message =
+            message.map_or_else(|| some_of(edits.iter().map(|edit| &edit.path)), str::to_owned);
+        let about =
+            Stash { message, branch: next.branch.clone(), base: next.base, date: stamp.date };
+        next.notes.marks.checked_in(paths);
+        let added = &turn.state.notes.marks.added - &next.notes.marks.added;
+        next.notes
+            .stashes
+            .insert(0, Stashed { about: about.clone(), files: turn.draft.waypoint(files), added });
+        let plan =
+            turn.plan(edits.into_iter().map(FileChange::reversed).collect(), InTheWay::SetAside)?;
+        turn.take_step("stash", next, plan, None).map(|()| about)
+    }
+
+    /// The edits in a stash.
+    pub fn stash_diff(&self, number: usize) -> Result<Diff<'_>> {
+        let stashed = nth(&self.state()?.notes.stashes, number)?;
+        self.repo.diff(stashed.base(), stashed.files, &PathFilter::default())
+    }
+
+    /// Merges a stash into the files. With `then_drop` it is dropped, unless there are conflicts.
+    pub fn apply_stash(&self, number: usize, then_drop: bool) -> Result<Outcome> {
+        let mut turn = self.unpaused_turn()?;
+        let (mut next, stashed) = (turn.state.clone(), nth(&turn.state.notes.stashes, number)?);
+        let (base, files) = (self.repo.tree(stashed.base())?, self.repo.tree(Some(stashed.files))?);
+        turn.merge_into_files(
+            if then_drop { "stash pop" } else { "stash apply" },
+            [&base, &files],
+            "the stash",
+            |is_clean| {
+                next.notes.marks.added.extend(stashed.added);
+                if then_drop && is_clean {
+                    next.notes.stashes.remove(number);
+                }
+                next
+            },
+        )?;
+        Ok(turn.outcome(Ending::Applied))
+    }
+
+    /// Drops one stash, or all, and returns what was dropped. `undo` brings them back.
+    pub fn drop_stashes(&self, number: Option<usize>) -> Result<Vec<Stash>> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let mut next = turn.state.clone();
+        let stashes = &mut next.notes.stashes;
+        let range = number.map_or(Ok(0..stashes.len()), |number| {
+            nth(stashes, number).map(|_| number..number + 1)
+        })?;
+        let dropped = stashes.drain(range).map(|stashed| stashed.about).collect();
+        turn.take_step("stash drop", next, Plan::default(), None).map(|()| dropped)
+    }
+}

@@ -1,0 +1,92 @@
+//! Every command that changes a workspace or moves its branch can be undone, and done again.
+
+use crate::support::Dir;
+
+#[test]
+fn each_command_is_undone_and_redone_exactly() {
+    let dir = Dir::diverged(
+        &[("a", "1\n"), ("mine", "1\n")],
+        "echo ours > a",
+        "echo theirs > a; echo > b",
+    );
+    let state = || (dir.files(), dir.json("status"), dir.json("heads"), dir.json("stash list"));
+    dir.ok("checkout main ../further");
+    dir.beside("further").ok("checkout -b ahead side");
+    let lines = [
+        "checkin -m edit",
+        "checkin --amend",
+        "reset @~",
+        "stash",
+        "stash drop",
+        "restore mine",
+        "restore --source side b",
+        "checkout --force @~",
+        "update",
+        "checkout -b new",
+        "branch new --rename old",
+        "branch main --force @~",
+        "branch side --delete",
+        "forget a",
+        "reset --hard @~",
+        "merge ahead",
+        "revert @",
+        "cherry-pick ahead",
+        "rebase @~ --onto @~3",
+        "checkout main",
+        "bisect start old main",
+        "bisect reset",
+    ];
+    for line in lines {
+        dir.write("mine", line);
+        let before = state();
+        dir.ok(line);
+        let after = state();
+        assert_ne!(before, after, "{line}");
+        dir.ok("undo");
+        assert_eq!(state(), before, "undo of {line}");
+        dir.ok("redo");
+        assert_eq!(state(), after, "redo of {line}");
+    }
+    dir.ok("verify");
+}
+
+#[test]
+fn undo_walks_back_through_a_whole_conflicted_rebase() {
+    let dir = Dir::diverged(&[("a", "1\n")], "echo ours > a", "echo theirs > a");
+    let before = (dir.files(), dir.json("heads"));
+    dir.fails("rebase side", "conflict");
+    dir.ok("resolve --theirs a");
+    dir.ok("rebase --continue");
+    assert_eq!(
+        ["rebase", "resolve", "rebase"].map(|_| dir.json("undo")["command"].clone()),
+        ["rebase", "resolve", "rebase"]
+    );
+    assert_eq!((dir.files(), dir.json("heads")), before);
+    dir.assert_clean();
+}
+
+#[test]
+fn undo_destroys_nothing_that_someone_else_has_built_on() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.checkin("mine", &[("a", "2")]);
+    let clone = dir.cloned(".", "clone");
+    clone.checkin("theirs", &[("b", "1")]);
+    clone.ok("push");
+    let before = (dir.files(), dir.json("heads"));
+    assert!(dir.fails("undo", "moved").contains("would discard other work"));
+    assert_eq!((dir.files(), dir.json("heads")), before);
+}
+
+#[test]
+fn reset_keeps_or_replaces_the_files_and_restore_brings_some_back() {
+    let dir = Dir::with(&[("a", "1"), (".gitignore", "*.o\n"), ("x.o", "1")]);
+    dir.ok("add x.o");
+    dir.checkin("second", &[("a", "2")]);
+    dir.ok("reset HEAD~");
+    assert_eq!((dir.changes().join(",").as_str(), dir.messages("main").len()), ("M a,A x.o", 1));
+    dir.ok("checkout -- a");
+    assert_eq!(dir.changes(), ["A x.o"]);
+    dir.fails("restore nothing", "not_found");
+    dir.ok("reset --hard");
+    assert!(!dir.has("x.o"));
+}
