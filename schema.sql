@@ -152,3 +152,103 @@ CREATE TABLE token (
   hash BLOB NOT NULL,               -- the SHA-256 of the secret, which itself is never stored
   role TEXT NOT NULL                -- 'read', 'write' or 'admin'
 ) WITHOUT ROWID;
+
+------------------------------------------------------------------------------------------------
+-- The agent layer's local state. Changes and views themselves are records.
+
+CREATE TABLE op (                   -- the oplog: operations, and the moves of branches
+  seq          INTEGER PRIMARY KEY,
+  timestamp    TEXT NOT NULL,       -- RFC 3339
+  agent_id     TEXT,
+  change_id    TEXT,
+  version      INTEGER,             -- the version of the change that was being worked on
+  op_type      TEXT NOT NULL,       -- 'create', 'modify', 'delete', 'rename', 'copy' or 'move'
+  path         TEXT,
+  old_path     TEXT,                -- where a renamed or copied file came from
+  mode         TEXT,                -- 'file', 'executable', 'symlink' or 'submodule'
+  content_hash BLOB,                -- the content afterwards; for a move, the newest head
+  diff_hash    BLOB,                -- the unified diff that it was given as
+  base_hash    BLOB,                -- the content that it was based on
+  parent_seq   INTEGER,             -- the change's operation before it
+  metadata     TEXT,                -- JSON
+  branch       TEXT                 -- set for a move, and only then
+);
+CREATE INDEX op_by_change ON op (change_id) WHERE change_id IS NOT NULL;
+CREATE INDEX op_by_branch ON op (branch) WHERE branch IS NOT NULL;
+
+CREATE TRIGGER op_is_immutable BEFORE UPDATE ON op
+BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
+
+CREATE TRIGGER op_is_kept BEFORE DELETE ON op
+BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
+
+-- Before an insert, a seq that is left for SQLite to choose reads as -1.
+CREATE TRIGGER op_comes_last BEFORE INSERT ON op
+WHEN new.seq <> -1 AND new.seq <= (SELECT max(seq) FROM op)
+BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
+
+CREATE TABLE event (
+  id      INTEGER PRIMARY KEY,
+  type    TEXT NOT NULL,            -- such as 'op_appended'
+  time    INTEGER NOT NULL,         -- in seconds since 1970
+  details TEXT NOT NULL             -- JSON
+);
+
+CREATE TABLE work (                 -- where each change stands here, with its unsealed operations
+  change_id  TEXT PRIMARY KEY,
+  target     TEXT NOT NULL,
+  status     TEXT NOT NULL,         -- as it was last reported in an event
+  base       BLOB,                  -- the hash of the check-in that its edits are made on
+  files      BLOB,                  -- the hash of a manifest of that with the edits
+  version    BLOB,                  -- the hash of the version that it continues
+  sealed_seq INTEGER NOT NULL,      -- the last operation that this version lists
+  start      BLOB,                  -- a manifest that gives `files` by the operations after...
+  start_seq  INTEGER NOT NULL,      -- ...this one
+  ready_at   INTEGER                -- while it waits to land, the event.id since which it has
+) WITHOUT ROWID;
+CREATE INDEX work_in_line ON work (target, ready_at) WHERE ready_at IS NOT NULL;
+
+CREATE TABLE touch (                -- the paths at which open changes differ from their bases
+  path      TEXT NOT NULL,
+  change_id TEXT NOT NULL,
+  PRIMARY KEY (path, change_id)
+) WITHOUT ROWID;
+CREATE INDEX touch_by_change ON touch (change_id);
+
+CREATE TABLE reported (             -- conflicts that have had their event, once for each party
+  change_id TEXT NOT NULL,
+  path      TEXT NOT NULL,
+  other     TEXT NOT NULL,          -- the other change's id, or a check-in's uuid
+  PRIMARY KEY (change_id, path, other)
+) WITHOUT ROWID;
+
+CREATE TABLE unseen (               -- changes whose records have arrived, but not yet reached `work`
+  change_id TEXT PRIMARY KEY
+) WITHOUT ROWID;
+
+CREATE TABLE view_cache (
+  inputs    BLOB PRIMARY KEY,       -- a hash of a view's base, policy and overlays
+  rid       INTEGER NOT NULL,       -- the manifest that they give
+  conflicts TEXT NOT NULL           -- JSON
+) WITHOUT ROWID;
+
+CREATE TABLE waypoint (             -- a workspace's files as a capture found them
+  id        INTEGER PRIMARY KEY AUTOINCREMENT,
+  workspace INTEGER NOT NULL,       -- workspace.id, which may have been removed
+  time      INTEGER NOT NULL,       -- in seconds since 1970, for gc
+  date      TEXT NOT NULL,          -- RFC 3339, for people
+  base      BLOB,                   -- the hash of the workspace's base
+  files     BLOB NOT NULL,          -- the hash of a manifest that is only a file list
+  change_id TEXT NOT NULL,          -- the change or overlay that the edits went to, or ''
+  seq       INTEGER NOT NULL        -- the oplog's head just after it
+);
+CREATE INDEX waypoint_by_owner ON waypoint (workspace, change_id);
+
+-- All that local state needs, as in `pin`, and from when on its grace period runs; NULL for never.
+CREATE VIEW needed (hash, kind, time) AS
+  WITH last AS (SELECT max(id) FROM waypoint GROUP BY workspace, change_id),
+       w AS (SELECT base, files, iif(id IN last, NULL, time) AS time FROM waypoint)
+  SELECT hash, kind, time FROM pin LEFT JOIN step ON step.id = pin.step
+  UNION ALL SELECT base, 0, time FROM w UNION ALL SELECT files, 1, time FROM w
+  UNION ALL SELECT base, 0, NULL FROM work UNION ALL SELECT version, 0, NULL FROM work
+  UNION ALL SELECT files, 1, NULL FROM work UNION ALL SELECT start, 1, NULL FROM work;

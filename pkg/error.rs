@@ -50,6 +50,12 @@ pub enum Code {
     Conflict,
     /// A merge, rebase or other command must be finished or aborted first.
     InProgress,
+    /// A change can't do that in the status that it has.
+    WrongState,
+    /// An operation lacks a field, or has one that makes no sense.
+    InvalidOperation,
+    /// An operation was based on content that the file no longer has.
+    Stale,
     /// One check-in doesn't lie behind another, as it would have to.
     Diverged,
     /// The two histories share nothing.

@@ -46,6 +46,8 @@ mod workspace;
 
 mod git;
 
+mod ops;
+
 mod sync;
 
 mod server;
@@ -54,10 +56,15 @@ pub use error::{Code, Error, Result};
 pub use git::{Exported, Imported, LeftOut};
 pub use hash::{Algorithm, ArtifactId, GitId};
 pub use manifest::{Date, Entry, Mode, Node, PathFilter, RepoPath, Stamp};
+pub use ops::{
+    Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation,
+    Overlay, Policy, Removed, Snapshot, TestStatus, Version, View, ViewBase, ViewConflict,
+    WatchNews, WatchOptions, WorkspaceInfo,
+};
 pub use report::Reporter;
 pub use server::Server;
 pub use settings::Settings;
-pub use store::{Role, Token};
+pub use store::{Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, decode_text};
 pub use vcs::{

@@ -47,6 +47,25 @@ pub fn setting_path(settings: &Settings, key: &str) -> Option<PathBuf> {
     )
 }
 
+/// The present, unless `CAMBRIA_DATE` says otherwise.
+pub fn now() -> Result<Date> {
+    Ok(match variable("CAMBRIA_DATE") {
+        Some(fixed) => fixed.parse().map_err(|mut error: Error| {
+            error.message.insert_str(0, "CAMBRIA_DATE: ");
+            error
+        })?,
+        None => {
+            let now = jiff::ZonedDateTime::now();
+            Date::new(now.timestamp().as_second(), now.offset().seconds() / 60).ok_or_else(
+                || {
+                    Error::new(Code::Io, "the system's clock is out of range")
+                        .hint("set it, or set CAMBRIA_DATE")
+                },
+            )?
+        }
+    })
+}
+
 impl Context {
     pub fn new(directories: &[PathBuf]) -> Result<Self> {
         for directory in directories {
@@ -74,7 +93,17 @@ impl Context {
             options.folds_names = settings.flag("workspace.folds_names")?;
             workspace.set_options(options);
         }
+        self.settle(&place);
         Ok(self.found.get_or_init(|| (place, settings)))
+    }
+
+    /// Frees a workspace whose change has closed. If that can't be done yet, `update` will say why.
+    pub fn settle(&self, place: &Place) {
+        if let Place::Workspace(workspace) = place
+            && let Err(error) = workspace.settle_change()
+        {
+            self.notice(format!("this workspace can't follow its change: {error}"));
+        }
     }
 
     pub fn place(&self) -> Result<&Place> {
@@ -111,22 +140,9 @@ impl Context {
     }
 
     pub fn stamp(&self) -> Result<Stamp> {
-        let date = match variable("CAMBRIA_DATE") {
-            Some(fixed) => fixed.parse().map_err(|mut error: Error| {
-                error.message.insert_str(0, "CAMBRIA_DATE: ");
-                error
-            })?,
-            None => {
-                let now = jiff::ZonedDateTime::now();
-                Date::new(now.timestamp().as_second(), now.offset().seconds() / 60).ok_or_else(
-                    || {
-                        Error::new(Code::Io, "the system's clock is out of range")
-                            .hint("set it, or set CAMBRIA_DATE")
-                    },
-                )?
-            }
-        };
-        Ok(Stamp::new(identity::user(self.settings()?), date))
+        let mut stamp = Stamp::new(identity::user(self.settings()?), now()?);
+        stamp.agent = variable("CAMBRIA_AGENT");
+        Ok(stamp)
     }
 
     /// The path in the repository that an argument names; none for the root.

@@ -24,25 +24,41 @@ pub struct Message {
 impl Message {
     pub fn given(&self) -> Result<Option<String>> {
         match &self.file {
-            Some(file) => read(file).map(Some),
+            Some(file) => match read(file)? {
+                message if message.is_empty() => Err(Error::new(
+                    Code::NothingToDo,
+                    format!("{} has no message in it", file.display()),
+                )
+                .hint("write one there, or give it with -m MSG")),
+                message => Ok(Some(message)),
+            },
             None => Ok((!self.messages.is_empty()).then(|| self.messages.join("\n\n"))),
         }
     }
 }
 
-fn read(file: &Path) -> Result<String> {
+/// A text file, or with `-` standard input. Another encoding than UTF-8 or UTF-16 can't be told
+/// from its bytes, so it is refused and not guessed.
+pub fn read_text(file: &Path) -> Result<String> {
     let mut content = Vec::new();
-    let outcome = if file == Path::new("-") {
-        io::stdin().read_to_end(&mut content)
-    } else {
+    let outcome = if file != Path::new("-") {
         std::fs::File::open(file).and_then(|mut file| file.read_to_end(&mut content))
+    } else {
+        io::stdin().read_to_end(&mut content)
     };
     outcome.map_err(|cause| Error::io("read", file, cause))?;
-    let content = decode_text(&content);
-    // What isn't UTF-8 is most often Latin-1.
-    let text = str::from_utf8(&content)
-        .map_or_else(|_| content.iter().copied().map(char::from).collect(), str::to_owned);
-    Ok(text.replace("\r\n", "\n").trim_end().to_owned())
+    String::from_utf8(decode_text(&content).into_owned()).map_err(|error| {
+        let line = 1 + error.as_bytes()[..error.utf8_error().valid_up_to()]
+            .iter()
+            .filter(|&&byte| byte == b'\n')
+            .count();
+        Error::new(Code::InvalidSettings, format!("line {line} of {} isn't UTF-8", file.display()))
+            .hint("save the file as UTF-8")
+    })
+}
+
+fn read(file: &Path) -> Result<String> {
+    Ok(read_text(file)?.replace("\r\n", "\n").trim_end().to_owned())
 }
 
 /// Opens the user's editor on `notes`, if there are any and there is a terminal to do it on.

@@ -89,11 +89,18 @@ pub struct Stamp {
     pub user: String,
     /// The moment of the action.
     pub date: Date,
+    /// The agent that acts for the user, if one does.
+    pub agent: Option<String>,
 }
 
 impl Stamp {
     /// `user` acting at `date`.
     pub fn new(user: impl Into<String>, date: Date) -> Self {
-        Self { user: user.into(), date }
+        Self { user: user.into(), date, agent: None }
+    }
+
+    /// Who changes and operations are put down to.
+    pub(crate) fn actor(&self) -> &str {
+        self.agent.as_deref().unwrap_or(&self.user)
     }
 }

@@ -2,6 +2,7 @@
 //! whether it came from the disk, a peer or git.
 
 use std::borrow::Borrow;
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -32,6 +33,11 @@ impl RepoPath {
                     .hint("a tracked path stays inside the workspace, outside .cambria and .git"))
             }
         }
+    }
+
+    /// Reads a path as JSON spells it.
+    pub(crate) fn from_json(text: &str) -> Result<Self> {
+        unquoted(text).map_or_else(|| Self::new(text), Self::new)
     }
 
     /// The path's exact bytes.
@@ -127,14 +133,16 @@ impl Serialize for RepoPath {
 
 impl<'de> Deserialize<'de> for RepoPath {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = String::deserialize(deserializer)?;
-        Self::new(unquoted(&text).unwrap_or_else(|| text.into_bytes())).map_err(de::Error::custom)
+        Self::from_json(&String::deserialize(deserializer)?).map_err(de::Error::custom)
     }
 }
 
 /// Chosen files and directories. The default, with none chosen, takes in every path.
 #[derive(Clone, Debug, Default)]
-pub struct PathFilter(Vec<RepoPath>);
+pub struct PathFilter(
+    /// Sorted.
+    Vec<RepoPath>,
+);
 
 impl PathFilter {
     pub(crate) fn chosen(&self) -> &[RepoPath] {
@@ -147,17 +155,26 @@ impl PathFilter {
     }
 
     pub(crate) fn matches(&self, path: &[u8]) -> bool {
-        self.is_everything() || self.0.iter().any(|chosen| is_within(path, &chosen.0))
+        let mut ends = (0..=path.len()).filter(|&end| matches!(path.get(end), None | Some(b'/')));
+        self.is_everything()
+            || ends.any(|end| {
+                self.0.binary_search_by(|chosen| chosen.as_bytes().cmp(&path[..end])).is_ok()
+            })
     }
 
     /// Whether anything in `directory` can match.
     pub(crate) fn enters(&self, directory: &[u8]) -> bool {
-        self.matches(directory) || self.0.iter().any(|chosen| is_within(&chosen.0, directory))
+        let is_before_inside = |chosen: &RepoPath| chosen.0.iter().lt(directory.iter().chain(b"/"));
+        self.matches(directory)
+            || self
+                .0
+                .get(self.0.partition_point(is_before_inside))
+                .is_some_and(|chosen| is_within(&chosen.0, directory))
     }
 }
 
 impl FromIterator<RepoPath> for PathFilter {
     fn from_iter<I: IntoIterator<Item = RepoPath>>(paths: I) -> Self {
-        Self(paths.into_iter().collect())
+        Self(BTreeSet::from_iter(paths).into_iter().collect())
     }
 }

@@ -20,6 +20,8 @@ pub struct Subject(String);
 impl Subject {
     pub const BRANCH: &str = "branch";
     pub const TAG: &str = "tag";
+    pub const CHANGE: &str = "change";
+    pub const VIEW: &str = "view";
 
     pub fn new(kind: &str, name: &str) -> Self {
         Self(format!("{kind}/{name}"))

@@ -103,9 +103,12 @@ impl Tx<'_> {
         self.run("UPDATE repository SET packed = ?", [rid]).map(drop)
     }
 
-    /// Forgets the steps that were last taken by `time`.
+    /// Forgets the steps and waypoints from up to `time`, but for the last waypoint of each owner.
     pub fn expire_steps(&self, time: i64) -> Result<()> {
         self.run("DELETE FROM pin WHERE step IN (SELECT id FROM step WHERE time <= ?)", [time])?;
+        let sql = "DELETE FROM waypoint WHERE time <= ?
+                   AND id NOT IN (SELECT max(id) FROM waypoint GROUP BY workspace, change_id)";
+        self.run(sql, [time])?;
         self.run("DELETE FROM step WHERE time <= ?", [time]).map(drop)
     }
 
@@ -120,6 +123,7 @@ impl Tx<'_> {
                 "DELETE FROM file_change WHERE manifest NOT IN (SELECT rid FROM manifest);
                  DELETE FROM label WHERE manifest NOT IN (SELECT rid FROM manifest);
                  DELETE FROM git_commit WHERE manifest NOT IN (SELECT rid FROM manifest);
+                 DELETE FROM view_cache WHERE rid NOT IN (SELECT rid FROM manifest);
                  DELETE FROM filename WHERE fnid NOT IN (SELECT fnid FROM file_change);
                  DELETE FROM leaf;
                  INSERT INTO leaf SELECT rid FROM manifest EXCEPT SELECT parent FROM plink",

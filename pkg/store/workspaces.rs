@@ -62,6 +62,10 @@ impl Store {
         })
     }
 
+    pub fn workspace_ids(&self) -> Result<Vec<WorkspaceId>> {
+        self.values("SELECT id FROM workspace ORDER BY id", [])
+    }
+
     pub fn workspace_root(&self, id: WorkspaceId) -> Result<Option<PathBuf>> {
         let root: Option<Vec<u8>> = self.value("SELECT root FROM workspace WHERE id = ?", [id])?;
         Ok(root.map(|root| os::path_of(&root).to_owned()))
@@ -84,10 +88,10 @@ impl Store {
         self.row(sql, [workspace], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
-    /// The pins of workspaces as they are now, and of their steps after `time`.
+    /// What workspaces and changes need as they are now, and for steps and waypoints after `time`.
     pub fn pins(&self, time: i64) -> Result<Vec<Pin>> {
-        let sql = "SELECT DISTINCT hash, kind FROM pin
-                   WHERE step NOT IN (SELECT id FROM step WHERE time <= ?)";
+        let sql =
+            "SELECT DISTINCT hash, kind FROM needed WHERE hash NOT NULL AND coalesce(time > ?, 1)";
         self.rows(sql, [time], |row| {
             Ok(match row.get(1)? {
                 0 => Pin::Checkin(row.get(0)?),
@@ -114,6 +118,15 @@ impl Tx<'_> {
     pub fn move_workspace(&self, id: WorkspaceId, root: &std::path::Path) -> Result<()> {
         self.run("UPDATE workspace SET root = ? WHERE id = ?", params![os::bytes_of(root), id])
             .map(drop)
+    }
+
+    pub fn remove_workspace(&self, id: WorkspaceId) -> Result<()> {
+        let all = [
+            "DELETE FROM pin WHERE workspace = ?",
+            "DELETE FROM step WHERE workspace = ?",
+            "DELETE FROM workspace WHERE id = ?",
+        ];
+        all.iter().try_for_each(|sql| self.run(sql, [id]).map(drop))
     }
 
     pub fn rename_workspaces_branch(&self, old: &str, new: &str) -> Result<()> {

@@ -67,6 +67,7 @@ impl Call for Accept {
     type Reply = Vec<ArtifactId>;
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply> {
-        repo.accept(&self.tips)
+        let lacking = repo.accept(&self.tips)?;
+        repo.take_in_arrivals().map(|()| lacking)
     }
 }

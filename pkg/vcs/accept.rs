@@ -92,7 +92,12 @@ impl Repo {
         for &id in arrival.new.iter().chain(&arrival.replaced) {
             tx.remove_tip(&arrival.record.subject, id)?;
         }
-        tx.add_tip(&arrival.record.subject, arrival.tip)
+        let subject = &arrival.record.subject;
+        tx.add_tip(subject, arrival.tip)?;
+        if subject.kind() == Subject::CHANGE {
+            tx.set_unseen(subject.name(), true)?;
+        }
+        self.note_move(tx, subject)
     }
 }
 

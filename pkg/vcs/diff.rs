@@ -83,26 +83,32 @@ impl Repo {
     ) -> Result<Diff<'_>> {
         let mut changes = self.tree(old)?.changes_to(self, &self.tree(Some(new))?)?;
         changes.retain(|change| paths.matches(change.path.as_bytes()));
-        Diff::new(Draft::new(self), &changes)
+        let draft = Draft::new(self);
+        draft.know_renames(&self.manifest(new)?.details);
+        Diff::new(draft, &changes)
     }
+}
+
+/// The changes, with each rename as one.
+pub fn path_changes(draft: &Draft, files: &[FileChange]) -> Result<Vec<PathChange>> {
+    let mut changes: Vec<_> = files.iter().map(|change| Some(PathChange::from(change))).collect();
+    for rename in find_renames(draft, files, |_| true)? {
+        let source = &files[rename.from];
+        changes[rename.from] = None;
+        changes[rename.to] = Some(PathChange {
+            kind: ChangeKind::Renamed,
+            from: Some(source.path.clone()),
+            similarity: Some(rename.similarity),
+            old: source.old,
+            ..PathChange::from(&files[rename.to])
+        });
+    }
+    Ok(changes.into_iter().flatten().collect())
 }
 
 impl<'r> Diff<'r> {
     pub(crate) fn new(draft: Draft<'r>, files: &[FileChange]) -> Result<Self> {
-        let mut changes: Vec<_> =
-            files.iter().map(|change| Some(PathChange::from(change))).collect();
-        for rename in find_renames(&draft, files, |_| true)? {
-            let source = &files[rename.from];
-            changes[rename.from] = None;
-            changes[rename.to] = Some(PathChange {
-                kind: ChangeKind::Renamed,
-                from: Some(source.path.clone()),
-                similarity: Some(rename.similarity),
-                old: source.old,
-                ..PathChange::from(&files[rename.to])
-            });
-        }
-        Ok(Self { draft, changes: changes.into_iter().flatten().collect() })
+        Ok(Self { changes: path_changes(&draft, files)?, draft })
     }
 
     /// The paths that differ, in order.

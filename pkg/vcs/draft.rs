@@ -15,10 +15,10 @@ use super::Repo;
 use super::index::links;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::{ArtifactId, IdMap};
-use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, Tree};
+use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
 use crate::store::delta::MAX_DEPTH;
-use crate::store::{Links, MAX_WHOLE_BYTES, Packed, Tx};
+use crate::store::{Intake, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx};
 
 pub struct Draft<'r> {
     pub repo: &'r Repo,
@@ -30,6 +30,9 @@ struct Made {
     content: BTreeMap<ArtifactId, Bytes>,
     /// Content that was packed as it was read.
     packed: Vec<Packed>,
+    packed_at: IdMap<usize>,
+    /// Renames that needn't be found by content: each file's old path.
+    renames: BTreeMap<RepoPath, RepoPath>,
     /// Content that can be read from a workspace, with its size. It won't be stored.
     on_disk: IdMap<(PathBuf, u64)>,
     pages: IdMap<Arc<Page>>,
@@ -57,7 +60,38 @@ impl<'r> Draft<'r> {
     }
 
     pub fn add_packed(&self, artifacts: Vec<Packed>) {
-        self.made.borrow_mut().packed.extend(artifacts);
+        let made = &mut *self.made.borrow_mut();
+        made.packed_at.extend(artifacts.iter().map(|packed| packed.id).zip(made.packed.len()..));
+        made.packed.extend(artifacts);
+    }
+
+    /// Like [`Self::add`], for content of any size.
+    pub fn add_file(&self, content: Vec<u8>) -> Result<ArtifactId> {
+        if content.len() as u64 <= MAX_WHOLE_BYTES {
+            return Ok(self.add(content));
+        }
+        let intake = Intake::new(&self.repo.store);
+        let id = intake.add_stream(
+            &content[..],
+            content.len() as u64,
+            None,
+            self.repo.store.directory(),
+        )?;
+        intake.flush().map(|()| id)
+    }
+
+    /// Takes a manifest's word for what it renamed.
+    pub fn know_renames(&self, details: &Details) {
+        self.made.borrow_mut().renames.extend(details.renames.clone());
+    }
+
+    pub fn known_origin(&self, path: &RepoPath) -> Option<RepoPath> {
+        self.made.borrow().renames.get(path).cloned()
+    }
+
+    /// Whether it has a file in chunks, which can be read only once it is stored.
+    pub fn has_chunks(&self) -> bool {
+        self.made.borrow().packed.iter().any(|packed| packed.packing == Packing::Chunks)
     }
 
     /// Says where content that won't be stored can be read.
@@ -65,9 +99,10 @@ impl<'r> Draft<'r> {
         self.made.borrow_mut().on_disk.insert(id, (file, size));
     }
 
-    /// Whether `id` is among the artifacts that were given to [`Self::add`].
+    /// Whether `id` is among the artifacts that it will store.
     pub fn is_made(&self, id: ArtifactId) -> bool {
-        self.made.borrow().content.contains_key(&id)
+        let made = self.made.borrow();
+        made.content.contains_key(&id) || made.packed_at.contains_key(&id)
     }
 
     pub fn size(&self, id: ArtifactId) -> Result<u64> {
@@ -75,6 +110,7 @@ impl<'r> Draft<'r> {
         match (made.content.get(&id), made.on_disk.get(&id)) {
             (Some(content), _) => Ok(content.len() as u64),
             (_, Some(&(_, size))) => Ok(size),
+            _ if let Some(&at) = made.packed_at.get(&id) => Ok(made.packed[at].size),
             _ => self.repo.store.size(id),
         }
     }
@@ -87,6 +123,7 @@ impl<'r> Draft<'r> {
         let made = self.made.borrow();
         Ok(Some(match (made.content.get(&id), made.on_disk.get(&id)) {
             (Some(content), _) => content.clone(),
+            _ if let Some(&at) = made.packed_at.get(&id) => made.packed[at].unpack(&[])?,
             (_, Some((file, _))) if !self.repo.store.has(id)? => {
                 os::read_unfollowed(file).at("read", file)?.into()
             }
@@ -144,7 +181,8 @@ impl<'r> Draft<'r> {
 
     /// Packs all that has been made so far. Once that is stored, the draft can be used again.
     pub fn prepare(&self) -> Prepared {
-        let Made { content, packed: mut artifacts, checkins, .. } = self.made.take();
+        let Made { content, packed: mut artifacts, checkins, renames, .. } = self.made.take();
+        self.made.borrow_mut().renames = renames;
         let pack = |(&id, content): (&ArtifactId, &Bytes)| Packed::whole(id, content);
         if content.len() < 64 {
             artifacts.extend(content.iter().map(pack));
@@ -159,7 +197,10 @@ impl<'r> Draft<'r> {
     pub fn prepare_history(&self, depths: &mut IdMap<u8>) -> Result<Prepared> {
         let (lineage, mut jobs) = (std::mem::take(&mut self.made.borrow_mut().lineage), Vec::new());
         for (id, earlier) in lineage {
-            if depths.contains_key(&id) || !self.is_made(id) || self.repo.store.has(id)? {
+            if depths.contains_key(&id)
+                || !self.made.borrow().content.contains_key(&id)
+                || self.repo.store.has(id)?
+            {
                 continue;
             }
             let base = earlier.filter(|earlier| {

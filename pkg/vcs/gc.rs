@@ -11,7 +11,7 @@ use super::novelty::Version;
 use super::{Repo, Walk};
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdSet};
-use crate::manifest::{Held, Tree};
+use crate::manifest::{Held, Node, Tree};
 use crate::os;
 use crate::store::{
     Intake, Lineage, MAX_WHOLE_BYTES, Member, Packer, Pin, RecordState, Rid, Stored,
@@ -112,10 +112,25 @@ impl Repo {
             marks.keep(version);
             Ok(())
         })?;
+        for (id, earlier) in self.store.operations_content()? {
+            marks.keep(Version { id, earlier: [earlier, None] });
+        }
+        // All of each is marked before the next, so only how that differs needs looking at.
+        let mut last = Tree::default();
         for waypoint in waypoints {
-            let all = Tree::default().diff(self, &self.tree(Some(waypoint))?)?;
-            marks.artifacts.extend(all.pages.iter().map(|page| page.new.id).chain([waypoint]));
-            marks.artifacts.extend(all.files.iter().filter_map(|file| file.new?.artifact()));
+            let tree = self.tree(Some(waypoint))?;
+            let diff = last.diff(self, &tree)?;
+            marks.artifacts.insert(waypoint);
+            diff.pages.iter().for_each(|page| {
+                marks.keep(Version { id: page.new.id, earlier: [page.old, None] })
+            });
+            let content = |node: Option<Node>| node?.artifact();
+            for file in &diff.files {
+                content(file.new)
+                    .into_iter()
+                    .for_each(|id| marks.keep(Version { id, earlier: [content(file.old), None] }));
+            }
+            last = tree;
         }
         Ok(())
     }

@@ -28,6 +28,7 @@ mod verify;
 pub use blame::BlamedLine;
 pub(crate) use branch::BranchMove;
 pub use branch::Head;
+pub(crate) use diff::path_changes;
 pub use diff::{ChangeKind, Diff, PathChange};
 pub(crate) use draft::Draft;
 pub use gc::Collected;

@@ -4,7 +4,7 @@ use super::Repo;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
-use crate::store::{Packed, RecordState, Tip, Tx};
+use crate::store::{EventType, Packed, RecordState, Tip, Tx};
 
 /// A record that nothing replaces.
 pub struct Live {
@@ -58,7 +58,24 @@ impl Repo {
         for &replaced in record.replaces() {
             tx.remove_tip(&record.subject, replaced)?;
         }
-        tx.add_tip(&record.subject, packed.id)
+        tx.add_tip(&record.subject, packed.id)?;
+        self.note_move(tx, &record.subject)
+    }
+
+    /// Enters a branch's newest head in the oplog, if it isn't what it was.
+    pub(super) fn note_move(&self, tx: &Tx, subject: &Subject) -> Result<()> {
+        if subject.kind() != Subject::BRANCH {
+            return Ok(());
+        }
+        let (branch, head) = (subject.name(), self.heads_of(subject.name())?.first().copied());
+        if head == tx.head_at(branch, i64::MAX)? {
+            return Ok(());
+        }
+        let seq = tx.append_move(branch, head)?;
+        tx.emit(
+            EventType::BranchMoved,
+            &serde_json::json!({ "branch": branch, "uuid": head, "seq": seq }),
+        )
     }
 }
 

@@ -64,6 +64,7 @@ pub fn find_renames(
     let deleted = side(|change| change.old.filter(|_| change.new.is_none()));
     let added = side(|change| change.new.filter(|_| change.old.is_none()));
     let mut pairing = Pairing { is_taken: vec![false; changes.len()], renames: Vec::new() };
+    pairing.pair_known(draft, changes)?;
     pairing.pair_equals(&deleted, &added);
     let is_open = |file: &File| !file.is_symlink && !pairing.is_taken[file.at];
     let deleted: Vec<_> = deleted.into_iter().filter(|f| is_open(f) && relevant(f.path)).collect();
@@ -88,7 +89,9 @@ impl Repo {
         changes.retain(|change| {
             change.new.is_none() || change.old.is_none() && is_wanted(&change.path)
         });
-        let renames = find_renames(&Draft::new(self), &changes, |_| true)?.into_iter();
+        let draft = Draft::new(self);
+        draft.know_renames(&self.manifest(child)?.details);
+        let renames = find_renames(&draft, &changes, |_| true)?.into_iter();
         Ok(renames
             .map(|rename| (changes[rename.to].path.clone(), changes[rename.from].path.clone()))
             .collect())
@@ -106,6 +109,30 @@ impl Pairing {
             (self.is_taken[rename.from], self.is_taken[rename.to]) = (true, true);
             self.renames.push(rename);
         }
+    }
+
+    fn pair_known(&mut self, draft: &Draft, changes: &[FileChange]) -> Result<()> {
+        for (to, added) in changes.iter().enumerate().filter(|(_, change)| change.old.is_none()) {
+            let from = draft
+                .known_origin(&added.path)
+                .and_then(|old| changes.binary_search_by(|change| change.path.cmp(&old)).ok());
+            let Some(from) = from.filter(|&from| changes[from].new.is_none()) else { continue };
+            let file = |node: Option<Node>| node.filter(|node| node.mode().is_file())?.artifact();
+            let Some((old, new)) = file(changes[from].old).zip(file(added.new)) else { continue };
+            let [old, new] = [(from, old), (to, new)].map(|(at, id)| File {
+                at,
+                path: &changes[at].path,
+                id,
+                is_symlink: false,
+            });
+            let found = if old.id == new.id {
+                Some(100)
+            } else {
+                similar(draft, &[old], &[new])?.first().map(|found| found.similarity)
+            };
+            self.offer(Rename { from, to, similarity: found.unwrap_or(0) });
+        }
+        Ok(())
     }
 
     fn pair_equals(&mut self, deleted: &[File], added: &[File]) {

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Repo;
 use crate::error::{Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
-use crate::manifest::PathFilter;
+use crate::manifest::Tree;
 use crate::store::{Pin, Vertex};
 
 /// What `verify` found.
@@ -149,21 +149,30 @@ impl Repo {
     }
 
     fn verify_waypoints(&self, verdict: &mut Verdict) -> Result<()> {
+        let (mut last, mut needed) = (Tree::default(), Vec::new());
         for pin in self.store.pins(i64::MIN)? {
-            let Pin::Waypoint(id) = pin else { continue };
-            let files = self.files(id, &PathFilter::default());
-            match files
-                .and_then(|files| self.lacking(files.iter().filter_map(|e| e.node.artifact())))
-            {
-                Ok(lacking) if lacking.is_empty() => {}
-                Ok(lacking) => verdict.damage.push(format!(
-                    "waypoint {} lacks {}",
-                    id.short(),
-                    some_of(lacking)
-                )),
-                Err(fault) => verdict.damage.push(format!("waypoint {}: {fault}", id.short())),
+            match pin {
+                Pin::Waypoint(id) => match self
+                    .tree(Some(id))
+                    .and_then(|tree| Ok((last.changes_to(self, &tree)?, tree)))
+                {
+                    Ok((changes, tree)) => {
+                        needed.extend(changes.iter().filter_map(|change| change.new?.artifact()));
+                        last = tree;
+                    }
+                    Err(fault) => verdict.damage.push(format!("waypoint {}: {fault}", id.short())),
+                },
+                Pin::File(id) => needed.push(id),
+                Pin::Checkin(_) => {}
             }
         }
+        needed.extend(self.store.operations_content()?.into_iter().map(|(id, _)| id));
+        let lacking = self.lacking(BTreeSet::from_iter(needed).into_iter())?;
+        verdict.damage.extend(
+            lacking
+                .iter()
+                .map(|id| format!("artifact {id} of a waypoint or an operation is missing")),
+        );
         Ok(())
     }
 }

@@ -58,6 +58,7 @@ impl Workspace {
     /// Records the workspace's files as a new check-in on its branch.
     pub fn checkin(&self, request: &NewCheckin, stamp: &Stamp) -> Result<CheckedIn> {
         let mut turn = self.turn(Purpose::Store)?;
+        turn.state.notes.binding.refuse_moving()?;
         let details = turn.details(request, stamp)?;
         let suspects = turn.suspects(&request.paths)?;
         turn.refuse_unknown(&request.paths, &suspects)?;

@@ -13,7 +13,7 @@ use super::turn::{Purpose, Turn};
 use super::{BranchAction, Place, Workspace};
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp};
+use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp, Tree};
 use crate::vcs::{BranchMove, FIRST_BRANCH, Revisions, check_name};
 
 /// Where a workspace stands after its files were rewritten.
@@ -103,6 +103,10 @@ impl Workspace {
         moving: Option<(Vec<BranchMove>, &Stamp)>,
     ) -> Result<CheckedOut> {
         let mut next = State { branch, base: base.or(turn.state.base), ..turn.state.clone() };
+        next.notes.binding.view = None;
+        if next.branch != turn.state.branch {
+            next.notes.binding.refuse_moving()?;
+        }
         let plan = if force {
             next.notes.pause = None;
             turn.plan_replacing_all(&mut next)?
@@ -186,11 +190,32 @@ impl Turn<'_> {
     }
 }
 
+impl Turn<'_> {
+    /// Removes each file that holds what one of `trees` says, and so is stored.
+    pub fn remove_files(&mut self, trees: &[Tree]) -> Result<()> {
+        for tree in trees {
+            let plan = self.plan(tree.changes_to(self.repo, &Tree::default())?, InTheWay::Keep)?;
+            self.place(&plan, &self.stage(&plan)?)?;
+        }
+        Ok(())
+    }
+}
+
 impl Place {
     /// Makes a further workspace of this repository in `directory`, which is new or empty.
     pub fn add_workspace(&self, rev: &str, directory: &Path) -> Result<CheckedOut> {
         let current = self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)?;
-        let (repo, (branch, base)) = (self.repo(), destination(&self.revisions()?, rev, &current)?);
+        let (branch, base) = destination(&self.revisions()?, rev, &current)?;
+        Ok(self.add_workspace_at(branch, base, directory)?.1)
+    }
+
+    pub(crate) fn add_workspace_at(
+        &self,
+        branch: String,
+        base: Option<ArtifactId>,
+        directory: &Path,
+    ) -> Result<(Self, CheckedOut)> {
+        let repo = self.repo();
         if !is_vacant(directory)? && !self.is_unfinished(directory)? {
             return Err(Error::new(
                 Code::AlreadyExists,
@@ -211,7 +236,8 @@ impl Place {
         if let (Self::Workspace(new), Ok(this)) = (&mut new, self.workspace()) {
             new.options = this.options.clone();
         }
-        new.workspace()?.populate(branch, base)
+        let done = new.workspace()?.populate(branch, base)?;
+        Ok((new, done))
     }
 
     /// Whether `directory` is a workspace of this repository whose making was cut short.

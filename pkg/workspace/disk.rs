@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use rustix::fs::{AtFlags, FileType, OFlags};
+use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{DOT_CAMBRIA, WorkspaceOptions};
@@ -21,7 +22,7 @@ use crate::store::{Intake, hash_stream};
 const PROBE: [&str; 3] = ["probe-\u{e9}", "PROBE-\u{e9}", "probe-e\u{301}"];
 
 /// What changes whenever a file does. Times are in nanoseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stat {
     pub modified: i64,
     pub changed: i64,

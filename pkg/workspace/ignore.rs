@@ -31,7 +31,7 @@ pub struct Rules<'a> {
     prefix: usize,
     is_ignored: OnceLock<Result<bool>>,
     /// Files from outside the tree, whose rules give way to all others.
-    general: Vec<PathBuf>,
+    pub general: Vec<PathBuf>,
     case: Case,
     patterns: OnceLock<Result<Vec<Pattern>>>,
 }

@@ -1,8 +1,7 @@
-//! `merge` and `update`.
+//! Merging another check-in into the base.
 
 use super::Workspace;
 use super::pause::{Ending, Outcome, Sequel};
-use super::state::State;
 use super::turn::Turn;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
@@ -67,27 +66,12 @@ impl Workspace {
         Ok(turn.outcome(ending))
     }
 
-    /// Moves the workspace to the head of its branch, and merges its edits into that.
-    pub fn update(&self) -> Result<Outcome> {
-        let mut turn = self.unpaused_turn()?;
-        let State { branch, base, .. } = turn.state.clone();
-        let Some(head) = self.head_for(&branch, base)?.filter(|&head| Some(head) != base) else {
-            self.repo.notice_fork(&branch)?;
-            return Ok(turn.outcome(Ending::UpToDate));
-        };
-        let next = State { base: Some(head), ..turn.state.clone() };
-        turn.merge_into_files(
-            "update",
-            [&self.repo.tree(base)?, &self.repo.tree(Some(head))?],
-            &branch,
-            |_| next,
-        )?;
-        self.repo.notice_fork(&branch)?;
-        Ok(turn.outcome(Ending::Moved))
-    }
-
     /// The branch's head; of several, the one that continues `base`.
-    fn head_for(&self, branch: &str, base: Option<ArtifactId>) -> Result<Option<ArtifactId>> {
+    pub(crate) fn head_for(
+        &self,
+        branch: &str,
+        base: Option<ArtifactId>,
+    ) -> Result<Option<ArtifactId>> {
         let (heads, mut ahead) = (self.repo.heads_of(branch)?, Vec::new());
         for &head in &heads {
             ahead.extend(

@@ -5,6 +5,7 @@
 //! Files and database can't change together, so a step notes its intent first, and the next command
 //! finishes one that was cut short.
 
+mod binding;
 mod bisect;
 mod branches;
 mod cache;
@@ -12,10 +13,12 @@ mod checkin;
 mod checkout;
 mod disk;
 mod ignore;
+mod incoming;
 mod listing;
 mod locate;
 mod marks;
 mod merge;
+mod monitor;
 mod pause;
 mod place;
 mod plan;
@@ -27,8 +30,10 @@ mod stash;
 mod state;
 mod status;
 mod step;
+mod swap;
 mod turn;
 mod undo;
+mod watcher;
 
 use std::path::{Path, PathBuf};
 
@@ -39,22 +44,27 @@ pub use bisect::{Bisected, Trial};
 pub use branches::BranchAction;
 pub use checkin::{CheckedIn, NewCheckin};
 pub use checkout::CheckedOut;
+pub(crate) use incoming::{Incoming, OnConflict};
 pub use locate::Place;
 pub(crate) use locate::{DOT_CAMBRIA, is_vacant};
 pub use merge::{MergeMode, NewMerge};
 pub use pause::{Ending, Outcome};
 pub use replay::PickOptions;
 pub use resolve::Resolution;
+pub(crate) use scan::Suspect;
 pub use stash::Stash;
-use state::State;
+pub(crate) use stash::Stashed;
+pub(crate) use state::State;
 pub use status::Status;
+pub(crate) use turn::{Purpose, Turn};
 pub use undo::Undone;
+pub(crate) use watcher::{Heard, Watcher};
 
 /// A directory of files, on a branch of a repository.
 pub struct Workspace {
     repo: Repo,
     root: PathBuf,
-    id: WorkspaceId,
+    pub(crate) id: WorkspaceId,
     options: WorkspaceOptions,
 }
 
@@ -96,7 +106,7 @@ impl Workspace {
         Ok(Revisions { repo: &self.repo, standpoint: Standpoint::Workspace(self.state()?.base) })
     }
 
-    fn state(&self) -> Result<State> {
+    pub(crate) fn state(&self) -> Result<State> {
         Ok(State::load(&self.repo.store, self.id)?.0)
     }
 }

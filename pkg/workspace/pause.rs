@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use super::Workspace;
 use super::plan::{InTheWay, Plan};
 use super::replay::Replay;
-use super::state::State;
 use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
@@ -99,7 +98,11 @@ impl Pause {
         } else {
             "edit each file and run `cambria resolve PATH`, or take a side with --ours or --theirs; "
         };
-        let abort = if command == "stash" { "merge" } else { command };
+        let abort = if matches!(command.as_str(), "rebase" | "cherry-pick" | "revert" | "update") {
+            command
+        } else {
+            "merge"
+        };
         format!("{resolve}{finish}`cambria {abort} --abort` gives up")
     }
 
@@ -150,7 +153,7 @@ pub enum Ending {
 
 impl Workspace {
     /// Takes a turn for a command that can't start while another is paused.
-    pub(super) fn unpaused_turn(&self) -> Result<Turn<'_>> {
+    pub(crate) fn unpaused_turn(&self) -> Result<Turn<'_>> {
         let turn = self.turn(Purpose::Store)?;
         turn.state.notes.pause.as_ref().map_or(Ok(()), |pause| Err(pause.in_the_way()))?;
         Ok(turn)
@@ -196,9 +199,9 @@ impl Turn<'_> {
         }
     }
 
-    /// The base with these edits, which are stored so that a merge can read them.
+    /// The base with these edits, in a state in which a merge can read them.
     pub fn tree_with(&self, edits: &[FileChange]) -> Result<Tree> {
-        if !edits.is_empty() {
+        if self.draft.has_chunks() {
             self.draft.store()?;
         }
         self.draft.apply(&self.repo.tree(self.state.base)?, edits.iter().map(FileChange::edit))
@@ -206,7 +209,8 @@ impl Turn<'_> {
 
     /// The files as they are, for a command that takes edits in.
     pub fn start_from_files(&mut self) -> Result<(Origin, Tree)> {
-        let edits = self.edits(&PathFilter::default(), Purpose::Store)?;
+        let suspects = self.all_suspects(&PathFilter::default())?;
+        let edits = self.examine(&suspects, Purpose::Store)?;
         let tree = self.tree_with(&edits)?;
         let files = if edits.is_empty() {
             self.state.base
@@ -263,26 +267,5 @@ impl Turn<'_> {
         let (command, contested, written) =
             (command.to_owned(), contested(&merged), self.draft.waypoint(merged.tree));
         Pause { command, sequel, conflicts: merged.conflicts, contested, our_name, origin, written }
-    }
-
-    /// Merges what `theirs` did to `base` into the files, edits included, and goes to `next`.
-    pub fn merge_into_files(
-        &mut self,
-        command: &str,
-        [base, theirs]: [&Tree; 2],
-        their_name: &str,
-        next: impl FnOnce(bool) -> State,
-    ) -> Result<()> {
-        let ((origin, files), our_name) = (self.start_from_files()?, "your edits".to_owned());
-        let merged = self.draft.merge(base, [&files, theirs], [&our_name, their_name])?;
-        let (plan, mut next) = (
-            self.plan_merged(&format!("`{command}`"), &files, &merged)?,
-            next(merged.conflicts.is_empty()),
-        );
-        if !merged.conflicts.is_empty() {
-            let name = command.split(' ').next().unwrap_or(command);
-            next.notes.pause = Some(self.pause(name, Sequel::Nothing, merged, our_name, origin));
-        }
-        self.take_step(command, next, plan, None)
     }
 }

@@ -13,14 +13,18 @@ use foldhash::HashSet;
 use super::DOT_CAMBRIA;
 use super::disk::{Found, Stat};
 use super::plan::{Plan, Rewrite};
+use super::swap::{Displaced, exchange, move_if_free};
 use super::turn::Turn;
 use crate::error::{Error, IoContext, Result, some_of};
-use crate::manifest::{Node, RepoPath};
+use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os;
 use crate::vcs::Repo;
 
 /// The longest target that a symlink can have.
 const MAX_TARGET_BYTES: u64 = 4095;
+
+/// How long a program that had a file open when it was replaced is given to write to it.
+const WRITERS_GRACE: std::time::Duration = std::time::Duration::from_millis(100);
 
 /// A plan's new files, laid out as they will be in the workspace.
 pub struct Staged {
@@ -76,22 +80,20 @@ impl Turn<'_> {
 
     /// Carries out a plan. A file that was saved since the plan was made is left as it is.
     pub fn place(&mut self, plan: &Plan, staged: &Staged) -> Result<()> {
+        let mut placer = Placer {
+            root: &self.disk.root,
+            staged,
+            present: HashSet::default(),
+            grafted: None,
+            displaced: Vec::new(),
+        };
         let (mut emptied, mut kept) = (BTreeSet::new(), Vec::new());
-        let mut placer =
-            Placer { root: &self.disk.root, staged, present: HashSet::default(), grafted: None };
-        for Rewrite { change, seen } in
-            plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_none())
-        {
-            let file = self.disk.file(change.path.as_bytes());
-            match Found::at(&file)? {
-                Found::File(now) if Some(now) == *seen => {
-                    fs::remove_file(&file).at("remove", &file)?
-                }
-                Found::File(_) => kept.push(&change.path),
-                Found::Directory => _ = emptied.insert(change.path.as_bytes()),
-                Found::Nothing | Found::Special => {}
-            }
-            emptied.extend(change.path.directories());
+        for rewrite in plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_none()) {
+            let path = &rewrite.change.path;
+            kept.extend((!placer.remove(rewrite)?).then_some(&rewrite.change));
+            emptied.extend(
+                path.directories().chain(rewrite.seen.is_none().then_some(path.as_bytes())),
+            );
         }
         for (rewrite, &stat) in plan.rewrites.iter().zip(&staged.stats) {
             let (path, Some(node)) = (&rewrite.change.path, rewrite.change.new) else { continue };
@@ -99,14 +101,22 @@ impl Turn<'_> {
                 Placed::Written(stat) => {
                     self.sightings.extend(stat.map(|stat| (path.clone(), node, stat)))
                 }
-                Placed::Blocked => kept.push(path),
+                Placed::Blocked => kept.push(&rewrite.change),
             }
+        }
+        if self.is_live && !placer.displaced.is_empty() {
+            std::thread::sleep(WRITERS_GRACE);
+        }
+        for (change, displaced) in &placer.displaced {
+            kept.extend(displaced.restore_if_edited()?.then_some(*change));
         }
         for directory in emptied.into_iter().rev() {
             // One that still holds something, such as ignored files, stays.
             _ = fs::remove_dir(self.disk.file(directory));
         }
-        self.notice_kept(kept);
+        kept.sort_by_key(|change| &change.path);
+        self.notice_kept(kept.iter().map(|change| &change.path).collect());
+        self.late = kept.into_iter().cloned().collect();
         Ok(())
     }
 
@@ -150,9 +160,27 @@ struct Placer<'a> {
     present: HashSet<&'a [u8]>,
     /// The last directory that was moved in whole.
     grafted: Option<&'a [u8]>,
+    displaced: Vec<(&'a FileChange, Displaced)>,
 }
 
 impl<'a> Placer<'a> {
+    /// Returns false if the file has been saved since the plan was made.
+    fn remove(&mut self, rewrite: &'a Rewrite) -> Result<bool> {
+        let was_at = self.root.join(os::path_of(rewrite.change.path.as_bytes()));
+        let Some(seen) = Found::at(&was_at)?.file() else { return Ok(true) };
+        if Some(seen) != rewrite.seen {
+            return Ok(false);
+        }
+        // No tracked path has this name, so it can't be among the staged files.
+        let now_at = self.staged.directory.join(format!("{DOT_CAMBRIA}:{}", self.displaced.len()));
+        fs::rename(&was_at, &now_at).at("remove", &was_at)?;
+        self.displaced.push((
+            &rewrite.change,
+            Displaced { now_at, was_at, stat: seen.stat, successor: None },
+        ));
+        Ok(true)
+    }
+
     fn put(&mut self, rewrite: &'a Rewrite, stat: Option<Stat>) -> Result<Placed> {
         let path = &rewrite.change.path;
         for directory in path.directories() {
@@ -163,29 +191,35 @@ impl<'a> Placer<'a> {
             }
             match Found::at(&self.root.join(os::path_of(directory)))? {
                 Found::Directory => _ = self.present.insert(directory),
-                Found::Nothing => {
-                    self.move_in(directory)?;
+                Found::Nothing if self.move_in(directory, false)? => {
                     self.grafted = Some(directory);
                     return Ok(Placed::Written(stat));
                 }
+                // Somebody has made it just now.
+                Found::Nothing => return self.put(rewrite, stat),
                 Found::File(_) | Found::Special => return Ok(Placed::Blocked),
             }
         }
         let file = self.root.join(os::path_of(path.as_bytes()));
-        let is_link = matches!(rewrite.change.new, Some(Node::Submodule(_)));
-        match Found::at(&file)? {
-            Found::Nothing => {}
-            Found::Directory if is_link => return Ok(Placed::Written(None)),
-            Found::Directory if remove_empty(&file).is_ok() => {}
-            Found::File(now) if Some(now) == rewrite.seen && is_link => {
-                fs::remove_file(&file).at("remove", &file)?
+        let old = match Found::at(&file)? {
+            Found::Nothing => None,
+            Found::Directory if matches!(rewrite.change.new, Some(Node::Submodule(_))) => {
+                return Ok(Placed::Written(None));
             }
-            Found::File(now) if Some(now) == rewrite.seen => {}
+            Found::Directory if remove_empty(&file).is_ok() => None,
+            Found::File(now) if Some(now) == rewrite.seen => Some(now.stat),
             _ => return Ok(Placed::Blocked),
+        };
+        let now_at = self.staged.directory.join(os::path_of(path.as_bytes()));
+        let successor = Found::at(&now_at)?.file().map(|seen| seen.stat);
+        if !self.move_in(path.as_bytes(), old.is_some())? {
+            return Ok(Placed::Blocked);
         }
-        self.move_in(path.as_bytes())?;
         // The rename counts as a change to the file, though not as a modification.
         let now = Found::at(&file)?.file().map(|seen| seen.stat);
+        self.displaced.extend(
+            old.map(|stat| (&rewrite.change, Displaced { now_at, was_at: file, stat, successor })),
+        );
         Ok(Placed::Written(
             now.filter(|now| {
                 stat.is_some_and(|stat| *now == Stat { changed: now.changed, ..stat })
@@ -193,15 +227,22 @@ impl<'a> Placer<'a> {
         ))
     }
 
-    fn move_in(&self, path: &[u8]) -> Result<()> {
+    /// Moves a staged path into the workspace: in exchange for what is there, or only if nothing is.
+    fn move_in(&self, path: &[u8], is_exchange: bool) -> Result<bool> {
         let (from, to) =
             (self.staged.directory.join(os::path_of(path)), self.root.join(os::path_of(path)));
-        fs::rename(from, &to).map_err(|cause| match cause.kind() {
-            io::ErrorKind::CrossesDevices => Error::io("write", &to, cause).hint(
-                "a workspace must lie on one file system; unmount that directory and try again",
-            ),
-            _ => Error::io("write", &to, cause),
-        })
+        match if is_exchange {
+            exchange(&from, &to).map(|()| true)
+        } else {
+            move_if_free(&from, &to)
+        } {
+            Err(cause) if is_exchange && cause.kind() == io::ErrorKind::NotFound => Ok(false),
+            Err(cause) if cause.kind() == io::ErrorKind::CrossesDevices => Err(Error::io(
+                "write", &to, cause,
+            )
+            .hint("a workspace must lie on one file system; unmount that directory and try again")),
+            outcome => outcome.at("write", &to),
+        }
     }
 }
 

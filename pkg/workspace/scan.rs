@@ -32,6 +32,8 @@ pub struct Scan {
     pub ignored: Vec<RepoPath>,
     /// Why some files can't be tracked.
     pub skipped: Vec<String>,
+    /// The directories that it went into.
+    pub entered: Vec<Vec<u8>>,
     /// Directories that hold the base's names and no others, which the cache didn't know.
     pub exact: Vec<(Vec<u8>, Stat)>,
 }
@@ -82,6 +84,7 @@ impl<'a> Scanner<'a> {
             Listing::read(self.disk, self.cache, &directory.path, &directory.location, children)?;
         let (mut found, mut below) = (Scan::default(), Vec::new());
         found.exact.extend(listing.newly_exact.map(|stat| (directory.path.clone(), stat)));
+        found.entered.push(directory.path.clone());
         for name in &listing.names {
             path.truncate(prefix);
             path.extend_from_slice(name.in_base());
@@ -196,6 +199,7 @@ impl<'a> Scanner<'a> {
         scan.suspects.append(&mut found.suspects);
         scan.ignored.append(&mut found.ignored);
         scan.skipped.append(&mut found.skipped);
+        scan.entered.append(&mut found.entered);
         scan.exact.append(&mut found.exact);
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
+use super::incoming::{Incoming, OnConflict};
 use super::pause::{Ending, Outcome};
 use super::plan::{InTheWay, Plan};
 use super::turn::Purpose;
@@ -89,18 +90,22 @@ impl Workspace {
         let mut turn = self.unpaused_turn()?;
         let (mut next, stashed) = (turn.state.clone(), nth(&turn.state.notes.stashes, number)?);
         let (base, files) = (self.repo.tree(stashed.base())?, self.repo.tree(Some(stashed.files))?);
-        turn.merge_into_files(
-            if then_drop { "stash pop" } else { "stash apply" },
-            [&base, &files],
-            "the stash",
-            |is_clean| {
-                next.notes.marks.added.extend(stashed.added);
-                if then_drop && is_clean {
-                    next.notes.stashes.remove(number);
-                }
-                next
-            },
-        )?;
+        let command = if then_drop { "stash pop" } else { "stash apply" };
+        let next = |is_clean| {
+            next.notes.marks.added.extend(stashed.added);
+            if then_drop && is_clean {
+                next.notes.stashes.remove(number);
+            }
+            next
+        };
+        let incoming = Incoming {
+            command,
+            base: &base,
+            theirs: &files,
+            name: "the stash",
+            on_conflict: OnConflict::Mark,
+        };
+        turn.merge_into_files(&incoming, next, &mut |_| Ok(()))?;
         Ok(turn.outcome(Ending::Applied))
     }
 

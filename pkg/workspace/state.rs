@@ -3,6 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::binding::Binding;
 use super::bisect::Bisection;
 use super::marks::Marks;
 use super::pause::{Pause, Sequel};
@@ -25,6 +26,7 @@ pub struct State {
 #[serde(default)]
 pub struct Notes {
     pub marks: Marks,
+    pub binding: Binding,
     pub pause: Option<Pause>,
     /// Newest first.
     pub stashes: Vec<Stashed>,

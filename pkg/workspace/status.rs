@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::Workspace;
+use super::binding::Binding;
 use super::turn::Purpose;
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -32,6 +33,12 @@ pub struct Status {
     pub advice: Option<String>,
     /// The unresolved conflicts.
     pub conflicts: Vec<Conflict>,
+    /// The change that the workspace is bound to.
+    pub change: Option<String>,
+    /// The view that it stands on.
+    pub view: Option<String>,
+    /// The overlays that are switched on. Their files aren't among the changes.
+    pub overlays: Vec<String>,
 }
 
 impl Workspace {
@@ -73,6 +80,7 @@ impl Workspace {
         let (parents, state) = (turn.state.parents(), turn.state);
         let is_there = |path: &RepoPath| turn.disk.file(path.as_bytes()).symlink_metadata().is_ok();
         let local = state.notes.marks.local.into_iter().filter(is_there).collect();
+        let Binding { change, view, overlays } = state.notes.binding;
         let heads = self.repo.heads_of(&state.branch)?;
         Ok(Status {
             branch: state.branch,
@@ -83,6 +91,9 @@ impl Workspace {
             in_progress,
             advice,
             conflicts,
+            change,
+            view,
+            overlays: overlays.into_keys().collect(),
         })
     }
 

@@ -47,6 +47,23 @@ impl Turn<'_> {
         {
             return self.save_cache();
         }
+        self.take_step_with(command, next, plan, moving, &mut |_| Ok(()))
+    }
+
+    /// Likewise, with `also` in the same transaction.
+    pub fn take_step_with(
+        &mut self,
+        command: &str,
+        next: State,
+        plan: Plan,
+        moving: Option<(Vec<BranchMove>, &Stamp)>,
+        also: &mut dyn FnMut(&Tx) -> Result<()>,
+    ) -> Result<()> {
+        if next.base != self.state.base
+            && moving.iter().flat_map(|(moves, _)| moves).any(|moved| moved.branch == next.branch)
+        {
+            next.notes.binding.refuse_moving()?;
+        }
         let (repo, id, before, after) =
             (self.repo, self.workspace.id, self.state.clone(), next.clone());
         self.advance(next, &plan, |tx, files| {
@@ -54,6 +71,7 @@ impl Turn<'_> {
                 repo.move_branches(tx, &wanted, command, stamp)
             })?;
             let step = Step { command: command.to_owned(), before, after, files, moves };
+            also(tx)?;
             tx.add_step(id, &to_json(&step), &step.pins())
         })
     }

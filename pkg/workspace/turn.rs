@@ -25,6 +25,10 @@ pub struct Turn<'w> {
     pub draft: Draft<'w>,
     /// Files that were read, for the cache to keep once the base has them.
     pub sightings: Vec<(RepoPath, Node, Stat)>,
+    /// Rewrites that the last step left undone, since their files were saved at that moment.
+    pub late: Vec<FileChange>,
+    /// Whether files are rewritten while somebody is at work on them.
+    pub is_live: bool,
     _locks: Vec<File>,
 }
 
@@ -37,7 +41,7 @@ pub enum Purpose {
 
 impl Workspace {
     /// Waits until no other command is using the workspace, and finishes one that was cut short.
-    pub(super) fn turn(&self, purpose: Purpose) -> Result<Turn<'_>> {
+    pub(crate) fn turn(&self, purpose: Purpose) -> Result<Turn<'_>> {
         let (repo, dot) = (&self.repo, self.root.join(DOT_CAMBRIA));
         let mut locks = vec![os::lock(&dot)?];
         if purpose == Purpose::Store {
@@ -52,6 +56,8 @@ impl Workspace {
             state,
             draft: Draft::new(repo),
             sightings: Vec::new(),
+            late: Vec::new(),
+            is_live: false,
             _locks: locks,
         };
         if let Some(rewriting) = pending {
@@ -69,14 +75,21 @@ impl Turn<'_> {
     }
 
     pub fn scan(&self, paths: &PathFilter, lists_ignored: bool) -> Result<Scan> {
-        let Self { disk, cache, state, .. } = self;
-        let marks = &state.notes.marks;
+        let (Self { disk, cache, .. }, marks) = (self, &self.marks());
         Scanner { disk, cache, marks, paths, lists_ignored, scan: Default::default() }
             .run(&self.rules())
     }
 
+    /// The workspace's own suspects, without those of its overlays.
     pub fn suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
-        let scan = self.scan(paths, false)?;
+        let mut suspects = self.all_suspects(paths)?;
+        suspects.retain(|suspect| self.state.notes.binding.overlay_of(&suspect.path).is_none());
+        Ok(suspects)
+    }
+
+    pub fn all_suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
+        let mut scan = self.watched_scan()?.map_or_else(|| self.scan(paths, false), Ok)?;
+        scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
         scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
         self.cache.confirm_exact(scan.exact);
         Ok(scan.suspects)

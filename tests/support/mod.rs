@@ -1,5 +1,6 @@
 //! Scratch directories in which the real program runs, with its user and its clock pinned.
 
+mod agents;
 mod files;
 mod proxy;
 mod server;

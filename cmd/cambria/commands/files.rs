@@ -67,7 +67,7 @@ impl Run for Artifact {
     }
 }
 
-fn print(cx: &Context, uuid: ArtifactId, out: &mut Output) -> Result<()> {
+pub fn print(cx: &Context, uuid: ArtifactId, out: &mut Output) -> Result<()> {
     let mut content = Vec::new();
     cx.repo()?.stream(uuid, |part| {
         if out.is_json {

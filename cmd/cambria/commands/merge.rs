@@ -85,7 +85,11 @@ pub struct Update {
 impl Run for Update {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         show_outcome(
-            &if self.abort { cx.workspace()?.abort() } else { cx.workspace()?.update() }?,
+            &if self.abort {
+                cx.workspace()?.abort()
+            } else {
+                cx.workspace()?.update(&cx.stamp()?)
+            }?,
             out,
         )
     }

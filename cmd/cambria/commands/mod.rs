@@ -3,10 +3,14 @@
 pub mod bisect;
 pub mod blame;
 pub mod branch;
+pub mod capture;
+pub mod change;
+mod change_output;
 pub mod checkin;
 pub mod checkout;
 pub mod config;
 pub mod diff;
+pub mod events;
 pub mod files;
 pub mod gc;
 pub mod git;
@@ -14,6 +18,8 @@ pub mod heads;
 pub mod init;
 pub mod log;
 pub mod merge;
+pub mod op;
+pub mod overlay;
 pub mod replay;
 pub mod reset;
 pub mod resolve;
@@ -26,6 +32,9 @@ pub mod token;
 pub mod track;
 pub mod undo;
 pub mod verify;
+pub mod view;
+pub mod waypoint;
+pub mod workspace;
 
 /// What nearly every command uses.
 mod prelude {

@@ -18,6 +18,14 @@ pub struct Status {
     short: bool,
 }
 
+#[derive(serde::Serialize)]
+struct Full<'a> {
+    #[serde(flatten)]
+    status: &'a cambria::Status,
+    /// Those of its change with other changes, as of the last capture.
+    early_conflicts: &'a [cambria::EarlyConflict],
+}
+
 pub fn kind_word(kind: ChangeKind) -> String {
     format!("{kind:?}").to_lowercase()
 }
@@ -25,7 +33,11 @@ pub fn kind_word(kind: ChangeKind) -> String {
 impl Run for Status {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let status = cx.workspace()?.status(&cx.filter(&self.paths)?)?;
-        out.result(&status, |out| {
+        let early_conflicts = status
+            .change
+            .as_deref()
+            .map_or(Ok(Vec::new()), |id| cx.repo()?.early_conflicts(Some(id)))?;
+        out.result(&Full { status: &status, early_conflicts: &early_conflicts }, |out| {
             if self.short {
                 let line =
                     |change: &PathChange| format!("{} {}", letter(change.kind), route(change));
@@ -49,6 +61,9 @@ impl Run for Status {
                 out.line(format_args!("In the middle of `{command}`: {advice}."))?;
                 show_conflicts(&status.conflicts, out)?;
             }
+            early_conflicts.iter().try_for_each(|conflict| {
+                out.line(out.colours.paint(BAD, super::capture::describe(conflict)))
+            })?;
             if let Some(first) = status.local.first() {
                 let more = status.local.len() - 1;
                 let more = if more > 0 { format!(" and {more} more") } else { String::new() };
@@ -72,9 +87,28 @@ fn show_standing(status: &cambria::Status, cx: &Context, out: &mut Output) -> Re
         }
         None => out.line(format_args!("On {branch}, before the first check-in"))?,
     }
+    status
+        .view
+        .iter()
+        .try_for_each(|view| out.line(format_args!("That is the view {}.", one_line(view))))?;
+    for (role, id) in status
+        .change
+        .iter()
+        .map(|id| ("Working on", id))
+        .chain(status.overlays.iter().map(|id| ("With the overlay", id)))
+    {
+        out.line(format_args!(
+            "{role} {} {}",
+            colours.paint(UUID, one_line(id)),
+            subject(&cx.repo()?.change(id)?.title)
+        ))?;
+    }
     let heads: Vec<_> = status.heads.iter().map(ArtifactId::short).collect();
     match &status.heads[..] {
-        _ if status.in_progress.is_some() => Ok(()),
+        _ if status.in_progress.is_some() || status.view.is_some() => Ok(()),
+        [] if base.is_some() => {
+            out.line("The branch has been deleted. A check-in here starts it again.")
+        }
         [head] if Some(head) != base => out
             .line(format_args!("The branch's head is {}. `cambria update` goes there.", heads[0])),
         [_, _, ..] => out.line(format_args!(

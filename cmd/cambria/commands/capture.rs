@@ -1,0 +1,105 @@
+//! `capture`, `watch` and `conflicts`.
+
+use cambria::{Captured, EarlyConflict, WatchNews, WatchOptions};
+
+use super::op::show_operations;
+use super::prelude::*;
+
+/// Record this workspace's edits as a waypoint, and as operations of its change
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria capture")]
+pub struct Capture {}
+
+impl Run for Capture {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let captured = cx.workspace()?.capture(&cx.stamp()?)?;
+        out.result(&captured, |out| show_captured(&captured, cx, out))
+    }
+}
+
+fn show_captured(captured: &Captured, cx: &Context, out: &mut Output) -> Result<()> {
+    show_operations(&captured.operations, out)?;
+    notice_conflicts(&captured.conflicts, cx);
+    match captured.waypoint {
+        Some(id) => out.line(format_args!("Captured waypoint {id}")),
+        None => out.line("Nothing new to capture"),
+    }
+}
+
+pub fn describe(conflict: &EarlyConflict) -> String {
+    let other = match (conflict.changes.get(1), conflict.checkin) {
+        (Some(other), None) => other.clone(),
+        (Some(other), Some(_)) => format!("{other}, which has landed"),
+        (None, checkin) => format!("check-in {}", checkin.map(|id| id.short()).unwrap_or_default()),
+    };
+    one_line(&format!(
+        "{} conflict in {} between {} and {other}",
+        conflict.kind, conflict.path, conflict.changes[0]
+    ))
+}
+
+pub fn notice_conflicts(conflicts: &[EarlyConflict], cx: &Context) {
+    conflicts.iter().for_each(|conflict| cx.notice(describe(conflict)));
+}
+
+/// Capture on every save; while it runs, no command scans the tree
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria watch\n  cambria watch --follow --json")]
+pub struct Watch {
+    /// Also merge in what others land, and what changes in this workspace's view
+    #[arg(long)]
+    follow: bool,
+    /// Scan four times a second, for a file system that gives no events
+    #[arg(long)]
+    poll: bool,
+}
+
+impl Run for Watch {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let mut options = WatchOptions::default();
+        (options.follow, options.poll) = (self.follow, self.poll);
+        let first = cx.stamp()?;
+        let stamp = || {
+            let mut stamp = first.clone();
+            stamp.date = crate::context::now()?;
+            Ok(stamp)
+        };
+        cx.workspace()?.watch(&options, stamp, |news| {
+            if let WatchNews::Captured(Captured { skipped, .. }) = &news
+                && let Some(first) = skipped.first()
+            {
+                let skipped = counted(skipped.len(), "new file");
+                cx.notice(format!("left out {skipped}, such as {first}: over 64 MiB, or over 5,000 at once; `cambria capture` takes them"));
+            }
+            out.result(&news, |out| match &news {
+                WatchNews::Watching { scanning: true } => out.line("Watching, by scanning"),
+                WatchNews::Captured(captured) => show_captured(captured, cx, out),
+                WatchNews::Followed { uuid } => out.line(format_args!("Took in others' work; now at {}", uuid.map(|id| id.short()).unwrap_or_default())),
+                WatchNews::Blocked { paths } => {
+                    paths.iter().try_for_each(|path| out.line(format_args!("Not following: {path} conflicts; `cambria update` shows how")))
+                }
+                WatchNews::Failed { error } => out.line(one_line(&format!("Failed: {error}; {}", error.hint.as_deref().unwrap_or_default()))),
+                _ => out.line("Watching"),
+            })?;
+            out.flush()
+        })
+    }
+}
+
+/// List where open changes really conflict with each other, or with what has landed
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria conflicts\n  cambria conflicts --change 4f1c")]
+pub struct Conflicts {
+    /// Only this change's
+    #[arg(long, value_name = "ID")]
+    change: Option<String>,
+}
+
+impl Run for Conflicts {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let conflicts = cx.repo()?.early_conflicts(self.change.as_deref())?;
+        out.result(&conflicts, |out| {
+            conflicts.iter().try_for_each(|conflict| out.line(describe(conflict)))
+        })
+    }
+}

@@ -1,0 +1,59 @@
+//! How changes are shown.
+
+use cambria::{Change, TestStatus};
+
+use super::prelude::*;
+
+fn line(change: &Change, out: &Output) -> String {
+    let status =
+        if change.overlay.is_some() { "overlay".to_owned() } else { change.status.to_string() };
+    let (id, private) = (
+        out.colours.paint(UUID, one_line(&change.id)),
+        if change.private { " (private)" } else { "" },
+    );
+    format!(
+        "{id} {} v{} {}{private}",
+        out.colours.paint(NAME, format!("{status:9}")),
+        change.version,
+        subject(&change.title)
+    )
+}
+
+pub fn show_change(change: &Change, out: &mut Output) -> Result<()> {
+    out.summary(change, line(change, out))
+}
+
+pub fn show_changes(changes: &[Change], out: &mut Output) -> Result<()> {
+    out.result(&changes, |out| changes.iter().try_for_each(|change| out.line(line(change, out))))
+}
+
+pub fn show_details(change: &Change, out: &mut Output) -> Result<()> {
+    out.result(change, |out| {
+        out.line(line(change, out))?;
+        let mut facts = vec![("author", change.author.clone()), ("target", change.target.clone())];
+        facts.extend(change.deps.iter().map(|dep| ("depends on", dep.clone())));
+        facts.extend(change.overlay.iter().flatten().map(|path| ("owns", path.to_string())));
+        facts.extend(change.landed.map(|uuid| ("landed as", uuid.short())));
+        facts.extend(change.metadata.iter().map(|(key, value)| {
+            (key.as_str(), value.as_str().map_or(value.to_string(), str::to_owned))
+        }));
+        facts
+            .iter()
+            .try_for_each(|(name, value)| out.line(one_line(&format!("  {name:10} {value}"))))?;
+        for version in &change.versions {
+            let test = match version.test_status {
+                TestStatus::Passed => out.colours.paint(GOOD, " (passed)"),
+                TestStatus::Failed => out.colours.paint(BAD, " (failed)"),
+                _ => out.colours.paint(FAINT, ""),
+            };
+            out.line(format_args!(
+                "  v{:<9} {} {}{test}",
+                version.version,
+                version.uuid.short(),
+                subject(&version.message)
+            ))?;
+        }
+        let output = change.versions.last().map(|last| safe(&last.test_output)).unwrap_or_default();
+        output.lines().try_for_each(|line| out.line(format_args!("    {line}")))
+    })
+}

@@ -1,0 +1,44 @@
+//! `events`.
+
+use std::time::Duration;
+
+use cambria::EventType;
+
+use super::prelude::*;
+
+/// How often `events --follow` looks for more.
+const TICK: Duration = Duration::from_millis(10);
+
+/// Print what has happened in this repository, as one line of JSON for each event
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  cambria events --since 120\n  cambria events --follow --type change_landed,conflict_detected"
+)]
+pub struct Events {
+    /// Only those after this id
+    #[arg(long, value_name = "ID", default_value_t = 0)]
+    since: i64,
+    /// Only these: op_appended, change_status, change_landed, conflict_detected, test_result, queue_position, branch_moved
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',')]
+    types: Vec<EventType>,
+    /// Go on, and print each new one as it comes
+    #[arg(short, long)]
+    follow: bool,
+}
+
+impl Run for Events {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let mut since = self.since;
+        loop {
+            let (events, next) = cx.repo()?.events(since, &self.types)?;
+            events.iter().try_for_each(|event| out.json(event))?;
+            if std::mem::replace(&mut since, next) == next {
+                if !self.follow {
+                    return Ok(());
+                }
+                out.flush()?;
+                std::thread::sleep(TICK);
+            }
+        }
+    }
+}

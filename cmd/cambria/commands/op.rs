@@ -1,0 +1,162 @@
+//! `op`.
+
+use cambria::{NewOperation, OpQuery, Operation};
+use clap::Subcommand;
+use serde_json::Value;
+
+use super::capture::notice_conflicts;
+use super::prelude::*;
+
+/// Read the oplog, or append to it without a workspace
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  cambria op log --path src --since 120\n  cambria op append --change 4f1c edits.json"
+)]
+pub struct Op {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// List operations, oldest first
+    Log(Log),
+    /// Show one operation
+    Show {
+        /// Its seq
+        seq: i64,
+    },
+    /// Print the seq of the last entry
+    Head,
+    /// Append a batch of operations to a change: all of them, or none
+    #[command(after_help = "Each is a JSON object, in an array or one after another:
+  op_type          create, modify, delete, rename or copy
+  path, old_path   from the root; old_path only for a rename or a copy
+  content          or content_base64, or content_hash, or diff (a unified diff)
+  mode             file, executable or symlink (optional)
+  base_hash        refuse it unless the file holds this (optional)
+  metadata         an object (optional)")]
+    Append {
+        /// The change; by default, this workspace's
+        #[arg(long, value_name = "ID")]
+        change: Option<String>,
+        /// A file of JSON, or - for standard input
+        #[arg(default_value = "-")]
+        file: PathBuf,
+    },
+}
+
+#[derive(Args)]
+struct Log {
+    /// Only this change's
+    #[arg(long, value_name = "ID")]
+    change: Option<String>,
+    /// Only those made for this version of it
+    #[arg(long, value_name = "N", requires = "change")]
+    version: Option<u32>,
+    /// List those that its last version records, from every peer, in place of the oplog's
+    #[arg(long, requires = "change", conflicts_with_all = ["path", "agent", "since", "until", "most"])]
+    sealed: bool,
+    /// Only those on this file or in this directory
+    #[arg(long)]
+    path: Option<PathBuf>,
+    /// Only this agent's
+    #[arg(long)]
+    agent: Option<String>,
+    /// Only those after this seq
+    #[arg(long, value_name = "SEQ", default_value_t = 0)]
+    since: i64,
+    /// Only those up to this seq
+    #[arg(long, value_name = "SEQ")]
+    until: Option<i64>,
+    /// List at most N
+    #[arg(short = 'n', long = "max-count", value_name = "N")]
+    most: Option<u32>,
+}
+
+impl Log {
+    fn operations(self, cx: &Context) -> Result<Vec<Operation>> {
+        let (repo, mut query) = (cx.repo()?, OpQuery::default());
+        let is_whole = self.path.is_none()
+            && self.agent.is_none()
+            && self.since == 0
+            && self.until.is_none()
+            && self.most.is_none();
+        query.path = cx.paths_below_root(self.path.as_slice())?.pop();
+        (query.change, query.version, query.agent) = (self.change, self.version, self.agent);
+        (query.since, query.until, query.limit) = (self.since, self.until, self.most);
+        let mut found = if self.sealed { Vec::new() } else { repo.operations(&query)? };
+        // A change that was made elsewhere has nothing in this oplog.
+        if let Some(change) = query.change.filter(|_| found.is_empty() && is_whole) {
+            found = repo.sealed_operations(&change, None)?;
+            found.retain(|op| self.version.is_none_or(|version| op.version == version));
+        }
+        Ok(found)
+    }
+}
+
+impl Run for Op {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let repo = cx.repo()?;
+        match self.action {
+            Action::Log(log) => {
+                let operations = log.operations(cx)?;
+                out.page(cx.settings()?);
+                out.result(&operations, |out| show_operations(&operations, out))
+            }
+            Action::Show { seq } => {
+                let mut query = OpQuery::default();
+                (query.since, query.until) = (seq.saturating_sub(1), Some(seq));
+                let op = repo.operations(&query)?.pop().ok_or_else(|| {
+                    Error::new(Code::NotFound, format!("no operation has the seq {seq}"))
+                        .hint("`cambria op log` lists them; other seqs are moves of branches")
+                })?;
+                out.summary(&op, safe(&format!("{:#}", json!(op))))
+            }
+            Action::Head => {
+                repo.oplog_head().and_then(|seq| out.summary(&json!({ "seq": seq }), seq))
+            }
+            Action::Append { change, file } => {
+                let change = change.map_or_else(|| cx.workspace()?.bound_change(), Ok)?;
+                let appended =
+                    repo.append(&change, &parse(&crate::editor::read_text(&file)?)?, &cx.stamp()?)?;
+                notice_conflicts(&appended.conflicts, cx);
+                out.result(&appended, |out| show_operations(&appended.operations, out))
+            }
+        }
+    }
+}
+
+fn parse(text: &str) -> Result<Vec<NewOperation>> {
+    let malformed = |cause: String| {
+        Error::new(Code::InvalidOperation, cause).hint("`cambria help op append` lists the fields")
+    };
+    let mut values = Vec::new();
+    for value in serde_json::Deserializer::from_str(text).into_iter() {
+        match value.map_err(|cause| malformed(format!("the operations aren't JSON: {cause}")))? {
+            Value::Array(several) => values.extend(several),
+            one => values.push(one),
+        }
+    }
+    if values.is_empty() {
+        return Err(malformed("no operations were given".to_owned()));
+    }
+    let read = |(value, number): (_, u32)| {
+        serde_json::from_value(value)
+            .map_err(|cause| malformed(format!("operation {number}: {cause}")))
+    };
+    values.into_iter().zip(1..).map(read).collect()
+}
+
+pub fn show_operations(operations: &[Operation], out: &mut Output) -> Result<()> {
+    for op in operations {
+        let seq = out.colours.paint(UUID, op.seq.map_or("-".to_owned(), |seq| seq.to_string()));
+        let from = op.old_path.as_ref().map(|old| format!("{old} -> ")).unwrap_or_default();
+        let who = out.colours.paint(
+            FAINT,
+            one_line(&format!("{} in {} v{}", op.agent_id, op.change_id, op.version)),
+        );
+        out.line(format_args!("{seq} {:6} {from}{}  {who}", op.op_type.to_string(), op.path))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,262 @@
+//! Taking operations from an agent that has no workspace. A batch is checked whole, against the
+//! change's files as they are, and is appended whole or not at all.
+
+use std::collections::BTreeMap;
+
+use base64::Engine;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::change::ChangeRecord;
+use super::conflicts::EarlyConflict;
+use super::layer::Layer;
+use super::retrying;
+use super::work::Progress;
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
+use crate::store::{OpType, Operation};
+use crate::vcs::{Draft, Repo};
+
+const MAX_PATCHED_BYTES: u64 = 128 << 20;
+
+/// An operation to append. It gives its content in at most one way.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct NewOperation {
+    /// What it does.
+    pub op_type: Option<OpType>,
+    /// The file.
+    pub path: Option<String>,
+    /// Where a renamed or copied file comes from.
+    pub old_path: Option<String>,
+    /// The file's mode, if it is to change.
+    pub mode: Option<Mode>,
+    /// The content, as text.
+    pub content: Option<String>,
+    /// The content, in base64.
+    pub content_base64: Option<String>,
+    /// The content, as an artifact that is stored.
+    pub content_hash: Option<ArtifactId>,
+    /// The content, as a unified diff of what the file holds.
+    pub diff: Option<String>,
+    /// What the file must hold now, or the operation is stale.
+    pub base_hash: Option<ArtifactId>,
+    /// Whatever its maker wants to add.
+    pub metadata: Map<String, Value>,
+}
+
+/// Operations that were appended.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Appended {
+    /// The operations, with their seqs.
+    pub operations: Vec<Operation>,
+    /// The conflicts that the change now has at their paths.
+    pub conflicts: Vec<EarlyConflict>,
+}
+
+impl Operation {
+    /// An operation of `record`'s next version, that takes `path` from `old` to `new`.
+    pub(super) fn new(
+        record: &ChangeRecord,
+        op_type: OpType,
+        path: RepoPath,
+        [old, new]: [Option<Node>; 2],
+        stamp: &Stamp,
+    ) -> Self {
+        Self {
+            seq: None,
+            timestamp: stamp.date,
+            agent_id: stamp.actor().to_owned(),
+            change_id: record.id().to_owned(),
+            version: record.next_number(),
+            op_type,
+            path,
+            old_path: None,
+            mode: new.map(Node::mode),
+            content_hash: new.and_then(Node::artifact),
+            commit: if let Some(Node::Submodule(commit)) = new { Some(commit) } else { None },
+            diff_hash: None,
+            base_hash: old.and_then(Node::artifact),
+            parent_seq: None,
+            metadata: Map::new(),
+        }
+    }
+
+    /// Makes its edits in a list of them.
+    pub(super) fn apply(&self, edits: &mut BTreeMap<RepoPath, Option<Node>>) {
+        edits.extend(
+            self.old_path.clone().filter(|_| self.op_type == OpType::Rename).map(|old| (old, None)),
+        );
+        let file = self.mode.zip(self.content_hash).map(|(mode, content)| mode.with(content));
+        edits.insert(self.path.clone(), file.or(self.commit.map(Node::Submodule)));
+    }
+}
+
+impl Repo {
+    /// Appends operations to a change: all of them, or if one is refused, none.
+    pub fn append(&self, change: &str, batch: &[NewOperation], stamp: &Stamp) -> Result<Appended> {
+        let _kept = self.store.hold_off_gc()?;
+        let progress = retrying(|| {
+            let (record, draft) = (self.change_record(change)?, Draft::new(self));
+            record.refuse_closed()?;
+            let work = self.work_of(&record)?;
+            let mut files =
+                Files { draft: &draft, start: draft.tree(work.files)?, edits: BTreeMap::new() };
+            let numbered = |(new, number): (_, u32)| {
+                files
+                    .take(&record, new, stamp)
+                    .map_err(|error| error.about(format_args!("operation {number}")))
+            };
+            let operations = batch.iter().zip(1..).map(numbered).collect::<Result<Vec<_>>>()?;
+            let tree = draft.apply(
+                &files.start,
+                files.edits.into_iter().map(|(path, node)| Edit { path, node }),
+            )?;
+            let next = Layer { base: work.base, tree };
+            let mut progress =
+                Progress::new(&draft, record, work, &files.start, &next, operations)?;
+            let prepared = draft.prepare();
+            self.store.write(|tx| prepared.store(tx).and_then(|()| progress.commit(self, tx)))?;
+            Ok(progress)
+        })?;
+        Ok(Appended {
+            conflicts: self.report_conflicts(&progress)?,
+            operations: progress.operations,
+        })
+    }
+}
+
+/// A change's files, part of the way through a batch.
+struct Files<'a> {
+    draft: &'a Draft<'a>,
+    start: Tree,
+    edits: BTreeMap<RepoPath, Option<Node>>,
+}
+
+fn malformed(problem: impl Into<String>) -> Error {
+    Error::new(Code::InvalidOperation, problem).hint("`cambria help op append` lists the fields")
+}
+
+fn stale(problem: String) -> Error {
+    Error::new(Code::Stale, problem).hint(
+        "read the file again with `cambria change cat ID PATH`, and base the operation on that",
+    )
+}
+
+impl Files<'_> {
+    fn get(&self, path: &RepoPath) -> Result<Option<Node>> {
+        self.edits
+            .get(path)
+            .map_or_else(|| self.start.get(self.draft, path.as_bytes()), |&node| Ok(node))
+    }
+
+    fn take(
+        &mut self,
+        record: &ChangeRecord,
+        new: &NewOperation,
+        stamp: &Stamp,
+    ) -> Result<Operation> {
+        let op_type = new.op_type.ok_or_else(|| malformed("it has no op_type"))?;
+        let path =
+            RepoPath::from_json(new.path.as_deref().ok_or_else(|| malformed("it has no path"))?)?;
+        let old_path = new.old_path.as_deref().map(RepoPath::from_json).transpose()?;
+        if old_path.is_some() != matches!(op_type, OpType::Rename | OpType::Copy) {
+            return Err(malformed(
+                "a rename or a copy has an old_path, and no other operation does",
+            ));
+        }
+        if !matches!(op_type, OpType::Modify | OpType::Delete) && self.get(&path)?.is_some() {
+            return Err(stale(format!("{path} exists already")));
+        }
+        let source = old_path.as_ref().unwrap_or(&path);
+        let old = self.get(source)?;
+        if old.is_none() && op_type != OpType::Create {
+            return Err(stale(format!("there is no file {source}")));
+        }
+        let held = old.and_then(Node::artifact);
+        if let Some(expected) = new.base_hash.filter(|&expected| Some(expected) != held) {
+            let held = held.map_or("nothing".to_owned(), |held| held.to_string());
+            return Err(stale(format!("{source} holds {held}, and not {expected}")));
+        }
+        let content = self.content(new, source, held)?;
+        let node = match (op_type, content, new.mode) {
+            (OpType::Delete, None, None) => None,
+            (OpType::Delete, ..) => return Err(malformed("a delete has no content and no mode")),
+            (OpType::Create, None, _) | (OpType::Modify, None, None) => {
+                return Err(malformed(format!("it gives no content for {path}")));
+            }
+            (_, None, None) => old,
+            (_, _, mode) => Some(self.node(mode.or(old.map(Node::mode)), content.or(held))?),
+        };
+        let diff_hash =
+            new.diff.clone().map(|diff| self.draft.add_file(diff.into_bytes())).transpose()?;
+        let op = Operation {
+            old_path,
+            diff_hash,
+            metadata: new.metadata.clone(),
+            ..Operation::new(record, op_type, path, [old, node], stamp)
+        };
+        op.apply(&mut self.edits);
+        Ok(op)
+    }
+
+    fn node(&self, mode: Option<Mode>, content: Option<ArtifactId>) -> Result<Node> {
+        let (mode, content) =
+            (mode.unwrap_or(Mode::File), content.filter(|_| mode != Some(Mode::Submodule)));
+        let content =
+            content.ok_or_else(|| malformed("an operation can't edit a submodule link"))?;
+        let is_target = |target: bytes::Bytes| !target.is_empty() && !target.contains(&0);
+        if mode == Mode::Symlink && !self.draft.read(content, 4095)?.is_some_and(is_target) {
+            return Err(malformed(
+                "a symlink's content is its target: 1 to 4,095 bytes, with no NUL",
+            ));
+        }
+        Ok(mode.with(content))
+    }
+
+    fn content(
+        &self,
+        new: &NewOperation,
+        path: &RepoPath,
+        held: Option<ArtifactId>,
+    ) -> Result<Option<ArtifactId>> {
+        let bytes = match (&new.content, &new.content_base64, new.content_hash, &new.diff) {
+            (None, None, None, None) => return Ok(None),
+            (Some(text), None, None, None) => text.clone().into_bytes(),
+            (None, Some(encoded), None, None) => base64::engine::general_purpose::STANDARD
+                .decode(encoded)
+                .map_err(|cause| malformed(format!("content_base64: {cause}")))?,
+            (None, None, Some(id), None) if self.draft.size(id).is_ok() => return Ok(Some(id)),
+            (None, None, Some(id), None) => {
+                return Err(Error::new(
+                    Code::NotFound,
+                    format!("no content with the hash {id} is stored"),
+                )
+                .hint("give it as content or content_base64"));
+            }
+            (None, None, None, Some(diff)) => {
+                let old = held.map_or(Ok(Some(Default::default())), |held| {
+                    self.draft.read(held, MAX_PATCHED_BYTES)
+                })?;
+                let old =
+                    old.ok_or_else(|| malformed(format!("{path} is too large for a diff")))?;
+                let patch = diffy::Patch::from_bytes(diff.as_bytes())
+                    .map_err(|cause| malformed(format!("the diff can't be read: {cause}")))?;
+                if patch.hunks().is_empty() {
+                    return Err(malformed("the diff has no hunks"));
+                }
+                diffy::apply_bytes(&old, &patch)
+                    .map_err(|cause| stale(format!("the diff doesn't apply to {path}: {cause}")))?
+            }
+            _ => {
+                return Err(malformed(
+                    "it may have only one of content, content_base64, content_hash and diff",
+                ));
+            }
+        };
+        self.draft.add_file(bytes).map(Some)
+    }
+}

@@ -1,0 +1,199 @@
+//! Recording a workspace's edits: as a waypoint, and as operations of its change and its overlays.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::change::ChangeRecord;
+use super::conflicts::EarlyConflict;
+use super::layer::Layer;
+use super::retrying;
+use super::seal::conflict_in;
+use super::work::Progress;
+use crate::error::{Code, Error, Result};
+use crate::manifest::{PathFilter, RepoPath, Stamp, Tree};
+use crate::store::{OpType, Operation};
+use crate::vcs::{ChangeKind, Draft, PathChange, path_changes};
+use crate::workspace::{Purpose, Suspect, Turn, Workspace};
+
+/// An automatic capture leaves out a new file that is larger, and all new files if there are more.
+const MAX_NEW_BYTES: u64 = 64 << 20;
+const MAX_NEW_FILES: usize = 5000;
+
+/// What a capture recorded.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Captured {
+    /// The new waypoint; none if the files are as they were last time.
+    pub waypoint: Option<i64>,
+    /// The change that the workspace is bound to.
+    pub change: Option<String>,
+    /// The new operations, of that change and of overlays.
+    pub operations: Vec<Operation>,
+    /// The conflicts that the change now has at their paths.
+    pub conflicts: Vec<EarlyConflict>,
+    /// New files that an automatic capture left out, as too large or too many.
+    pub skipped: Vec<RepoPath>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trigger {
+    Asked,
+    Automatic,
+}
+
+impl Workspace {
+    /// Records the edits since the last capture.
+    pub fn capture(&self, stamp: &Stamp) -> Result<Captured> {
+        self.turn(Purpose::Store)?.capture(Trigger::Asked, stamp)
+    }
+}
+
+impl Turn<'_> {
+    /// The files as they were last captured for a change, or for none.
+    pub(super) fn captured(&self, change: Option<&str>) -> Result<Layer> {
+        match self.repo.store.last_waypoint(self.workspace.id, change, i64::MAX)? {
+            Some(last) => self.draft.layer(last.base, Some(last.files)),
+            None => self.draft.layer(self.state.base, self.state.base),
+        }
+    }
+
+    pub(super) fn capture(&mut self, trigger: Trigger, stamp: &Stamp) -> Result<Captured> {
+        let binding = self.state.notes.binding.clone();
+        if binding.change.is_some() {
+            self.state.notes.pause.as_ref().map_or(Ok(()), |pause| pause.refuse_conflicts())?;
+        }
+        let mut suspects = self.all_suspects(&PathFilter::default())?;
+        let skipped = if trigger == Trigger::Automatic {
+            self.skip_floods(&mut suspects)?
+        } else {
+            Vec::new()
+        };
+        let mut edits: BTreeMap<_, Vec<_>> = binding
+            .overlays
+            .keys()
+            .map(|id| Some(id.as_str()))
+            .chain([None])
+            .map(|owner| (owner, Vec::new()))
+            .collect();
+        for edit in self.examine(&suspects, Purpose::Store)? {
+            edits.entry(binding.overlay_of(&edit.path)).or_default().push(edit);
+        }
+        let mut captured =
+            Captured { change: binding.change.clone(), skipped, ..Captured::default() };
+        for (overlay, edits) in edits {
+            let files = Layer { base: self.state.base, tree: self.tree_with(&edits)? };
+            let change = overlay.or(binding.change.as_deref());
+            let (waypoint, progress) = retrying(|| self.note_files(change, &files, stamp))?;
+            captured.waypoint = captured.waypoint.or(waypoint);
+            if let Some(progress) = progress {
+                captured.conflicts.extend(self.repo.report_conflicts(&progress)?);
+                captured.operations.extend(progress.operations);
+            }
+        }
+        self.save_cache().map(|()| captured)
+    }
+
+    /// Takes out new files that look like an accident, unless somebody captured them on purpose.
+    fn skip_floods(&self, suspects: &mut Vec<Suspect>) -> Result<Vec<RepoPath>> {
+        let (last, mut new) =
+            (self.captured(self.state.notes.binding.change.as_deref())?.tree, BTreeMap::new());
+        for suspect in suspects.iter().filter(|suspect| suspect.old.is_none()) {
+            if last.get(&self.draft, suspect.path.as_bytes())?.is_none() {
+                new.extend(
+                    suspect.found.as_ref().map(|(_, seen)| (suspect.path.clone(), seen.stat.size)),
+                );
+            }
+        }
+        let is_flood = new.len() > MAX_NEW_FILES;
+        new.retain(|_, size| is_flood || *size > MAX_NEW_BYTES);
+        suspects.retain(|suspect| !new.contains_key(&suspect.path));
+        Ok(new.into_keys().collect())
+    }
+
+    /// Writes a waypoint of `files`, with the operations that lead there, unless there is no news.
+    fn note_files(
+        &self,
+        change: Option<&str>,
+        files: &Layer,
+        stamp: &Stamp,
+    ) -> Result<(Option<i64>, Option<Progress>)> {
+        let (repo, last) = (self.repo, self.captured(change)?);
+        if last == *files {
+            return Ok((None, None));
+        }
+        let record = change
+            .map(|id| repo.change_record(id))
+            .transpose()?
+            .filter(|record| !record.status().is_closed());
+        let mut progress =
+            record.map(|record| self.progress(record, &last, files, stamp)).transpose()?;
+        let (manifest, prepared) = (self.draft.waypoint(files.tree.clone()), self.draft.prepare());
+        let written = repo.store.write(|tx| {
+            prepared.store(tx)?;
+            match progress.as_mut().map_or(Ok(()), |progress| progress.commit(repo, tx)) {
+                // The draft's content is committed all the same, for the next try to build on.
+                Err(error) if error.code == Code::Moved => Ok(Err(error)),
+                outcome => outcome
+                    .and_then(|()| {
+                        tx.add_waypoint(self.workspace.id, stamp.date, files.base, manifest, change)
+                    })
+                    .map(Ok),
+            }
+        })?;
+        Ok((Some(written?), progress))
+    }
+
+    /// Adds what was done here since `last` to the change, whatever others have done to it since.
+    fn progress(
+        &self,
+        record: ChangeRecord,
+        last: &Layer,
+        files: &Layer,
+        stamp: &Stamp,
+    ) -> Result<Progress> {
+        let (draft, work) = (&self.draft, self.repo.work_of(&record)?);
+        let had = draft.layer(work.base, work.files)?;
+        let base = if files.base == last.base { had.base } else { files.base };
+        let start = draft.rebased(&had, base)?;
+        let on_base = draft.replayed(files, &draft.tree(base)?, ["", ""])?;
+        let merged = draft.merge(&draft.rebased(last, base)?, [&start, &on_base.tree], ["", ""])?;
+        let conflicts = [on_base.conflicts, merged.conflicts].concat();
+        if !conflicts.is_empty() {
+            let error = conflict_in(
+                &format!("the change {} was edited elsewhere too,", record.id()),
+                &conflicts,
+            );
+            return Err(Error { code: Code::Stale, ..error }
+                .hint("`cambria update` merges those edits into the files"));
+        }
+        let operations = operations(draft, &record, &start, &merged.tree, stamp)?;
+        Progress::new(draft, record, work, &start, &Layer { base, tree: merged.tree }, operations)
+    }
+}
+
+/// The operations that turn one tree into another, in an order in which they can be applied.
+fn operations(
+    draft: &Draft,
+    record: &ChangeRecord,
+    old: &Tree,
+    new: &Tree,
+    stamp: &Stamp,
+) -> Result<Vec<Operation>> {
+    let files = old.changes_to(draft, new)?;
+    let operation = |change: PathChange| {
+        let op_type = match change.kind {
+            ChangeKind::Added => OpType::Create,
+            ChangeKind::Deleted => OpType::Delete,
+            ChangeKind::Renamed => OpType::Rename,
+            _ => OpType::Modify,
+        };
+        Operation {
+            old_path: change.from,
+            ..Operation::new(record, op_type, change.path, [change.old, change.new], stamp)
+        }
+    };
+    let mut operations: Vec<_> = path_changes(draft, &files)?.into_iter().map(operation).collect();
+    operations.sort_by_key(|op| (op.op_type != OpType::Delete, op.op_type != OpType::Rename));
+    Ok(operations)
+}

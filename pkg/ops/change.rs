@@ -1,0 +1,281 @@
+//! A change: a unit of work with a stable id, and what its record says.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::registers::Registers;
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::{Date, RepoPath, Subject};
+use crate::vcs::{Repo, readable};
+
+/// How far a change has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ChangeStatus {
+    /// It is being worked on.
+    #[default]
+    Draft,
+    /// Its last version may land.
+    Ready,
+    /// That version is under test.
+    Testing,
+    /// It is part of its target.
+    Landed,
+    /// It never will be.
+    Abandoned,
+}
+
+impl ChangeStatus {
+    pub(super) fn is_closed(self) -> bool {
+        matches!(self, Self::Landed | Self::Abandoned)
+    }
+}
+
+impl fmt::Display for ChangeStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// What is known of a version's test.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum TestStatus {
+    /// There is no result.
+    #[default]
+    Untested,
+    /// It passed.
+    Passed,
+    /// It failed.
+    Failed,
+}
+
+/// A sealed state of a change.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Version {
+    /// Its number, from 1.
+    pub version: u32,
+    /// Its manifest.
+    pub uuid: ArtifactId,
+    /// That manifest's parent. The version means how the two differ.
+    pub base: Option<ArtifactId>,
+    /// Its message.
+    pub message: String,
+    /// How its test went.
+    pub test_status: TestStatus,
+    /// What its test printed.
+    pub test_output: String,
+}
+
+/// A unit of work, the same on every peer.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// Its id.
+    pub id: String,
+    /// What it is for.
+    pub title: String,
+    /// Who started it.
+    pub author: String,
+    /// When.
+    pub created: Option<Date>,
+    /// The branch that it is to land on.
+    pub target: String,
+    /// How far it has come.
+    pub status: ChangeStatus,
+    /// The number of its last version, or 0.
+    pub version: u32,
+    /// Its versions; once it is closed, only the last.
+    pub versions: Vec<Version>,
+    /// The changes that must land before it.
+    pub deps: Vec<String>,
+    /// Whatever its makers added.
+    pub metadata: BTreeMap<String, Value>,
+    /// The check-in that it landed as.
+    pub landed: Option<ArtifactId>,
+    /// If it is an overlay, its own files and directories.
+    pub overlay: Option<BTreeSet<RepoPath>>,
+    /// Whether it stays in this repository.
+    pub private: bool,
+}
+
+/// A change's record, to read and to edit.
+#[derive(Clone)]
+pub struct ChangeRecord(pub Registers);
+
+impl ChangeRecord {
+    pub fn read(repo: &Repo, id: &str) -> Result<Self> {
+        Registers::read(repo, Subject::new(Subject::CHANGE, id)).map(Self)
+    }
+
+    pub fn id(&self) -> &str {
+        self.0.subject.name()
+    }
+
+    pub fn title(&self) -> String {
+        self.0.get("title").unwrap_or_default()
+    }
+
+    pub fn target(&self) -> String {
+        self.0.get("target").unwrap_or_default()
+    }
+
+    pub fn status(&self) -> ChangeStatus {
+        self.0.get("status").unwrap_or_default()
+    }
+
+    /// Whatever peers did meanwhile, landed beats abandoned, and both beat the rest.
+    pub fn set_status(&mut self, status: ChangeStatus) {
+        match status {
+            ChangeStatus::Landed => self.0.set_at(u64::MAX, "status", status),
+            ChangeStatus::Abandoned => self.0.set_at(u64::MAX - 1, "status", status),
+            _ => self.0.set("status", status),
+        }
+    }
+
+    pub fn deps(&self) -> Vec<String> {
+        self.0.group::<bool>("dep").into_keys().collect()
+    }
+
+    pub fn overlay(&self) -> Option<BTreeSet<RepoPath>> {
+        self.0.get("overlay")
+    }
+
+    /// The check-in that it landed as, and the version that this was.
+    pub fn landing(&self) -> Option<(ArtifactId, ArtifactId)> {
+        self.0.get("landing")
+    }
+
+    /// Its versions in order. Two peers may have given one number twice, and then one moves up.
+    pub fn versions(&self) -> Vec<(u32, ArtifactId)> {
+        let held = |(uuid, number): (String, u32)| {
+            Some((number, *self.0.held.get(&format!("checkin/{uuid}"))?))
+        };
+        let mut versions: Vec<_> = self.0.group("version").into_iter().filter_map(held).collect();
+        versions.sort_unstable();
+        for at in 1..versions.len() {
+            versions[at].0 = versions[at].0.max(versions[at - 1].0.saturating_add(1));
+        }
+        if self.status().is_closed() {
+            let last = self
+                .landing()
+                .map(|(_, version)| version)
+                .or(versions.last().map(|&(_, uuid)| uuid));
+            versions.retain(|&(_, uuid)| Some(uuid) == last);
+        }
+        versions
+    }
+
+    pub fn last_version(&self) -> Option<(u32, ArtifactId)> {
+        self.versions().pop()
+    }
+
+    pub fn next_number(&self) -> u32 {
+        self.last_version().map_or(1, |(number, _)| number.saturating_add(1))
+    }
+
+    /// The artifact that lists a version's operations.
+    pub fn list_of(&self, version: ArtifactId) -> Option<ArtifactId> {
+        self.0.held.get(&format!("ops/{version}")).copied()
+    }
+
+    pub fn add_version(&mut self, uuid: ArtifactId, list: ArtifactId) {
+        self.0.set(&format!("version/{uuid}"), self.next_number());
+        self.0.held.extend([(format!("checkin/{uuid}"), uuid), (format!("ops/{uuid}"), list)]);
+    }
+
+    /// Lets go of the versions that a closed change no longer shows.
+    pub fn prune(&mut self) {
+        let Some((number, kept)) = self.last_version().filter(|_| self.status().is_closed()) else {
+            return;
+        };
+        for uuid in
+            self.0.group::<u32>("version").into_keys().filter(|uuid| *uuid != kept.to_string())
+        {
+            ["version", "test"].iter().for_each(|group| self.0.prune(&format!("{group}/{uuid}")));
+            ["checkin", "ops"]
+                .iter()
+                .for_each(|group| _ = self.0.held.remove(&format!("{group}/{uuid}")));
+        }
+        self.0.set(&format!("version/{kept}"), number);
+    }
+
+    pub fn refuse_closed(&self) -> Result<()> {
+        if !self.status().is_closed() {
+            return Ok(());
+        }
+        Err(Error::new(Code::WrongState, format!("the change {} is {}", self.id(), self.status()))
+            .hint("start another with `cambria change new TITLE`"))
+    }
+
+    pub fn describe(&self, repo: &Repo) -> Result<Change> {
+        let version = |(number, uuid)| {
+            let (details, test) =
+                (&repo.manifest(uuid)?.details, self.0.get(&format!("test/{uuid}")));
+            let (test_status, test_output) = test.unwrap_or_default();
+            let (base, message) = (details.parents.first().copied(), readable(&details.comment));
+            Ok(Version { version: number, uuid, base, message, test_status, test_output })
+        };
+        let versions = self.versions().into_iter().map(version).collect::<Result<Vec<_>>>()?;
+        Ok(Change {
+            id: self.id().to_owned(),
+            title: self.title(),
+            author: self.0.get("author").unwrap_or_default(),
+            created: self.0.get("created"),
+            target: self.target(),
+            status: self.status(),
+            version: versions.last().map_or(0, |last| last.version),
+            versions,
+            deps: self.deps(),
+            metadata: self.0.group("meta"),
+            landed: self.landing().map(|(checkin, _)| checkin),
+            overlay: self.overlay(),
+            private: self.0.is_private,
+        })
+    }
+}
+
+impl Repo {
+    /// The record of the one change whose id starts with `prefix`.
+    pub(super) fn change_record(&self, prefix: &str) -> Result<ChangeRecord> {
+        self.take_in_arrivals()?;
+        match &self.store.changes_starting(prefix)?[..] {
+            [id, others @ ..] if !prefix.is_empty() && (others.is_empty() || id == prefix) => {
+                ChangeRecord::read(self, id)
+            }
+            [] => Err(Error::new(Code::NotFound, format!("there is no change {prefix:?}"))
+                .hint("`cambria change list --all` lists them")),
+            ids => Err(Error::new(
+                Code::AmbiguousRev,
+                format!("{prefix:?} could be any of {}", some_of(ids)),
+            )
+            .hint("give more of the id")),
+        }
+    }
+
+    /// The changes that `record` depends on, directly or not, each after those that it needs.
+    pub(super) fn chain_of(&self, record: &ChangeRecord) -> Result<Vec<ChangeRecord>> {
+        let (mut chain, mut seen) = (Vec::new(), BTreeSet::new());
+        let mut stack: Vec<_> = record.deps().into_iter().map(Err).collect();
+        while let Some(next) = stack.pop() {
+            match next {
+                Ok(finished) => chain.push(finished),
+                Err(id) if seen.insert(id.clone()) => {
+                    let dep = ChangeRecord::read(self, &id)?;
+                    let further = dep.deps();
+                    stack.push(Ok(dep));
+                    stack.extend(further.into_iter().map(Err));
+                }
+                Err(_) => {}
+            }
+        }
+        Ok(chain)
+    }
+}

@@ -1,0 +1,209 @@
+//! Finding conflicts as soon as they are made.
+//!
+//! An index says which open changes touch a path. Only those are merged, and for real, so two edits
+//! to different parts of a file are never reported.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::change::ChangeRecord;
+use super::land::CHANGE_KEY;
+use super::work::Progress;
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::RepoPath;
+use crate::store::{EventType, Work};
+use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, Repo, readable};
+
+/// A path at which a change can't be merged with another, or with its target.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct EarlyConflict {
+    /// Where.
+    pub path: RepoPath,
+    /// What kind it is.
+    pub kind: ConflictKind,
+    /// The change, and the other one: open, or landed. A plain check-in has none.
+    pub changes: Vec<String>,
+    /// If it is with the target, the check-in there that last changed the path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub checkin: Option<ArtifactId>,
+}
+
+impl EarlyConflict {
+    /// What tells it from the change's other conflicts.
+    fn key(&self) -> (RepoPath, String) {
+        (
+            self.path.clone(),
+            self.changes
+                .get(1)
+                .cloned()
+                .or(self.checkin.map(|id| id.to_string()))
+                .unwrap_or_default(),
+        )
+    }
+}
+
+impl Repo {
+    /// The conflicts of one open change, or of all.
+    pub fn early_conflicts(&self, change: Option<&str>) -> Result<Vec<EarlyConflict>> {
+        self.take_in_arrivals()?;
+        let ids = change.map_or_else(
+            || self.store.touching_changes(),
+            |id| Ok(vec![self.change_record(id)?.id().to_owned()]),
+        )?;
+        let mut all = Vec::new();
+        for id in ids {
+            // Among all changes, each pair is tried once.
+            let is_wanted = |other: &str| change.is_some() || other > id.as_str();
+            all.extend(self.store.snapshot(|| {
+                self.conflicts_of(
+                    &ChangeRecord::read(self, &id)?,
+                    &self.store.touched_by(&id)?,
+                    is_wanted,
+                )
+            })?);
+        }
+        all.sort_by(|a, b| (&a.path, &a.changes).cmp(&(&b.path, &b.changes)));
+        Ok(all)
+    }
+
+    /// Finds the conflicts at paths that were just edited, and raises an event for each new one. It
+    /// runs after the edits are committed, so of two agents who race, the later sees the earlier.
+    pub(super) fn report_conflicts(&self, progress: &Progress) -> Result<Vec<EarlyConflict>> {
+        let (id, edited) = (
+            progress.record.id(),
+            progress.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>(),
+        );
+        let found =
+            self.store.snapshot(|| self.conflicts_of(&progress.record, &edited, |_| true))?;
+        let (keys, reported) =
+            (found.iter().map(EarlyConflict::key).collect::<Vec<_>>(), self.store.reported(id)?);
+        let over: Vec<_> = reported
+            .iter()
+            .filter(|key| edited.binary_search(&key.0).is_ok() && !keys.contains(key))
+            .collect();
+        if !over.is_empty() || keys.iter().any(|key| !reported.contains(key)) {
+            self.store.write(|tx| {
+                over.iter().try_for_each(|(path, other)| {
+                    tx.set_reported(id, path, other, false).map(drop)
+                })?;
+                for (conflict, (path, other)) in found.iter().zip(&keys) {
+                    if tx.set_reported(id, path, other, true)? {
+                        tx.emit(EventType::ConflictDetected, &json!(conflict))?;
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(found)
+    }
+
+    fn conflicts_of(
+        &self,
+        record: &ChangeRecord,
+        paths: &[RepoPath],
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<EarlyConflict>> {
+        if paths.is_empty() || record.overlay().is_some() || record.status().is_closed() {
+            return Ok(Vec::new());
+        }
+        let (draft, work, chain) =
+            (Draft::new(self), self.work_of(record)?, self.chain_of(record)?);
+        let ours = draft.tree(work.files)?;
+        let mut found = Vec::new();
+        let head = self.heads_of(&work.target)?.first().copied();
+        // While a dependency is open, the base has edits that the target lacks.
+        let since = if chain.iter().all(|dep| dep.status().is_closed()) {
+            work.base
+        } else {
+            self.common_base(work.base, head)?
+        };
+        let with_target =
+            draft.merge(&draft.tree(since)?, [&ours, &draft.tree(head)?], ["", ""])?.conflicts;
+        for conflict in &with_target {
+            let (checkin, landed) = self.last_to_change(conflict, since, head)?;
+            let changes = [record.id().to_owned()].into_iter().chain(landed).collect();
+            found.push(EarlyConflict {
+                path: conflict.path.clone(),
+                kind: conflict.kind,
+                changes,
+                checkin: checkin.or(head),
+            });
+        }
+        let mut others = BTreeSet::new();
+        for path in paths {
+            others.extend(self.store.changes_touching(path)?);
+        }
+        others.retain(|other| {
+            other != record.id() && is_wanted(other) && !chain.iter().any(|dep| dep.id() == other)
+        });
+        for other in others {
+            let Some(theirs) =
+                self.store.work(&other)?.filter(|theirs| theirs.target == work.target)
+            else {
+                continue;
+            };
+            let conflicts = self.between(&draft, &work, &theirs)?;
+            if conflicts.is_empty()
+                || self
+                    .chain_of(&ChangeRecord::read(self, &other)?)?
+                    .iter()
+                    .any(|dep| dep.id() == record.id())
+            {
+                continue;
+            }
+            let changes = vec![record.id().to_owned(), other];
+            found.extend(conflicts.into_iter().map(|Conflict { path, kind, .. }| EarlyConflict {
+                path,
+                kind,
+                changes: changes.clone(),
+                checkin: None,
+            }));
+        }
+        Ok(found)
+    }
+
+    fn common_base(
+        &self,
+        a: Option<ArtifactId>,
+        b: Option<ArtifactId>,
+    ) -> Result<Option<ArtifactId>> {
+        if a == b { Ok(a) } else { Ok(self.merge_bases(a.as_slice(), b.as_slice())?.pop()) }
+    }
+
+    /// The conflicts between two changes' own edits, and not with what landed between their bases.
+    fn between(&self, draft: &Draft, a: &Work, b: &Work) -> Result<Vec<Conflict>> {
+        let generation =
+            |work: &Work| work.base.map(|base| self.store.existing_vertex(base)).transpose();
+        let (older, newer) = if generation(a)? <= generation(b)? { (a, b) } else { (b, a) };
+        let moved = draft.rebased(&draft.layer(older.base, older.files)?, newer.base)?;
+        Ok(draft
+            .merge(&draft.tree(newer.base)?, [&moved, &draft.tree(newer.files)?], ["", ""])?
+            .conflicts)
+    }
+
+    /// The last check-in on the target that changed a conflict's path, and the change that it was.
+    fn last_to_change(
+        &self,
+        conflict: &Conflict,
+        since: Option<ArtifactId>,
+        head: Option<ArtifactId>,
+    ) -> Result<(Option<ArtifactId>, Option<String>)> {
+        let paths = [conflict.path.clone()].into_iter().collect();
+        let query = LogQuery {
+            heads: Vec::from_iter(head),
+            hidden: Vec::from_iter(since),
+            paths,
+            no_follow: true,
+            author: None,
+        };
+        let Some(checkin) = self.log(&query)?.next().transpose()? else { return Ok((None, None)) };
+        Ok((
+            Some(checkin.uuid),
+            self.manifest(checkin.uuid)?.details.extras.get(CHANGE_KEY).map(|id| readable(id)),
+        ))
+    }
+}

@@ -1,0 +1,66 @@
+//! A set of edits, as a base and the files that it becomes.
+
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{Edit, FileChange, Tree};
+use crate::vcs::{Draft, Merged};
+
+#[derive(Clone, PartialEq)]
+pub struct Layer {
+    pub base: Option<ArtifactId>,
+    pub tree: Tree,
+}
+
+impl Draft<'_> {
+    pub(super) fn layer(
+        &self,
+        base: Option<ArtifactId>,
+        files: Option<ArtifactId>,
+    ) -> Result<Layer> {
+        Ok(Layer { base, tree: self.tree(files)? })
+    }
+
+    /// A version, which means how it differs from its parent.
+    pub(super) fn version_layer(&self, version: ArtifactId) -> Result<Layer> {
+        let details = &self.manifest(version)?.details;
+        self.know_renames(details);
+        self.layer(details.parents.first().copied(), Some(version))
+    }
+
+    /// The layer's edits, made on `onto`. They are their side.
+    pub(super) fn replayed(&self, layer: &Layer, onto: &Tree, names: [&str; 2]) -> Result<Merged> {
+        self.merge(&self.tree(layer.base)?, [onto, &layer.tree], names)
+    }
+
+    /// The layer's edits on another base, less those that conflict with it.
+    pub(super) fn rebased(&self, layer: &Layer, base: Option<ArtifactId>) -> Result<Tree> {
+        self.taking(self.replayed(layer, &self.tree(base)?, ["", ""])?, Side::Ours)
+    }
+
+    /// A merge's tree with each conflict settled for one side.
+    pub(super) fn taking(&self, merged: Merged, side: Side) -> Result<Tree> {
+        let (mut cleared, mut put) = (Vec::new(), Vec::new());
+        for conflict in merged.conflicts {
+            cleared.extend(conflict.written.into_iter().map(|path| FileChange {
+                path,
+                old: None,
+                new: None,
+            }));
+            let files = if side == Side::Ours { conflict.ours } else { conflict.theirs };
+            put.extend(files.into_iter().map(|file| FileChange {
+                path: file.path,
+                old: None,
+                new: Some(file.node),
+            }));
+        }
+        let edits: Vec<Edit> =
+            FileChange::chain(cleared, put).iter().map(FileChange::edit).collect();
+        if edits.is_empty() { Ok(merged.tree) } else { self.apply(&merged.tree, edits) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    Ours,
+    Theirs,
+}

@@ -1,0 +1,249 @@
+//! Making a change, editing what it says, and moving it from one status to the next.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+
+use super::change::{Change, ChangeRecord, ChangeStatus, TestStatus};
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{RepoPath, Stamp};
+use crate::store::{EventType, Tx, Work};
+use crate::vcs::{FIRST_BRANCH, Repo, check_name};
+
+/// Of a test's output, the end is kept.
+const MAX_OUTPUT_BYTES: usize = 64 << 10;
+
+/// What a new change is to say.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct NewChange {
+    /// What it is for.
+    pub title: String,
+    /// The branch that it is to land on; by default the workspace's, or `main`.
+    pub target: Option<String>,
+    /// The changes that must land before it. It starts from the last of them that hasn't.
+    pub deps: Vec<String>,
+    /// Whatever its maker wants to add.
+    pub metadata: BTreeMap<String, Value>,
+}
+
+/// Edits to what a change says.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ChangeEdit {
+    /// A new title.
+    pub title: Option<String>,
+    /// A new target.
+    pub target: Option<String>,
+    /// Dependencies to add.
+    pub add_deps: Vec<String>,
+    /// Dependencies to remove.
+    pub remove_deps: Vec<String>,
+    /// Metadata to set; null removes a key.
+    pub metadata: BTreeMap<String, Value>,
+}
+
+impl Repo {
+    /// Makes a change that no workspace is bound to, for operations to be appended to.
+    pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
+        let mut record = self.draft_change(request, FIRST_BRANCH, None, stamp)?;
+        let base = self.base_for(&record)?;
+        self.store.write(|tx| self.start_change(tx, &mut record, base, stamp))?;
+        record.describe(self)
+    }
+
+    /// A new change's record, not yet written.
+    pub(super) fn draft_change(
+        &self,
+        request: &NewChange,
+        branch: &str,
+        overlay: Option<&BTreeSet<RepoPath>>,
+        stamp: &Stamp,
+    ) -> Result<ChangeRecord> {
+        let random = getrandom::u64().map_err(|cause| {
+            Error::new(Code::Io, format!("the system gave no random bytes: {cause}"))
+        })?;
+        let mut record = ChangeRecord::read(self, &format!("{random:016x}"))?;
+        let target = request.target.clone().unwrap_or(branch.to_owned());
+        record.0.is_private = overlay.is_some() || self.is_private(&target)?;
+        record.0.set("author", stamp.actor());
+        record.0.set("created", stamp.date);
+        record.set_status(ChangeStatus::Draft);
+        overlay.iter().for_each(|paths| record.0.set("overlay", paths));
+        let (title, add_deps, metadata) =
+            (Some(request.title.clone()), request.deps.clone(), request.metadata.clone());
+        self.apply_edit(
+            &mut record,
+            &ChangeEdit {
+                title,
+                target: Some(target),
+                add_deps,
+                metadata,
+                remove_deps: Vec::new(),
+            },
+        )?;
+        Ok(record)
+    }
+
+    pub(super) fn start_change(
+        &self,
+        tx: &Tx,
+        record: &mut ChangeRecord,
+        base: Option<ArtifactId>,
+        stamp: &Stamp,
+    ) -> Result<()> {
+        tx.save_work(&Work {
+            change: record.id().to_owned(),
+            base,
+            files: base,
+            start: base,
+            ..Work::default()
+        })?;
+        self.save_change(tx, record, "change new", stamp)
+    }
+
+    /// What a change should be built on now: the version of its last open dependency, or its target.
+    pub(super) fn base_for(&self, record: &ChangeRecord) -> Result<Option<ArtifactId>> {
+        let open = self.chain_of(record)?.into_iter().filter(|dep| !dep.status().is_closed());
+        let version = open.filter_map(|dep| dep.last_version()).next_back();
+        Ok(version.map(|(_, uuid)| uuid).or(self.heads_of(&record.target())?.first().copied()))
+    }
+
+    /// Edits what a change says.
+    pub fn edit_change(&self, id: &str, edit: &ChangeEdit, stamp: &Stamp) -> Result<Change> {
+        self.alter(id, "change edit", stamp, |_, record| self.apply_edit(record, edit))
+    }
+
+    fn apply_edit(&self, record: &mut ChangeRecord, edit: &ChangeEdit) -> Result<()> {
+        if edit.target.is_some() || !edit.add_deps.is_empty() {
+            record.refuse_closed()?;
+        }
+        if let Some(title) = &edit.title {
+            if title.trim().is_empty() {
+                return Err(Error::usage("a change needs a title")
+                    .hint("say in a few words what it is for"));
+            }
+            record.0.set("title", title);
+        }
+        if let Some(target) = &edit.target {
+            check_name("branch", target)?;
+            if self.heads_of(target)?.is_empty() && !self.heads()?.is_empty() {
+                return Err(Error::new(
+                    Code::UnknownRev,
+                    format!("there is no branch called {target:?}"),
+                )
+                .hint("`cambria branch` lists them"));
+            }
+            record.0.set("target", target);
+        }
+        for (deps, value) in [(&edit.remove_deps, None), (&edit.add_deps, Some(true))] {
+            for dep in deps {
+                record.0.set(&format!("dep/{}", self.change_record(dep)?.id()), value);
+            }
+        }
+        let chain = if edit.add_deps.is_empty() && edit.target.is_none() {
+            Vec::new()
+        } else {
+            self.chain_of(record)?
+        };
+        if chain.iter().any(|dep| dep.id() == record.id()) {
+            return Err(Error::new(
+                Code::WrongState,
+                format!("the change {} would depend on itself", record.id()),
+            )
+            .hint("`cambria change deps ID` shows a chain"));
+        }
+        if !record.0.is_private
+            && (self.is_private(&record.target())? || chain.iter().any(|dep| dep.0.is_private))
+        {
+            return Err(Error::new(Code::Forbidden, "a shared change can't build on a private branch or change, which would travel with it")
+                .hint("share that first, with `cambria branch NAME --publish` or `cambria overlay share ID`"));
+        }
+        edit.metadata.iter().for_each(|(key, value)| record.0.set(&format!("meta/{key}"), value));
+        Ok(())
+    }
+
+    /// Moves a change to ready, testing, draft or abandoned, if that may follow what it is now.
+    pub fn set_change_status(
+        &self,
+        id: &str,
+        status: ChangeStatus,
+        stamp: &Stamp,
+    ) -> Result<Change> {
+        self.alter(id, &format!("change {status}"), stamp, |_, record| {
+            record.check_move(status)?;
+            if status == ChangeStatus::Landed {
+                return Err(Error::usage("a change becomes landed only by landing")
+                    .hint("run `cambria change land`"));
+            }
+            record.set_status(status);
+            Ok(())
+        })
+    }
+
+    /// Records how the test of a change under test went. A failure sends it back to draft.
+    pub fn report_test(
+        &self,
+        id: &str,
+        has_passed: bool,
+        output: &str,
+        stamp: &Stamp,
+    ) -> Result<Change> {
+        self.alter(id, "change test", stamp, |tx, record| {
+            let (number, uuid) = record.last_version().filter(|_| record.status() == ChangeStatus::Testing).ok_or_else(|| {
+                Error::new(Code::WrongState, format!("the change {} is {}, and not under test", record.id(), record.status()))
+                    .hint("`cambria change test ID` begins the test of one that is ready")
+            })?;
+            let status = if has_passed { TestStatus::Passed } else { TestStatus::Failed };
+            let kept = &output[output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES))..];
+            record.0.set(&format!("test/{uuid}"), (status, kept));
+            if !has_passed {
+                record.set_status(ChangeStatus::Draft);
+            }
+            tx.emit(EventType::TestResult, &json!({ "change": record.id(), "version": number, "uuid": uuid, "status": status }))
+        })
+    }
+
+    /// Reads, edits and writes a change's record in one transaction.
+    pub(super) fn alter(
+        &self,
+        id: &str,
+        why: &str,
+        stamp: &Stamp,
+        edit: impl FnOnce(&Tx, &mut ChangeRecord) -> Result<()>,
+    ) -> Result<Change> {
+        let found = self.change_record(id)?;
+        self.store.write(|tx| {
+            let mut record = ChangeRecord::read(self, found.id())?;
+            edit(tx, &mut record)?;
+            self.save_change(tx, &mut record, why, stamp)?;
+            record.describe(self)
+        })
+    }
+}
+
+impl ChangeRecord {
+    pub(super) fn check_move(&self, to: ChangeStatus) -> Result<()> {
+        use ChangeStatus::{Abandoned, Draft, Landed, Ready, Testing};
+        self.refuse_closed()?;
+        let refusal = |why: &str, hint: &str| {
+            Err(Error::new(Code::WrongState, format!("the change {} {why}", self.id())).hint(hint))
+        };
+        match (self.status(), to) {
+            (_, Abandoned) => Ok(()),
+            _ if self.overlay().is_some() => refusal(
+                "is an overlay, which never lands",
+                "`cambria overlay off ID` switches it off",
+            ),
+            (Draft, Ready) if self.last_version().is_none() => {
+                refusal("has no version yet", "run `cambria change seal` first")
+            }
+            (Draft, Ready) | (Ready, Testing) | (Testing, Landed | Draft) => Ok(()),
+            (from, _) => refusal(
+                &format!("is {from}, so it can't become {to}"),
+                "the order is `cambria change ready`, `cambria change test` and `cambria change land`",
+            ),
+        }
+    }
+}

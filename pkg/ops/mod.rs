@@ -1,0 +1,49 @@
+//! The agent layer: operations, changes, views, live workspaces and events. docs/agents.md
+//! describes it.
+//!
+//! It adds no second history. A change's operations add up to a tree, sealing makes that tree an
+//! ordinary manifest, and records carry changes and views to peers.
+
+mod append;
+mod arrival;
+mod bind;
+mod capture;
+mod change;
+mod conflicts;
+mod follow;
+mod land;
+mod layer;
+mod lifecycle;
+mod overlay;
+mod queries;
+mod registers;
+mod seal;
+mod snapshot;
+mod view;
+mod watch;
+mod waypoint;
+mod work;
+mod workspaces;
+
+pub use append::{Appended, NewOperation};
+pub use capture::Captured;
+pub use change::{Change, ChangeStatus, TestStatus, Version};
+pub use conflicts::EarlyConflict;
+pub use lifecycle::{ChangeEdit, NewChange};
+pub use snapshot::{Snapshot, ViewConflict};
+pub use view::{Overlay, Policy, View, ViewBase};
+pub use watch::{WatchNews, WatchOptions};
+pub use workspaces::{Removed, WorkspaceInfo};
+
+use crate::error::{Code, Result};
+
+/// Runs `attempt` again for as long as it finds that another writer got in first.
+fn retrying<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    let mut tries = 0..1000;
+    loop {
+        match attempt() {
+            Err(error) if error.code == Code::Moved && tries.next().is_some() => {}
+            outcome => return outcome,
+        }
+    }
+}

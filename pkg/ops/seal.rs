@@ -1,0 +1,214 @@
+//! Turning a change's operations into a version, and moving a change to a newer base.
+
+use std::collections::BTreeMap;
+
+use super::change::{Change, ChangeRecord, ChangeStatus};
+use super::layer::Layer;
+use super::retrying;
+use super::work::Progress;
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::{Details, Edit, RepoPath, Stamp, Tree};
+use crate::store::{OpQuery, OpType, Operation, Work};
+use crate::vcs::{Conflict, Draft, Repo};
+
+impl Repo {
+    /// Makes a version of a change from its operations, all of them or those up to the seq `until`.
+    /// With nothing new, the last version stands. A new version sends a change back to draft.
+    pub fn seal(
+        &self,
+        id: &str,
+        message: Option<&str>,
+        until: Option<i64>,
+        stamp: &Stamp,
+    ) -> Result<Change> {
+        let _kept = self.store.hold_off_gc()?;
+        retrying(|| {
+            let (mut record, draft) = (self.change_record(id)?, Draft::new(self));
+            record.refuse_closed()?;
+            let (work, query) = (
+                self.work_of(&record)?,
+                OpQuery { change: Some(record.id().to_owned()), until, ..OpQuery::default() },
+            );
+            let operations = self.store.operations(&OpQuery { since: work.sealed_seq, ..query })?;
+            let sealed_seq = operations.last().and_then(|op| op.seq).unwrap_or(work.sealed_seq);
+            let tree = match until {
+                Some(until) => tree_at(&draft, &work, until, &operations)?,
+                None => draft.tree(work.files)?,
+            };
+            let last = record.last_version().map(|(_, uuid)| self.manifest(uuid)).transpose()?;
+            let comment =
+                message.map(Into::into).or(last.as_ref().map(|last| last.details.comment.clone()));
+            let mut details = Details::new(
+                Vec::from_iter(work.base),
+                comment.unwrap_or(record.title().into()),
+                stamp,
+            );
+            match last {
+                Some(last)
+                    if last.tree == tree
+                        && last.details.parents == details.parents
+                        && last.details.comment == details.comment =>
+                {
+                    return record.describe(self);
+                }
+                None if tree == draft.tree(work.base)? => {
+                    return Err(Error::new(
+                        Code::NothingToDo,
+                        format!("the change {} has no edits to seal", record.id()),
+                    )
+                    .hint("edit files in its workspace, or use `cambria op append`"));
+                }
+                _ => {}
+            }
+            let mut listed = self.listed(&record, None)?;
+            listed.extend(operations.into_iter().map(|op| Operation {
+                seq: None,
+                parent_seq: None,
+                ..op
+            }));
+            details.renames = renames(&draft, &listed, &draft.tree(work.base)?, &tree)?;
+            let uuid = draft.checkin(tree, details)?;
+            let lines: String =
+                listed.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect();
+            record.add_version(uuid, draft.add_file(lines.into_bytes())?);
+            record.set_status(ChangeStatus::Draft);
+            let prepared = draft.prepare();
+            self.store.write(|tx| {
+                if self.work_of(&record)? != work {
+                    return Err(Error::new(Code::Moved, "the change was edited meanwhile")
+                        .hint("run the command again"));
+                }
+                prepared.store(tx)?;
+                let (start, start_seq) = if sealed_seq >= work.start_seq {
+                    (Some(uuid), sealed_seq)
+                } else {
+                    (work.start, work.start_seq)
+                };
+                tx.save_work(&Work {
+                    version: Some(uuid),
+                    sealed_seq,
+                    start,
+                    start_seq,
+                    ..work.clone()
+                })?;
+                self.save_change(tx, &mut record, "change seal", stamp)
+            })?;
+            record.describe(self)
+        })
+    }
+
+    /// The operations that a version lists, by default the last: all that led to it, from anywhere.
+    pub(super) fn listed(
+        &self,
+        record: &ChangeRecord,
+        version: Option<ArtifactId>,
+    ) -> Result<Vec<Operation>> {
+        let version = version.or(record.last_version().map(|(_, uuid)| uuid));
+        let Some(list) = version.and_then(|version| record.list_of(version)) else {
+            return Ok(Vec::new());
+        };
+        let unreadable = |cause| {
+            Error::new(
+                Code::InvalidArtifact,
+                format!("the change {}'s list of operations can't be read: {cause}", record.id()),
+            )
+            .hint("upgrade Cambria, in case a later release wrote it")
+        };
+        serde_json::Deserializer::from_slice(&self.store.read(list, u64::MAX)?)
+            .into_iter()
+            .map(|op| op.map_err(unreadable))
+            .collect()
+    }
+
+    /// Makes a new version of a change on the newest version of its dependency, or on its target.
+    /// If that conflicts, nothing changes, and the conflicts are returned with the change.
+    pub fn rebase_change(&self, id: &str, stamp: &Stamp) -> Result<(Change, Vec<Conflict>)> {
+        let _kept = self.store.hold_off_gc()?;
+        let conflicts = retrying(|| {
+            let (record, draft) = (self.change_record(id)?, Draft::new(self));
+            record.refuse_closed()?;
+            let (work, base) = (self.work_of(&record)?, self.base_for(&record)?);
+            let merged = draft.replayed(
+                &draft.layer(work.base, work.files)?,
+                &draft.tree(base)?,
+                [&record.target(), record.id()],
+            )?;
+            if merged.conflicts.is_empty() && base != work.base {
+                let next = Layer { base, tree: merged.tree };
+                let mut progress =
+                    Progress::new(&draft, record, work, &next.tree, &next, Vec::new())?;
+                let prepared = draft.prepare();
+                self.store
+                    .write(|tx| prepared.store(tx).and_then(|()| progress.commit(self, tx)))?;
+            }
+            Ok(merged.conflicts)
+        })?;
+        Ok((
+            if conflicts.is_empty() { self.seal_if_edited(id, stamp) } else { self.change(id) }?,
+            conflicts,
+        ))
+    }
+
+    /// Like [`Self::seal`], but a change with no edits is no failure.
+    pub(super) fn seal_if_edited(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+        match self.seal(id, None, None, stamp) {
+            Err(error) if error.code == Code::NothingToDo => self.change(id),
+            outcome => outcome,
+        }
+    }
+}
+
+/// A change's files after the operations up to `until`, of which `unsealed` are the last.
+fn tree_at(draft: &Draft, work: &Work, until: i64, unsealed: &[Operation]) -> Result<Tree> {
+    if until < work.start_seq.max(work.sealed_seq) {
+        return Err(Error::new(
+            Code::Stale,
+            format!("the change {} has been sealed or rebased since seq {until}", work.change),
+        )
+        .hint("go back with `cambria waypoint restore N`, and seal that"));
+    }
+    let mut edits = BTreeMap::new();
+    unsealed.iter().filter(|op| op.seq > Some(work.start_seq)).for_each(|op| op.apply(&mut edits));
+    draft.apply(&draft.tree(work.start)?, edits.into_iter().map(|(path, node)| Edit { path, node }))
+}
+
+/// The renames that some operations come to, from `base` to `tree`: each file's old path.
+fn renames(
+    draft: &Draft,
+    operations: &[Operation],
+    base: &Tree,
+    tree: &Tree,
+) -> Result<BTreeMap<RepoPath, RepoPath>> {
+    let mut origins = BTreeMap::new();
+    for op in operations {
+        match (op.op_type, &op.old_path) {
+            (OpType::Rename, Some(old)) => {
+                let origin = origins.remove(old).unwrap_or(old.clone());
+                origins.insert(op.path.clone(), origin);
+            }
+            (OpType::Delete, _) => _ = origins.remove(&op.path),
+            _ => {}
+        }
+    }
+    let is_only_in = |one: &Tree, other: &Tree, path: &RepoPath| {
+        Ok::<_, Error>(
+            one.get(draft, path.as_bytes())?.is_some()
+                && other.get(draft, path.as_bytes())?.is_none(),
+        )
+    };
+    let mut kept = BTreeMap::new();
+    for (new, old) in origins {
+        kept.extend(
+            (is_only_in(tree, base, &new)? && is_only_in(base, tree, &old)?).then_some((new, old)),
+        );
+    }
+    Ok(kept)
+}
+
+pub fn conflict_in(what: &str, conflicts: &[Conflict]) -> Error {
+    Error::new(
+        Code::Conflict,
+        format!("{what} in {}", some_of(conflicts.iter().map(|conflict| &conflict.path))),
+    )
+}

@@ -1,0 +1,150 @@
+//! Listing a repository's workspaces, and removing one without losing its work.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Serialize, Serializer};
+
+use super::capture::Trigger;
+use crate::error::{Code, Error, IoContext, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::Stamp;
+use crate::store::WorkspaceId;
+use crate::vcs::Repo;
+use crate::workspace::{DOT_CAMBRIA, Place, Purpose, Stashed, State};
+
+/// A workspace of a repository.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct WorkspaceInfo {
+    /// Its number. The one that holds the repository is 0.
+    pub id: i64,
+    /// Its directory, when it was last used.
+    #[serde(serialize_with = "lossy")]
+    pub root: PathBuf,
+    /// Whether that is still there.
+    pub exists: bool,
+    /// Its branch.
+    pub branch: String,
+    /// Its base.
+    pub base: Option<ArtifactId>,
+    /// The change that it is bound to.
+    pub change: Option<String>,
+    /// The view that it stands on.
+    pub view: Option<String>,
+}
+
+fn lossy<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&path.display())
+}
+
+/// A workspace that was removed.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Removed {
+    /// What it was.
+    #[serde(flatten)]
+    pub workspace: WorkspaceInfo,
+    /// The waypoint of its files as they last were, if it ever had edits.
+    pub waypoint: Option<i64>,
+    /// The waypoints that its stashes became.
+    pub stashes: Vec<i64>,
+    /// Whether its directory remains, with the ignored files that it had.
+    pub has_leftovers: bool,
+}
+
+impl Repo {
+    /// The workspaces, oldest first.
+    pub fn workspaces(&self) -> Result<Vec<WorkspaceInfo>> {
+        let describe = |id: WorkspaceId| {
+            let (State { branch, base, notes }, _) = State::load(&self.store, id)?;
+            let root = self
+                .store
+                .workspace_root(id)?
+                .or(self.store.directory().parent().map(Path::to_owned))
+                .unwrap_or_default();
+            let (exists, binding) = (root.join(DOT_CAMBRIA).exists(), notes.binding);
+            Ok(WorkspaceInfo {
+                id: id.0,
+                root,
+                exists,
+                branch,
+                base,
+                change: binding.change,
+                view: binding.view,
+            })
+        };
+        self.store.snapshot(|| self.store.workspace_ids()?.into_iter().map(describe).collect())
+    }
+
+    /// Captures the workspace in `directory`, and removes it. Ignored files aren't stored, so they
+    /// stay where they are.
+    pub fn remove_workspace(&self, directory: &Path, stamp: &Stamp) -> Result<Removed> {
+        let place = Place::open(directory)
+            .ok()
+            .filter(|place| place.repo().store.directory() == self.store.directory());
+        let root = directory
+            .canonicalize()
+            .or_else(|_| std::path::absolute(directory))
+            .at("find", directory)?;
+        let is_gone = |info: &WorkspaceInfo| info.root == root && !info.exists;
+        let open = place.as_ref().and_then(|place| place.workspace().ok());
+        let info = self
+            .workspaces()?
+            .into_iter()
+            .rfind(|info| open.map_or_else(|| is_gone(info), |open| open.id.0 == info.id))
+            .ok_or_else(|| {
+                Error::new(
+                    Code::NotFound,
+                    format!("{} is no workspace of this repository", directory.display()),
+                )
+                .hint("`cambria workspace list` lists them")
+            })?;
+        let id = WorkspaceId(info.id);
+        if id == WorkspaceId::HOME {
+            return Err(Error::new(Code::Forbidden, "that workspace holds the repository")
+                .hint("only further workspaces can be removed"));
+        }
+        let mut turn = open.map(|open| open.turn(Purpose::Store)).transpose()?;
+        if let Some(turn) = &mut turn {
+            // A change takes no files that are in conflict, but a waypoint does.
+            if turn.state.notes.pause.is_some() {
+                turn.state.notes.binding.change = None;
+            }
+            turn.capture(Trigger::Asked, stamp)?;
+        }
+        let (state, _) = State::load(&self.store, id)?;
+        let change = turn.as_ref().map_or(&state, |turn| &turn.state).notes.binding.change.clone();
+        let waypoint =
+            self.store.last_waypoint(id, change.as_deref(), i64::MAX)?.map(|last| last.id);
+        let stashes = self.store.write(|tx| {
+            tx.remove_workspace(id)?;
+            // Each gets a name of its own, since gc keeps the last waypoint under every name.
+            let keep = |(number, stashed): (usize, &Stashed)| {
+                tx.add_waypoint(
+                    id,
+                    stamp.date,
+                    stashed.base(),
+                    stashed.files,
+                    Some(&format!("stash-{number}")),
+                )
+            };
+            state.notes.stashes.iter().enumerate().map(keep).collect()
+        })?;
+        if let Some(turn) = &mut turn {
+            let layers = [change.as_deref()]
+                .into_iter()
+                .chain(state.notes.binding.overlays.keys().map(|id| Some(id.as_str())));
+            let trees =
+                layers.map(|change| Ok(turn.captured(change)?.tree)).collect::<Result<Vec<_>>>()?;
+            turn.remove_files(&trees)?;
+            fs::remove_dir_all(root.join(DOT_CAMBRIA)).at("remove", &root)?;
+        }
+        Ok(Removed {
+            workspace: info,
+            waypoint,
+            stashes,
+            has_leftovers: turn.is_some() && fs::remove_dir(&root).is_err(),
+        })
+    }
+}

@@ -1,0 +1,157 @@
+//! Where each change's work stands in this repository, and which paths it touches. With these, an
+//! operation is checked and a view is made without reading the oplog.
+
+use rusqlite::params;
+
+use super::sql::text;
+use super::{Store, Tx};
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::RepoPath;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Work {
+    pub change: String,
+    pub target: String,
+    /// As it was last reported in an event.
+    pub status: String,
+    /// The check-in that its edits are made on.
+    pub base: Option<ArtifactId>,
+    /// A manifest of that with the edits.
+    pub files: Option<ArtifactId>,
+    /// The version that it continues, and the last operation that this lists.
+    pub version: Option<ArtifactId>,
+    pub sealed_seq: i64,
+    /// A manifest that gives `files` when the operations after `start_seq` are applied to it.
+    pub start: Option<ArtifactId>,
+    pub start_seq: i64,
+}
+
+impl Store {
+    pub fn work(&self, change: &str) -> Result<Option<Work>> {
+        let sql = "SELECT target, status, base, files, version, sealed_seq, start, start_seq FROM work WHERE change_id = ?";
+        self.row(sql, [change], |row| {
+            Ok(Work {
+                change: change.to_owned(),
+                target: row.get(0)?,
+                status: row.get(1)?,
+                base: row.get(2)?,
+                files: row.get(3)?,
+                version: row.get(4)?,
+                sealed_seq: row.get(5)?,
+                start: row.get(6)?,
+                start_seq: row.get(7)?,
+            })
+        })
+    }
+
+    /// The changes whose ids start with `prefix`.
+    pub fn changes_starting(&self, prefix: &str) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM work WHERE change_id >= ?1 AND change_id < ?1 || char(1114111) LIMIT 9", [prefix])
+    }
+
+    /// The changes that wait to land on a branch, in the order in which they became ready.
+    pub fn waiting_for(&self, target: &str) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM work WHERE target = ? AND ready_at IS NOT NULL ORDER BY ready_at", [target])
+    }
+
+    /// The open changes that differ from their bases.
+    pub fn touching_changes(&self) -> Result<Vec<String>> {
+        self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", [])
+    }
+
+    pub fn changes_touching(&self, path: &RepoPath) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM touch WHERE path = ?", [text(path.as_bytes())])
+    }
+
+    pub fn touched_by(&self, change: &str) -> Result<Vec<RepoPath>> {
+        self.values("SELECT path FROM touch WHERE change_id = ? ORDER BY path", [change])
+    }
+
+    /// The conflicts of a change that events have reported: each path, with the other party.
+    pub fn reported(&self, change: &str) -> Result<Vec<(RepoPath, String)>> {
+        let sql = "SELECT path, other FROM reported WHERE change_id = ?";
+        self.rows(sql, [change], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
+    /// Changes whose records have come from a peer since their work was last brought in line.
+    pub fn unseen_changes(&self) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM unseen", [])
+    }
+
+    /// The check-in and the conflicts that a view with these inputs gave, if that is still here.
+    pub fn cached_view(&self, inputs: ArtifactId) -> Result<Option<(ArtifactId, String)>> {
+        let sql = "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) JOIN blob USING (rid) WHERE inputs = ?";
+        self.row(sql, [inputs], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+}
+
+impl Tx<'_> {
+    pub fn save_work(&self, work: &Work) -> Result<()> {
+        let sql = "REPLACE INTO work VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9,
+                     CASE WHEN ?3 IN ('ready', 'testing') THEN coalesce(
+                       (SELECT ready_at FROM work WHERE change_id = ?1), (SELECT max(id) FROM event), 0) END)";
+        let Work { change, target, status, base, files, version, sealed_seq, start, start_seq } =
+            work;
+        self.run(
+            sql,
+            params![change, target, status, base, files, version, sealed_seq, start, start_seq],
+        )
+        .map(drop)
+    }
+
+    pub fn set_touched(&self, change: &str, path: &RepoPath, is_touched: bool) -> Result<()> {
+        let sql = if is_touched {
+            "REPLACE INTO touch VALUES (?, ?)"
+        } else {
+            "DELETE FROM touch WHERE path = ? AND change_id = ?"
+        };
+        self.run(sql, params![text(path.as_bytes()), change]).map(drop)
+    }
+
+    pub fn clear_touched(&self, change: &str) -> Result<()> {
+        self.run("DELETE FROM touch WHERE change_id = ?", [change]).map(drop)
+    }
+
+    /// Notes for both parties that a conflict has been reported, or is over. Returns if that is news.
+    pub fn set_reported(
+        &self,
+        change: &str,
+        path: &RepoPath,
+        other: &str,
+        is_reported: bool,
+    ) -> Result<bool> {
+        let sql = match is_reported {
+            true => "INSERT OR IGNORE INTO reported VALUES (?1, ?2, ?3), (?3, ?2, ?1)",
+            false => {
+                "DELETE FROM reported WHERE path = ?2 AND (change_id = ?1 AND other = ?3 OR change_id = ?3 AND other = ?1)"
+            }
+        };
+        Ok(self.run(sql, params![change, text(path.as_bytes()), other])? > 0)
+    }
+
+    pub fn set_unseen(&self, change: &str, is_unseen: bool) -> Result<()> {
+        self.run(
+            if is_unseen {
+                "REPLACE INTO unseen VALUES (?)"
+            } else {
+                "DELETE FROM unseen WHERE change_id = ?"
+            },
+            [change],
+        )
+        .map(drop)
+    }
+
+    pub fn cache_view(
+        &self,
+        inputs: ArtifactId,
+        checkin: ArtifactId,
+        conflicts: &str,
+    ) -> Result<()> {
+        self.run(
+            "REPLACE INTO view_cache VALUES (?, ?, ?)",
+            params![inputs, self.existing_rid(checkin)?, conflicts],
+        )
+        .map(drop)
+    }
+}

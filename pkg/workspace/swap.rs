@@ -1,0 +1,88 @@
+//! Replacing or removing a file without losing a save that lands at that very instant.
+//!
+//! Looking first leaves a gap, so the old file is moved out whole and looked at afterwards. If it
+//! turns out to have been written to, it is put back.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::disk::{Found, Stat};
+use crate::error::{IoContext, Result};
+
+/// A file that has left the workspace, but still exists.
+pub struct Displaced {
+    pub now_at: PathBuf,
+    pub was_at: PathBuf,
+    /// How it looked when its content was last known.
+    pub stat: Stat,
+    /// What was put in its place.
+    pub successor: Option<Stat>,
+}
+
+#[cfg(any(target_os = "linux", target_os = "macos"))]
+fn rename_with(from: &Path, to: &Path, is_exchange: bool) -> io::Result<()> {
+    use rustix::fs::{CWD, RenameFlags, renameat_with};
+    let flags = if is_exchange { RenameFlags::EXCHANGE } else { RenameFlags::NOREPLACE };
+    Ok(renameat_with(CWD, from, CWD, to, flags)?)
+}
+
+#[cfg(not(any(target_os = "linux", target_os = "macos")))]
+fn rename_with(_: &Path, _: &Path, _: bool) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+fn is_unsupported(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported)
+}
+
+/// Renames, unless something is at `to`. Returns whether it did.
+pub fn move_if_free(from: &Path, to: &Path) -> io::Result<bool> {
+    match rename_with(from, to, false) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        Err(error) if is_unsupported(&error) => fs::rename(from, to).map(|()| true),
+        outcome => outcome.map(|()| true),
+    }
+}
+
+/// Makes two files change places; where that can't be done at once, in three steps.
+pub fn exchange(a: &Path, b: &Path) -> io::Result<()> {
+    match rename_with(a, b, true) {
+        Err(error) if is_unsupported(&error) => {
+            let spare = a.with_file_name(".cambria");
+            fs::rename(b, &spare)
+                .and_then(|()| fs::rename(a, b))
+                .and_then(|()| fs::rename(&spare, a))
+        }
+        outcome => outcome,
+    }
+}
+
+/// Whether a file is still as `stat` says. A rename counts as a change to it, but not as an edit.
+pub fn is_unedited(file: &Path, stat: Stat) -> Result<bool> {
+    Ok(Found::at(file)?
+        .file()
+        .is_some_and(|now| now.stat == Stat { changed: now.stat.changed, ..stat }))
+}
+
+impl Displaced {
+    /// Puts it back if it has been written to, and returns whether it had.
+    pub fn restore_if_edited(&self) -> Result<bool> {
+        if is_unedited(&self.now_at, self.stat)? {
+            return Ok(false);
+        }
+        let is_back = match self.successor {
+            Some(successor) if is_unedited(&self.was_at, successor)? => {
+                exchange(&self.now_at, &self.was_at).map(|()| true)
+            }
+            _ => move_if_free(&self.now_at, &self.was_at),
+        };
+        if !is_back.at("restore", &self.was_at)? {
+            // Its place has been saved to as well, so both are kept.
+            let mut beside = self.was_at.clone();
+            beside.as_mut_os_string().push(format!("~saved{}", self.stat.inode));
+            fs::rename(&self.now_at, &beside).at("restore", &beside)?;
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,206 @@
+//! Hearing of saves from the operating system, and answering scans that ask what has changed.
+//!
+//! It knows nothing of ignore rules. It watches just the directories that scans have gone into, so
+//! an ignored tree gets no watches.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, sync_channel};
+use std::thread;
+use std::time::Duration;
+
+use notify::event::{EventKind, ModifyKind};
+use notify::{Config, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
+
+use super::monitor::{self, ANSWER, Answer, LOCK, Moment, QUESTION, Question};
+use super::{DOT_CAMBRIA, Workspace};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::manifest::RepoPath;
+use crate::os;
+
+/// With more changed paths than this to remember, scanning is as quick.
+const MOST_REMEMBERED: usize = 20_000;
+
+/// What a wait ended with.
+#[derive(PartialEq, Eq)]
+pub enum Heard {
+    Nothing,
+    Save,
+    /// The system gives no events, or no more, so only scanning will find saves.
+    Deaf,
+}
+
+pub struct Watcher {
+    saves: Receiver<()>,
+    inbox: Sender<Option<notify::Result<notify::Event>>>,
+    _only_one: File,
+}
+
+struct Listener {
+    system: RecommendedWatcher,
+    root: PathBuf,
+    watched: BTreeSet<PathBuf>,
+    /// When each path last changed.
+    changed: BTreeMap<RepoPath, u64>,
+    now: Moment,
+    saves: SyncSender<()>,
+}
+
+impl Watcher {
+    /// With `is_deaf`, it only keeps a second watcher from starting.
+    pub fn start(workspace: &Workspace, is_deaf: bool) -> Result<Self> {
+        let (root, directory) = (workspace.root.clone(), monitor::directory(&workspace.root));
+        fs::create_dir_all(&directory).at("create", &directory)?;
+        let only_one = File::create(directory.join("only-one")).at("create", &directory)?;
+        only_one.try_lock().map_err(|_| {
+            Error::new(Code::InProgress, "`watch` is already running in this workspace")
+                .hint("stop that one first")
+        })?;
+        let ((inbox, events), (saved, saves)) = (channel(), sync_channel(1));
+        let handler = {
+            let inbox = inbox.clone();
+            move |event| _ = inbox.send(Some(event))
+        };
+        // Reads raise events too unless they are masked. A write through mmap raises one only on close.
+        let config =
+            Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
+        let listen = || {
+            let mut system = RecommendedWatcher::new(handler, config).ok()?;
+            [&root, &directory]
+                .iter()
+                .try_for_each(|place| system.watch(place, RecursiveMode::NonRecursive))
+                .ok()?;
+            let (now, is_running) = (
+                Moment { era: getrandom::u64().ok()?, count: 0 },
+                os::lock(&directory.join(LOCK)).ok()?,
+            );
+            let mut listener = Listener {
+                system,
+                root,
+                watched: BTreeSet::new(),
+                changed: BTreeMap::new(),
+                now,
+                saves: saved,
+            };
+            Some(thread::spawn(move || {
+                events.into_iter().map_while(|event| listener.hear(event?)).for_each(drop);
+                drop(is_running);
+            }))
+        };
+        (!is_deaf).then(listen);
+        Ok(Self { saves, inbox, _only_one: only_one })
+    }
+
+    pub fn wait(&self, most: Duration) -> Heard {
+        match self.saves.recv_timeout(most) {
+            Ok(()) => Heard::Save,
+            Err(RecvTimeoutError::Timeout) => Heard::Nothing,
+            Err(RecvTimeoutError::Disconnected) => Heard::Deaf,
+        }
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        _ = self.inbox.send(None);
+    }
+}
+
+impl Listener {
+    /// Returns none once it can no longer hear everything.
+    fn hear(&mut self, event: notify::Result<notify::Event>) -> Option<()> {
+        let (event, directory) = (event.ok()?, monitor::directory(&self.root));
+        if event.need_rescan() {
+            self.unwatch(&self.root.clone());
+            self.forget();
+        }
+        let is_replaced = matches!(
+            event.kind,
+            EventKind::Create(_) | EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_))
+        );
+        for path in &event.paths {
+            if path.parent() == Some(&directory)
+                && path.extension().is_some_and(|kind| kind == QUESTION)
+            {
+                self.answer(path)?;
+            } else if !path.starts_with(self.root.join(DOT_CAMBRIA)) && *path != self.root {
+                if is_replaced {
+                    self.unwatch(path);
+                }
+                self.note(path);
+            }
+        }
+        Some(())
+    }
+
+    fn unwatch(&mut self, top: &Path) {
+        let below: Vec<_> = self
+            .watched
+            .range(top.to_owned()..)
+            .take_while(|path| path.starts_with(top))
+            .cloned()
+            .collect();
+        for path in below {
+            // The system has dropped the watch itself if the directory is gone.
+            _ = self.system.unwatch(&path);
+            self.watched.remove(&path);
+        }
+    }
+
+    fn note(&mut self, file: &Path) {
+        // A directory that becomes a workspace, or stops being one, changes as a whole.
+        let file = file.parent().filter(|_| file.ends_with(DOT_CAMBRIA)).unwrap_or(file);
+        let Some(path) = file
+            .strip_prefix(&self.root)
+            .ok()
+            .and_then(|path| RepoPath::new(os::bytes_of(path)).ok())
+        else {
+            return;
+        };
+        self.now.count += 1;
+        self.changed.insert(path, self.now.count);
+        if self.changed.len() > MOST_REMEMBERED + self.watched.len() {
+            self.forget();
+        }
+        _ = self.saves.try_send(());
+    }
+
+    fn forget(&mut self) {
+        self.changed.clear();
+        self.now.era = self.now.era.wrapping_add(1);
+        _ = self.saves.try_send(());
+    }
+
+    fn answer(&mut self, file: &Path) -> Option<()> {
+        let Some(question) = monitor::read::<Question>(file) else { return Some(()) };
+        _ = fs::remove_file(file);
+        for path in &question.directories {
+            let place = self.root.join(os::path_of(path.as_bytes()));
+            if !self.watched.contains(&place) {
+                match self.system.watch(&place, RecursiveMode::NonRecursive) {
+                    Ok(()) => _ = self.watched.insert(place.clone()),
+                    Err(error) if matches!(error.kind, notify::ErrorKind::MaxFilesWatch) => {
+                        return None;
+                    }
+                    // It has gone meanwhile. If not, it counts as changed each time, and is scanned.
+                    Err(_) => {}
+                }
+                self.note(&place);
+            }
+        }
+        let since = question.since.filter(|since| since.era == self.now.era);
+        let changed = since.map(|since| {
+            self.changed
+                .iter()
+                .filter(|(_, count)| **count > since.count)
+                .map(|(path, _)| path.clone())
+                .collect()
+        });
+        monitor::post(
+            &file.with_file_name(ANSWER),
+            &Answer { nonce: question.nonce, now: self.now, changed },
+        );
+        Some(())
+    }
+}

@@ -1,0 +1,72 @@
+//! Shorthands for the agent layer.
+
+use std::io::{BufRead, BufReader, Lines};
+use std::process::{Child, ChildStdout, Stdio};
+
+use serde_json::Value;
+
+use super::Dir;
+
+/// A command that goes on printing lines of JSON, for as long as a test holds it.
+pub struct Running {
+    pub process: Child,
+    lines: Lines<BufReader<ChildStdout>>,
+}
+
+impl Running {
+    /// The next line of this type.
+    pub fn next_of(&mut self, kind: &str) -> Value {
+        let mut lines =
+            self.lines.by_ref().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
+        lines.find(|line| line["type"] == kind).unwrap()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        _ = self.process.kill();
+        _ = self.process.wait();
+    }
+}
+
+impl Dir {
+    pub fn start(&self, line: &str) -> Running {
+        let mut process =
+            self.command(&format!("--json {line}")).stdout(Stdio::piped()).spawn().unwrap();
+        Running { lines: BufReader::new(process.stdout.take().unwrap()).lines(), process }
+    }
+
+    pub fn watch(&self, arguments: &str) -> Running {
+        let mut watch = self.start(&format!("watch {arguments}"));
+        watch.next_of("watching");
+        watch
+    }
+
+    /// Runs `change new`, and returns the id.
+    pub fn change(&self, arguments: &str) -> String {
+        self.json(&format!("change new {arguments}"))["id"].as_str().unwrap().to_owned()
+    }
+
+    /// A new change in a workspace of its own, which is called `name` too.
+    pub fn agent(&self, name: &str) -> (Self, String) {
+        (self.beside(name), self.change(&format!("{name} --workspace ../{name}")))
+    }
+
+    /// The command line that appends these operations.
+    pub fn appending(&self, change: &str, operations: &Value) -> String {
+        self.write("../operations.json", operations.to_string());
+        format!("op append --change {change} ../operations.json")
+    }
+
+    pub fn land(&self) {
+        self.ok("change ready");
+        self.ok("change land");
+    }
+
+    pub fn events(&self, arguments: &str) -> Vec<Value> {
+        self.ok(&format!("events {arguments}"))
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
+    }
+}

@@ -1,0 +1,141 @@
+//! `watch`: capturing saves, sparing scans, and following others.
+
+use std::io::Write;
+
+use crate::support::{Dir, numbered_lines, text, wait_until};
+
+/// How many directories a process is watching.
+fn watches(process: &std::process::Child) -> usize {
+    let infos = std::fs::read_dir(format!("/proc/{}/fdinfo", process.id())).unwrap();
+    infos
+        .filter_map(|info| std::fs::read_to_string(info.ok()?.path()).ok())
+        .map(|info| info.matches("inotify wd:").count())
+        .sum()
+}
+
+#[test]
+fn every_save_is_captured_by_events_or_by_scanning() {
+    for mode in ["", "--poll"] {
+        let dir = Dir::with(&[("a", "1")]);
+        let (id, mut watch) = (dir.change("work"), dir.watch(mode));
+        dir.fails("watch", "in_progress");
+        dir.write("new/deep/file", "saved");
+        watch.next_of("captured");
+        wait_until("the capture", || {
+            dir.run(&format!("change cat {id} new/deep/file")).stdout == b"saved"
+        });
+    }
+}
+
+#[test]
+fn with_a_watcher_status_gives_what_a_full_scan_does() {
+    let dir = Dir::with(&[("a/b/f", "1"), ("c/f", "1"), (".gitignore", "out\n")]);
+    let (_watch, mut random) = (dir.watch(""), fastrand::Rng::with_seed(11));
+    let places = ["a", "a/b", "c", "out", "a/out", "n", "n/m"];
+    for round in 0..70 {
+        let [one, other] = [0; 2].map(|_| places[random.usize(..places.len())]);
+        let script = match random.u8(..11) {
+            0 => format!("rm -rf {one}"),
+            1 | 2 => format!("mv {one} {other}"),
+            3 => format!("echo {} > .gitignore", ["out", "f", "n", ""][random.usize(..4)]),
+            4 => r#""$CAMBRIA" checkin -m round"#.to_owned(),
+            5 => format!(
+                r#""$CAMBRIA" {}"#,
+                ["undo", "checkout --force @~", "add out", "forget c", "stash"][random.usize(..5)]
+            ),
+            6 => format!("chmod +x {one}/f"),
+            7 => format!("mkdir -p .git/info; echo {one} > .git/info/exclude"),
+            _ => format!("mkdir -p {one}; echo {round} > {one}/f"),
+        };
+        dir.sh(&format!("({script}) >/dev/null 2>&1 || true"));
+        let watched = dir.changes();
+        // Where names fold the watcher isn't asked, and these names are the same either way.
+        dir.write("../scanning/cambria/config.toml", "workspace.folds_names = true");
+        let scanned = dir
+            .command("status --short")
+            .env("XDG_CONFIG_HOME", dir.beside("scanning").path)
+            .output()
+            .unwrap();
+        assert_eq!(
+            watched,
+            text(&scanned.stdout).lines().collect::<Vec<_>>(),
+            "round {round}: {script}"
+        );
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_ignored_tree_gets_no_watches_and_status_leaves_the_rest_unscanned() {
+    let dir = Dir::with(&[(".gitignore", "out\n"), ("src/a", "1"), ("quiet/a", "1")]);
+    dir.sh("for n in $(seq 50); do mkdir -p out/$n; done; touch out/7/built; ln quiet/a ../link");
+    let mut watch = dir.watch("");
+    assert_eq!(watches(&watch.process), 4);
+    // No event comes of an edit through a link from outside, so only a scan could find this one.
+    dir.assert_clean();
+    dir.sh("echo 2 > ../link; echo 2 > src/a");
+    assert_eq!(dir.changes(), ["M src/a"]);
+    watch.next_of("captured");
+    dir.write(".gitignore", "");
+    assert_eq!(dir.changes(), ["M .gitignore", "A out/7/built", "M quiet/a", "M src/a"]);
+}
+
+#[test]
+fn automatic_capture_leaves_out_a_huge_new_file_and_says_so() {
+    let dir = Dir::with(&[("a", "1")]);
+    let mut watch = dir.watch("");
+    dir.sh("truncate -s 70M ../huge; mv ../huge huge");
+    assert_eq!(watch.next_of("captured")["skipped"], serde_json::json!(["huge"]));
+    assert_eq!((dir.changes(), dir.ok("waypoint")), (vec!["A huge".to_owned()], String::new()));
+}
+
+#[test]
+fn following_merges_what_lands_and_on_a_conflict_leaves_the_files_alone() {
+    let dir = Dir::with(&[("f", &numbered_lines(9))]);
+    let (own, id) = dir.agent("own");
+    own.sh("sed -i 1s/line/mine/ f");
+    let mut watch = own.watch("--follow");
+    dir.sh(r#"sed -i 9s/line/landed/ f; "$CAMBRIA" checkin -m clean"#);
+    assert_eq!(watch.next_of("followed")["uuid"], dir.uuid("main"));
+    let merged = numbered_lines(9).replace("line 1", "mine 1").replace("line 9", "landed 9");
+    assert_eq!(own.read("f"), merged);
+    dir.sh(r#"sed -i 1s/line/landed/ f; echo > new; "$CAMBRIA" checkin -m clash"#);
+    watch.next_of("blocked");
+    assert_eq!((own.read("f"), own.has("new")), (merged, false));
+    assert_eq!(
+        dir.events("--type conflict_detected").pop().unwrap()["changes"],
+        serde_json::json!([id])
+    );
+    own.sh("sed -i 1s/mine/line/ f");
+    watch.next_of("followed");
+    assert_eq!(own.files(), dir.files());
+}
+
+#[test]
+fn following_never_loses_a_save_however_close_it_comes() {
+    let dir = Dir::with(&[("f", "top\n\nmiddle\n\n")]);
+    let (own, _) = dir.agent("own");
+    let _watch = own.watch("--follow");
+    let saves = std::thread::scope(|scope| {
+        let landing = scope.spawn(|| dir.sh(r#"for n in $(seq 12); do sed -i "1s/.*/top $n/" f; "$CAMBRIA" checkin -m $n; sleep 0.1; done"#));
+        let save = |n: u64| {
+            std::fs::File::options()
+                .append(true)
+                .open(own.path.join("f"))
+                .unwrap()
+                .write_all(format!("save {n}\n").as_bytes())
+                .unwrap();
+            // This spreads the saves over the landings, and waits for nothing.
+            std::thread::sleep(std::time::Duration::from_millis(n % 30));
+        };
+        (0..).take_while(|_| !landing.is_finished()).map(save).count()
+    });
+    let expected = format!(
+        "top 12\n\nmiddle\n\n{}",
+        (0..saves).map(|n| format!("save {n}\n")).collect::<String>()
+    );
+    wait_until("the last landing", || {
+        own.ok("status").contains(" 12\n") && own.read("f").starts_with("top 12")
+    });
+    assert_eq!(own.read("f"), expected);
+}
