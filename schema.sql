@@ -38,6 +38,7 @@ CREATE TABLE record (
   rid   INTEGER PRIMARY KEY,        -- a blob that is a record
   state INTEGER NOT NULL            -- 0 shared, 1 private, 2 waiting for content
 );
+CREATE INDEX record_private ON record (state) WHERE state = 1;
 
 ------------------------------------------------------------------------------------------------
 -- Derived: `cambria rebuild` makes these again from the tables above.
@@ -239,15 +240,18 @@ CREATE TABLE waypoint (             -- a workspace's files as a capture found th
   date      TEXT NOT NULL,          -- RFC 3339, for people
   base      BLOB,                   -- the hash of the workspace's base
   files     BLOB NOT NULL,          -- the hash of a manifest that is only a file list
-  change_id TEXT NOT NULL,          -- the change or overlay that the edits went to, or ''
+  change_id TEXT NOT NULL,          -- the change that the edits went to, or '', or 'set-aside'
   seq       INTEGER NOT NULL        -- the oplog's head just after it
 );
 CREATE INDEX waypoint_by_owner ON waypoint (workspace, change_id);
 
+-- What each workspace last captured for each change, which gc keeps however old it is.
+CREATE VIEW last_waypoint AS
+  SELECT max(id) FROM waypoint WHERE change_id <> 'set-aside' GROUP BY workspace, change_id;
+
 -- All that local state needs, as in `pin`, and from when on its grace period runs; NULL for never.
 CREATE VIEW needed (hash, kind, time) AS
-  WITH last AS (SELECT max(id) FROM waypoint GROUP BY workspace, change_id),
-       w AS (SELECT base, files, iif(id IN last, NULL, time) AS time FROM waypoint)
+  WITH w AS (SELECT base, files, iif(id IN last_waypoint, NULL, time) AS time FROM waypoint)
   SELECT hash, kind, time FROM pin LEFT JOIN step ON step.id = pin.step
   UNION ALL SELECT base, 0, time FROM w UNION ALL SELECT files, 1, time FROM w
   UNION ALL SELECT base, 0, NULL FROM work UNION ALL SELECT version, 0, NULL FROM work

@@ -12,7 +12,7 @@ import time
 from typing import NamedTuple
 
 PROJECT = pathlib.Path(__file__).resolve().parent.parent
-CAMBRIA = str(PROJECT / "target/release/cambria")
+CAMBRIA = os.environ.get("CAMBRIA", str(PROJECT / "target/release/cambria"))
 
 
 class Run(NamedTuple):
@@ -57,8 +57,9 @@ def report(work, ours, gits=None):
 
 @contextlib.contextmanager
 def scratch():
-    """Builds Cambria, and gives a directory that is also the home of a user with no settings."""
-    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=PROJECT, check=True)
+    """Builds Cambria unless $CAMBRIA names one, and gives a directory that is also the home of a user with no settings."""
+    if "CAMBRIA" not in os.environ:
+        subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=PROJECT, check=True)
     with tempfile.TemporaryDirectory() as directory:
         os.environ.update(HOME=directory, CAMBRIA_USER="Benchmark <benchmark@example.org>")
         os.environ.pop("XDG_CONFIG_HOME", None)

@@ -131,3 +131,19 @@ fn two_values_of_a_tag_are_a_fork_until_one_is_forced() {
     dir.fails("show v1", "ambiguous_rev");
     assert_eq!(dir.uuid("tag/v1"), dir.uuid("@"));
 }
+
+#[test]
+fn private_work_stays_private_past_a_deletion_and_is_never_shared_unannounced() {
+    let dir = Dir::with(&[("a", "1")]);
+    let (clone, own) = (dir.cloned(".", "clone"), dir.beside("own"));
+    dir.ok("branch wip --private");
+    dir.ok("checkout wip ../own");
+    own.checkin("secret", &[("s", "the secret")]);
+    clone.ok("branch wip");
+    dir.ok("pull ../clone");
+    dir.ok("branch wip --delete");
+    own.checkin("more", &[("t", "1")]);
+    dir.ok("push");
+    assert!(!clone.stores("the secret"));
+    assert!(own.notices("tag v1").contains("private branch wip will travel"));
+}

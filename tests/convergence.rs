@@ -75,7 +75,12 @@ fn peers_converge_whatever_the_order_of_work_and_syncs() {
         let (first_tips, first_heads) = (tips(&dirs[0]), places[0].repo().heads().unwrap());
         assert!(!first_heads.is_empty());
         for (place, dir) in places.iter().zip(&dirs) {
-            assert_eq!(sync(place, &dirs[0], Direction::Both, None).unwrap(), 0, "seed {seed}");
+            assert_eq!(
+                sync(place, &dirs[usize::from(dir.path == dirs[0].path)], Direction::Both, None)
+                    .unwrap(),
+                0,
+                "seed {seed}"
+            );
             assert!(place.repo().verify().unwrap().is_sound(), "seed {seed}");
             place.repo().rebuild().unwrap();
             assert_eq!(

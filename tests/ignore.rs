@@ -107,3 +107,14 @@ fn add_tracks_an_ignored_file_and_forget_drops_one_but_leaves_it() {
     dir.fails("add nothing", "not_found");
     dir.fails("forget nothing", "not_found");
 }
+
+#[test]
+fn a_directory_that_stops_being_ignored_takes_new_files() {
+    let dir = Dir::with(&[(".gitignore", "lib/\n")]);
+    dir.checkin("tracked", &[(".gitignore", ""), ("lib/a", "1")]);
+    dir.ok("checkout @~");
+    dir.write("lib/junk", "1");
+    dir.ok("checkout main");
+    dir.write("lib/new", "1");
+    assert_eq!(dir.changes(), ["A lib/new"]);
+}

@@ -110,3 +110,11 @@ fn a_newer_format_and_a_foreign_file_are_refused_untouched() {
     dir.write(".cambria/repo.db", "something else altogether, which is no database");
     assert!(dir.fails("status", "damaged").contains("repo.db"));
 }
+
+#[test]
+fn checking_in_a_good_copy_mends_a_damaged_one() {
+    let dir = Dir::with(&[("a", "the content")]);
+    dir.database().execute_batch("UPDATE repository SET collecting = 1; UPDATE blob SET content = zeroblob(11) WHERE size = 11").unwrap();
+    dir.checkin("again", &[("copy", "the content")]);
+    dir.ok("verify");
+}

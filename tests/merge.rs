@@ -276,3 +276,67 @@ fn a_merge_tool_gets_three_versions_and_one_that_fails_changes_nothing() {
     dir.ok("resolve --tool a");
     assert_eq!((dir.read("a").as_str(), dir.conflicts().len()), ("1\nours\ntheirs\n", 0));
 }
+
+#[test]
+fn a_paused_merge_keeps_what_a_scan_cant_see_and_leaves_other_edits_out() {
+    let dir = Dir::repo();
+    dir.sh(r#"git init -qb main ../git; cd ../git; link() { git update-index --add --cacheinfo 160000,$1111111111111111111111111111111111111111,sub; }
+        echo 1 > f; echo 1 > run; git add .; link 1; git commit -qm first; git checkout -qb side
+        echo theirs > f; echo new > a.log; chmod +x run; git add f a.log run; link 2; git commit -qm theirs
+        git checkout -q main; echo ours > f; echo '*.log' > .gitignore; git add f .gitignore; git commit -qm ours"#);
+    dir.ok("import ../git");
+    dir.ok("config workspace.exec_bits false");
+    dir.ok("checkout main");
+    dir.write("notes", "mine");
+    for (start, finish) in
+        [("merge side", "checkin"), ("cherry-pick side", "cherry-pick --continue")]
+    {
+        dir.fails(start, "conflict");
+        dir.ok("resolve --theirs f");
+        dir.ok(finish);
+        assert_eq!(
+            (dir.ok("diff side @ --name-only").as_str(), dir.changes()),
+            (".gitignore\n", vec!["A notes".to_owned()])
+        );
+        dir.ok("reset --hard @~");
+        dir.write("notes", "mine");
+    }
+}
+
+#[test]
+fn bases_that_disagree_about_a_new_binary_file_settle_nothing_unasked() {
+    let dir = Dir::diverged(&[("f", "1")], r"printf 'ours\0' > b", r"printf 'theirs\0' > b");
+    let ours = dir.uuid("main");
+    dir.sh(&format!(
+        r#"c() {{ "$CAMBRIA" "$@"; }}; keep() {{ ! c merge $1; c resolve --ours b; c checkin; }}
+        keep side; c checkout side; keep {ours}"#
+    ));
+    dir.fails("merge main", "conflict");
+}
+
+#[test]
+fn a_long_criss_cross_of_many_branches_is_merged_without_blowing_up() {
+    let dir = Dir::repo();
+    let mut stream = String::new();
+    for (level, branch) in (0..30).flat_map(|level| (0..3).map(move |branch| (level, branch))) {
+        let mark = 3 * level + branch + 1;
+        stream += &format!(
+            "commit refs/heads/b{branch}\nmark :{mark}\ncommitter A <a@example.org> {mark} +0000\ndata 0\n"
+        );
+        for (word, other) in
+            [("from", 0), ("merge", 1), ("merge", 2)].into_iter().filter(|_| level > 0)
+        {
+            stream += &format!("{word} :{}\n", 3 * (level - 1) + (branch + other) % 3 + 1);
+        }
+        for other in 0..3 {
+            stream += &format!(
+                "M 644 inline f{other}\ndata <<E\n{}\nE\n",
+                level + u32::from(other == branch && level > 0)
+            );
+        }
+    }
+    dir.write("../stream", stream);
+    dir.sh("git init -q --bare ../git; git -C ../git fast-import --quiet < ../stream");
+    dir.ok("import ../git");
+    assert_eq!(dir.ok("merge-tree b0 b1 --name-only"), "f1\n");
+}

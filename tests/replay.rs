@@ -44,7 +44,9 @@ fn a_rebase_can_be_given_up_or_skip_a_checkin() {
     dir.ok("rebase --abort");
     assert_eq!((dir.files(), dir.json("status")), before);
     dir.fails("rebase main", "conflict");
+    dir.write("notes", "made meanwhile");
     dir.ok("rebase --skip");
+    assert_eq!(dir.changes(), ["M mine", "A notes"]);
     assert_eq!(
         (dir.messages("").join(" ").as_str(), dir.read("a").as_str()),
         ("last theirs ours first", "ours\n")

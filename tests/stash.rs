@@ -55,3 +55,17 @@ fn a_stash_that_conflicts_is_kept() {
     assert_eq!((dir.read("a").as_str(), dir.ok("stash list").lines().count()), ("stashed\n", 1));
     dir.ok("checkin -m late");
 }
+
+#[test]
+fn a_stash_leaves_a_forgotten_file_alone_and_knows_a_slip_from_a_path() {
+    let dir = Dir::with(&[("a", "1"), ("local", "1")]);
+    dir.sh("echo 2 > a; printf mine > local");
+    dir.ok("forget local");
+    dir.fails("stash lsit", "not_found");
+    dir.ok("stash save half");
+    dir.ok("stash pop");
+    assert_eq!(
+        (dir.read("local").as_str(), dir.changes().join(",").as_str()),
+        ("mine", "M a,D local")
+    );
+}

@@ -133,7 +133,8 @@ fn unrelated_histories_are_refused_until_the_flag_allows_them() {
         dir.fails(&format!("{line} ../other"), "unrelated");
     }
     assert!(!dir.stores("2") && !other.stores("1"));
-    dir.fails("sync", "usage");
+    dir.fails("sync", "not_found");
+    dir.fails("sync .", "nothing_to_do");
     dir.ok("sync ../other --allow-unrelated");
     other.checkin("more", &[("b", "3")]);
     dir.ok("sync");

@@ -88,5 +88,14 @@ fn wrong_usage_exits_with_two_and_gits_words_get_advice() {
     assert_eq!(dir.run("status --nonsense").status.code(), Some(2));
     assert!(dir.fails("status --nonsense", "usage").contains("--nonsense"));
     assert!(text(&dir.run("diff --cached").stderr).contains("hint: there is no staging"));
+    dir.checkin("first", &[("a", "1")]);
+    dir.checkin("second", &[("a", "2")]);
+    assert_eq!(dir.messages("-1"), ["second"]);
+    assert_eq!(
+        ["diff --quiet", "diff --quiet @~...@"].map(|line| dir.run(line).status.code()),
+        [Some(0), Some(1)]
+    );
+    dir.write("../message", b"caf\xe9");
+    assert!(dir.fails("checkin -F ../message", "invalid_settings").contains("isn't UTF-8"));
     assert!(dir.ok("status --json").starts_with('{'));
 }

@@ -90,3 +90,32 @@ fn reset_keeps_or_replaces_the_files_and_restore_brings_some_back() {
     dir.ok("reset --hard");
     assert!(!dir.has("x.o"));
 }
+
+#[test]
+fn a_set_aside_edit_can_be_had_back_when_its_step_no_longer_can_be_undone() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.checkin("second", &[("b", "1")]);
+    dir.write("a", "precious");
+    assert!(dir.notices("reset --hard @~").contains("`cambria waypoint merge 1`"));
+    dir.ok("checkout main ../other");
+    dir.beside("other").checkin("built on", &[("c", "1")]);
+    dir.fails("undo", "moved");
+    dir.ok("waypoint merge 1");
+    assert_eq!(dir.read("a"), "precious");
+}
+
+#[test]
+fn a_workspace_that_is_behind_or_beyond_its_branch_is_told_what_that_means() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.checkin("second", &[("a", "2")]);
+    dir.ok("checkout main ../other");
+    dir.checkin("third", &[("a", "3")]);
+    assert!(dir.beside("other").notices("reset @~").contains("main keeps check-ins"));
+    dir.beside("other").ok("checkout --force main");
+    dir.ok("reset --hard @~");
+    assert!(
+        dir.beside("other")
+            .notices("checkin -m more --allow-empty")
+            .contains("its parent wasn't on main")
+    );
+}

@@ -5,6 +5,29 @@ use std::ffi::OsString;
 const NO_STAGING: &str =
     "there is no staging: `cambria checkin -m MSG [PATH...]` records every file that isn't ignored";
 
+/// The command line, with git's `log -3` as `log -n3` and its `stash save MSG` as `stash -m MSG`.
+pub fn respelled(mut words: Vec<OsString>) -> Vec<OsString> {
+    let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+    let mut at = 1;
+    while let Some(word) = words[..end].get(at).filter(|word| *word == "-C" || *word == "--json") {
+        at += if word == "-C" { 2 } else { 1 };
+    }
+    match words.get_mut(at..end).unwrap_or_default() {
+        [command, rest @ ..] if command == "log" => {
+            for word in rest {
+                let count =
+                    word.to_str().and_then(|word| word.strip_prefix('-')?.parse::<usize>().ok());
+                count.into_iter().for_each(|count| *word = format!("-n{count}").into());
+            }
+        }
+        [command, save, message @ ..] if command == "stash" && save == "save" => {
+            *save = if message.is_empty() { "push" } else { "-m" }.into()
+        }
+        _ => {}
+    }
+    words
+}
+
 /// Advice for a command line that couldn't be parsed.
 pub fn advice(words: &[OsString]) -> Option<&'static str> {
     let mut words = words.iter().filter_map(|word| word.to_str());
@@ -20,7 +43,34 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
     Some(match command {
         "stage" | "unstage" => NO_STAGING,
         "add" if has(&["-p", "--patch", "-i"]) => NO_STAGING,
-        "diff" | "restore" if has(&["--cached", "--staged"]) => NO_STAGING,
+        "diff" if has(&["--cached", "--staged"]) => {
+            "there is no staging: plain `cambria diff` shows all that a check-in would record"
+        }
+        "restore" if has(&["--staged"]) => NO_STAGING,
+        "reset" if rest.len() > 1 && !has(&["--hard"]) => {
+            "there is no staging; `cambria restore PATH` takes edits back"
+        }
+        "log" | "show"
+            if rest
+                .iter()
+                .any(|word| word.starts_with("--format") || word.starts_with("--pretty")) =>
+        {
+            "use --oneline, or --json for any other shape"
+        }
+        "log" if has(&["--reverse", "--since", "--grep", "--first-parent"]) => {
+            "take the list with --json, and filter or reverse that"
+        }
+        "commit" | "checkin" if has(&["--author", "--date"]) => "set CAMBRIA_USER or CAMBRIA_DATE",
+        "init" if has(&["-b", "--initial-branch"]) => {
+            "the first branch is main; `cambria checkout -b NAME` starts on another"
+        }
+        "config" if has(&["--get"]) => "`cambria config KEY` prints a setting",
+        "switch" | "checkout" if has(&["--detach"]) => {
+            "a workspace is always on a branch; `cambria checkout REV` goes to any check-in"
+        }
+        "switch" | "checkout" if has(&["-B", "-C"]) => {
+            "run `cambria branch NAME --force`, then `cambria checkout NAME`"
+        }
         "rm" => {
             "delete the file, and the next check-in records that; `cambria forget PATH` keeps the file"
         }
@@ -39,7 +89,8 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
             "`cambria branch OLD --rename NEW` renames a branch"
         }
         "branch" if has(&["--show-current"]) => "`cambria status --json` gives the branch",
-        "checkout" if has(&["--ours", "--theirs"]) => "`cambria resolve --ours PATH` takes a side",
+        "checkout" if has(&["--ours"]) => "`cambria resolve --ours PATH` takes our side",
+        "checkout" if has(&["--theirs"]) => "`cambria resolve --theirs PATH` takes their side",
         "mergetool" => "`cambria resolve --tool --all` runs the merge tool",
         "blame" => "the file comes first, as in `cambria blame PATH --rev REV`",
         "worktree" => "`cambria checkout REV DIR` makes a further workspace",

@@ -23,7 +23,7 @@ use context::Context;
 use output::Output;
 
 fn main() -> ExitCode {
-    let cli = match Cli::try_parse() {
+    let cli = match Cli::try_parse_from(git_words::respelled(std::env::args_os().collect())) {
         Ok(cli) => cli,
         Err(problem) => return misused(&problem),
     };

@@ -28,6 +28,7 @@ pub struct Output {
     is_closed: bool,
     /// Whether the JSON that was written has the error in it.
     has_shown_error: bool,
+    differs: bool,
 }
 
 /// Paints text, if its stream is a terminal that wants colour.
@@ -66,6 +67,7 @@ impl Output {
             pager: None,
             is_closed: false,
             has_shown_error: false,
+            differs: false,
         }
     }
 
@@ -149,6 +151,11 @@ impl Output {
         self.result(&value, text).and(Err(error))
     }
 
+    /// Makes the command exit with 1 though nothing failed, as `diff --exit-code` does.
+    pub fn set_differs(&mut self) {
+        self.differs = true;
+    }
+
     pub fn finish(mut self, outcome: Result<()>) -> ExitCode {
         let outcome = outcome.and_then(|()| self.flush());
         let failure = outcome.err().filter(|_| !self.is_closed);
@@ -157,7 +164,7 @@ impl Output {
         }
         drop(self.sink);
         _ = self.pager.as_mut().map(Child::wait);
-        let Some(error) = failure else { return ExitCode::SUCCESS };
+        let Some(error) = failure else { return ExitCode::from(u8::from(self.differs)) };
         tell("error", BAD, &error.message);
         if let Some(hint) = &error.hint {
             tell("hint", NAME, hint);

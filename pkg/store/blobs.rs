@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::sql::stored_as_number;
 use super::{Packed, Packing, Store, Tx, bases_first};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::os;
 
@@ -110,6 +110,19 @@ impl Tx<'_> {
     /// Stores an artifact unless it is there already. Its base or its chunks must be.
     pub fn put(&self, packed: &Packed) -> Result<Rid> {
         if let Some(rid) = self.rid(packed.id)? {
+            // Relying on a damaged copy would lose the good one, which can mend it instead.
+            let is_whole = matches!(packed.packing, Packing::Plain | Packing::Zstd);
+            let is_same = || {
+                self.packed(packed.id).is_ok_and(|stored| {
+                    (stored.packing, &stored.bytes) == (packed.packing, &packed.bytes)
+                })
+            };
+            if is_whole
+                && !is_same()
+                && self.read(packed.id, packed.size).is_err_and(|error| error.code == Code::Damaged)
+            {
+                self.repack_all(std::slice::from_ref(packed))?;
+            }
             return Ok(rid);
         }
         let base = packed.packing.base().map(|base| self.existing_rid(base)).transpose()?;

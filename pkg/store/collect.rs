@@ -106,9 +106,7 @@ impl Tx<'_> {
     /// Forgets the steps and waypoints from up to `time`, but for the last waypoint of each owner.
     pub fn expire_steps(&self, time: i64) -> Result<()> {
         self.run("DELETE FROM pin WHERE step IN (SELECT id FROM step WHERE time <= ?)", [time])?;
-        let sql = "DELETE FROM waypoint WHERE time <= ?
-                   AND id NOT IN (SELECT max(id) FROM waypoint GROUP BY workspace, change_id)";
-        self.run(sql, [time])?;
+        self.run("DELETE FROM waypoint WHERE time <= ? AND id NOT IN last_waypoint", [time])?;
         self.run("DELETE FROM step WHERE time <= ?", [time]).map(drop)
     }
 

@@ -91,6 +91,19 @@ impl Store {
         Ok(self.record_state(record)? == Some(RecordState::Shared))
     }
 
+    /// The subjects that have a live private record.
+    pub fn private_subjects(&self) -> Result<Vec<Subject>> {
+        if self.value::<i64>("SELECT 1 FROM record WHERE state = 1", [])?.is_none() {
+            return Ok(Vec::new());
+        }
+        Ok(self
+            .tips(None)?
+            .into_iter()
+            .filter(|tip| tip.is_private)
+            .map(|tip| tip.subject)
+            .collect())
+    }
+
     pub fn phantom_count(&self) -> Result<usize> {
         Ok(self.value::<i64>("SELECT count(DISTINCT hash) FROM phantom", [])?.unwrap_or(0) as usize)
     }

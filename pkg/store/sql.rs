@@ -78,7 +78,8 @@ impl From<rusqlite::Error> for Error {
             Some(ErrorCode::SystemIoFailure) => {
                 failure("check the disk and its free space, then run the command again")
             }
-            _ => Error::damaged(format!("the repository's database is damaged: {error}")),
+            _ => Error::new(Code::Damaged, format!("the repository's database is damaged: {error}"))
+                .hint("try `cambria rebuild`; if that fails too, restore .cambria from a backup, or clone a peer"),
         }
     }
 }

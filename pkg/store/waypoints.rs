@@ -23,7 +23,7 @@ pub struct Waypoint {
     pub base: Option<ArtifactId>,
     /// A manifest that lists the files.
     pub files: ArtifactId,
-    /// The change that the edits went to.
+    /// The change that the edits went to, or `set-aside` if a command overwrote them.
     pub change: Option<String>,
     /// The oplog's head just after it.
     pub seq: i64,
@@ -72,13 +72,27 @@ impl Store {
         change: Option<&str>,
         before: i64,
     ) -> Result<Option<Waypoint>> {
-        let sql =
-            select!("WHERE workspace = ? AND change_id = ? AND id < ? ORDER BY id DESC LIMIT 1");
+        let sql = select!(
+            "WHERE workspace = ? AND change_id = nullif(?, 'set-aside') AND id < ? ORDER BY id DESC LIMIT 1"
+        );
         self.row(sql, params![workspace, change.unwrap_or_default(), before], from_row)
     }
 }
 
 impl Tx<'_> {
+    /// Adds a waypoint that follows no other, and that gc keeps only for its grace period.
+    pub fn add_set_aside(
+        &self,
+        workspace: WorkspaceId,
+        base: Option<ArtifactId>,
+        files: ArtifactId,
+    ) -> Result<i64> {
+        let sql = "INSERT INTO waypoint (workspace, time, date, base, files, change_id, seq)
+                   VALUES (?, unixepoch(), strftime('%FT%T+00:00'), ?, ?, 'set-aside', ?)";
+        self.run(sql, params![workspace, base, files, self.oplog_head()?])?;
+        Ok(self.db.last_insert_rowid())
+    }
+
     pub fn add_waypoint(
         &self,
         workspace: WorkspaceId,

@@ -1,6 +1,6 @@
 //! A whole sync: compare tips, then pull what is theirs alone and push what is ours.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
@@ -76,7 +76,9 @@ impl Connection {
     pub fn open(peer: &Peer, options: &SyncOptions) -> Result<Self> {
         Ok(match &peer.0 {
             Address::Url(url) => Self::Http(Client::new(url, options)?),
-            Address::Path(path) => Self::Local(Box::new(Place::open(path)?.into_repo())),
+            Address::Path(path) => Self::Local(Box::new(
+                Place::open(path).map_err(|error| advise(error, path))?.into_repo(),
+            )),
         })
     }
 
@@ -85,6 +87,19 @@ impl Connection {
             Self::Local(repo) => Party::Local(repo),
             Self::Http(client) => Party::Http(client),
         }
+    }
+}
+
+/// A peer that isn't there is most often something else, spelled as for git.
+fn advise(error: Error, path: &Path) -> Error {
+    match error.code {
+        Code::NoRepository if path.join(".git").exists() || path.join("HEAD").exists() => {
+            error.hint("that is a git repository: use `cambria import` and `cambria export`")
+        }
+        Code::NoRepository => error.hint(
+            "a peer is a path or a URL such as http://HOST:PORT; a branch goes after --branch",
+        ),
+        _ => error,
     }
 }
 
@@ -101,6 +116,11 @@ impl Repo {
     ) -> Result<Synced> {
         let mut exchange =
             Exchange { repo: self, peer: connection.party(), options, synced: Synced::default() };
+        if matches!(connection, Connection::Local(peer) if peer.store.directory() == self.store.directory())
+        {
+            return Err(Error::new(Code::NothingToDo, "that peer is this very repository")
+                .hint("its workspaces share everything already; `cambria update` moves this one"));
+        }
         let _kept = self.store.hold_off_gc()?;
         let mut restarts = 0..RESTARTS;
         while let Err(error) = exchange.run() {
@@ -173,7 +193,7 @@ impl Exchange<'_> {
                 Code::UnknownRev,
                 format!("neither side has a shared branch called {branch:?}"),
             )
-            .hint("`cambria heads` lists the branches"));
+            .hint("`cambria heads` lists the branches; a private one needs `cambria branch NAME --publish`"));
         }
         Ok(())
     }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Repo;
 use super::records::{Live, values};
+use super::{Repo, Walk};
 use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Stamp, Subject};
@@ -47,12 +47,8 @@ impl BranchMove {
     }
 }
 
-/// A private branch that was deleted stays private, in case a workspace on it checks in again.
 fn is_private(live: &[Live]) -> bool {
-    let has_head = |is_private| {
-        live.iter().any(|live| live.is_private == is_private && live.record.checkin().is_some())
-    };
-    has_head(true) || !has_head(false) && live.iter().any(|live| live.is_private)
+    live.iter().any(|live| live.is_private && live.record.checkin().is_some())
 }
 
 impl Repo {
@@ -87,6 +83,54 @@ impl Repo {
 
     pub(crate) fn is_private(&self, branch: &str) -> Result<bool> {
         Ok(is_private(&self.live(&Subject::branch(branch))?))
+    }
+
+    /// Whether a move to `heads` continues a private branch, though that may have been deleted.
+    fn continues_private(&self, live: &[Live], heads: &[ArtifactId]) -> Result<bool> {
+        let mut deleted = Vec::new();
+        for &last in
+            live.iter().filter(|live| live.is_private).flat_map(|live| live.record.replaces())
+        {
+            deleted.extend(
+                self.record(last)?
+                    .checkin()
+                    .map(|head| self.store.vertex(head))
+                    .transpose()?
+                    .flatten()
+                    .map(|vertex| vertex.id),
+            );
+        }
+        Ok(is_private(live) || !deleted.is_empty() && self.would_share(&deleted, heads)?)
+    }
+
+    /// Whether `heads` reach a check-in of `private` that no shared record does.
+    fn would_share(&self, private: &[ArtifactId], heads: &[ArtifactId]) -> Result<bool> {
+        let mut shared = Vec::new();
+        for tip in self.store.tips(None)?.iter().filter(|tip| !tip.is_private) {
+            shared.extend(self.record(tip.id)?.held_checkins());
+        }
+        Ok(Walk::new(self, &self.merge_bases(private, heads)?, &shared)?
+            .next()
+            .transpose()?
+            .is_some())
+    }
+
+    /// Says so if a shared record of `heads` will take a private branch's work to peers.
+    pub(super) fn notice_sharing(&self, subject: &Subject, heads: &[ArtifactId]) -> Result<()> {
+        for private in self
+            .store
+            .private_subjects()?
+            .iter()
+            .filter(|private| private.kind() == Subject::BRANCH)
+        {
+            let live = self.live(private)?;
+            if self.would_share(&values(live.iter().filter(|live| live.is_private)), heads)? {
+                self.notice(format!(
+                    "{subject} is shared, so check-ins of the private {private} will travel with it"
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Writes the records for some moves, and returns what they really changed.
@@ -124,7 +168,11 @@ impl Repo {
         model: Record,
     ) -> Result<Option<BranchMove>> {
         let mut live = self.live(&model.subject)?;
-        let is_private = wanted.is_private.unwrap_or_else(|| is_private(&live));
+        let is_private =
+            wanted.is_private.map_or_else(|| self.continues_private(&live, &wanted.to), Ok)?;
+        if !is_private {
+            self.notice_sharing(&model.subject, &wanted.to)?;
+        }
         // A shared record can't name a private one, which peers would wait for in vain.
         live.retain(|live| live.is_private == is_private);
         let built_on = [&wanted.from[..], &wanted.to[..]].concat();

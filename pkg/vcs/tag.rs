@@ -127,6 +127,7 @@ impl Repo {
             }
             check(live.iter().any(|live| !live.record.details.attachments.is_empty()))?;
             record.checkin().map(|checkin| tx.existing_vertex(checkin)).transpose()?;
+            self.notice_sharing(&record.subject, record.checkin().as_slice())?;
             record.replace(live.iter().map(|live| live.id));
             self.put_record(tx, record.clone(), false).map(|()| record)
         })

@@ -7,7 +7,7 @@ use super::pause::{Pause, Sequel, nothing_paused};
 use super::plan::Plan;
 use super::scan::Suspect;
 use super::turn::{Purpose, Turn};
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, FileChange, PathFilter, Stamp};
 use crate::vcs::{BranchMove, check_label, check_name};
@@ -60,7 +60,18 @@ impl Workspace {
         let mut turn = self.turn(Purpose::Store)?;
         turn.state.notes.binding.refuse_moving()?;
         let details = turn.details(request, stamp)?;
-        let suspects = turn.suspects(&request.paths)?;
+        let mut suspects = turn.suspects(&request.paths)?;
+        let bystanders = turn
+            .state
+            .notes
+            .pause
+            .as_ref()
+            .map(|pause| pause.origin.bystanders.clone())
+            .unwrap_or_default();
+        let left_out: Vec<_> = suspects
+            .extract_if(.., |suspect| bystanders.contains(&suspect.path))
+            .map(|suspect| suspect.path)
+            .collect();
         turn.refuse_unknown(&request.paths, &suspects)?;
         // Hashing and compression come first, so the write lock is held only for the inserts.
         let edits = turn.examine(&suspects, Purpose::Store)?;
@@ -85,7 +96,15 @@ impl Workspace {
         (next.base, next.notes.pause) = (Some(uuid), None);
         next.branch = request.branch.clone().unwrap_or(next.branch);
         next.notes.marks.checked_in(&request.paths);
+        next.notes.marks.added.extend(&turn.state.notes.marks.added & &bystanders);
+        next.notes.marks.forgotten.extend(&turn.state.notes.marks.forgotten & &bystanders);
         let branch = next.branch.clone();
+        let was_dropped = match base
+            .filter(|_| branch == turn.state.branch && !request.amend && request.parents.is_empty())
+        {
+            Some(base) => !self.repo.is_behind(base, &self.repo.heads_of(&branch)?)?,
+            None => false,
+        };
         let moved = BranchMove::to(&branch, uuid).leaving(base.filter(|_| request.amend));
         let command = if request.amend { "checkin --amend" } else { "checkin" };
         turn.take_step(command, next, Plan::default(), Some((vec![moved], stamp)))?;
@@ -98,6 +117,15 @@ impl Workspace {
                  `cambria undo` takes the check-in back and keeps the files",
                 new_bytes / 1_000_000
             ));
+        }
+        if !left_out.is_empty() {
+            self.repo.notice(format!(
+                "{} had edits before the merge, which stay out of it",
+                some_of(&left_out)
+            ));
+        }
+        if was_dropped {
+            self.repo.notice(format!("its parent wasn't on {branch}, or no longer, and now is; `cambria undo` takes that back"));
         }
         self.repo.notice_fork(&branch)?;
         Ok(CheckedIn { uuid, branch, added, modified: edits.len() - added - deleted, deleted })
@@ -165,7 +193,7 @@ impl Turn<'_> {
     }
 
     /// A chosen path that matches nothing is most likely a slip, or an ignored file.
-    fn refuse_unknown(&self, paths: &PathFilter, suspects: &[Suspect]) -> Result<()> {
+    pub(super) fn refuse_unknown(&self, paths: &PathFilter, suspects: &[Suspect]) -> Result<()> {
         let base = self.repo.tree(self.state.base)?;
         for path in paths.chosen() {
             if !base.has(self.repo, path.as_bytes())?

@@ -11,7 +11,7 @@ use super::plan::{InTheWay, Plan};
 use super::state::{Rewriting, State};
 use super::turn::{Purpose, Turn};
 use super::{BranchAction, Place, Workspace};
-use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp, Tree};
 use crate::vcs::{BranchMove, FIRST_BRANCH, Revisions, check_name};
@@ -119,17 +119,7 @@ impl Workspace {
         };
         let done = CheckedOut::new(&next, &plan);
         turn.take_step(&format!("checkout {rev}"), next, plan, moving)?;
-        self.notice_set_aside(&done.set_aside);
         Ok(done)
-    }
-
-    pub(super) fn notice_set_aside(&self, paths: &[RepoPath]) {
-        if !paths.is_empty() {
-            let paths = some_of(paths);
-            self.repo.notice(format!(
-                "your edits to {paths} are set aside; `cambria undo` brings them back"
-            ));
-        }
     }
 
     /// Takes the files as they are to have started from `base`, which git has checked out here.
@@ -153,7 +143,13 @@ impl Workspace {
             turn.state = State { branch, base, ..turn.state.clone() };
             let rewriting = Rewriting { from: None, to: base };
             self.repo.store.write(|tx| turn.state.save(tx, self.id, Some(rewriting)))?;
-            turn.finish(rewriting)?;
+            if let Err(error) = turn.finish(rewriting) {
+                // If these files can't be written here, another check-in must be able to take their place.
+                self.repo.store.write(|tx| {
+                    State { base: None, ..turn.state.clone() }.save(tx, self.id, None)
+                })?;
+                return Err(error);
+            }
         }
         Ok(CheckedOut { files: changes.len(), ..CheckedOut::new(&turn.state, &Plan::default()) })
     }

@@ -62,6 +62,9 @@ impl Turn<'_> {
             next(conflicts.is_empty()),
         );
         let (verb, written) = (command.split(' ').next().unwrap_or(command), merged.tree.clone());
+        if files != written {
+            self.keep_tracked(&mut next, &written)?;
+        }
         if !conflicts.is_empty() {
             next.notes.pause = Some(self.pause(
                 verb,

@@ -1,6 +1,6 @@
 //! A workspace's own exceptions to the ignore rules: `add` and `forget`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 use serde::{Deserialize, Serialize};
@@ -8,9 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::Workspace;
 use super::disk::Found;
 use super::plan::Plan;
+use super::state::State;
 use super::turn::{Purpose, Turn};
-use crate::error::{Code, Error, Result};
-use crate::manifest::{PathFilter, RepoPath};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::manifest::{Node, PathFilter, RepoPath, Tree};
+use crate::os;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -21,6 +23,8 @@ pub struct Marks {
     pub forgotten: BTreeSet<RepoPath>,
     /// Files and directories that count as ignored here, whatever the rules say.
     pub local: BTreeSet<RepoPath>,
+    /// What a merge put at paths where the disk can't show it: a submodule's commit, or a mode.
+    pub assumed: BTreeMap<RepoPath, Node>,
 }
 
 impl Marks {
@@ -35,6 +39,7 @@ impl Marks {
     pub fn checked_in(&mut self, paths: &PathFilter) {
         self.added.retain(|path| !paths.matches(path.as_bytes()));
         self.forgotten.retain(|path| !paths.matches(path.as_bytes()));
+        self.assumed.retain(|path, _| !paths.matches(path.as_bytes()));
     }
 }
 
@@ -90,18 +95,65 @@ impl Workspace {
 }
 
 impl Turn<'_> {
-    /// The local paths that still need their mark: they exist, and no rule ignores them.
-    pub fn still_local(&self) -> Result<BTreeSet<RepoPath>> {
-        let (rules, mut local) = (self.rules(), BTreeSet::new());
-        for path in &self.state.notes.marks.local {
-            let found = Found::at(&self.disk.file(path.as_bytes()))?;
-            if found != Found::Nothing
-                && !rules.ignores_deep(path.as_bytes(), found == Found::Directory)?
-            {
-                local.insert(path.clone());
+    /// Marks all that a scan needs to find `files` again, once they are written over `next`'s base.
+    pub fn keep_tracked(&self, next: &mut State, files: &Tree) -> Result<()> {
+        let (marks, overlays) = (&mut next.notes.marks, &next.notes.binding);
+        marks.assumed.clear();
+        for change in self.draft.tree(next.base)?.changes_to(&self.draft, files)? {
+            let Some(node) = change.new.filter(|_| overlays.overlay_of(&change.path).is_none())
+            else {
+                continue;
+            };
+            if node.artifact().is_none() || !self.disk.has_exec_bits {
+                marks.assumed.insert(change.path.clone(), node);
+            }
+            marks.added.extend(change.old.is_none().then_some(change.path));
+        }
+        Ok(())
+    }
+
+    /// Marks what is ignored now as local, in case a plan takes the rule away. A directory that
+    /// the plan writes into is tracked from then on, so its present entries stand for it.
+    pub fn keep_ignored(&self, next: &mut State, plan: &Plan) -> Result<()> {
+        let written: PathFilter =
+            plan.rewrites.iter().map(|rewrite| rewrite.change.path.clone()).collect();
+        let mut ignored = self.scan(&PathFilter::default(), true)?.ignored;
+        while let Some(path) = ignored.pop() {
+            let place = self.disk.file(path.as_bytes());
+            if !written.enters(path.as_bytes()) {
+                next.notes.marks.local.insert(path);
+            } else if Found::at(&place)? == Found::Directory {
+                let names = std::fs::read_dir(&place)
+                    .at("read", &place)?
+                    .flatten()
+                    .map(|entry| entry.file_name());
+                ignored.extend(names.filter_map(|name| {
+                    RepoPath::new([path.as_bytes(), b"/", os::bytes_of(name.as_ref())].concat())
+                        .ok()
+                }));
             }
         }
-        Ok(local)
+        Ok(())
+    }
+
+    /// The marks, less those whose files are gone or that say no more than the rules do.
+    pub fn needed_marks(&self) -> Result<Marks> {
+        let (rules, mut marks) = (self.rules(), self.state.notes.marks.clone());
+        let is_ignored = |path: &RepoPath| match Found::at(&self.disk.file(path.as_bytes()))? {
+            Found::Nothing => Ok(None),
+            found => rules.ignores_deep(path.as_bytes(), found == Found::Directory).map(Some),
+        };
+        for path in std::mem::take(&mut marks.local) {
+            marks.local.extend((is_ignored(&path)? == Some(false)).then_some(path));
+        }
+        for path in std::mem::take(&mut marks.added) {
+            let is_local =
+                path.directories().chain([path.as_bytes()]).any(|part| marks.local.contains(part));
+            marks.added.extend(
+                is_ignored(&path)?.is_some_and(|is_ignored| is_ignored || is_local).then_some(path),
+            );
+        }
+        Ok(marks)
     }
 }
 

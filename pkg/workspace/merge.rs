@@ -1,7 +1,7 @@
 //! Merging another check-in into the base.
 
 use super::Workspace;
-use super::pause::{Ending, Outcome, Sequel};
+use super::pause::{Ending, Origin, Outcome, Sequel};
 use super::turn::Turn;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
@@ -148,6 +148,8 @@ impl Turn<'_> {
                 .take_step(&command, next, plan, Some((vec![BranchMove::to(&branch, made)], stamp)))
                 .map(|()| Ending::CheckedIn);
         }
+        self.keep_tracked(&mut next, &merged.tree)?;
+        let origin = Origin { bystanders: self.bystanders(&plan)?, ..origin };
         let sequel = Sequel::Checkin {
             other: (request.mode != MergeMode::Squash).then_some(other),
             message,

@@ -169,8 +169,8 @@ impl Workspace {
         let (written, original) =
             (self.repo.tree(Some(pause.written))?, self.repo.tree(pause.origin.files)?);
         let changes = turn.rewriting(&written, &original, &pause.contested)?;
+        turn.keep_tracked(&mut next, &original)?;
         let plan = turn.plan(changes, InTheWay::SetAside)?;
-        self.notice_set_aside(&plan.displaced);
         turn.take_step(&format!("{} --abort", pause.command), next, plan, None)?;
         Ok(turn.outcome(Ending::Aborted))
     }
@@ -224,6 +224,17 @@ impl Turn<'_> {
     pub fn start_from_base(&mut self) -> Result<(Origin, Tree)> {
         let base = self.state.base;
         Ok((Origin { base, files: base, bystanders: BTreeSet::new() }, self.repo.tree(base)?))
+    }
+
+    /// The paths that have edits which a plan leaves alone.
+    pub fn bystanders(&mut self, plan: &Plan) -> Result<BTreeSet<RepoPath>> {
+        let mut paths: BTreeSet<_> = self
+            .edits(&PathFilter::default(), Purpose::Look)?
+            .into_iter()
+            .map(|edit| edit.path)
+            .collect();
+        plan.rewrites.iter().for_each(|rewrite| _ = paths.remove(&rewrite.change.path));
+        Ok(paths)
     }
 
     /// The changes from one tree to another, and no change at each of `contested` that they share.

@@ -87,6 +87,13 @@ impl Turn<'_> {
             InTheWay::Refuse { action, hint } if !plan.displaced.is_empty() => {
                 let message =
                     format!("{action} would overwrite your edits to {}", some_of(&plan.displaced));
+                let is_ignored = |path: &&RepoPath| {
+                    self.cache.get(path.as_bytes()).is_none()
+                        && self.rules().ignores_deep(path.as_bytes(), false) == Ok(true)
+                };
+                let hint = plan.displaced.iter().find(is_ignored).map_or(hint.to_owned(), |path| {
+                    format!("{path} is ignored, so move it away first")
+                });
                 Err(Error::new(Code::WouldOverwrite, message).hint(hint))
             }
             _ => Ok(plan),

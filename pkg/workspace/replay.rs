@@ -112,7 +112,7 @@ impl Workspace {
     /// conflicted is left out, and what was done about it is set aside for `undo`.
     pub fn resume(&self, skip: bool, stamp: &Stamp) -> Result<Outcome> {
         let mut turn = self.turn(Purpose::Store)?;
-        let pause = turn.state.notes.pause.clone().ok_or_else(nothing_paused)?;
+        let mut pause = turn.state.notes.pause.clone().ok_or_else(nothing_paused)?;
         let Sequel::Replay(mut replay) = pause.sequel.clone() else {
             return Err(pause.in_the_way());
         };
@@ -125,6 +125,16 @@ impl Workspace {
             pause.refuse_conflicts()?;
         }
         let mut edits = turn.edits(&PathFilter::default(), Purpose::Store)?;
+        if skip {
+            // Only what the skipped check-in wrote goes with it.
+            let written = turn.changes_to(Some(pause.written))?;
+            let is_its = |path: &_| {
+                pause.contested.contains(path) || written.iter().any(|change| change.path == *path)
+            };
+            let others: Vec<_> =
+                edits.iter().map(|edit| edit.path.clone()).filter(|path| !is_its(path)).collect();
+            pause.origin.bystanders.extend(others);
+        }
         edits.retain(|edit| !pause.origin.bystanders.contains(&edit.path));
         let (files, done) = (turn.tree_with(&edits)?, replay.todo.pop_front());
         let (head, tree) = (turn.state.base, self.repo.tree(turn.state.base)?);
@@ -193,6 +203,7 @@ impl Turn<'_> {
             stopped.unwrap_or_else(|| Merged { tree: run.tree.clone(), conflicts: Vec::new() });
         let plan = self.plan_merged(&format!("`{}`", run.command), files, &merged)?;
         let mut next = State { base: run.head, ..self.state.clone() };
+        self.keep_tracked(&mut next, &merged.tree)?;
         if merged.conflicts.is_empty() {
             next.notes.pause = None;
             let moves = run
@@ -208,11 +219,7 @@ impl Turn<'_> {
             return self.repo.notice_fork(&self.state.branch).map(|()| self.outcome(ending));
         }
         if next.notes.pause.is_none() && !run.replay.options.no_commit {
-            let edited = self
-                .edits(&PathFilter::default(), Purpose::Look)?
-                .into_iter()
-                .map(|edit| edit.path);
-            run.origin.bystanders = edited.collect();
+            run.origin.bystanders = self.bystanders(&plan)?;
         }
         run.origin
             .bystanders

@@ -44,7 +44,10 @@ impl Workspace {
             plan,
             Some((vec![moved], stamp)),
         )?;
-        self.notice_set_aside(&done.set_aside);
+        if self.repo.heads_of(&done.branch)? != [checkin] && left != Some(checkin) {
+            let (branch, short) = (&done.branch, checkin.short());
+            self.repo.notice(format!("{branch} keeps check-ins that this workspace didn't have; `cambria branch {branch} {short} --force` drops them too"));
+        }
         Ok(done)
     }
 
@@ -66,7 +69,6 @@ impl Workspace {
         let plan = turn.plan(changes, InTheWay::SetAside)?;
         let done = CheckedOut::new(&next, &plan);
         turn.take_step("restore", next, plan, None)?;
-        self.notice_set_aside(&done.set_aside);
         Ok(done)
     }
 }

@@ -67,9 +67,12 @@ impl Workspace {
             changes = FileChange::chain(changes, turn.settling(&pause, conflict, resolution)?);
         }
         // Aborting must know of every path that now differs from where the command started.
-        let written = turn
-            .draft
-            .apply(&self.repo.tree(Some(pause.written))?, changes.iter().map(FileChange::edit))?;
+        let before = self.repo.tree(Some(pause.written))?;
+        for change in &mut changes {
+            change.old = before.get(&self.repo, change.path.as_bytes())?;
+        }
+        let written = turn.draft.apply(&before, changes.iter().map(FileChange::edit))?;
+        turn.keep_tracked(&mut next, &written)?;
         pause.written = turn.draft.waypoint(written);
         let plan = turn.plan(changes, InTheWay::SetAside)?;
         next.notes.pause =

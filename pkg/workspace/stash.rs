@@ -59,7 +59,12 @@ impl Workspace {
     /// Puts the edits in `paths` aside, new files included, and takes them out of the files.
     pub fn stash(&self, paths: &PathFilter, message: Option<&str>, stamp: &Stamp) -> Result<Stash> {
         let mut turn = self.unpaused_turn()?;
-        let edits = turn.edits(paths, Purpose::Store)?;
+        let mut suspects = turn.suspects(paths)?;
+        turn.refuse_unknown(paths, &suspects)?;
+        // A forgotten file counts as deleted, but is still somebody's.
+        let forgotten = turn.state.notes.marks.forgotten.clone();
+        suspects.retain(|suspect| !forgotten.contains(&suspect.path));
+        let edits = turn.examine(&suspects, Purpose::Store)?;
         if edits.is_empty() {
             return Err(Error::new(Code::NothingToDo, "there are no edits to stash")
                 .hint("`cambria status` shows what has changed"));
@@ -70,6 +75,7 @@ impl Workspace {
         let about =
             Stash { message, branch: next.branch.clone(), base: next.base, date: stamp.date };
         next.notes.marks.checked_in(paths);
+        next.notes.marks.forgotten = forgotten;
         let added = &turn.state.notes.marks.added - &next.notes.marks.added;
         next.notes
             .stashes
@@ -118,6 +124,12 @@ impl Workspace {
             nth(stashes, number).map(|_| number..number + 1)
         })?;
         let dropped = stashes.drain(range).map(|stashed| stashed.about).collect();
-        turn.take_step("stash drop", next, Plan::default(), None).map(|()| dropped)
+        turn.take_step(
+            if number.is_some() { "stash drop" } else { "stash clear" },
+            next,
+            Plan::default(),
+            None,
+        )
+        .map(|()| dropped)
     }
 }

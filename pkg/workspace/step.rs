@@ -7,9 +7,9 @@ use super::ignore::is_ignore_file;
 use super::plan::{InTheWay, Plan, Rewrite};
 use super::state::{Rewriting, State, to_json};
 use super::turn::Turn;
-use crate::error::Result;
+use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{Edit, FileChange, Node, PathFilter, Stamp, Tree};
+use crate::manifest::{Edit, FileChange, Node, Stamp, Tree};
 use crate::store::{Pin, Tx};
 use crate::vcs::BranchMove;
 
@@ -85,25 +85,51 @@ impl Turn<'_> {
     ) -> Result<()> {
         let staged = (!plan.rewrites.is_empty()).then(|| self.stage(plan)).transpose()?;
         if plan.rewrites.iter().any(|rewrite| is_ignore_file(&rewrite.change.path)) {
-            // They stay out of check-ins, even if the rule that ignores them is about to go.
-            next.notes.marks.local.extend(self.scan(&PathFilter::default(), true)?.ignored);
+            self.keep_ignored(&mut next, plan)?;
         }
         let files = Rewriting {
             from: self.listing(plan, |file| file.old)?,
             to: self.listing(plan, |file| file.new)?,
         };
+        let aside = self.displaced_files(plan)?;
         let prepared = self.draft.prepare();
-        self.repo.store.write(|tx| {
+        let waypoint = self.repo.store.write(|tx| {
             prepared.store(tx)?;
             also(tx, files)?;
-            next.save(tx, self.workspace.id, staged.is_some().then_some(files))
+            next.save(tx, self.workspace.id, staged.is_some().then_some(files))?;
+            aside.map(|(base, files)| tx.add_set_aside(self.workspace.id, base, files)).transpose()
         })?;
+        if let Some(waypoint) = waypoint {
+            let paths = some_of(&plan.displaced);
+            self.repo.notice(format!("your edits to {paths} are set aside; `cambria undo` brings them back, and so does `cambria waypoint merge {waypoint}`"));
+        }
         self.state = next;
         if let Some(staged) = staged {
             self.place(plan, &staged)?;
             self.settle()?;
         }
         self.save_cache()
+    }
+
+    /// A base and a manifest with the edits that a plan overwrites, so that they can be had back
+    /// even when the step can no longer be undone.
+    fn displaced_files(&self, plan: &Plan) -> Result<Option<(Option<ArtifactId>, ArtifactId)>> {
+        if plan.displaced.is_empty() {
+            return Ok(None);
+        }
+        let displaced = plan
+            .rewrites
+            .iter()
+            .filter(|rewrite| plan.displaced.binary_search(&rewrite.change.path).is_ok());
+        let edits = displaced
+            .map(|Rewrite { change, .. }| Edit { path: change.path.clone(), node: change.old });
+        // An edit that turned a directory into a file can't stand beside the base's files.
+        let (base, tree) = match self.draft.apply(&self.repo.tree(self.state.base)?, edits.clone())
+        {
+            Ok(tree) => (self.state.base, tree),
+            Err(_) => (None, self.draft.apply(&Tree::default(), edits)?),
+        };
+        Ok(Some((base, self.draft.waypoint(tree))))
     }
 
     /// Rewrites those of the files that haven't been rewritten yet.
@@ -121,7 +147,7 @@ impl Turn<'_> {
 
     /// Notes that the files are all in place.
     fn settle(&mut self) -> Result<()> {
-        self.state.notes.marks.local = self.still_local()?;
+        self.state.notes.marks = self.needed_marks()?;
         self.repo.store.write(|tx| self.state.save(tx, self.workspace.id, None))
     }
 

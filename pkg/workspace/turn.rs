@@ -5,7 +5,7 @@ use std::fs::File;
 use rayon::prelude::*;
 
 use super::cache::StatCache;
-use super::disk::{Disk, Stat};
+use super::disk::{Disk, Found, Stat};
 use super::ignore::Rules;
 use super::scan::{Scan, Scanner, Suspect};
 use super::state::State;
@@ -89,10 +89,31 @@ impl Turn<'_> {
 
     pub fn all_suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
         let mut scan = self.watched_scan()?.map_or_else(|| self.scan(paths, false), Ok)?;
+        self.add_assumed_links(&mut scan.suspects)?;
         scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
         scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
         self.cache.confirm_exact(scan.exact);
         Ok(scan.suspects)
+    }
+
+    /// A submodule is only a directory on the disk, so a scan can't see that a merge has moved it.
+    fn add_assumed_links(&self, suspects: &mut Vec<Suspect>) -> Result<()> {
+        for (path, _) in
+            self.state.notes.marks.assumed.iter().filter(|(_, node)| node.artifact().is_none())
+        {
+            if Found::at(&self.disk.file(path.as_bytes()))? == Found::Directory {
+                suspects.retain(|suspect| {
+                    suspect.path != *path
+                        && (suspect.found.is_none() || !suspect.path.is_within(path))
+                });
+                let old = self.cache.get(path.as_bytes()).map(|tracked| tracked.node);
+                suspects.insert(
+                    suspects.partition_point(|other| other.path < *path),
+                    Suspect { path: path.clone(), old, found: None },
+                );
+            }
+        }
+        Ok(())
     }
 
     /// How the files in `paths` differ from the base.
@@ -128,10 +149,21 @@ impl Turn<'_> {
         let intake = (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store));
         let (disk, progress) =
             (&self.disk, self.repo.progress("Reading files", Some(suspects.len())));
+        let assumed = &self.state.notes.marks.assumed;
         let identify = |suspect: &Suspect| {
             progress.advance(1);
-            let Some((file, seen)) = &suspect.found else { return Ok(None) };
-            disk.identify(file, *seen, suspect.old, intake.as_ref())
+            let assumed = assumed.get(&suspect.path).copied();
+            let Some((file, seen)) = &suspect.found else {
+                return Ok(assumed.filter(|node| {
+                    node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
+                }));
+            };
+            let node = disk.identify(file, *seen, suspect.old, intake.as_ref())?;
+            let file_of = |node: Option<Node>| node.filter(|node| node.mode().is_file());
+            let modes = file_of(assumed)
+                .zip(file_of(node).and_then(Node::artifact))
+                .filter(|_| !disk.has_exec_bits);
+            Ok(modes.map(|(assumed, content)| assumed.mode().with(content)).or(node))
         };
         let nodes = suspects.par_iter().with_max_len(256).map(identify).collect::<Result<_>>()?;
         self.draft.add_packed(intake.map(Intake::finish).transpose()?.unwrap_or_default());

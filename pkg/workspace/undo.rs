@@ -47,7 +47,11 @@ impl Workspace {
         })?;
         let step: Step = from_json(&detail)?;
         let step = if is_undo { step.reversed() } else { step };
-        let (command, next) = (step.command.clone(), step.after.clone());
+        let (command, mut next) = (step.command.clone(), step.after.clone());
+        if step.before.branch == step.after.branch {
+            // Another workspace may have renamed it since.
+            next.branch = turn.state.branch.clone();
+        }
         let action = format!("`{verb}` of `{command}`");
         let hint = format!(
             "`cambria {verb} --force` sets them aside, and `cambria {opposite}` brings them back"

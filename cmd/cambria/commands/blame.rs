@@ -15,20 +15,33 @@ pub struct Blame {
     /// Its version, by default the base's
     #[arg(long, default_value = "@")]
     rev: String,
-    /// Only these lines
+    /// Only these lines; with +N for LAST, N of them
     #[arg(short = 'L', value_name = "FIRST,LAST", value_parser = range)]
     lines: Option<(usize, usize)>,
 }
 
 fn range(text: &str) -> Result<(usize, usize), std::num::ParseIntError> {
     let (first, last) = text.split_once(',').unwrap_or((text, ""));
-    Ok((first.parse()?, if last.is_empty() { usize::MAX } else { last.parse()? }))
+    let first: usize = first.parse()?;
+    let last = match last.strip_prefix('+') {
+        Some(count) => first.saturating_add(count.parse()?).saturating_sub(1),
+        None if last.is_empty() => usize::MAX,
+        None => last.parse()?,
+    };
+    Ok((first.min(last), first.max(last)))
 }
 
 impl Run for Blame {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let (repo, path) = (cx.repo()?, cx.path(&self.path)?);
         let mut lines = repo.blame(cx.resolve(&self.rev)?, &path)?;
+        if self.lines.is_some_and(|(first, _)| first > lines.len()) {
+            return Err(Error::new(
+                Code::NotFound,
+                format!("{path} has only {}", counted(lines.len(), "line")),
+            )
+            .hint("give -L a range within it"));
+        }
         lines.retain(|line| {
             self.lines.is_none_or(|(first, last)| (first..=last).contains(&line.line))
         });

@@ -37,6 +37,9 @@ pub struct Checkin {
     all: bool,
     #[arg(long, hide = true)]
     no_edit: bool,
+    /// Print nothing but notices and errors
+    #[arg(short, long)]
+    quiet: bool,
     /// Record only these files and directories
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -65,7 +68,8 @@ impl Run for Checkin {
         (request.labels, request.branch) = (self.labels, self.branch);
         (request.amend, request.allow_empty) = (self.amend, self.allow_empty);
 
-        show_checked_in(&workspace.checkin(&request, &cx.stamp()?)?, out)
+        let made = workspace.checkin(&request, &cx.stamp()?)?;
+        if self.quiet && !out.is_json { Ok(()) } else { show_checked_in(&made, out) }
     }
 }
 

@@ -45,7 +45,7 @@ impl Run for Checkout {
                 let at = self.rev.as_ref().map(|rev| cx.resolve(rev)).transpose()?;
                 cx.workspace()?.checkout_new(new, at, self.private, &cx.stamp()?)
             }
-            (_, Some(directory)) => cx.place()?.add_workspace(rev, directory),
+            (_, Some(directory)) => return add_workspace(rev, directory, cx, out),
             _ => cx.workspace()?.checkout(rev, self.force),
         };
         let done = done.map_err(|error| match error.code {
@@ -56,6 +56,31 @@ impl Run for Checkout {
         })?;
         show_checked_out(&done, out)
     }
+}
+
+fn add_workspace(
+    rev: &str,
+    directory: &std::path::Path,
+    cx: &Context,
+    out: &mut Output,
+) -> Result<()> {
+    let shown = one_line(&directory.to_string_lossy());
+    // To git's users, this is how a file is brought back.
+    if let (Ok(checkin), Ok(path)) =
+        (cx.resolve(rev), cx.workspace().and_then(|_| cx.path(directory)))
+        && !cx.repo()?.files(checkin, &[path].into_iter().collect())?.is_empty()
+    {
+        return Err(Error::new(
+            Code::AlreadyExists,
+            format!("{rev} has {shown}, which is no place for a new workspace"),
+        )
+        .hint(format!("`cambria restore --source {rev} {shown}` brings it back")));
+    }
+    let done = cx.place()?.add_workspace(rev, directory)?;
+    out.summary(
+        &done,
+        format_args!("Made a workspace in {shown}, on {}", standing(&done.branch, done.uuid, out)),
+    )
 }
 
 pub fn standing(branch: &str, base: Option<ArtifactId>, out: &Output) -> String {

@@ -19,6 +19,12 @@ pub struct Diff {
     revs: Vec<PathBuf>,
     #[command(flatten)]
     format: Format,
+    /// Print nothing, and exit with 1 if there are differences
+    #[arg(long)]
+    quiet: bool,
+    /// Exit with 1 if there are differences
+    #[arg(long)]
+    exit_code: bool,
     /// Look only at these files and directories
     #[arg(value_name = "PATH", last = true)]
     paths: Vec<PathBuf>,
@@ -27,6 +33,10 @@ pub struct Diff {
 impl Run for Diff {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let (revs, paths) = cx.revs_and_paths(self.revs, self.paths)?;
+        let three_dots =
+            revs.first().and_then(|rev| rev.split_once("...")).filter(|_| revs.len() == 1);
+        let revs =
+            three_dots.map(|(old, new)| since_fork(cx, old, new)).transpose()?.unwrap_or(revs);
         let ends = revs.iter().flat_map(|rev| rev.split(".."));
         let ends = ends.map(|rev| cx.resolve(if rev.is_empty() { "@" } else { rev }));
         let diff = match ends.collect::<Result<Vec<_>>>()?[..] {
@@ -38,9 +48,26 @@ impl Run for Diff {
                     .hint("put paths after --"));
             }
         };
+        if (self.quiet || self.exit_code) && !diff.changes().is_empty() {
+            out.set_differs();
+        }
+        if self.quiet {
+            return Ok(());
+        }
         out.page(cx.settings()?);
         self.format.show(&diff, out)
     }
+}
+
+/// The ends of git's `A...B`: where B left A, and B.
+fn since_fork(cx: &Context, old: &str, new: &str) -> Result<Vec<String>> {
+    let [old, new] = [old, new].map(|rev| cx.resolve(if rev.is_empty() { "@" } else { rev }));
+    let (old, new) = (old?, new?);
+    let base = cx.repo()?.merge_bases(&[old], &[new])?.pop().ok_or_else(|| {
+        Error::new(Code::Unrelated, "the two have no history in common")
+            .hint("`cambria diff A B` compares them as they are")
+    })?;
+    Ok(vec![base.to_string(), new.to_string()])
 }
 
 /// Show a check-in, and how it differs from its first parent

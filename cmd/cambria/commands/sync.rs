@@ -28,9 +28,9 @@ fn options(settings: &Settings, branch: Option<String>) -> SyncOptions {
 pub struct Clone {
     /// A URL or a path
     source: PathBuf,
-    /// A new or empty directory
+    /// A new or empty directory; by default, the last name in SOURCE
     #[arg(value_name = "DIR")]
-    directory: PathBuf,
+    directory: Option<PathBuf>,
     /// Write no files, only the repository
     #[arg(long)]
     bare: bool,
@@ -43,13 +43,14 @@ impl Run for Clone {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let options = options(&Settings::read(users_settings_file().as_slice())?, self.branch);
         let source = Peer::parse(&self.source, &cx.directory)?;
-        let cloned = cambria::clone(
-            &source,
-            &self.directory,
-            self.bare,
-            &options,
-            Arc::clone(&cx.reporter),
-        )?;
+        let last_name =
+            self.source.file_name().filter(|name| !name.to_string_lossy().contains(':'));
+        let directory = self.directory.or(last_name.map(PathBuf::from)).ok_or_else(|| {
+            Error::new(Code::Usage, "the clone needs a directory")
+                .hint("name one, as in `cambria clone SOURCE DIR`")
+        })?;
+        let cloned =
+            cambria::clone(&source, &directory, self.bare, &options, Arc::clone(&cx.reporter))?;
         let standing = standing(&cloned.branch, cloned.uuid, out);
         out.summary(&cloned, format_args!("{}; on {standing}", traffic(&cloned.synced)))
     }
@@ -67,6 +68,8 @@ struct With {
     /// Go on although the two histories have nothing in common
     #[arg(long, alias = "allow-unrelated-histories")]
     allow_unrelated: bool,
+    #[arg(short = 'u', long, alias = "tags", hide = true)]
+    set_upstream: bool,
     /// Don't remember this peer
     #[arg(long, requires = "peer")]
     once: bool,
@@ -125,7 +128,7 @@ impl With {
         let named =
             self.peer.as_deref().filter(|peer| *peer != Path::new("origin") || peer.exists());
         let address = named.or(remembered.map(Path::new)).ok_or_else(|| {
-            Error::new(Code::Usage, "no peer is remembered yet")
+            Error::new(Code::NotFound, "no peer is remembered yet")
                 .hint("name one, as in `cambria sync URL`")
         })?;
         let peer = Peer::parse(address, &cx.directory)?;

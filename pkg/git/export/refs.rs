@@ -94,6 +94,7 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
     git.run_on(&["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"], &ids)?;
 
     let (work_trees, mut settled, mut moves) = (git.work_trees()?, Vec::new(), Vec::new());
+    let seen = repo.store.seen_refs(&git.git_dir)?;
     for offer in offers {
         let (Offer { name, id, found }, branch) = (&offer, offer.name.strip_prefix(BRANCHES));
         let aside = format!("cambria/{}", branch.unwrap_or_default());
@@ -112,9 +113,14 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
             }
             Some(found) if !git.is_ancestor(found, *id) => (
                 "moving it would discard commits in git",
-                format!(
-                    "import, merge and export again; or, to discard them, move it to {aside} in git"
-                ),
+                match seen.get(name) == Some(&found) {
+                    true => format!(
+                        "it was rewritten here; to discard them, run `git update-ref {name} {aside}` there"
+                    ),
+                    false => {
+                        "run `cambria import` and `cambria merge`, then export again".to_owned()
+                    }
+                },
             ),
             _ if work_trees.iter().any(|tree| tree.branch.as_ref() == Some(name)) => (
                 "it is checked out in git",

@@ -74,7 +74,7 @@ pub fn wanted(history: &mut History, imported: &mut Imported) -> Result<Vec<Want
     let remote_only = git.refs(&["refs/remotes/"])?.keys().filter(is_remote_only).count();
     if remote_only > 0 && seen.is_empty() {
         history.repo.notice(format!(
-            "{remote_only} remote-tracking branches have no local branch and aren't brought; import a `git clone --bare` to get them"
+            "remote-tracking branches with no local branch ({remote_only}) aren't brought; import a `git clone --bare` to get them"
         ));
     }
     Ok(wanted)
@@ -149,7 +149,9 @@ fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<
     {
         return Ok(false);
     }
-    Ok(repo.move_branch(tx, &BranchMove::to(&branch, head).leaving(seen), record)?.is_some())
+    let wanted =
+        BranchMove { is_private: Some(false), ..BranchMove::to(&branch, head).leaving(seen) };
+    Ok(repo.move_branch(tx, &wanted, record)?.is_some())
 }
 
 /// Replaces the tag's records that stand for where git had it. Any other stays, as a fork.

@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashMap;
+
 use super::Merged;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Tree};
+use crate::store::Vertex;
 use crate::vcs::{ConflictKind, Draft, Repo};
 
 const OURS: u8 = 1;
@@ -15,11 +18,17 @@ const PASSED: u8 = 4;
 
 impl Repo {
     /// The common ancestors that lie behind no other, oldest first.
-    pub(crate) fn merge_bases(
+    pub fn merge_bases(
         &self,
         ours: &[ArtifactId],
         theirs: &[ArtifactId],
     ) -> Result<Vec<ArtifactId>> {
+        let mut bases = self.store.snapshot(|| self.nearest_common(ours, theirs))?;
+        bases.sort_unstable_by_key(|base| (base.rank, *base));
+        Ok(bases.into_iter().map(|base| base.id).collect())
+    }
+
+    fn nearest_common(&self, ours: &[ArtifactId], theirs: &[ArtifactId]) -> Result<Vec<Vertex>> {
         // Taking the highest generation first means that a check-in's marks are final when it is taken.
         let (mut reached, mut bases) = (BTreeMap::new(), Vec::new());
         for (side, mark) in [(ours, OURS), (theirs, THEIRS)] {
@@ -33,14 +42,13 @@ impl Repo {
             && let Some((vertex, mut marks)) = reached.pop_last()
         {
             if marks == OURS | THEIRS {
-                bases.push(vertex.id);
+                bases.push(vertex);
                 marks |= PASSED;
             }
             for parent in self.store.parents(&vertex)? {
                 *reached.entry(parent).or_insert(0) |= marks;
             }
         }
-        bases.reverse();
         Ok(bases)
     }
 }
@@ -52,36 +60,41 @@ impl Draft<'_> {
         [ours, theirs]: [ArtifactId; 2],
         names: [&str; 2],
     ) -> Result<Merged> {
-        let base = self.common_tree(&[ours], &[theirs])?;
+        let base =
+            self.joined(&self.repo.merge_bases(&[ours], &[theirs])?, &mut HashMap::default())?;
         self.merge(&base, [&self.tree(Some(ours))?, &self.tree(Some(theirs))?], names)
     }
 
-    /// The merge bases' files. Several bases are merged with each other first.
-    fn common_tree(&self, ours: &[ArtifactId], theirs: &[ArtifactId]) -> Result<Tree> {
-        let bases = self.repo.merge_bases(ours, theirs)?;
-        let mut tree = self.tree(bases.first().copied())?;
-        for (count, &next) in bases.iter().enumerate().skip(1) {
-            let common = self.common_tree(&bases[..count], &[next])?;
-            let merged = self.merge(
-                &common,
-                [&tree, &self.tree(Some(next))?],
-                ["one base", "another base"],
-            )?;
-            // Markers equal neither side. A kept version would equal one, and let the other win
-            // unasked, so what both started from stands in its place.
-            let is_unmarked = |kind| {
-                matches!(
-                    kind,
-                    ConflictKind::ModifyDelete | ConflictKind::Mode | ConflictKind::Binary
-                )
-            };
-            let unmarked =
-                merged.conflicts.into_iter().filter(|conflict| is_unmarked(conflict.kind));
-            tree = self.apply(
-                &merged.tree,
-                unmarked.map(|conflict| Edit { path: conflict.path, node: conflict.base }),
-            )?;
+    /// The files of some merge bases, merged with each other. In a long criss-cross the same bases
+    /// come up again and again, so without `known` this would take exponential time.
+    fn joined(
+        &self,
+        bases: &[ArtifactId],
+        known: &mut HashMap<Vec<ArtifactId>, Tree>,
+    ) -> Result<Tree> {
+        let Some((&last, others @ [_, ..])) = bases.split_last() else {
+            return self.tree(bases.first().copied());
+        };
+        if let Some(tree) = known.get(bases) {
+            return Ok(tree.clone());
         }
-        Ok(tree)
+        let (so_far, common) = (
+            self.joined(others, known)?,
+            self.joined(&self.repo.merge_bases(others, &[last])?, known)?,
+        );
+        let merged =
+            self.merge(&common, [&so_far, &self.tree(Some(last))?], ["one base", "another base"])?;
+        // Markers equal neither side. A kept version would equal one, and let the other win unasked,
+        // so what both started from stands in its place.
+        use ConflictKind::{AddAdd, Binary, Mode, ModifyDelete};
+        let unmarked = merged
+            .conflicts
+            .into_iter()
+            .filter(|conflict| matches!(conflict.kind, AddAdd | Binary | Mode | ModifyDelete));
+        let tree = self.apply(
+            &merged.tree,
+            unmarked.map(|conflict| Edit { path: conflict.path, node: conflict.base }),
+        )?;
+        Ok(known.entry(bases.to_vec()).or_insert(tree).clone())
     }
 }

@@ -161,8 +161,9 @@ impl Repo {
     /// Merges two check-ins in memory. Nothing is stored.
     pub fn preview_merge(&self, ours: ArtifactId, theirs: ArtifactId) -> Result<MergePreview<'_>> {
         let draft = Draft::new(self);
-        let Merged { tree, conflicts } =
-            draft.merge_checkins([ours, theirs], [&ours.short(), &theirs.short()])?;
+        let Merged { tree, conflicts } = self
+            .store
+            .snapshot(|| draft.merge_checkins([ours, theirs], [&ours.short(), &theirs.short()]))?;
         let changes = self.tree(Some(ours))?.changes_to(&draft, &tree)?;
         Ok(MergePreview { diff: Diff::new(draft, &changes)?, conflicts })
     }
