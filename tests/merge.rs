@@ -331,7 +331,7 @@ fn a_long_criss_cross_of_many_branches_is_merged_without_blowing_up() {
         for other in 0..3 {
             stream += &format!(
                 "M 644 inline f{other}\ndata <<E\n{}\nE\n",
-                level + u32::from(other == branch && level > 0)
+                (level + u32::from(other == branch)).max(1)
             );
         }
     }
