@@ -245,3 +245,93 @@ fn an_overlays_files_never_land_and_stay_home_until_shared() {
             && clone.read("settings").ends_with("landed 9\n")
     );
 }
+
+#[test]
+fn taking_an_update_back_reverts_nobodys_operations() {
+    for (own_edit, back) in [("true", "undo"), ("echo mine > a", "update --abort")] {
+        let dir = Dir::with(&[("a", "1\n")]);
+        let id = dir.change("work");
+        let theirs = json!([{ "op_type": "create", "path": "x", "content": "" }, { "op_type": "modify", "path": "a", "content": "theirs\n" }]);
+        dir.ok(&dir.appending(&id, &theirs));
+        dir.sh(own_edit);
+        dir.run("update");
+        assert!(dir.has("x"));
+        dir.ok(back);
+        dir.sh("echo 1 > a; echo new > b");
+        assert_eq!(dir.ok("change diff --name-only"), "a\nb\nx\n", "{back}");
+    }
+}
+
+#[test]
+fn versions_that_are_sealed_on_two_peers_at_once_both_land() {
+    let dir = Dir::with(&[("a", &numbered_lines(20))]);
+    let id = dir.change("work");
+    let seal = |own: &Dir, line: u8| {
+        own.sh(&format!(r#"sed -i {line}s/line/edit/ a; "$CAMBRIA" change seal"#))
+    };
+    seal(&dir, 2);
+    let clone = dir.cloned(".", "clone");
+    clone.ok(&format!("change switch {id}"));
+    seal(&clone, 10);
+    seal(&dir, 18);
+    clone.ok("sync");
+    for own in [&dir, &clone] {
+        assert_eq!(own.ok(&format!("change cat {id} a")).matches("edit").count(), 3);
+    }
+    dir.land();
+    assert_eq!((dir.ok("cat main a"), dir.read("a").matches("edit").count()), (dir.read("a"), 3));
+}
+
+#[test]
+fn a_landing_elsewhere_keeps_a_later_version_and_no_appended_operation_is_stranded() {
+    let dir = Dir::with(&[("a", "1")]);
+    let id = dir.change("work");
+    dir.write("a", "2");
+    dir.ok("change ready");
+    let clone = dir.cloned(".", "clone");
+    dir.write("later", "1");
+    dir.ok("change ready");
+    dir.ok(&dir.appending(&id, &json!({ "op_type": "create", "path": "x", "content": "" })));
+    dir.fails("change land", "wrong_state");
+    clone.ok(&format!("change land {id}"));
+    clone.ok("sync");
+    assert_eq!(dir.changes(), ["A later"]);
+}
+
+#[test]
+fn several_dependencies_all_reach_the_workspace_and_raise_no_false_conflict() {
+    let dir = Dir::with(&[("f", "1\n")]);
+    let stacked = |name: &str, deps: &str, script: &str| {
+        let id = dir.change(&format!("{name} --workspace ../{name} {deps}"));
+        dir.beside(name).sh(&format!(r#"{script}; "$CAMBRIA" change ready"#));
+        id
+    };
+    let (a, apart) = (stacked("a", "", "echo a > f"), stacked("apart", "", "echo > g"));
+    let b = stacked("b", &format!("--dep {a}"), "echo b > f");
+    dir.ok(&format!("change land {a}"));
+    stacked("c", &format!("--dep {b}"), "echo c > f");
+    stacked("both", &format!("--dep {b} --dep {apart}"), "test -f g; grep b f; echo > h");
+    assert_eq!(dir.json("conflicts"), json!([]));
+}
+
+#[test]
+fn a_change_needs_its_target_and_takes_no_private_work_along() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.ok("checkout -b sketch --private");
+    let secret = dir.checkin("secret", &[("s", "1")]);
+    dir.ok("checkout -b side main");
+    dir.fails(&format!("view new leak --base {secret}"), "forbidden");
+    dir.ok(&format!("checkout {secret} ../leak"));
+    dir.beside("leak").write("a", "2");
+    dir.beside("leak").change("leak");
+    dir.beside("leak").fails("change seal", "forbidden");
+
+    dir.change("work");
+    dir.write("b", "1");
+    dir.ok("change ready");
+    dir.ok("branch side --rename other");
+    dir.fails("change land", "unknown_rev");
+    dir.ok("change edit --target main");
+    dir.ok("change land");
+    assert_eq!(dir.json("status")["branch"], "main");
+}

@@ -7,7 +7,7 @@ use base64::Engine;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::change::ChangeRecord;
+use super::change::{ChangeRecord, ChangeStatus};
 use super::conflicts::EarlyConflict;
 use super::layer::Layer;
 use super::retrying;
@@ -119,7 +119,16 @@ impl Repo {
             let mut progress =
                 Progress::new(&draft, record, work, &files.start, &next, operations)?;
             let prepared = draft.prepare();
-            self.store.write(|tx| prepared.store(tx).and_then(|()| progress.commit(self, tx)))?;
+            self.store.write(|tx| {
+                prepared.store(tx)?;
+                progress.commit(self, tx)?;
+                // No workspace would keep these if the last version landed without them.
+                if progress.record.status() == ChangeStatus::Draft {
+                    return Ok(());
+                }
+                progress.record.set_status(ChangeStatus::Draft);
+                self.save_change(tx, &mut progress.record, "op append", stamp)
+            })?;
             Ok(progress)
         })?;
         Ok(Appended {

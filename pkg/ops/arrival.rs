@@ -1,10 +1,13 @@
 //! Bringing local state in line with changes that have come from a peer.
 
+use serde_json::json;
+
 use super::change::ChangeRecord;
 use super::layer::{Layer, Side};
 use super::work::Progress;
 use crate::error::Result;
-use crate::store::{Tx, Work};
+use crate::hash::ArtifactId;
+use crate::store::{EventType, Tx, Work};
 use crate::vcs::{Draft, Repo};
 
 impl Repo {
@@ -16,7 +19,7 @@ impl Repo {
         self.store.write(|tx| {
             for id in tx.unseen_changes()? {
                 let record = ChangeRecord::read(self, &id)?;
-                self.take_in_version(tx, &record)?;
+                self.take_in_versions(tx, &record)?;
                 self.report_status(tx, &record)?;
                 tx.set_unseen(&id, false)?;
             }
@@ -24,34 +27,72 @@ impl Repo {
         })
     }
 
-    /// Moves the change's work to its newest version, and keeps the edits that are unsealed here.
-    fn take_in_version(&self, tx: &Tx, record: &ChangeRecord) -> Result<()> {
-        let (draft, work) = (Draft::new(self), self.work_of(record)?);
-        let Some((_, version)) =
-            record.last_version().filter(|&(_, version)| Some(version) != work.version)
-        else {
-            if tx.work(record.id())?.is_none() {
-                // Nothing is sealed yet, so work here starts from the target.
-                let head = self.heads_of(&record.target())?.first().copied();
-                tx.save_work(&Work { base: head, files: head, start: head, ..work })?;
+    /// Merges each version that is new here into the change's work. What was done here stays, as
+    /// unsealed work unless that version has it.
+    fn take_in_versions(&self, tx: &Tx, record: &ChangeRecord) -> Result<()> {
+        if tx.work(record.id())?.is_none() {
+            let head = self.heads_of(&record.target())?.first().copied();
+            tx.save_work(&Work { base: head, files: head, start: head, ..self.work_of(record)? })?;
+        }
+        let known = record.lineage(self.work_of(record)?.version);
+        for version in
+            record.newest_versions().into_iter().filter(|version| !known.contains(version))
+        {
+            let (draft, work, theirs) =
+                (Draft::new(self), self.work_of(record)?, record.lineage(Some(version)));
+            let mut common = None;
+            for &uuid in theirs.iter().filter(|uuid| known.contains(uuid)) {
+                common = common.or(tx.vertex(uuid)?.map(|vertex| vertex.id));
             }
-            return Ok(());
+            let next = self.merged_work(tx, &draft, &work, common, version)?;
+            // If it didn't follow ours, its list may lack any of the operations that were made here.
+            let sealed_seq = if work.version.is_none_or(|ours| theirs.contains(&ours)) {
+                work.sealed_seq
+            } else {
+                0
+            };
+            let mut progress =
+                Progress::new(&draft, record.clone(), work, &next.tree, &next, Vec::new())?
+                    .continuing(version, sealed_seq);
+            draft.prepare().store(tx)?;
+            progress.commit(self, tx)?;
+        }
+        Ok(())
+    }
+
+    fn merged_work(
+        &self,
+        tx: &Tx,
+        draft: &Draft,
+        work: &Work,
+        common: Option<ArtifactId>,
+        version: ArtifactId,
+    ) -> Result<Layer> {
+        let (ours, theirs) = (draft.layer(work.base, work.files)?, draft.version_layer(version)?);
+        let common = common.map_or_else(
+            || draft.layer(work.base, work.base),
+            |common| draft.version_layer(common),
+        )?;
+        if ours == common {
+            return Ok(theirs);
+        }
+        let place = |layer: &Layer| layer.base.map(|base| tx.existing_vertex(base)).transpose();
+        let base = if place(&ours)? > place(&theirs)? { ours.base } else { theirs.base };
+        let on_base = |layer: &Layer| {
+            draft.taking(draft.replayed(layer, &draft.tree(base)?, ["", ""])?, Side::Theirs)
         };
-        let newest = draft.version_layer(version)?;
-        let sealed = work
-            .version
-            .filter(|&old| tx.has(old).unwrap_or(false))
-            .map(|old| draft.version_layer(old))
-            .transpose()?;
-        let sealed = draft
-            .rebased(&sealed.map_or_else(|| draft.layer(work.base, work.base), Ok)?, work.base)?;
-        let merged = draft.merge(&sealed, [&draft.tree(work.files)?, &newest.tree], ["", ""])?;
-        let next = Layer { base: newest.base, tree: draft.taking(merged, Side::Ours)? };
-        let sealed_seq = work.sealed_seq;
-        let mut progress =
-            Progress::new(&draft, record.clone(), work, &next.tree, &next, Vec::new())?
-                .continuing(version, sealed_seq);
-        draft.prepare().store(tx)?;
-        progress.commit(self, tx)
+        let merged =
+            draft.merge(&on_base(&common)?, [&on_base(&ours)?, &on_base(&theirs)?], ["", ""])?;
+        for conflict in &merged.conflicts {
+            let details = json!({ "path": conflict.path, "kind": conflict.kind, "changes": [work.change], "checkin": version });
+            tx.emit(EventType::ConflictDetected, &details)?;
+            self.notice(format!(
+                "the change {} has other edits to {} in {}; here it keeps its own",
+                work.change,
+                conflict.path,
+                version.short()
+            ));
+        }
+        Ok(Layer { base, tree: draft.taking(merged, Side::Ours)? })
     }
 }

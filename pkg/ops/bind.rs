@@ -56,7 +56,7 @@ impl Turn<'_> {
         (next.branch, next.notes.binding.change) = (record.target(), Some(record.id().to_owned()));
         self.swap_in(command, layer, next, &mut |tx| {
             also(tx)?;
-            tx.add_waypoint(id, stamp.date, layer.base, files, Some(record.id())).map(drop)
+            tx.add_waypoint(id, Some(stamp.date), layer.base, files, Some(record.id())).map(drop)
         })
     }
 }
@@ -125,7 +125,7 @@ impl Workspace {
 
     /// Rebases the bound change in the files, and seals it unless that leaves conflicts to resolve.
     pub fn rebase_change(&self, stamp: &Stamp) -> Result<(Change, Vec<Conflict>)> {
-        let (id, Outcome { result, conflicts, .. }) = (self.bound_change()?, self.update(stamp)?);
+        let (id, Outcome { result, conflicts, .. }) = (self.bound_change()?, self.update()?);
         if result == Ending::Conflicted {
             return Ok((self.repo().change(&id)?, conflicts));
         }

@@ -136,7 +136,13 @@ impl Turn<'_> {
                 Err(error) if error.code == Code::Moved => Ok(Err(error)),
                 outcome => outcome
                     .and_then(|()| {
-                        tx.add_waypoint(self.workspace.id, stamp.date, files.base, manifest, change)
+                        tx.add_waypoint(
+                            self.workspace.id,
+                            Some(stamp.date),
+                            files.base,
+                            manifest,
+                            change,
+                        )
                     })
                     .map(Ok),
             }

@@ -186,7 +186,34 @@ impl ChangeRecord {
         self.0.held.get(&format!("ops/{version}")).copied()
     }
 
+    /// A version and those that it took in, nearest first.
+    pub fn lineage(&self, version: Option<ArtifactId>) -> Vec<ArtifactId> {
+        let (mut lineage, mut opened) = (Vec::from_iter(version), 0);
+        while let Some(uuid) = lineage.get(opened) {
+            for earlier in
+                self.0.get::<Vec<ArtifactId>>(&format!("after/{uuid}")).unwrap_or_default()
+            {
+                lineage.extend((!lineage.contains(&earlier)).then_some(earlier));
+            }
+            opened += 1;
+        }
+        lineage
+    }
+
+    /// The versions that no later one took in: several only if peers sealed at once.
+    pub fn newest_versions(&self) -> Vec<ArtifactId> {
+        let (mut newest, mut passed) = (Vec::new(), Vec::new());
+        for (_, uuid) in self.versions().into_iter().rev() {
+            if !passed.contains(&uuid) {
+                passed.extend(self.lineage(Some(uuid)));
+                newest.insert(0, uuid);
+            }
+        }
+        newest
+    }
+
     pub fn add_version(&mut self, uuid: ArtifactId, list: ArtifactId) {
+        self.0.set(&format!("after/{uuid}"), self.newest_versions());
         self.0.set(&format!("version/{uuid}"), self.next_number());
         self.0.held.extend([(format!("checkin/{uuid}"), uuid), (format!("ops/{uuid}"), list)]);
     }

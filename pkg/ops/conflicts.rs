@@ -115,14 +115,24 @@ impl Repo {
         let ours = draft.tree(work.files)?;
         let mut found = Vec::new();
         let head = self.heads_of(&work.target)?.first().copied();
-        // While a dependency is open, the base has edits that the target lacks.
-        let since = if chain.iter().all(|dep| dep.status().is_closed()) {
-            work.base
-        } else {
-            self.common_base(work.base, head)?
-        };
-        let with_target =
-            draft.merge(&draft.tree(since)?, [&ours, &draft.tree(head)?], ["", ""])?.conflicts;
+        // The base has the edits of open dependencies, which the target lacks, so they count as ours.
+        let open: Vec<_> = chain
+            .iter()
+            .filter(|dep| !dep.status().is_closed())
+            .flat_map(ChangeRecord::versions)
+            .collect();
+        let mut since = work.base;
+        while let Some(base) = since.filter(|_| !open.is_empty()) {
+            let details = &self.manifest(base)?.details;
+            // Only a snapshot, which joins several, has no date.
+            if details.date.is_some() && !open.iter().any(|&(_, version)| version == base) {
+                break;
+            }
+            since = details.parents.first().copied();
+        }
+        let with_target = draft
+            .merge(&draft.tree(since)?, [&ours, &draft.tree(head.or(since))?], ["", ""])?
+            .conflicts;
         for conflict in &with_target {
             let (checkin, landed) = self.last_to_change(conflict, since, head)?;
             let changes = [record.id().to_owned()].into_iter().chain(landed).collect();
@@ -164,14 +174,6 @@ impl Repo {
             }));
         }
         Ok(found)
-    }
-
-    fn common_base(
-        &self,
-        a: Option<ArtifactId>,
-        b: Option<ArtifactId>,
-    ) -> Result<Option<ArtifactId>> {
-        if a == b { Ok(a) } else { Ok(self.merge_bases(a.as_slice(), b.as_slice())?.pop()) }
     }
 
     /// The conflicts between two changes' own edits, and not with what landed between their bases.

@@ -10,10 +10,11 @@ use super::snapshot::Snapshot;
 use super::view::View;
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::manifest::Stamp;
-use crate::store::{EventType, Tx};
+use crate::store::EventType;
 use crate::vcs::{Conflict, readable};
-use crate::workspace::{Ending, Incoming, OnConflict, Outcome, Purpose, State, Turn, Workspace};
+use crate::workspace::{
+    Ending, Incoming, OnConflict, Outcome, Purpose, State, TakenIn, Turn, Workspace,
+};
 
 /// How an attempt to catch up went.
 #[derive(Default)]
@@ -28,9 +29,9 @@ pub struct Followed {
 impl Workspace {
     /// Moves to the newest of what the workspace stands on, and merges its edits into that. That
     /// is its view, its change's dependency, or its branch. Conflicts are left to be resolved.
-    pub fn update(&self, stamp: &Stamp) -> Result<Outcome> {
+    pub fn update(&self) -> Result<Outcome> {
         let mut turn = self.unpaused_turn()?;
-        let followed = turn.follow(OnConflict::Mark, stamp)?;
+        let followed = turn.follow(OnConflict::Mark)?;
         self.repo().notice_fork(&turn.state.branch)?;
         Ok(turn.outcome(if followed.has_moved { Ending::Moved } else { Ending::UpToDate }))
     }
@@ -57,12 +58,12 @@ impl Turn<'_> {
         self.repo.snapshot(&view)
     }
 
-    pub(super) fn follow(&mut self, on_conflict: OnConflict, stamp: &Stamp) -> Result<Followed> {
+    pub(super) fn follow(&mut self, on_conflict: OnConflict) -> Result<Followed> {
         let mut followed = self.free_if_closed(on_conflict)?;
         let binding = self.state.notes.binding.clone();
         for id in binding.change.iter().chain(binding.overlays.keys()) {
             if followed.conflicts.is_empty() {
-                followed = followed.then(self.take_in_others_edits(id, on_conflict, stamp)?);
+                followed = followed.then(self.take_in_others_edits(id, on_conflict)?);
             }
         }
         if !followed.conflicts.is_empty() || self.state.notes.pause.is_some() {
@@ -97,12 +98,7 @@ impl Turn<'_> {
     }
 
     /// Merges in the operations that were made on a change outside this workspace.
-    fn take_in_others_edits(
-        &mut self,
-        id: &str,
-        on_conflict: OnConflict,
-        stamp: &Stamp,
-    ) -> Result<Followed> {
+    fn take_in_others_edits(&mut self, id: &str, on_conflict: OnConflict) -> Result<Followed> {
         let (record, last, base) =
             (self.repo.change_record(id)?, self.captured(Some(id))?, self.state.base);
         let work = self.repo.layer_of(&self.draft, &record, None)?;
@@ -110,13 +106,13 @@ impl Turn<'_> {
         if old == new {
             return Ok(Followed::default());
         }
-        let (workspace, files, next) =
-            (self.workspace.id, self.draft.waypoint(new.clone()), self.state.clone());
+        let (mut next, files) =
+            (self.state.clone(), [&old, &new].map(|tree| self.draft.waypoint(tree.clone())));
+        let serial = next.notes.binding.taken_in.as_ref().map_or(0, |taken| taken.serial + 1);
+        next.notes.binding.taken_in = Some(TakenIn { serial, change: id.to_owned(), files });
         let incoming =
             Incoming { command: "update", base: &old, theirs: &new, name: id, on_conflict };
-        let note =
-            &mut |tx: &Tx| tx.add_waypoint(workspace, stamp.date, base, files, Some(id)).map(drop);
-        Ok(Followed::after(self.merge_into_files(&incoming, |_| next, note)?, None))
+        Ok(Followed::after(self.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?, None))
     }
 
     fn free_if_closed(&mut self, on_conflict: OnConflict) -> Result<Followed> {
@@ -146,7 +142,7 @@ impl Turn<'_> {
                     ["", ""],
                 )?;
                 (old, goal) = (self.draft.taking(merged, Side::Ours)?, Some(landed));
-                next.notes.binding.view = None;
+                (next.branch, next.notes.binding.view) = (record.target(), None);
             }
             // An abandoned change's edits stay, but what it had from a dependency doesn't.
             None if next.notes.binding.view.is_none()

@@ -108,6 +108,20 @@ impl Repo {
             )));
         }
         let heads = self.heads_of(&record.target())?;
+        if record.newest_versions().len() > 1 {
+            return Err(Error::new(Code::WrongState, format!("the change {} was sealed on two peers at once", record.id()))
+                .hint("`cambria change seal` makes a version with both, and `cambria change ready` follows"));
+        }
+        if heads.is_empty() && !self.heads()?.is_empty() {
+            return Err(Error::new(
+                Code::UnknownRev,
+                format!("the branch {} is gone", record.target()),
+            )
+            .hint(format!(
+                "name another with `cambria change edit {} --target BRANCH`",
+                record.id()
+            )));
+        }
         if heads.len() > 1 {
             return Err(Error::new(Code::AmbiguousRev, format!("{} is forked", record.target()))
                 .hint("`cambria merge` on it joins its heads"));

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::{Value, json};
 
 use super::change::{Change, ChangeRecord, ChangeStatus, TestStatus};
+use super::view::{Overlay, Policy, View, ViewBase};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
@@ -22,7 +23,7 @@ pub struct NewChange {
     pub title: String,
     /// The branch that it is to land on; by default the workspace's, or `main`.
     pub target: Option<String>,
-    /// The changes that must land before it. It starts from the last of them that hasn't.
+    /// The changes that must land before it. It starts with the edits of those that haven't.
     pub deps: Vec<String>,
     /// Whatever its maker wants to add.
     pub metadata: BTreeMap<String, Value>,
@@ -103,11 +104,38 @@ impl Repo {
         self.save_change(tx, record, "change new", stamp)
     }
 
-    /// What a change should be built on now: the version of its last open dependency, or its target.
+    /// What a change should be built on now: its target, or its open dependencies together.
     pub(super) fn base_for(&self, record: &ChangeRecord) -> Result<Option<ArtifactId>> {
-        let open = self.chain_of(record)?.into_iter().filter(|dep| !dep.status().is_closed());
-        let version = open.filter_map(|dep| dep.last_version()).next_back();
-        Ok(version.map(|(_, uuid)| uuid).or(self.heads_of(&record.target())?.first().copied()))
+        let mut open = self.chain_of(record)?;
+        open.retain(|dep| !dep.status().is_closed() && dep.last_version().is_some());
+        let is_line =
+            open.windows(2).all(|pair| pair[1].deps().iter().any(|dep| dep == pair[0].id()));
+        let pinned = |dep: &ChangeRecord| {
+            let (version, uuid) = dep.last_version().unzip();
+            Overlay { change: dep.id().to_owned(), version, uuid }
+        };
+        match open.last() {
+            None => Ok(self.heads_of(&record.target())?.first().copied()),
+            Some(last) if is_line => Ok(pinned(last).uuid),
+            Some(_) => {
+                let (base, overlays) =
+                    (ViewBase::branch(&record.target(), None), open.iter().map(pinned).collect());
+                let view = View {
+                    name: "of its dependencies".to_owned(),
+                    owner: String::new(),
+                    base,
+                    policy: Policy::Manual,
+                    overlays,
+                };
+                let snapshot = self.snapshot(&view).map_err(|error| match error.code {
+                    Code::Conflict => {
+                        error.hint("make one of them depend on the other, and rebase it")
+                    }
+                    _ => error,
+                });
+                Ok(Some(snapshot?.uuid))
+            }
+        }
     }
 
     /// Edits what a change says.

@@ -68,7 +68,6 @@ impl Workspace {
     /// Switches an overlay on here, and brings its edits into the files.
     pub fn overlay_on(&self, id: &str, stamp: &Stamp) -> Result<Change> {
         let ((record, paths), mut turn) = (self.repo().overlay_record(id)?, self.unpaused_turn()?);
-        record.refuse_closed()?;
         if !turn.state.notes.binding.overlays.contains_key(record.id()) {
             turn.switch_on(&record, paths, stamp, &mut |_| Ok(()))?;
         }
@@ -135,7 +134,7 @@ impl Turn<'_> {
         };
         let note = &mut |tx: &Tx| {
             also(tx)
-                .and_then(|()| tx.add_waypoint(workspace, stamp.date, base, files, Some(id)))
+                .and_then(|()| tx.add_waypoint(workspace, Some(stamp.date), base, files, Some(id)))
                 .map(drop)
         };
         self.merge_into_files(&incoming, |_| next, note).map(drop)

@@ -46,7 +46,8 @@ impl Repo {
             );
             match last {
                 Some(last)
-                    if last.tree == tree
+                    if record.newest_versions().len() == 1
+                        && last.tree == tree
                         && last.details.parents == details.parents
                         && last.details.comment == details.comment =>
                 {
@@ -62,11 +63,18 @@ impl Repo {
                 _ => {}
             }
             let mut listed = self.listed(&record, None)?;
-            listed.extend(operations.into_iter().map(|op| Operation {
-                seq: None,
-                parent_seq: None,
-                ..op
-            }));
+            let mut known = if work.sealed_seq == 0 { listed.clone() } else { Vec::new() };
+            for op in
+                operations.into_iter().map(|op| Operation { seq: None, parent_seq: None, ..op })
+            {
+                match known.iter().position(|listed| *listed == op) {
+                    Some(at) => _ = known.swap_remove(at),
+                    None => listed.push(op),
+                }
+            }
+            if !record.0.is_private {
+                self.refuse_private(work.base)?;
+            }
             details.renames = renames(&draft, &listed, &draft.tree(work.base)?, &tree)?;
             let uuid = draft.checkin(tree, details)?;
             let lines: String =

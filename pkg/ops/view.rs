@@ -143,6 +143,7 @@ impl Repo {
             }
             base.uuid = base.seq.map(|seq| self.head_at(branch, seq)).transpose()?;
         }
+        self.refuse_private(base.uuid)?;
         let added = self.overlays_for(changes)?;
         self.alter_view(name, "view new", stamp, |registers| {
             if describe(registers).is_some() {

@@ -142,7 +142,7 @@ impl Workspace {
             && turn.state.notes.bisection.is_none()
             && said.skipped.is_empty()
         {
-            let followed = turn.follow(OnConflict::Leave, stamp)?;
+            let followed = turn.follow(OnConflict::Leave)?;
             news.extend(
                 followed.has_moved.then_some(WatchNews::Followed { uuid: turn.state.base }),
             );

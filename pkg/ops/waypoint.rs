@@ -1,6 +1,7 @@
 //! Using the waypoints that captures leave: any workspace's, in any workspace.
 
 use super::capture::Trigger;
+use super::change::ChangeRecord;
 use super::layer::Side;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{Stamp, Tree};
@@ -49,10 +50,26 @@ impl Workspace {
         self.repo().store.waypoints(Some(self.id))
     }
 
+    /// An overlay's files must not turn into ordinary edits, which would land.
+    fn usable_waypoint(&self, id: i64) -> Result<Waypoint> {
+        let waypoint = self.repo().waypoint(id)?;
+        if let Some(change) = &waypoint.change
+            && ChangeRecord::read(self.repo(), change)?.overlay().is_some()
+            && !self.overlays()?.contains(change)
+        {
+            return Err(Error::new(
+                Code::WrongState,
+                format!("waypoint {id} belongs to an overlay that is off here"),
+            )
+            .hint(format!("run `cambria overlay on {change}` first")));
+        }
+        Ok(waypoint)
+    }
+
     /// Captures, and then makes the workspace's edits those of a waypoint. The base stays, so if it
     /// has moved since, they are merged into it.
     pub fn restore_waypoint(&self, id: i64, stamp: &Stamp) -> Result<Outcome> {
-        let (waypoint, mut turn) = (self.repo().waypoint(id)?, self.unpaused_turn()?);
+        let (waypoint, mut turn) = (self.usable_waypoint(id)?, self.unpaused_turn()?);
         turn.capture(Trigger::Asked, stamp)?;
         let (layer, next) =
             (turn.draft.layer(waypoint.base, Some(waypoint.files))?, turn.state.clone());
@@ -78,7 +95,7 @@ impl Workspace {
     /// Merges into the files all the edits that a waypoint has, or with `only_its_own` just those
     /// since the waypoint before it.
     pub fn merge_waypoint(&self, id: i64, only_its_own: bool) -> Result<Outcome> {
-        let (waypoint, mut turn) = (self.repo().waypoint(id)?, self.unpaused_turn()?);
+        let (waypoint, mut turn) = (self.usable_waypoint(id)?, self.unpaused_turn()?);
         let old = if only_its_own {
             before(&turn.draft, &waypoint)
         } else {

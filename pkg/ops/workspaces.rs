@@ -123,7 +123,7 @@ impl Repo {
             let keep = |(number, stashed): (usize, &Stashed)| {
                 tx.add_waypoint(
                     id,
-                    stamp.date,
+                    Some(stamp.date),
                     stashed.base(),
                     stashed.files,
                     Some(&format!("stash-{number}")),

@@ -4,6 +4,7 @@
 //! caller writes the last batch in the transaction that does refer to it. Small jobs never fill a
 //! batch, and so take one transaction in all.
 
+use std::cell::RefCell;
 use std::io::{self, Read};
 use std::mem;
 use std::path::{Path, PathBuf};
@@ -23,6 +24,11 @@ const ENTRY_BYTES: usize = 160;
 const MIN_CHUNK: usize = 128 << 10;
 const AVERAGE_CHUNK: usize = 512 << 10;
 const MAX_CHUNK: usize = 2 << 20;
+
+thread_local! {
+    /// Room for the largest whole file and a byte. Memory that is used again costs no page faults.
+    static HEAD: RefCell<Vec<u8>> = RefCell::new(vec![0; MAX_WHOLE_BYTES as usize + 1]);
+}
 
 pub struct Intake {
     directory: PathBuf,
@@ -85,20 +91,21 @@ impl Intake {
     pub fn add_stream(
         &self,
         mut reader: impl Read,
-        expected_size: u64,
         stored: Option<ArtifactId>,
         source: &Path,
     ) -> Result<ArtifactId> {
-        let mut head = Vec::with_capacity(expected_size.min(MAX_WHOLE_BYTES) as usize + 1);
-        reader.by_ref().take(MAX_WHOLE_BYTES + 1).read_to_end(&mut head).at("read", source)?;
-        if head.len() as u64 > MAX_WHOLE_BYTES {
-            return self.add_chunks(head.as_slice().chain(reader), source);
-        }
-        let id = self.algorithm.hash(&head);
-        if Some(id) != stored {
-            self.add(Packed::whole(id, &head))?;
-        }
-        Ok(id)
+        HEAD.with_borrow_mut(|head| {
+            let length = fill(&mut reader, head).at("read", source)?;
+            let content = &head[..length];
+            if length as u64 > MAX_WHOLE_BYTES {
+                return self.add_chunks(content.chain(reader), source);
+            }
+            let id = self.algorithm.hash(content);
+            if Some(id) != stored {
+                self.add(Packed::whole(id, content))?;
+            }
+            Ok(id)
+        })
     }
 
     fn add_chunks(&self, reader: impl Read, source: &Path) -> Result<ArtifactId> {
@@ -141,12 +148,25 @@ impl Intake {
 pub fn hash_stream(algorithm: Algorithm, mut reader: impl Read) -> io::Result<ArtifactId> {
     let mut hasher = algorithm.hasher();
     let mut buffer = [0; 32 << 10];
-    loop {
-        match reader.read(&mut buffer) {
-            Ok(0) => return Ok(hasher.finish()),
-            Ok(length) => hasher.update(&buffer[..length]),
+    while let length @ 1.. = fill(&mut reader, &mut buffer)? {
+        hasher.update(&buffer[..length]);
+        if length < buffer.len() {
+            break;
+        }
+    }
+    Ok(hasher.finish())
+}
+
+/// Reads until the buffer is full or the stream ends, and returns how much it read.
+fn fill(reader: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match reader.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(length) => filled += length,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
         }
     }
+    Ok(filled)
 }

@@ -181,21 +181,25 @@ impl Tx<'_> {
         if let Some(commit) = links.commit {
             self.set_commit(links.id, commit)?;
         }
+        let mut last_fnid = self.value("SELECT max(fnid) FROM filename", [])?.unwrap_or(0);
         for edit in &links.files {
-            let row = params![self.intern(&edit.path)?, rid, self.fid(edit)?];
+            let row = params![self.intern(&edit.path, &mut last_fnid)?, rid, self.fid(edit)?];
             self.run("REPLACE INTO file_change VALUES (?, ?, ?)", row)?;
         }
         Ok(())
     }
 
-    fn intern(&self, path: &RepoPath) -> Result<i64> {
+    fn intern(&self, path: &RepoPath, last_fnid: &mut i64) -> Result<i64> {
         let name = text(path.as_bytes());
-        if let Some(fnid) = self.value("SELECT fnid FROM filename WHERE name = ?", [&name])? {
-            return Ok(fnid);
+        if self
+            .run("INSERT OR IGNORE INTO filename VALUES (?, ?)", params![*last_fnid + 1, name])?
+            > 0
+        {
+            *last_fnid += 1;
+            return Ok(*last_fnid);
         }
-        let fnid = self.value::<i64>("SELECT max(fnid) FROM filename", [])?.unwrap_or(0) + 1;
-        self.run("INSERT INTO filename VALUES (?, ?)", params![fnid, name])?;
-        Ok(fnid)
+        let fnid = self.value("SELECT fnid FROM filename WHERE name = ?", [name])?;
+        fnid.ok_or_else(|| Error::damaged(format!("the index has lost the path {path}")))
     }
 
     /// Empties every table that `rebuild` derives.

@@ -47,6 +47,7 @@ pub use oplog::{OpQuery, OpType, Operation};
 pub(crate) use packed::{MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash};
 pub(crate) use records::{RecordState, Tip};
 pub use tokens::{Role, Token};
+pub(crate) use waypoints::SET_ASIDE;
 pub use waypoints::Waypoint;
 pub(crate) use work::Work;
 pub(crate) use workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};

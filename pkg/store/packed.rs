@@ -20,6 +20,7 @@ const QUICK_LEVEL: i32 = 1;
 const TIGHT_LEVEL: i32 = 9;
 
 thread_local! {
+    static FRAME: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
     static COMPRESSOR: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
     static DECOMPRESSOR: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
 }
@@ -101,13 +102,16 @@ impl Packed {
     }
 
     fn whole_at(level: i32, id: ArtifactId, content: &[u8]) -> Self {
-        let mut frame = Vec::with_capacity(compress_bound(content.len()));
-        let written = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(&mut frame, content, level));
-        let (packing, bytes) = match written {
-            Ok(length) if length < content.len() => (Packing::Zstd, frame.as_slice()),
-            _ => (Packing::Plain, content),
-        };
-        Self { id, size: content.len() as u64, packing, bytes: Bytes::copy_from_slice(bytes) }
+        FRAME.with_borrow_mut(|frame| {
+            frame.clear();
+            frame.reserve(compress_bound(content.len()));
+            let written = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(frame, content, level));
+            let (packing, bytes) = match written {
+                Ok(length) if length < content.len() => (Packing::Zstd, frame.as_slice()),
+                _ => (Packing::Plain, content),
+            };
+            Self { id, size: content.len() as u64, packing, bytes: Bytes::copy_from_slice(bytes) }
+        })
     }
 
     pub fn chunked(id: ArtifactId, size: u64, chunks: &[ArtifactId]) -> Self {

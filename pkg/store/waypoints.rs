@@ -29,6 +29,9 @@ pub struct Waypoint {
     pub seq: i64,
 }
 
+/// Stands for the change of a waypoint that follows no other, and that gc keeps only for a while.
+pub const SET_ASIDE: &str = "set-aside";
+
 macro_rules! select {
     ($rest:literal) => {
         concat!(
@@ -80,34 +83,22 @@ impl Store {
 }
 
 impl Tx<'_> {
-    /// Adds a waypoint that follows no other, and that gc keeps only for its grace period.
-    pub fn add_set_aside(
-        &self,
-        workspace: WorkspaceId,
-        base: Option<ArtifactId>,
-        files: ArtifactId,
-    ) -> Result<i64> {
-        let sql = "INSERT INTO waypoint (workspace, time, date, base, files, change_id, seq)
-                   VALUES (?, unixepoch(), strftime('%FT%T+00:00'), ?, ?, 'set-aside', ?)";
-        self.run(sql, params![workspace, base, files, self.oplog_head()?])?;
-        Ok(self.db.last_insert_rowid())
-    }
-
     pub fn add_waypoint(
         &self,
         workspace: WorkspaceId,
-        date: Date,
+        date: Option<Date>,
         base: Option<ArtifactId>,
         files: ArtifactId,
         change: Option<&str>,
     ) -> Result<i64> {
         self.existing_rid(files)?;
-        let sql = "INSERT INTO waypoint (workspace, time, date, base, files, change_id, seq) VALUES (?, unixepoch(), ?, ?, ?, ?, ?)";
+        let sql = "INSERT INTO waypoint (workspace, time, date, base, files, change_id, seq)
+                   VALUES (?, unixepoch(), coalesce(?, strftime('%FT%T+00:00')), ?, ?, ?, ?)";
         self.run(
             sql,
             params![
                 workspace,
-                date.to_string(),
+                date.map(|date| date.to_string()),
                 base,
                 files,
                 change.unwrap_or_default(),

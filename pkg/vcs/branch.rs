@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::records::{Live, values};
 use super::{Repo, Walk};
-use crate::error::{Result, some_of};
+use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Stamp, Subject};
 use crate::store::Tx;
@@ -113,6 +113,28 @@ impl Repo {
             .next()
             .transpose()?
             .is_some())
+    }
+
+    /// Refuses a check-in whose past has work that only private records hold.
+    pub(crate) fn refuse_private(&self, checkin: Option<ArtifactId>) -> Result<()> {
+        for subject in self.store.private_subjects()? {
+            let live = self.live(&subject)?;
+            let held: Vec<_> = live
+                .iter()
+                .filter(|live| live.is_private)
+                .flat_map(|live| live.record.held_checkins())
+                .collect();
+            if self.would_share(&held, checkin.as_slice())? {
+                return Err(Error::new(
+                    Code::Forbidden,
+                    format!(
+                        "its base has work of the private {subject}, which would travel with it"
+                    ),
+                )
+                .hint("build on a shared check-in, or share that first"));
+            }
+        }
+        Ok(())
     }
 
     /// Says so if a shared record of `heads` will take a private branch's work to peers.

@@ -18,11 +18,13 @@ use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
 use crate::store::delta::MAX_DEPTH;
-use crate::store::{Intake, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx};
+use crate::store::{ContentCache, Intake, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx};
 
 pub struct Draft<'r> {
     pub repo: &'r Repo,
     made: RefCell<Made>,
+    /// One file is often merged with many others.
+    recent: RefCell<ContentCache>,
 }
 
 #[derive(Default)]
@@ -49,7 +51,7 @@ pub struct Prepared {
 
 impl<'r> Draft<'r> {
     pub fn new(repo: &'r Repo) -> Self {
-        Self { repo, made: RefCell::default() }
+        Self { repo, made: RefCell::default(), recent: RefCell::default() }
     }
 
     pub fn add(&self, content: impl Into<Bytes>) -> ArtifactId {
@@ -71,12 +73,7 @@ impl<'r> Draft<'r> {
             return Ok(self.add(content));
         }
         let intake = Intake::new(&self.repo.store);
-        let id = intake.add_stream(
-            &content[..],
-            content.len() as u64,
-            None,
-            self.repo.store.directory(),
-        )?;
+        let id = intake.add_stream(&content[..], None, self.repo.store.directory())?;
         intake.flush().map(|()| id)
     }
 
@@ -127,7 +124,12 @@ impl<'r> Draft<'r> {
             (_, Some((file, _))) if !self.repo.store.has(id)? => {
                 os::read_unfollowed(file).at("read", file)?.into()
             }
-            _ => self.repo.store.read(id, most)?,
+            _ if let Some(content) = self.recent.borrow_mut().get(id) => content,
+            _ => self
+                .repo
+                .store
+                .read(id, most)
+                .inspect(|content| self.recent.borrow_mut().put(id, content.clone()))?,
         }))
     }
 

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::marks::Marks;
 use super::turn::Turn;
 use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -19,6 +20,18 @@ pub struct Binding {
     pub view: Option<String>,
     /// The overlays that are switched on, each with the files and directories that are its own.
     pub overlays: BTreeMap<String, BTreeSet<RepoPath>>,
+    /// The operations from outside that were last merged into the files.
+    pub taken_in: Option<TakenIn>,
+}
+
+/// Edits that came into the files from a change, and so count as captured while they are there.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TakenIn {
+    /// One more than that of the one before it.
+    pub serial: u64,
+    pub change: String,
+    /// Manifests without those edits and with them.
+    pub files: [ArtifactId; 2],
 }
 
 impl Binding {
@@ -51,6 +64,37 @@ impl Binding {
 }
 
 impl Turn<'_> {
+    /// If going to `next` takes edits in, or takes that back, what then counts as captured: the
+    /// change, a base and a manifest. Without this, a capture after an undo would revert the edits.
+    pub(super) fn recaptured(
+        &self,
+        next: &Binding,
+    ) -> Result<Option<(String, Option<ArtifactId>, ArtifactId)>> {
+        let serial = |binding: &Binding| binding.taken_in.as_ref().map(|taken| taken.serial);
+        let (now, is_back) =
+            (&self.state.notes.binding, serial(next) < serial(&self.state.notes.binding));
+        let Some(TakenIn { change, files, .. }) = (if is_back { now } else { next })
+            .taken_in
+            .clone()
+            .filter(|_| serial(next) != serial(now))
+        else {
+            return Ok(None);
+        };
+        let [from, to] = if is_back { [files[1], files[0]] } else { files }
+            .map(|files| self.draft.tree(Some(files)));
+        let (from, mut tree, mut base) = (from?, to?, self.state.base);
+        if let Some(last) =
+            self.repo.store.last_waypoint(self.workspace.id, Some(&change), i64::MAX)?
+        {
+            let merged =
+                self.draft.merge(&from, [&self.draft.tree(Some(last.files))?, &tree], ["", ""])?;
+            if merged.conflicts.is_empty() && (is_back || last.base == base) {
+                (tree, base) = (merged.tree, last.base);
+            }
+        }
+        Ok(Some((change, base, self.draft.waypoint(tree))))
+    }
+
     /// The marks that a scan obeys. An overlay's files are seen even if they are ignored.
     pub(super) fn marks(&self) -> Marks {
         let mut marks = self.state.notes.marks.clone();

@@ -156,9 +156,7 @@ impl Disk {
         intake: Option<&Intake>,
     ) -> Result<Node> {
         let take = |reader: &mut dyn io::Read| match intake {
-            Some(intake) => {
-                intake.add_stream(reader, seen.stat.size, old.and_then(Node::artifact), file)
-            }
+            Some(intake) => intake.add_stream(reader, old.and_then(Node::artifact), file),
             None => hash_stream(self.algorithm, reader).at("read", file),
         };
         if seen.mode == Mode::Symlink {

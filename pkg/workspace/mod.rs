@@ -40,6 +40,7 @@ use std::path::{Path, PathBuf};
 use crate::error::Result;
 use crate::store::WorkspaceId;
 use crate::vcs::{Repo, Revisions, Standpoint};
+pub(crate) use binding::TakenIn;
 pub use bisect::{Bisected, Trial};
 pub use branches::BranchAction;
 pub use checkin::{CheckedIn, NewCheckin};

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
+use super::binding::TakenIn;
 use super::plan::{InTheWay, Plan};
 use super::replay::Replay;
 use super::turn::{Purpose, Turn};
@@ -51,6 +52,7 @@ pub struct Origin {
     pub files: Option<ArtifactId>,
     /// Paths that had edits which it didn't take in.
     pub bystanders: BTreeSet<RepoPath>,
+    pub taken_in: Option<TakenIn>,
 }
 
 impl Pause {
@@ -65,6 +67,7 @@ impl Pause {
             .files
             .filter(|&files| Some(files) != self.origin.base)
             .into_iter()
+            .chain(self.origin.taken_in.iter().flat_map(|taken| taken.files))
             .chain([self.written]);
         let files = self.conflicts.iter().flat_map(Conflict::artifacts).map(Pin::File);
         checkins
@@ -165,7 +168,8 @@ impl Workspace {
         let mut turn = self.turn(Purpose::Store)?;
         let mut next = turn.state.clone();
         let pause = next.notes.pause.take().ok_or_else(nothing_paused)?;
-        next.base = pause.origin.base;
+        (next.base, next.notes.binding.taken_in) =
+            (pause.origin.base, pause.origin.taken_in.clone());
         let (written, original) =
             (self.repo.tree(Some(pause.written))?, self.repo.tree(pause.origin.files)?);
         let changes = turn.rewriting(&written, &original, &pause.contested)?;
@@ -217,13 +221,17 @@ impl Turn<'_> {
         } else {
             Some(self.draft.waypoint(tree.clone()))
         };
-        Ok((Origin { base: self.state.base, files, bystanders: BTreeSet::new() }, tree))
+        Ok((Origin { files, ..self.origin() }, tree))
     }
 
     /// The base, for a command that leaves edits where they are.
     pub fn start_from_base(&mut self) -> Result<(Origin, Tree)> {
-        let base = self.state.base;
-        Ok((Origin { base, files: base, bystanders: BTreeSet::new() }, self.repo.tree(base)?))
+        Ok((self.origin(), self.repo.tree(self.state.base)?))
+    }
+
+    fn origin(&self) -> Origin {
+        let (base, taken_in) = (self.state.base, self.state.notes.binding.taken_in.clone());
+        Origin { base, files: base, bystanders: BTreeSet::new(), taken_in }
     }
 
     /// The paths that have edits which a plan leaves alone.

@@ -80,12 +80,14 @@ impl State {
     }
 
     pub fn pins(&self) -> impl Iterator<Item = Pin> {
-        let Notes { pause, stashes, bisection, .. } = &self.notes;
+        let Notes { pause, stashes, bisection, binding, .. } = &self.notes;
         let checkins = stashes
             .iter()
             .filter_map(Stashed::base)
             .chain(bisection.iter().flat_map(Bisection::checkins));
-        let waypoints = stashes.iter().map(|stashed| Pin::Waypoint(stashed.files));
+        let taken_in = binding.taken_in.iter().flat_map(|taken| taken.files);
+        let waypoints =
+            stashes.iter().map(|stashed| stashed.files).chain(taken_in).map(Pin::Waypoint);
         checkins
             .chain(self.base)
             .map(Pin::Checkin)

@@ -80,7 +80,7 @@ impl Workspace {
         let (parents, state) = (turn.state.parents(), turn.state);
         let is_there = |path: &RepoPath| turn.disk.file(path.as_bytes()).symlink_metadata().is_ok();
         let local = state.notes.marks.local.into_iter().filter(is_there).collect();
-        let Binding { change, view, overlays } = state.notes.binding;
+        let Binding { change, view, overlays, .. } = state.notes.binding;
         let heads = self.repo.heads_of(&state.branch)?;
         Ok(Status {
             branch: state.branch,

@@ -10,7 +10,7 @@ use super::turn::Turn;
 use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, FileChange, Node, Stamp, Tree};
-use crate::store::{Pin, Tx};
+use crate::store::{Pin, SET_ASIDE, Tx};
 use crate::vcs::BranchMove;
 
 /// All that is needed to take a command back, and to do it again.
@@ -92,12 +92,20 @@ impl Turn<'_> {
             to: self.listing(plan, |file| file.new)?,
         };
         let aside = self.displaced_files(plan)?;
+        let recaptured = self.recaptured(&next.notes.binding)?;
         let prepared = self.draft.prepare();
         let waypoint = self.repo.store.write(|tx| {
             prepared.store(tx)?;
             also(tx, files)?;
             next.save(tx, self.workspace.id, staged.is_some().then_some(files))?;
-            aside.map(|(base, files)| tx.add_set_aside(self.workspace.id, base, files)).transpose()
+            if let Some((change, base, files)) = &recaptured {
+                tx.add_waypoint(self.workspace.id, None, *base, *files, Some(change))?;
+            }
+            aside
+                .map(|(base, files)| {
+                    tx.add_waypoint(self.workspace.id, None, base, files, Some(SET_ASIDE))
+                })
+                .transpose()
         })?;
         if let Some(waypoint) = waypoint {
             let paths = some_of(&plan.displaced);

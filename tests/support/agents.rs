@@ -1,7 +1,9 @@
 //! Shorthands for the agent layer.
 
-use std::io::{BufRead, BufReader, Lines};
-use std::process::{Child, ChildStdout, Stdio};
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -10,15 +12,17 @@ use super::Dir;
 /// A command that goes on printing lines of JSON, for as long as a test holds it.
 pub struct Running {
     pub process: Child,
-    lines: Lines<BufReader<ChildStdout>>,
+    lines: Receiver<String>,
 }
 
 impl Running {
     /// The next line of this type.
     pub fn next_of(&mut self, kind: &str) -> Value {
-        let mut lines =
-            self.lines.by_ref().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
-        lines.find(|line| line["type"] == kind).unwrap()
+        let lines = std::iter::from_fn(|| self.lines.recv_timeout(Duration::from_secs(120)).ok());
+        let found = lines
+            .map(|line| serde_json::from_str::<Value>(&line).unwrap())
+            .find(|line| line["type"] == kind);
+        found.unwrap_or_else(|| panic!("no {kind} ever came"))
     }
 }
 
@@ -33,7 +37,11 @@ impl Dir {
     pub fn start(&self, line: &str) -> Running {
         let mut process =
             self.command(&format!("--json {line}")).stdout(Stdio::piped()).spawn().unwrap();
-        Running { lines: BufReader::new(process.stdout.take().unwrap()).lines(), process }
+        let (output, (sender, lines)) = (BufReader::new(process.stdout.take().unwrap()), channel());
+        std::thread::spawn(move || {
+            output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
+        Running { process, lines }
     }
 
     pub fn watch(&self, arguments: &str) -> Running {

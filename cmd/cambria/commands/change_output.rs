@@ -5,8 +5,11 @@ use cambria::{Change, TestStatus};
 use super::prelude::*;
 
 fn line(change: &Change, out: &Output) -> String {
-    let status =
-        if change.overlay.is_some() { "overlay".to_owned() } else { change.status.to_string() };
+    let status = if change.overlay.is_some() && change.status == cambria::ChangeStatus::Draft {
+        "overlay".to_owned()
+    } else {
+        change.status.to_string()
+    };
     let (id, private) = (
         out.colours.paint(UUID, one_line(&change.id)),
         if change.private { " (private)" } else { "" },

@@ -85,11 +85,7 @@ pub struct Update {
 impl Run for Update {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         show_outcome(
-            &if self.abort {
-                cx.workspace()?.abort()
-            } else {
-                cx.workspace()?.update(&cx.stamp()?)
-            }?,
+            &if self.abort { cx.workspace()?.abort() } else { cx.workspace()?.update() }?,
             out,
         )
     }

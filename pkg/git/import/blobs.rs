@@ -42,7 +42,7 @@ pub fn store(repo: &Repo, git: &Git, blobs: Lineage<GitId>) -> Result<Stored> {
             progress.advance(1);
             let blob = reader.stream(Kind::Blob, member.key, |content, size| match size {
                 ..=MAX_WHOLE_BYTES => read_all(content, size).map(Blob::Small),
-                _ => intake.add_stream(content, size, None, &git.git_dir).map(Blob::Large),
+                _ => intake.add_stream(content, None, &git.git_dir).map(Blob::Large),
             });
             let (id, new) = match blob {
                 Ok(Blob::Small(content)) => {

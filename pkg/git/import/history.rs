@@ -258,9 +258,10 @@ impl<'a> History<'a> {
         let (intake, source) = (Intake::new(&self.repo.store), &self.git.git_dir);
         let attach = |(kind, id): (Kind, GitId)| {
             let content = match kind {
-                Kind::Blob => self.trees.reader.stream(kind, id, |content, size| {
-                    intake.add_stream(content, size, None, source)
-                })?,
+                Kind::Blob => self
+                    .trees
+                    .reader
+                    .stream(kind, id, |content, _| intake.add_stream(content, None, source))?,
                 _ => draft.add(self.trees.reader.read(kind, id)?),
             };
             Ok((kind.key(id), content))
