@@ -43,6 +43,7 @@ fn every_object_gets_its_id_back_from_a_clone_that_never_saw_git() {
     let commit = dir.sh("git -C ../odd.git rev-parse odd");
     assert_eq!(clone.uuid(&commit[..9]), clone.uuid("odd"));
     assert_eq!(clone.ok("ls odd~4"), "b\n");
+    assert!(clone.ok("artifact odd~12").ends_with("X git-unended yes\n"));
     assert!(clone.messages("odd").contains(&"café".to_owned()));
     assert_eq!(
         column(&clone.json("ls main"), "mode"),

@@ -16,6 +16,8 @@ use crate::manifest::{Date, Details, Manifest, Tree};
 const COMMITTER: &str = "git-committer";
 const HEADERS: &str = "git-headers";
 pub const TREE: &str = "git-tree";
+/// This one says that no line feed ends its message, as is usual for merges made on a web site.
+const UNENDED: &str = "git-unended";
 
 /// Headers of an exported check-in. The first has a version, the letters of those of C, U and D
 /// that git's fields don't give exactly, and then cards. There is one of the second for each A card.
@@ -30,6 +32,7 @@ pub struct Commit<'a> {
     /// Those that follow the committer, with no line end after the last.
     headers: &'a [u8],
     message: &'a [u8],
+    is_unended: bool,
 }
 
 /// Takes the next line of `rest`, if it is this header.
@@ -86,7 +89,15 @@ impl<'a> Commit<'a> {
             .collect::<Option<_>>()?;
         let [author, committer] =
             ["author", "committer"].map(|name| header(&mut headers, name).unwrap_or_default());
-        Some(Self { tree, parents, author, committer, headers, message })
+        Some(Self {
+            tree,
+            parents,
+            author,
+            committer,
+            headers,
+            message,
+            is_unended: !message.is_empty() && !object.ends_with(b"\n"),
+        })
     }
 
     /// When it was committed, in seconds.
@@ -104,7 +115,8 @@ impl<'a> Commit<'a> {
         let mut details = self.plain_details();
         details.extras.insert(Details::GIT_COMMIT.to_owned(), id.to_string().into());
         let committer = if self.committer == self.author { &[] } else { self.committer };
-        let more = [(COMMITTER, committer), (HEADERS, self.headers)]
+        let unended: &[u8] = if self.is_unended { b"yes" } else { b"" };
+        let more = [(COMMITTER, committer), (HEADERS, self.headers), (UNENDED, unended)]
             .into_iter()
             .filter(|(_, value)| !value.is_empty());
         details.extras.extend(more.map(|(key, value)| (key.to_owned(), value.into())));
@@ -146,7 +158,7 @@ pub fn render(details: &Details, tree: GitId, parents: &[GitId], attachments: &[
             out.extend([ATTACHMENT, BASE64.encode(content).as_bytes(), b"\n"].concat());
         }
     }
-    out.extend(body);
+    out.extend(&body[..body.len() - usize::from(extra(UNENDED).is_some())]);
     out
 }
 
