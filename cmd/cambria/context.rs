@@ -47,6 +47,11 @@ pub fn setting_path(settings: &Settings, key: &str) -> Option<PathBuf> {
     )
 }
 
+/// One end of a range such as `A..B`. If it is left out, it is the base.
+pub fn range_end(rev: &str) -> &str {
+    if rev.is_empty() { "@" } else { rev }
+}
+
 /// The present, unless `CAMBRIA_DATE` says otherwise.
 pub fn now() -> Result<Date> {
     Ok(match variable("CAMBRIA_DATE") {

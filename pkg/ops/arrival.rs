@@ -31,7 +31,7 @@ impl Repo {
     /// unsealed work unless that version has it.
     fn take_in_versions(&self, tx: &Tx, record: &ChangeRecord) -> Result<()> {
         if tx.work(record.id())?.is_none() {
-            let head = self.heads_of(&record.target())?.first().copied();
+            let head = self.newest_head(&record.target())?;
             tx.save_work(&Work { base: head, files: head, start: head, ..self.work_of(record)? })?;
         }
         let known = record.lineage(self.work_of(record)?.version);

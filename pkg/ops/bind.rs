@@ -14,7 +14,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::store::Tx;
-use crate::vcs::{Conflict, FIRST_BRANCH};
+use crate::vcs::Conflict;
 use crate::workspace::{Ending, Incoming, OnConflict, Outcome, Place, State, Turn, Workspace};
 
 impl Turn<'_> {
@@ -109,7 +109,7 @@ impl Workspace {
         turn.capture(Trigger::Asked, stamp)?;
         let mut next = turn.state.clone();
         next.notes.binding.change = None;
-        let head = self.repo().heads_of(&next.branch)?.first().copied();
+        let head = self.repo().newest_head(&next.branch)?;
         let base = if next.notes.binding.view.is_some() { next.base } else { head };
         turn.swap_in("change leave", &turn.draft.layer(base, base)?, next, &mut |_| Ok(()))?;
         self.repo().change(&id)
@@ -162,7 +162,7 @@ impl Place {
         branch: Option<String>,
         base: Option<ArtifactId>,
     ) -> Result<Self> {
-        let current = self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)?;
+        let current = self.branch()?;
         Ok(self.add_workspace_at(branch.unwrap_or(current), base, directory)?.0)
     }
 
@@ -173,7 +173,7 @@ impl Place {
         request: &NewChange,
         stamp: &Stamp,
     ) -> Result<Change> {
-        let branch = self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)?;
+        let branch = self.branch()?;
         let record = self.repo().draft_change(request, &branch, None, stamp)?;
         self.workspace_at(directory, Some(record.target()), self.repo().base_for(&record)?)?
             .workspace()?

@@ -114,7 +114,7 @@ impl Repo {
             (Draft::new(self), self.work_of(record)?, self.chain_of(record)?);
         let ours = draft.tree(work.files)?;
         let mut found = Vec::new();
-        let head = self.heads_of(&work.target)?.first().copied();
+        let head = self.newest_head(&work.target)?;
         // The base has the edits of open dependencies, which the target lacks, so they count as ours.
         let open: Vec<_> = chain
             .iter()

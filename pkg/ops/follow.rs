@@ -124,7 +124,7 @@ impl Turn<'_> {
         else {
             return Ok(Followed::default());
         };
-        let (base, head) = (self.state.base, self.repo.heads_of(&next.branch)?.first().copied());
+        let (base, head) = (self.state.base, self.repo.newest_head(&next.branch)?);
         let (mut old, mut goal) = (self.repo.tree(base)?, base);
         match record.landing().filter(|_| record.status() == ChangeStatus::Landed) {
             Some((landed, _)) if self.repo.is_behind(landed, base.as_slice())? => {}

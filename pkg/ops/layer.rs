@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::manifest::{Edit, FileChange, Tree};
-use crate::vcs::{Draft, Merged};
+use crate::manifest::{FileChange, Tree};
+use crate::vcs::{Draft, Merged, settling};
 
 #[derive(Clone, PartialEq)]
 pub struct Layer {
@@ -39,23 +39,15 @@ impl Draft<'_> {
 
     /// A merge's tree with each conflict settled for one side.
     pub(super) fn taking(&self, merged: Merged, side: Side) -> Result<Tree> {
-        let (mut cleared, mut put) = (Vec::new(), Vec::new());
-        for conflict in merged.conflicts {
-            cleared.extend(conflict.written.into_iter().map(|path| FileChange {
-                path,
-                old: None,
-                new: None,
-            }));
-            let files = if side == Side::Ours { conflict.ours } else { conflict.theirs };
-            put.extend(files.into_iter().map(|file| FileChange {
-                path: file.path,
-                old: None,
-                new: Some(file.node),
-            }));
+        if merged.conflicts.is_empty() {
+            return Ok(merged.tree);
         }
-        let edits: Vec<Edit> =
-            FileChange::chain(cleared, put).iter().map(FileChange::edit).collect();
-        if edits.is_empty() { Ok(merged.tree) } else { self.apply(&merged.tree, edits) }
+        let (mut written, mut taken) = (Vec::new(), Vec::new());
+        for conflict in merged.conflicts {
+            written.extend(conflict.written);
+            taken.extend(if side == Side::Ours { conflict.ours } else { conflict.theirs });
+        }
+        self.apply(&merged.tree, settling(written, taken).iter().map(FileChange::edit))
     }
 }
 

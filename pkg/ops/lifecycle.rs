@@ -115,7 +115,7 @@ impl Repo {
             Overlay { change: dep.id().to_owned(), version, uuid }
         };
         match open.last() {
-            None => Ok(self.heads_of(&record.target())?.first().copied()),
+            None => self.newest_head(&record.target()),
             Some(last) if is_line => Ok(pinned(last).uuid),
             Some(_) => {
                 let (base, overlays) =

@@ -9,7 +9,7 @@ use super::capture::{Captured, Trigger};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
-use crate::workspace::{Heard, OnConflict, Purpose, Watcher, Workspace};
+use crate::workspace::{DOT_CAMBRIA, Heard, OnConflict, Purpose, Watcher, Workspace};
 
 /// How often the repository is asked for news.
 const TICK: Duration = Duration::from_millis(50);
@@ -85,7 +85,7 @@ impl Workspace {
                 match self.catch_up(options, &stamp()?, &mut said, &mut news) {
                     Err(error)
                         if error.code == Code::NoWorkspace
-                            || !self.root().join(".cambria").exists() =>
+                            || !self.root().join(DOT_CAMBRIA).exists() =>
                     {
                         return Err(error);
                     }

@@ -70,6 +70,11 @@ impl Repo {
         self.independent(&values(&self.live(&Subject::branch(branch))?))
     }
 
+    /// The head that stands for a branch, even if it is forked.
+    pub(crate) fn newest_head(&self, branch: &str) -> Result<Option<ArtifactId>> {
+        Ok(self.heads_of(branch)?.first().copied())
+    }
+
     pub(crate) fn notice_fork(&self, branch: &str) -> Result<()> {
         let heads = self.heads_of(branch)?;
         if heads.len() > 1 {

@@ -67,7 +67,7 @@ impl Repo {
         if subject.kind() != Subject::BRANCH {
             return Ok(());
         }
-        let (branch, head) = (subject.name(), self.heads_of(subject.name())?.first().copied());
+        let (branch, head) = (subject.name(), self.newest_head(subject.name())?);
         if head == tx.head_at(branch, i64::MAX)? {
             return Ok(());
         }

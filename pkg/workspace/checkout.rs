@@ -14,7 +14,7 @@ use super::{BranchAction, Place, Workspace};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp, Tree};
-use crate::vcs::{BranchMove, FIRST_BRANCH, Revisions, check_name};
+use crate::vcs::{BranchMove, Revisions, check_name};
 
 /// Where a workspace stands after its files were rewritten.
 #[derive(Clone, Debug, Serialize)]
@@ -200,7 +200,7 @@ impl Turn<'_> {
 impl Place {
     /// Makes a further workspace of this repository in `directory`, which is new or empty.
     pub fn add_workspace(&self, rev: &str, directory: &Path) -> Result<CheckedOut> {
-        let current = self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)?;
+        let current = self.branch()?;
         let (branch, base) = destination(&self.revisions()?, rev, &current)?;
         Ok(self.add_workspace_at(branch, base, directory)?.1)
     }

@@ -100,6 +100,11 @@ impl Place {
         }
     }
 
+    /// The branch that its workspace is on; in a bare repository, `main`.
+    pub fn branch(&self) -> Result<String> {
+        self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)
+    }
+
     /// Reads REVs. In a bare repository, `@` is `main`.
     pub fn revisions(&self) -> Result<Revisions<'_>> {
         match self {

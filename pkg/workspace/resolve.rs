@@ -10,7 +10,7 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::{Entry, FileChange, Mode, PathFilter, RepoPath};
 use crate::os;
 use crate::text::opening_marker;
-use crate::vcs::{Conflict, ConflictKind};
+use crate::vcs::{Conflict, ConflictKind, settling};
 
 /// How to settle a conflict.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -113,17 +113,7 @@ impl Turn<'_> {
                 vec![Entry { path: path.clone(), node: mode.with(self.draft.add(content.clone())) }]
             }
         };
-        let cleared = conflict.written.iter().map(|path| FileChange {
-            path: path.clone(),
-            old: None,
-            new: None,
-        });
-        let put = taken.into_iter().map(|Entry { path, node }| FileChange {
-            path,
-            old: None,
-            new: Some(node),
-        });
-        Ok(FileChange::chain(cleared.collect(), put.collect()))
+        Ok(settling(conflict.written.clone(), taken))
     }
 }
 

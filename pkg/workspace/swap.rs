@@ -7,6 +7,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::DOT_CAMBRIA;
 use super::disk::{Found, Stat};
 use crate::error::{IoContext, Result};
 
@@ -49,7 +50,7 @@ pub fn move_if_free(from: &Path, to: &Path) -> io::Result<bool> {
 pub fn exchange(a: &Path, b: &Path) -> io::Result<()> {
     match rename_with(a, b, true) {
         Err(error) if is_unsupported(&error) => {
-            let spare = a.with_file_name(".cambria");
+            let spare = a.with_file_name(DOT_CAMBRIA);
             fs::rename(b, &spare)
                 .and_then(|()| fs::rename(a, b))
                 .and_then(|()| fs::rename(&spare, a))

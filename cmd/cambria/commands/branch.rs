@@ -78,9 +78,7 @@ impl Run for Reflog {
         let mut moves = match name {
             Some(name) => repo.reflog(&name)?,
             None if repo.heads()?.is_empty() && cx.base()?.is_none() => Vec::new(),
-            None => repo.reflog(
-                &cx.workspace().map_or(Ok("main".to_owned()), |workspace| workspace.branch())?,
-            )?,
+            None => repo.reflog(&cx.place()?.branch()?)?,
         };
         moves.truncate(self.most.unwrap_or(usize::MAX));
         out.page(cx.settings()?);

@@ -38,7 +38,7 @@ impl Run for Diff {
         let revs =
             three_dots.map(|(old, new)| since_fork(cx, old, new)).transpose()?.unwrap_or(revs);
         let ends = revs.iter().flat_map(|rev| rev.split(".."));
-        let ends = ends.map(|rev| cx.resolve(if rev.is_empty() { "@" } else { rev }));
+        let ends = ends.map(|rev| cx.resolve(range_end(rev)));
         let diff = match ends.collect::<Result<Vec<_>>>()?[..] {
             [] => cx.workspace()?.diff(None, &paths)?,
             [old] => cx.workspace()?.diff(Some(old), &paths)?,
@@ -61,7 +61,7 @@ impl Run for Diff {
 
 /// The ends of git's `A...B`: where B left A, and B.
 fn since_fork(cx: &Context, old: &str, new: &str) -> Result<Vec<String>> {
-    let [old, new] = [old, new].map(|rev| cx.resolve(if rev.is_empty() { "@" } else { rev }));
+    let [old, new] = [old, new].map(|rev| cx.resolve(range_end(rev)));
     let (old, new) = (old?, new?);
     let base = cx.repo()?.merge_bases(&[old], &[new])?.pop().ok_or_else(|| {
         Error::new(Code::Unrelated, "the two have no history in common")

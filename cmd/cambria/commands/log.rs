@@ -58,7 +58,7 @@ impl Log {
         let (revs, paths) = cx.revs_and_paths(self.revs.clone(), self.paths.clone())?;
         (query.paths, query.author) = (paths, self.author.clone());
         query.no_follow = self.no_follow;
-        let named = |rev: &str| revisions.resolve_all(if rev.is_empty() { "@" } else { rev });
+        let named = |rev: &str| revisions.resolve_all(range_end(rev));
         for rev in &revs {
             let (hidden, head) = match (rev.strip_prefix('^'), rev.split_once("..")) {
                 (Some(hidden), _) => (Some(hidden), None),

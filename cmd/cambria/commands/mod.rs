@@ -45,7 +45,7 @@ mod prelude {
     pub use serde_json::json;
 
     pub use crate::args::Run;
-    pub use crate::context::Context;
+    pub use crate::context::{Context, range_end};
     pub use crate::output::{BAD, FAINT, GOOD, NAME, Output, UUID};
     pub use crate::text::{counted, one_line, safe, subject};
 }

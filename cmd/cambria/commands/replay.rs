@@ -88,8 +88,7 @@ impl Picks {
     fn run(&self, mut options: PickOptions, cx: &Context, out: &mut Output) -> Result<()> {
         (options.no_commit, options.mainline) = (self.no_commit, self.mainline);
         self.control.run_or(cx, out, || {
-            let (mut checkins, end) =
-                (Vec::new(), |rev: &str| cx.resolve(if rev.is_empty() { "@" } else { rev }));
+            let (mut checkins, end) = (Vec::new(), |rev: &str| cx.resolve(range_end(rev)));
             for rev in &self.revs {
                 let Some((hidden, head)) = rev.split_once("..") else {
                     checkins.push(cx.resolve(rev)?);

@@ -161,10 +161,7 @@ impl Run for View {
 
 fn base_of(cx: &Context, rev: Option<String>, seq: Option<i64>) -> Result<ViewBase> {
     let Some(rev) = rev else {
-        return Ok(ViewBase::branch(
-            &cx.workspace().map_or(Ok("main".to_owned()), |workspace| workspace.branch())?,
-            seq,
-        ));
+        return Ok(ViewBase::branch(&cx.place()?.branch()?, seq));
     };
     let is_branch = seq.is_some() || cx.repo()?.heads()?.iter().any(|head| head.branch == rev);
     if is_branch {

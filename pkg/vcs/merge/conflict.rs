@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::hash::ArtifactId;
-use crate::manifest::{Entry, Node, RepoPath};
+use crate::manifest::{Entry, FileChange, Node, RepoPath};
 
 /// The way in which two sides disagree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,4 +64,15 @@ impl Conflict {
         let sides = self.ours.iter().chain(&self.theirs).map(|entry| entry.node);
         sides.chain(self.base).filter_map(Node::artifact)
     }
+}
+
+/// The changes that settle conflicts: what the merge wrote for them goes, and `taken` comes.
+pub fn settling(written: Vec<RepoPath>, taken: Vec<Entry>) -> Vec<FileChange> {
+    let cleared = written.into_iter().map(|path| FileChange { path, old: None, new: None });
+    let put = taken.into_iter().map(|Entry { path, node }| FileChange {
+        path,
+        old: None,
+        new: Some(node),
+    });
+    FileChange::chain(cleared.collect(), put.collect())
 }

@@ -15,7 +15,7 @@ use super::{Diff, Draft, Repo};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Entry, FileChange, Node, RepoPath, Tree};
-pub use conflict::{Conflict, ConflictKind};
+pub use conflict::{Conflict, ConflictKind, settling};
 
 /// A merged tree. Where there is a conflict, it holds markers, or whatever a side left there.
 pub struct Merged {
