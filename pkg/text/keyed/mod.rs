@@ -1,0 +1,32 @@
+//! Merging and comparing JSON, TOML and YAML by key, where lines are too coarse.
+//!
+//! A file is read twice over: as the `value` that it means, and as the `layout` of its text. Each
+//! is merged on its own, and the merged text counts only if it reads back as the merged value with
+//! every comment accounted for. So a flaw in splicing text costs a conflict, never a wrong value.
+
+mod document;
+mod key;
+mod layout;
+mod merge;
+mod merge_layout;
+mod merge_values;
+mod order;
+mod pairing;
+mod read;
+#[cfg(test)]
+mod tests;
+mod value;
+
+pub use document::{Document, KeyChange, KeyChangeKind};
+pub use key::Key;
+pub use merge::{KeyedMerge, merge_by_key};
+pub use read::Syntax;
+
+/// What both sides have, or else what the only side that changed it has.
+fn pick<T: PartialEq>(base: Option<T>, ours: T, theirs: T) -> Option<T> {
+    if ours == theirs || base.as_ref() == Some(&theirs) {
+        Some(ours)
+    } else {
+        (base == Some(ours)).then_some(theirs)
+    }
+}
