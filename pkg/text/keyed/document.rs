@@ -1,5 +1,6 @@
 //! Asking a file about its keys: what they hold, how they changed, and what they were called.
 
+use foldhash::HashMap;
 use serde::Serialize;
 
 use super::key::Key;
@@ -94,19 +95,31 @@ impl Document {
 
     /// Where `key` was in an earlier version, through renames and shifts in lists, if it was there.
     pub fn origin(&self, key: &Key, earlier: &Self) -> Option<Key> {
-        let (mut origin, mut old, mut new) = (Key::default(), &earlier.root, &self.root);
-        for step in key.steps() {
-            let (olds, news) = (old.members(), new.members());
-            let to = news.iter().enumerate().position(|(at, member)| member.is_at(at, step))?;
-            let from = match old == new {
-                true if olds[to].name == news[to].name => to,
-                _ if old.is_table() != new.is_table() => return None,
-                _ => Pairs::between(&olds, &news).in_old[to]?,
-            };
-            (origin, old, new) =
-                (origin.join(olds[from].step(from)), olds[from].value, news[to].value);
-        }
-        Some(origin)
+        self.origins([key], earlier).pop()?
+    }
+
+    /// The [origin](Self::origin) of each of `keys`, in far less time than asking one by one.
+    pub fn origins<'a>(
+        &self,
+        keys: impl IntoIterator<Item = &'a Key>,
+        earlier: &Self,
+    ) -> Vec<Option<Key>> {
+        let mut paired = HashMap::default();
+        let origin = |key: &'a Key| {
+            let (mut origin, mut old, mut new) = (Key::default(), &earlier.root, &self.root);
+            for (depth, step) in key.steps().iter().enumerate() {
+                let (to, value) = new.find(step).filter(|_| old.is_table() == new.is_table())?;
+                let (olds, pairs) = paired.entry(&key.steps()[..depth]).or_insert_with(|| {
+                    let olds = old.members();
+                    let pairs = Pairs::between(&olds, &new.members());
+                    (olds, pairs)
+                });
+                let from = pairs.in_old[to]?;
+                (origin, old, new) = (origin.join(olds[from].step(from)), olds[from].value, value);
+            }
+            Some(origin)
+        };
+        keys.into_iter().map(origin).collect()
     }
 }
 

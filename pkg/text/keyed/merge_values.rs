@@ -71,9 +71,11 @@ impl Merge {
             && key
                 .name_from_end(1)
                 .is_some_and(|name| name.to_lowercase().ends_with("dependencies"));
+        // Whoever adds an empty list means that there are none.
+        let is_new_and_empty = base.is_none() && members[1..].iter().any(|side| side.is_empty());
         if are_all(Value::is_table) && !is_new_dependency {
             Some(self.tables(key, members))
-        } else if are_all(Value::is_list) {
+        } else if are_all(Value::is_list) && !is_new_and_empty {
             self.lists(key, members).or_else(|| self.conflict(key))
         } else {
             self.conflict(key)
@@ -154,19 +156,21 @@ fn are_distinct<'a>(mut items: impl Iterator<Item = &'a Value>) -> bool {
     items.all(|item| seen.insert(item.digest()))
 }
 
-/// Whether the sides added or edited different items that go by one name, such as two versions of
-/// a package, which may be meant as the same item.
+/// Whether the sides touched different items that go by one name, such as two versions of a
+/// package, which may be meant as the same item.
 fn has_rivals(slots: &[Slot], members: [&[Member]; 3]) -> bool {
     let mut touched = [HashSet::default(), HashSet::default()];
+    let mut gone = HashSet::default();
     for &slot in slots {
         let [base, ours, theirs] = versions(slot, members);
         match [ours, theirs].map(|side| side.filter(|_| is_edited([base, side, None]))) {
             [Some(ours), None] => touched[0].extend(label(ours)),
             [None, Some(theirs)] => touched[1].extend(label(theirs)),
+            _ if ours.or(theirs).is_none() => gone.extend(base.and_then(label)),
             _ => {}
         }
     }
-    !touched[0].is_disjoint(&touched[1])
+    !touched[0].is_disjoint(&touched[1]) || touched.iter().any(|side| !side.is_disjoint(&gone))
 }
 
 fn ordering(key: &Key, members: [&[Member]; 3]) -> Ordering {

@@ -10,7 +10,7 @@ use super::value::Member;
 pub enum Ordering {
     /// Like lines, edits that touch don't merge.
     Sequence,
-    /// Additions at one place all stay, unless they are rivals for a removed item's place.
+    /// Additions at one place all stay, unless one may be an edit of what the other side removed.
     Set,
     /// Additions at one place all stay.
     Table,
@@ -79,7 +79,7 @@ pub fn order(
             (Some(run), _) => run.iter().copied().filter(is_added).collect(),
             (None, Ordering::Sequence) => return None,
             (None, Ordering::Set)
-                if base.iter().any(is_gone) && adds_alone(ours) && adds_alone(theirs) =>
+                if base.iter().any(is_gone) && (adds_alone(ours) || adds_alone(theirs)) =>
             {
                 return None;
             }

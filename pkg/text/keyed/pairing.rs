@@ -106,7 +106,8 @@ impl Pairs {
     fn link_items(&mut self, old: &[Member], new: &[Member]) {
         let [old_digests, new_digests] = [old, new]
             .map(|items| items.iter().map(|item| item.value.digest()).collect::<Vec<_>>());
-        let hunks = hunks(&old_digests, &new_digests, Style::Merge);
+        // The histogram diff takes quadratic time on many small edits, which a lock file has.
+        let hunks = hunks(&old_digests, &new_digests, Style::Blame);
         let (mut from, mut to) = (0, 0);
         for hunk in &hunks {
             (from..hunk.old.start).zip(to..).for_each(|(from, to)| self.link(from, to));
@@ -152,16 +153,17 @@ pub fn slots([base, ours, theirs]: [&[Member]; 3]) -> Vec<Slot> {
     slots
 }
 
-/// What an entry goes by: its name, a table's own `name`, or the `flask` of `flask>=3`.
+/// What an entry goes by: its name, a table's own `name`, the `flask` of `flask>=3`, or the action
+/// that a workflow's step uses.
 pub fn label(member: Member<'_>) -> Option<&str> {
     let value = member.value;
-    member.name.or_else(|| match value.as_str() {
-        Some(text) => text.split(|c| " <>=!~^;:[(".contains(c)).next(),
-        None => {
-            let own = ["name", "id", "repo"].into_iter().find_map(|name| value.get(name));
-            own.or_else(|| value.get("metadata")?.get("name"))?.as_str()
-        }
-    })
+    let text_of = |name| value.get(name)?.as_str();
+    member
+        .name
+        .or_else(|| value.as_str()?.split(|c| " <>=!~^;:[(".contains(c)).next())
+        .or_else(|| ["name", "id", "repo"].into_iter().find_map(text_of))
+        .or_else(|| value.get("metadata")?.get("name")?.as_str())
+        .or_else(|| text_of("uses")?.split('@').next())
 }
 
 /// How many bytes of it are unlikely to be in an unrelated value too, as flags and versions are.

@@ -14,6 +14,8 @@ pub struct Value(Arc<Measured>);
 #[derive(Debug)]
 struct Measured {
     shape: Shape,
+    /// The indexes of a table's entries, sorted by name.
+    by_name: Vec<usize>,
     digest: [u8; 32],
     size: usize,
     depth: usize,
@@ -40,15 +42,10 @@ pub fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-fn by_name(entries: &[(String, Value)]) -> Vec<&(String, Value)> {
-    let mut entries: Vec<_> = entries.iter().collect();
-    entries.sort_by_key(|(name, _)| name);
-    entries
-}
-
 impl Value {
     pub fn new(shape: Shape) -> Self {
         let (mut hasher, mut size, mut depth) = (blake3::Hasher::new(), 1, 0);
+        let mut by_name = Vec::new();
         let mut add = |text: &str, child: Option<&Value>| {
             hasher.update(&text.len().to_le_bytes()).update(text.as_bytes());
             size += text.len();
@@ -72,16 +69,14 @@ impl Value {
                 b"l"
             }
             Shape::Table(entries) => {
-                by_name(entries).into_iter().for_each(|(name, value)| add(name, Some(value)));
+                by_name.extend(0..entries.len());
+                by_name.sort_by_key(|&at| &entries[at].0);
+                by_name.iter().for_each(|&at| add(&entries[at].0, Some(&entries[at].1)));
                 b"t"
             }
         };
-        Self(Arc::new(Measured {
-            digest: hasher.update(kind).finalize().into(),
-            shape,
-            size,
-            depth,
-        }))
+        let digest = hasher.update(kind).finalize().into();
+        Self(Arc::new(Measured { shape, by_name, digest, size, depth }))
     }
 
     pub fn string(text: impl Into<String>) -> Self {
@@ -144,17 +139,28 @@ impl Value {
         }
     }
 
-    pub fn get(&self, name: &str) -> Option<&Self> {
+    /// The entry that `step` leads to, and its index.
+    pub fn find(&self, step: &Step) -> Option<(usize, &Self)> {
+        match (step, self.shape()) {
+            (Step::Name(name), _) => self.named(name),
+            (Step::Index(index), Shape::List(items)) => Some((*index, items.get(*index)?)),
+            (Step::Index(_), _) => None,
+        }
+    }
+
+    fn named(&self, name: &str) -> Option<(usize, &Self)> {
         let Shape::Table(entries) = self.shape() else { return None };
-        entries.iter().find(|entry| entry.0 == name).map(|(_, value)| value)
+        let rank = self.0.by_name.binary_search_by_key(&name, |&at| &entries[at].0).ok()?;
+        let at = self.0.by_name[rank];
+        Some((at, &entries[at].1))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Self> {
+        Some(self.named(name)?.1)
     }
 
     pub fn at(&self, key: &Key) -> Option<&Self> {
-        key.steps().iter().try_fold(self, |value, step| match (step, value.shape()) {
-            (Step::Name(name), _) => value.get(name),
-            (Step::Index(index), Shape::List(items)) => items.get(*index),
-            (Step::Index(_), _) => None,
-        })
+        key.steps().iter().try_fold(self, |value, step| Some(value.find(step)?.1))
     }
 }
 
@@ -162,13 +168,6 @@ impl Member<'_> {
     /// The step that leads to it, if it stands at `index`.
     pub fn step(&self, index: usize) -> Step {
         self.name.map_or(Step::Index(index), |name| Step::Name(name.to_owned()))
-    }
-
-    pub fn is_at(&self, index: usize, step: &Step) -> bool {
-        match step {
-            Step::Name(name) => self.name == Some(name),
-            Step::Index(wanted) => self.name.is_none() && index == *wanted,
-        }
     }
 }
 
@@ -193,7 +192,8 @@ impl fmt::Display for Value {
             }
             Shape::Table(entries) => {
                 f.write_str("{")?;
-                for (index, (name, value)) in by_name(entries).into_iter().enumerate() {
+                for (index, &at) in self.0.by_name.iter().enumerate() {
+                    let (name, value) = &entries[at];
                     write!(f, "{}{}:{value}", comma(index), quoted(name))?;
                 }
                 f.write_str("}")

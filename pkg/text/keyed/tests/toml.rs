@@ -136,6 +136,28 @@ fn rival_versions_of_a_package_conflict() {
 }
 
 #[test]
+fn an_edit_never_brings_back_a_package_that_the_other_side_removed() {
+    check(
+        Toml,
+        [
+            "version = 4\n\n[[package]]\nname = \"a\"\nv = 1\n\n[[package]]\nname = \"a\"\nv = 5\n",
+            "version = 4\n\n[[package]]\nname = \"a\"\nv = 2\n\n[[package]]\nname = \"a\"\nv = 6\n",
+            "version = 4\n\n[[package]]\nname = \"a\"\nv = 5\n",
+        ],
+        "conflict at package",
+    );
+    check(
+        Toml,
+        [
+            "version = 4\n\n[[package]]\nname = \"a\"\nv = 1\n\n[[package]]\nname = \"m\"\nv = 1\n\n[[package]]\nname = \"a\"\nv = 5\n",
+            "version = 4\n\n[[package]]\nname = \"m\"\nv = 1\n\n[[package]]\nname = \"a\"\nv = 2\n\n[[package]]\nname = \"a\"\nv = 6\n",
+            "version = 4\n\n[[package]]\nname = \"m\"\nv = 1\n\n[[package]]\nname = \"a\"\nv = 5\n",
+        ],
+        "conflict at package",
+    );
+}
+
+#[test]
 fn a_subtable_stays_with_its_item() {
     check(
         Toml,

@@ -31,6 +31,20 @@ fn a_step_is_followed_when_its_index_shifts() {
 }
 
 #[test]
+fn updates_of_neighbouring_actions_merge() {
+    check(
+        Yaml,
+        ["- uses: a@1\n- uses: b@1\n", "- uses: a@2\n- uses: b@1\n", "- uses: a@1\n- uses: b@2\n"],
+        "- uses: a@2\n- uses: b@2\n",
+    );
+}
+
+#[test]
+fn a_new_empty_list_conflicts_with_a_new_full_one() {
+    check(Yaml, ["a: 1\n", "a: 1\nneeds: []\n", "a: 1\nneeds: [b]\n"], "conflict at needs");
+}
+
+#[test]
 fn steps_added_at_one_place_conflict() {
     check(
         Yaml,
