@@ -26,7 +26,11 @@ struct Reader<'a> {
 
 pub fn read(text: &str) -> Result<Node<'_>, Fault> {
     // Most programs read YAML as libyaml does.
-    let options = granit_parser::options! { block_scalar_eof_without_line_feed: true, emit_anchor_events: true, emit_comments: false };
+    let options = granit_parser::options! {
+        block_scalar_eof_without_line_feed: true,
+        emit_anchor_events: true,
+        emit_comments: false,
+    };
     let mut reader = Reader {
         text,
         parser: Parser::new_from_str_with_options(text, options),
