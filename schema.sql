@@ -8,7 +8,8 @@
 CREATE TABLE repository (           -- one row
   hash       TEXT NOT NULL,         -- 'sha256' or 'blake3'
   collecting INTEGER NOT NULL,      -- 1 only inside the transactions in which gc repacks or deletes
-  packed     INTEGER NOT NULL       -- the last rid that gc has been over
+  packed     INTEGER NOT NULL,      -- the last rid that gc has been over
+  id         TEXT NOT NULL          -- random, and different in each clone; a gate names it
 );
 
 CREATE TABLE blob (
@@ -154,6 +155,22 @@ CREATE TABLE token (
   role TEXT NOT NULL                -- 'read', 'write' or 'admin'
 ) WITHOUT ROWID;
 
+CREATE TABLE reply (                -- the last day's writes that had an idempotency key
+  agent   TEXT NOT NULL,
+  key     TEXT NOT NULL,
+  request BLOB NOT NULL,            -- a hash of what was asked
+  body    TEXT NOT NULL,            -- JSON: what was answered
+  time    INTEGER NOT NULL,         -- in seconds since 1970
+  PRIMARY KEY (agent, key)
+);
+CREATE INDEX reply_by_time ON reply (time);
+
+CREATE TABLE upload (               -- content that an agent has shown that it knows
+  agent TEXT NOT NULL,
+  rid   INTEGER NOT NULL,           -- blob.rid, which gc may have removed
+  PRIMARY KEY (agent, rid)
+) WITHOUT ROWID;
+
 ------------------------------------------------------------------------------------------------
 -- The agent layer's local state. Changes and views themselves are records.
 
@@ -204,10 +221,26 @@ CREATE TABLE work (                 -- where each change stands here, with its u
   version    BLOB,                  -- the hash of the version that it continues
   sealed_seq INTEGER NOT NULL,      -- the last operation that this version lists
   start      BLOB,                  -- a manifest that gives `files` by the operations after...
-  start_seq  INTEGER NOT NULL,      -- ...this one
-  ready_at   INTEGER                -- while it waits to land, the event.id since which it has
+  start_seq  INTEGER NOT NULL       -- ...this one
 ) WITHOUT ROWID;
-CREATE INDEX work_in_line ON work (target, ready_at) WHERE ready_at IS NOT NULL;
+
+CREATE TABLE queue (                -- the changes whose records say that they are submitted
+  place     INTEGER PRIMARY KEY,    -- their order
+  change_id TEXT NOT NULL UNIQUE,
+  target    TEXT NOT NULL,
+  ticket    TEXT NOT NULL,          -- tells this submission from the change's others
+  origin    TEXT NOT NULL,          -- the repository.id of the copy in which it was submitted
+  attempt   TEXT,                   -- JSON: what it was merged with, and how that went
+  candidate BLOB,                   -- the hash of the check-in that it would land as
+  lease     INTEGER,                -- random, while a runner tests that
+  runner    INTEGER,                -- the runner's number
+  lease_end INTEGER                 -- when another may take over, in seconds since 1970
+);
+
+CREATE TABLE queue_window (         -- branches whose window failures have shrunk
+  target TEXT PRIMARY KEY,
+  size   INTEGER NOT NULL           -- how many tests may be under way
+) WITHOUT ROWID;
 
 CREATE TABLE touch (                -- the paths at which open changes differ from their bases
   path      TEXT NOT NULL,
@@ -255,4 +288,5 @@ CREATE VIEW needed (hash, kind, time) AS
   SELECT hash, kind, time FROM pin LEFT JOIN step ON step.id = pin.step
   UNION ALL SELECT base, 0, time FROM w UNION ALL SELECT files, 1, time FROM w
   UNION ALL SELECT base, 0, NULL FROM work UNION ALL SELECT version, 0, NULL FROM work
-  UNION ALL SELECT files, 1, NULL FROM work UNION ALL SELECT start, 1, NULL FROM work;
+  UNION ALL SELECT files, 1, NULL FROM work UNION ALL SELECT start, 1, NULL FROM work
+  UNION ALL SELECT candidate, 0, NULL FROM queue;

@@ -4,13 +4,14 @@
 use std::path::Path;
 use std::{fmt, io};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The result of anything in this library that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// The kind of a failure. Its `snake_case` spelling in JSON is stable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Code {
@@ -32,6 +33,8 @@ pub enum Code {
     InvalidPath,
     /// A branch, tag, label or setting can't have that name.
     InvalidName,
+    /// A search's pattern isn't a regular expression.
+    InvalidPattern,
     /// A manifest, page or record that breaks the format's rules.
     InvalidArtifact,
     /// A settings or ignore file that can't be understood.
@@ -52,6 +55,14 @@ pub enum Code {
     InProgress,
     /// A change can't do that in the status that it has.
     WrongState,
+    /// The branch moves only through its queue.
+    Gated,
+    /// A change's test failed, or took too long.
+    TestFailed,
+    /// The time to wait ran out.
+    TimedOut,
+    /// An idempotency key was used before, for another request.
+    KeyReused,
     /// An operation lacks a field, or has one that makes no sense.
     InvalidOperation,
     /// An operation was based on content that the file no longer has.
@@ -86,7 +97,7 @@ pub enum Code {
 }
 
 /// What went wrong with which thing, and what to do about it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Error {
     /// The kind of failure.
@@ -115,6 +126,11 @@ impl Error {
     pub(crate) fn about(mut self, thing: impl fmt::Display) -> Self {
         self.message = format!("{thing}: {}", self.message);
         self
+    }
+
+    /// Whether the machine is at fault and not the request, so that trying again may work.
+    pub(crate) fn is_passing(&self) -> bool {
+        matches!(self.code, Code::Io | Code::Network | Code::Moved)
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {

@@ -48,6 +48,7 @@ mod git;
 
 mod ops;
 
+mod queue;
 mod sync;
 
 mod server;
@@ -58,18 +59,20 @@ pub use hash::{Algorithm, ArtifactId, GitId};
 pub use manifest::{Date, Entry, Mode, Node, PathFilter, RepoPath, Stamp};
 pub use ops::{
     Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation,
-    Overlay, Policy, Removed, Snapshot, TestStatus, Version, View, ViewBase, ViewConflict,
-    WatchNews, WatchOptions, WorkspaceInfo,
+    Overlay, Policy, Reason, Rejection, Removed, Snapshot, TestStatus, Version, View, ViewBase,
+    ViewConflict, WatchNews, WatchOptions, WorkspaceInfo,
 };
+pub use queue::{QueueEntry, QueueState, Runner, Stopper};
 pub use report::Reporter;
-pub use server::Server;
+pub use server::{Server, serve_mcp};
 pub use settings::Settings;
 pub use store::{Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, decode_text};
 pub use vcs::{
-    BlamedLine, ChangeKind, Checkin, Collected, Conflict, ConflictKind, Diff, Head, Log, LogQuery,
-    MergePreview, Move, NewTag, PathChange, Rebuilt, Repo, Revisions, Tag, Verdict,
+    BlamedLine, ChangeKind, Checkin, Collected, Conflict, ConflictKind, Diff, Gate, Head, Hit, Log,
+    LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt, Repo, Revisions, Search,
+    Tag, Verdict,
 };
 pub use workspace::{
     Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewCheckin, NewMerge,

@@ -6,9 +6,10 @@ use std::fs::{self, File};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::error::{IoContext, Result};
+use crate::error::{Code, Error, IoContext, Result};
 
 pub fn path_of(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
@@ -21,6 +22,23 @@ pub fn bytes_of(path: &Path) -> &[u8] {
 /// Seconds since 1970 by the real clock, which decides only what gc may remove.
 pub fn now() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64)
+}
+
+pub fn random<const BYTES: usize>() -> Result<[u8; BYTES]> {
+    let mut bytes = [0; BYTES];
+    getrandom::fill(&mut bytes).map_err(|cause| {
+        Error::new(Code::Io, format!("the system gave no random bytes: {cause}"))
+    })?;
+    Ok(bytes)
+}
+
+pub fn random_hex<const BYTES: usize>() -> Result<String> {
+    Ok(faster_hex::hex_string(&random::<BYTES>()?))
+}
+
+/// Locks a mutex whose value stays sound even if a thread panics with it.
+pub fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Waits for its turn at `path`, and holds it until the file is dropped or the process dies.

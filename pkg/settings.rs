@@ -54,6 +54,20 @@ impl Settings {
         self.get(key).map(parse).transpose()
     }
 
+    /// A setting that must be a whole number, of at least `least`.
+    pub fn number(&self, key: &str, least: u32) -> Result<Option<u32>> {
+        let parse = |value: &str| {
+            value.trim().parse().ok().filter(|&number| number >= least).ok_or_else(|| {
+                Error::new(
+                    Code::InvalidSettings,
+                    format!("{key} is {value:?}, not a whole number from {least} up"),
+                )
+                .hint(format!("run `cambria config {key} N`, or `cambria config {key} --unset`"))
+            })
+        };
+        self.get(key).map(parse).transpose()
+    }
+
     /// Every key with its value, in order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()))

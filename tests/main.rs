@@ -1,5 +1,6 @@
 //! Tests of the built program, linked as one binary because linking is slow.
 
+mod api;
 mod bisect;
 mod blame;
 mod branches;
@@ -8,16 +9,20 @@ mod checkin;
 mod checkout;
 mod convergence;
 mod diff;
+mod gates;
 mod gc;
 mod git;
 mod ignore;
 mod integrity;
 mod layout;
 mod log;
+mod mcp;
 mod merge;
 mod oplog;
+mod queue;
 mod replay;
 mod scan;
+mod search;
 mod server;
 mod settings;
 mod stash;

@@ -109,11 +109,11 @@ fn events_are_ordered_filtered_resumed_and_seen_across_processes() {
     }
     assert_eq!(reader.next_of("change_landed")["change"], id);
     let all = dir.events("--since 1");
-    let types = "change_status op_appended change_status queue_position change_status test_result branch_moved change_status change_landed";
+    let types = "change_status op_appended change_status change_status test_result branch_moved change_status change_landed";
     assert_eq!(column(&json!(all), "type").join(" "), types);
     assert_eq!(
-        dir.events(&format!("--since {} --type test_result,branch_moved", all[5]["id"])),
-        [all[6].clone()]
+        dir.events(&format!("--since {} --type test_result,branch_moved", all[4]["id"])),
+        [all[5].clone()]
     );
 }
 

@@ -86,7 +86,8 @@ fn offer(served: &Served, manifest: &str) -> serde_json::Value {
     let record = format!("N branch/offered\nA checkin {}\n", id(manifest));
     let frames = [frame("content"), frame(manifest), frame(&record), vec![0xff]].concat();
     assert_eq!(served.post("receive", &[], frames).0, 200);
-    served.call("accept", &json!({ "tips": [id(&record)] }))
+    let reply = served.call("accept", &json!({ "tips": [id(&record)] }));
+    reply.get("lacking").unwrap_or(&reply).clone()
 }
 
 #[test]

@@ -151,7 +151,7 @@ fn a_view_equals_a_plain_replay_of_the_oplog() {
                 model.insert("landed".to_owned(), round.to_string());
                 dir.checkin("landed", &[("landed", &round.to_string())]);
             }
-            2 => assert!(repo.rebase_change(id, &stamp).unwrap().1.is_empty()),
+            2 => assert!(repo.rebase_change(id, false, &stamp).unwrap().1.is_empty()),
             3 | 4 if model.remove(&own).is_some() => {
                 (op.op_type, op.path) = (Some(OpType::Delete), Some(own))
             }

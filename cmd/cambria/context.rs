@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::env;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use cambria::{
     ArtifactId, Code, Date, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result, Settings,
@@ -53,7 +53,7 @@ pub fn range_end(rev: &str) -> &str {
 }
 
 /// The present, unless `CAMBRIA_DATE` says otherwise.
-pub fn now() -> Result<Date> {
+fn now() -> Result<Date> {
     Ok(match variable("CAMBRIA_DATE") {
         Some(fixed) => fixed.parse().map_err(|mut error: Error| {
             error.message.insert_str(0, "CAMBRIA_DATE: ");
@@ -71,6 +71,33 @@ pub fn now() -> Result<Date> {
     })
 }
 
+/// Gives who is acting, with the time at which it is asked.
+pub fn clock(settings: &Settings) -> impl Fn() -> Result<Stamp> + Send + Sync + use<> {
+    let (settings, user) = (settings.clone(), OnceLock::new());
+    move || {
+        let mut stamp = Stamp::new(user.get_or_init(|| identity::user(&settings)), now()?);
+        stamp.agent = variable("CAMBRIA_AGENT");
+        Ok(stamp)
+    }
+}
+
+/// The place at or above `directory`, and its settings over the user's.
+pub fn open_place(directory: &Path, reporter: &Arc<dyn Reporter>) -> Result<(Place, Settings)> {
+    let mut place = Place::find(directory)?.reporting_to(Arc::clone(reporter));
+    let files: Vec<_> =
+        users_settings_file().into_iter().chain([place.repo().settings_file()]).collect();
+    let settings = Settings::read(&files)?;
+    if let Place::Workspace(workspace) = &mut place {
+        let mut options = WorkspaceOptions::default();
+        options.ignore_file = setting_path(&settings, "workspace.ignore_file")
+            .or_else(|| Some(users_directory("git")?.join("ignore")));
+        options.exec_bits = settings.flag("workspace.exec_bits")?;
+        options.folds_names = settings.flag("workspace.folds_names")?;
+        workspace.set_options(options);
+    }
+    Ok((place, settings))
+}
+
 impl Context {
     pub fn new(directories: &[PathBuf]) -> Result<Self> {
         for directory in directories {
@@ -86,18 +113,7 @@ impl Context {
         if let Some(found) = self.found.get() {
             return Ok(found);
         }
-        let mut place = Place::find(&self.directory)?.reporting_to(Arc::clone(&self.reporter));
-        let files: Vec<_> =
-            users_settings_file().into_iter().chain([place.repo().settings_file()]).collect();
-        let settings = Settings::read(&files)?;
-        if let Place::Workspace(workspace) = &mut place {
-            let mut options = WorkspaceOptions::default();
-            options.ignore_file = setting_path(&settings, "workspace.ignore_file")
-                .or_else(|| Some(users_directory("git")?.join("ignore")));
-            options.exec_bits = settings.flag("workspace.exec_bits")?;
-            options.folds_names = settings.flag("workspace.folds_names")?;
-            workspace.set_options(options);
-        }
+        let (place, settings) = open_place(&self.directory, &self.reporter)?;
         self.settle(&place);
         Ok(self.found.get_or_init(|| (place, settings)))
     }
@@ -145,9 +161,7 @@ impl Context {
     }
 
     pub fn stamp(&self) -> Result<Stamp> {
-        let mut stamp = Stamp::new(identity::user(self.settings()?), now()?);
-        stamp.agent = variable("CAMBRIA_AGENT");
-        Ok(stamp)
+        clock(self.settings()?)()
     }
 
     /// The path in the repository that an argument names; none for the root.

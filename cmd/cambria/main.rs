@@ -9,6 +9,7 @@ mod identity;
 mod output;
 mod patch;
 mod progress;
+mod runner;
 mod text;
 
 use std::ffi::OsString;

@@ -28,7 +28,7 @@ pub struct Output {
     is_closed: bool,
     /// Whether the JSON that was written has the error in it.
     has_shown_error: bool,
-    differs: bool,
+    exits_with_one: bool,
 }
 
 /// Paints text, if its stream is a terminal that wants colour.
@@ -67,7 +67,7 @@ impl Output {
             pager: None,
             is_closed: false,
             has_shown_error: false,
-            differs: false,
+            exits_with_one: false,
         }
     }
 
@@ -152,8 +152,8 @@ impl Output {
     }
 
     /// Makes the command exit with 1 though nothing failed, as `diff --exit-code` does.
-    pub fn set_differs(&mut self) {
-        self.differs = true;
+    pub fn exit_with_one(&mut self) {
+        self.exits_with_one = true;
     }
 
     pub fn finish(mut self, outcome: Result<()>) -> ExitCode {
@@ -164,7 +164,7 @@ impl Output {
         }
         drop(self.sink);
         _ = self.pager.as_mut().map(Child::wait);
-        let Some(error) = failure else { return ExitCode::from(u8::from(self.differs)) };
+        let Some(error) = failure else { return ExitCode::from(u8::from(self.exits_with_one)) };
         tell("error", BAD, &error.message);
         if let Some(hint) = &error.hint {
             tell("hint", NAME, hint);

@@ -1,13 +1,13 @@
 //! Showing a diff: as a patch, as counts, or as names.
 
 use anstyle::Style;
-use cambria::{Audience, ChangeKind, Diff, PathChange, Result};
+use cambria::{Audience, ChangeKind, Diff, PathChange, PathPatch, Result};
 use clap::Args;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
 use crate::output::{BAD, GOOD, NAME, Output, STRONG};
-use crate::text::{bytes_field, counted, safe};
+use crate::text::{counted, safe};
 
 /// The most plus and minus signs on a line of `--stat`.
 const BAR_WIDTH: usize = 40;
@@ -67,7 +67,12 @@ impl Format {
                     ("removed".to_owned(), removed.into()),
                 ]);
             } else if !self.is_chosen() {
-                more = bytes_field("patch", diff.patch(change, Audience::Programs)?);
+                let PathPatch { patch, patch_base64, .. } = diff.path_patch(change)?;
+                more.extend(
+                    [("patch", patch), ("patch_base64", patch_base64)]
+                        .into_iter()
+                        .filter_map(|(key, text)| Some((key.to_owned(), text?.into()))),
+                );
             }
             Ok(Described { change, more })
         };

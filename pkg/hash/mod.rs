@@ -5,6 +5,7 @@ mod id;
 use std::fmt;
 use std::str::FromStr;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::Digest;
 
@@ -15,7 +16,7 @@ pub(crate) type IdMap<V> = foldhash::HashMap<ArtifactId, V>;
 pub(crate) type IdSet = foldhash::HashSet<ArtifactId>;
 
 /// The hash that names a repository's artifacts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Algorithm {

@@ -13,6 +13,7 @@ mod paging;
 mod path;
 mod quote;
 mod record;
+mod schema;
 #[cfg(test)]
 pub(crate) mod tests;
 mod tree;

@@ -1,12 +1,15 @@
 //! What a path can hold, and how that can change.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::path::RepoPath;
 use crate::hash::{ArtifactId, GitId};
 
 /// What stands at a path in a check-in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(tag = "mode", content = "uuid", rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Node {
@@ -21,7 +24,7 @@ pub enum Node {
 }
 
 /// The kind of a [`Node`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Mode {
@@ -82,7 +85,7 @@ impl Mode {
 }
 
 /// One line of a check-in's file list.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Entry {
     /// Where it stands.

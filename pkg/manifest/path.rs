@@ -40,6 +40,15 @@ impl RepoPath {
         unquoted(text).map_or_else(|| Self::new(text), Self::new)
     }
 
+    /// The path as JSON spells it.
+    pub(crate) fn to_json(&self) -> String {
+        self.0
+            .to_str()
+            .ok()
+            .filter(|text| unquoted(text).is_none())
+            .map_or_else(|| self.to_string(), str::to_owned)
+    }
+
     /// The path's exact bytes.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
@@ -124,10 +133,7 @@ impl fmt::Debug for RepoPath {
 
 impl Serialize for RepoPath {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0.to_str() {
-            Ok(text) if unquoted(text).is_none() => serializer.serialize_str(text),
-            _ => serializer.collect_str(self),
-        }
+        serializer.serialize_str(&self.to_json())
     }
 }
 

@@ -22,6 +22,7 @@ impl Subject {
     pub const TAG: &str = "tag";
     pub const CHANGE: &str = "change";
     pub const VIEW: &str = "view";
+    pub const GATE: &str = "gate";
 
     pub fn new(kind: &str, name: &str) -> Self {
         Self(format!("{kind}/{name}"))

@@ -91,10 +91,28 @@ impl Tree {
 
     /// The files that `filter` takes in, in order.
     pub fn entries(&self, pages: &impl PageSource, filter: &PathFilter) -> Result<Vec<Entry>> {
+        self.entries_after(pages, filter, None, usize::MAX)
+    }
+
+    /// The first `most` of those that come after a path.
+    pub fn entries_after(
+        &self,
+        pages: &impl PageSource,
+        filter: &PathFilter,
+        after: Option<&RepoPath>,
+        most: usize,
+    ) -> Result<Vec<Entry>> {
         let mut entries = Vec::new();
         let mut cursor = Cursor::new(self);
-        while let Some(item) = cursor.peek() {
+        while entries.len() < most
+            && let Some(item) = cursor.peek()
+        {
             match item {
+                Item::File(Entry { path, .. }) | Item::Page(PageRef { last: path, .. })
+                    if Some(path) <= after =>
+                {
+                    cursor.skip()
+                }
                 Item::File(entry) if filter.matches(entry.path.as_bytes()) => {
                     entries.push(entry.clone());
                     cursor.skip();

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 
 use base64::Engine;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -21,7 +22,7 @@ use crate::vcs::{Draft, Repo};
 const MAX_PATCHED_BYTES: u64 = 128 << 20;
 
 /// An operation to append. It gives its content in at most one way.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NewOperation {
@@ -48,7 +49,7 @@ pub struct NewOperation {
 }
 
 /// Operations that were appended.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Appended {
     /// The operations, with their seqs.
@@ -96,6 +97,20 @@ impl Operation {
 }
 
 impl Repo {
+    /// The operation that gives a file of a change this content, whether or not it exists.
+    pub(crate) fn writing(&self, change: &str, path: &str, content: &[u8]) -> Result<NewOperation> {
+        let exists = self
+            .tree(self.change_files(change, None)?)?
+            .get(self, RepoPath::from_json(path)?.as_bytes())?
+            .is_some();
+        Ok(NewOperation {
+            op_type: Some(if exists { OpType::Modify } else { OpType::Create }),
+            path: Some(path.to_owned()),
+            content_base64: Some(base64::engine::general_purpose::STANDARD.encode(content)),
+            ..NewOperation::default()
+        })
+    }
+
     /// Appends operations to a change: all of them, or if one is refused, none.
     pub fn append(&self, change: &str, batch: &[NewOperation], stamp: &Stamp) -> Result<Appended> {
         let _kept = self.store.hold_off_gc()?;

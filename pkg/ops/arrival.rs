@@ -19,9 +19,13 @@ impl Repo {
         self.store.write(|tx| {
             for id in tx.unseen_changes()? {
                 let record = ChangeRecord::read(self, &id)?;
-                self.take_in_versions(tx, &record)?;
-                self.report_status(tx, &record)?;
-                tx.set_unseen(&id, false)?;
+                // A stack joins the queue from the bottom.
+                for record in self.chain_of(&record)?.iter().chain([&record]) {
+                    if tx.set_unseen(record.id(), false)? {
+                        self.take_in_versions(tx, record)?;
+                        self.report_status(tx, record)?;
+                    }
+                }
             }
             Ok(())
         })

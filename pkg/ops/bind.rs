@@ -15,7 +15,9 @@ use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::store::Tx;
 use crate::vcs::Conflict;
-use crate::workspace::{Ending, Incoming, OnConflict, Outcome, Place, State, Turn, Workspace};
+use crate::workspace::{
+    Ending, Incoming, OnConflict, Outcome, Place, Resolution, State, Turn, Workspace,
+};
 
 impl Turn<'_> {
     /// Swaps the edits that were captured for the bound change for `layer`, and goes to `next`.
@@ -131,6 +133,16 @@ impl Workspace {
         }
         self.capture(stamp)?;
         Ok((self.repo().seal_if_edited(&id, stamp)?, Vec::new()))
+    }
+
+    /// Likewise, but conflicts are left as markers in the files, with nothing paused.
+    pub(crate) fn rebase_with_markers(&self, stamp: &Stamp) -> Result<(Change, Vec<Conflict>)> {
+        let (change, conflicts) = self.rebase_change(stamp)?;
+        if !conflicts.is_empty() {
+            self.resolve(&Default::default(), &Resolution::AsItIs)?;
+            self.capture(stamp)?;
+        }
+        Ok((change, conflicts))
     }
 
     /// Makes a view's snapshot the workspace's base, and keeps the edits that are there.

@@ -3,17 +3,20 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::registers::Registers;
+use super::submission::{Reason, Rejection};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{Date, RepoPath, Subject};
+use crate::manifest::{Date, Record, RepoPath, Subject};
+use crate::store::Tx;
 use crate::vcs::{Repo, readable};
 
 /// How far a change has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum ChangeStatus {
@@ -43,7 +46,7 @@ impl fmt::Display for ChangeStatus {
 }
 
 /// What is known of a version's test.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum TestStatus {
@@ -57,7 +60,7 @@ pub enum TestStatus {
 }
 
 /// A sealed state of a change.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Version {
     /// Its number, from 1.
@@ -75,7 +78,7 @@ pub struct Version {
 }
 
 /// A unit of work, the same on every peer.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Change {
     /// Its id.
@@ -100,6 +103,10 @@ pub struct Change {
     pub metadata: BTreeMap<String, Value>,
     /// The check-in that it landed as.
     pub landed: Option<ArtifactId>,
+    /// Whether it waits in the queue.
+    pub queued: bool,
+    /// Why its last submission didn't land.
+    pub rejection: Option<Rejection>,
     /// If it is an overlay, its own files and directories.
     pub overlay: Option<BTreeSet<RepoPath>>,
     /// Whether it stays in this repository.
@@ -115,6 +122,11 @@ impl ChangeRecord {
         Registers::read(repo, Subject::new(Subject::CHANGE, id)).map(Self)
     }
 
+    pub fn not_found(id: &str) -> Error {
+        Error::new(Code::NotFound, format!("there is no change {id:?}"))
+            .hint("`cambria change list` lists them")
+    }
+
     pub fn id(&self) -> &str {
         self.0.subject.name()
     }
@@ -127,17 +139,50 @@ impl ChangeRecord {
         self.0.get("target").unwrap_or_default()
     }
 
+    pub fn author(&self) -> String {
+        self.0.get("author").unwrap_or_default()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.0.get("status").is_some_and(ChangeStatus::is_closed)
+    }
+
+    /// Once a change has been submitted, whether it is queued counts for more than its status field,
+    /// which the gate and a clone may have written at once.
     pub fn status(&self) -> ChangeStatus {
-        self.0.get("status").unwrap_or_default()
+        match self.0.get("status").unwrap_or_default() {
+            status if self.is_closed() || self.last_submission().is_none() => status,
+            _ if self.submission().is_none() => ChangeStatus::Draft,
+            ChangeStatus::Draft => ChangeStatus::Ready,
+            status => status,
+        }
     }
 
     /// Whatever peers did meanwhile, landed beats abandoned, and both beat the rest.
     pub fn set_status(&mut self, status: ChangeStatus) {
         match status {
-            ChangeStatus::Landed => self.0.set_at(u64::MAX, "status", status),
-            ChangeStatus::Abandoned => self.0.set_at(u64::MAX - 1, "status", status),
-            _ => self.0.set("status", status),
+            ChangeStatus::Landed => return self.0.set_at(u64::MAX, "status", status),
+            ChangeStatus::Abandoned => return self.0.set_at(u64::MAX - 1, "status", status),
+            ChangeStatus::Draft => {
+                self.reject(&Rejection::new(Reason::Cancelled, "it was edited while it was queued"))
+            }
+            ChangeStatus::Ready if self.last_submission().is_some() => self.0.set("submission", ()),
+            ChangeStatus::Ready | ChangeStatus::Testing => {}
         }
+        self.0.set("status", status);
+    }
+
+    /// Writes a record by which it has landed, or hasn't, as `earlier` says.
+    pub fn restore_landing(&mut self, repo: &Repo, tx: &Tx, earlier: &Self) -> Result<()> {
+        self.0.set_at(1, "status", ChangeStatus::Draft);
+        self.0.prune("landing");
+        self.0.held.remove("checkin/landed");
+        self.0.take_over(&earlier.0);
+        self.0.save_as(
+            repo,
+            tx,
+            Record::unstamped(self.0.subject.clone(), None, "overrule a landing"),
+        )
     }
 
     pub fn deps(&self) -> Vec<String> {
@@ -163,7 +208,7 @@ impl ChangeRecord {
         for at in 1..versions.len() {
             versions[at].0 = versions[at].0.max(versions[at - 1].0.saturating_add(1));
         }
-        if self.status().is_closed() {
+        if self.is_closed() {
             let last = self
                 .landing()
                 .map(|(_, version)| version)
@@ -254,7 +299,7 @@ impl ChangeRecord {
         Ok(Change {
             id: self.id().to_owned(),
             title: self.title(),
-            author: self.0.get("author").unwrap_or_default(),
+            author: self.author(),
             created: self.0.get("created"),
             target: self.target(),
             status: self.status(),
@@ -263,6 +308,8 @@ impl ChangeRecord {
             deps: self.deps(),
             metadata: self.0.group("meta"),
             landed: self.landing().map(|(checkin, _)| checkin),
+            queued: self.submission().is_some(),
+            rejection: self.rejection(),
             overlay: self.overlay(),
             private: self.0.is_private,
         })
@@ -271,14 +318,13 @@ impl ChangeRecord {
 
 impl Repo {
     /// The record of the one change whose id starts with `prefix`.
-    pub(super) fn change_record(&self, prefix: &str) -> Result<ChangeRecord> {
+    pub(crate) fn change_record(&self, prefix: &str) -> Result<ChangeRecord> {
         self.take_in_arrivals()?;
         match &self.store.changes_starting(prefix)?[..] {
             [id, others @ ..] if !prefix.is_empty() && (others.is_empty() || id == prefix) => {
                 ChangeRecord::read(self, id)
             }
-            [] => Err(Error::new(Code::NotFound, format!("there is no change {prefix:?}"))
-                .hint("`cambria change list --all` lists them")),
+            [] => Err(ChangeRecord::not_found(prefix)),
             ids => Err(Error::new(
                 Code::AmbiguousRev,
                 format!("{prefix:?} could be any of {}", some_of(ids)),
@@ -288,7 +334,7 @@ impl Repo {
     }
 
     /// The changes that `record` depends on, directly or not, each after those that it needs.
-    pub(super) fn chain_of(&self, record: &ChangeRecord) -> Result<Vec<ChangeRecord>> {
+    pub(crate) fn chain_of(&self, record: &ChangeRecord) -> Result<Vec<ChangeRecord>> {
         let (mut chain, mut seen) = (Vec::new(), BTreeSet::new());
         let mut stack: Vec<_> = record.deps().into_iter().map(Err).collect();
         while let Some(next) = stack.pop() {

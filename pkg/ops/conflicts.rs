@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::json;
 
@@ -18,7 +19,7 @@ use crate::store::{EventType, Work};
 use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, Repo, readable};
 
 /// A path at which a change can't be merged with another, or with its target.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct EarlyConflict {
     /// Where.
@@ -200,7 +201,7 @@ impl Repo {
             hidden: Vec::from_iter(since),
             paths,
             no_follow: true,
-            author: None,
+            ..LogQuery::default()
         };
         let Some(checkin) = self.log(&query)?.next().transpose()? else { return Ok((None, None)) };
         Ok((

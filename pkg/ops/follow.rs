@@ -36,6 +36,17 @@ impl Workspace {
         Ok(turn.outcome(if followed.has_moved { Ending::Moved } else { Ending::UpToDate }))
     }
 
+    /// Merges into the files the operations that were appended to its change from outside.
+    pub(crate) fn take_in_operations(&self) -> Result<()> {
+        let mut turn = self.unpaused_turn()?;
+        turn.state
+            .notes
+            .binding
+            .change
+            .clone()
+            .map_or(Ok(()), |id| turn.take_in_others_edits(&id, OnConflict::Mark).map(drop))
+    }
+
     /// Frees the workspace if its change is closed. If that landed, the workspace then stands on the
     /// landed check-in, with the edits that were made after its version.
     pub fn settle_change(&self) -> Result<()> {

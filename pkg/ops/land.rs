@@ -1,4 +1,5 @@
-//! Putting a change's last version on its target, as one check-in.
+//! Putting a change's last version on its target, as one check-in. The queue does it with a test
+//! in between, and `change land` at once.
 
 use super::change::{Change, ChangeRecord, ChangeStatus};
 use super::retrying;
@@ -6,126 +7,140 @@ use super::seal::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp};
-use crate::vcs::{BranchMove, Draft, Repo};
+use crate::store::Tx;
+use crate::vcs::{Conflict, Draft, Repo};
 
 /// The key of the X card that names the change which a check-in landed.
 pub const CHANGE_KEY: &str = "change";
+/// The key of the X card that names who landed a check-in on a gated branch without its queue.
+const BYPASS_KEY: &str = "bypassed-by";
+
+/// The check-in that a change would land as, or what stops it.
+pub type Candidate = Result<ArtifactId, Vec<Conflict>>;
+
+impl Draft<'_> {
+    /// Makes a change's last version on top of `parent`.
+    pub fn candidate(
+        &self,
+        record: &ChangeRecord,
+        parent: Option<ArtifactId>,
+        is_bypass: bool,
+        stamp: &Stamp,
+    ) -> Result<Candidate> {
+        let (id, version) = (record.id(), record.version_to_land()?);
+        let merged = self.replayed(
+            &self.version_layer(version)?,
+            &self.tree(parent)?,
+            [&record.target(), id],
+        )?;
+        if !merged.conflicts.is_empty() {
+            return Ok(Err(merged.conflicts));
+        }
+        let Details { comment, user, renames, .. } = self.manifest(version)?.details.clone();
+        let mut details =
+            Details { user, renames, ..Details::new(Vec::from_iter(parent), comment, stamp) };
+        details.extras.insert(CHANGE_KEY.to_owned(), id.into());
+        details.extras.extend(is_bypass.then(|| (BYPASS_KEY.to_owned(), stamp.actor().into())));
+        self.checkin(merged.tree, details).map(Ok)
+    }
+}
+
+impl ChangeRecord {
+    pub fn version_to_land(&self) -> Result<ArtifactId> {
+        match self.newest_versions()[..] {
+            [version] => Ok(version),
+            [] => Err(Error::damaged(format!("the change {} has lost its version", self.id()))),
+            _ => Err(Error::new(
+                Code::WrongState,
+                format!("the change {} was sealed on two peers at once", self.id()),
+            )
+            .hint("`cambria change seal` makes a version with both")),
+        }
+    }
+}
 
 impl Repo {
-    /// Lands a change that is ready or under test. Its version is merged with the target, and the
-    /// target moves only from the head that it was merged with. A conflict sends it back to draft.
+    /// Lands a change that is ready or under test, with no test of its own. A conflict sends it back
+    /// to draft. On a gated branch this is the way round the queue, and the check-in says so.
     pub fn land(&self, id: &str, stamp: &Stamp) -> Result<Change> {
         let _kept = self.store.hold_off_gc()?;
         retrying(|| {
             let (mut record, draft) = (self.change_record(id)?, Draft::new(self));
-            let (id, target, is_ready) =
-                (record.id().to_owned(), record.target(), record.status() == ChangeStatus::Ready);
-            record.check_move(if is_ready {
+            let (id, target) = (record.id().to_owned(), record.target());
+            record.check_move(if record.status() == ChangeStatus::Ready {
                 ChangeStatus::Testing
             } else {
                 ChangeStatus::Landed
             })?;
-            let heads = self.heads_to_land_on(&record)?;
-            let (_, version) = record
-                .last_version()
-                .ok_or_else(|| Error::damaged(format!("the change {id} has lost its version")))?;
-            let merged = draft.replayed(
-                &draft.version_layer(version)?,
-                &draft.tree(heads.first().copied())?,
-                [&target, &id],
-            )?;
-            let landed = merged.conflicts.is_empty().then(|| {
-                let Details { comment, user, renames, .. } =
-                    self.manifest(version)?.details.clone();
-                let extras = [(CHANGE_KEY.to_owned(), id.as_str().into())].into();
-                draft.checkin(
-                    merged.tree,
-                    Details {
-                        user,
-                        renames,
-                        extras,
-                        ..Details::new(heads.clone(), comment, stamp)
-                    },
-                )
-            });
-            let landed = landed.transpose()?;
-            let prepared = landed.map(|_| draft.prepare());
-            self.store.write(|tx| {
-                if self.heads_of(&target)? != heads {
-                    return Err(Error::new(Code::Moved, format!("{target} moved meanwhile"))
-                        .hint("run the command again"));
-                }
-                if is_ready {
-                    record.set_status(ChangeStatus::Testing);
-                    self.report_status(tx, &record)?;
-                }
-                record.set_status(if landed.is_some() {
-                    ChangeStatus::Landed
-                } else {
-                    ChangeStatus::Draft
-                });
-                if let Some((landed, prepared)) = landed.zip(prepared) {
-                    prepared.store(tx)?;
-                    self.move_branches(
-                        tx,
-                        &[BranchMove::to(&target, landed)],
-                        &format!("land {id}"),
-                        stamp,
-                    )?;
-                    record.0.set("landing", (landed, version));
-                    record.0.held.insert("checkin/landed".to_owned(), landed);
-                }
-                self.save_change(tx, &mut record, "change land", stamp)
-            })?;
-            if landed.is_none() {
-                return Err(conflict_in(
-                    &format!("the change {id} is back in draft, since it conflicts with {target}"),
-                    &merged.conflicts,
-                )
-                .hint("run `cambria change rebase` in its workspace, and resolve them"));
+            if let Some(dep) = self.unlanded_deps(&record)?.first() {
+                return Err(record.waits_for(dep));
             }
+            let head = self.sole_head(&target).map_err(|error| match error.code {
+                Code::UnknownRev => error
+                    .hint(format!("name another with `cambria change edit {id} --target BRANCH`")),
+                _ => error,
+            })?;
+            let is_bypass = self.gate(&target)?.is_some();
+            let candidate = draft.candidate(&record, head, is_bypass, stamp)?;
+            let prepared = draft.prepare();
+            self.store.write(|tx| {
+                let Ok(landed) = candidate else {
+                    record.set_status(ChangeStatus::Draft);
+                    return self.save_change(tx, &mut record, "change land", stamp);
+                };
+                prepared.store(tx)?;
+                let why = if is_bypass {
+                    format!("land {id}, bypassing the queue")
+                } else {
+                    format!("land {id}")
+                };
+                self.land_on(tx, &target, [head, Some(landed)], &why, stamp)?;
+                self.note_landing(tx, &mut record, landed, stamp)
+            })?;
+            candidate.map_err(|conflicts| {
+                conflict_in(
+                    &format!("the change {id} is back in draft, since it conflicts with {target}"),
+                    &conflicts,
+                )
+                .hint("run `cambria change rebase` in its workspace, and resolve them")
+            })?;
             record.describe(self)
         })
     }
 
-    fn heads_to_land_on(&self, record: &ChangeRecord) -> Result<Vec<ArtifactId>> {
-        if let Some(dep) =
-            self.chain_of(record)?.iter().find(|dep| dep.status() != ChangeStatus::Landed)
-        {
-            return Err(Error::new(
-                Code::WrongState,
-                format!(
-                    "the change {} depends on {}, which is {}",
-                    record.id(),
-                    dep.id(),
-                    dep.status()
-                ),
-            )
-            .hint(format!(
-                "land that first, or run `cambria change edit {} --remove-dep {}`",
-                record.id(),
-                dep.id()
-            )));
+    /// Closes a change whose last version is now on its target as `landed`.
+    pub(crate) fn note_landing(
+        &self,
+        tx: &Tx,
+        record: &mut ChangeRecord,
+        landed: ArtifactId,
+        stamp: &Stamp,
+    ) -> Result<()> {
+        if record.status() == ChangeStatus::Ready {
+            record.set_status(ChangeStatus::Testing);
+            self.report_status(tx, record)?;
         }
-        let heads = self.heads_of(&record.target())?;
-        if record.newest_versions().len() > 1 {
-            return Err(Error::new(Code::WrongState, format!("the change {} was sealed on two peers at once", record.id()))
-                .hint("`cambria change seal` makes a version with both, and `cambria change ready` follows"));
-        }
-        if heads.is_empty() && !self.heads()?.is_empty() {
-            return Err(Error::new(
-                Code::UnknownRev,
-                format!("the branch {} is gone", record.target()),
-            )
-            .hint(format!(
-                "name another with `cambria change edit {} --target BRANCH`",
-                record.id()
-            )));
-        }
-        if heads.len() > 1 {
-            return Err(Error::new(Code::AmbiguousRev, format!("{} is forked", record.target()))
-                .hint("`cambria merge` on it joins its heads"));
-        }
-        Ok(heads)
+        record.0.set("landing", (landed, record.version_to_land()?));
+        record.0.held.insert("checkin/landed".to_owned(), landed);
+        record.set_status(ChangeStatus::Landed);
+        self.save_change(tx, record, "change land", stamp)
+    }
+
+    /// The changes that must still land before this one, each after those that it needs.
+    pub(crate) fn unlanded_deps(&self, record: &ChangeRecord) -> Result<Vec<ChangeRecord>> {
+        let mut chain = self.chain_of(record)?;
+        chain.retain(|dep| dep.status() != ChangeStatus::Landed);
+        Ok(chain)
+    }
+}
+
+impl ChangeRecord {
+    pub fn waits_for(&self, dep: &Self) -> Error {
+        let (id, other) = (self.id(), dep.id());
+        Error::new(
+            Code::WrongState,
+            format!("the change {id} depends on {other}, which is {}", dep.status()),
+        )
+        .hint(format!("submit that first, or run `cambria change edit {id} --remove-dep {other}`"))
     }
 }

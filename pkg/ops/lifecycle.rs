@@ -10,10 +10,10 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
 use crate::store::{EventType, Tx, Work};
-use crate::vcs::{FIRST_BRANCH, Repo, check_name};
+use crate::vcs::{Repo, check_name};
 
 /// Of a test's output, the end is kept.
-const MAX_OUTPUT_BYTES: usize = 64 << 10;
+pub const MAX_OUTPUT_BYTES: usize = 64 << 10;
 
 /// What a new change is to say.
 #[derive(Clone, Debug, Default)]
@@ -21,7 +21,7 @@ const MAX_OUTPUT_BYTES: usize = 64 << 10;
 pub struct NewChange {
     /// What it is for.
     pub title: String,
-    /// The branch that it is to land on; by default the workspace's, or `main`.
+    /// The branch that it is to land on; by default the workspace's, or the default branch.
     pub target: Option<String>,
     /// The changes that must land before it. It starts with the edits of those that haven't.
     pub deps: Vec<String>,
@@ -30,7 +30,8 @@ pub struct NewChange {
 }
 
 /// Edits to what a change says.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Deserialize, schemars::JsonSchema)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct ChangeEdit {
     /// A new title.
@@ -48,7 +49,7 @@ pub struct ChangeEdit {
 impl Repo {
     /// Makes a change that no workspace is bound to, for operations to be appended to.
     pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
-        let mut record = self.draft_change(request, FIRST_BRANCH, None, stamp)?;
+        let mut record = self.draft_change(request, &self.default_branch()?, None, stamp)?;
         let base = self.base_for(&record)?;
         self.store.write(|tx| self.start_change(tx, &mut record, base, stamp))?;
         record.describe(self)
@@ -62,10 +63,7 @@ impl Repo {
         overlay: Option<&BTreeSet<RepoPath>>,
         stamp: &Stamp,
     ) -> Result<ChangeRecord> {
-        let random = getrandom::u64().map_err(|cause| {
-            Error::new(Code::Io, format!("the system gave no random bytes: {cause}"))
-        })?;
-        let mut record = ChangeRecord::read(self, &format!("{random:016x}"))?;
+        let mut record = ChangeRecord::read(self, &crate::os::random_hex::<8>()?)?;
         let target = request.target.clone().unwrap_or(branch.to_owned());
         record.0.is_private = overlay.is_some() || self.is_private(&target)?;
         record.0.set("author", stamp.actor());
@@ -146,10 +144,11 @@ impl Repo {
     fn apply_edit(&self, record: &mut ChangeRecord, edit: &ChangeEdit) -> Result<()> {
         if edit.target.is_some() || !edit.add_deps.is_empty() {
             record.refuse_closed()?;
+            record.refuse_queued()?;
         }
         if let Some(title) = &edit.title {
             if title.trim().is_empty() {
-                return Err(Error::usage("a change needs a title")
+                return Err(Error::new(Code::InvalidName, "a change needs a title")
                     .hint("say in a few words what it is for"));
             }
             record.0.set("title", title);
@@ -201,6 +200,9 @@ impl Repo {
     ) -> Result<Change> {
         self.alter(id, &format!("change {status}"), stamp, |_, record| {
             record.check_move(status)?;
+            if status != ChangeStatus::Abandoned {
+                record.refuse_queued()?;
+            }
             if status == ChangeStatus::Landed {
                 return Err(Error::usage("a change becomes landed only by landing")
                     .hint("run `cambria change land`"));
@@ -219,22 +221,27 @@ impl Repo {
         stamp: &Stamp,
     ) -> Result<Change> {
         self.alter(id, "change test", stamp, |tx, record| {
-            let (number, uuid) = record.last_version().filter(|_| record.status() == ChangeStatus::Testing).ok_or_else(|| {
-                Error::new(Code::WrongState, format!("the change {} is {}, and not under test", record.id(), record.status()))
-                    .hint("`cambria change test ID` begins the test of one that is ready")
-            })?;
-            let status = if has_passed { TestStatus::Passed } else { TestStatus::Failed };
-            let kept = &output[output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES))..];
-            record.0.set(&format!("test/{uuid}"), (status, kept));
+            record.refuse_queued()?;
+            if record.status() != ChangeStatus::Testing {
+                return Err(Error::new(
+                    Code::WrongState,
+                    format!(
+                        "the change {} is {}, and not under test",
+                        record.id(),
+                        record.status()
+                    ),
+                )
+                .hint("`cambria change test ID` begins the test of one that is ready"));
+            }
             if !has_passed {
                 record.set_status(ChangeStatus::Draft);
             }
-            tx.emit(EventType::TestResult, &json!({ "change": record.id(), "version": number, "uuid": uuid, "status": status }))
+            record.note_test(tx, has_passed, output)
         })
     }
 
     /// Reads, edits and writes a change's record in one transaction.
-    pub(super) fn alter(
+    pub(crate) fn alter(
         &self,
         id: &str,
         why: &str,
@@ -252,25 +259,51 @@ impl Repo {
 }
 
 impl ChangeRecord {
-    pub(super) fn check_move(&self, to: ChangeStatus) -> Result<()> {
-        use ChangeStatus::{Abandoned, Draft, Landed, Ready, Testing};
+    /// Records how the test of its last version went.
+    pub fn note_test(&mut self, tx: &Tx, has_passed: bool, output: &str) -> Result<()> {
+        let Some((number, uuid)) = self.last_version() else { return Ok(()) };
+        let status = if has_passed { TestStatus::Passed } else { TestStatus::Failed };
+        let kept =
+            &output[output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES))..];
+        self.0.set(&format!("test/{uuid}"), (status, kept));
+        tx.emit(
+            EventType::TestResult,
+            &json!({ "change": self.id(), "version": number, "uuid": uuid, "status": status }),
+        )
+    }
+
+    fn refusal(&self, why: &str, hint: &str) -> Result<()> {
+        Err(Error::new(Code::WrongState, format!("the change {} {why}", self.id())).hint(hint))
+    }
+
+    fn refuse_queued(&self) -> Result<()> {
+        self.submission().map_or(Ok(()), |_| {
+            self.refusal("is in the queue", "`cambria queue cancel ID` takes it out")
+        })
+    }
+
+    pub fn refuse_unlandable(&self) -> Result<()> {
         self.refuse_closed()?;
-        let refusal = |why: &str, hint: &str| {
-            Err(Error::new(Code::WrongState, format!("the change {} {why}", self.id())).hint(hint))
-        };
-        match (self.status(), to) {
-            (_, Abandoned) => Ok(()),
-            _ if self.overlay().is_some() => refusal(
+        self.overlay().map_or(Ok(()), |_| {
+            self.refusal(
                 "is an overlay, which never lands",
                 "`cambria overlay off ID` switches it off",
-            ),
-            (Draft, Ready) if self.last_version().is_none() => {
-                refusal("has no version yet", "run `cambria change seal` first")
-            }
+            )
+        })
+    }
+
+    pub(super) fn check_move(&self, to: ChangeStatus) -> Result<()> {
+        use ChangeStatus::{Abandoned, Draft, Landed, Ready, Testing};
+        if to == Abandoned {
+            return self.refuse_closed();
+        }
+        self.refuse_unlandable()?;
+        match (self.status(), to) {
+            (Draft, Ready) if self.last_version().is_none() => self.refusal("has no version yet", "run `cambria change seal` first"),
             (Draft, Ready) | (Ready, Testing) | (Testing, Landed | Draft) => Ok(()),
-            (from, _) => refusal(
+            (from, _) => self.refusal(
                 &format!("is {from}, so it can't become {to}"),
-                "the order is `cambria change ready`, `cambria change test` and `cambria change land`",
+                "`cambria submit` tests and lands it; by hand, the order is `cambria change ready`, `test` and `land`",
             ),
         }
     }

@@ -14,12 +14,16 @@ mod follow;
 mod land;
 mod layer;
 mod lifecycle;
+mod once;
 mod overlay;
 mod queries;
 mod registers;
+mod revert;
 mod seal;
 mod snapshot;
+mod submission;
 mod view;
+mod visibility;
 mod watch;
 mod waypoint;
 mod work;
@@ -27,10 +31,15 @@ mod workspaces;
 
 pub use append::{Appended, NewOperation};
 pub use capture::Captured;
+pub(crate) use change::ChangeRecord;
 pub use change::{Change, ChangeStatus, TestStatus, Version};
 pub use conflicts::EarlyConflict;
+pub(crate) use land::CHANGE_KEY;
+pub(crate) use lifecycle::MAX_OUTPUT_BYTES;
 pub use lifecycle::{ChangeEdit, NewChange};
 pub use snapshot::{Snapshot, ViewConflict};
+pub(crate) use submission::Submission;
+pub use submission::{Reason, Rejection};
 pub use view::{Overlay, Policy, View, ViewBase};
 pub use watch::{WatchNews, WatchOptions};
 pub use workspaces::{Removed, WorkspaceInfo};
@@ -38,7 +47,7 @@ pub use workspaces::{Removed, WorkspaceInfo};
 use crate::error::{Code, Result};
 
 /// Runs `attempt` again for as long as it finds that another writer got in first.
-fn retrying<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+pub(crate) fn retrying<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
     let mut tries = 0..1000;
     loop {
         match attempt() {

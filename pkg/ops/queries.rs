@@ -74,9 +74,19 @@ impl Repo {
         Diff::new(draft, &changes)
     }
 
+    /// A manifest of a version of a change, or by default of all that it has so far. It can be listed
+    /// and searched like a check-in.
+    pub fn change_files(&self, id: &str, version: Option<u32>) -> Result<Option<ArtifactId>> {
+        let record = self.change_record(id)?;
+        version.map_or_else(
+            || Ok(self.work_of(&record)?.files),
+            |number| record.numbered(number).map(Some),
+        )
+    }
+
     /// The id of the content that a change has at `path` so far.
     pub fn change_file(&self, id: &str, path: &RepoPath) -> Result<ArtifactId> {
-        let files = self.tree(self.work_of(&self.change_record(id)?)?.files)?;
+        let files = self.tree(self.change_files(id, None)?)?;
         files.get(self, path.as_bytes())?.and_then(|node| node.artifact()).ok_or_else(|| {
             Error::new(Code::NotFound, format!("the change {id} has no file {path}"))
                 .hint(format!("`cambria change diff {id} --name-status` shows its edits"))

@@ -91,13 +91,23 @@ impl Registers {
         self.fields.remove(key);
     }
 
+    /// Takes every field that `other` has, and holds all that it does.
+    pub fn take_over(&mut self, other: &Self) {
+        self.fields.extend(other.fields.clone());
+        self.held.extend(other.held.clone());
+    }
+
     /// Writes a record in place of those that were read, unless they are no longer the live ones.
     pub fn save(&mut self, repo: &Repo, tx: &Tx, why: &str, stamp: &Stamp) -> Result<()> {
+        self.save_as(repo, tx, Record::new(self.subject.clone(), None, why, stamp))
+    }
+
+    /// Likewise, with what `record` says of who, when and why.
+    pub fn save_as(&mut self, repo: &Repo, tx: &Tx, mut record: Record) -> Result<()> {
         if tx.tips_of(&self.subject)? != self.tips {
             return Err(Error::new(Code::Moved, format!("{} was edited meanwhile", self.subject))
                 .hint("run the command again"));
         }
-        let mut record = Record::new(self.subject.clone(), None, why, stamp);
         record.details.attachments = self.held.clone();
         record.details.extras = self
             .fields

@@ -2,15 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use bstr::ByteSlice;
+use bytes::Bytes;
+
 use super::change::{Change, ChangeRecord, ChangeStatus};
 use super::layer::Layer;
 use super::retrying;
 use super::work::Progress;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{Details, Edit, RepoPath, Stamp, Tree};
-use crate::store::{OpQuery, OpType, Operation, Work};
+use crate::manifest::{Details, Edit, Node, RepoPath, Stamp, Tree};
+use crate::store::{MAX_WHOLE_BYTES, OpQuery, OpType, Operation, Work};
+use crate::text::opening_marker;
 use crate::vcs::{Conflict, Draft, Repo};
+use crate::workspace::OUR_NAME;
 
 impl Repo {
     /// Makes a version of a change from its operations, all of them or those up to the seq `until`.
@@ -62,6 +67,7 @@ impl Repo {
                 }
                 _ => {}
             }
+            refuse_markers(&draft, &record, &draft.tree(work.base)?, &tree)?;
             let mut listed = self.listed(&record, None)?;
             let mut known = if work.sealed_seq == 0 { listed.clone() } else { Vec::new() };
             for op in
@@ -79,8 +85,8 @@ impl Repo {
             let uuid = draft.checkin(tree, details)?;
             let lines: String =
                 listed.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect();
-            record.add_version(uuid, draft.add_file(lines.into_bytes())?);
             record.set_status(ChangeStatus::Draft);
+            record.add_version(uuid, draft.add_file(lines.into_bytes())?);
             let prepared = draft.prepare();
             self.store.write(|tx| {
                 if self.work_of(&record)? != work {
@@ -130,8 +136,14 @@ impl Repo {
     }
 
     /// Makes a new version of a change on the newest version of its dependency, or on its target.
-    /// If that conflicts, nothing changes, and the conflicts are returned with the change.
-    pub fn rebase_change(&self, id: &str, stamp: &Stamp) -> Result<(Change, Vec<Conflict>)> {
+    /// Conflicts are returned with the change, which then stays as it is; or `with_markers`, moves and
+    /// has them in its files, unsealed, for operations to edit away.
+    pub fn rebase_change(
+        &self,
+        id: &str,
+        with_markers: bool,
+        stamp: &Stamp,
+    ) -> Result<(Change, Vec<Conflict>)> {
         let _kept = self.store.hold_off_gc()?;
         let conflicts = retrying(|| {
             let (record, draft) = (self.change_record(id)?, Draft::new(self));
@@ -142,7 +154,7 @@ impl Repo {
                 &draft.tree(base)?,
                 [&record.target(), record.id()],
             )?;
-            if merged.conflicts.is_empty() && base != work.base {
+            if (merged.conflicts.is_empty() || with_markers) && base != work.base {
                 let next = Layer { base, tree: merged.tree };
                 let mut progress =
                     Progress::new(&draft, record, work, &next.tree, &next, Vec::new())?;
@@ -165,6 +177,29 @@ impl Repo {
             outcome => outcome,
         }
     }
+}
+
+/// Refuses files that still have the markers which a rebase of this change left.
+fn refuse_markers(draft: &Draft, record: &ChangeRecord, base: &Tree, tree: &Tree) -> Result<()> {
+    let markers = [format!(">>>>>>> {}", record.id()), opening_marker(OUR_NAME)];
+    for change in base.changes_to(draft, tree)?.iter().filter(|change| change.old.is_some()) {
+        let read = |node: Option<Node>| {
+            node.and_then(Node::artifact).map(|id| draft.read(id, MAX_WHOLE_BYTES)).transpose()
+        };
+        let has_marker = |content: Option<Option<Bytes>>| {
+            content.flatten().is_some_and(|content| {
+                content.lines().any(|line| markers.iter().any(|marker| line == marker.as_bytes()))
+            })
+        };
+        if has_marker(read(change.new)?) && !has_marker(read(change.old)?) {
+            return Err(Error::new(
+                Code::Conflict,
+                format!("{} still has a conflict's markers", change.path),
+            )
+            .hint("edit them away first"));
+        }
+    }
+    Ok(())
 }
 
 /// A change's files after the operations up to `until`, of which `unsealed` are the last.

@@ -3,6 +3,7 @@
 //! An overlay is two trees, so the cost follows the overlays, and neither the oplog nor the size of
 //! the tree. The result depends only on its inputs, and is cached by them.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -16,7 +17,7 @@ use crate::manifest::{Details, RepoPath};
 use crate::vcs::{ConflictKind, Draft, Repo};
 
 /// A path at which an overlay conflicts with what lies under it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ViewConflict {
     /// Where.
@@ -28,7 +29,7 @@ pub struct ViewConflict {
 }
 
 /// A view as it is now.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Snapshot {
     /// A check-in with its files. It is on no branch, and works as a REV.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::registers::Registers;
@@ -11,7 +12,7 @@ use crate::manifest::{Stamp, Subject};
 use crate::vcs::{Repo, check_name};
 
 /// What a view starts from.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ViewBase {
     /// A branch, whose newest head it follows unless there is a check-in too.
@@ -35,7 +36,7 @@ impl ViewBase {
 }
 
 /// What a view does when an overlay conflicts with what lies under it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Policy {
@@ -55,7 +56,7 @@ impl fmt::Display for Policy {
 }
 
 /// A change in a view.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Overlay {
     /// The change.
@@ -67,7 +68,7 @@ pub struct Overlay {
 }
 
 /// A base with changes laid over it, the same on every peer.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct View {
     /// Its name.
@@ -162,7 +163,7 @@ impl Repo {
         self.view(name)
     }
 
-    fn head_at(&self, branch: &str, seq: i64) -> Result<ArtifactId> {
+    pub(crate) fn head_at(&self, branch: &str, seq: i64) -> Result<ArtifactId> {
         let (head, last) = (self.store.head_at(branch, seq)?, self.store.oplog_head()?);
         let head =
             head.filter(|_| seq <= last).map(|head| self.store.vertex(head)).transpose()?.flatten();

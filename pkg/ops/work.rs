@@ -29,7 +29,7 @@ impl Repo {
     }
 
     /// Writes a change's record, and reports what became of it.
-    pub(super) fn save_change(
+    pub(crate) fn save_change(
         &self,
         tx: &Tx,
         record: &mut ChangeRecord,
@@ -45,7 +45,7 @@ impl Repo {
         let (old, id, status) = (self.work_of(record)?, record.id(), record.status());
         let work = Work { target: record.target(), status: status.to_string(), ..old.clone() };
         if work == old {
-            return Ok(());
+            return record.index_submission(tx);
         }
         if work.status != old.status {
             let from = Some(&old.status).filter(|status| !status.is_empty());
@@ -54,19 +54,7 @@ impl Repo {
                 &json!({ "change": id, "from": from, "status": status }),
             )?;
         }
-        let waited = tx.waiting_for(&work.target)?;
         tx.save_work(&work)?;
-        for (at, change) in tx
-            .waiting_for(&work.target)?
-            .iter()
-            .enumerate()
-            .filter(|&(at, change)| waited.get(at) != Some(change))
-        {
-            tx.emit(
-                EventType::QueuePosition,
-                &json!({ "change": change, "target": work.target, "position": at + 1 }),
-            )?;
-        }
         if let Some((uuid, _)) =
             record.landing().filter(|_| status == ChangeStatus::Landed && work.status != old.status)
         {
@@ -76,6 +64,7 @@ impl Repo {
                 &json!({ "change": id, "version": version, "target": work.target, "uuid": uuid }),
             )?;
         }
+        record.index_submission(tx)?;
         if status.is_closed() { tx.clear_touched(id) } else { Ok(()) }
     }
 }

@@ -1,63 +1,72 @@
-//! Serving a repository over HTTP. It is thin: each route checks who is asking, and hands the
-//! request to the function that answers it for a local peer too.
+//! Serving repositories: to peers and agents over HTTP, and to one agent over MCP. It is thin: each
+//! route checks who is asking, and calls what the command line calls.
 
 mod access;
+mod api;
+mod front;
+mod hosted;
 mod listen;
+mod mcp;
+mod metrics;
 mod pool;
 mod reply;
 mod sync;
 mod tls;
+mod transport;
 
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::Path;
 use std::sync::Arc;
 
+use serde_json::Value;
 use tokio_rustls::TlsAcceptor;
 
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::queue::Runner;
 use crate::vcs::Repo;
-use pool::Pool;
+use hosted::{Site, Source};
+pub use mcp::serve_mcp;
 
 /// A server that has its address, and is ready to run.
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
     tls: Option<TlsAcceptor>,
-    shared: Arc<Shared>,
-}
-
-/// What every request can reach.
-struct Shared {
-    pool: Pool,
-    /// Whether only this machine can connect.
-    is_loopback: bool,
+    source: Source,
 }
 
 impl Server {
-    /// Listens at `address`, such as `127.0.0.1:0`. Without a token, that must be a loopback one.
+    /// Listens for one repository at `address`, such as `127.0.0.1:0`. Without a token, that must be
+    /// a loopback one.
     pub fn bind(repo: &Repo, address: &str) -> Result<Self> {
+        let server = Self::listening(Source::One(repo.store.directory().to_owned()), address)?;
+        if !server.address.ip().is_loopback() && !repo.store.has_tokens()? && !repo.runs_tests()? {
+            return Err(Error::new(Code::Forbidden, format!("anyone who reaches {address} could write to this repository, which has no tokens"))
+                .hint("run `cambria token add NAME --role write` first, or listen on 127.0.0.1"));
+        }
+        Ok(server)
+    }
+
+    /// Listens for every repository that lies, or comes to lie, directly in `folder`, by its name.
+    pub fn bind_folder(folder: &Path, address: &str) -> Result<Self> {
+        std::fs::read_dir(folder).at("read", folder)?;
+        Self::listening(Source::Folder(folder.to_owned()), address)
+    }
+
+    fn listening(source: Source, address: &str) -> Result<Self> {
         let unusable = |code, cause: std::io::Error| {
             Error::new(code, format!("can't listen on {address}: {cause}"))
                 .hint("give --listen HOST:PORT, where port 0 picks a free one")
         };
         let choices: Vec<_> =
             address.to_socket_addrs().map_err(|cause| unusable(Code::Usage, cause))?.collect();
-        let is_loopback = choices.iter().all(|choice| choice.ip().is_loopback());
-        if !is_loopback && !repo.store.has_tokens()? {
-            let message = format!(
-                "anyone who reaches {address} could write to this repository, which has no tokens"
-            );
-            return Err(Error::new(Code::Forbidden, message)
-                .hint("run `cambria token add NAME --role write` first, or listen on 127.0.0.1"));
-        }
         let bind = || {
             let listener = TcpListener::bind(&choices[..])?;
             listener.set_nonblocking(true)?;
             Ok((listener.local_addr()?, listener))
         };
-        let (bound, listener) = bind().map_err(|cause| unusable(Code::Network, cause))?;
-        let shared = Arc::new(Shared { pool: Pool::new(repo), is_loopback });
-        Ok(Self { listener, address: bound, tls: None, shared })
+        let (address, listener) = bind().map_err(|cause| unusable(Code::Network, cause))?;
+        Ok(Self { listener, address, tls: None, source })
     }
 
     /// Speaks HTTPS, with a certificate chain and its key from PEM files.
@@ -70,16 +79,43 @@ impl Server {
         format!("{}://{}", if self.tls.is_some() { "https" } else { "http" }, self.address)
     }
 
-    /// Serves until the process is interrupted or told to end.
-    pub fn run(self) -> Result<()> {
-        let routes = sync::routes().fallback(sync::no_such_route).with_state(self.shared);
+    /// Makes an admin's token for each repository that has a test command and no token, since to
+    /// submit is to run code. Returns each secret with its repository's URL.
+    pub fn first_tokens(&self) -> Result<Vec<(String, String)>> {
+        let mut made = Vec::new();
+        for name in self.source.names() {
+            // One that can't be opened is reported when it is asked for.
+            let Ok(repo) = self.source.open(&name) else { continue };
+            let url = format!("{}/{name}", self.url()).trim_end_matches('/').to_owned();
+            made.extend(repo.first_token()?.map(|secret| (url, secret)));
+        }
+        Ok(made)
+    }
+
+    /// Serves, and drives each queue with `runner`, until the process is interrupted or told to end.
+    /// Requests that are under way then get a few seconds. `log` gets an object for each request and
+    /// each failure, and must not block.
+    pub fn run(self, runner: Runner, log: impl Fn(Value) + Send + Sync + 'static) -> Result<()> {
+        let site = Arc::new(Site::new(
+            self.source,
+            self.address.ip().is_loopback(),
+            runner,
+            Arc::new(log),
+        ));
+        site.host_all();
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
         let served = runtime.and_then(|runtime| {
-            let served = runtime.block_on(listen::serve(self.listener, self.tls, routes));
-            // A transfer that is cut off resumes, so nothing is worth waiting for.
+            let served = runtime.block_on(listen::serve(
+                self.listener,
+                self.tls,
+                front::routes(&site),
+                &site.is_closing,
+            ));
+            // A transfer that is cut off resumes.
             runtime.shutdown_background();
             served
         });
+        site.close();
         served.map_err(|cause| Error::new(Code::Network, format!("the server stopped: {cause}")))
     }
 }

@@ -1,13 +1,14 @@
 //! Open connections to the repository, kept between requests.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use crate::error::Result;
+use crate::os::hold;
 use crate::vcs::Repo;
 
 /// Each holds caches, so only a few are kept idle.
-const MOST_IDLE: usize = 4;
+const MOST_IDLE: usize = 16;
 
 pub struct Pool {
     directory: PathBuf,
@@ -20,7 +21,7 @@ impl Pool {
     }
 
     pub fn with<T>(&self, work: impl FnOnce(&Repo) -> Result<T>) -> Result<T> {
-        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let idle = || hold(&self.idle);
         let kept = idle().pop();
         let repo = kept.map_or_else(|| Repo::open(&self.directory), Ok)?;
         // An empty repository may yet take on another hash, which this connection wouldn't know.

@@ -1,11 +1,14 @@
-//! Failures as HTTP: a status for proxies, and the error's three fields for programs.
+//! Replies as HTTP. A failure has a status for proxies, and the error's three fields for programs.
 
 use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use serde::Serialize;
 
 use crate::error::{Code, Error};
 use crate::sync::wire::Failure;
+
+pub type Reply = Result<Response, Refusal>;
 
 /// An error on its way to a client.
 pub struct Refusal(Error);
@@ -16,27 +19,36 @@ impl From<Error> for Refusal {
     }
 }
 
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        let status = match self.0.code {
-            Code::Unauthorized => StatusCode::UNAUTHORIZED,
-            Code::Forbidden => StatusCode::FORBIDDEN,
-            Code::NotFound | Code::NotCambria => StatusCode::NOT_FOUND,
-            Code::Moved => StatusCode::CONFLICT,
-            Code::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Code::Damaged | Code::Io => StatusCode::INTERNAL_SERVER_ERROR,
-            _ => StatusCode::BAD_REQUEST,
-        };
-        let body = serde_json::to_vec(&Failure { error: self.0 }).unwrap_or_default();
-        let mut response = (status, [(CONTENT_TYPE, "application/json")], body).into_response();
-        if status == StatusCode::UNAUTHORIZED {
-            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-        }
-        response
+pub fn json_reply(value: &impl Serialize) -> Response {
+    let mut body = serde_json::to_vec(value).unwrap_or_default();
+    body.push(b'\n');
+    ([(CONTENT_TYPE, "application/json")], body).into_response()
+}
+
+fn status_of(code: Code) -> StatusCode {
+    use Code::*;
+    match code {
+        Usage | BadTransfer | Network => StatusCode::BAD_REQUEST,
+        Unauthorized => StatusCode::UNAUTHORIZED,
+        Forbidden | Gated => StatusCode::FORBIDDEN,
+        NotFound | NotCambria | NoRepository | UnknownRev => StatusCode::NOT_FOUND,
+        Moved | AlreadyExists | AmbiguousRev | Conflict | NothingToDo | WrongState | Stale
+        | KeyReused => StatusCode::CONFLICT,
+        TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        Damaged | Io | InvalidSettings => StatusCode::INTERNAL_SERVER_ERROR,
+        _ => StatusCode::UNPROCESSABLE_ENTITY,
     }
 }
 
-pub fn unknown_route() -> Error {
-    Error::new(Code::NotFound, "this Cambria server has no such route")
-        .hint("use the URL that `cambria serve` printed, as in `cambria clone URL DIR`")
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let code = self.0.code;
+        let mut response =
+            (status_of(code), json_reply(&Failure { error: self.0 })).into_response();
+        if code == Code::Unauthorized {
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response.extensions_mut().insert(code);
+        response
+    }
 }

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use rusqlite::params;
 use rusqlite::types::FromSqlError;
+use schemars::JsonSchema;
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -15,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::manifest::Date;
 
 /// What an event reports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum EventType {
@@ -25,11 +26,13 @@ pub enum EventType {
     ChangeStatus,
     /// A change landed.
     ChangeLanded,
+    /// A change left the queue without landing.
+    ChangeRejected,
     /// A change conflicts with another, or with what has landed.
     ConflictDetected,
     /// A version passed or failed its test.
     TestResult,
-    /// A change's place among those that wait to land moved.
+    /// A change joined the queue, or moved up near its front.
     QueuePosition,
     /// A branch's newest head moved.
     BranchMoved,
@@ -51,7 +54,7 @@ impl FromStr for EventType {
 }
 
 /// Something that happened in this repository.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Event {
     /// Its place in the order of events.
@@ -90,6 +93,7 @@ impl Store {
 
 impl Tx<'_> {
     pub fn emit(&self, kind: EventType, details: &Value) -> Result<()> {
+        self.ring();
         let sql = "INSERT INTO event (type, time, details) VALUES (?, unixepoch(), ?)";
         self.run(sql, [kind.to_string(), details.to_string()]).map(drop)
     }

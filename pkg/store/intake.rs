@@ -8,14 +8,15 @@ use std::cell::RefCell;
 use std::io::{self, Read};
 use std::mem;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
-use fastcdc::v2020::StreamCDC;
+use fastcdc::v2020::{FastCDC, StreamCDC};
 
 use super::writer::{Write, Writer};
 use super::{MAX_WHOLE_BYTES, Packed, Store};
 use crate::error::{IoContext, Result};
 use crate::hash::{Algorithm, ArtifactId};
+use crate::os::hold;
 
 const BATCH_BYTES: usize = 16 << 20;
 /// About what an artifact in a batch costs besides its content.
@@ -44,10 +45,6 @@ struct Batch {
     artifacts: Vec<Packed>,
     bytes: usize,
     writer: Option<Writer>,
-}
-
-fn hold<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Intake {
@@ -142,6 +139,17 @@ impl Intake {
         writer.write(mem::take(&mut batch.artifacts))?;
         Ok(writer)
     }
+}
+
+/// Content that is in memory already, as its chunks and then their list.
+pub fn cut_into_chunks(algorithm: Algorithm, id: ArtifactId, content: &[u8]) -> Vec<Packed> {
+    let chunks = FastCDC::new(content, MIN_CHUNK, AVERAGE_CHUNK, MAX_CHUNK);
+    let mut parts: Vec<_> = chunks
+        .map(|chunk| Packed::new(algorithm, &content[chunk.offset..][..chunk.length]))
+        .collect();
+    let ids: Vec<_> = parts.iter().map(|part| part.id).collect();
+    parts.push(Packed::chunked(id, content.len() as u64, &ids));
+    parts
 }
 
 /// The id that a stream's content would have, without storing it.

@@ -16,10 +16,14 @@ mod links;
 mod open;
 mod oplog;
 mod packed;
+mod queue;
 mod read;
 mod records;
+mod requests;
+mod signals;
 mod sql;
 mod tokens;
+mod trigrams;
 mod waypoints;
 mod work;
 mod workspaces;
@@ -40,13 +44,16 @@ pub(crate) use cache::ContentCache;
 pub(crate) use chains::bases_first;
 pub(crate) use collect::Stored;
 pub use events::{Event, EventType};
-pub(crate) use intake::{Intake, hash_stream};
+pub(crate) use intake::{Intake, cut_into_chunks, hash_stream};
 pub(crate) use lineage::{Lineage, Member, Packer};
 pub(crate) use links::{Links, Vertex};
 pub use oplog::{OpQuery, OpType, Operation};
 pub(crate) use packed::{MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash};
+pub(crate) use queue::Queued;
 pub(crate) use records::{RecordState, Tip};
+pub(crate) use signals::{Hold, Listener};
 pub use tokens::{Role, Token};
+pub(crate) use trigrams::{SearchIndex, words_of};
 pub(crate) use waypoints::SET_ASIDE;
 pub use waypoints::Waypoint;
 pub(crate) use work::Work;
@@ -62,6 +69,9 @@ pub(crate) struct Store {
     algorithm: Cell<Algorithm>,
     /// Content that deltas were applied to lately.
     bases: RefCell<ContentCache>,
+    is_writing: Cell<bool>,
+    /// Whether listeners are to be woken at the next commit.
+    has_news: Cell<bool>,
 }
 
 /// A write transaction. It can read too, and sees its own writes.
@@ -83,8 +93,12 @@ impl Store {
         self.algorithm.get()
     }
 
-    /// Runs `work` as the only writer. All of it becomes visible at once, or none does.
+    /// Runs `work` as the only writer. All of it becomes visible at once, or none does. Inside
+    /// another write, it is a part of that one which can fail by itself.
     pub fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
+        if self.is_writing.get() {
+            return self.commit_after(sql::Transaction::nested(&self.db)?, work);
+        }
         // SQLite's own waiting polls, which is slow and unfair; the kernel wakes the next writer.
         let _turn = os::lock(&self.directory.join(WRITE_LOCK))?;
         let transaction = sql::Transaction::begin(&self.db, "BEGIN IMMEDIATE")?;
@@ -92,6 +106,20 @@ impl Store {
             return Err(Error::new(Code::Moved, "the repository took on a peer's hash meanwhile")
                 .hint("run the command again"));
         }
+        self.is_writing.set(true);
+        let outcome = self.commit_after(transaction, work);
+        self.is_writing.set(false);
+        if self.has_news.take() {
+            self.sound_bell();
+        }
+        outcome
+    }
+
+    fn commit_after<T>(
+        &self,
+        transaction: sql::Transaction,
+        work: impl FnOnce(&Tx) -> Result<T>,
+    ) -> Result<T> {
         let tx = Tx { store: self, last_added: Cell::new(None) };
         let value = work(&tx)?;
         tx.note_arrival()?;
@@ -120,6 +148,11 @@ impl Store {
             self.algorithm.set(self.stored_algorithm()?);
         }
         Ok(algorithm == self.algorithm())
+    }
+
+    pub fn repository_id(&self) -> Result<String> {
+        self.value("SELECT id FROM repository", [])?
+            .ok_or_else(|| Error::damaged("the repository has lost its id"))
     }
 
     fn stored_algorithm(&self) -> Result<Algorithm> {

@@ -47,7 +47,10 @@ impl Store {
              BEGIN; {} COMMIT;",
             include_str!("../../schema.sql"),
         ))?;
-        db.execute("INSERT INTO repository VALUES (?, 0, 0)", [algorithm.to_string()])?;
+        db.execute(
+            "INSERT INTO repository VALUES (?, 0, 0, ?)",
+            [algorithm.to_string(), os::random_hex::<16>()?],
+        )?;
         let store = Self::with(db, directory)?;
         fill(&store)?;
         store.db.execute_batch("PRAGMA journal_mode = WAL")?;
@@ -107,6 +110,8 @@ impl Store {
             db,
             directory: directory.to_owned(),
             algorithm: Cell::default(),
+            is_writing: Cell::new(false),
+            has_news: Cell::new(false),
             bases: RefCell::new(ContentCache::default()),
         };
         store.algorithm.set(store.stored_algorithm()?);

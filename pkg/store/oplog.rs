@@ -4,6 +4,7 @@ use std::fmt;
 
 use rusqlite::types::FromSqlError;
 use rusqlite::{Row, ToSql, params};
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -15,7 +16,7 @@ use crate::hash::{ArtifactId, GitId};
 use crate::manifest::{Date, Mode, RepoPath};
 
 /// What an operation does to its path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum OpType {
@@ -38,7 +39,7 @@ impl fmt::Display for OpType {
 }
 
 /// One edit of one file, by one agent, in one change.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Operation {
     /// Its place in this repository's oplog; none if it was made in another.

@@ -43,24 +43,38 @@ impl Store {
 }
 
 /// An open transaction, which is rolled back unless it is committed.
-pub(super) struct Transaction<'a>(&'a Connection);
+pub(super) struct Transaction<'a> {
+    db: &'a Connection,
+    /// The statements that commit it and that roll it back, until one has run.
+    endings: Option<[&'static str; 2]>,
+}
 
 impl<'a> Transaction<'a> {
     pub fn begin(db: &'a Connection, statement: &str) -> Result<Self> {
         db.prepare_cached(statement)?.execute([])?;
-        Ok(Self(db))
+        Ok(Self { db, endings: Some(["COMMIT", "ROLLBACK"]) })
     }
 
-    pub fn commit(self) -> Result<()> {
-        Ok(self.0.execute_batch("COMMIT")?)
+    /// A part of the transaction that is open.
+    pub fn nested(db: &'a Connection) -> Result<Self> {
+        db.prepare_cached("SAVEPOINT part")?.execute([])?;
+        Ok(Self { db, endings: Some(["RELEASE part", "ROLLBACK TO part; RELEASE part"]) })
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.endings.iter().try_for_each(|[commit, _]| self.db.execute_batch(commit))?;
+        self.endings = None;
+        Ok(())
     }
 }
 
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
-        if !self.0.is_autocommit() {
+        if let Some([_, rollback]) = self.endings.filter(|_| !self.db.is_autocommit()) {
             // If this fails, closing the connection rolls back.
-            _ = self.0.prepare_cached("ROLLBACK").and_then(|mut rollback| rollback.execute([]));
+            _ = rollback
+                .split("; ")
+                .try_for_each(|step| self.db.prepare_cached(step)?.execute([]).map(drop));
         }
     }
 }

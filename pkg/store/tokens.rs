@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use rusqlite::types::FromSqlError;
 use rusqlite::{Row, params};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{Store, Tx};
@@ -12,7 +13,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::Algorithm;
 
 /// What a token allows. Each role allows all that the ones before it do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Role {

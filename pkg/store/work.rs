@@ -50,9 +50,22 @@ impl Store {
         self.values("SELECT change_id FROM work WHERE change_id >= ?1 AND change_id < ?1 || char(1114111) LIMIT 9", [prefix])
     }
 
-    /// The changes that wait to land on a branch, in the order in which they became ready.
-    pub fn waiting_for(&self, target: &str) -> Result<Vec<String>> {
-        self.values("SELECT change_id FROM work WHERE target = ? AND ready_at IS NOT NULL ORDER BY ready_at", [target])
+    /// The first `most` changes whose ids come after `after`: all, or those with this status.
+    pub fn changes_after(
+        &self,
+        after: &str,
+        status: Option<&str>,
+        most: u32,
+    ) -> Result<Vec<String>> {
+        let sql = "SELECT change_id FROM work WHERE change_id > ? AND status = coalesce(?, status) ORDER BY 1 LIMIT ?";
+        self.values(sql, params![after, status, most])
+    }
+
+    /// How many changes have each status.
+    pub fn change_counts(&self) -> Result<Vec<(String, i64)>> {
+        self.rows("SELECT status, count(*) FROM work GROUP BY 1", [], |row| {
+            Ok((row.get(0)?, row.get(1)?))
+        })
     }
 
     /// The open changes that differ from their bases.
@@ -88,9 +101,7 @@ impl Store {
 
 impl Tx<'_> {
     pub fn save_work(&self, work: &Work) -> Result<()> {
-        let sql = "REPLACE INTO work VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9,
-                     CASE WHEN ?3 IN ('ready', 'testing') THEN coalesce(
-                       (SELECT ready_at FROM work WHERE change_id = ?1), (SELECT max(id) FROM event), 0) END)";
+        let sql = "REPLACE INTO work VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)";
         let Work { change, target, status, base, files, version, sealed_seq, start, start_seq } =
             work;
         self.run(
@@ -130,16 +141,13 @@ impl Tx<'_> {
         Ok(self.run(sql, params![change, text(path.as_bytes()), other])? > 0)
     }
 
-    pub fn set_unseen(&self, change: &str, is_unseen: bool) -> Result<()> {
-        self.run(
-            if is_unseen {
-                "REPLACE INTO unseen VALUES (?)"
-            } else {
-                "DELETE FROM unseen WHERE change_id = ?"
-            },
-            [change],
-        )
-        .map(drop)
+    /// Returns whether that is news.
+    pub fn set_unseen(&self, change: &str, is_unseen: bool) -> Result<bool> {
+        let sql = match is_unseen {
+            true => "INSERT INTO unseen VALUES (?) ON CONFLICT DO NOTHING",
+            false => "DELETE FROM unseen WHERE change_id = ?",
+        };
+        Ok(self.run(sql, [change])? > 0)
     }
 
     pub fn cache_view(

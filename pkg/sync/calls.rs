@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::hash::ArtifactId;
+use crate::queue::{Accepted, Trust};
 use crate::store::Role;
 use crate::vcs::Repo;
 
@@ -16,6 +17,9 @@ pub trait Call: Serialize + DeserializeOwned + Send + 'static {
     type Reply: Serialize + DeserializeOwned + Send;
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply>;
+
+    /// Tells it the role of whoever sent it over HTTP.
+    fn asked_by(&mut self, _role: Role) {}
 
     /// Whether this one needs leave to write, though others of its kind don't.
     fn writes(&self) -> bool {
@@ -55,19 +59,25 @@ impl Call for Has {
     }
 }
 
-/// Let these records take effect. The reply lists artifacts that one of them still waits for.
+/// Let these records take effect. The reply says what they wait for, and what a gate overruled.
 #[derive(Serialize, Deserialize)]
 pub struct Accept {
     pub tips: Vec<ArtifactId>,
+    /// It is the receiver's to say.
+    #[serde(skip)]
+    pub trust: Trust,
 }
 
 impl Call for Accept {
     const NAME: &str = "accept";
     const ROLE: Role = Role::Write;
-    type Reply = Vec<ArtifactId>;
+    type Reply = Accepted;
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply> {
-        let lacking = repo.accept(&self.tips)?;
-        repo.take_in_arrivals().map(|()| lacking)
+        repo.accept(&self.tips, self.trust)
+    }
+
+    fn asked_by(&mut self, role: Role) {
+        self.trust = if role == Role::Admin { Trust::Admin } else { Trust::Writer };
     }
 }

@@ -14,7 +14,6 @@ use crate::hash::ArtifactId;
 use crate::report::Reporter;
 use crate::settings::Settings;
 use crate::store::Store;
-use crate::vcs::FIRST_BRANCH;
 use crate::workspace::{DOT_CAMBRIA, Place, is_vacant};
 
 /// A file in `.cambria` that is there from before the repository is until the clone is whole.
@@ -66,11 +65,8 @@ pub fn clone(
     let synced = repo
         .sync_over(&connection, &SyncOptions { direction: Direction::Pull, ..options.clone() })?;
 
-    let heads = repo.heads()?;
-    let named = |name| heads.iter().find(|head| head.branch == name);
-    let head = named(FIRST_BRANCH).or(named("master")).or(heads.first());
-    let (branch, uuid) =
-        (head.map_or(FIRST_BRANCH, |head| &head.branch).to_owned(), head.map(|head| head.uuid));
+    let branch = repo.default_branch()?;
+    let uuid = repo.newest_head(&branch)?;
     if let Place::Workspace(workspace) = &place {
         workspace.populate(branch.clone(), uuid)?;
     }

@@ -14,6 +14,7 @@ use super::survey::{Comparison, Survey, compare};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::Subject;
+use crate::queue::{Accepted, Trust};
 use crate::store::Packed;
 use crate::vcs::Repo;
 use crate::workspace::Place;
@@ -64,6 +65,8 @@ pub struct Synced {
     pub bytes_received: u64,
     /// Requests made.
     pub requests: u64,
+    /// What a gate didn't let stand.
+    pub overruled: Vec<String>,
 }
 
 /// An open way to a peer.
@@ -114,6 +117,7 @@ impl Repo {
         connection: &Connection,
         options: &SyncOptions,
     ) -> Result<Synced> {
+        let pull = SyncOptions { direction: Direction::Pull, ..options.clone() };
         let mut exchange =
             Exchange { repo: self, peer: connection.party(), options, synced: Synced::default() };
         if matches!(connection, Connection::Local(peer) if peer.store.directory() == self.store.directory())
@@ -127,6 +131,11 @@ impl Repo {
             if error.code != Code::Moved || restarts.next().is_none() {
                 return Err(error);
             }
+        }
+        if !exchange.synced.overruled.is_empty() && options.direction == Direction::Both {
+            // This brings the gate's answer, and its rescue branch.
+            exchange.options = &pull;
+            exchange.run()?;
         }
         let mut synced = exchange.synced;
         if let Connection::Http(Client { traffic, .. }) = connection {
@@ -204,8 +213,10 @@ impl Exchange<'_> {
         tips: &[ArtifactId],
         mut is_target_empty: bool,
     ) -> Result<()> {
-        let (here, Synced { sent, received, bytes_sent, bytes_received, .. }) =
-            (Party::Local(self.repo), &mut self.synced);
+        let (
+            here,
+            Synced { sent, received, bytes_sent, bytes_received, overruled: all_overruled, .. },
+        ) = (Party::Local(self.repo), &mut self.synced);
         let (source, target, task, artifacts, bytes) = match direction {
             Direction::Pull => (self.peer, here, "Receiving artifacts", received, bytes_received),
             _ => (here, self.peer, "Sending artifacts", sent, bytes_sent),
@@ -232,12 +243,15 @@ impl Exchange<'_> {
             let outcome =
                 if count == Some(0) { Ok(()) } else { source.send_to(&target, &send, &mut watch) };
             drop(progress);
-            let accept = Accept { tips: tips.to_vec() };
+            let trust = if direction == Direction::Pull { Trust::Pulled } else { Trust::Admin };
+            let accept = Accept { tips: tips.to_vec(), trust };
             if outcome.is_err() && direction == Direction::Pull {
                 // What came whole takes effect, and what the rest waits for is noted.
                 _ = target.call(&accept);
             }
-            let lacking = outcome.and_then(|()| target.call(&accept))?;
+            let Accepted { lacking, overruled } = outcome.and_then(|()| target.call(&accept))?;
+            overruled.iter().for_each(|told| self.repo.notice(told));
+            all_overruled.extend(overruled);
             if !lacking.is_empty() {
                 let lacking = some_of(lacking.iter().map(ArtifactId::short));
                 return Err(Error::new(

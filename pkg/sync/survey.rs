@@ -68,7 +68,11 @@ struct Tips(Vec<ArtifactId>);
 impl Tips {
     fn of(repo: &Repo, branch: Option<&str>) -> Result<Self> {
         let tips = match branch {
-            Some(branch) => repo.store.tips_of(&Subject::branch(branch))?,
+            Some(branch) => [
+                repo.store.tips_of(&Subject::branch(branch))?,
+                repo.store.tips_of(&Subject::new(Subject::GATE, branch))?,
+            ]
+            .concat(),
             None => repo.store.tips(None)?,
         };
         let mut ids: Vec<_> = tips.iter().filter(|tip| !tip.is_private).map(|tip| tip.id).collect();

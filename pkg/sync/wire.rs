@@ -16,7 +16,7 @@ pub const MESSAGE: &str = "application/vnd.cambria.message";
 pub const FRAMES: &str = "application/vnd.cambria.frames";
 
 /// The body of every failed request, as plain JSON.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Failure {
     pub error: Error,
 }

@@ -6,10 +6,12 @@ mod decode;
 mod lines;
 mod merge;
 mod patch;
+mod pattern;
 
 pub use decode::decode_text;
-pub(crate) use decode::{is_mergeable, shown_as_text};
+pub(crate) use decode::{from_utf16, is_binary, is_mergeable, shown_as_text};
 pub(crate) use lines::{Style, hunks, lines};
 pub(crate) use merge::{merge_text, opening_marker};
 pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};
+pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};

@@ -7,20 +7,19 @@ use crate::manifest::{Held, Record, Subject};
 use crate::store::{RecordState, Tx};
 
 /// A peer's live record, with the ones behind it that are new here.
-struct Arrival {
+pub struct Arrival {
     tip: ArtifactId,
-    record: Record,
+    pub record: Record,
     new: Vec<ArtifactId>,
     /// The records behind those that are in effect already.
     replaced: Vec<ArtifactId>,
-    lacking: Vec<ArtifactId>,
+    pub lacking: Vec<ArtifactId>,
 }
 
 impl Repo {
-    /// Makes each of these records live if nothing that it needs is missing, and otherwise leaves
-    /// it waiting. Returns what is missing. If anything is invalid, none of them takes effect.
-    pub(crate) fn accept(&self, tips: &[ArtifactId]) -> Result<Vec<ArtifactId>> {
-        let _kept = self.store.hold_off_gc()?;
+    /// Checks and indexes all that these records reach. Returns those that aren't in effect yet, and
+    /// what is missing.
+    pub(crate) fn arrivals(&self, tips: &[ArtifactId]) -> Result<(Vec<Arrival>, Vec<ArtifactId>)> {
         let mut lacking = self.lacking(tips.iter().copied())?;
         let mut arrivals = Vec::new();
         for &tip in tips {
@@ -29,7 +28,7 @@ impl Repo {
             }
         }
         if arrivals.is_empty() {
-            return Ok(lacking);
+            return Ok((arrivals, lacking));
         }
         let heads: Vec<_> = arrivals.iter().flat_map(|new| new.record.held_checkins()).collect();
         if !self.index_arrived(&heads)?.is_empty() {
@@ -38,9 +37,8 @@ impl Repo {
                 arrival.lacking.extend(self.index_arrived(&heads)?);
             }
         }
-        self.store.write(|tx| arrivals.iter().try_for_each(|arrival| self.enter(tx, arrival)))?;
-        lacking.extend(arrivals.into_iter().flat_map(|arrival| arrival.lacking));
-        Ok(lacking)
+        lacking.extend(arrivals.iter().flat_map(|arrival| &arrival.lacking));
+        Ok((arrivals, lacking))
     }
 
     fn index_arrived(&self, heads: &[ArtifactId]) -> Result<Vec<ArtifactId>> {
@@ -78,7 +76,8 @@ impl Repo {
         Ok(Arrival { tip, record, new, replaced, lacking })
     }
 
-    fn enter(&self, tx: &Tx, arrival: &Arrival) -> Result<()> {
+    /// Makes a record live, or if it lacks anything leaves it waiting.
+    pub(crate) fn enter(&self, tx: &Tx, arrival: &Arrival) -> Result<()> {
         // Another sync may have brought it, or its successor, since it was checked.
         if self.is_in_effect(arrival.tip)? {
             return Ok(());
@@ -97,7 +96,7 @@ impl Repo {
         if subject.kind() == Subject::CHANGE {
             tx.set_unseen(subject.name(), true)?;
         }
-        self.note_move(tx, subject)
+        Ok(())
     }
 }
 

@@ -1,16 +1,17 @@
 //! Branches: how their live records join into heads, and how a branch moves.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::records::{Live, values};
-use super::{Repo, Walk};
+use super::{FIRST_BRANCH, Repo, Walk};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Stamp, Subject};
 use crate::store::Tx;
 
 /// A newest check-in of a branch. A forked branch has several.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Head {
     /// The branch's name.
@@ -73,6 +74,31 @@ impl Repo {
     /// The head that stands for a branch, even if it is forked.
     pub(crate) fn newest_head(&self, branch: &str) -> Result<Option<ArtifactId>> {
         Ok(self.heads_of(branch)?.first().copied())
+    }
+
+    /// The head to land on: none only in a repository with no check-ins.
+    pub(crate) fn sole_head(&self, branch: &str) -> Result<Option<ArtifactId>> {
+        match self.heads_of(branch)?[..] {
+            [] if self.heads()?.is_empty() => Ok(None),
+            [] => {
+                Err(Error::new(Code::UnknownRev, format!("there is no branch called {branch:?}"))
+                    .hint("`cambria branch` lists them"))
+            }
+            [head] => Ok(Some(head)),
+            _ => Err(Error::new(Code::AmbiguousRev, format!("{branch} is forked"))
+                .hint("`cambria merge` on it joins its heads")),
+        }
+    }
+
+    /// `main`, else `master`, else the first by name; a shared one if there is any.
+    pub fn default_branch(&self) -> Result<String> {
+        let rank =
+            |head: &Head| (head.private, head.branch != FIRST_BRANCH, head.branch != "master");
+        Ok(self
+            .heads()?
+            .into_iter()
+            .min_by_key(rank)
+            .map_or(FIRST_BRANCH.to_owned(), |head| head.branch))
     }
 
     pub(crate) fn notice_fork(&self, branch: &str) -> Result<()> {
@@ -186,9 +212,51 @@ impl Repo {
         Ok(made)
     }
 
+    /// Moves a branch from one head to another, and only from that one, past its gate if that is here.
+    pub(crate) fn land_on(
+        &self,
+        tx: &Tx,
+        branch: &str,
+        [from, to]: [Option<ArtifactId>; 2],
+        why: &str,
+        stamp: &Stamp,
+    ) -> Result<()> {
+        if self.gate(branch)?.is_some_and(|gate| !gate.here) {
+            return Err(Error::new(
+                Code::Gated,
+                format!("{branch} is gated, and another repository lands on it"),
+            )
+            .hint("`cambria submit` queues a change there"));
+        }
+        if self.heads_of(branch)? != from.as_slice() {
+            return Err(Error::new(Code::Moved, format!("{branch} moved meanwhile"))
+                .hint("run the command again"));
+        }
+        let wanted = BranchMove {
+            branch: branch.to_owned(),
+            from: Vec::new(),
+            to: Vec::from_iter(to),
+            is_private: None,
+        };
+        self.write_move(tx, &wanted, Record::new(Subject::branch(branch), None, why, stamp))
+            .map(drop)
+    }
+
     /// Makes one move, with records that say what `model` says of who, when and why. Returns the
     /// heads that the branch lost and gained, unless it stays as it was.
     pub(crate) fn move_branch(
+        &self,
+        tx: &Tx,
+        wanted: &BranchMove,
+        model: Record,
+    ) -> Result<Option<BranchMove>> {
+        let is_new = self.live(&model.subject)?.is_empty();
+        let made = self.write_move(tx, wanted, model)?;
+        made.iter().try_for_each(|made| self.refuse_gated(&made.branch, is_new))?;
+        Ok(made)
+    }
+
+    fn write_move(
         &self,
         tx: &Tx,
         wanted: &BranchMove,

@@ -1,6 +1,8 @@
 //! How two versions differ: as a list of paths, and as patches.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::renames::find_renames;
@@ -14,7 +16,7 @@ use crate::text::{Audience, FilePatch, Side};
 const MAX_SHOWN_BYTES: u64 = 128 << 20;
 
 /// What happened to a path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum ChangeKind {
@@ -31,7 +33,7 @@ pub enum ChangeKind {
 }
 
 /// A path at which two versions differ.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct PathChange {
     /// The path; after a rename, the new one.
@@ -65,6 +67,21 @@ impl From<&FileChange> for PathChange {
         };
         Self { old, new, ..Self::new(path.clone(), kind) }
     }
+}
+
+/// A path at which two versions differ, with its patch in git's format.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PathPatch {
+    /// What happened to it.
+    #[serde(flatten)]
+    pub change: PathChange,
+    /// The patch, if it is UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patch: Option<String>,
+    /// The patch in base64, if it isn't.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patch_base64: Option<String>,
 }
 
 /// The differences between two versions. Content is read only when a patch is asked for.
@@ -126,6 +143,14 @@ impl<'r> Diff<'r> {
             }
             _ => render(change.old, change.new),
         }
+    }
+
+    /// One change with its patch, for JSON.
+    pub fn path_patch(&self, change: &PathChange) -> Result<PathPatch> {
+        let text = String::from_utf8(self.patch(change, Audience::Programs)?);
+        let patch_base64 =
+            text.as_ref().err().map(|other| BASE64_STANDARD.encode(other.as_bytes()));
+        Ok(PathPatch { change: change.clone(), patch: text.ok(), patch_base64 })
     }
 
     /// How many lines a change adds and removes, unless the file is binary.

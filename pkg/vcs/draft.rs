@@ -18,7 +18,7 @@ use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
 use crate::store::delta::MAX_DEPTH;
-use crate::store::{ContentCache, Intake, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx};
+use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks};
 
 pub struct Draft<'r> {
     pub repo: &'r Repo,
@@ -72,9 +72,9 @@ impl<'r> Draft<'r> {
         if content.len() as u64 <= MAX_WHOLE_BYTES {
             return Ok(self.add(content));
         }
-        let intake = Intake::new(&self.repo.store);
-        let id = intake.add_stream(&content[..], None, self.repo.store.directory())?;
-        intake.flush().map(|()| id)
+        let id = self.repo.algorithm().hash(&content);
+        let parts = cut_into_chunks(self.repo.algorithm(), id, &content);
+        self.repo.store.write(|tx| tx.put_all(&parts)).map(|()| id)
     }
 
     /// Takes a manifest's word for what it renamed.

@@ -85,6 +85,10 @@ impl Repo {
                 tx.set_last_packed(last).map(|()| garbage)
             })?;
             drop(holders_wait);
+            if grace.is_zero() && !garbage.is_empty() {
+                // Whoever asks for no grace wants no trace either.
+                self.store.drop_search_index()?;
+            }
             if repacked + garbage.len() > 0 {
                 let _progress = self.progress("Giving space back", None);
                 self.store.compact()?;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 use foldhash::HashSet;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{Repo, Walk};
@@ -13,7 +14,7 @@ use crate::manifest::{Date, PathFilter, RepoPath};
 use crate::store::{Rid, Vertex};
 
 /// What a check-in says about itself. Text that isn't UTF-8 is read as Latin-1.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Checkin {
     /// Its id.
@@ -46,6 +47,8 @@ pub struct LogQuery {
     pub no_follow: bool,
     /// Only those whose user holds this text, in any case.
     pub author: Option<String>,
+    /// Only those, merges aside, that changed how often this text occurs in a file.
+    pub text: Option<String>,
 }
 
 /// Check-ins, newest first, and each before its parents.
@@ -55,6 +58,7 @@ pub struct Log<'r> {
     /// With chosen paths, the check-ins that changed them and haven't been passed.
     touching: Option<HashSet<Rid>>,
     author: Option<String>,
+    text: Option<String>,
     /// The chosen paths, and their earlier names so far.
     paths: PathFilter,
     follows: bool,
@@ -98,6 +102,7 @@ impl Repo {
             paths: query.paths.clone(),
             follows: !query.no_follow && !query.paths.is_everything(),
             author,
+            text: query.text.clone(),
         })
     }
 
@@ -180,7 +185,20 @@ impl Log<'_> {
             if self.follows {
                 self.follow(&checkin)?;
             }
-            if self.author.as_ref().is_none_or(|part| checkin.user.to_lowercase().contains(part)) {
+            let is_theirs =
+                self.author.as_ref().is_none_or(|part| checkin.user.to_lowercase().contains(part));
+            let is_about = |text| {
+                Ok::<_, crate::error::Error>(
+                    checkin.parents.len() < 2
+                        && self.repo.changes_count(
+                            checkin.parents.first().copied(),
+                            checkin.uuid,
+                            &self.paths,
+                            text,
+                        )?,
+                )
+            };
+            if is_theirs && self.text.as_deref().map_or(Ok(true), is_about)? {
                 return Ok(Some(checkin));
             }
         }

@@ -62,8 +62,12 @@ impl Repo {
             Ok((rebuilt, standing.waiting))
         })?;
         for record in waiting {
-            // This notes its phantoms again. One that turns out to be invalid just goes on waiting.
-            _ = self.accept(&[record]);
+            // This notes its phantoms again. Only a sync makes it live, since a gate may overrule it.
+            for arrival in
+                self.arrivals(&[record]).map(|(arrivals, _)| arrivals).unwrap_or_default()
+            {
+                self.store.write(|tx| tx.set_waiting(record, &arrival.lacking))?;
+            }
         }
         Ok(rebuilt)
     }

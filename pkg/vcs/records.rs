@@ -63,7 +63,7 @@ impl Repo {
     }
 
     /// Enters a branch's newest head in the oplog, if it isn't what it was.
-    pub(super) fn note_move(&self, tx: &Tx, subject: &Subject) -> Result<()> {
+    pub(crate) fn note_move(&self, tx: &Tx, subject: &Subject) -> Result<()> {
         if subject.kind() != Subject::BRANCH {
             return Ok(());
         }

@@ -13,6 +13,7 @@ use crate::manifest::{
     Entry, MAX_CARD_BYTES, Manifest, Page, PageSource, PathFilter, Record, RepoPath, Tree,
 };
 use crate::report::{Progress, Reporter, Silent};
+use crate::settings::Settings;
 use crate::store::Store;
 
 const CACHED_PAGES: NonZero<usize> = NonZero::new(4096).unwrap();
@@ -47,6 +48,11 @@ impl Repo {
     /// The file that holds its settings.
     pub fn settings_file(&self) -> PathBuf {
         self.store.directory().join("config.toml")
+    }
+
+    /// Its own settings, without the user's.
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        Settings::read(&[self.settings_file()])
     }
 
     /// The files of a check-in that `paths` takes in, in order.

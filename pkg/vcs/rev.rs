@@ -40,13 +40,13 @@ impl Revisions<'_> {
         let (name, mut steps) = rev.split_at(rev.find(['~', '^']).unwrap_or(rev.len()));
         let named = self.named(name)?;
         if named.is_empty() {
-            return Err(unknown(name));
+            return Err(unknown_rev(name));
         }
         let mut id = only(name, &named)?;
         while let Some(rest) = steps.strip_prefix(['~', '^']) {
             let (digits, later) = rest.split_at(rest.find(['~', '^']).unwrap_or(rest.len()));
             let number = if digits.is_empty() { Ok(1) } else { digits.parse() };
-            let number: usize = number.map_err(|_| unknown(rev))?;
+            let number: usize = number.map_err(|_| unknown_rev(rev))?;
             let (times, parent) =
                 if steps.starts_with('~') { (number, 1) } else { (number.min(1), number) };
             for _ in 0..times {
@@ -167,7 +167,7 @@ fn only(rev: &str, found: &[ArtifactId]) -> Result<ArtifactId> {
         .hint("name one of them by its uuid"))
 }
 
-fn unknown(rev: &str) -> Error {
+pub fn unknown_rev(rev: &str) -> Error {
     Error::new(Code::UnknownRev, format!("no check-in, branch, tag or label is called {rev:?}"))
         .hint("`cambria log --all` lists the check-ins, and `cambria heads` the branches")
 }

@@ -8,16 +8,26 @@ impl Repo {
     /// Makes a token and returns its secret, which can't be had again.
     pub fn add_token(&self, name: &str, role: Role) -> Result<String> {
         super::check_name("token", name)?;
-        let mut random = [0; 24];
-        getrandom::fill(&mut random).map_err(|cause| {
-            Error::new(Code::Io, format!("the system gave no random bytes: {cause}"))
-        })?;
-        let secret = format!("cambria_{}", faster_hex::hex_string(&random));
+        let secret = format!("cambria_{}", crate::os::random_hex::<24>()?);
         if self.store.write(|tx| tx.add_token(name, role, &secret))? {
             return Ok(secret);
         }
         Err(Error::new(Code::AlreadyExists, format!("there is already a token called {name}"))
             .hint(format!("choose another name, or run `cambria token revoke {name}` first")))
+    }
+
+    /// Whether its queue has a test command, so that to submit is to run code.
+    pub(crate) fn runs_tests(&self) -> Result<bool> {
+        Ok(self.settings()?.get("queue.test").is_some_and(|test| !test.trim().is_empty()))
+    }
+
+    /// Makes an admin's token, if it runs tests and has none.
+    pub(crate) fn first_token(&self) -> Result<Option<String>> {
+        let is_needed = || Ok::<_, Error>(self.runs_tests()? && !self.store.has_tokens()?);
+        if !is_needed()? {
+            return Ok(None);
+        }
+        self.store.write(|_| is_needed()?.then(|| self.add_token("admin", Role::Admin)).transpose())
     }
 
     /// The tokens, by name.

@@ -54,6 +54,16 @@ impl StatCache {
         Ok(cache)
     }
 
+    /// As it was saved, for whichever base that was; empty if it or its base is lost.
+    pub fn load_as_saved(file: PathBuf, repo: &Repo) -> Self {
+        let saved = fs::read(&file).ok().and_then(Self::parse);
+        Self { file, ..saved.filter(|saved| repo.tree(saved.base).is_ok()).unwrap_or_default() }
+    }
+
+    pub fn base(&self) -> Option<ArtifactId> {
+        self.base
+    }
+
     pub fn path(&self, entry: &Tracked) -> &[u8] {
         &self.names[entry.name.start as usize..entry.name.end as usize]
     }
@@ -125,14 +135,18 @@ impl StatCache {
     /// Saves it, if that costs less than it spares. A failure costs only time, so it isn't one.
     pub fn save(&mut self) {
         if self.unsaved * ENTRIES_PER_READ > self.entries.len() as u64 {
-            // Writing in place is quickest. The workspace is locked, and the checksum shows a tear.
-            let file = File::options().write(true).create(true).truncate(false).open(&self.file);
-            let bytes = self.encode();
-            _ = file.and_then(|mut file| {
-                file.write_all(&bytes).and_then(|()| file.set_len(bytes.len() as u64))
-            });
-            self.unsaved = 0;
+            self.save_now();
         }
+    }
+
+    pub fn save_now(&mut self) {
+        // Writing in place is quickest. The workspace is locked, and the checksum shows a tear.
+        let file = File::options().write(true).create(true).truncate(false).open(&self.file);
+        let bytes = self.encode();
+        _ = file.and_then(|mut file| {
+            file.write_all(&bytes).and_then(|()| file.set_len(bytes.len() as u64))
+        });
+        self.unsaved = 0;
     }
 
     fn encode(&self) -> Vec<u8> {

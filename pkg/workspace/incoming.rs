@@ -9,7 +9,7 @@ use crate::manifest::{FileChange, PathFilter, Tree};
 use crate::store::Tx;
 use crate::vcs::{Conflict, Merged};
 
-const OUR_NAME: &str = "your edits";
+pub const OUR_NAME: &str = "your edits";
 
 /// The work to merge in: what `theirs` did to `base`.
 pub struct Incoming<'a> {

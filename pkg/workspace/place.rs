@@ -131,7 +131,7 @@ impl Turn<'_> {
 }
 
 /// Makes `file`, which errors call `shown`.
-fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Result<Option<Stat>> {
+pub(super) fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Result<Option<Stat>> {
     let (id, mode) = match node {
         Node::File(id) => (id, 0o666),
         Node::Executable(id) => (id, 0o777),

@@ -66,6 +66,28 @@ impl Dir {
         format!("op append --change {change} ../operations.json")
     }
 
+    /// Queues a new change that writes one file and is called after it, and returns the id.
+    pub fn submitted(&self, path: &str, content: &str) -> String {
+        let id = self.change(&format!("{path} --detach"));
+        let op_type = if self.run(&format!("cat main {path}")).status.success() {
+            "modify"
+        } else {
+            "create"
+        };
+        self.ok(&self.appending(
+            &id,
+            &serde_json::json!({ "op_type": op_type, "path": path, "content": content }),
+        ));
+        self.ok(&format!("submit {id}"));
+        id
+    }
+
+    /// Why a change was sent back, or else its status.
+    pub fn fate(&self, id: &str) -> String {
+        let change = self.json(&format!("change show {id}"));
+        change["rejection"]["reason"].as_str().or(change["status"].as_str()).unwrap().to_owned()
+    }
+
     pub fn land(&self) {
         self.ok("change ready");
         self.ok("change land");

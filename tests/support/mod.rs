@@ -1,6 +1,7 @@
 //! Scratch directories in which the real program runs, with its user and its clock pinned.
 
 mod agents;
+mod api;
 mod files;
 mod proxy;
 mod server;
@@ -16,6 +17,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use serde_json::Value;
 use tempfile::TempDir;
 
+pub use api::Api;
 pub use files::{noise, numbered_lines};
 pub use proxy::{Fault, Proxy};
 pub use server::Served;
@@ -59,7 +61,7 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let began = std::time::Instant::now();
     while !condition() {
         assert!(began.elapsed().as_secs() < 120, "{what} never happened");
-        std::thread::yield_now();
+        std::thread::sleep(std::time::Duration::from_micros(200));
     }
 }
 

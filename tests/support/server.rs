@@ -7,7 +7,7 @@ use super::Dir;
 
 pub struct Served {
     pub url: String,
-    process: Child,
+    pub process: Child,
 }
 
 impl Dir {
@@ -16,11 +16,23 @@ impl Dir {
     }
 
     pub fn serve_with(&self, arguments: &str) -> Served {
-        let process =
-            self.command(&format!("serve {arguments}")).stdout(Stdio::piped()).spawn().unwrap();
+        let log = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(self.path.with_file_name("serve.log"))
+            .unwrap();
+        let process = self
+            .command(&format!("serve {arguments}"))
+            .stderr(log)
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let mut served = Served { url: String::new(), process };
-        served.url =
-            BufReader::new(served.process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        served.url = BufReader::new(served.process.stdout.as_mut().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap();
         served
     }
 }

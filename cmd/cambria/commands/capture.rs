@@ -58,13 +58,7 @@ impl Run for Watch {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let mut options = WatchOptions::default();
         (options.follow, options.poll) = (self.follow, self.poll);
-        let first = cx.stamp()?;
-        let stamp = || {
-            let mut stamp = first.clone();
-            stamp.date = crate::context::now()?;
-            Ok(stamp)
-        };
-        cx.workspace()?.watch(&options, stamp, |news| {
+        cx.workspace()?.watch(&options, crate::context::clock(cx.settings()?), |news| {
             if let WatchNews::Captured(Captured { skipped, .. }) = &news
                 && let Some(first) = skipped.first()
             {

@@ -12,13 +12,12 @@ use super::prelude::*;
 use crate::editor::Message;
 use crate::patch::Format;
 
-/// Start, seal and land units of work
+/// Start, seal and look at units of work
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria change new \"Speed up the lexer\" --workspace ../lexer
   cambria change seal -m \"Look ahead less\"
-  cambria change ready
-  cambria change land")]
+  cambria change show")]
 pub struct Change {
     #[command(subcommand)]
     action: Action,
@@ -38,8 +37,12 @@ impl Which {
         }
     }
 
+    pub fn is_named(&self) -> bool {
+        self.id.is_some()
+    }
+
     /// Its id, after capturing this workspace if that is where it is worked on.
-    fn captured(&self, cx: &Context) -> Result<String> {
+    pub fn captured(&self, cx: &Context) -> Result<String> {
         let id = self.id(cx)?;
         if let Ok(workspace) = cx.workspace()
             && (is_bound(cx, &id) || workspace.overlays()?.contains(&id))
@@ -124,7 +127,7 @@ enum Action {
         #[arg(long, value_name = "TEXT", requires = "result", allow_hyphen_values = true)]
         output: Option<String>,
     },
-    /// Merge the last version of a change that is ready into its target
+    /// Land a change that is ready with no test; on a gated branch, this is recorded as a bypass
     Land(Which),
     /// Close a change for good; a workspace keeps its edits
     Abandon(Which),
@@ -269,7 +272,7 @@ fn rebase(id: &str, cx: &Context, out: &mut Output) -> Result<()> {
             "resolve them with `cambria resolve`, then run `cambria change seal`".to_owned(),
         ),
         false => (
-            cx.repo()?.rebase_change(id, &cx.stamp()?)?,
+            cx.repo()?.rebase_change(id, false, &cx.stamp()?)?,
             format!(
                 "nothing was changed; to resolve them, run `cambria change switch {id}` and rebase there"
             ),

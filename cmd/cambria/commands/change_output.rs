@@ -7,6 +7,8 @@ use super::prelude::*;
 fn line(change: &Change, out: &Output) -> String {
     let status = if change.overlay.is_some() && change.status == cambria::ChangeStatus::Draft {
         "overlay".to_owned()
+    } else if change.queued && change.status == cambria::ChangeStatus::Ready {
+        "queued".to_owned()
     } else {
         change.status.to_string()
     };
@@ -36,6 +38,9 @@ pub fn show_details(change: &Change, out: &mut Output) -> Result<()> {
         let mut facts = vec![("author", change.author.clone()), ("target", change.target.clone())];
         facts.extend(change.deps.iter().map(|dep| ("depends on", dep.clone())));
         facts.extend(change.overlay.iter().flatten().map(|path| ("owns", path.to_string())));
+        facts.extend(
+            change.rejection.iter().map(|rejection| ("sent back", rejection.message.clone())),
+        );
         facts.extend(change.landed.map(|uuid| ("landed as", uuid.short())));
         facts.extend(change.metadata.iter().map(|(key, value)| {
             (key.as_str(), value.as_str().map_or(value.to_string(), str::to_owned))

@@ -7,17 +7,50 @@ use cambria::{Place, Settings};
 use super::prelude::*;
 use crate::context::users_settings_file;
 
-const FLAGS: [&str; 2] = ["workspace.exec_bits", "workspace.folds_names"];
-const TEXTS: [&str; 8] = [
-    "merge.tool",
-    "user.name",
-    "user.email",
-    "ui.pager",
-    "ui.editor",
-    "sync.peer",
-    "sync.ca_file",
-    "workspace.ignore_file",
-];
+/// What a setting's value is.
+#[derive(Clone, Copy)]
+enum Kind {
+    Text,
+    Flag,
+    /// A whole number, from this one up.
+    Number(u32),
+}
+
+fn kind_of(key: &str) -> Option<Kind> {
+    Some(match key {
+        "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
+        "queue.speculative" | "queue.timeout" | "queue.batch" => Kind::Number(1),
+        "queue.retries" => Kind::Number(0),
+        "merge.tool"
+        | "queue.directory"
+        | "queue.test"
+        | "sync.ca_file"
+        | "sync.peer"
+        | "ui.editor"
+        | "ui.pager"
+        | "user.email"
+        | "user.name"
+        | "workspace.ignore_file" => Kind::Text,
+        _ => return None,
+    })
+}
+
+fn check(key: &str, value: &str, is_global: bool) -> Result<()> {
+    let (problem, example) = match kind_of(key) {
+        Some(Kind::Flag) if value.parse::<bool>().is_err() => {
+            ("is true or false".to_owned(), "true")
+        }
+        Some(Kind::Number(least)) if value.parse().ok() < Some(least) => {
+            (format!("is a whole number from {least} up"), "8")
+        }
+        _ if is_global && key.starts_with("queue.") && key != "queue.directory" => {
+            ("belongs to one repository".to_owned(), "VALUE")
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::new(Code::InvalidSettings, format!("{key} {problem}"))
+        .hint(format!("run `cambria config {key} {example}`")))
+}
 
 /// Show or change settings
 #[derive(Args)]
@@ -61,15 +94,22 @@ impl Run for Config {
             Error::new(Code::NotFound, "there is no home directory for your settings")
                 .hint("set HOME")
         })?;
-        if FLAGS.contains(&key)
-            && self.value.as_ref().is_some_and(|value| value.parse::<bool>().is_err())
-        {
-            return Err(Error::new(Code::InvalidSettings, format!("{key} is true or false"))
-                .hint(format!("run `cambria config {key} true`, or `false`")));
-        }
+        self.value.iter().try_for_each(|value| check(key, value, self.global))?;
         Settings::write(file, key, self.value.as_deref())?;
-        if !FLAGS.contains(&key) && !TEXTS.contains(&key) && !self.unset {
+        if kind_of(key).is_none() && !self.unset {
             cx.notice(format!("this release doesn't use a setting called {key}"));
+        } else if key == "queue.test"
+            && let Some(gate) = cx.repo()?.gate_for_test(&cx.stamp()?)?
+        {
+            let effect = if gate.here {
+                format!("`cambria queue gate {} --remove` opens it", gate.branch)
+            } else {
+                "another repository lands on it, with its own test".to_owned()
+            };
+            cx.notice(format!(
+                "{} is gated, and moves only through `cambria submit`; {effect}",
+                gate.branch
+            ));
         }
         out.result(&json!({ "key": key, "value": self.value }), |_| Ok(()))
     }

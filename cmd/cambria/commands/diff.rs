@@ -49,7 +49,7 @@ impl Run for Diff {
             }
         };
         if (self.quiet || self.exit_code) && !diff.changes().is_empty() {
-            out.set_differs();
+            out.exit_with_one();
         }
         if self.quiet {
             return Ok(());

@@ -18,7 +18,7 @@ pub struct Events {
     /// Only those after this id
     #[arg(long, value_name = "ID", default_value_t = 0)]
     since: i64,
-    /// Only these: op_appended, change_status, change_landed, conflict_detected, test_result, queue_position, branch_moved
+    /// Only these: op_appended, change_status, change_landed, change_rejected, conflict_detected, test_result, queue_position, branch_moved
     #[arg(long = "type", value_name = "TYPE", value_delimiter = ',')]
     types: Vec<EventType>,
     /// Go on, and print each new one as it comes

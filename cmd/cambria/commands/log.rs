@@ -35,6 +35,9 @@ pub struct Log {
     /// Only check-ins whose user holds TEXT, in any case
     #[arg(long, value_name = "TEXT")]
     author: Option<String>,
+    /// Only check-ins that changed how often TEXT occurs in a file
+    #[arg(short = 'S', value_name = "TEXT", allow_hyphen_values = true)]
+    text: Option<String>,
     /// Show each check-in's changes
     #[arg(short, long)]
     patch: bool,
@@ -57,7 +60,7 @@ impl Log {
         let (revisions, mut query) = (cx.place()?.revisions()?, LogQuery::default());
         let (revs, paths) = cx.revs_and_paths(self.revs.clone(), self.paths.clone())?;
         (query.paths, query.author) = (paths, self.author.clone());
-        query.no_follow = self.no_follow;
+        (query.no_follow, query.text) = (self.no_follow, self.text.clone());
         let named = |rev: &str| revisions.resolve_all(range_end(rev));
         for rev in &revs {
             let (hidden, head) = match (rev.strip_prefix('^'), rev.split_once("..")) {

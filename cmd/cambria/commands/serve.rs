@@ -1,34 +1,106 @@
-//! `serve`.
+//! `serve` and `mcp`.
 
-use cambria::Server;
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+use cambria::{Server, Settings};
+use serde_json::Value;
 
 use super::prelude::*;
+use crate::context::{open_place, users_settings_file};
+use crate::runner::{exchange_with_gate, runner};
 
-/// Serve this repository to peers over HTTP or HTTPS
+/// Serve sync and the HTTP API, and drive the queue
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria serve
-  cambria serve --listen 0.0.0.0:8443 --tls-cert chain.pem --tls-key key.pem")]
+  cambria serve --listen 0.0.0.0:8443 --tls-cert chain.pem --tls-key key.pem
+  cambria serve --root /srv/cambria")]
 pub struct Serve {
     /// Where to listen; port 0 picks a free one, and any host but loopback needs a token
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:5410")]
     listen: String,
+    /// Serve each repository in this folder, under its name
+    #[arg(long, value_name = "DIR")]
+    root: Option<PathBuf>,
     /// Speak HTTPS, with this PEM certificate chain
     #[arg(long, value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
     /// The certificate's PEM private key
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
+    /// Run at most N tests at once here; with 0, leave them all to `queue run`
+    #[arg(long, value_name = "N")]
+    jobs: Option<u32>,
+    /// Log only failures, and not each request
+    #[arg(short, long)]
+    quiet: bool,
 }
 
 impl Run for Serve {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let mut server = Server::bind(cx.repo()?, &self.listen)?;
+        let (mut server, mut runner) = match &self.root {
+            Some(root) => (
+                Server::bind_folder(root, &self.listen)?,
+                runner(&Settings::read(users_settings_file().as_slice())?)?,
+            ),
+            None => (Server::bind(cx.repo()?, &self.listen)?, runner(cx.settings()?)?),
+        };
+        runner.jobs = self.jobs;
         if let Some((certificates, key)) = self.tls_cert.zip(self.tls_key) {
             server = server.with_tls(&certificates, &key)?;
         }
-        out.summary(&json!({ "url": server.url() }), server.url())?;
+        // A secret goes to standard output, where it stays out of the log.
+        let tokens = server.first_tokens()?;
+        let made: Vec<_> =
+            tokens.iter().map(|(url, secret)| json!({ "url": url, "token": secret })).collect();
+        out.result(&json!({ "url": server.url(), "tokens": made }), |out| {
+            out.line(server.url())?;
+            tokens.iter().try_for_each(|(url, secret)| {
+                out.line(format_args!(
+                    "{url} runs tests, so it needs tokens. An admin's, shown only once: {secret}"
+                ))
+            })
+        })?;
         out.flush()?;
-        server.run()
+        let log = start_log();
+        server.run(runner, move |mut entry| {
+            if !self.quiet || entry["status"].as_u64().is_none_or(|status| status >= 500) {
+                entry["time"] = jiff::Timestamp::now().to_string().into();
+                _ = log.try_send(entry);
+            }
+        })
+    }
+}
+
+/// Writes lines of JSON to standard error. If nobody reads them, they are dropped and no request waits.
+fn start_log() -> SyncSender<Value> {
+    let (log, entries) = sync_channel::<Value>(4096);
+    std::thread::spawn(move || {
+        entries.into_iter().try_for_each(|entry| {
+            std::io::stderr().write_all(format!("{}\n", safe(&entry.to_string())).as_bytes())
+        })
+    });
+    log
+}
+
+/// Offer Cambria's tools to an agent's client, by the Model Context Protocol on standard input and output
+#[derive(Args)]
+#[command(after_help = "Example:\n  cambria mcp")]
+pub struct Mcp {}
+
+impl Run for Mcp {
+    fn run(self, cx: &Context, _: &mut Output) -> Result<()> {
+        let (start, reporter, settings) =
+            (cx.directory.clone(), Arc::clone(&cx.reporter), cx.settings()?.clone());
+        let open = move |directory: Option<&std::path::Path>| {
+            Ok(open_place(directory.unwrap_or(&start), &reporter)?.0)
+        };
+        cambria::serve_mcp(
+            open,
+            move |repo| exchange_with_gate(repo, &settings),
+            runner(cx.settings()?)?,
+        )
     }
 }

@@ -10,9 +10,9 @@ use super::checkout::standing;
 use super::prelude::*;
 use crate::context::{setting_path, users_settings_file, variable};
 
-const PEER_KEY: &str = "sync.peer";
+pub const PEER_KEY: &str = "sync.peer";
 
-fn options(settings: &Settings, branch: Option<String>) -> SyncOptions {
+pub fn options(settings: &Settings, branch: Option<String>) -> SyncOptions {
     let mut options = SyncOptions::default();
     options.branch = branch;
     options.token = variable("CAMBRIA_TOKEN").map(|token| token.trim().to_owned());

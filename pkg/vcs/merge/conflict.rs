@@ -2,13 +2,14 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, FileChange, Node, RepoPath};
 
 /// The way in which two sides disagree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub enum ConflictKind {
     /// They edited the same lines. The file has markers.
@@ -41,7 +42,7 @@ impl fmt::Display for ConflictKind {
 }
 
 /// A path that a merge couldn't settle.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Conflict {
     /// Where it is; for two renames, where the file was.

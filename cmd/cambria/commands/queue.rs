@@ -1,0 +1,240 @@
+//! `submit` and `queue`.
+
+use std::time::Duration;
+
+use cambria::{Change, NewChange, QueueEntry, QueueState};
+use clap::Subcommand;
+
+use super::change::Which;
+use super::change_output::{show_change, show_details};
+use super::prelude::*;
+use crate::editor::Message;
+use crate::runner::{exchange_with_gate, runner};
+
+/// How often the live table is drawn again.
+const TICK: Duration = Duration::from_millis(200);
+
+/// Capture and seal a change, and queue it to be tested and landed
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  cambria submit --wait\n  cambria submit -m \"Fix the lexer\"\n  cambria submit 4f1c --with-deps"
+)]
+pub struct Submit {
+    #[command(flatten)]
+    which: Which,
+    #[command(flatten)]
+    message: Message,
+    /// Wait for the result, drive the queue if nothing else does, and exit with 0 only if it landed
+    #[arg(long)]
+    wait: bool,
+    /// Give up waiting after so long; the change stays queued
+    #[arg(long, value_name = "SECONDS", requires = "wait")]
+    timeout: Option<u64>,
+    /// First submit the changes that it depends on
+    #[arg(long)]
+    with_deps: bool,
+}
+
+impl Submit {
+    /// In a workspace with no change, a message starts one with the edits that are there.
+    fn change(&self, message: Option<&str>, cx: &Context) -> Result<String> {
+        match (self.which.captured(cx), message) {
+            (Err(error), Some(message)) if error.code == Code::NotFound && !self.which.is_named() => {
+                if cx.workspace()?.status(&Default::default())?.changes.is_empty() {
+                    return Err(Error::new(Code::NothingToDo, "nothing has changed, so there is nothing to submit").hint("edit some files first"));
+                }
+                let mut request = NewChange::default();
+                request.title = message.trim().lines().next().unwrap_or_default().to_owned();
+                Ok(cx.workspace()?.new_change(&request, &cx.stamp()?)?.id)
+            }
+            (Err(error), None) if error.code == Code::NotFound && !self.which.is_named() => {
+                Err(error.hint("`cambria submit -m TITLE` makes one of the edits here, and `cambria submit ID` names one"))
+            }
+            (found, _) => found,
+        }
+    }
+}
+
+impl Run for Submit {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let (repo, message) = (cx.repo()?, self.message.given()?);
+        let id = self.change(message.as_deref(), cx)?;
+        let exchange = || exchange_with_gate(repo, cx.settings()?);
+        let mut change = repo.change(&id)?;
+        if change.landed.is_none() {
+            change = repo.submit(&id, message.as_deref(), self.with_deps, &cx.stamp()?)?;
+        }
+        if !self.wait {
+            if change.queued && !repo.lands_here(&id)? {
+                _ = exchange().inspect_err(|error| {
+                    cx.notice(format!("it reaches the gate with the next `cambria sync`: {error}"))
+                });
+            } else if change.queued && !repo.has_runner()? {
+                cx.notice("nothing drives the queue now; `cambria queue run`, `cambria serve` and `cambria submit --wait` do");
+            }
+            return show_change(&change, out);
+        }
+        let change = runner(cx.settings()?)?.wait(
+            repo,
+            &id,
+            self.timeout.map(Duration::from_secs),
+            &exchange,
+        )?;
+        cx.settle(cx.place()?);
+        show_result(&change, out)
+    }
+}
+
+fn show_result(change: &Change, out: &mut Output) -> Result<()> {
+    match change.failure() {
+        Some(error) => out.failed_result(change, error, |out| show_details(change, out)),
+        None => show_change(change, out),
+    }
+}
+
+/// Show the submit queue, drive it, or gate a branch
+#[derive(Args)]
+#[command(after_help = "Example:
+  cambria queue
+  cambria queue run --until-empty
+  cambria queue gate release")]
+pub struct Queue {
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// List the queued changes; plain `queue` on a terminal follows them until none is left
+    List,
+    /// Test and land what is queued, and go on waiting for more
+    Run {
+        /// Stop once nothing is left to land
+        #[arg(long)]
+        until_empty: bool,
+        /// Run at most N tests at once here; other runners can take the rest
+        #[arg(long, value_name = "N")]
+        jobs: Option<u32>,
+    },
+    /// Take a change out of the queue, and back to draft
+    Cancel(Which),
+    /// Let a branch move only through this repository's queue; with no branch, list the gates
+    Gate {
+        /// The branch
+        branch: Option<String>,
+        /// Hand the gate to the repository with this id
+        #[arg(long, value_name = "ID", requires = "branch")]
+        to: Option<String>,
+        /// Remove the gate
+        #[arg(long, requires = "branch", conflicts_with = "to")]
+        remove: bool,
+        /// Do it although another repository has the gate, because that one is lost
+        #[arg(long, requires = "branch")]
+        force: bool,
+    },
+}
+
+impl Run for Queue {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let repo = cx.repo()?;
+        match self.action {
+            None if out.is_terminal && !out.is_json => follow(cx, out),
+            None | Some(Action::List) => show_queue(&repo.queue()?, out),
+            Some(Action::Run { until_empty, jobs }) => {
+                let mut runner = runner(cx.settings()?)?;
+                runner.jobs = jobs;
+                runner.run(repo, until_empty)?;
+                cx.settle(cx.place()?);
+                show_queue(&repo.queue()?, out)
+            }
+            Some(Action::Cancel(which)) => {
+                show_change(&repo.cancel(&which.id(cx)?, &cx.stamp()?)?, out)
+            }
+            Some(Action::Gate { branch, to, remove, force }) => {
+                let own = repo.id()?;
+                if let Some(branch) = branch {
+                    repo.set_gate(
+                        &branch,
+                        (!remove).then_some(to.as_deref().unwrap_or(&own)),
+                        force,
+                        &cx.stamp()?,
+                    )?;
+                }
+                let gates = repo.gates()?;
+                out.result(&json!({ "repository": own, "gates": gates }), |out| {
+                    out.line(format_args!("This repository's id is {own}"))?;
+                    gates.iter().try_for_each(|gate| {
+                        out.line(one_line(&format!(
+                            "{} is gated, and lands in {}",
+                            gate.branch,
+                            if gate.here { "this repository" } else { &gate.repository }
+                        )))
+                    })
+                })
+            }
+        }
+    }
+}
+
+fn table(entries: &[QueueEntry], out: &Output) -> Vec<String> {
+    let row = |entry: &QueueEntry| {
+        let style = match entry.state {
+            QueueState::Passed => GOOD,
+            QueueState::Blocked => BAD,
+            QueueState::Testing | QueueState::Batched => NAME,
+            _ => FAINT,
+        };
+        let (id, state) = (
+            out.colours.paint(UUID, one_line(&entry.change)),
+            out.colours.paint(style, format!("{:9}", entry.state.to_string())),
+        );
+        format!(
+            "{:3} {id} {state} {:.12} {:.40}",
+            entry.position,
+            one_line(&entry.target),
+            subject(&entry.title)
+        )
+    };
+    if entries.is_empty() {
+        vec!["Nothing is queued".to_owned()]
+    } else {
+        entries.iter().map(row).collect()
+    }
+}
+
+fn show_queue(entries: &[QueueEntry], out: &mut Output) -> Result<()> {
+    out.result(&entries, |out| table(entries, out).iter().try_for_each(|row| out.line(row)))
+}
+
+/// Draws the front of the queue over itself, for as long as something here is moving it.
+fn follow(cx: &Context, out: &mut Output) -> Result<()> {
+    const ROWS: usize = 20;
+    let (repo, mut drawn) = (cx.repo()?, Vec::new());
+    loop {
+        let entries = repo.queue()?;
+        let mut rows = table(&entries[..entries.len().min(ROWS)], out);
+        rows.extend(
+            (entries.len() > ROWS).then(|| format!("    and {} more", entries.len() - ROWS)),
+        );
+        if rows != drawn {
+            // Up a line and clear it, for each. A row that wrapped would count as two, so none may.
+            out.bytes(
+                format!(
+                    "{}\x1b[?7l{}\n\x1b[?7h",
+                    "\x1b[A\x1b[2K".repeat(drawn.len()),
+                    rows.join("\n")
+                )
+                .as_bytes(),
+            )?;
+            out.flush()?;
+            drawn = rows;
+        }
+        if entries.iter().all(|entry| entry.state == QueueState::Elsewhere) {
+            return Ok(());
+        } else if !repo.has_runner()? {
+            cx.notice("nothing drives the queue now; `cambria queue run` does");
+            return Ok(());
+        }
+        std::thread::sleep(TICK);
+    }
+}

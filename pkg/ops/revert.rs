@@ -1,0 +1,68 @@
+//! Taking an operation back. The oplog is append-only, so that is one more operation.
+
+use std::collections::BTreeSet;
+
+use super::append::{Appended, NewOperation};
+use crate::error::{Code, Error, Result};
+use crate::manifest::Stamp;
+use crate::store::{OpQuery, OpType};
+use crate::vcs::Repo;
+
+/// The key of the metadata that names the seq which an operation takes back.
+const UNDOES: &str = "undoes";
+
+impl Repo {
+    /// Takes back this agent's last operation on a change that hasn't been taken back yet, unless the
+    /// file has changed since.
+    pub(crate) fn undo_operation(&self, change: &str, stamp: &Stamp) -> Result<Appended> {
+        let record = self.change_record(change)?;
+        let mut earlier = self
+            .store
+            .operations(&OpQuery { change: Some(record.id().to_owned()), ..OpQuery::default() })?;
+        let undone: BTreeSet<_> =
+            earlier.iter().filter_map(|op| op.metadata.get(UNDOES)?.as_i64()).map(Some).collect();
+        let last = std::iter::from_fn(|| earlier.pop())
+            .find(|op| {
+                op.agent_id == stamp.actor()
+                    && !op.metadata.contains_key(UNDOES)
+                    && !undone.contains(&op.seq)
+            })
+            .ok_or_else(|| {
+                Error::new(
+                    Code::NothingToDo,
+                    format!("you have no operation left to undo in {change}"),
+                )
+                .hint("`cambria op log` lists them")
+            })?;
+        let source = last.old_path.as_ref().unwrap_or(&last.path);
+        let mode = match earlier.iter().rfind(|op| op.path == *source) {
+            Some(op) => op.mode,
+            None => self
+                .tree(self.work_of(&record)?.base)?
+                .get(self, source.as_bytes())?
+                .map(|node| node.mode()),
+        };
+        let mut inverse = NewOperation {
+            path: Some(source.to_json()),
+            content_hash: last.base_hash,
+            base_hash: last.content_hash,
+            mode,
+            ..NewOperation::default()
+        };
+        inverse.op_type = Some(match last.op_type {
+            OpType::Create | OpType::Copy => {
+                (inverse.path, inverse.content_hash, inverse.mode) =
+                    (Some(last.path.to_json()), None, None);
+                OpType::Delete
+            }
+            OpType::Delete => OpType::Create,
+            OpType::Modify => OpType::Modify,
+            OpType::Rename => {
+                inverse.old_path = Some(last.path.to_json());
+                OpType::Rename
+            }
+        });
+        inverse.metadata.insert(UNDOES.to_owned(), last.seq.into());
+        self.append(record.id(), &[inverse], stamp)
+    }
+}

@@ -1,0 +1,200 @@
+//! Running the scheduler on the stored queue, with real merges, and storing what it decides.
+
+use super::line::{Attempt, Builder, Entry, Line, Outcome, Setback, State};
+use super::policy::Policy;
+use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
+use crate::manifest::Stamp;
+use crate::ops::{ChangeRecord, ChangeStatus, Reason, Rejection, retrying};
+use crate::store::{Queued, Tx};
+use crate::vcs::{Draft, Repo};
+
+/// How many changes of a line are looked at in one transaction.
+const FRONT: u32 = 256;
+
+impl Attempt {
+    /// One that can't be read is simply made again.
+    pub(super) fn of(queued: &Queued) -> Option<Self> {
+        serde_json::from_str(queued.attempt.as_deref()?).ok()
+    }
+
+    pub(super) fn save(attempt: Option<&Self>, tx: &Tx, change: &str) -> Result<()> {
+        let json = attempt.map(|attempt| serde_json::json!(attempt).to_string());
+        tx.set_attempt(change, json.as_deref(), attempt.and_then(|attempt| attempt.candidate))
+    }
+}
+
+impl Repo {
+    /// The front of the line that this repository lands on a branch.
+    pub(super) fn own_queue(&self, target: &str) -> Result<Vec<Queued>> {
+        match self.gate(target)? {
+            Some(gate) if gate.here => self.store.queue(target, None, FRONT),
+            Some(_) => Ok(Vec::new()),
+            None => self.store.queue(target, Some(&self.id()?), FRONT),
+        }
+    }
+
+    /// Lands, rejects and builds all that can be, on every branch. Returns the changes that are left.
+    pub(super) fn advance_queue(&self, policy: &Policy, stamp: &Stamp) -> Result<Vec<Queued>> {
+        self.take_in_arrivals()?;
+        let mut left = Vec::new();
+        for target in self.store.queued_targets()? {
+            while retrying(|| self.advance_line(&target, policy, stamp))? {}
+            left.extend(self.own_queue(&target)?);
+        }
+        Ok(left)
+    }
+
+    /// Returns whether any change left the line.
+    fn advance_line(&self, target: &str, policy: &Policy, stamp: &Stamp) -> Result<bool> {
+        let _kept = self.store.hold_off_gc()?;
+        let (rows, head, window) = self.store.snapshot(|| {
+            Ok((self.own_queue(target)?, self.newest_head(target)?, self.store.window(target)?))
+        })?;
+        let entries = rows
+            .iter()
+            .map(|row| Entry { change: row.change.clone(), attempt: Attempt::of(row) })
+            .collect();
+        let before = Line {
+            head,
+            entries,
+            window: window.unwrap_or(policy.speculative).min(policy.speculative),
+        };
+        let mut line = before.clone();
+        let obstacle = self.sole_head(target).err();
+        if obstacle.is_some() {
+            line.entries.iter_mut().for_each(|entry| entry.attempt = None);
+        }
+        let mut merger = Merger { draft: Draft::new(self), obstacle, stamp };
+        let outcomes = line.settle(policy, &mut merger)?;
+        if line == before {
+            return Ok(false);
+        }
+        let prepared = merger.draft.prepare();
+        self.store.write(|tx| {
+            if !self.own_queue(target)?.starts_with(&rows) || self.newest_head(target)? != head {
+                return Err(Error::new(
+                    Code::Moved,
+                    format!("the queue of {target} moved meanwhile"),
+                )
+                .hint("run the command again"));
+            }
+            prepared.store(tx)?;
+            tx.set_window(target, Some(line.window).filter(|&size| size < policy.speculative))?;
+            self.record_outcomes(tx, target, [head, line.head], &outcomes, stamp)?;
+            let mut changed = line.entries.iter().filter(|entry| !before.entries.contains(entry));
+            changed.try_for_each(|entry| self.record_attempt(tx, entry, stamp))
+        })?;
+        Ok(!outcomes.is_empty())
+    }
+
+    fn record_outcomes(
+        &self,
+        tx: &Tx,
+        target: &str,
+        heads: [Option<ArtifactId>; 2],
+        outcomes: &[Outcome],
+        stamp: &Stamp,
+    ) -> Result<()> {
+        let landed = outcomes.iter().filter_map(Outcome::landed);
+        if heads[0] != heads[1] {
+            self.land_on(tx, target, heads, &format!("land {}", some_of(landed)), stamp)?;
+        }
+        for outcome in outcomes {
+            match outcome {
+                Outcome::Landed { change, candidate, output } => {
+                    let mut record = ChangeRecord::read(self, change)?;
+                    output.iter().try_for_each(|output| record.note_test(tx, true, output))?;
+                    self.note_landing(tx, &mut record, *candidate, stamp)?;
+                }
+                Outcome::Rejected { change, setback } => {
+                    let mut record = ChangeRecord::read(self, change)?;
+                    setback
+                        .output
+                        .iter()
+                        .try_for_each(|output| record.note_test(tx, false, output))?;
+                    record.reject(&setback.rejection);
+                    self.save_change(tx, &mut record, "queue", stamp)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn record_attempt(&self, tx: &Tx, entry: &Entry, stamp: &Stamp) -> Result<()> {
+        Attempt::save(entry.attempt.as_ref(), tx, &entry.change)?;
+        let mut record = ChangeRecord::read(self, &entry.change)?;
+        if record.status() == ChangeStatus::Ready
+            && entry.attempt.as_ref().is_some_and(|attempt| attempt.candidate.is_some())
+        {
+            record.set_status(ChangeStatus::Testing);
+            self.save_change(tx, &mut record, "queue", stamp)?;
+        }
+        Ok(())
+    }
+}
+
+struct Merger<'a> {
+    draft: Draft<'a>,
+    /// Why nothing can land on the target.
+    obstacle: Option<Error>,
+    stamp: &'a Stamp,
+}
+
+impl Builder for Merger<'_> {
+    fn build(
+        &mut self,
+        change: &str,
+        head: Option<ArtifactId>,
+        parent: Option<ArtifactId>,
+        ahead: &[String],
+    ) -> Result<Result<ArtifactId, State>> {
+        match self.obstacle.clone().map_or_else(|| self.merge(change, head, parent, ahead), Err) {
+            // What is wrong with one change must not hold up those behind it.
+            Err(error) if !error.is_passing() => Ok(Err(State::Hopeless(Setback::refusal(&error)))),
+            built => built,
+        }
+    }
+}
+
+impl Merger<'_> {
+    fn merge(
+        &self,
+        change: &str,
+        head: Option<ArtifactId>,
+        parent: Option<ArtifactId>,
+        ahead: &[String],
+    ) -> Result<Result<ArtifactId, State>> {
+        let record = ChangeRecord::read(self.draft.repo, change)?;
+        let deps = self.draft.repo.unlanded_deps(&record)?;
+        if let Some(dep) = deps.iter().find(|dep| !ahead.iter().any(|id| id == dep.id())) {
+            let rejection = Rejection::new(
+                Reason::Dependency,
+                format!("it depends on {}, which didn't land", dep.id()),
+            );
+            return Ok(Err(State::Aside(Setback { rejection, output: None })));
+        }
+        let conflicts_on = |parent| self.draft.candidate(&record, parent, false, self.stamp);
+        let conflicts = match conflicts_on(parent)? {
+            Ok(candidate) => return Ok(Ok(candidate)),
+            Err(conflicts) => conflicts,
+        };
+        let with_head =
+            if parent != head && deps.is_empty() { conflicts_on(head)?.err() } else { None };
+        let state = if with_head.is_some() { State::Hopeless } else { State::Aside };
+        let paths: Vec<_> =
+            with_head.unwrap_or(conflicts).into_iter().map(|conflict| conflict.path).collect();
+        let message = format!("it conflicts with {} in {}", record.target(), some_of(&paths));
+        Ok(Err(state(Setback {
+            rejection: Rejection { reason: Reason::Conflict, message, paths },
+            output: None,
+        })))
+    }
+}
+
+impl Setback {
+    pub(super) fn refusal(error: &Error) -> Self {
+        let hint = error.hint.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
+        Self { rejection: Rejection::new(Reason::Refused, format!("{error}{hint}")), output: None }
+    }
+}

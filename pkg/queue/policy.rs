@@ -1,0 +1,62 @@
+//! The settings that steer the queue. They are the repository's own: no peer, client or other
+//! file can name the command that it runs.
+
+use std::time::Duration;
+
+use crate::error::Result;
+use crate::manifest::{Stamp, Subject};
+use crate::vcs::{Gate, Repo};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Policy {
+    pub test: Option<String>,
+    pub timeout: Duration,
+    /// The most candidates that are under test at once.
+    pub speculative: u32,
+    /// The most changes that one test covers.
+    pub batch: u32,
+    /// How often a test that failed is run again.
+    pub retries: u32,
+}
+
+impl Policy {
+    pub fn of(repo: &Repo) -> Result<Self> {
+        let settings = repo.settings()?;
+        Ok(Self {
+            test: settings
+                .get("queue.test")
+                .filter(|test| !test.trim().is_empty())
+                .map(str::to_owned),
+            timeout: Duration::from_secs(
+                settings.number("queue.timeout", 1)?.unwrap_or(300).into(),
+            ),
+            speculative: settings.number("queue.speculative", 1)?.unwrap_or(1),
+            batch: settings.number("queue.batch", 1)?.unwrap_or(1),
+            retries: settings.number("queue.retries", 0)?.unwrap_or(0),
+        })
+    }
+}
+
+impl Repo {
+    /// If there is a test command, gates the default branch, unless it has a gate. Returns its gate.
+    pub fn gate_for_test(&self, stamp: &Stamp) -> Result<Option<Gate>> {
+        let branch = self.default_branch()?;
+        match self.gate(&branch)? {
+            None if Policy::of(self)?.test.is_some() => {
+                self.set_gate(&branch, Some(&self.id()?), false, stamp)
+            }
+            gate => Ok(gate),
+        }
+    }
+
+    /// Likewise, for a command that was written into the settings by hand. A gate that was removed
+    /// stays so.
+    pub(crate) fn gate_for_new_test(&self, stamp: &Stamp) -> Result<()> {
+        if Policy::of(self)?.test.is_some()
+            && self.store.tips_of(&Subject::new(Subject::GATE, &self.default_branch()?))?.is_empty()
+        {
+            self.gate_for_test(stamp)?;
+        }
+        Ok(())
+    }
+}

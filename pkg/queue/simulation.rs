@@ -1,0 +1,225 @@
+//! The scheduler against a small world: changes that are good, bad, flaky, in conflict, or good
+//! only apart, with results in any order, cancels, and moves of the target.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::line::{Attempt, Builder, Entry, Line, Outcome, Setback, State};
+use super::policy::Policy;
+use crate::error::Result;
+use crate::hash::{Algorithm, ArtifactId, IdMap};
+use crate::ops::{Reason, Rejection};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Nature {
+    Good,
+    Bad,
+    /// It conflicts with this other change.
+    Conflicts(usize),
+    /// Its test fails beside this other change.
+    Clashes(usize),
+    Needs(usize),
+}
+
+#[derive(Default)]
+struct World {
+    natures: Vec<Nature>,
+    /// Each check-in's parent, and the changes that it has.
+    checkins: IdMap<(Option<ArtifactId>, BTreeSet<usize>)>,
+    passed: BTreeSet<ArtifactId>,
+    tests: usize,
+}
+
+fn setback(reason: Reason, output: Option<String>) -> Setback {
+    Setback { rejection: Rejection::new(reason, ""), output }
+}
+
+fn policy(speculative: u32, batch: u32, retries: u32) -> Policy {
+    Policy { test: Some("test".into()), timeout: Default::default(), speculative, batch, retries }
+}
+
+impl World {
+    fn contents(&self, checkin: Option<ArtifactId>) -> BTreeSet<usize> {
+        checkin.map(|id| self.checkins[&id].1.clone()).unwrap_or_default()
+    }
+
+    fn add(&mut self, parent: Option<ArtifactId>, change: Option<usize>) -> ArtifactId {
+        let id = Algorithm::Blake3.hash(&self.checkins.len().to_le_bytes());
+        self.checkins
+            .insert(id, (parent, self.contents(parent).into_iter().chain(change).collect()));
+        id
+    }
+
+    fn is_green(&self, contents: &BTreeSet<usize>) -> bool {
+        contents.iter().all(|&change| match self.natures[change] {
+            Nature::Bad => false,
+            Nature::Clashes(other) => !contents.contains(&other),
+            _ => true,
+        })
+    }
+
+    fn obstacle(&self, change: usize, contents: &BTreeSet<usize>) -> Option<Reason> {
+        let conflicts = |a: usize, b| self.natures[a] == Nature::Conflicts(b);
+        match self.natures[change] {
+            Nature::Needs(other) if !contents.contains(&other) => Some(Reason::Dependency),
+            _ => contents
+                .iter()
+                .any(|&other| conflicts(change, other) || conflicts(other, change))
+                .then_some(Reason::Conflict),
+        }
+    }
+
+    fn test(&mut self, attempt: &mut Attempt, is_flake: bool, policy: &Policy) {
+        self.tests += 1;
+        let passes = self.is_green(&self.contents(attempt.candidate)) && !is_flake;
+        self.passed.extend(attempt.candidate.filter(|_| passes));
+        attempt.finish(
+            if passes {
+                Ok(String::new())
+            } else {
+                Err(setback(Reason::TestFailed, Some(String::new())))
+            },
+            policy,
+        );
+    }
+}
+
+impl Builder for World {
+    fn build(
+        &mut self,
+        change: &str,
+        _: Option<ArtifactId>,
+        parent: Option<ArtifactId>,
+        _: &[String],
+    ) -> Result<Result<ArtifactId, State>> {
+        let change = change.parse().unwrap();
+        Ok(match self.obstacle(change, &self.contents(parent)) {
+            Some(reason) => Err(State::Aside(setback(reason, None))),
+            None => Ok(self.add(parent, Some(change))),
+        })
+    }
+}
+
+fn under_test(line: &mut Line) -> Vec<&mut Attempt> {
+    let attempts = line.entries.iter_mut().filter_map(|entry| entry.attempt.as_mut());
+    attempts.filter(|attempt| matches!(attempt.state, State::Testing { .. })).collect()
+}
+
+fn line_of(count: usize, window: u32) -> Line {
+    Line {
+        head: None,
+        window,
+        entries: (0..count)
+            .map(|change| Entry { change: change.to_string(), attempt: None })
+            .collect(),
+    }
+}
+
+fn simulate(seed: u64) {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let policy = policy(random.u32(1..9), *random.choice(&[1, 1, 2, 5]).unwrap(), random.u32(0..2));
+    let nature = |change: usize| match (
+        random.u8(..12),
+        random.usize(change.saturating_sub(4)..change.max(1)),
+    ) {
+        (0, _) => Nature::Bad,
+        (1, other) if change > 0 => Nature::Conflicts(other),
+        (2, other) if change > 0 => Nature::Clashes(other),
+        (3, other) if change > 0 => Nature::Needs(other),
+        _ => Nature::Good,
+    };
+    let mut world = World { natures: (0..40).map(nature).collect(), ..World::default() };
+    let (mut line, mut submitted, mut ended) = (line_of(0, policy.speculative), 0, BTreeMap::new());
+    for _ in 0..10_000 {
+        let mut head = line.head;
+        for outcome in line.settle(&policy, &mut world).unwrap() {
+            let (change, how) = match outcome {
+                Outcome::Landed { change, candidate, .. } => {
+                    assert_eq!(
+                        world.checkins[&candidate].0, head,
+                        "seed {seed}: it was built on another parent"
+                    );
+                    assert!(
+                        policy.batch > 1 || world.passed.contains(&candidate),
+                        "seed {seed}: it wasn't tested"
+                    );
+                    head = Some(candidate);
+                    (change, "landed")
+                }
+                Outcome::Rejected { change, .. } => {
+                    let (number, mut contents) = (change.parse().unwrap(), world.contents(head));
+                    let is_blocked = world.obstacle(number, &contents).is_some();
+                    contents.insert(number);
+                    assert!(
+                        is_blocked || !world.is_green(&contents),
+                        "seed {seed}: {change} could have landed"
+                    );
+                    (change, "rejected")
+                }
+            };
+            assert_eq!(ended.insert(change, how), None, "seed {seed}");
+        }
+        assert!(head == line.head && world.is_green(&world.contents(head)), "seed {seed}");
+        if ended.len() == world.natures.len() {
+            return;
+        }
+        let is_empty = line.entries.is_empty();
+        let mut running = under_test(&mut line);
+        assert!(is_empty || !running.is_empty(), "seed {seed}: the line is stuck");
+        assert!(policy.batch > 1 || running.len() <= policy.speculative as usize, "seed {seed}");
+        match random.u8(..40) {
+            0 if !is_empty => {
+                _ = ended.insert(
+                    line.entries.remove(random.usize(..line.entries.len())).change,
+                    "cancelled",
+                )
+            }
+            1 => line.head = Some(world.add(line.head, None)),
+            2..20 if submitted < world.natures.len() => {
+                line.entries.push(Entry { change: submitted.to_string(), attempt: None });
+                submitted += 1;
+            }
+            _ if is_empty => {}
+            _ => {
+                let attempt = running.swap_remove(random.usize(..running.len()));
+                let is_flake = policy.retries > 0
+                    && attempt.state == State::Testing { failures: 0 }
+                    && random.u8(..4) == 0;
+                world.test(attempt, is_flake, &policy);
+            }
+        }
+    }
+    panic!("seed {seed} never ended");
+}
+
+#[test]
+fn main_stays_green_and_no_change_is_turned_away_that_could_have_landed() {
+    (0..500).for_each(simulate);
+}
+
+/// Runs all wanted tests at once, round after round. Returns how many ran in each.
+fn rounds(natures: Vec<Nature>, policy: &Policy) -> Vec<usize> {
+    let (mut line, mut world) =
+        (line_of(natures.len(), policy.speculative), World { natures, ..World::default() });
+    let round = || {
+        line.settle(policy, &mut world).unwrap();
+        under_test(&mut line).into_iter().for_each(|attempt| world.test(attempt, false, policy));
+        Some(std::mem::take(&mut world.tests)).filter(|&tests| tests > 0)
+    };
+    std::iter::from_fn(round).collect()
+}
+
+#[test]
+fn the_window_halves_on_a_failure_and_grows_as_changes_land() {
+    let mut natures = vec![Nature::Good; 21];
+    natures[0] = Nature::Bad;
+    assert_eq!(rounds(natures, &policy(8, 1, 0)), [8, 4, 8, 8]);
+    assert_eq!(rounds(vec![Nature::Good; 3], &policy(1, 1, 0)), [1, 1, 1]);
+}
+
+#[test]
+fn a_batch_takes_one_test_and_a_failed_one_is_bisected() {
+    let mut natures = vec![Nature::Good; 16];
+    assert_eq!(rounds(natures.clone(), &policy(1, 16, 0)), [1]);
+    natures[5] = Nature::Bad;
+    assert_eq!(rounds(natures, &policy(1, 16, 0)).len(), 1 + 4 + 1);
+}

@@ -1,0 +1,129 @@
+//! Events, as a list and as a stream. Each reader has its own place in the table, so a slow one
+//! misses none and holds nobody up.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::body::Body;
+use axum::http::HeaderMap;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::response::IntoResponse;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+
+use super::arguments::malformed;
+use super::caller::Caller;
+use super::changes::Patience;
+use crate::error::Result;
+use crate::server::access::{header, identify};
+use crate::server::hosted::Hosted;
+use crate::server::reply::Reply;
+use crate::server::transport::{STALL, blocking};
+use crate::store::{Event, EventType};
+use crate::vcs::Repo;
+
+/// A quiet stream sends a comment this often, so that no proxy takes it for dead.
+const HEARTBEAT: Duration = Duration::from_secs(15);
+
+#[derive(Clone, Deserialize, JsonSchema)]
+pub struct Following {
+    /// Only those after this id. A stream starts with what comes next by default, and a list with the first.
+    #[schemars(range(min = 0, max = i64::MAX))]
+    since: Option<i64>,
+    /// Only those of these types.
+    #[serde(default, rename = "type")]
+    types: Vec<EventType>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Listing {
+    #[serde(flatten)]
+    following: Following,
+    #[serde(flatten)]
+    _patience: Patience,
+}
+
+/// At most 1,000 events.
+#[derive(Serialize, JsonSchema)]
+pub struct Events {
+    items: Vec<Event>,
+    /// What to give as `since` next time.
+    next: i64,
+}
+
+impl Following {
+    fn read(&self, repo: &Repo) -> Result<Events> {
+        let (mut items, mut next) = (Vec::new(), self.since.unwrap_or(0));
+        loop {
+            let (events, further) = repo.events(next, &self.types)?;
+            for event in events {
+                items.extend(repo.shared_event(event)?);
+            }
+            if std::mem::replace(&mut next, further) == further || !items.is_empty() {
+                return Ok(Events { items, next });
+            }
+        }
+    }
+}
+
+pub fn list(caller: &Caller, request: Listing) -> Result<(Events, bool)> {
+    let events = request.following.read(caller.repo)?;
+    let is_pending = events.items.is_empty();
+    Ok((events, is_pending))
+}
+
+pub fn follow(caller: &Caller, following: Following) -> Result<Following> {
+    Ok(Following { since: following.since.or(Some(caller.repo.store.last_event()?)), ..following })
+}
+
+pub fn stream(hosted: Arc<Hosted>, mut following: Following, headers: HeaderMap) -> Reply {
+    if let Some(last) = header(&headers, "last-event-id") {
+        following.since =
+            Some(last.parse().map_err(|_| malformed("Last-Event-ID isn't an event's id"))?);
+    }
+    let (parts, body) = mpsc::channel::<Result<String, Infallible>>(1);
+    tokio::spawn(async move {
+        // With this, a reader who is cut off before any event still knows where to resume.
+        let mut text = format!("id: {}\n\n", following.since?);
+        let (mut news, mut spoke) = (hosted.news(), Instant::now());
+        loop {
+            if !text.is_empty() {
+                parts.send_timeout(Ok(text), STALL).await.ok()?;
+                spoke = Instant::now();
+            } else if !news.next().await || parts.is_closed() {
+                return Some(());
+            }
+            let (asked, headers, is_loopback) =
+                (following.clone(), headers.clone(), hosted.is_loopback);
+            // A token that is revoked ends its streams too.
+            let events = blocking(&hosted, move |repo| {
+                identify(repo, &headers, is_loopback).and_then(|_| asked.read(repo))
+            })
+            .await
+            .ok()?;
+            following.since = Some(events.next);
+            text = events
+                .items
+                .iter()
+                .map(|event| {
+                    format!(
+                        "id: {}\nevent: {}\ndata: {}\n\n",
+                        event.id,
+                        event.kind,
+                        serde_json::json!(event)
+                    )
+                })
+                .collect();
+            text += if spoke.elapsed() > HEARTBEAT { ":\n\n" } else { "" };
+        }
+    });
+    let headers = [
+        (CONTENT_TYPE.as_str(), "text/event-stream"),
+        (CACHE_CONTROL.as_str(), "no-store"),
+        ("x-accel-buffering", "no"),
+    ];
+    Ok((headers, Body::from_stream(ReceiverStream::new(body))).into_response())
+}

@@ -1,0 +1,116 @@
+//! Answering a route over HTTP.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::extract::{FromRequestParts, RawPathParams, Request};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
+use axum::http::{HeaderMap, Method, StatusCode};
+use axum::response::IntoResponse;
+use axum::routing::{MethodFilter, get, on};
+use axum::{Extension, Router};
+use serde_json::Value;
+
+use super::arguments::malformed;
+use super::caller::Caller;
+use super::route::{Answer, Route};
+use super::{PREFIX, ROUTES, events, openapi};
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::server::access::{Identity, admit, header};
+use crate::server::hosted::Hosted;
+use crate::server::reply::{Reply, json_reply};
+use crate::server::transport::{blocking, read_body, streamed};
+use crate::vcs::Repo;
+
+pub const IDEMPOTENCY_KEY: &str = "Idempotency-Key";
+
+pub fn routes() -> Router {
+    let described = Router::new()
+        .route(&format!("{PREFIX}/openapi.json"), get(async || json_reply(&openapi::document())));
+    ROUTES.iter().fold(described, |router, route| {
+        let method = MethodFilter::try_from(route.method.clone())
+            .expect("the table has only standard methods");
+        router.route(
+            &format!("{PREFIX}{}", route.path),
+            on(method, move |Extension(hosted), request| answer(route, hosted, request)),
+        )
+    })
+}
+
+/// A request that has been read.
+struct Call {
+    route: &'static Route,
+    identity: Identity,
+    arguments: Value,
+    body: Vec<u8>,
+    key: Option<String>,
+}
+
+impl Call {
+    fn answer(&self, repo: &Repo, hosted: &Hosted) -> Result<Answer> {
+        let caller = Caller::new(repo, &self.identity, (hosted.runner.stamp)()?);
+        let answer = || (self.route.handler)(&caller, self.arguments.clone(), &self.body);
+        let Some(key) = self.key.as_ref().filter(|_| self.route.method != Method::GET) else {
+            return answer();
+        };
+        let request = [
+            format!("{} {} {}", self.route.method, self.route.path, self.arguments).as_bytes(),
+            &self.body,
+        ]
+        .concat();
+        let reply = || Ok(if let Answer::Json(reply) = answer()? { reply } else { Value::Null });
+        repo.once(&self.identity.agent, key, &request, reply).map(Answer::Json)
+    }
+}
+
+async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) -> Reply {
+    let ((mut head, body), began) = (request.into_parts(), Instant::now());
+    let identity = admit(&hosted, &head, route.role).await?;
+    let in_path = RawPathParams::from_request_parts(&mut head, &())
+        .await
+        .map_err(|cause| malformed(cause.body_text()))?;
+    let (in_path, body) = (
+        in_path.iter().map(|(field, text)| (field.to_owned(), text.to_owned())).collect(),
+        read_body(body).await?,
+    );
+    let arguments = route.arguments(in_path, head.uri.query().unwrap_or_default(), &body)?;
+    let patience = Duration::from_secs(arguments["wait"].as_u64().unwrap_or(0));
+    let call = Arc::new(Call {
+        route,
+        identity,
+        arguments,
+        body,
+        key: header(&head.headers, IDEMPOTENCY_KEY).map(str::to_owned),
+    });
+    let mut news = hosted.news();
+    loop {
+        let (call, own) = (Arc::clone(&call), Arc::clone(&hosted));
+        return match blocking(&hosted, move |repo| call.answer(repo, &own)).await? {
+            Answer::Pending(_) if began.elapsed() < patience && news.next().await => continue,
+            Answer::Json(reply) | Answer::Pending(reply) => Ok(json_reply(&reply)),
+            Answer::Content(uuid) => content(hosted, uuid, &head.headers).await,
+            Answer::Events(following) => events::stream(hosted, following, head.headers),
+        };
+    }
+}
+
+async fn content(hosted: Arc<Hosted>, uuid: ArtifactId, headers: &HeaderMap) -> Reply {
+    let tag = format!("\"{uuid}\"");
+    if header(headers, IF_NONE_MATCH) == Some(&tag) {
+        return Ok((StatusCode::NOT_MODIFIED, [(ETAG, tag)]).into_response());
+    }
+    let size = blocking(&hosted, move |repo| repo.store.size(uuid)).await?;
+    let body = streamed(move |emit| {
+        hosted.pool.with(|repo| repo.stream(uuid, |part| emit(part.to_vec())))
+    });
+    Ok((
+        [
+            (CONTENT_TYPE, "application/octet-stream".to_owned()),
+            (ETAG, tag),
+            (CONTENT_LENGTH, size.to_string()),
+        ],
+        body,
+    )
+        .into_response())
+}

@@ -1,0 +1,76 @@
+//! The HTTP API: one table of routes, from which both the router and the OpenAPI document are made.
+//! docs/api.md describes it.
+
+mod arguments;
+mod caller;
+mod changes;
+mod events;
+mod files;
+mod history;
+mod http;
+mod openapi;
+mod page;
+mod route;
+mod views;
+
+use std::sync::LazyLock;
+
+use axum::http::Method;
+
+use crate::store::Role;
+use caller::{OfChange, OfRev, OfView};
+pub use http::routes;
+use route::Route;
+
+const PREFIX: &str = "/api/v1";
+
+#[rustfmt::skip]
+static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| vec![
+    Route::get("/repository", "Who is asking, and where the repository stands", history::repository),
+    Route::get("/heads", "List the heads of the branches", history::heads),
+    Route::get("/log", "List check-ins, newest first", history::log),
+    Route::get("/diff", "Show how two check-ins differ", history::diff),
+    Route::get("/revs/{rev}", "Describe a check-in", history::checkin),
+    Route::get("/revs/{rev}/files", "List a check-in's files", files::list::<OfRev>),
+    Route::content("/revs/{rev}/files/{*path}", "Read a file of a check-in", files::read::<OfRev>),
+    Route::get("/revs/{rev}/search", "Search a check-in's files", files::search::<OfRev>),
+
+    Route::upload(Method::POST, "/blobs", "Store content, for an operation's content_hash", files::upload),
+    Route::content("/blobs/{uuid}", "Read an artifact", files::blob),
+    Route::get("/operations", "List operations, oldest first", changes::operations),
+
+    Route::get("/changes", "List changes, by id", changes::list),
+    Route::write(Method::POST, "/changes", "Start a change", changes::create),
+    Route::waiting("/changes/{id}", "Describe a change; with wait, once it has left the queue", changes::show),
+    Route::write(Method::PATCH, "/changes/{id}", "Edit what a change says", changes::edit),
+    Route::write(Method::POST, "/changes/{id}/operations", "Append a batch of operations: all, or none", changes::append),
+    Route::get("/changes/{id}/files", "List a change's files", files::list::<OfChange>),
+    Route::content("/changes/{id}/files/{*path}", "Read a file of a change", files::read::<OfChange>),
+    Route::upload(Method::PUT, "/changes/{id}/files/{*path}", "Create or replace a file of a change", files::put),
+    Route::write(Method::DELETE, "/changes/{id}/files/{*path}", "Delete a file of a change", files::delete),
+    Route::get("/changes/{id}/search", "Search a change's files", files::search::<OfChange>),
+    Route::get("/changes/{id}/diff", "Show a change's edits, or how two of its versions differ", changes::diff),
+    Route::get("/changes/{id}/versions", "List a change's versions", changes::versions),
+    Route::write(Method::POST, "/changes/{id}/versions", "Seal the operations so far as a version", changes::seal),
+    Route::write(Method::POST, "/changes/{id}/rebase", "Move a change to the newest target or dependency", changes::rebase),
+    Route::write(Method::POST, "/changes/{id}/submit", "Seal a change, and queue it", changes::submit),
+    Route::write(Method::POST, "/changes/{id}/cancel", "Take a change out of the queue", changes::cancel),
+    Route::write(Method::POST, "/changes/{id}/abandon", "Close a change for good", changes::abandon),
+    Route::write(Method::POST, "/changes/{id}/land", "Land a change with no test, as an admin", changes::land).needing(Role::Admin),
+    Route::get("/conflicts", "List where open changes conflict", changes::conflicts),
+    Route::get("/queue", "List the queued changes, in order", changes::queue),
+
+    Route::get("/views", "List views, by name", views::list),
+    Route::write(Method::POST, "/views", "Make a view", views::create),
+    Route::get("/views/{name}", "Describe a view as it is now", views::show),
+    Route::write(Method::DELETE, "/views/{name}", "Delete a view", views::delete),
+    Route::write(Method::PUT, "/views/{name}/overlays/{id}", "Lay a change on top of a view", views::add),
+    Route::write(Method::DELETE, "/views/{name}/overlays/{id}", "Take a change out of a view", views::remove),
+    Route::get("/views/{name}/files", "List a view's files", files::list::<OfView>),
+    Route::content("/views/{name}/files/{*path}", "Read a file of a view", files::read::<OfView>),
+    Route::get("/views/{name}/search", "Search a view's files", files::search::<OfView>),
+    Route::get("/views/{name}/diff", "Show how a view differs from its base", views::diff),
+
+    Route::waiting("/events", "List events; with wait, once there are any", events::list),
+    Route::stream("/events/stream", "Follow events as server-sent events, resuming from Last-Event-ID"),
+]);

@@ -1,0 +1,136 @@
+//! What every request passes: finding its repository, and being counted and logged.
+
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use axum::body::Body;
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::{Next, from_fn};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Router};
+use hyper::service::Service;
+use hyper_util::service::TowerToHyperService;
+use serde_json::json;
+
+use super::access::admit;
+use super::hosted::{Hosted, Site, Source};
+use super::reply::{Refusal, Reply, json_reply};
+use super::transport::{blocking, off_thread};
+use super::{api, sync};
+use crate::error::{Code, Error};
+use crate::store::Role;
+
+/// Who a request turned out to be from, for the log.
+#[derive(Clone, Default)]
+pub struct Asker(pub Arc<OnceLock<String>>);
+
+pub fn routes(site: &Arc<Site>) -> Router {
+    let inner = sync::routes()
+        .merge(api::routes())
+        .route("/metrics", get(metrics))
+        .route("/health", get(health))
+        .route_layer(from_fn(count))
+        .method_not_allowed_fallback(wrong_method)
+        .fallback(no_such_route);
+    Router::new().fallback(dispatch).with_state((Arc::clone(site), inner))
+}
+
+async fn dispatch(
+    State((site, inner)): State<(Arc<Site>, Router)>,
+    mut request: Request,
+) -> Response {
+    let (began, asker) = (Instant::now(), Asker::default());
+    // The query is left out of the log, since a search may hold anything.
+    let (method, path) = (request.method().to_string(), request.uri().path().to_owned());
+    request.extensions_mut().insert(asker.clone());
+    let mut response = enter(&site, inner, request).await.into_response();
+    // Stored content may be anything, and no browser is to run it.
+    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+        .headers_mut()
+        .insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static("default-src 'none'; sandbox"));
+    (site.log)(json!({
+        "event": "request",
+        "method": method,
+        "path": path,
+        "status": response.status().as_u16(),
+        "code": response.extensions().get::<Code>(),
+        "agent": asker.0.get(),
+        "ms": began.elapsed().as_micros() as f64 / 1000.0,
+    }));
+    response
+}
+
+async fn enter(site: &Arc<Site>, inner: Router, mut request: Request) -> Reply {
+    let mut name = String::new();
+    if let Source::Folder(_) = site.source {
+        let whole = request
+            .uri()
+            .path_and_query()
+            .map_or("", |whole| whole.as_str())
+            .trim_start_matches('/');
+        let (first, rest) = whole.split_once('/').unwrap_or((whole, ""));
+        if whole == "health" {
+            return Ok(json_reply(&json!({ "status": "ok" })));
+        }
+        name = first.to_owned();
+        *request.uri_mut() = format!("/{rest}").parse().unwrap_or_default();
+    }
+    let hosted = match (site.hosted(&name), Arc::clone(site)) {
+        (Some(hosted), _) => hosted,
+        (None, site) => off_thread(move || site.host(&name)).await?,
+    };
+    request.extensions_mut().insert(hosted);
+    let Ok(response) = TowerToHyperService::new(inner).call(request).await;
+    Ok(response)
+}
+
+async fn count(
+    Extension(hosted): Extension<Arc<Hosted>>,
+    route: MatchedPath,
+    request: Request,
+    next: Next,
+) -> Response {
+    let (began, method) = (Instant::now(), request.method().clone());
+    let response = next.run(request).await;
+    hosted.metrics.count(&method, route.as_str(), response.status(), began.elapsed());
+    response
+}
+
+/// It needs no token, and says only whether the repository can be read.
+async fn health(Extension(hosted): Extension<Arc<Hosted>>) -> Response {
+    match blocking(&hosted, |repo| repo.oplog_head()).await {
+        Ok(_) => json_reply(&json!({ "status": "ok" })),
+        Err(_) => {
+            (StatusCode::SERVICE_UNAVAILABLE, json_reply(&json!({ "status": "unavailable" })))
+                .into_response()
+        }
+    }
+}
+
+async fn metrics(Extension(hosted): Extension<Arc<Hosted>>, request: Request) -> Reply {
+    admit(&hosted, &request.into_parts().0, Role::Read).await?;
+    let own = Arc::clone(&hosted);
+    let text = blocking(&hosted, move |repo| own.metrics.render(repo)).await?;
+    Ok((
+        [(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+        Body::from(text),
+    )
+        .into_response())
+}
+
+async fn no_such_route(Extension(hosted): Extension<Arc<Hosted>>, request: Request) -> Reply {
+    admit(&hosted, &request.into_parts().0, Role::Read).await?;
+    Err(Error::new(Code::NotFound, "this Cambria server has no such route")
+        .hint("/api/v1/openapi.json lists the routes; to clone, use the URL that `cambria serve` printed")
+        .into())
+}
+
+async fn wrong_method() -> impl IntoResponse {
+    let error = Error::usage("this route doesn't take that method")
+        .hint("the Allow header lists those that it does");
+    (StatusCode::METHOD_NOT_ALLOWED, Refusal::from(error))
+}

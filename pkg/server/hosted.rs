@@ -1,0 +1,182 @@
+//! The repositories that a server hosts, each with its connections, its news and its runner.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use tokio::sync::watch;
+
+use super::metrics::Metrics;
+use super::pool::Pool;
+use crate::error::{Code, Error, Result};
+use crate::os::hold;
+use crate::queue::Runner;
+use crate::store::{Listener, Store};
+use crate::vcs::Repo;
+use crate::workspace::DOT_CAMBRIA;
+
+/// How long a runner that has failed rests, and how long news can go unheard.
+const PAUSE: Duration = Duration::from_millis(500);
+
+pub type Log = Arc<dyn Fn(Value) + Send + Sync>;
+
+pub enum Source {
+    /// A repository's `.cambria`. Its name is empty.
+    One(PathBuf),
+    Folder(PathBuf),
+}
+
+impl Source {
+    pub fn names(&self) -> Vec<String> {
+        let Self::Folder(folder) = self else { return vec![String::new()] };
+        let names = folder
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+        names.filter(|name| self.directory(name).is_some()).collect()
+    }
+
+    fn directory(&self, name: &str) -> Option<PathBuf> {
+        let is_plain = !name.starts_with('.')
+            && !name.is_empty()
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
+        match self {
+            Self::One(directory) => Some(directory.clone()),
+            Self::Folder(folder) => Some(folder.join(name).join(DOT_CAMBRIA))
+                .filter(|dot| is_plain && Store::exists_in(dot)),
+        }
+    }
+
+    pub fn open(&self, name: &str) -> Result<Repo> {
+        let directory = self.directory(name).ok_or_else(|| {
+            Error::new(Code::NoRepository, format!("this server has no repository called {name:?}"))
+                .hint("put a repository's name after the server's URL")
+        })?;
+        Repo::open(&directory)
+    }
+}
+
+/// All that a server's requests share.
+pub struct Site {
+    pub source: Source,
+    pub log: Log,
+    pub is_closing: watch::Sender<bool>,
+    is_loopback: bool,
+    runner: Runner,
+    hosted: Mutex<BTreeMap<String, Arc<Hosted>>>,
+    runners: Mutex<Vec<JoinHandle<()>>>,
+}
+
+pub struct Hosted {
+    pub pool: Pool,
+    pub metrics: Metrics,
+    pub runner: Runner,
+    /// Whether only this machine can connect.
+    pub is_loopback: bool,
+    news: watch::Sender<()>,
+    is_closing: watch::Receiver<bool>,
+    _listener: Mutex<Listener>,
+}
+
+/// Tells one reader when to look again.
+pub struct News(watch::Receiver<()>, watch::Receiver<bool>);
+
+impl Hosted {
+    /// All that happens from now on counts as news.
+    pub fn news(&self) -> News {
+        News(self.news.subscribe(), self.is_closing.clone())
+    }
+}
+
+impl News {
+    /// Waits until there may be some. Returns false if the server is closing.
+    pub async fn next(&mut self) -> bool {
+        tokio::select! {
+            biased;
+            _ = self.1.wait_for(|is_closing| *is_closing) => false,
+            _ = tokio::time::timeout(PAUSE, self.0.changed()) => true,
+        }
+    }
+}
+
+impl Site {
+    pub fn new(source: Source, is_loopback: bool, runner: Runner, log: Log) -> Self {
+        Self {
+            source,
+            log,
+            is_closing: watch::Sender::new(false),
+            is_loopback,
+            runner,
+            hosted: Mutex::default(),
+            runners: Mutex::default(),
+        }
+    }
+
+    /// Starts every runner, since what was queued before must not wait for a request.
+    pub fn host_all(&self) {
+        for name in self.source.names() {
+            if let Err(error) = self.host(&name) {
+                (self.log)(
+                    json!({ "event": "repository_failed", "repository": name, "error": error }),
+                );
+            }
+        }
+    }
+
+    pub fn hosted(&self, name: &str) -> Option<Arc<Hosted>> {
+        hold(&self.hosted).get(name).cloned()
+    }
+
+    pub fn host(&self, name: &str) -> Result<Arc<Hosted>> {
+        let mut all = hold(&self.hosted);
+        if let Some(hosted) = all.get(name) {
+            return Ok(Arc::clone(hosted));
+        }
+        let (repo, news) = (self.source.open(name)?, watch::Sender::new(()));
+        let listener = repo.store.listen({
+            let news = news.clone();
+            move || news.send_replace(())
+        });
+        let hosted = Arc::new(Hosted {
+            pool: Pool::new(&repo),
+            metrics: Metrics::new(),
+            runner: self.runner.clone(),
+            is_loopback: self.is_loopback,
+            news,
+            is_closing: self.is_closing.subscribe(),
+            _listener: listener.into(),
+        });
+        let (own, log, shown) = (Arc::clone(&hosted), Arc::clone(&self.log), name.to_owned());
+        hold(&self.runners).push(thread::spawn(move || {
+            own.drive(|error| {
+                log(json!({ "event": "queue_failed", "repository": shown, "error": error }))
+            })
+        }));
+        Ok(Arc::clone(all.entry(name.to_owned()).or_insert(hosted)))
+    }
+
+    /// Stops the runners, and with them their tests.
+    pub fn close(&self) {
+        self.runner.stopper.stop();
+        hold(&self.runners).drain(..).for_each(|runner| _ = runner.join());
+    }
+}
+
+impl Hosted {
+    /// Whatever stops the queue, such as a wrong setting, may be put right while the server runs.
+    fn drive(&self, failed: impl Fn(&Error)) {
+        let mut last = None;
+        while !self.runner.stopper.is_stopped() {
+            if let Err(error) = self.pool.with(|repo| self.runner.run(repo, false)) {
+                if last.replace(error.clone()).as_ref() != Some(&error) {
+                    failed(&error);
+                }
+                thread::sleep(PAUSE);
+            }
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The tools that submit, and wait.
+
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::channel;
+use std::time::{Duration, Instant};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Tool;
+use super::session::{MAX_ITEMS, Session, brief, warned};
+use crate::error::Result;
+use crate::store::EventType;
+
+const LONGEST_WAIT: u64 = 600;
+const TICK: Duration = Duration::from_millis(250);
+
+/// Submit your change to the queue, which tests it on top of the target and lands it if it passes. The reply's status
+/// is `landed`; or `draft`, with the rejection and the test's output; or it is still `queued`, and you call this again.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Submit {
+    /// The check-in's message; by default, the change's title.
+    message: Option<String>,
+    /// The most seconds to wait for the result: 50 by default, and 0 not to wait.
+    wait: Option<u64>,
+    /// A change's id; by default, the one that you started last.
+    change: Option<String>,
+}
+
+impl Tool for Submit {
+    const NAME: &str = "submit";
+    const WRITES: bool = true;
+
+    fn call(self, session: &Session) -> Result<Value> {
+        let (repo, work) = (session.repo(), session.work(self.change)?);
+        if repo.change(&work.id)?.landed.is_none() {
+            session.once(|| {
+                repo.submit(&work.id, self.message.as_deref(), false, &session.stamp)
+                    .map(|_| Value::Null)
+            })?;
+        }
+        let patience = Duration::from_secs(self.wait.unwrap_or(50).min(LONGEST_WAIT));
+        let change = session
+            .runner
+            .wait(repo, &work.id, Some(patience), &|| (session.agent.exchange)(repo))?;
+        work.update_files()?;
+        Ok(warned(brief(&change), &repo.early_conflicts(Some(&work.id))?))
+    }
+}
+
+/// Wait until something happens in the repository, such as a landing or a new conflict, and return those events.
+/// Each call goes on where the last one ended, so none is missed.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct WaitForEvents {
+    /// Only events after this id.
+    since: Option<i64>,
+    /// Only these types; by default change_landed, change_rejected and conflict_detected.
+    types: Option<Vec<EventType>>,
+    /// The most seconds to wait: 30 by default.
+    wait: Option<u64>,
+}
+
+impl Tool for WaitForEvents {
+    const NAME: &str = "wait_for_events";
+    const WRITES: bool = false;
+
+    fn call(self, session: &Session) -> Result<Value> {
+        let types = self.types.unwrap_or(vec![
+            EventType::ChangeLanded,
+            EventType::ChangeRejected,
+            EventType::ConflictDetected,
+        ]);
+        let (since, (wake, woken)) =
+            (self.since.unwrap_or(session.agent.event.load(Ordering::Relaxed)), channel());
+        let deadline =
+            Instant::now() + Duration::from_secs(self.wait.unwrap_or(30).min(LONGEST_WAIT));
+        let _listener = session.repo().store.listen(move || _ = wake.send(()));
+        loop {
+            let (mut events, next) = session.repo().events(since, &types)?;
+            if session.runner.stopper.is_stopped() {
+                return Ok(Value::Null);
+            } else if !events.is_empty() || Instant::now() >= deadline {
+                let next = events.get(MAX_ITEMS - 1).map_or(next, |last| last.id);
+                events.truncate(MAX_ITEMS);
+                session.agent.event.store(next, Ordering::Relaxed);
+                return Ok(json!({ "events": events, "next": next }));
+            }
+            _ = woken.recv_timeout(TICK);
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Gates. A union of sets can't put landings in order, so a gated branch names the one repository
+//! that moves it.
+
+use serde::Serialize;
+
+use super::records::Live;
+use super::{Repo, check_name, readable};
+use crate::error::{Code, Error, Result};
+use crate::manifest::{Record, Stamp, Subject};
+
+/// The key of the X card that names the repository.
+const KEEPER: &str = "repository";
+
+/// A branch that moves only through one repository's queue.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, schemars::JsonSchema)]
+#[non_exhaustive]
+pub struct Gate {
+    /// The branch.
+    pub branch: String,
+    /// The id of the repository that lands on it.
+    pub repository: String,
+    /// Whether that is this one.
+    pub here: bool,
+}
+
+impl Record {
+    /// The repository that a gate's record names; none if it removes the gate.
+    pub fn keeper(&self) -> Option<String> {
+        self.details.extras.get(KEEPER).map(|id| readable(id))
+    }
+
+    pub fn kept_by(mut self, keeper: Option<&str>) -> Self {
+        self.details.extras.extend(keeper.map(|id| (KEEPER.to_owned(), id.into())));
+        self
+    }
+}
+
+impl Repo {
+    /// What tells this repository from its clones.
+    pub fn id(&self) -> Result<String> {
+        self.store.repository_id()
+    }
+
+    /// The gate of a branch, if it has one.
+    pub fn gate(&self, branch: &str) -> Result<Option<Gate>> {
+        self.gate_of(branch, &self.live(&Subject::new(Subject::GATE, branch))?)
+    }
+
+    /// Every gate, by branch.
+    pub fn gates(&self) -> Result<Vec<Gate>> {
+        let subjects = self.live_of_kind(Subject::GATE)?;
+        subjects
+            .iter()
+            .filter_map(|(branch, live)| self.gate_of(branch, live).transpose())
+            .collect()
+    }
+
+    fn gate_of(&self, branch: &str, live: &[Live]) -> Result<Option<Gate>> {
+        let Some(repository) = live.iter().filter_map(|live| live.record.keeper()).min() else {
+            return Ok(None);
+        };
+        Ok(Some(Gate { branch: branch.to_owned(), here: repository == self.id()?, repository }))
+    }
+
+    pub(crate) fn keeps_gate(&self, branch: &str) -> Result<bool> {
+        Ok(self.gate(branch)?.is_some_and(|gate| gate.here))
+    }
+
+    /// Gives a branch's gate to a repository, or with none removes it. Only the repository that has
+    /// it may, unless `force` says that this is lost.
+    pub fn set_gate(
+        &self,
+        branch: &str,
+        repository: Option<&str>,
+        force: bool,
+        stamp: &Stamp,
+    ) -> Result<Option<Gate>> {
+        check_name("branch", branch)?;
+        if let Some(id) = repository.filter(|id| {
+            id.len() != 32 || !id.bytes().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'))
+        }) {
+            return Err(Error::usage(format!("{id:?} is no repository's id"))
+                .hint("`cambria queue gate` shows a repository's id"));
+        }
+        self.store.write(|tx| {
+            let gate = self.gate(branch)?;
+            if gate.as_ref().map(|gate| gate.repository.as_str()) == repository {
+                return Ok(gate);
+            }
+            if gate.is_some_and(|gate| !gate.here) && !force {
+                return Err(Error::new(Code::Forbidden, format!("another repository has the gate of {branch}"))
+                    .hint("move it there, with `cambria queue gate BRANCH --to ID`; if that repository is lost, add --force"));
+            }
+            if repository.is_some() {
+                self.refuse_ungateable(branch)?;
+            }
+            let subject = Subject::new(Subject::GATE, branch);
+            let mut record = Record::new(subject.clone(), None, "queue gate", stamp).kept_by(repository);
+            record.replace(tx.tips_of(&subject)?.iter().map(|tip| tip.id));
+            self.put_record(tx, record, false)?;
+            self.gate(branch)
+        })
+    }
+
+    fn refuse_ungateable(&self, branch: &str) -> Result<()> {
+        if self.is_private(branch)? {
+            return Err(Error::new(
+                Code::Forbidden,
+                format!("{branch} is private, and a gate travels to peers"),
+            )
+            .hint(format!("run `cambria branch {branch} --publish` first")));
+        }
+        self.sole_head(branch).map(drop)
+    }
+
+    /// Refuses to move a gated branch by hand, other than to give it its first check-in.
+    pub(super) fn refuse_gated(&self, branch: &str, is_new: bool) -> Result<()> {
+        if self.gate(branch)?.is_none_or(|gate| gate.here && is_new) {
+            return Ok(());
+        }
+        Err(Error::new(Code::Gated, format!("{branch} is gated, so it moves only through its queue"))
+            .hint("`cambria submit -m TITLE` queues this workspace's edits, and `cambria checkin --branch NAME` keeps them on another branch"))
+    }
+}

@@ -1,0 +1,131 @@
+//! The MCP server, spoken to as a client does.
+
+use std::io::{BufRead, BufReader, Lines, Write};
+use std::process::{Child, ChildStdout, Stdio};
+
+use serde_json::{Value, json};
+
+use crate::support::{Dir, numbered_lines};
+
+struct Client(Child, Lines<BufReader<ChildStdout>>);
+
+impl Client {
+    fn new(dir: &Dir, agent: &str) -> Self {
+        let mut process = dir
+            .command("mcp")
+            .env("CAMBRIA_AGENT", agent)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let replies = BufReader::new(process.stdout.take().unwrap()).lines();
+        let mut client = Self(process, replies);
+        client.ask("initialize", json!({ "protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": { "name": "test", "version": "1" } }));
+        client.send(json!({ "jsonrpc": "2.0", "method": "notifications/initialized" }));
+        client
+    }
+
+    fn send(&mut self, message: Value) {
+        writeln!(self.0.stdin.as_ref().unwrap(), "{message}").unwrap();
+    }
+
+    fn ask(&mut self, method: &str, params: Value) -> Value {
+        self.send(json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }));
+        serde_json::from_str::<Value>(&self.1.next().unwrap().unwrap()).unwrap()["result"].take()
+    }
+
+    fn call(&mut self, tool: &str, arguments: Value) -> Value {
+        let result = self.ask("tools/call", json!({ "name": tool, "arguments": arguments }));
+        let reply: Value =
+            serde_json::from_str(result["content"][0]["text"].as_str().unwrap()).unwrap();
+        assert_eq!(result["isError"], reply["error"].is_object());
+        reply
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+#[test]
+fn two_agents_hear_of_their_conflict_and_both_land() {
+    let dir = Dir::with(&[("a", "one\ntwo\n")]);
+    dir.ok("config queue.test '! grep bad a'");
+    let [mut first, mut second] = ["first", "second"].map(|agent| Client::new(&dir, agent));
+    assert_eq!(
+        first.call("edit_file", json!({ "path": "a", "content": "" }))["error"]["code"],
+        "not_found"
+    );
+    let id = first.call("start_change", json!({ "title": "Shout" }))["change"].clone();
+    second.call("start_change", json!({ "title": "Count" }));
+    assert_eq!(
+        first.call("edit_file", json!({ "path": "a", "old_text": "one", "new_text": "ONE" }))["conflicts"],
+        json!([])
+    );
+    let warned =
+        second.call("edit_file", json!({ "path": "a", "old_text": "one", "new_text": "bad" }));
+    assert_eq!(warned["conflicts"], json!([{ "path": "a", "kind": "content", "with": id }]));
+    assert_eq!(first.call("wait_for_events", json!({}))["events"][0]["type"], "conflict_detected");
+    assert_eq!(second.call("submit", json!({}))["test_output"], "bad\n");
+    assert_eq!(first.call("submit", json!({}))["status"], "landed");
+    assert_eq!(second.call("rebase", json!({}))["unresolved"][0]["path"], "a");
+    assert_eq!(second.call("submit", json!({}))["error"]["code"], "conflict");
+    second.call("edit_file", json!({ "path": "a", "content": "ONE (1)\ntwo\n" }));
+    assert!(second.call("diff", json!({}))["diff"].as_str().unwrap().contains("-ONE\n+ONE (1)\n"));
+    assert_eq!(second.call("submit", json!({}))["status"], "landed");
+    assert_eq!(
+        (dir.ok("cat main a"), dir.read("a")),
+        ("ONE (1)\ntwo\n".into(), "one\ntwo\n".into())
+    );
+}
+
+#[test]
+fn with_a_workspace_the_tools_and_the_files_agree_and_each_edit_can_be_undone() {
+    let dir = Dir::repo();
+    dir.sh("echo run > tool; chmod +x tool; printf 'caf\\351\\r\\nend\\r\\n' > latin");
+    dir.checkin("first", &[]);
+    let (before, mut client) = (dir.files(), Client::new(&dir, "bot"));
+    client.call("start_change", json!({ "title": "Edit", "workspace": "." }));
+    dir.write("new", "needle\n");
+    assert_eq!(
+        client.call("search", json!({ "pattern": "need" }))["hits"],
+        json!(["new:1:needle"])
+    );
+    let edit = json!({ "path": "latin", "old_text": "café\nend", "new_text": "thé\nend", "idempotency_key": "k" });
+    assert_eq!(client.call("edit_file", edit.clone()), client.call("edit_file", edit));
+    assert_eq!(std::fs::read(dir.path.join("latin")).unwrap(), b"th\xe9\r\nend\r\n");
+    client.call("edit_file", json!({ "path": "latin", "rename_to": "moved" }));
+    client.call("edit_file", json!({ "path": "tool", "delete": true }));
+    assert_eq!(client.call("list_files", json!({}))["paths"], json!(["moved", "new"]));
+    (0..4).for_each(|_| assert!(client.call("undo", json!({}))["seq"].is_number()));
+    assert_eq!(dir.files(), before);
+    assert_eq!(client.call("undo", json!({}))["error"]["code"], "nothing_to_do");
+}
+
+#[test]
+fn every_tool_is_described_and_long_results_are_bounded() {
+    let content = numbered_lines(9000);
+    let dir = Dir::with(&[("long", &content)]);
+    let mut client = Client::new(&dir, "bot");
+    let tools = client.ask("tools/list", json!({}))["tools"].take();
+    assert!(
+        tools
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|tool| tool["description"].as_str().unwrap().len() > 40
+                && tool["inputSchema"]["type"] == "object")
+    );
+    let (mut read, mut line) = (Vec::new(), json!(1));
+    while !line.is_null() {
+        let mut part = client.call("read_file", json!({ "path": "long", "line": line }));
+        read.push(part["content"].as_str().unwrap().to_owned());
+        line = part["next_line"].take();
+    }
+    assert_eq!((read.len(), read.concat()), (4, content));
+    assert_eq!(client.call("search", json!({ "pattern": "line" }))["truncated"], true);
+    assert_eq!(client.call("diff", json!({ "rev": "main" }))["truncated"], true);
+}
