@@ -68,11 +68,11 @@ pub use server::{Server, serve_mcp};
 pub use settings::Settings;
 pub use store::{Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
-pub use text::{Audience, decode_text};
+pub use text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
 pub use vcs::{
-    BlamedLine, ChangeKind, Checkin, Collected, Conflict, ConflictKind, Diff, Gate, Head, Hit, Log,
-    LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt, Repo, Revisions, Search,
-    Tag, Verdict,
+    BlamedKey, BlamedLine, ChangeKind, Checkin, Collected, Conflict, ConflictKind, Diff, Gate,
+    Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt, Repo,
+    Revisions, Search, Tag, Verdict,
 };
 pub use workspace::{
     Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewCheckin, NewMerge,

@@ -74,6 +74,15 @@ pub fn write_durably(path: &Path, content: &[u8]) -> Result<()> {
     path.parent().map_or(Ok(()), sync)
 }
 
+/// A directory that only this user can enter, and that goes when it is dropped.
+pub fn scratch_directory() -> Result<tempfile::TempDir> {
+    let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+    tempfile::Builder::new()
+        .permissions(private)
+        .tempdir()
+        .at("write to", &tempfile::env::temp_dir())
+}
+
 /// A file's content, or a symlink's target.
 pub fn read_unfollowed(path: &Path) -> io::Result<Vec<u8>> {
     fs::read_link(path).map(|target| bytes_of(&target).to_vec()).or_else(|_| fs::read(path))

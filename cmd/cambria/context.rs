@@ -83,7 +83,8 @@ pub fn clock(settings: &Settings) -> impl Fn() -> Result<Stamp> + Send + Sync + 
 
 /// The place at or above `directory`, and its settings over the user's.
 pub fn open_place(directory: &Path, reporter: &Arc<dyn Reporter>) -> Result<(Place, Settings)> {
-    let mut place = Place::find(directory)?.reporting_to(Arc::clone(reporter));
+    let place = Place::find(directory)?.reporting_to(Arc::clone(reporter));
+    let mut place = place.with_users_settings(Settings::read(users_settings_file().as_slice())?);
     let files: Vec<_> =
         users_settings_file().into_iter().chain([place.repo().settings_file()]).collect();
     let settings = Settings::read(&files)?;

@@ -1,13 +1,15 @@
-//! Showing a diff: as a patch, as counts, or as names.
+//! Showing a diff: as a patch, as counts, as keys or as names.
 
 use anstyle::Style;
-use cambria::{Audience, ChangeKind, Diff, PathChange, PathPatch, Result};
+use cambria::{
+    Audience, ChangeKind, Code, Diff, KeyChange, KeyChangeKind, PathChange, PathPatch, Result,
+};
 use clap::Args;
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
-use crate::output::{BAD, GOOD, NAME, Output, STRONG};
-use crate::text::{counted, safe};
+use crate::output::{BAD, GOOD, NAME, Output, STRONG, tell};
+use crate::text::{counted, one_line, safe};
 
 /// The most plus and minus signs on a line of `--stat`.
 const BAR_WIDTH: usize = 40;
@@ -24,6 +26,9 @@ pub struct Format {
     /// List each path
     #[arg(long)]
     name_only: bool,
+    /// List the keys that changed in each JSON, TOML and YAML file
+    #[arg(long)]
+    keys: bool,
 }
 
 #[derive(Serialize)]
@@ -54,7 +59,7 @@ pub fn route(change: &PathChange) -> String {
 
 impl Format {
     pub fn is_chosen(&self) -> bool {
-        self.stat || self.name_status || self.name_only
+        self.stat || self.keys || self.name_status || self.name_only
     }
 
     pub fn describe<'a>(&self, diff: &'a Diff) -> Result<Vec<Described<'a>>> {
@@ -66,6 +71,8 @@ impl Format {
                     ("added".to_owned(), added.into()),
                     ("removed".to_owned(), removed.into()),
                 ]);
+            } else if self.keys {
+                more.insert("keys".to_owned(), json!(key_changes(diff, change)?));
             } else if !self.is_chosen() {
                 let PathPatch { patch, patch_base64, .. } = diff.path_patch(change)?;
                 more.extend(
@@ -87,6 +94,7 @@ impl Format {
         }
         for change in diff.changes() {
             match (&change.from, change.similarity) {
+                _ if self.keys => show_keys(diff, change, out)?,
                 _ if self.name_only => out.line(&change.path)?,
                 (Some(from), Some(percent)) if self.name_status => {
                     out.line(format_args!("R{percent:03}\t{from}\t{}", change.path))?;
@@ -100,6 +108,44 @@ impl Format {
         }
         Ok(())
     }
+}
+
+/// One file that can't be read by key doesn't hide the others.
+fn key_changes(diff: &Diff, change: &PathChange) -> Result<Option<Vec<KeyChange>>> {
+    diff.key_changes(change).or_else(|error| match error.code {
+        Code::InvalidSettings | Code::TooLarge => {
+            tell("note", NAME, &error.message);
+            Ok(None)
+        }
+        _ => Err(error),
+    })
+}
+
+fn show_keys(diff: &Diff, change: &PathChange, out: &mut Output) -> Result<()> {
+    let keys = key_changes(diff, change)?;
+    let remark = match keys.as_deref() {
+        None => " (not compared by key)",
+        Some([]) => " (no value changed)",
+        Some(_) => "",
+    };
+    out.line(format_args!(
+        "{} {}{remark}",
+        letter(change.kind),
+        out.colours.paint(STRONG, route(change))
+    ))?;
+    for KeyChange { key, kind, from, old, new, .. } in keys.unwrap_or_default() {
+        let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
+        let (style, line) = match kind {
+            KeyChangeKind::Added => (GOOD, format!("added   {key}: {new}")),
+            KeyChangeKind::Removed => (BAD, format!("removed {key}: {old}")),
+            KeyChangeKind::Changed => (NAME, format!("changed {key}: {old} -> {new}")),
+            KeyChangeKind::Renamed => {
+                (NAME, format!("renamed {} -> {key}", from.unwrap_or_default()))
+            }
+        };
+        out.line(format_args!("  {}", out.colours.paint(style, one_line(&line))))?;
+    }
+    Ok(())
 }
 
 fn show_coloured(patch: &[u8], out: &mut Output) -> Result<()> {

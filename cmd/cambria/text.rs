@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 
 use base64::Engine;
+use cambria::{Key, RepoPath};
 use serde_json::{Map, Value};
 
 fn acts_on_terminals(c: char) -> bool {
@@ -42,6 +43,16 @@ pub fn one_line(text: &str) -> String {
 /// The first line of a message.
 pub fn subject(message: &str) -> String {
     one_line(message.trim_start().lines().next().unwrap_or_default())
+}
+
+/// A conflict's path, with its first keys if it has any.
+pub fn place(path: &RepoPath, keys: &[Key]) -> String {
+    let shown: Vec<_> = keys.iter().take(5).map(Key::to_string).collect();
+    match keys.len() {
+        0 => path.to_string(),
+        1..=5 => one_line(&format!("{path} at {}", shown.join(", "))),
+        all => one_line(&format!("{path} at {} and {} more", shown.join(", "), all - 5)),
+    }
 }
 
 /// `1 file`, or `2 files`.

@@ -24,7 +24,7 @@ pub(crate) use node::{Edit, FileChange};
 pub use node::{Entry, Mode, Node};
 pub(crate) use page::Page;
 pub use path::{PathFilter, RepoPath};
-pub(crate) use quote::quoted;
+pub(crate) use quote::{quoted, unquoted};
 pub(crate) use record::{Held, Record, Subject};
 pub(crate) use tree::{PageSource, Tree};
 

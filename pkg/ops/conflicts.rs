@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::store::{EventType, Work};
+use crate::text::Key;
 use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, Repo, readable};
 
 /// A path at which a change can't be merged with another, or with its target.
@@ -26,6 +27,9 @@ pub struct EarlyConflict {
     pub path: RepoPath,
     /// What kind it is.
     pub kind: ConflictKind,
+    /// In a JSON, TOML or YAML file, the keys that the sides disagree on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keys: Vec<Key>,
     /// The change, and the other one: open, or landed. A plain check-in has none.
     pub changes: Vec<String>,
     /// If it is with the target, the check-in there that last changed the path.
@@ -140,6 +144,7 @@ impl Repo {
             found.push(EarlyConflict {
                 path: conflict.path.clone(),
                 kind: conflict.kind,
+                keys: conflict.keys.clone(),
                 changes,
                 checkin: checkin.or(head),
             });
@@ -167,11 +172,8 @@ impl Repo {
                 continue;
             }
             let changes = vec![record.id().to_owned(), other];
-            found.extend(conflicts.into_iter().map(|Conflict { path, kind, .. }| EarlyConflict {
-                path,
-                kind,
-                changes: changes.clone(),
-                checkin: None,
+            found.extend(conflicts.into_iter().map(|Conflict { path, kind, keys, .. }| {
+                EarlyConflict { path, kind, keys, changes: changes.clone(), checkin: None }
             }));
         }
         Ok(found)

@@ -252,6 +252,6 @@ fn renames(
 pub fn conflict_in(what: &str, conflicts: &[Conflict]) -> Error {
     Error::new(
         Code::Conflict,
-        format!("{what} in {}", some_of(conflicts.iter().map(|conflict| &conflict.path))),
+        format!("{what} in {}", some_of(conflicts.iter().map(Conflict::place))),
     )
 }

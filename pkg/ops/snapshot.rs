@@ -14,6 +14,7 @@ use super::view::{Policy, View};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, RepoPath};
+use crate::text::Key;
 use crate::vcs::{ConflictKind, Draft, Repo};
 
 /// A path at which an overlay conflicts with what lies under it.
@@ -24,6 +25,9 @@ pub struct ViewConflict {
     pub path: RepoPath,
     /// What kind it is.
     pub kind: ConflictKind,
+    /// In a JSON, TOML or YAML file, the keys that the sides disagree on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keys: Vec<Key>,
     /// The overlay's change.
     pub change: String,
 }
@@ -49,7 +53,8 @@ impl Repo {
         self.take_in_arrivals()?;
         let _kept = self.store.hold_off_gc()?;
         let (base, inputs) = self.store.snapshot(|| self.inputs(view))?;
-        let key = self.algorithm().hash(json!([base, view.policy, inputs]).to_string().as_bytes());
+        let key = json!([base, view.policy, inputs, self.merge_settings()?]);
+        let key = self.algorithm().hash(key.to_string().as_bytes());
         if let Some(uuid) = base.filter(|_| inputs.is_empty()) {
             return Ok(Snapshot { uuid, base_uuid: base, conflicts: Vec::new() });
         }
@@ -66,6 +71,7 @@ impl Repo {
             conflicts.extend(merged.conflicts.iter().map(|found| ViewConflict {
                 path: found.path.clone(),
                 kind: found.kind,
+                keys: found.keys.clone(),
                 change: change.clone(),
             }));
             tree = match view.policy {

@@ -7,7 +7,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::ops::{ChangeRecord, ChangeStatus, Reason, Rejection, retrying};
 use crate::store::{Queued, Tx};
-use crate::vcs::{Draft, Repo};
+use crate::vcs::{Conflict, Draft, Repo};
 
 /// How many changes of a line are looked at in one transaction.
 const FRONT: u32 = 256;
@@ -182,9 +182,10 @@ impl Merger<'_> {
         let with_head =
             if parent != head && deps.is_empty() { conflicts_on(head)?.err() } else { None };
         let state = if with_head.is_some() { State::Hopeless } else { State::Aside };
-        let paths: Vec<_> =
-            with_head.unwrap_or(conflicts).into_iter().map(|conflict| conflict.path).collect();
-        let message = format!("it conflicts with {} in {}", record.target(), some_of(&paths));
+        let conflicts = with_head.unwrap_or(conflicts);
+        let places = some_of(conflicts.iter().map(Conflict::place));
+        let message = format!("it conflicts with {} in {places}", record.target());
+        let paths = conflicts.into_iter().map(|conflict| conflict.path).collect();
         Ok(Err(state(Setback {
             rejection: Rejection { reason: Reason::Conflict, message, paths },
             output: None,

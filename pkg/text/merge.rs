@@ -57,17 +57,23 @@ pub fn opening_marker(name: &str) -> String {
     format!("<<<<<<< {name}")
 }
 
-/// Merges `ours` and `theirs`, which markers call by `names`.
-pub fn merge_text(base: &[u8], ours: &[u8], theirs: &[u8], names: [&str; 2]) -> MergedText {
-    // A mark that all three have must stay first, also if a conflict follows it.
-    let has_mark = [ours, theirs].iter().all(|text| text.starts_with(BYTE_ORDER_MARK));
+/// Takes off a byte-order mark that both sides have, since it must stay first whatever follows it.
+pub(super) fn split_mark(texts: [&[u8]; 3]) -> (&'static [u8], [&[u8]; 3]) {
+    let has_mark = texts[1..].iter().all(|text| text.starts_with(BYTE_ORDER_MARK));
     let mark = if has_mark { BYTE_ORDER_MARK } else { &[] };
-    let [base, ours, theirs] =
-        [base, ours, theirs].map(|text| text.strip_prefix(mark).unwrap_or(text));
+    (mark, texts.map(|text| text.strip_prefix(mark).unwrap_or(text)))
+}
+
+pub(super) fn line_end([base, ours, theirs]: [&[u8]; 3]) -> &'static str {
     let first_line =
         [ours, theirs, base].into_iter().find_map(|text| Some(&text[..text.find_byte(b'\n')?]));
-    let line_end = if first_line.is_some_and(|line| line.ends_with(b"\r")) { "\r\n" } else { "\n" };
+    if first_line.is_some_and(|line| line.ends_with(b"\r")) { "\r\n" } else { "\n" }
+}
 
+/// Merges `ours` and `theirs`, which markers call by `names`.
+pub fn merge_text(base: &[u8], ours: &[u8], theirs: &[u8], names: [&str; 2]) -> MergedText {
+    let (mark, [base, ours, theirs]) = split_mark([base, ours, theirs]);
+    let line_end = line_end([base, ours, theirs]);
     let (base, mut merged, mut done) =
         (lines(base), MergedText { content: mark.to_vec(), is_clean: true }, 0);
     let (mut ours, mut theirs) = (Side::new(&base, ours), Side::new(&base, theirs));

@@ -1,17 +1,22 @@
-//! Working with content as lines: decoding, diffs, patches and merges. Nothing here does I/O, and tracked
-//! content is always handled as bytes.
+//! Working with content as lines or as keys: decoding, diffs, patches and merges. Nothing here does
+//! I/O, and tracked content is always handled as bytes.
 
 mod binary;
 mod decode;
+mod keyed;
 mod lines;
 mod merge;
 mod patch;
 mod pattern;
+mod union;
 
 pub use decode::decode_text;
 pub(crate) use decode::{from_utf16, is_binary, is_mergeable, shown_as_text};
+pub(crate) use keyed::{Document, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key};
+pub use keyed::{Key, KeyChange, KeyChangeKind};
 pub(crate) use lines::{Style, hunks, lines};
 pub(crate) use merge::{merge_text, opening_marker};
 pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};
 pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};
+pub(crate) use union::unite;

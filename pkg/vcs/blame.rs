@@ -1,6 +1,6 @@
-//! Finding the check-in that wrote each line of a file.
+//! Finding the check-in that wrote each line, or each key, of a file.
 //!
-//! Lines are handed from a check-in to the first parent that has them, across renames, until they
+//! They are handed from a check-in to the first parent that has them, across renames, until they
 //! reach one whose parents don't.
 
 use std::collections::BTreeMap;
@@ -15,7 +15,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::store::{Rid, Vertex};
-use crate::text::{Style, hunks, is_mergeable, lines, shown_as_text};
+use crate::text::{Document, Key, Style, hunks, is_mergeable, lines, shown_as_text};
 
 const MAX_BLAMED_BYTES: u64 = 128 << 20;
 
@@ -35,13 +35,70 @@ pub struct BlamedLine {
     pub original_line: usize,
 }
 
-/// Lines that still look for their writer: each one's index in some version, and in the blamed one.
-type Lines = Vec<(usize, usize)>;
+/// A key, and where its value came from.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct BlamedKey {
+    /// The key.
+    pub key: Key,
+    /// Its value, as one line like JSON.
+    pub value: String,
+    /// The check-in that gave it that value.
+    pub uuid: ArtifactId,
+    /// The file's path in that check-in.
+    pub path: RepoPath,
+    /// What the key was called there.
+    pub original_key: Key,
+}
 
-struct Blame<'r> {
+/// A file's path and content in some check-in.
+type File = (RepoPath, ArtifactId);
+
+/// What is blamed: a line, by its index, or a key.
+trait Part: Sized {
+    /// Where each of these parts of `new` stands in `old`, if it is there as it is.
+    fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>>;
+}
+
+impl Part for usize {
+    fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
+        let (old, new) =
+            (repo.text(old.1)?.unwrap_or_default(), repo.text(new.1)?.unwrap_or_default());
+        let hunks = hunks(&lines(&old), &lines(&new), Style::Blame);
+        let in_old = |line: usize| match hunks
+            [..hunks.partition_point(|hunk| hunk.new.start <= line)]
+            .last()
+        {
+            Some(hunk) => line.checked_sub(hunk.new.end).map(|past| hunk.old.end + past),
+            None => Some(line),
+        };
+        Ok(parts.iter().map(|&&line| in_old(line)).collect())
+    }
+}
+
+impl Part for Key {
+    fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
+        let read = |(path, id): &File| match Draft::new(repo).document(path, Some(*id)) {
+            Err(error) if matches!(error.code, Code::InvalidSettings | Code::TooLarge) => Ok(None),
+            read => read,
+        };
+        let Some((old, new)): Option<(Document, _)> = read(old)?.zip(read(new)?) else {
+            return Ok(vec![None; parts.len()]);
+        };
+        let origins = new.origins(parts.iter().copied(), &old).into_iter().zip(parts);
+        Ok(origins
+            .map(|(origin, key)| origin.filter(|origin| old.value(origin) == new.value(key)))
+            .collect())
+    }
+}
+
+/// Parts that still look for their writer: each as some version has it, and its number among all.
+type Parts<P> = Vec<(P, usize)>;
+
+struct Blame<'r, P> {
     repo: &'r Repo,
-    /// Newest last, so that a check-in has all its lines before its turn comes.
-    suspects: BTreeMap<(i64, Vertex, RepoPath), (ArtifactId, Lines)>,
+    /// Newest last, so that a check-in has all its parts before its turn comes.
+    suspects: BTreeMap<(i64, Vertex, RepoPath), (ArtifactId, Parts<P>)>,
     touching: HashMap<RepoPath, HashSet<Rid>>,
 }
 
@@ -57,28 +114,64 @@ impl Repo {
             .hint("`cambria log -- PATH` lists the check-ins that changed it")
         })?;
         let texts = lines(&content);
+        let writers = self.writers(checkin, (path.clone(), file), 0..texts.len())?;
+        let blamed = |(at, (uuid, path, there)): (usize, (_, _, usize))| BlamedLine {
+            line: at + 1,
+            text: readable(texts[at]).trim_end_matches(['\r', '\n']).to_owned(),
+            uuid,
+            path,
+            original_line: there + 1,
+        };
+        Ok(writers.into_iter().map(blamed).collect())
+    }
+
+    /// Says where each value at or under `key` came from, in a JSON, TOML or YAML file.
+    pub fn blame_keys(
+        &self,
+        checkin: ArtifactId,
+        path: &RepoPath,
+        key: &Key,
+    ) -> Result<Vec<BlamedKey>> {
+        let file = self.file(checkin, path)?;
+        let document = Draft::new(self).document(path, Some(file))?.ok_or_else(|| {
+            Error::new(
+                Code::NothingToDo,
+                format!("by its name, {path} is no JSON, TOML or YAML file"),
+            )
+            .hint("`cambria blame PATH` goes by lines")
+        })?;
+        if document.value(key).is_none() {
+            return Err(Error::new(Code::NotFound, format!("{path} has no key {key}"))
+                .hint("`cambria blame PATH --key` lists them all"));
+        }
+        let keys = document.leaves(Some(key));
+        let writers = self.writers(checkin, (path.clone(), file), keys.iter().cloned())?;
+        let blamed = |(at, (uuid, path, original_key)): (usize, _)| BlamedKey {
+            key: keys[at].clone(),
+            value: document.value(&keys[at]).unwrap_or_default(),
+            uuid,
+            path,
+            original_key,
+        };
+        Ok(writers.into_iter().map(blamed).collect())
+    }
+
+    /// By each part's number, the check-in that wrote it, and the file's path and the part there.
+    fn writers<P: Part>(
+        &self,
+        checkin: ArtifactId,
+        (path, file): File,
+        parts: impl Iterator<Item = P>,
+    ) -> Result<BTreeMap<usize, (ArtifactId, RepoPath, P)>> {
         let mut blame =
             Blame { repo: self, suspects: BTreeMap::new(), touching: HashMap::default() };
-        blame.hand(
-            self.store.existing_vertex(checkin)?,
-            path.clone(),
-            file,
-            (0..texts.len()).map(|at| (at, at)).collect(),
-        );
-        let mut blamed = Vec::with_capacity(texts.len());
-        while let Some(((_, vertex, path), (file, lines))) = blame.suspects.pop_last() {
-            blamed.extend(blame.pass_on(&vertex, &path, file, lines)?.into_iter().map(
-                |(there, here)| BlamedLine {
-                    line: here + 1,
-                    text: readable(texts[here]).trim_end_matches(['\r', '\n']).to_owned(),
-                    uuid: vertex.id,
-                    path: path.clone(),
-                    original_line: there + 1,
-                },
-            ));
+        blame.hand(self.store.existing_vertex(checkin)?, path, file, parts.zip(0..).collect());
+        let mut writers = BTreeMap::new();
+        while let Some(((_, vertex, path), (file, parts))) = blame.suspects.pop_last() {
+            let written = blame.pass_on(&vertex, &path, file, parts)?.into_iter();
+            writers.extend(written.map(|(part, at)| (at, (vertex.id, path.clone(), part))));
         }
-        blamed.sort_unstable_by_key(|line| line.line);
-        Ok(blamed)
+        Ok(writers)
     }
 
     fn text(&self, file: ArtifactId) -> Result<Option<Bytes>> {
@@ -87,21 +180,21 @@ impl Repo {
     }
 }
 
-impl Blame<'_> {
-    fn hand(&mut self, to: Vertex, path: RepoPath, file: ArtifactId, lines: Lines) {
-        if !lines.is_empty() {
-            self.suspects.entry((to.rank, to, path)).or_insert((file, Vec::new())).1.extend(lines);
+impl<P: Part> Blame<'_, P> {
+    fn hand(&mut self, to: Vertex, path: RepoPath, file: ArtifactId, parts: Parts<P>) {
+        if !parts.is_empty() {
+            self.suspects.entry((to.rank, to, path)).or_insert((file, Vec::new())).1.extend(parts);
         }
     }
 
-    /// Hands lines to the parents that have them, and returns the rest.
+    /// Hands parts to the parents that have them, and returns the rest.
     fn pass_on(
         &mut self,
         vertex: &Vertex,
         path: &RepoPath,
         file: ArtifactId,
-        mut left: Lines,
-    ) -> Result<Lines> {
+        mut left: Parts<P>,
+    ) -> Result<Parts<P>> {
         let parents = self.repo.store.parents(vertex)?;
         if !self.touching.contains_key(path) {
             self.touching
@@ -126,25 +219,18 @@ impl Blame<'_> {
                 }
             }
         }
-        let content = self.repo.text(file)?.unwrap_or_default();
         for (parent, earlier) in parents.into_iter().zip(earlier) {
-            let Some((path, old)) = earlier.filter(|_| !left.is_empty()) else { continue };
-            let hunks = hunks(
-                &lines(&self.repo.text(old)?.unwrap_or_default()),
-                &lines(&content),
-                Style::Blame,
-            );
-            let in_parent = |line: usize| match hunks
-                [..hunks.partition_point(|hunk| hunk.new.start <= line)]
-                .last()
-            {
-                Some(hunk) => line.checked_sub(hunk.new.end).map(|past| hunk.old.end + past),
-                None => Some(line),
-            };
-            let passed =
-                left.iter().filter_map(|&(line, here)| Some((in_parent(line)?, here))).collect();
-            left.retain(|&(line, _)| in_parent(line).is_none());
-            self.hand(parent, path, old, passed);
+            let Some(old) = earlier.filter(|_| !left.is_empty()) else { continue };
+            let parts: Vec<_> = left.iter().map(|(part, _)| part).collect();
+            let (traced, mut passed) =
+                (P::traced(self.repo, &old, &(path.clone(), file), &parts)?, Vec::new());
+            for ((part, at), traced) in std::mem::take(&mut left).into_iter().zip(traced) {
+                match traced {
+                    Some(earlier) => passed.push((earlier, at)),
+                    None => left.push((part, at)),
+                }
+            }
+            self.hand(parent, old.0, old.1, passed);
         }
         Ok(left)
     }
@@ -155,7 +241,7 @@ impl Blame<'_> {
         child: ArtifactId,
         path: &RepoPath,
         is_renamed: bool,
-    ) -> Result<Option<(RepoPath, ArtifactId)>> {
+    ) -> Result<Option<File>> {
         let path = match is_renamed {
             true => self
                 .repo

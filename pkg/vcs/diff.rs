@@ -10,7 +10,7 @@ use super::{Draft, Repo};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
-use crate::text::{Audience, FilePatch, Side};
+use crate::text::{Audience, FilePatch, KeyChange, Side};
 
 /// A patch names a larger file, but doesn't show it.
 const MAX_SHOWN_BYTES: u64 = 128 << 20;
@@ -151,6 +151,17 @@ impl<'r> Diff<'r> {
         let patch_base64 =
             text.as_ref().err().map(|other| BASE64_STANDARD.encode(other.as_bytes()));
         Ok(PathPatch { change: change.clone(), patch: text.ok(), patch_base64 })
+    }
+
+    /// How the keys of a JSON, TOML or YAML file changed; none for any other file.
+    pub fn key_changes(&self, change: &PathChange) -> Result<Option<Vec<KeyChange>>> {
+        if change.old.iter().chain(&change.new).any(|node| !node.mode().is_file()) {
+            return Ok(None);
+        }
+        let read =
+            |path, node: Option<Node>| self.draft.document(path, node.and_then(Node::artifact));
+        let old = read(change.from.as_ref().unwrap_or(&change.path), change.old)?;
+        Ok(old.zip(read(&change.path, change.new)?).map(|(old, new)| old.changes_to(&new)))
     }
 
     /// How many lines a change adds and removes, unless the file is binary.

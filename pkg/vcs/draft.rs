@@ -19,6 +19,7 @@ use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource,
 use crate::os;
 use crate::store::delta::MAX_DEPTH;
 use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks};
+use crate::text::{Document, MAX_KEYED_BYTES, Syntax};
 
 pub struct Draft<'r> {
     pub repo: &'r Repo,
@@ -131,6 +132,17 @@ impl<'r> Draft<'r> {
                 .read(id, most)
                 .inspect(|content| self.recent.borrow_mut().put(id, content.clone()))?,
         }))
+    }
+
+    /// The keys in some content, if `path` says that it has them. No content has none.
+    pub fn document(&self, path: &RepoPath, id: Option<ArtifactId>) -> Result<Option<Document>> {
+        let Some(syntax) = Syntax::of(path.as_bytes()) else { return Ok(None) };
+        let content = id.map_or(Ok(Some(Bytes::new())), |id| self.read(id, MAX_KEYED_BYTES))?;
+        let content = content.ok_or_else(|| {
+            Error::new(Code::TooLarge, format!("{path} is over 16 MiB, too large to read by key"))
+                .hint("look at it by lines")
+        })?;
+        Document::parse(syntax, &content).map(Some).map_err(|error| error.about(path))
     }
 
     pub fn manifest(&self, id: ArtifactId) -> Result<Arc<Manifest>> {

@@ -5,6 +5,7 @@
 mod accept;
 mod blame;
 mod branch;
+mod commands;
 mod diff;
 mod draft;
 mod gate;
@@ -28,7 +29,7 @@ mod tokens;
 mod verify;
 
 pub(crate) use accept::Arrival;
-pub use blame::BlamedLine;
+pub use blame::{BlamedKey, BlamedLine};
 pub(crate) use branch::BranchMove;
 pub use branch::Head;
 pub(crate) use diff::path_changes;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use lru::LruCache;
 
+use super::commands::Commands;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{
@@ -23,6 +24,7 @@ const CACHED_MANIFESTS: NonZero<usize> = NonZero::new(256).unwrap();
 pub struct Repo {
     pub(crate) store: Store,
     pub(crate) reporter: Arc<dyn Reporter>,
+    pub(crate) commands: Commands,
     pages: RefCell<LruCache<ArtifactId, Arc<Page>>>,
     manifests: RefCell<LruCache<ArtifactId, Arc<Manifest>>>,
 }
@@ -32,7 +34,13 @@ impl Repo {
         let (mut pages, mut manifests) = (LruCache::unbounded(), LruCache::unbounded());
         pages.resize(CACHED_PAGES);
         manifests.resize(CACHED_MANIFESTS);
-        Self { store, reporter: Arc::new(Silent), pages: pages.into(), manifests: manifests.into() }
+        Self {
+            store,
+            reporter: Arc::new(Silent),
+            commands: Commands::default(),
+            pages: pages.into(),
+            manifests: manifests.into(),
+        }
     }
 
     /// Opens the repository in this `.cambria` directory.

@@ -11,6 +11,7 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
 use crate::os;
 use crate::report::Reporter;
+use crate::settings::Settings;
 use crate::store::{Store, WorkspaceId};
 use crate::vcs::{FIRST_BRANCH, Repo, Revisions, Standpoint};
 
@@ -75,6 +76,14 @@ impl Place {
         match &mut self {
             Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo.reporter = reporter,
         }
+        self
+    }
+
+    /// Lets the user's own settings name merge drivers and hooks, where the repository's don't.
+    #[must_use]
+    pub fn with_users_settings(mut self, settings: Settings) -> Self {
+        let (Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo)) = &mut self;
+        repo.commands.users_settings = settings;
         self
     }
 

@@ -93,8 +93,10 @@ impl Turn<'_> {
         let (path, file) = (&conflict.path, self.disk.file(conflict.path.as_bytes()));
         let taken = match resolution {
             Resolution::Edited
-                if matches!(conflict.kind, ConflictKind::Content | ConflictKind::AddAdd)
-                    && file.is_file() =>
+                if matches!(
+                    conflict.kind,
+                    ConflictKind::Content | ConflictKind::Key | ConflictKind::AddAdd
+                ) && file.is_file() =>
             {
                 return refuse_markers(pause, path, &os::read_unfollowed(&file).at("read", &file)?)
                     .map(|()| Vec::new());

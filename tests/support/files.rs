@@ -23,6 +23,11 @@ pub fn noise(seed: u64, length: usize) -> Vec<u8> {
     bytes
 }
 
+/// Text as Windows saves it when asked for Unicode.
+pub fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
 pub fn numbered_lines(count: usize) -> String {
     (1..=count).map(|number| format!("line {number}\n")).collect()
 }
@@ -41,6 +46,15 @@ impl Dir {
 
     pub fn has(&self, path: &str) -> bool {
         self.path.join(path).symlink_metadata().is_ok()
+    }
+
+    /// Makes the repository another user's, which only root can. Returns whether it did.
+    pub fn give_away(&self) -> bool {
+        let is_root = rustix::process::geteuid().is_root();
+        if is_root {
+            self.sh("chown -R 65534:65534 .cambria");
+        }
+        is_root
     }
 
     /// Writes `count` files in twenty directories, whose content depends on `version`.

@@ -18,7 +18,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub use api::Api;
-pub use files::{noise, numbered_lines};
+pub use files::{noise, numbered_lines, utf16};
 pub use proxy::{Fault, Proxy};
 pub use server::Served;
 

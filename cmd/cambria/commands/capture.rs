@@ -34,7 +34,9 @@ pub fn describe(conflict: &EarlyConflict) -> String {
     };
     one_line(&format!(
         "{} conflict in {} between {} and {other}",
-        conflict.kind, conflict.path, conflict.changes[0]
+        conflict.kind,
+        place(&conflict.path, &conflict.keys),
+        conflict.changes[0]
     ))
 }
 

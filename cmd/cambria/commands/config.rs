@@ -19,7 +19,7 @@ enum Kind {
 fn kind_of(key: &str) -> Option<Kind> {
     Some(match key {
         "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
-        "queue.speculative" | "queue.timeout" | "queue.batch" => Kind::Number(1),
+        "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch" => Kind::Number(1),
         "queue.retries" => Kind::Number(0),
         "merge.tool"
         | "queue.directory"
@@ -31,6 +31,7 @@ fn kind_of(key: &str) -> Option<Kind> {
         | "user.email"
         | "user.name"
         | "workspace.ignore_file" => Kind::Text,
+        _ if key.starts_with("merge.") && key.ends_with(".driver") => Kind::Text,
         _ => return None,
     })
 }

@@ -111,7 +111,11 @@ impl Run for MergeTree {
             return out.json(&json!({ "conflicts": preview.conflicts, "changes": self.format.describe(&preview.diff)? }));
         }
         preview.conflicts.iter().for_each(|conflict| {
-            cx.notice(format!("{} conflict in {}", conflict.kind, conflict.path))
+            cx.notice(format!(
+                "{} conflict in {}",
+                conflict.kind,
+                place(&conflict.path, &conflict.keys)
+            ))
         });
         out.page(cx.settings()?);
         self.format.show(&preview.diff, out)
@@ -128,7 +132,7 @@ pub fn show_conflicts(conflicts: &[Conflict], out: &mut Output) -> Result<()> {
             format!(" (see {})", others.join(" and "))
         };
         let kind = out.colours.paint(BAD, format!("{:14}", conflict.kind.to_string()));
-        out.line(format_args!("  {kind} {}{others}", conflict.path))?;
+        out.line(format_args!("  {kind} {}{others}", place(&conflict.path, &conflict.keys)))?;
     }
     Ok(())
 }

@@ -49,5 +49,5 @@ mod prelude {
     pub use crate::args::Run;
     pub use crate::context::{Context, range_end};
     pub use crate::output::{BAD, FAINT, GOOD, NAME, Output, UUID};
-    pub use crate::text::{counted, one_line, safe, subject};
+    pub use crate::text::{counted, one_line, place, safe, subject};
 }

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::Command;
 
-use cambria::{Conflict, ConflictKind, Node, Outcome, PathFilter, Resolution};
+use cambria::{Conflict, Node, Outcome, PathFilter, Resolution};
 
 use super::merge::show_conflicts;
 use super::prelude::*;
@@ -77,8 +77,7 @@ fn run_tool(cx: &Context, conflict: &Conflict) -> Result<Outcome> {
     let tool = cx.settings()?.get("merge.tool").ok_or_else(|| {
         Error::new(Code::NotFound, "no merge tool is set").hint(r#"set one, as in `cambria config --global merge.tool 'meld "$LOCAL" "$MERGED" "$REMOTE"'`"#)
     })?;
-    if !matches!(conflict.kind, ConflictKind::Content | ConflictKind::AddAdd | ConflictKind::Binary)
-    {
+    if !conflict.kind.is_in_content() {
         return Err(Error::new(Code::Conflict, format!("{path} has a {} conflict, which a tool can't settle", conflict.kind))
             .hint("take a side with --ours or --theirs, or arrange the files and run `cambria resolve PATH`"));
     }

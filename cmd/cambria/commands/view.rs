@@ -191,7 +191,9 @@ fn conflicts(snapshot: &Snapshot) -> impl Iterator<Item = String> {
     snapshot.conflicts.iter().map(|conflict| {
         one_line(&format!(
             "{} conflict in {}, from {}",
-            conflict.kind, conflict.path, conflict.change
+            conflict.kind,
+            place(&conflict.path, &conflict.keys),
+            conflict.change
         ))
     })
 }

@@ -93,12 +93,7 @@ impl Document {
         changes
     }
 
-    /// Where `key` was in an earlier version, through renames and shifts in lists, if it was there.
-    pub fn origin(&self, key: &Key, earlier: &Self) -> Option<Key> {
-        self.origins([key], earlier).pop()?
-    }
-
-    /// The [origin](Self::origin) of each of `keys`, in far less time than asking one by one.
+    /// Where each of `keys` was in an earlier version, through renames and shifts in lists.
     pub fn origins<'a>(
         &self,
         keys: impl IntoIterator<Item = &'a Key>,

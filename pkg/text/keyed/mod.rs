@@ -22,6 +22,9 @@ pub use key::Key;
 pub use merge::{KeyedMerge, merge_by_key};
 pub use read::Syntax;
 
+/// A larger file isn't read by key, which takes many times its size in memory.
+pub const MAX_KEYED_BYTES: u64 = 16 << 20;
+
 /// What both sides have, or else what the only side that changed it has.
 fn pick<T: PartialEq>(base: Option<T>, ours: T, theirs: T) -> Option<T> {
     if ours == theirs || base.as_ref() == Some(&theirs) {

@@ -33,7 +33,15 @@ impl Merger<'_> {
             let base = self.conflicts.get(&path).and_then(|conflict| conflict.base);
             self.conflicts.insert(
                 path.clone(),
-                Conflict { path, kind: ConflictKind::FileDirectory, base, ours, theirs, written },
+                Conflict {
+                    path,
+                    kind: ConflictKind::FileDirectory,
+                    keys: Vec::new(),
+                    base,
+                    ours,
+                    theirs,
+                    written,
+                },
             );
         }
         Ok(())

@@ -5,8 +5,10 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::error::some_of;
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, FileChange, Node, RepoPath};
+use crate::text::Key;
 
 /// The way in which two sides disagree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -15,6 +17,9 @@ pub enum ConflictKind {
     /// They edited the same lines. The file has markers.
     #[serde(rename = "content")]
     Content,
+    /// They changed the same keys of a JSON, TOML or YAML file in different ways. It has markers.
+    #[serde(rename = "key")]
+    Key,
     /// Each added a file at this path. If both are text, it has markers.
     #[serde(rename = "add/add")]
     AddAdd,
@@ -35,6 +40,13 @@ pub enum ConflictKind {
     Binary,
 }
 
+impl ConflictKind {
+    /// Whether the sides disagree on the content of one file, which editing it can settle.
+    pub fn is_in_content(self) -> bool {
+        matches!(self, Self::Content | Self::Key | Self::AddAdd | Self::Binary)
+    }
+}
+
 impl fmt::Display for ConflictKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(f)
@@ -49,6 +61,9 @@ pub struct Conflict {
     pub path: RepoPath,
     /// What kind it is.
     pub kind: ConflictKind,
+    /// In a JSON, TOML or YAML file, the keys that the sides disagree on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keys: Vec<Key>,
     /// What both sides started from.
     pub base: Option<Node>,
     /// The files that taking our side gives.
@@ -60,6 +75,14 @@ pub struct Conflict {
 }
 
 impl Conflict {
+    /// Its path, with its keys if it has any, for a message.
+    pub(crate) fn place(&self) -> String {
+        match self.keys.is_empty() {
+            true => self.path.to_string(),
+            false => format!("{} (at {})", self.path, some_of(&self.keys)),
+        }
+    }
+
     /// The content that resolving it may need.
     pub(crate) fn artifacts(&self) -> impl Iterator<Item = ArtifactId> {
         let sides = self.ours.iter().chain(&self.theirs).map(|entry| entry.node);

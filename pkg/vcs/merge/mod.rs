@@ -4,12 +4,16 @@
 mod bases;
 mod clash;
 mod conflict;
+mod content;
+mod driver;
 mod file;
+mod rules;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 
+use self::rules::Rules;
 use super::renames::find_renames;
 use super::{Diff, Draft, Repo};
 use crate::error::Result;
@@ -57,6 +61,7 @@ impl Side {
 struct Merger<'a> {
     draft: &'a Draft<'a>,
     names: [&'a str; 2],
+    rules: Rules<'a>,
     /// What the result has at each path that may differ from ours.
     result: BTreeMap<RepoPath, Option<Node>>,
     conflicts: BTreeMap<RepoPath, Conflict>,
@@ -78,8 +83,13 @@ impl Draft<'_> {
         }
         let (by_us, by_them) = (base.changes_to(self, ours)?, base.changes_to(self, theirs)?);
         let mut sides = [Side::new(self, &by_us, &by_them)?, Side::new(self, &by_them, &by_us)?];
-        let mut merger =
-            Merger { draft: self, names, result: BTreeMap::new(), conflicts: BTreeMap::new() };
+        let mut merger = Merger {
+            draft: self,
+            names,
+            rules: Rules::new(self, [base, ours, theirs]),
+            result: BTreeMap::new(),
+            conflicts: BTreeMap::new(),
+        };
         merger.follow_renames(&mut sides)?;
         let [us, them] = sides;
         for (path, change) in them.changes {
@@ -121,7 +131,7 @@ impl Merger<'_> {
                     Some(_) => self.merge_at(&moved.path, Some(old), versions)?,
                     None => self.conflict_at(
                         &moved.path,
-                        ConflictKind::ModifyDelete,
+                        ConflictKind::ModifyDelete.into(),
                         Some(old),
                         versions,
                         Some(moved.node),
@@ -143,8 +153,10 @@ impl Merger<'_> {
         let written = vec![ours.path.clone(), theirs.path.clone()];
         let (kind, ours, theirs) =
             (ConflictKind::RenameRename, vec![ours.clone()], vec![theirs.clone()]);
-        self.conflicts
-            .insert(path.clone(), Conflict { path, kind, base: Some(base), ours, theirs, written });
+        self.conflicts.insert(
+            path.clone(),
+            Conflict { path, kind, keys: Vec::new(), base: Some(base), ours, theirs, written },
+        );
     }
 }
 

@@ -113,6 +113,7 @@ fn changes_tell_added_removed_changed_and_renamed_keys() {
 fn an_origin_follows_renames_and_shifts() {
     let old = parse(Yaml, "a: {x: 5}\ns: [{name: t, run: a}]\n");
     let new = parse(Yaml, "b: {x: 5}\ns: [{name: u}, {name: t, run: b}]\n");
-    let origins = ["b.x", "s[1].run", "s[0].name", "nowhere"].map(|at| new.origin(&key(at), &old));
+    let origins = ["b.x", "s[1].run", "s[0].name", "nowhere"]
+        .map(|at| new.origins([&key(at)], &old).remove(0));
     assert_eq!(origins, [Some(key("a.x")), Some(key("s[0].run")), None, None]);
 }

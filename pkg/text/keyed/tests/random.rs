@@ -130,7 +130,7 @@ fn no_damage_to_a_file_causes_a_panic() {
         {
             let is_same = old.value(&Key::default()) == new.value(&Key::default());
             assert_eq!(old.changes_to(&new).is_empty(), is_same);
-            for origin in new.leaves(None).iter().filter_map(|key| new.origin(key, &old)) {
+            for origin in new.origins(&new.leaves(None), &old).into_iter().flatten() {
                 assert!(old.value(&origin).is_some());
             }
         }
