@@ -75,7 +75,7 @@ pub use vcs::{
     Revisions, Search, Tag, Verdict,
 };
 pub use workspace::{
-    Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewCheckin, NewMerge,
-    Outcome, PickOptions, Place, Resolution, Stash, Status, Trial, Undone, Workspace,
-    WorkspaceOptions,
+    Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,
+    NewCheckin, NewMerge, Outcome, PickOptions, Place, Resolution, Stash, Status, Trial, Undone,
+    Workspace, WorkspaceOptions,
 };

@@ -1,6 +1,7 @@
 //! Tests of the built program, linked as one binary because linking is slow.
 
 mod api;
+mod archive;
 mod bisect;
 mod blame;
 mod branches;
@@ -21,6 +22,7 @@ mod mcp;
 mod merge;
 mod merge_rules;
 mod oplog;
+mod partial;
 mod queue;
 mod replay;
 mod scan;

@@ -57,6 +57,7 @@ commands! {
     Ls(files::Ls),
     Cat(files::Cat),
     Grep(grep::Grep),
+    Archive(archive::Archive),
     Artifact(files::Artifact),
     Heads(heads::Heads),
     Add(track::Add),

@@ -94,6 +94,9 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
         "mergetool" => "`cambria resolve --tool --all` runs the merge tool",
         "blame" => "the file comes first, as in `cambria blame PATH --rev REV`",
         "worktree" => "`cambria checkout REV DIR` makes a further workspace",
+        "sparse-checkout" => {
+            "`cambria workspace narrow PATH...` keeps only those, and `cambria workspace widen PATH...` adds more"
+        }
         "fsck" => "`cambria verify` checks the repository",
         "clean" => {
             "`cambria checkout --force @` removes all that isn't checked in or ignored, and `cambria undo` brings it back"

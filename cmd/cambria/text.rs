@@ -45,14 +45,18 @@ pub fn subject(message: &str) -> String {
     one_line(message.trim_start().lines().next().unwrap_or_default())
 }
 
+/// The first few of `things`: `a, b, c and 17 more`.
+pub fn listed(things: &[impl ToString]) -> String {
+    let shown: Vec<_> = things.iter().take(5).map(ToString::to_string).collect();
+    match things.len() - shown.len() {
+        0 => one_line(&shown.join(", ")),
+        more => one_line(&format!("{} and {more} more", shown.join(", "))),
+    }
+}
+
 /// A conflict's path, with its first keys if it has any.
 pub fn place(path: &RepoPath, keys: &[Key]) -> String {
-    let shown: Vec<_> = keys.iter().take(5).map(Key::to_string).collect();
-    match keys.len() {
-        0 => path.to_string(),
-        1..=5 => one_line(&format!("{path} at {}", shown.join(", "))),
-        all => one_line(&format!("{path} at {} and {} more", shown.join(", "), all - 5)),
-    }
+    if keys.is_empty() { path.to_string() } else { format!("{path} at {}", listed(keys)) }
 }
 
 /// `1 file`, or `2 files`.

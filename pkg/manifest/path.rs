@@ -168,6 +168,15 @@ impl PathFilter {
             })
     }
 
+    /// What both take in, if that is anything.
+    pub(crate) fn overlap(&self, other: &Self) -> Option<Self> {
+        let inner = |one: &Self, outer: &Self| {
+            Vec::from_iter(one.0.iter().filter(|path| outer.matches(&path.0)).cloned())
+        };
+        let both: Self = [inner(self, other), inner(other, self)].into_iter().flatten().collect();
+        (!both.is_everything() || self.is_everything() && other.is_everything()).then_some(both)
+    }
+
     /// Whether anything in `directory` can match.
     pub(crate) fn enters(&self, directory: &[u8]) -> bool {
         let is_before_inside = |chosen: &RepoPath| chosen.0.iter().lt(directory.iter().chain(b"/"));

@@ -131,6 +131,22 @@ impl Tree {
         Ok(self.diff(pages, new)?.files)
     }
 
+    /// Those of them that `filter` takes in.
+    pub fn changes_within(
+        &self,
+        pages: &impl PageSource,
+        new: &Self,
+        filter: &PathFilter,
+    ) -> Result<Vec<FileChange>> {
+        if self.is_empty() {
+            let addition = |Entry { path, node }| FileChange { path, old: None, new: Some(node) };
+            return Ok(new.entries(pages, filter)?.into_iter().map(addition).collect());
+        }
+        let mut changes = self.changes_to(pages, new)?;
+        changes.retain(|change| filter.matches(change.path.as_bytes()));
+        Ok(changes)
+    }
+
     pub fn diff(&self, pages: &impl PageSource, new: &Self) -> Result<TreeDiff> {
         let mut diff = TreeDiff::default();
         let (mut old, mut new) = (Cursor::new(self), Cursor::new(new));

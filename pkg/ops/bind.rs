@@ -12,7 +12,7 @@ use super::lifecycle::NewChange;
 use super::snapshot::Snapshot;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::Stamp;
+use crate::manifest::{PathFilter, Stamp};
 use crate::store::Tx;
 use crate::vcs::Conflict;
 use crate::workspace::{
@@ -171,41 +171,54 @@ impl Place {
     fn workspace_at(
         &self,
         directory: &Path,
+        paths: &PathFilter,
         branch: Option<String>,
         base: Option<ArtifactId>,
     ) -> Result<Self> {
         let current = self.branch()?;
-        Ok(self.add_workspace_at(branch.unwrap_or(current), base, directory)?.0)
+        Ok(self.add_workspace_at(branch.unwrap_or(current), base, directory, paths)?.0)
     }
 
-    /// Makes a change, and a new workspace in `directory` that is bound to it.
+    /// Makes a change, and a new workspace in `directory` that holds `paths` and is bound to it.
     pub fn new_change_in(
         &self,
         directory: &Path,
+        paths: &PathFilter,
         request: &NewChange,
         stamp: &Stamp,
     ) -> Result<Change> {
         let branch = self.branch()?;
         let record = self.repo().draft_change(request, &branch, None, stamp)?;
-        self.workspace_at(directory, Some(record.target()), self.repo().base_for(&record)?)?
+        self.workspace_at(directory, paths, Some(record.target()), self.repo().base_for(&record)?)?
             .workspace()?
             .new_change(request, stamp)
     }
 
-    /// Makes a new workspace in `directory` that is bound to a change, with its edits.
-    pub fn switch_change_in(&self, directory: &Path, id: &str, stamp: &Stamp) -> Result<Change> {
+    /// Makes a new workspace in `directory` that holds `paths`, and is bound to a change.
+    pub fn switch_change_in(
+        &self,
+        directory: &Path,
+        paths: &PathFilter,
+        id: &str,
+        stamp: &Stamp,
+    ) -> Result<Change> {
         let record = self.repo().change_record(id)?;
         record.refuse_closed()?;
-        self.workspace_at(directory, Some(record.target()), self.repo().work_of(&record)?.base)?
-            .workspace()?
-            .switch_change(id, stamp)
+        self.workspace_at(
+            directory,
+            paths,
+            Some(record.target()),
+            self.repo().work_of(&record)?.base,
+        )?
+        .workspace()?
+        .switch_change(id, stamp)
     }
 
     /// Makes a new workspace in `directory` with a view's files.
     pub fn checkout_view_in(&self, directory: &Path, name: &str) -> Result<Snapshot> {
         let view = self.repo().view(name)?;
         let snapshot = self.repo().snapshot(&view)?;
-        self.workspace_at(directory, view.base.branch, Some(snapshot.uuid))?
+        self.workspace_at(directory, &PathFilter::default(), view.base.branch, Some(snapshot.uuid))?
             .workspace()?
             .checkout_view(name)
     }

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use super::capture::Trigger;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::Stamp;
+use crate::manifest::{RepoPath, Stamp};
 use crate::store::WorkspaceId;
 use crate::vcs::Repo;
 use crate::workspace::{DOT_CAMBRIA, Place, Purpose, Stashed, State};
@@ -32,6 +32,8 @@ pub struct WorkspaceInfo {
     pub change: Option<String>,
     /// The view that it stands on.
     pub view: Option<String>,
+    /// The paths that it holds, if it is partial.
+    pub paths: Vec<RepoPath>,
 }
 
 fn lossy<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
@@ -72,6 +74,7 @@ impl Repo {
                 base,
                 change: binding.change,
                 view: binding.view,
+                paths: notes.part.paths,
             })
         };
         self.store.snapshot(|| self.store.workspace_ids()?.into_iter().map(describe).collect())

@@ -98,8 +98,7 @@ impl Repo {
         new: ArtifactId,
         paths: &PathFilter,
     ) -> Result<Diff<'_>> {
-        let mut changes = self.tree(old)?.changes_to(self, &self.tree(Some(new))?)?;
-        changes.retain(|change| paths.matches(change.path.as_bytes()));
+        let changes = self.tree(old)?.changes_within(self, &self.tree(Some(new))?, paths)?;
         let draft = Draft::new(self);
         draft.know_renames(&self.manifest(new)?.details);
         Diff::new(draft, &changes)

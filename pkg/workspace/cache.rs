@@ -1,4 +1,4 @@
-//! The stat cache: the base's whole file list in one file, with how each file last looked.
+//! The stat cache: the base's file list in one file, with how each file last looked.
 //!
 //! It spares a scan from reading pages or content. It is only a cache: one that is damaged, or that
 //! describes an earlier base, is made again or patched from the repository.
@@ -13,10 +13,10 @@ use foldhash::HashMap;
 use super::disk::Stat;
 use crate::error::Result;
 use crate::hash::{ArtifactId, GitId};
-use crate::manifest::{Node, RepoPath};
+use crate::manifest::{Node, PathFilter, RepoPath};
 use crate::vcs::Repo;
 
-const MAGIC: &[u8; 8] = b"cambria1";
+const MAGIC: &[u8; 8] = b"cambria2";
 /// About how many entries can be saved in the time that reading one small file again takes.
 const ENTRIES_PER_READ: u64 = 200;
 
@@ -33,6 +33,8 @@ pub struct Tracked {
 pub struct StatCache {
     file: PathBuf,
     base: Option<ArtifactId>,
+    /// A checksum of the paths that it is limited to.
+    limits: u32,
     names: Vec<u8>,
     pub entries: Vec<Tracked>,
     /// While one of these directories has this stat, it holds the base's names and no others.
@@ -42,14 +44,19 @@ pub struct StatCache {
 }
 
 impl StatCache {
-    pub fn load(file: PathBuf, repo: &Repo, base: Option<ArtifactId>) -> Result<Self> {
+    pub fn load(
+        file: PathBuf,
+        repo: &Repo,
+        base: Option<ArtifactId>,
+        held: &PathFilter,
+    ) -> Result<Self> {
         let saved = fs::read(&file).ok().and_then(Self::parse);
         let saved = saved.filter(|saved| saved.base == base || repo.tree(saved.base).is_ok());
         let mut cache = Self { file, ..saved.unwrap_or_default() };
-        if cache.move_to(repo, base).is_err() {
+        if cache.move_to(repo, base, held).is_err() {
             // gc may have taken the pages of the base that it was saved for.
             cache = Self { file: cache.file, ..Self::default() };
-            cache.move_to(repo, base)?;
+            cache.move_to(repo, base, held)?;
         }
         Ok(cache)
     }
@@ -76,12 +83,32 @@ impl StatCache {
         Some(&self.entries[self.position(path).ok()?])
     }
 
-    /// Makes it list another check-in. Files that the two share keep their stats.
-    pub fn move_to(&mut self, repo: &Repo, base: Option<ArtifactId>) -> Result<()> {
+    /// Makes it list another check-in, or other paths. Files that stay keep their stats.
+    pub fn move_to(
+        &mut self,
+        repo: &Repo,
+        base: Option<ArtifactId>,
+        held: &PathFilter,
+    ) -> Result<()> {
+        let limits =
+            crc32fast::hash(&bstr::join("\0", held.chosen().iter().map(RepoPath::as_bytes)));
+        if limits != self.limits {
+            let old = std::mem::replace(
+                self,
+                Self { file: self.file.clone(), limits, ..Self::default() },
+            );
+            self.move_to(repo, base, held)?;
+            for at in 0..self.entries.len() {
+                let known = old.get(self.path(&self.entries[at]));
+                self.entries[at].stat = known
+                    .filter(|known| known.node == self.entries[at].node)
+                    .and_then(|known| known.stat);
+            }
+        }
         if base == self.base {
             return Ok(());
         }
-        let changes = repo.tree(self.base)?.changes_to(repo, &repo.tree(base)?)?;
+        let changes = repo.tree(self.base)?.changes_within(repo, &repo.tree(base)?, held)?;
         let mut shifts = Vec::new();
         for change in &changes {
             match (self.position(change.path.as_bytes()), change.new) {
@@ -153,6 +180,7 @@ impl StatCache {
         let mut out = Vec::with_capacity(self.entries.len() * 112);
         out.extend(MAGIC);
         out.extend(self.base.as_ref().map_or(&[0; 32], ArtifactId::as_bytes));
+        out.extend(self.limits.to_le_bytes());
         out.extend((self.exact.len() as u32).to_le_bytes());
         for (directory, stat) in &self.exact {
             write_stat(stat, &mut out);
@@ -185,7 +213,7 @@ impl StatCache {
             return None;
         }
         let base = Some(take::<32>(&mut rest)?).filter(|id| *id != [0; 32]).map(ArtifactId::from);
-        let mut exact = HashMap::default();
+        let (limits, mut exact) = (u32::from_le_bytes(take(&mut rest)?), HashMap::default());
         for _ in 0..u32::from_le_bytes(take(&mut rest)?) {
             let (stat, length) = (read_stat(&mut rest)?, u16::from_le_bytes(take(&mut rest)?));
             exact.insert(rest.split_off(..usize::from(length))?.to_vec(), stat);
@@ -207,7 +235,7 @@ impl StatCache {
             rest.split_off(..usize::from(name_length))?;
             entries.push(Tracked { name: start..start + u32::from(name_length), node, stat });
         }
-        Some(Self { base, names: bytes, entries, exact, ..Self::default() })
+        Some(Self { base, limits, names: bytes, entries, exact, ..Self::default() })
     }
 }
 

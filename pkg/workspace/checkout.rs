@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::locate::{is_vacant, make_dot_cambria, write_pointer};
+use super::part::Part;
 use super::plan::{InTheWay, Plan};
 use super::state::{Rewriting, State};
 use super::turn::{Purpose, Turn};
@@ -135,10 +136,19 @@ impl Workspace {
     }
 
     /// Gives a workspace that has no base yet its files. This is no step: nothing came before it.
-    pub(crate) fn populate(&self, branch: String, base: Option<ArtifactId>) -> Result<CheckedOut> {
+    pub(crate) fn populate(
+        &self,
+        branch: String,
+        base: Option<ArtifactId>,
+        paths: &PathFilter,
+    ) -> Result<CheckedOut> {
         let mut turn = self.turn(Purpose::Store)?;
-        let changes = turn.changes_to(base)?;
-        if turn.state.base.is_none() {
+        let is_empty = turn.state.base.is_none();
+        if is_empty {
+            turn.state.notes.part = Part::of(paths);
+        }
+        let changes = turn.held_files(base)?;
+        if is_empty {
             turn.refuse_folded_clashes(&changes)?;
             turn.state = State { branch, base, ..turn.state.clone() };
             let rewriting = Rewriting { from: None, to: base };
@@ -151,6 +161,7 @@ impl Workspace {
                 return Err(error);
             }
         }
+        turn.notice_empty_paths()?;
         Ok(CheckedOut { files: changes.len(), ..CheckedOut::new(&turn.state, &Plan::default()) })
     }
 }
@@ -198,11 +209,17 @@ impl Turn<'_> {
 }
 
 impl Place {
-    /// Makes a further workspace of this repository in `directory`, which is new or empty.
-    pub fn add_workspace(&self, rev: &str, directory: &Path) -> Result<CheckedOut> {
+    /// Makes a further workspace of this repository in `directory`, which is new or empty. It
+    /// holds only `paths`.
+    pub fn add_workspace(
+        &self,
+        rev: &str,
+        directory: &Path,
+        paths: &PathFilter,
+    ) -> Result<CheckedOut> {
         let current = self.branch()?;
         let (branch, base) = destination(&self.revisions()?, rev, &current)?;
-        Ok(self.add_workspace_at(branch, base, directory)?.1)
+        Ok(self.add_workspace_at(branch, base, directory, paths)?.1)
     }
 
     pub(crate) fn add_workspace_at(
@@ -210,6 +227,7 @@ impl Place {
         branch: String,
         base: Option<ArtifactId>,
         directory: &Path,
+        paths: &PathFilter,
     ) -> Result<(Self, CheckedOut)> {
         let repo = self.repo();
         if !is_vacant(directory)? && !self.is_unfinished(directory)? {
@@ -228,11 +246,13 @@ impl Place {
                 repo,
             )?;
         }
-        let mut new = Self::open(directory)?.reporting_to(Arc::clone(&repo.reporter));
+        let mut new = Self::open(directory)?
+            .reporting_to(Arc::clone(&repo.reporter))
+            .with_users_settings(repo.commands.users_settings.clone());
         if let (Self::Workspace(new), Ok(this)) = (&mut new, self.workspace()) {
             new.options = this.options.clone();
         }
-        let done = new.workspace()?.populate(branch, base)?;
+        let done = new.workspace()?.populate(branch, base, paths)?;
         Ok((new, done))
     }
 

@@ -15,7 +15,7 @@ use crate::os;
 use crate::text::decode_text;
 
 /// The later one has the last word.
-const IGNORE_FILES: [&str; 2] = [".gitignore", ".cambriaignore"];
+pub const IGNORE_FILES: [&str; 2] = [".gitignore", ".cambriaignore"];
 
 pub fn is_ignore_file(path: &RepoPath) -> bool {
     IGNORE_FILES.iter().any(|name| name.as_bytes() == path.name())

@@ -50,6 +50,7 @@ impl Workspace {
         let mut turn = self.turn(Purpose::Store)?;
         let (mut next, mut needed) = (turn.state.clone(), Vec::new());
         for path in paths {
+            next.notes.part.refuse_outside(path)?;
             let marks = &mut next.notes.marks;
             let before = marks.clone();
             let found = Found::at(&turn.disk.file(path.as_bytes()))?;
@@ -78,6 +79,7 @@ impl Workspace {
         let mut next = turn.state.clone();
         let marks = &mut next.notes.marks;
         for path in paths {
+            next.notes.part.refuse_outside(path)?;
             let tracked = self
                 .repo
                 .tree(next.base)?

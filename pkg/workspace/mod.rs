@@ -5,6 +5,7 @@
 //! Files and database can't change together, so a step notes its intent first, and the next command
 //! finishes one that was cut short.
 
+mod archive;
 mod binding;
 mod bisect;
 mod branches;
@@ -19,6 +20,7 @@ mod locate;
 mod marks;
 mod merge;
 mod monitor;
+mod part;
 mod pause;
 mod place;
 mod plan;
@@ -42,6 +44,7 @@ use std::path::{Path, PathBuf};
 use crate::error::Result;
 use crate::store::WorkspaceId;
 use crate::vcs::{Repo, Revisions, Standpoint};
+pub use archive::{Archived, NewArchive};
 pub(crate) use binding::TakenIn;
 pub use bisect::{Bisected, Trial};
 pub use branches::BranchAction;

@@ -57,6 +57,7 @@ struct Memo {
     moment: Moment,
     base: Option<ArtifactId>,
     marks: Marks,
+    paths: Vec<RepoPath>,
     outer_rules: Vec<Option<Stat>>,
     suspects: Vec<RepoPath>,
 }
@@ -108,7 +109,10 @@ impl Turn<'_> {
         let stat = |file: &PathBuf| Some(Found::at(&file.canonicalize().ok()?).ok()?.file()?.stat);
         let (marks, outer_rules) =
             (self.marks(), self.rules().general.iter().map(stat).collect::<Vec<_>>());
-        let memo = memo.filter(|memo| memo.marks == marks && memo.outer_rules == outer_rules);
+        let paths = self.state.notes.part.paths.clone();
+        let memo = memo.filter(|memo| {
+            memo.marks == marks && memo.paths == paths && memo.outer_rules == outer_rules
+        });
         let scan =
             match memo.zip(answer.changed).and_then(|(memo, changed)| self.doubtful(memo, changed))
             {
@@ -124,7 +128,14 @@ impl Turn<'_> {
             let suspects = scan.suspects.iter().map(|suspect| suspect.path.clone()).collect();
             post(
                 &memo_file,
-                &Memo { moment: answer.now, base: self.state.base, marks, outer_rules, suspects },
+                &Memo {
+                    moment: answer.now,
+                    base: self.state.base,
+                    marks,
+                    paths,
+                    outer_rules,
+                    suspects,
+                },
             );
         }
         Ok(Some(scan))

@@ -241,7 +241,7 @@ impl Turn<'_> {
             .into_iter()
             .map(|edit| edit.path)
             .collect();
-        plan.rewrites.iter().for_each(|rewrite| _ = paths.remove(&rewrite.change.path));
+        plan.changes().for_each(|change| _ = paths.remove(&change.path));
         Ok(paths)
     }
 
@@ -272,7 +272,14 @@ impl Turn<'_> {
             action,
             hint: "check them in, or run `cambria stash`, then try again",
         };
-        self.plan(self.rewriting(from, &merged.tree, &contested(merged))?, policy)
+        let (contested, held) = (contested(merged), self.state.notes.part.held());
+        let plan = self.plan(self.rewriting(from, &merged.tree, &contested)?, policy)?;
+        let unseen: Vec<_> =
+            contested.iter().filter(|path| !held.matches(path.as_bytes())).collect();
+        if !unseen.is_empty() {
+            self.repo.notice(format!("this workspace doesn't hold {}; to edit a conflict there, run `cambria workspace widen PATH`", some_of(unseen)));
+        }
+        Ok(plan)
     }
 
     pub fn pause(

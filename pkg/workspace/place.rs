@@ -21,7 +21,7 @@ use crate::os;
 use crate::vcs::Repo;
 
 /// The longest target that a symlink can have.
-const MAX_TARGET_BYTES: u64 = 4095;
+pub(super) const MAX_TARGET_BYTES: u64 = 4095;
 
 /// How long a program that had a file open when it was replaced is given to write to it.
 const WRITERS_GRACE: std::time::Duration = std::time::Duration::from_millis(100);

@@ -39,13 +39,49 @@ pub struct Rewrite {
 pub struct Plan {
     /// Sorted by path.
     pub rewrites: Vec<Rewrite>,
-    /// Work that was in the way.
+    /// Changes to paths that a partial workspace doesn't hold.
+    pub outside: Vec<FileChange>,
+    /// Work that was in the way, sorted.
     pub displaced: Vec<RepoPath>,
+}
+
+impl Plan {
+    pub fn changes(&self) -> impl Iterator<Item = &FileChange> {
+        self.rewrites.iter().map(|rewrite| &rewrite.change).chain(&self.outside)
+    }
+
+    /// Whether to make a change at a path that has `held`, which is noted if it is in the way.
+    pub fn admits(&mut self, change: &FileChange, held: Option<Node>, policy: InTheWay) -> bool {
+        if held == change.new {
+            return false;
+        }
+        let is_in_the_way = held.is_some() && held != change.old;
+        self.displaced.extend(is_in_the_way.then(|| change.path.clone()));
+        !(is_in_the_way && matches!(policy, InTheWay::Keep))
+    }
 }
 
 impl Turn<'_> {
     /// Plans to make each path of `changes` hold its new node, expecting to find its old one.
-    pub fn plan(&self, changes: Vec<FileChange>, policy: InTheWay) -> Result<Plan> {
+    pub fn plan(&self, mut changes: Vec<FileChange>, policy: InTheWay) -> Result<Plan> {
+        let (held, mut plan) = (self.state.notes.part.held(), Plan::default());
+        let outside =
+            changes.extract_if(.., |change| !held.matches(change.path.as_bytes())).collect();
+        self.plan_outside(outside, policy, &mut plan)?;
+        self.add_rewrites(changes, policy, plan)
+    }
+
+    /// Likewise, on the disk, whichever paths the workspace holds now.
+    pub fn plan_on_disk(&self, changes: Vec<FileChange>, policy: InTheWay) -> Result<Plan> {
+        self.add_rewrites(changes, policy, Plan::default())
+    }
+
+    fn add_rewrites(
+        &self,
+        changes: Vec<FileChange>,
+        policy: InTheWay,
+        mut plan: Plan,
+    ) -> Result<Plan> {
         self.refuse_folded_clashes(&changes)?;
         let mut sites = self.survey(changes)?;
         let is_cached = |(change, found): &(FileChange, Found)| {
@@ -66,23 +102,18 @@ impl Turn<'_> {
         let nodes = self.identify(&unread.iter().map(suspect).collect::<Vec<_>>(), purpose)?;
         unread.into_iter().zip(nodes).for_each(|(at, node)| held[at] = node);
 
-        let mut plan = Plan::default();
         for ((change, found), held) in sites.drain(..).zip(held) {
             let is_link =
                 |node: &Node| found == Found::Directory && matches!(node, Node::Submodule(_));
             let held = held.or(change.old.filter(is_link));
-            if held == change.new {
-                continue;
+            if plan.admits(&change, held, policy) {
+                plan.rewrites.push(Rewrite {
+                    change: FileChange { old: held, ..change },
+                    seen: found.file(),
+                });
             }
-            if held.is_some() && held != change.old {
-                plan.displaced.push(change.path.clone());
-                if matches!(policy, InTheWay::Keep) {
-                    continue;
-                }
-            }
-            plan.rewrites
-                .push(Rewrite { change: FileChange { old: held, ..change }, seen: found.file() });
         }
+        plan.displaced.sort_unstable();
         match policy {
             InTheWay::Refuse { action, hint } if !plan.displaced.is_empty() => {
                 let message =

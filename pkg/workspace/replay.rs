@@ -221,9 +221,7 @@ impl Turn<'_> {
         if next.notes.pause.is_none() && !run.replay.options.no_commit {
             run.origin.bystanders = self.bystanders(&plan)?;
         }
-        run.origin
-            .bystanders
-            .retain(|path| !plan.rewrites.iter().any(|rewrite| rewrite.change.path == *path));
+        run.origin.bystanders.retain(|path| !plan.changes().any(|change| change.path == *path));
         let contested = next.notes.pause.take().map(|pause| pause.contested).unwrap_or_default();
         let pause =
             self.pause(&run.command, Sequel::Replay(run.replay), merged, our_name, run.origin);

@@ -91,6 +91,9 @@ impl Turn<'_> {
         resolution: &Resolution,
     ) -> Result<Vec<FileChange>> {
         let (path, file) = (&conflict.path, self.disk.file(conflict.path.as_bytes()));
+        if *resolution == Resolution::Edited && conflict.kind.is_in_content() {
+            self.state.notes.part.refuse_outside(path)?;
+        }
         let taken = match resolution {
             Resolution::Edited
                 if matches!(

@@ -78,7 +78,7 @@ impl Scratch {
             }
         }
         let mut cache = cache;
-        cache.move_to(repo, Some(checkin))?;
+        cache.move_to(repo, Some(checkin), &PathFilter::default())?;
         let mut wrong = Vec::new();
         for _ in 0..MOST_PASSES {
             wrong = self.mend(repo, &mut cache)?;

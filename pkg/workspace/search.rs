@@ -14,9 +14,13 @@ use crate::store::MAX_WHOLE_BYTES;
 use crate::vcs::{Hit, Search, Sink};
 
 impl Workspace {
-    /// Searches the tracked files, with their edits.
+    /// Searches the tracked files that it holds, with their edits.
     pub fn search(&self, search: &Search, sink: Sink) -> Result<()> {
         let (pattern, mut turn) = (search.compile()?, self.turn(Purpose::Look)?);
+        let Some(paths) = search.paths.overlap(&turn.state.notes.part.held()) else {
+            return Ok(());
+        };
+        let search = &Search { paths, ..search.clone() };
         let (suspects, base) = (turn.all_suspects(&search.paths)?, turn.state.base);
         drop(turn);
         let mut edited = VecDeque::new();

@@ -6,10 +6,12 @@ use serde::{Deserialize, Serialize};
 use super::binding::Binding;
 use super::bisect::Bisection;
 use super::marks::Marks;
+use super::part::Part;
 use super::pause::{Pause, Sequel};
 use super::stash::Stashed;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
+use crate::manifest::Node;
 use crate::store::{Pin, Store, Tx, WorkspaceId, WorkspaceRow};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,6 +29,7 @@ pub struct State {
 pub struct Notes {
     pub marks: Marks,
     pub binding: Binding,
+    pub part: Part,
     pub pause: Option<Pause>,
     /// Newest first.
     pub stashes: Vec<Stashed>,
@@ -80,7 +83,7 @@ impl State {
     }
 
     pub fn pins(&self) -> impl Iterator<Item = Pin> {
-        let Notes { pause, stashes, bisection, binding, .. } = &self.notes;
+        let Notes { pause, stashes, bisection, binding, part, .. } = &self.notes;
         let checkins = stashes
             .iter()
             .filter_map(Stashed::base)
@@ -93,6 +96,12 @@ impl State {
             .map(Pin::Checkin)
             .chain(waypoints)
             .chain(pause.iter().flat_map(Pause::pins))
+            .chain(
+                part.carried
+                    .values()
+                    .filter_map(|node| node.and_then(Node::artifact))
+                    .map(Pin::File),
+            )
     }
 }
 

@@ -39,6 +39,8 @@ pub struct Status {
     pub view: Option<String>,
     /// The overlays that are switched on. Their files aren't among the changes.
     pub overlays: Vec<String>,
+    /// The paths that a partial workspace holds; none if it holds the whole tree.
+    pub paths: Vec<RepoPath>,
 }
 
 impl Workspace {
@@ -94,6 +96,7 @@ impl Workspace {
             change,
             view,
             overlays: overlays.into_keys().collect(),
+            paths: state.notes.part.paths,
         })
     }
 

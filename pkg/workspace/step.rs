@@ -42,7 +42,7 @@ impl Turn<'_> {
         moving: Option<(Vec<BranchMove>, &Stamp)>,
     ) -> Result<()> {
         if next == self.state
-            && plan.rewrites.is_empty()
+            && plan.changes().next().is_none()
             && moving.as_ref().is_none_or(|(moves, _)| moves.is_empty())
         {
             return self.save_cache();
@@ -54,7 +54,7 @@ impl Turn<'_> {
     pub fn take_step_with(
         &mut self,
         command: &str,
-        next: State,
+        mut next: State,
         plan: Plan,
         moving: Option<(Vec<BranchMove>, &Stamp)>,
         also: &mut dyn FnMut(&Tx) -> Result<()>,
@@ -64,6 +64,7 @@ impl Turn<'_> {
         {
             next.notes.binding.refuse_moving()?;
         }
+        self.carry(&mut next, &plan)?;
         let (repo, id, before, after) =
             (self.repo, self.workspace.id, self.state.clone(), next.clone());
         self.advance(next, &plan, |tx, files| {
@@ -125,12 +126,11 @@ impl Turn<'_> {
         if plan.displaced.is_empty() {
             return Ok(None);
         }
-        let displaced = plan
-            .rewrites
-            .iter()
-            .filter(|rewrite| plan.displaced.binary_search(&rewrite.change.path).is_ok());
-        let edits = displaced
-            .map(|Rewrite { change, .. }| Edit { path: change.path.clone(), node: change.old });
+        let displaced =
+            plan.changes().filter(|change| plan.displaced.binary_search(&change.path).is_ok());
+        let mut edits: Vec<_> =
+            displaced.map(|change| Edit { path: change.path.clone(), node: change.old }).collect();
+        edits.sort_by(|a, b| a.path.cmp(&b.path));
         // An edit that turned a directory into a file can't stand beside the base's files.
         let (base, tree) = match self.draft.apply(&self.repo.tree(self.state.base)?, edits.clone())
         {
@@ -142,11 +142,25 @@ impl Turn<'_> {
 
     /// Rewrites those of the files that haven't been rewritten yet.
     pub fn finish(&mut self, rewriting: Rewriting) -> Result<()> {
-        let plan = self.plan(self.changes_of(rewriting)?, InTheWay::Keep)?;
+        let changes = match rewriting {
+            // For a new workspace that is its whole base, of which it may hold only a part.
+            Rewriting { from: None, to } => self.held_files(to)?,
+            _ => self.changes_of(rewriting)?,
+        };
+        let plan = self.plan_on_disk(changes, InTheWay::Keep)?;
         self.place(&plan, &self.stage(&plan)?)?;
         self.notice_kept(plan.displaced.iter().collect());
         self.settle()?;
         self.save_cache()
+    }
+
+    /// The additions of those of a manifest's files that the workspace holds.
+    pub fn held_files(&self, manifest: Option<ArtifactId>) -> Result<Vec<FileChange>> {
+        Tree::default().changes_within(
+            self.repo,
+            &self.repo.tree(manifest)?,
+            &self.state.notes.part.held(),
+        )
     }
 
     pub fn changes_of(&self, rewriting: Rewriting) -> Result<Vec<FileChange>> {

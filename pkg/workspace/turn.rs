@@ -52,7 +52,12 @@ impl Workspace {
             workspace: self,
             repo,
             disk: Disk::new(&self.root, repo.algorithm(), &self.options),
-            cache: StatCache::load(dot.join("stat-cache"), repo, state.base)?,
+            cache: StatCache::load(
+                dot.join("stat-cache"),
+                repo,
+                state.base,
+                &state.notes.part.held(),
+            )?,
             state,
             draft: Draft::new(repo),
             sightings: Vec::new(),
@@ -91,6 +96,7 @@ impl Turn<'_> {
         let mut scan = self.watched_scan()?.map_or_else(|| self.scan(paths, false), Ok)?;
         self.add_assumed_links(&mut scan.suspects)?;
         scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
+        self.confine(&mut scan.suspects, paths)?;
         scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
         self.cache.confirm_exact(scan.exact);
         Ok(scan.suspects)
@@ -149,14 +155,15 @@ impl Turn<'_> {
         let intake = (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store));
         let (disk, progress) =
             (&self.disk, self.repo.progress("Reading files", Some(suspects.len())));
-        let assumed = &self.state.notes.marks.assumed;
+        let (assumed, carried) = (&self.state.notes.marks.assumed, &self.state.notes.part.carried);
         let identify = |suspect: &Suspect| {
             progress.advance(1);
             let assumed = assumed.get(&suspect.path).copied();
             let Some((file, seen)) = &suspect.found else {
-                return Ok(assumed.filter(|node| {
+                let link = assumed.filter(|node| {
                     node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
-                }));
+                });
+                return Ok(carried.get(&suspect.path).copied().unwrap_or(link));
             };
             let node = disk.identify(file, *seen, suspect.old, intake.as_ref())?;
             let file_of = |node: Option<Node>| node.filter(|node| node.mode().is_file());
@@ -172,7 +179,7 @@ impl Turn<'_> {
 
     /// Brings the stat cache up to the base, with what this turn has seen.
     pub fn save_cache(&mut self) -> Result<()> {
-        self.cache.move_to(self.repo, self.state.base)?;
+        self.cache.move_to(self.repo, self.state.base, &self.state.notes.part.held())?;
         for (path, node, stat) in self.sightings.drain(..) {
             self.cache.confirm(&path, node, stat);
         }

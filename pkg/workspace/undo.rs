@@ -61,7 +61,7 @@ impl Workspace {
         } else {
             InTheWay::Refuse { action: &action, hint: &hint }
         };
-        let plan = turn.plan(turn.changes_of(step.files)?, policy)?;
+        let plan = turn.plan_on_disk(turn.changes_of(step.files)?, policy)?;
         let before = turn.state.clone();
         turn.advance(next.clone(), &plan, |tx, files| {
             step.moves

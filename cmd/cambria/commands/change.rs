@@ -82,6 +82,9 @@ enum Action {
         /// Make a workspace for it here
         #[arg(long, value_name = "DIR")]
         workspace: Option<PathBuf>,
+        /// Give that workspace only these files and directories
+        #[arg(long = "path", value_name = "PREFIX", num_args = 1.., requires = "workspace")]
+        paths: Vec<PathBuf>,
         /// Bind no workspace; edit it with `op append`
         #[arg(long, conflicts_with = "workspace")]
         detach: bool,
@@ -180,6 +183,9 @@ enum Action {
         /// Make a workspace for it here
         #[arg(long, value_name = "DIR")]
         workspace: Option<PathBuf>,
+        /// Give that workspace only these files and directories
+        #[arg(long = "path", value_name = "PREFIX", num_args = 1.., requires = "workspace")]
+        paths: Vec<PathBuf>,
     },
     /// Capture, take the change's edits out of the files, and free this workspace
     Leave,
@@ -208,16 +214,19 @@ impl Run for Change {
                 return format.show(&diff, out);
             }
             Action::Rebase(which) => return rebase(&which.id(cx)?, cx, out),
-            Action::New { title, target, deps, metadata, workspace, detach } => {
+            Action::New { title, target, deps, metadata, workspace, paths, detach } => {
                 let mut request = NewChange::default();
                 (request.title, request.deps, request.metadata) =
                     (title, deps, BTreeMap::from_iter(metadata));
                 request.target =
                     target.or(cx.workspace().ok().map(|here| here.branch()).transpose()?);
                 match (workspace, cx.workspace()) {
-                    (Some(directory), _) => {
-                        place.new_change_in(&directory, &request, &cx.stamp()?)?
-                    }
+                    (Some(directory), _) => place.new_change_in(
+                        &directory,
+                        &cx.filter(&paths)?,
+                        &request,
+                        &cx.stamp()?,
+                    )?,
                     (None, Ok(here)) if !detach => here.new_change(&request, &cx.stamp()?)?,
                     (None, _) => repo.new_change(&request, &cx.stamp()?)?,
                 }
@@ -252,10 +261,10 @@ impl Run for Change {
                 (edit.add_deps, edit.remove_deps) = (deps, remove_deps);
                 repo.edit_change(&which.id(cx)?, &edit, &cx.stamp()?)?
             }
-            Action::Switch { id, workspace: Some(directory) } => {
-                place.switch_change_in(&directory, &id, &cx.stamp()?)?
+            Action::Switch { id, workspace: Some(directory), paths } => {
+                place.switch_change_in(&directory, &cx.filter(&paths)?, &id, &cx.stamp()?)?
             }
-            Action::Switch { id, workspace: None } => {
+            Action::Switch { id, workspace: None, .. } => {
                 cx.workspace()?.switch_change(&id, &cx.stamp()?)?
             }
             Action::Leave => cx.workspace()?.leave_change(&cx.stamp()?)?,

@@ -12,7 +12,8 @@ use super::reset::Restore;
     after_help = "Example:
   cambria checkout main
   cambria checkout -b parser
-  cambria checkout main ../review"
+  cambria checkout main ../review
+  cambria checkout main ../lexer --path src/lexer tests"
 )]
 pub struct Checkout {
     /// A branch to go to; with any other REV the workspace stays on its branch
@@ -21,6 +22,9 @@ pub struct Checkout {
     /// Make a workspace of this repository here, and leave this one as it is
     #[arg(value_name = "DIR")]
     directory: Option<PathBuf>,
+    /// Give that workspace only these files and directories
+    #[arg(long = "path", value_name = "PREFIX", num_args = 1.., requires = "directory")]
+    part: Vec<PathBuf>,
     /// Make this branch, at REV or at the base, and go to it
     #[arg(short = 'b', short_alias = 'c', long = "create", value_name = "NAME", conflicts_with_all = ["directory", "force"])]
     new: Option<String>,
@@ -45,7 +49,7 @@ impl Run for Checkout {
                 let at = self.rev.as_ref().map(|rev| cx.resolve(rev)).transpose()?;
                 cx.workspace()?.checkout_new(new, at, self.private, &cx.stamp()?)
             }
-            (_, Some(directory)) => return add_workspace(rev, directory, cx, out),
+            (_, Some(directory)) => return add_workspace(rev, directory, &self.part, cx, out),
             _ => cx.workspace()?.checkout(rev, self.force),
         };
         let done = done.map_err(|error| match error.code {
@@ -61,6 +65,7 @@ impl Run for Checkout {
 fn add_workspace(
     rev: &str,
     directory: &std::path::Path,
+    part: &[PathBuf],
     cx: &Context,
     out: &mut Output,
 ) -> Result<()> {
@@ -76,7 +81,7 @@ fn add_workspace(
         )
         .hint(format!("`cambria restore --source {rev} {shown}` brings it back")));
     }
-    let done = cx.place()?.add_workspace(rev, directory)?;
+    let done = cx.place()?.add_workspace(rev, directory, &cx.filter(part)?)?;
     out.summary(
         &done,
         format_args!("Made a workspace in {shown}, on {}", standing(&done.branch, done.uuid, out)),

@@ -1,5 +1,6 @@
 //! Each command's arguments, help and output.
 
+pub mod archive;
 pub mod bisect;
 pub mod blame;
 pub mod branch;
@@ -49,5 +50,5 @@ mod prelude {
     pub use crate::args::Run;
     pub use crate::context::{Context, range_end};
     pub use crate::output::{BAD, FAINT, GOOD, NAME, Output, UUID};
-    pub use crate::text::{counted, one_line, place, safe, subject};
+    pub use crate::text::{counted, listed, one_line, place, safe, subject};
 }

@@ -87,6 +87,9 @@ fn show_standing(status: &cambria::Status, cx: &Context, out: &mut Output) -> Re
         }
         None => out.line(format_args!("On {branch}, before the first check-in"))?,
     }
+    if !status.paths.is_empty() {
+        out.line(format_args!("It holds only {}.", listed(&status.paths)))?;
+    }
     status
         .view
         .iter()

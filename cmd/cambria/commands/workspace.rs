@@ -4,18 +4,32 @@ use clap::Subcommand;
 
 use super::prelude::*;
 
-/// List this repository's workspaces, or remove one
+/// List this repository's workspaces, change which paths this one holds, or remove one
 #[derive(Args)]
-#[command(after_help = "Example:\n  cambria workspace list\n  cambria workspace remove ../review")]
+#[command(after_help = "Example:
+  cambria workspace list
+  cambria workspace widen docs
+  cambria workspace remove ../review")]
 pub struct Workspace {
     #[command(subcommand)]
     action: Action,
+}
+
+#[derive(Args)]
+struct Paths {
+    /// Files and directories; the root stands for the whole tree
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
 }
 
 #[derive(Subcommand)]
 enum Action {
     /// List them
     List,
+    /// Bring more paths into this one
+    Widen(Paths),
+    /// Keep only these paths in this one; edits elsewhere still count
+    Narrow(Paths),
     /// Capture one and remove it; its ignored files stay
     Remove {
         /// Its directory
@@ -26,43 +40,46 @@ enum Action {
 
 impl Run for Workspace {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let Action::Remove { directory } = self.action else {
-            let workspaces = cx.repo()?.workspaces()?;
-            return out.result(&workspaces, |out| {
-                for info in &workspaces {
-                    let on = info
-                        .change
-                        .iter()
-                        .chain(&info.view)
-                        .fold(info.branch.clone(), |on, more| format!("{on}, {more}"));
-                    out.line(one_line(&format!(
-                        "{} {} ({on}){}",
-                        info.id,
-                        info.root.display(),
-                        if info.exists { "" } else { " is gone" }
-                    )))?;
-                }
-                Ok(())
-            });
+        let done = match self.action {
+            Action::List => return list(cx, out),
+            Action::Remove { directory } => return remove(&directory, cx, out),
+            Action::Widen(Paths { paths }) => cx.workspace()?.widen(&cx.filter(&paths)?)?,
+            Action::Narrow(Paths { paths }) => cx.workspace()?.narrow(&cx.filter(&paths)?)?,
         };
-        let removed = cx.repo()?.remove_workspace(&directory, &cx.stamp()?)?;
-        if removed.has_leftovers {
-            cx.notice(format!(
-                "{} stays, with the files in it that aren't stored, such as ignored ones",
-                directory.display()
-            ));
-        }
-        removed
-            .stashes
-            .iter()
-            .for_each(|id| cx.notice(format!("a stash of it is now waypoint {id}")));
-        let back = removed
-            .waypoint
-            .map(|id| format!("; `cambria waypoint merge {id}` brings its edits back"))
-            .unwrap_or_default();
-        out.summary(
-            &removed,
-            format_args!("Removed {}{back}", one_line(&directory.to_string_lossy())),
-        )
+        super::checkout::show_checked_out(&done, out)
     }
+}
+
+fn list(cx: &Context, out: &mut Output) -> Result<()> {
+    let workspaces = cx.repo()?.workspaces()?;
+    out.result(&workspaces, |out| {
+        for info in &workspaces {
+            let part = (!info.paths.is_empty()).then(|| format!("only {}", listed(&info.paths)));
+            let on = info
+                .change
+                .iter()
+                .chain(&info.view)
+                .chain(&part)
+                .fold(info.branch.clone(), |on, more| format!("{on}, {more}"));
+            let gone = if info.exists { "" } else { " is gone" };
+            out.line(one_line(&format!("{} {} ({on}){gone}", info.id, info.root.display())))?;
+        }
+        Ok(())
+    })
+}
+
+fn remove(directory: &std::path::Path, cx: &Context, out: &mut Output) -> Result<()> {
+    let removed = cx.repo()?.remove_workspace(directory, &cx.stamp()?)?;
+    if removed.has_leftovers {
+        cx.notice(format!(
+            "{} stays, with the files in it that aren't stored, such as ignored ones",
+            directory.display()
+        ));
+    }
+    removed.stashes.iter().for_each(|id| cx.notice(format!("a stash of it is now waypoint {id}")));
+    let back = removed
+        .waypoint
+        .map(|id| format!("; `cambria waypoint merge {id}` brings its edits back"))
+        .unwrap_or_default();
+    out.summary(&removed, format_args!("Removed {}{back}", one_line(&directory.to_string_lossy())))
 }

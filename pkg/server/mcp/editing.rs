@@ -50,9 +50,12 @@ impl Tool for StartChange {
             Some(here) if here.as_os_str() == "." => {
                 brief(&session.place.workspace()?.new_change(&request, &session.stamp)?)
             }
-            Some(directory) => {
-                brief(&session.place.new_change_in(&directory, &request, &session.stamp)?)
-            }
+            Some(directory) => brief(&session.place.new_change_in(
+                &directory,
+                &Default::default(),
+                &request,
+                &session.stamp,
+            )?),
             None => {
                 session.once(|| Ok(brief(&session.repo().new_change(&request, &session.stamp)?)))?
             }
