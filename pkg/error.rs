@@ -59,6 +59,10 @@ pub enum Code {
     Gated,
     /// A change's test failed, or took too long.
     TestFailed,
+    /// A signature or a sign-off is missing, or isn't good.
+    Unsigned,
+    /// A hook didn't let the command go on.
+    HookFailed,
     /// The time to wait ran out.
     TimedOut,
     /// An idempotency key was used before, for another request.

@@ -70,9 +70,9 @@ pub use store::{Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypo
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
 pub use vcs::{
-    BlamedKey, BlamedLine, ChangeKind, Checkin, Collected, Conflict, ConflictKind, Diff, Gate,
-    Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt, Repo,
-    Revisions, Search, Tag, Verdict,
+    BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, ConflictKind, Diff,
+    Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt,
+    Repo, Revisions, Search, Signature, Signers, SigningKey, Tag, Validity, Verdict,
 };
 pub use workspace::{
     Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,

@@ -64,6 +64,7 @@ commands! {
     Forget(track::Forget),
     Branch(branch::Branch),
     Tag(tag::Tag),
+    Sign(sign::Sign),
     Merge(merge::Merge),
     Update(merge::Update),
     Resolve(resolve::Resolve),

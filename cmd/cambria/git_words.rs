@@ -97,6 +97,9 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
         "sparse-checkout" => {
             "`cambria workspace narrow PATH...` keeps only those, and `cambria workspace widen PATH...` adds more"
         }
+        "verify-commit" | "verify-tag" => {
+            "`cambria verify REV` checks the signatures of a check-in or a tag"
+        }
         "fsck" => "`cambria verify` checks the repository",
         "clean" => {
             "`cambria checkout --force @` removes all that isn't checked in or ignored, and `cambria undo` brings it back"

@@ -80,6 +80,7 @@ impl Repo {
                     .hint(format!("name another with `cambria change edit {id} --target BRANCH`")),
                 _ => error,
             })?;
+            self.refuse_unsigned(&record)?;
             let is_bypass = self.gate(&target)?.is_some();
             let candidate = draft.candidate(&record, head, is_bypass, stamp)?;
             let prepared = draft.prepare();

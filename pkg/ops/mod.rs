@@ -20,6 +20,7 @@ mod queries;
 mod registers;
 mod revert;
 mod seal;
+mod signoff;
 mod snapshot;
 mod submission;
 mod view;

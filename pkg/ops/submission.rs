@@ -49,6 +49,8 @@ pub enum Reason {
     TimedOut,
     /// A change that it depends on didn't land.
     Dependency,
+    /// Its version lacks the sign-offs that the gate requires.
+    Unsigned,
     /// It was cancelled, or edited.
     Cancelled,
     /// Something else stands in the way.

@@ -66,7 +66,7 @@ impl Repo {
             line.entries.iter_mut().for_each(|entry| entry.attempt = None);
         }
         let mut merger = Merger { draft: Draft::new(self), obstacle, stamp };
-        let outcomes = line.settle(policy, &mut merger)?;
+        let outcomes = merger.settle(&mut line, policy)?;
         if line == before {
             return Ok(false);
         }
@@ -158,6 +158,30 @@ impl Builder for Merger<'_> {
 }
 
 impl Merger<'_> {
+    /// Settles a line, less any change that has lost a sign-off since its candidate was built.
+    fn settle(&mut self, line: &mut Line, policy: &Policy) -> Result<Vec<Outcome>> {
+        'again: loop {
+            let mut next = line.clone();
+            let outcomes = next.settle(policy, self)?;
+            let is_landing = |entry: &&mut Entry| {
+                outcomes.iter().any(|outcome| outcome.landed() == Some(&entry.change))
+            };
+            for Entry { change, attempt } in line.entries.iter_mut().filter(is_landing) {
+                let (repo, Some(attempt)) = (self.draft.repo, attempt) else { continue };
+                match repo.refuse_unsigned(&ChangeRecord::read(repo, change)?) {
+                    Err(error) if !error.is_passing() => {
+                        (attempt.state, attempt.test) =
+                            (State::Hopeless(Setback::refusal(&error)), policy.test.clone());
+                        continue 'again;
+                    }
+                    checked => checked?,
+                }
+            }
+            *line = next;
+            return Ok(outcomes);
+        }
+    }
+
     fn merge(
         &self,
         change: &str,
@@ -166,6 +190,7 @@ impl Merger<'_> {
         ahead: &[String],
     ) -> Result<Result<ArtifactId, State>> {
         let record = ChangeRecord::read(self.draft.repo, change)?;
+        self.draft.repo.refuse_unsigned(&record)?;
         let deps = self.draft.repo.unlanded_deps(&record)?;
         if let Some(dep) = deps.iter().find(|dep| !ahead.iter().any(|id| id == dep.id())) {
             let rejection = Rejection::new(
@@ -196,6 +221,7 @@ impl Merger<'_> {
 impl Setback {
     pub(super) fn refusal(error: &Error) -> Self {
         let hint = error.hint.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
-        Self { rejection: Rejection::new(Reason::Refused, format!("{error}{hint}")), output: None }
+        let reason = if error.code == Code::Unsigned { Reason::Unsigned } else { Reason::Refused };
+        Self { rejection: Rejection::new(reason, format!("{error}{hint}")), output: None }
     }
 }

@@ -38,13 +38,16 @@ impl Policy {
 }
 
 impl Repo {
-    /// If there is a test command, gates the default branch, unless it has a gate. Returns its gate.
+    fn needs_gate(&self) -> Result<bool> {
+        Ok(Policy::of(self)?.test.is_some() || self.required_signoffs()? > 0)
+    }
+
+    /// If a test or sign-offs are required, gates the default branch, unless it has a gate. Returns
+    /// its gate.
     pub fn gate_for_test(&self, stamp: &Stamp) -> Result<Option<Gate>> {
         let branch = self.default_branch()?;
         match self.gate(&branch)? {
-            None if Policy::of(self)?.test.is_some() => {
-                self.set_gate(&branch, Some(&self.id()?), false, stamp)
-            }
+            None if self.needs_gate()? => self.set_gate(&branch, Some(&self.id()?), false, stamp),
             gate => Ok(gate),
         }
     }
@@ -52,7 +55,7 @@ impl Repo {
     /// Likewise, for a command that was written into the settings by hand. A gate that was removed
     /// stays so.
     pub(crate) fn gate_for_new_test(&self, stamp: &Stamp) -> Result<()> {
-        if Policy::of(self)?.test.is_some()
+        if self.needs_gate()?
             && self.store.tips_of(&Subject::new(Subject::GATE, &self.default_branch()?))?.is_empty()
         {
             self.gate_for_test(stamp)?;

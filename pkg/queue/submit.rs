@@ -77,6 +77,7 @@ impl Repo {
             }
         }
         self.seal(id, message, None, stamp)?;
+        self.refuse_unsigned(&ChangeRecord::read(self, record.id())?)?;
         self.store.write(|tx| {
             let mut record = ChangeRecord::read(self, record.id())?;
             // It may have landed since it was looked at, if it was queued then.
@@ -191,6 +192,9 @@ impl Change {
                 Code::TestFailed,
                 format!("`cambria change show {id}` shows the output; mend it, and submit again"),
             ),
+            Reason::Unsigned => {
+                (Code::Unsigned, format!("`cambria verify --change {id}` lists its sign-offs"))
+            }
             _ => (Code::WrongState, format!("`cambria submit {id}` queues it again")),
         };
         Some(Error::new(code, format!("the change {id} is back in draft: {message}")).hint(hint))

@@ -44,6 +44,8 @@ pub struct SyncOptions {
     pub branch: Option<String>,
     /// Whether to sync with a repository that shares no history with this one.
     pub allow_unrelated: bool,
+    /// Whether to leave out the hook `hooks.pre_push`.
+    pub skip_hook: bool,
     /// The secret of a token of the peer's.
     pub token: Option<String>,
     /// A file of PEM certificates to trust in place of the system's.
@@ -171,6 +173,9 @@ impl Exchange<'_> {
             let live: IdSet = repo.store.tips(None)?.into_iter().map(|tip| tip.id).collect();
             let offered: Vec<_> =
                 tips.only_ours.into_iter().filter(|tip| live.contains(tip)).collect();
+            if !self.options.skip_hook {
+                super::hook::before_push(repo, &offered)?;
+            }
             if tips.algorithm != repo.algorithm() {
                 self.peer.call(&Survey { adopt: Some(repo.algorithm()), ..Survey::default() })?;
             }

@@ -10,6 +10,7 @@ mod clone;
 mod exchange;
 mod frame;
 mod frontier;
+mod hook;
 mod inventory;
 mod peer;
 mod receive;

@@ -34,6 +34,17 @@ pub fn from_utf16(content: &[u8]) -> Option<String> {
     (!text.contains('\0')).then_some(text)
 }
 
+/// The lines of a file of rules that say something, trimmed and with their numbers, whatever its
+/// line ends are. A line that starts with `#` is a comment.
+pub fn setting_lines(content: &[u8]) -> Vec<(Vec<u8>, usize)> {
+    let text = bstr::ByteSlice::replace(&*decode_text(content), "\r\n", "\n");
+    let lines = text.split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii).zip(1..);
+    lines
+        .filter(|(line, _)| !matches!(line, [] | [b'#', ..]))
+        .map(|(line, number)| (line.to_vec(), number))
+        .collect()
+}
+
 /// A file of settings or rules without its byte-order mark, and turned from UTF-16 to UTF-8 if
 /// need be. Other bytes are left as they are.
 pub fn decode_text(content: &[u8]) -> Cow<'_, [u8]> {

@@ -11,7 +11,7 @@ mod pattern;
 mod union;
 
 pub use decode::decode_text;
-pub(crate) use decode::{from_utf16, is_binary, is_mergeable, shown_as_text};
+pub(crate) use decode::{from_utf16, is_binary, is_mergeable, setting_lines, shown_as_text};
 pub(crate) use keyed::{Document, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key};
 pub use keyed::{Key, KeyChange, KeyChangeKind};
 pub(crate) use lines::{Style, hunks, lines};

@@ -1,15 +1,18 @@
-//! Finding the commands that settings name, such as merge drivers.
+//! Finding the commands that settings name, which are hooks and merge drivers.
 //!
 //! None ever comes from tracked files or from a peer. Nor does one come from a repository that
 //! belongs to another user, since merely working in that would run their code.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::process::Command;
 
 use super::Repo;
-use crate::error::Result;
+use crate::error::{Code, Error, IoContext, Result};
+use crate::os;
 use crate::settings::Settings;
 
 #[derive(Default)]
@@ -17,6 +20,40 @@ pub struct Commands {
     pub users_settings: Settings,
     /// One file may be merged many times in one command.
     noticed: RefCell<BTreeSet<String>>,
+}
+
+/// A command of the user's that may stop one of ours.
+pub struct Hook {
+    key: &'static str,
+    command: String,
+}
+
+impl Hook {
+    pub fn named(repo: &Repo, key: &'static str) -> Result<Option<Self>> {
+        Ok(repo.command(key)?.map(|command| Self { key, command }))
+    }
+
+    /// Runs it in `directory`, with `lines` as its input, and each variable naming a file of its text.
+    pub fn run(&self, directory: &Path, lines: &[String], texts: &[(&str, &str)]) -> Result<()> {
+        let (scratch, mut command) = (os::scratch_directory()?, Command::new("sh"));
+        let file_of = |name: &str, text: &str| {
+            let file = scratch.path().join(name);
+            fs::write(&file, text).at("write", &file).map(|()| file)
+        };
+        for (variable, text) in texts {
+            command.env(variable, file_of(variable, text)?);
+        }
+        let input =
+            file_of("input", &lines.iter().map(|line| format!("{line}\n")).collect::<String>())?;
+        command.args(["-c", &self.command]).current_dir(directory).env("PWD", directory);
+        // Standard output is for results, which may be JSON.
+        command.stdin(File::open(&input).at("read", &input)?).stdout(std::io::stderr());
+        match command.status().at("run", Path::new("sh"))? {
+            status if status.success() => Ok(()),
+            status => Err(Error::new(Code::HookFailed, format!("{} stopped this ({status})", self.key))
+                .hint("mend what it reports, or go past it with --no-verify on `cambria checkin`, `push` or `sync`")),
+        }
+    }
 }
 
 impl Repo {
@@ -37,7 +74,7 @@ impl Repo {
     }
 
     /// The directory that holds the repository's `.cambria`.
-    pub(crate) fn home(&self) -> &Path {
+    pub fn home(&self) -> &Path {
         self.store.directory().parent().unwrap_or(self.store.directory())
     }
 

@@ -10,7 +10,7 @@ use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, FileChange, PathFilter, Stamp};
-use crate::vcs::{BranchMove, check_label, check_name};
+use crate::vcs::{BranchMove, ChangeKind, Hook, check_label, check_name, readable};
 
 /// With this many new files, or this many new bytes, a check-in says how to take it back.
 const MANY_FILES: usize = 1000;
@@ -34,6 +34,8 @@ pub struct NewCheckin {
     pub allow_empty: bool,
     /// Whether to refuse unless it finishes a merge.
     pub only_merge: bool,
+    /// Whether to leave out the hook `hooks.pre_checkin`.
+    pub skip_hook: bool,
     /// The files to record. The others stay as the base has them.
     pub paths: PathFilter,
 }
@@ -55,10 +57,28 @@ pub struct CheckedIn {
 }
 
 impl Workspace {
+    /// It runs with no lock held, so that it can use Cambria too, and edit files.
+    fn run_hook(&self, request: &NewCheckin, stamp: &Stamp) -> Result<()> {
+        let Some(hook) = Hook::named(&self.repo, "hooks.pre_checkin")? else { return Ok(()) };
+        let message = readable(&self.turn(Purpose::Look)?.details(request, stamp)?.comment);
+        let mut changes = self.status(&request.paths)?.changes;
+        changes.retain(|change| change.kind != ChangeKind::Deleted);
+        let held = self.state()?.notes.part.held();
+        let files =
+            changes.iter().map(|change| &change.path).filter(|path| held.matches(path.as_bytes()));
+        hook.run(
+            &self.root,
+            &files.map(ToString::to_string).collect::<Vec<_>>(),
+            &[("CAMBRIA_MESSAGE_FILE", &message)],
+        )
+    }
+
     /// Records the workspace's files as a new check-in on its branch.
     pub fn checkin(&self, request: &NewCheckin, stamp: &Stamp) -> Result<CheckedIn> {
+        if !request.skip_hook {
+            self.run_hook(request, stamp)?;
+        }
         let mut turn = self.turn(Purpose::Store)?;
-        turn.state.notes.binding.refuse_moving()?;
         let details = turn.details(request, stamp)?;
         let mut suspects = turn.suspects(&request.paths)?;
         let bystanders = turn
@@ -153,6 +173,7 @@ fn new_bytes(suspects: Vec<Suspect>) -> u64 {
 
 impl Turn<'_> {
     fn details(&self, request: &NewCheckin, stamp: &Stamp) -> Result<Details> {
+        self.state.notes.binding.refuse_moving()?;
         request.labels.iter().try_for_each(|label| check_label(label))?;
         request.branch.iter().try_for_each(|branch| check_name("branch", branch))?;
         if request.only_merge && self.state.notes.pause.is_none() {

@@ -1,8 +1,9 @@
 //! `checkin`.
 
-use cambria::{CheckedIn, NewCheckin};
+use cambria::{CheckedIn, Claim, NewCheckin};
 
 use super::prelude::*;
+use super::sign::Signer;
 use super::status::kind_word;
 use crate::editor::{self, Message};
 use crate::patch::route;
@@ -37,6 +38,12 @@ pub struct Checkin {
     all: bool,
     #[arg(long, hide = true)]
     no_edit: bool,
+    /// Sign it, with the key that the setting signing.key names
+    #[arg(short = 'S', long)]
+    sign: bool,
+    /// Don't run hooks.pre_checkin
+    #[arg(short, long)]
+    no_verify: bool,
     /// Print nothing but notices and errors
     #[arg(short, long)]
     quiet: bool,
@@ -68,7 +75,10 @@ impl Run for Checkin {
         (request.labels, request.branch) = (self.labels, self.branch);
         (request.amend, request.allow_empty) = (self.amend, self.allow_empty);
 
+        request.skip_hook = self.no_verify;
+        let signer = self.sign.then(|| Signer::new(None, cx)).transpose()?;
         let made = workspace.checkin(&request, &cx.stamp()?)?;
+        signer.iter().try_for_each(|signer| signer.sign_new(&Claim::checkin(made.uuid), cx))?;
         if self.quiet && !out.is_json { Ok(()) } else { show_checked_in(&made, out) }
     }
 }

@@ -20,8 +20,12 @@ fn kind_of(key: &str) -> Option<Kind> {
     Some(match key {
         "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
         "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch" => Kind::Number(1),
-        "queue.retries" => Kind::Number(0),
-        "merge.tool"
+        "queue.retries" | "queue.signoffs" => Kind::Number(0),
+        "hooks.pre_checkin"
+        | "hooks.pre_push"
+        | "signing.allowed_signers"
+        | "signing.key"
+        | "merge.tool"
         | "queue.directory"
         | "queue.test"
         | "sync.ca_file"
@@ -99,7 +103,7 @@ impl Run for Config {
         Settings::write(file, key, self.value.as_deref())?;
         if kind_of(key).is_none() && !self.unset {
             cx.notice(format!("this release doesn't use a setting called {key}"));
-        } else if key == "queue.test"
+        } else if matches!(key, "queue.test" | "queue.signoffs")
             && let Some(gate) = cx.repo()?.gate_for_test(&cx.stamp()?)?
         {
             let effect = if gate.here {

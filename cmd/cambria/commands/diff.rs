@@ -1,11 +1,12 @@
 //! `diff` and `show`.
 
-use cambria::Checkin;
+use cambria::{Checkin, Signature};
 use serde::Serialize;
 
 use super::log::Entries;
 use super::prelude::*;
-use crate::patch::{Described, Format};
+use super::signatures::Checker;
+use crate::patch::Format;
 
 /// Show how two check-ins differ, or one and the workspace
 #[derive(Args)]
@@ -84,12 +85,15 @@ pub struct Show {
     paths: Vec<PathBuf>,
 }
 
-/// A check-in with its changes, in JSON.
+/// A check-in with its signatures and its changes, in JSON.
 #[derive(Serialize)]
 pub struct Shown<'a> {
     #[serde(flatten)]
     pub checkin: &'a Checkin,
-    pub changes: Vec<Described<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub signatures: Vec<Signature>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changes: Option<serde_json::Value>,
 }
 
 impl Run for Show {
@@ -102,10 +106,12 @@ impl Run for Show {
         let checkin = repo.checkin(uuid)?;
         let diff = repo.diff(checkin.parents.first().copied(), uuid, &paths)?;
         if out.is_json {
-            return out.json(&Shown { checkin: &checkin, changes: self.format.describe(&diff)? });
+            let (signatures, changes) =
+                (Checker::new(cx)?.signatures(uuid), Some(json!(self.format.describe(&diff)?)));
+            return out.json(&Shown { checkin: &checkin, signatures, changes });
         }
         out.page(cx.settings()?);
-        out.line(Entries::new(repo, out.colours)?.long(&checkin))?;
+        out.line(Entries::new(cx, out.colours)?.long(&checkin))?;
         self.format.show(&diff, out)
     }
 }

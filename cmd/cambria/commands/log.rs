@@ -7,6 +7,7 @@ use renderdag::{Ancestor, GraphRowRenderer, Renderer};
 
 use super::diff::Shown;
 use super::prelude::*;
+use super::signatures::{Checker, verdict};
 use crate::output::Colours;
 use crate::patch::Format;
 
@@ -50,6 +51,8 @@ pub struct Log {
     follow: bool,
     #[arg(long, hide = true)]
     decorate: bool,
+    #[arg(long, hide = true)]
+    show_signature: bool,
     /// Only check-ins that changed these files and directories
     #[arg(value_name = "PATH", last = true)]
     paths: Vec<PathBuf>,
@@ -96,17 +99,20 @@ impl Run for Log {
         let changes =
             |checkin: &Checkin| repo.diff(checkin.parents.first().copied(), checkin.uuid, &paths);
         if out.is_json {
-            let checkins = log.collect::<Result<Vec<_>>>()?;
-            let with_changes = |checkin| {
-                Ok(json!(Shown { checkin, changes: self.format.describe(&changes(checkin)?)? }))
-            };
-            return match has_changes {
-                true => out.json(&checkins.iter().map(with_changes).collect::<Result<Vec<_>>>()?),
-                false => out.json(&checkins),
-            };
+            let (checkins, checker) = (log.collect::<Result<Vec<_>>>()?, Checker::new(cx)?);
+            let shown = checkins.iter().map(|checkin| {
+                let diff = has_changes.then(|| changes(checkin)).transpose()?;
+                let changes = diff
+                    .as_ref()
+                    .map(|diff| self.format.describe(diff))
+                    .transpose()?
+                    .map(|changes| json!(changes));
+                Ok(Shown { checkin, signatures: checker.signatures(checkin.uuid), changes })
+            });
+            return out.json(&shown.collect::<Result<Vec<_>>>()?);
         }
         out.page(cx.settings()?);
-        let entries = Entries::new(repo, out.colours)?;
+        let entries = Entries::new(cx, out.colours)?;
         let entry = |checkin: &Checkin| {
             if self.oneline { entries.short(checkin) } else { entries.long(checkin) }
         };
@@ -154,15 +160,16 @@ fn draw(
     Ok(())
 }
 
-/// Describes check-ins, with the branches and tags that point at them.
-pub struct Entries {
+/// Describes check-ins, with the branches and tags that point at them and their signatures.
+pub struct Entries<'a> {
+    checker: Checker<'a>,
     names: BTreeMap<ArtifactId, Vec<String>>,
     colours: Colours,
 }
 
-impl Entries {
-    pub fn new(repo: &Repo, colours: Colours) -> Result<Self> {
-        Ok(Self { names: Self::names(repo)?, colours })
+impl<'a> Entries<'a> {
+    pub fn new(cx: &'a Context, colours: Colours) -> Result<Self> {
+        Ok(Self { checker: Checker::new(cx)?, names: Self::names(cx.repo()?)?, colours })
     }
 
     fn names(repo: &Repo) -> Result<BTreeMap<ArtifactId, Vec<String>>> {
@@ -187,8 +194,21 @@ impl Entries {
         format!("{uuid} ({})", self.colours.paint(NAME, one_line(&names.join(", "))))
     }
 
+    fn verdicts(&self, checkin: &Checkin) -> impl Iterator<Item = String> {
+        self.checker
+            .signatures(checkin.uuid)
+            .into_iter()
+            .map(|signature| verdict(&signature, self.colours))
+    }
+
     pub fn short(&self, checkin: &Checkin) -> String {
-        format!("{} {}", self.heading(checkin.uuid.short(), checkin), subject(&checkin.comment))
+        let verdicts: String =
+            self.verdicts(checkin).map(|verdict| format!(" [{verdict}]")).collect();
+        format!(
+            "{}{verdicts} {}",
+            self.heading(checkin.uuid.short(), checkin),
+            subject(&checkin.comment)
+        )
     }
 
     /// Several lines, each with its line end.
@@ -201,6 +221,7 @@ impl Entries {
             facts.push(format!("merges {}", parents.join(" ")));
         }
         text += &format!("{}\n", self.colours.paint(FAINT, facts.join("  ")));
+        text.extend(self.verdicts(checkin).map(|verdict| verdict + "\n"));
         for line in safe(checkin.comment.trim_end()).lines() {
             text += format!("    {line}").trim_end();
             text += "\n";

@@ -27,6 +27,8 @@ pub mod replay;
 pub mod reset;
 pub mod resolve;
 pub mod serve;
+pub mod sign;
+mod signatures;
 pub mod stash;
 pub mod status;
 pub mod sync;

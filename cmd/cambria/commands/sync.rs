@@ -70,6 +70,9 @@ struct With {
     allow_unrelated: bool,
     #[arg(short = 'u', long, alias = "tags", hide = true)]
     set_upstream: bool,
+    /// Don't run hooks.pre_push
+    #[arg(long)]
+    no_verify: bool,
     /// Don't remember this peer
     #[arg(long, requires = "peer")]
     once: bool,
@@ -134,6 +137,7 @@ impl With {
         let peer = Peer::parse(address, &cx.directory)?;
         let mut options = options(settings, self.branch.or(self.gits_branch));
         (options.direction, options.allow_unrelated) = (direction, self.allow_unrelated);
+        options.skip_hook = self.no_verify;
         let synced = repo.sync(&peer, &options)?;
         if named.is_some() && !self.once && remembered != Some(&peer.to_string()) {
             Settings::write(&repo.settings_file(), PEER_KEY, Some(&peer.to_string()))?;

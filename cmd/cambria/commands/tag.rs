@@ -3,6 +3,7 @@
 use cambria::NewTag;
 
 use super::prelude::*;
+use super::sign::Signer;
 use crate::editor::Message;
 
 /// List, make, move or delete tags
@@ -21,6 +22,9 @@ pub struct Tag {
     /// Make one that can never be moved or deleted
     #[arg(long, visible_alias = "immutable", requires = "name")]
     milestone: bool,
+    /// Sign it, with the key that the setting signing.key names
+    #[arg(short, long, requires = "name", conflicts_with = "delete")]
+    sign: bool,
     /// Move it, if it exists
     #[arg(short, long, requires = "name")]
     force: bool,
@@ -50,12 +54,18 @@ impl Run for Tag {
         let mut how = NewTag::default();
         (how.message, how.milestone, how.force) =
             (self.message.given()?, self.milestone, self.force);
+        let signer = self.sign.then(|| Signer::new(None, cx)).transpose()?;
         let tag = repo.set_tag(
             &name,
             cx.resolve(self.rev.as_deref().unwrap_or("@"))?,
             &how,
             &cx.stamp()?,
         )?;
+        if let Some(signer) = signer {
+            repo.tag_claim(&name, tag.uuid)?
+                .iter()
+                .try_for_each(|claim| signer.sign_new(claim, cx))?;
+        }
         out.result(&tag, |out| show(std::slice::from_ref(&tag), out))
     }
 }

@@ -1,14 +1,26 @@
 //! `verify` and `rebuild`.
 
 use super::prelude::*;
+use super::signatures::{Signed, verify_all};
 
-/// Check every hash, link and index, and name what is damaged
+/// Check every hash, link, index and signature, or only the signatures of one thing
 #[derive(Args)]
-#[command(after_help = "Example:\n  cambria verify")]
-pub struct Verify {}
+#[command(
+    after_help = "Example:\n  cambria verify\n  cambria verify v1.0\n  cambria verify --change 4f1c"
+)]
+pub struct Verify {
+    #[command(flatten)]
+    signed: Signed,
+    /// Also write each of its signatures and what that signs here, for `ssh-keygen -Y verify`
+    #[arg(long, value_name = "DIR", requires = "Signed")]
+    export: Option<PathBuf>,
+}
 
 impl Run for Verify {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        if self.signed.is_given() {
+            return self.signed.verify(self.export.as_deref(), cx, out);
+        }
         let verdict = cx.repo()?.verify()?;
         if verdict.phantoms > 0 {
             let phantoms = counted(verdict.phantoms, "artifact");
@@ -19,10 +31,7 @@ impl Run for Verify {
         if verdict.is_sound() {
             let (artifacts, checkins) =
                 (counted(verdict.artifacts, "artifact"), counted(verdict.checkins, "check-in"));
-            return out.summary(
-                &verdict,
-                format_args!("Checked {artifacts} and {checkins}: all is well"),
-            );
+            return verify_all(&verdict, &format!("Checked {artifacts} and {checkins}"), cx, out);
         }
         let stale = verdict
             .stale

@@ -23,7 +23,7 @@ struct Named {
     name: String,
 }
 
-fn overlay(text: &str) -> Result<(String, Option<u32>), std::num::ParseIntError> {
+pub fn change_and_version(text: &str) -> Result<(String, Option<u32>), std::num::ParseIntError> {
     let (id, version) =
         text.split_once('@').map_or((text, None), |(id, version)| (id, Some(version)));
     Ok((id.to_owned(), version.map(|version| version.trim_start_matches('v').parse()).transpose()?))
@@ -40,7 +40,7 @@ enum Action {
         /// Its name
         name: String,
         /// Changes, lowest first; ID@N pins one to a version
-        #[arg(value_name = "ID", value_parser = overlay)]
+        #[arg(value_name = "ID", value_parser = change_and_version)]
         changes: Vec<(String, Option<u32>)>,
         /// A branch to follow, or any other REV to stay at; by default, this workspace's branch
         #[arg(long, value_name = "REV")]
@@ -57,7 +57,7 @@ enum Action {
         /// The view
         name: String,
         /// Changes; ID@N pins one to a version
-        #[arg(value_name = "ID", required = true, value_parser = overlay)]
+        #[arg(value_name = "ID", required = true, value_parser = change_and_version)]
         changes: Vec<(String, Option<u32>)>,
     },
     /// Take a change out

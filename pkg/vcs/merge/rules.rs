@@ -11,7 +11,7 @@ use super::file::settled;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Tree, quoted, unquoted};
-use crate::text::decode_text;
+use crate::text::setting_lines;
 use crate::vcs::{Draft, readable};
 
 const OWN_FILE: &str = ".cambriaattributes";
@@ -96,14 +96,11 @@ impl<'a> Rules<'a> {
         }
         let (content, mut rules) =
             (self.draft.read(id, MAX_RULE_BYTES)?.unwrap_or_default(), Vec::new());
-        let text = decode_text(&content).replace("\r\n", "\n");
-        for (line, number) in
-            text.split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii).zip(1..)
-        {
-            match parse_line(line) {
-                Some(rule) => rules.push(rule),
+        for (line, number) in setting_lines(&content) {
+            match parse_line(&line) {
+Some(rule) => rules.push(rule),
                 // Git's own file has many attributes that aren't about merging.
-                None if line.is_empty() || line[0] == b'#' || !path.ends_with(OWN_FILE.as_bytes()) => {}
+                None if !path.ends_with(OWN_FILE.as_bytes()) => {}
                 None => self.draft.repo.notice_once(format!(
                     "line {number} of {} is no rule, and is passed over; write one like `CHANGELOG.md merge=union`",
                     quoted(path)
@@ -116,7 +113,7 @@ impl<'a> Rules<'a> {
 
 fn parse_line(line: &[u8]) -> Option<(Pattern, Rule)> {
     let (pattern, words) = match line {
-        [b'#' | b'!', ..] => return None,
+        [b'!', ..] => return None,
         _ if line.starts_with(b"[attr]") => return None,
         [b'"', ..] => {
             let (spelled, words) = line.split_at(line.rfind_byte(b'"')? + 1);
