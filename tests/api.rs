@@ -112,6 +112,7 @@ fn the_pages_of_a_list_add_up_to_it() {
     for (list, length) in [
         ("/revs/main/files?", 150),
         ("/revs/main/files?path=d07&", 8),
+        ("/revs/main/files?path=d07&path=&", 150),
         ("/log?", 3),
         ("/changes?", 5),
         ("/operations?", 5),
@@ -318,7 +319,69 @@ fn one_server_hosts_a_folder_of_repositories_each_with_its_own_tokens() {
     let (token, url) = (later.ok("token add bot"), |name| format!("{}/{name}", served.url));
     let api = Api::new(&url("later"), &token);
     assert_eq!(api.submit(&api.change("b", "2"))["status"], "landed");
+    assert_eq!(api.get("/openapi.json")["servers"][0]["url"], "/later/api/v1");
     assert_eq!(dir.cloned(&url("work"), "copy").messages(""), ["first"]);
     assert_eq!(Api::new(&url("later"), "").refusal("GET /log", ""), "401 unauthorized");
     assert_eq!(Api::new(&url("%2E%2E%2Fwork"), "").refusal("GET /log", ""), "404 no_repository");
+}
+
+#[test]
+fn a_stack_is_submitted_at_once_but_only_by_its_owner() {
+    let dir = Dir::with(&[("a", "1")]);
+    let (_served, [api, other]) = served_to(&dir, ["bot", "other"]);
+    let lower = api.change("b", "2");
+    api.ok(&format!("POST /changes/{lower}/versions"), "");
+    let [own, foreign] = [&api, &other].map(|api| {
+        let upper = api.ok("POST /changes", json!({ "title": "upper", "deps": [lower] }));
+        let route = format!("/changes/{}", upper["id"].as_str().unwrap());
+        api.ok(&format!("PUT {route}/files/c"), "3");
+        route
+    });
+    let with_deps = json!({ "with_deps": true });
+    assert_eq!(other.refusal(&format!("POST {foreign}/submit"), &with_deps), "403 forbidden");
+    assert_eq!(api.refusal(&format!("POST {own}/submit"), ""), "409 wrong_state");
+    api.ok(&format!("POST {own}/submit"), with_deps);
+    assert_eq!(api.get(&format!("{own}?wait=100"))["status"], "landed");
+    assert_eq!(dir.messages("main"), ["upper", "b", "first"]);
+}
+
+#[test]
+fn a_stream_with_a_wait_ends_once_it_has_caught_up() {
+    let dir = Dir::with(&[("a", "1")]);
+    let (_served, [api]) = served_to(&dir, ["bot"]);
+    api.change("b", "2");
+    let (_, text) = api.send("GET /events/stream?since=0&wait=0", "");
+    assert_eq!(text.matches("\ndata: ").count(), dir.events("").len());
+    let stream = api.request("GET /events/stream").header("Last-Event-ID", "-1");
+    assert_eq!(stream.send().unwrap().status(), 400);
+}
+
+#[test]
+fn a_file_is_not_sent_to_a_client_that_names_its_tag_among_others() {
+    let dir = Dir::with(&[("a", "1")]);
+    let (_served, [api]) = served_to(&dir, ["bot"]);
+    let uuid = Algorithm::Sha256.hash(b"1");
+    let status = |tags: String| {
+        api.request("GET /revs/main/files/a").header("If-None-Match", tags).send().unwrap().status()
+    };
+    assert_eq!([format!("\"x\", W/\"{uuid}\""), "\"x\"".into()].map(status), [304, 200]);
+}
+
+#[test]
+fn a_body_is_taken_or_refused_as_its_schema_says() {
+    let dir = Dir::with(&[("a", "1")]);
+    let (_served, [api]) = served_to(&dir, ["bot"]);
+    let id = api.change("b", "2");
+    api.ok(&format!("POST /changes/{id}/versions"), "");
+    for body in [
+        json!({ "name": "v", "overlays": [[id, 1]] }),
+        json!({ "name": "v", "overlays": [{ "id": id, "version": 1.5 }] }),
+        json!({ "name": "v", "policy": { "warn": null } }),
+        json!({ "name": "v", "seq": 1e19 }),
+    ] {
+        assert_eq!(api.refusal("POST /views", &body), "400 usage", "{body}");
+    }
+    let view =
+        api.ok("POST /views", json!({ "name": "v", "overlays": [{ "id": id, "version": 1.0 }] }));
+    assert_eq!(view["overlays"][0]["version"], 1);
 }

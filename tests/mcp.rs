@@ -5,7 +5,7 @@ use std::process::{Child, ChildStdout, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::support::{Dir, numbered_lines};
+use crate::support::{Dir, column, numbered_lines, wait_until};
 
 struct Client(Child, Lines<BufReader<ChildStdout>>);
 
@@ -128,4 +128,69 @@ fn every_tool_is_described_and_long_results_are_bounded() {
     assert_eq!((read.len(), read.concat()), (4, content));
     assert_eq!(client.call("search", json!({ "pattern": "line" }))["truncated"], true);
     assert_eq!(client.call("diff", json!({ "rev": "main" }))["truncated"], true);
+}
+
+#[test]
+fn a_test_outlives_the_call_and_asking_again_gives_its_result() {
+    let dir = Dir::with(&[("a", "1")]);
+    let around = dir.path.parent().unwrap().display().to_string();
+    dir.ok(&format!("config queue.test 'echo run >> {around}/runs; until test -e {around}/go; do sleep 0.05; done; grep good a'"));
+    let mut client = Client::new(&dir, "bot");
+    let id = client.call("start_change", json!({ "title": "Slow" }))["change"].take();
+    client.call("edit_file", json!({ "path": "a", "content": "bad" }));
+    assert_eq!(client.call("submit", json!({ "wait": 0 }))["queued"], true);
+    wait_until("the test", || dir.has("../runs"));
+    assert_eq!(client.call("submit", json!({ "wait": 1 }))["queued"], true);
+    dir.write("../go", "");
+    wait_until("its result", || dir.fate(id.as_str().unwrap()) == "test_failed");
+    assert_eq!(client.call("submit", json!({}))["rejection"]["reason"], "test_failed");
+    assert_eq!(dir.read("../runs"), "run\n");
+    client.call("edit_file", json!({ "path": "a", "content": "good" }));
+    client.call("submit", json!({ "wait": 0 }));
+    let landing =
+        client.call("wait_for_events", json!({ "types": ["change_landed"], "wait": 100 }));
+    assert_eq!(landing["events"][0]["change"], id);
+}
+
+#[test]
+fn looking_at_another_agents_change_captures_nothing_there() {
+    let dir = Dir::with(&[("a", "1")]);
+    let (other, id) = dir.agent("other");
+    other.write("a", "half done");
+    assert_eq!(Client::new(&dir, "bot").call("diff", json!({ "change": id }))["diff"], "");
+    assert_eq!(dir.json("op log"), json!([]));
+}
+
+#[test]
+fn a_call_that_touches_files_is_done_once_for_its_key() {
+    let dir = Dir::with(&[("a", "1\n")]);
+    let mut client = Client::new(&dir, "bot");
+    let start = json!({ "title": "t", "workspace": "../own", "idempotency_key": "start" });
+    let [first, again] = [(); 2].map(|()| client.call("start_change", start.clone()));
+    assert!(first["change"].is_string() && first == again, "{first} {again}");
+    dir.write("../own/a", "2\n");
+    dir.checkin("second", &[("a", "3\n")]);
+    for _ in 0..2 {
+        let rebased = client.call("rebase", json!({ "idempotency_key": "rebase" }));
+        assert_eq!(rebased["unresolved"][0]["path"], "a");
+    }
+}
+
+#[test]
+fn an_agent_submits_a_stack_and_gives_up_what_conflicts() {
+    let dir = Dir::with(&[("a", "1")]);
+    let mut client = Client::new(&dir, "bot");
+    let mut start = |title: &str, deps: Value| {
+        let id =
+            client.call("start_change", json!({ "title": title, "deps": deps }))["change"].take();
+        client.call("edit_file", json!({ "path": "a", "content": title }));
+        id
+    };
+    let (rival, lower) = (start("rival", json!([])), start("lower", json!([])));
+    dir.ok(&format!("change seal {}", lower.as_str().unwrap()));
+    start("upper", json!([lower]));
+    assert_eq!(client.call("abandon", json!({ "change": rival }))["status"], "abandoned");
+    assert_eq!(dir.json("conflicts"), json!([]));
+    assert_eq!(client.call("submit", json!({ "with_deps": true }))["status"], "landed");
+    assert_eq!(column(&dir.json("log main"), "comment"), ["upper", "lower", "first"]);
 }

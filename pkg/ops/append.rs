@@ -24,6 +24,7 @@ const MAX_PATCHED_BYTES: u64 = 128 << 20;
 /// An operation to append. It gives its content in at most one way.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["op_type", "path"]))]
 #[non_exhaustive]
 pub struct NewOperation {
     /// What it does.

@@ -38,6 +38,7 @@ pub use conflicts::EarlyConflict;
 pub(crate) use land::CHANGE_KEY;
 pub(crate) use lifecycle::MAX_OUTPUT_BYTES;
 pub use lifecycle::{ChangeEdit, NewChange};
+pub(crate) use once::check_key;
 pub use snapshot::{Snapshot, ViewConflict};
 pub(crate) use submission::Submission;
 pub use submission::{Reason, Rejection};

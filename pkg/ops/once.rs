@@ -5,6 +5,16 @@ use serde_json::Value;
 use crate::error::{Code, Error, Result};
 use crate::vcs::Repo;
 
+pub fn check_key(key: &str) -> Result<()> {
+    if key.is_empty() || key.len() > 255 || !key.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Error::usage(
+            "an idempotency key is 1 to 255 ASCII characters, with no spaces",
+        )
+        .hint("a random UUID makes a good one"));
+    }
+    Ok(())
+}
+
 impl Repo {
     /// Runs `work` and keeps its reply in one transaction, unless the agent has used this key: then
     /// the reply is the one that was kept. A failure keeps nothing.
@@ -15,12 +25,7 @@ impl Repo {
         request: &[u8],
         work: impl FnOnce() -> Result<Value>,
     ) -> Result<Value> {
-        if key.is_empty() || key.len() > 255 || !key.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err(Error::usage(
-                "an idempotency key is 1 to 255 ASCII characters, with no spaces",
-            )
-            .hint("a random UUID makes a good one"));
-        }
+        check_key(key)?;
         // gc takes its own lock before the write lock, so this must too.
         let (_kept, request) = (self.store.hold_off_gc()?, self.algorithm().hash(request));
         self.store.write(|tx| match tx.reply_to(agent, key)? {

@@ -30,22 +30,47 @@ impl Fields {
     }
 
     fn is(&self, field: &str, kind: &str) -> bool {
-        let kinds = &self.0[field]["type"];
-        kinds == kind || kinds.as_array().is_some_and(|kinds| kinds.iter().any(|one| one == kind))
+        is(&self.0[field], kind)
     }
+}
 
-    /// A number, unless it lies outside what its schema allows.
-    fn check_range(&self, field: &str, value: &Value) -> Result<()> {
-        let (least, most) = (
-            self.0[field]["minimum"].as_i64().unwrap_or(i64::MIN),
-            self.0[field]["maximum"].as_i64().unwrap_or(i64::MAX),
-        );
-        match value.as_i64() {
-            Some(number) if !(least..=most).contains(&number) => {
-                Err(malformed(format!("{field} must be from {least} to {most}")))
-            }
-            _ => Ok(()),
+fn is(schema: &Value, kind: &str) -> bool {
+    let kinds = &schema["type"];
+    kinds == kind || kinds.as_array().is_some_and(|kinds| kinds.iter().any(|one| one == kind))
+}
+
+/// Holds a value to its schema where serde differs: that knows no ranges, takes a list for an object
+/// and an object for a word, and doesn't take 1.0 for an integer.
+fn conform(schema: &Value, field: &str, value: &mut Value) -> Result<()> {
+    let schema = schema["anyOf"].get(0).unwrap_or(schema);
+    match value {
+        Value::Number(number) if is(schema, "integer") => {
+            let (least, most) = (
+                schema["minimum"].as_i64().unwrap_or(i64::MIN),
+                schema["maximum"].as_i64().unwrap_or(i64::MAX),
+            );
+            let whole =
+                number.as_f64().filter(|number| number.fract() == 0.0).map(|number| number as i128);
+            let whole = number.as_i128().or(whole).and_then(|whole| i64::try_from(whole).ok());
+            let refusal =
+                || malformed(format!("{field} must be a whole number from {least} to {most}"));
+            *value =
+                whole.filter(|whole| (least..=most).contains(whole)).ok_or_else(refusal)?.into();
+            Ok(())
         }
+        Value::Array(items) if is(schema, "array") => {
+            items.iter_mut().try_for_each(|item| conform(&schema["items"], field, item))
+        }
+        Value::Object(fields) if is(schema, "object") => {
+            fields.iter_mut().try_for_each(|(field, value)| {
+                schema["properties"]
+                    .get(field)
+                    .map_or(Ok(()), |schema| conform(schema, field, value))
+            })
+        }
+        Value::Array(_) => Err(malformed(format!("{field} has a list where none belongs"))),
+        Value::Object(_) => Err(malformed(format!("{field} has an object where none belongs"))),
+        _ => Ok(()),
     }
 }
 
@@ -91,7 +116,9 @@ impl Route {
                 return Err(malformed(format!("{field} is given twice")));
             }
         }
-        given.iter().try_for_each(|(field, value)| self.fields.check_range(field, value))?;
+        given
+            .iter_mut()
+            .try_for_each(|(field, value)| conform(&self.fields.0[field], field, value))?;
         given.extend(in_path.into_iter().map(|(field, text)| (field, text.into())));
         Ok(given.into())
     }

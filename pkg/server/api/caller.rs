@@ -90,8 +90,15 @@ impl<'a> Caller<'a> {
     }
 }
 
+/// A file or a directory; none for the root.
+pub fn place(path: &str) -> Result<Option<RepoPath>> {
+    let path = path.trim_start_matches("./").trim_end_matches('/');
+    Some(path).filter(|path| !matches!(*path, "" | ".")).map(RepoPath::from_json).transpose()
+}
+
 pub fn filter(paths: &[String]) -> Result<PathFilter> {
-    paths.iter().map(|path| RepoPath::from_json(path.trim_end_matches('/'))).collect()
+    let places = paths.iter().map(|path| place(path)).collect::<Result<Vec<_>>>()?;
+    Ok(places.into_iter().collect::<Option<_>>().unwrap_or_default())
 }
 
 /// Something that has files.

@@ -6,11 +6,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::caller::Caller;
+use super::caller::{Caller, place};
 use super::history::patches;
 use super::page::{Page, Paging};
 use crate::error::Result;
-use crate::manifest::{RepoPath, Subject};
+use crate::manifest::Subject;
 use crate::ops::{
     Appended, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation, Version,
 };
@@ -145,8 +145,7 @@ pub fn operations(
     Operations { change, path, agent, paging }: Operations,
 ) -> Result<Page<Operation>> {
     change.iter().try_for_each(|id| caller.change(id).map(drop))?;
-    let (since, path) =
-        (paging.cursor()?.unwrap_or(0), path.as_deref().map(RepoPath::from_json).transpose()?);
+    let (since, path) = (paging.cursor()?.unwrap_or(0), place(&path.unwrap_or_default())?);
     let query = OpQuery {
         since,
         change,
@@ -194,8 +193,24 @@ pub fn seal(caller: &Caller, Which { id, rest }: Which<Message>) -> Result<Chang
     caller.repo.seal(&caller.own_change(&id)?, rest.message.as_deref(), None, &caller.stamp)
 }
 
-pub fn submit(caller: &Caller, Which { id, rest }: Which<Message>) -> Result<Change> {
-    caller.repo.submit(&caller.own_change(&id)?, rest.message.as_deref(), false, &caller.stamp)
+#[derive(Deserialize, JsonSchema)]
+pub struct Submitting {
+    #[serde(flatten)]
+    sealing: Message,
+    /// Whether first to submit the changes that it depends on. Without, each must have landed or be queued.
+    #[serde(default)]
+    with_deps: bool,
+}
+
+pub fn submit(caller: &Caller, Which { id, rest }: Which<Submitting>) -> Result<Change> {
+    let (id, Submitting { sealing, with_deps }) = (caller.own_change(&id)?, rest);
+    // Another agent's change may stand ahead in the queue, but only that agent puts it there.
+    let deps =
+        if with_deps { caller.repo.unlanded_deps(&caller.change(&id)?)? } else { Vec::new() };
+    for dep in deps.iter().filter(|dep| !dep.is_closed() && dep.submission().is_none()) {
+        caller.repo.submit(&caller.own_change(dep.id())?, None, false, &caller.stamp)?;
+    }
+    caller.repo.submit(&id, sealing.message.as_deref(), false, &caller.stamp)
 }
 
 /// A change after a rebase. If there are conflicts, it is as it was.

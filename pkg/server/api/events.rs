@@ -25,6 +25,7 @@ use crate::server::transport::{STALL, blocking};
 use crate::store::{Event, EventType};
 use crate::vcs::Repo;
 
+pub const LAST_EVENT_ID: &str = "Last-Event-ID";
 /// A quiet stream sends a comment this often, so that no proxy takes it for dead.
 const HEARTBEAT: Duration = Duration::from_secs(15);
 
@@ -44,6 +45,15 @@ pub struct Listing {
     following: Following,
     #[serde(flatten)]
     _patience: Patience,
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Streaming {
+    #[serde(flatten)]
+    following: Following,
+    /// The seconds after which the stream ends, once it has caught up; by default, it never does.
+    #[schemars(range(max = u32::MAX))]
+    wait: Option<u32>,
 }
 
 /// At most 1,000 events.
@@ -75,15 +85,18 @@ pub fn list(caller: &Caller, request: Listing) -> Result<(Events, bool)> {
     Ok((events, is_pending))
 }
 
-pub fn follow(caller: &Caller, following: Following) -> Result<Following> {
-    Ok(Following { since: following.since.or(Some(caller.repo.store.last_event()?)), ..following })
+pub fn follow(caller: &Caller, mut request: Streaming) -> Result<Streaming> {
+    request.following.since.get_or_insert(caller.repo.store.last_event()?);
+    Ok(request)
 }
 
-pub fn stream(hosted: Arc<Hosted>, mut following: Following, headers: HeaderMap) -> Reply {
-    if let Some(last) = header(&headers, "last-event-id") {
-        following.since =
-            Some(last.parse().map_err(|_| malformed("Last-Event-ID isn't an event's id"))?);
+pub fn stream(hosted: Arc<Hosted>, request: Streaming, headers: HeaderMap) -> Reply {
+    let (Streaming { mut following, wait }, began) = (request, Instant::now());
+    if let Some(last) = header(&headers, LAST_EVENT_ID) {
+        let id = last.parse().ok().filter(|&id| id >= 0);
+        following.since = Some(id.ok_or_else(|| malformed("Last-Event-ID isn't an event's id"))?);
     }
+    let is_over = move || wait.is_some_and(|wait| began.elapsed().as_secs() >= wait.into());
     let (parts, body) = mpsc::channel::<Result<String, Infallible>>(1);
     tokio::spawn(async move {
         // With this, a reader who is cut off before any event still knows where to resume.
@@ -93,7 +106,7 @@ pub fn stream(hosted: Arc<Hosted>, mut following: Following, headers: HeaderMap)
             if !text.is_empty() {
                 parts.send_timeout(Ok(text), STALL).await.ok()?;
                 spoke = Instant::now();
-            } else if !news.next().await || parts.is_closed() {
+            } else if is_over() || !news.next().await || parts.is_closed() {
                 return Some(());
             }
             let (asked, headers, is_loopback) =

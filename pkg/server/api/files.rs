@@ -76,6 +76,9 @@ pub struct Searching<S> {
     /// Whether case doesn't count.
     #[serde(default)]
     ignore_case: bool,
+    /// Whether only whole words count.
+    #[serde(default)]
+    word: bool,
     /// Only these files and directories.
     #[serde(default)]
     path: Vec<String>,
@@ -85,9 +88,10 @@ pub struct Searching<S> {
 
 pub fn search<S: Source>(
     caller: &Caller,
-    Searching { source, pattern, fixed, ignore_case, path, paging }: Searching<S>,
+    Searching { source, pattern, fixed, ignore_case, word, path, paging }: Searching<S>,
 ) -> Result<Page<Hit>> {
-    let search = Search { pattern, fixed, ignore_case, paths: filter(&path)?, ..Search::default() };
+    let search =
+        Search { pattern, fixed, ignore_case, word, paths: filter(&path)?, ..Search::default() };
     let (passed, mut seen, mut hits) =
         (paging.cursor::<u32>()?.unwrap_or(0) as usize, 0, Vec::new());
     let take = &mut |hit| {

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::extract::{FromRequestParts, RawPathParams, Request};
+use axum::extract::{FromRequestParts, OriginalUri, RawPathParams, Request};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use axum::http::{HeaderMap, Method, StatusCode};
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, get, on};
 use axum::{Extension, Router};
 use serde_json::Value;
@@ -24,10 +24,16 @@ use crate::server::transport::{blocking, read_body, streamed};
 use crate::vcs::Repo;
 
 pub const IDEMPOTENCY_KEY: &str = "Idempotency-Key";
+const DOCUMENT: &str = "/openapi.json";
+
+/// In a folder of repositories, each one's routes start with its name.
+async fn describe(Extension(OriginalUri(asked)): Extension<OriginalUri>) -> Response {
+    let base = asked.path().trim_start_matches('/').trim_end_matches(DOCUMENT);
+    json_reply(&openapi::document(&format!("/{base}")))
+}
 
 pub fn routes() -> Router {
-    let described = Router::new()
-        .route(&format!("{PREFIX}/openapi.json"), get(async || json_reply(&openapi::document())));
+    let described = Router::new().route(&format!("{PREFIX}{DOCUMENT}"), get(describe));
     ROUTES.iter().fold(described, |router, route| {
         let method = MethodFilter::try_from(route.method.clone())
             .expect("the table has only standard methods");
@@ -97,7 +103,10 @@ async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) ->
 
 async fn content(hosted: Arc<Hosted>, uuid: ArtifactId, headers: &HeaderMap) -> Reply {
     let tag = format!("\"{uuid}\"");
-    if header(headers, IF_NONE_MATCH) == Some(&tag) {
+    let is_ours = |known: &str| known == "*" || known.trim_start_matches("W/") == tag;
+    if header(headers, IF_NONE_MATCH)
+        .is_some_and(|known| known.split(',').map(str::trim).any(is_ours))
+    {
         return Ok((StatusCode::NOT_MODIFIED, [(ETAG, tag)]).into_response());
     }
     let size = blocking(&hosted, move |repo| repo.store.size(uuid)).await?;

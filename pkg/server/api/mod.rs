@@ -18,6 +18,7 @@ use std::sync::LazyLock;
 use axum::http::Method;
 
 use crate::store::Role;
+pub use caller::filter;
 use caller::{OfChange, OfRev, OfView};
 pub use http::routes;
 use route::Route;

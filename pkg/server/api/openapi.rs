@@ -5,9 +5,11 @@ use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 
+use super::ROUTES;
+use super::events::LAST_EVENT_ID;
 use super::http::IDEMPOTENCY_KEY;
 use super::route::{Body, Gives, Route};
-use super::{PREFIX, ROUTES};
+use crate::store::Event;
 use crate::sync::wire::Failure;
 
 const FAILURES: [(&str, &str); 8] = [
@@ -21,7 +23,8 @@ const FAILURES: [(&str, &str); 8] = [
     ("5XX", "The server failed"),
 ];
 
-pub fn document() -> Value {
+/// `base` is the path that comes before each route's.
+pub fn document(base: &str) -> Value {
     let settings = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "/components/schemas".into());
     // A type's fields may be optional in a request and always there in a reply, so requests are spelled out in place.
@@ -35,7 +38,7 @@ pub fn document() -> Value {
     json!({
         "openapi": "3.1.0",
         "info": { "title": "Cambria", "version": env!("CARGO_PKG_VERSION"), "description": "Read, edit, submit and wait, with no checkout." },
-        "servers": [{ "url": PREFIX }],
+        "servers": [{ "url": base }],
         "security": [{ "token": [] }],
         "paths": paths,
         "components": {
@@ -73,8 +76,19 @@ fn operation(
     let bytes = json!({ "application/octet-stream": { "schema": { "type": "string", "format": "binary" } } });
     let content = match route.gives {
         Gives::Json(schema) => json!({ "application/json": { "schema": schema(replies) } }),
-        Gives::Content => bytes.clone(),
-        Gives::Events => json!({ "text/event-stream": {} }),
+        Gives::Content => {
+            let tags = json!({ "type": "string", "description": "ETags of content that needn't be sent again." });
+            parameters.push(parameter("If-None-Match", "header", false, tags));
+            bytes.clone()
+        }
+        Gives::Events => {
+            let last = json!({ "type": "integer", "minimum": 0, "maximum": i64::MAX, "description": "The id of the last event that was read. It overrides `since`." });
+            parameters.push(parameter(LAST_EVENT_ID, "header", false, last));
+            let data = json!({ "type": "string", "contentMediaType": "application/json", "contentSchema": replies.subschema_for::<Event>() });
+            let fields =
+                json!({ "id": { "type": "string" }, "event": { "type": "string" }, "data": data });
+            json!({ "text/event-stream": { "schema": { "type": "object", "properties": fields } } })
+        }
     };
     let words = route
         .path
@@ -89,6 +103,12 @@ fn operation(
         "parameters": parameters,
         "responses": { "200": { "description": "Done", "content": content } },
     });
+    if let Gives::Content = route.gives {
+        let headers = json!({ "ETag": { "description": "The content's uuid, in quotes.", "required": true, "schema": { "type": "string" } } });
+        operation["responses"]["304"] =
+            json!({ "description": "The client has this content", "headers": headers });
+        operation["responses"]["200"]["headers"] = headers;
+    }
     for (status, description) in FAILURES {
         operation["responses"][status] = json!({ "description": description, "content": { "application/json": { "schema": replies.subschema_for::<Failure>() } } });
     }

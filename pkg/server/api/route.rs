@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::arguments::{Fields, read};
 use super::caller::Caller;
-use super::events::{self, Following};
+use super::events::{self, Streaming};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::store::Role;
@@ -48,7 +48,7 @@ pub enum Answer {
     /// The reply so far, which a client that waits would rather not have yet.
     Pending(Value),
     Content(ArtifactId),
-    Events(Following),
+    Events(Streaming),
 }
 
 pub trait Request: DeserializeOwned + JsonSchema + 'static {}

@@ -33,6 +33,8 @@ impl Laid {
 
 #[derive(Deserialize, JsonSchema)]
 pub struct NewView {
+    /// What to call it, by the rules for a branch's name.
+    #[schemars(pattern(r"^[^\x00-\x20\x7f-\x9f~^:?*\[\\]+$"), example = &"preview")]
     name: String,
     /// A branch to follow, or any other REV to stay at; by default, the default branch.
     base: Option<String>,

@@ -45,20 +45,14 @@ impl Tool for StartChange {
             deps: self.deps,
             ..NewChange::default()
         };
-        // Files are no part of a transaction, so only a change with no workspace is tied to its key.
+        let (place, stamp) = (&session.place, &session.stamp);
         let reply = match self.workspace {
-            Some(here) if here.as_os_str() == "." => {
-                brief(&session.place.workspace()?.new_change(&request, &session.stamp)?)
-            }
-            Some(directory) => brief(&session.place.new_change_in(
-                &directory,
-                &Default::default(),
-                &request,
-                &session.stamp,
-            )?),
-            None => {
-                session.once(|| Ok(brief(&session.repo().new_change(&request, &session.stamp)?)))?
-            }
+            Some(here) if here.as_os_str() == "." => session
+                .once_with_files(|| Ok(brief(&place.workspace()?.new_change(&request, stamp)?)))?,
+            Some(directory) => session.once_with_files(|| {
+                Ok(brief(&place.new_change_in(&directory, &Default::default(), &request, stamp)?))
+            })?,
+            None => session.once(|| Ok(brief(&place.repo().new_change(&request, stamp)?)))?,
         };
         *hold(&session.agent.current) = reply["change"].as_str().map(str::to_owned);
         Ok(reply)
@@ -221,15 +215,17 @@ impl Tool for Rebase {
 
     fn call(self, session: &Session) -> Result<Value> {
         let work = session.work(self.change)?;
-        let (change, conflicts) = match &work.bound {
-            Some(place) => place.workspace()?.rebase_with_markers(&session.stamp)?,
-            None => session.repo().rebase_change(&work.id, true, &session.stamp)?,
-        };
-        let mut reply = brief(&change);
-        reply["unresolved"] = first_few(&conflicts)
-            .iter()
-            .map(|conflict| json!({ "path": conflict.path, "kind": conflict.kind }))
-            .collect();
-        Ok(reply)
+        session.once_with_files(|| {
+            let (change, conflicts) = match &work.bound {
+                Some(place) => place.workspace()?.rebase_with_markers(&session.stamp)?,
+                None => session.repo().rebase_change(&work.id, true, &session.stamp)?,
+            };
+            let mut reply = brief(&change);
+            reply["unresolved"] = first_few(&conflicts)
+                .iter()
+                .map(|conflict| json!({ "path": conflict.path, "kind": conflict.kind }))
+                .collect();
+            Ok(reply)
+        })
     }
 }

@@ -1,4 +1,4 @@
-//! The tools that submit, and wait.
+//! The tools that submit or give up, and wait.
 
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::channel;
@@ -9,8 +9,11 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Tool;
+use super::escort::Escort;
 use super::session::{MAX_ITEMS, Session, brief, warned};
 use crate::error::Result;
+use crate::ops::ChangeStatus;
+use crate::os::hold;
 use crate::store::EventType;
 
 const LONGEST_WAIT: u64 = 600;
@@ -23,6 +26,9 @@ const TICK: Duration = Duration::from_millis(250);
 pub struct Submit {
     /// The check-in's message; by default, the change's title.
     message: Option<String>,
+    /// First submit the changes that it depends on.
+    #[serde(default)]
+    with_deps: bool,
     /// The most seconds to wait for the result: 50 by default, and 0 not to wait.
     wait: Option<u64>,
     /// A change's id; by default, the one that you started last.
@@ -35,18 +41,49 @@ impl Tool for Submit {
 
     fn call(self, session: &Session) -> Result<Value> {
         let (repo, work) = (session.repo(), session.work(self.change)?);
-        if repo.change(&work.id)?.landed.is_none() {
+        let (id, files) = (&work.id, repo.change_files(&work.id, None)?);
+        // To ask again is to ask for the result, which may have come between the two calls.
+        let escort = hold(&session.agent.escorts).remove(id).filter(|escort| escort.files == files);
+        if escort.is_none() && repo.change(id)?.landed.is_none() {
             session.once(|| {
-                repo.submit(&work.id, self.message.as_deref(), false, &session.stamp)
+                repo.submit(id, self.message.as_deref(), self.with_deps, &session.stamp)
                     .map(|_| Value::Null)
             })?;
+            if repo.store.queued(id)?.is_some() && !repo.lands_here(id)? {
+                (session.agent.exchange)(repo)?;
+            }
         }
+        let files = repo.change_files(id, None)?;
+        let escort = escort.unwrap_or_else(|| Escort::start(session.agent, id, files));
         let patience = Duration::from_secs(self.wait.unwrap_or(50).min(LONGEST_WAIT));
-        let change = session
-            .runner
-            .wait(repo, &work.id, Some(patience), &|| (session.agent.exchange)(repo))?;
+        let (goes_on, change) = (escort.wait(session, id, patience)?, repo.change(id)?);
+        if goes_on && change.queued {
+            hold(&session.agent.escorts).insert(id.clone(), escort);
+        }
         work.update_files()?;
-        Ok(warned(brief(&change), &repo.early_conflicts(Some(&work.id))?))
+        Ok(warned(brief(&change), &repo.early_conflicts(Some(id))?))
+    }
+}
+
+/// Give up a change for good, also one that is queued, so that other agents are no longer warned of conflicts with it.
+/// If it has a workspace, the edits stay in the files there.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Abandon {
+    /// A change's id; by default, the one that you started last.
+    change: Option<String>,
+}
+
+impl Tool for Abandon {
+    const NAME: &str = "abandon";
+    const WRITES: bool = true;
+
+    fn call(self, session: &Session) -> Result<Value> {
+        let (repo, work) = (session.repo(), session.work(self.change)?);
+        let reply = session.once(|| {
+            Ok(brief(&repo.set_change_status(&work.id, ChangeStatus::Abandoned, &session.stamp)?))
+        })?;
+        work.update_files().map(|()| reply)
     }
 }
 

@@ -2,6 +2,7 @@
 //! describes them.
 
 mod editing;
+mod escort;
 mod landing;
 mod reading;
 mod session;
@@ -56,8 +57,10 @@ fn listed<T: Tool>() -> Listed {
     if T::WRITES {
         schema["properties"][KEY] = json!({ "type": "string", "description": "Any unique text. A call that is sent again with the same key is done once." });
     }
-    let annotations =
-        ToolAnnotations::new().read_only(!T::WRITES).destructive(false).open_world(false);
+    let annotations = ToolAnnotations::new()
+        .read_only(!T::WRITES)
+        .destructive(T::NAME == landing::Abandon::NAME)
+        .open_world(false);
     Listed {
         about: rmcp::model::Tool::new(T::NAME, description, schema).with_annotations(annotations),
         call: call::<T>,
@@ -140,6 +143,7 @@ pub fn serve_mcp(
     exchange: impl Fn(&crate::vcs::Repo) -> Result<()> + Send + Sync + 'static,
     runner: Runner,
 ) -> Result<()> {
+    let stopper = runner.stopper.clone();
     let agent = Arc::new(Agent::new(Box::new(open), Box::new(exchange), runner)?);
     let tools = vec![
         listed::<editing::StartChange>(),
@@ -154,6 +158,7 @@ pub fn serve_mcp(
         listed::<reading::Conflicts>(),
         listed::<editing::Rebase>(),
         listed::<landing::Submit>(),
+        listed::<landing::Abandon>(),
         listed::<landing::WaitForEvents>(),
     ];
     let failed = |cause: &dyn std::fmt::Display| {
@@ -171,6 +176,7 @@ pub fn serve_mcp(
             .map_err(|cause| failed(&cause))?;
         running.waiting().await.map(drop).map_err(|cause| failed(&cause))
     });
+    stopper.stop();
     runtime.shutdown_background();
     served
 }

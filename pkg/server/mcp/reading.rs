@@ -10,7 +10,8 @@ use super::Tool;
 use super::session::{MAX_ITEMS, MAX_TEXT_BYTES, Session, brief, first_few, shortened, warned};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::{PathFilter, RepoPath};
+use crate::manifest::RepoPath;
+use crate::server::api::filter;
 use crate::text::{Audience, is_binary, shown_as_text};
 use crate::vcs::{LogQuery, Search, readable};
 
@@ -36,11 +37,6 @@ fn files_of(
             None => session.repo().newest_head(&session.place.branch()?),
         },
     }
-}
-
-fn within(path: Option<String>) -> Result<PathFilter> {
-    let path = path.as_deref().map(|path| path.trim_start_matches("./").trim_end_matches('/'));
-    path.filter(|path| !matches!(*path, "" | ".")).map(RepoPath::from_json).into_iter().collect()
 }
 
 /// Show where a change stands: its status, the files that it edits, its conflicts, its place in the queue,
@@ -96,7 +92,7 @@ impl Tool for ListFiles {
             (session.repo(), self.after.as_deref().map(RepoPath::from_json).transpose()?);
         let found = repo.tree(files_of(session, self.rev, self.change)?)?.entries_after(
             repo,
-            &within(self.path)?,
+            &filter(self.path.as_slice())?,
             after.as_ref(),
             501,
         )?;
@@ -186,7 +182,13 @@ impl Tool for Grep {
     fn call(self, session: &Session) -> Result<Value> {
         let Self { pattern, fixed, ignore_case, path, rev, change } = self;
         let (search, mut hits) = (
-            Search { pattern, fixed, ignore_case, paths: within(path)?, ..Search::default() },
+            Search {
+                pattern,
+                fixed,
+                ignore_case,
+                paths: filter(path.as_slice())?,
+                ..Search::default()
+            },
             Vec::new(),
         );
         let take = &mut |hit: crate::vcs::Hit| {
@@ -223,7 +225,8 @@ impl Tool for ShowDiff {
     const WRITES: bool = false;
 
     fn call(self, session: &Session) -> Result<Value> {
-        let (repo, paths, mut patch) = (session.repo(), within(self.path)?, String::new());
+        let (repo, paths, mut patch) =
+            (session.repo(), filter(self.path.as_slice())?, String::new());
         let diff = match self.rev.map(|rev| session.place.revisions()?.resolve(&rev)).transpose()? {
             Some(checkin) => {
                 repo.diff(repo.checkin(checkin)?.parents.first().copied(), checkin, &paths)?
@@ -266,7 +269,7 @@ impl Tool for ShowLog {
         )?;
         let log = session.repo().log(&LogQuery {
             heads,
-            paths: within(self.path)?,
+            paths: filter(self.path.as_slice())?,
             ..LogQuery::default()
         })?;
         let line = |checkin: Result<crate::vcs::Checkin>| {

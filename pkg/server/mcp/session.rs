@@ -2,15 +2,17 @@
 //! keeping replies short.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicI64;
+use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
+use super::escort::Escort;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
-use crate::ops::{Change, EarlyConflict};
+use crate::ops::{Change, EarlyConflict, check_key};
 use crate::os::hold;
 use crate::queue::{Runner, Stopper};
 use crate::vcs::Repo;
@@ -27,9 +29,11 @@ type Exchange = Box<dyn Fn(&Repo) -> Result<()> + Send + Sync>;
 
 /// What lasts from one call to the next.
 pub struct Agent {
-    open: Open,
+    pub open: Open,
     pub exchange: Exchange,
-    runner: Runner,
+    pub runner: Runner,
+    /// By their changes' ids.
+    pub escorts: Mutex<BTreeMap<String, Escort>>,
     /// The change that was started last.
     pub current: Mutex<Option<String>>,
     /// The last event that was handed over.
@@ -39,13 +43,20 @@ pub struct Agent {
 impl Agent {
     pub fn new(open: Open, exchange: Exchange, runner: Runner) -> Result<Self> {
         let event = open(None)?.repo().store.last_event()?.into();
-        Ok(Self { open, exchange, runner, current: Mutex::default(), event })
+        Ok(Self {
+            open,
+            exchange,
+            runner,
+            escorts: Mutex::default(),
+            current: Mutex::default(),
+            event,
+        })
     }
 }
 
 /// What lasts for one call.
 pub struct Session<'a> {
-    pub agent: &'a Agent,
+    pub agent: &'a Arc<Agent>,
     pub place: Place,
     pub stamp: Stamp,
     pub runner: Runner,
@@ -60,7 +71,7 @@ pub struct Work {
 }
 
 impl<'a> Session<'a> {
-    pub fn open(agent: &'a Agent, stopper: Stopper) -> Result<Self> {
+    pub fn open(agent: &'a Arc<Agent>, stopper: Stopper) -> Result<Self> {
         let runner = Runner { stopper, ..agent.runner.clone() };
         Ok(Self {
             agent,
@@ -85,14 +96,32 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// Likewise for a write that touches files, which are no part of a transaction: its reply is kept just after it.
+    pub fn once_with_files(&self, work: impl FnOnce() -> Result<Value>) -> Result<Value> {
+        let is_new = match &*self.key.borrow() {
+            Some((key, _)) => {
+                check_key(key)?;
+                self.repo().store.reply_to(self.stamp.actor(), key)?.is_none()
+            }
+            None => true,
+        };
+        let reply = is_new.then(work).transpose()?;
+        self.once(|| Ok(reply.unwrap_or_default()))
+    }
+
     /// The change that a call means, if any: the named one, the one started last, or the workspace's.
-    /// Edits in its workspace are captured first, so every tool sees what is on the disk.
+    /// Edits in its workspace are captured first, so every tool sees what is on the disk. Another agent's
+    /// workspace is left alone, or its edits would be put down to this one.
     pub fn work_if_any(&self, named: Option<String>) -> Result<Option<Work>> {
         let own = || self.place.workspace().ok()?.bound_change().ok();
         let Some(id) = named.or_else(|| hold(&self.agent.current).clone()).or_else(own) else {
             return Ok(None);
         };
-        let id = self.repo().change_record(&id)?.id().to_owned();
+        let record = self.repo().change_record(&id)?;
+        let id = record.id().to_owned();
+        if record.author() != self.stamp.actor() && own().as_ref() != Some(&id) {
+            return Ok(Some(Work { id, bound: None }));
+        }
         let home = self
             .repo()
             .workspaces()?
