@@ -7,7 +7,7 @@
 
 CREATE TABLE repository (           -- one row
   hash       TEXT NOT NULL,         -- 'sha256' or 'blake3'
-  collecting INTEGER NOT NULL,      -- 1 only inside the transactions in which gc repacks or deletes
+  collecting INTEGER NOT NULL,      -- 1 only inside the transactions that repack, mend, purge or delete
   packed     INTEGER NOT NULL,      -- the last rid that gc has been over
   id         TEXT NOT NULL          -- random, and different in each clone; a gate names it
 );
@@ -16,22 +16,15 @@ CREATE TABLE blob (
   rid     INTEGER PRIMARY KEY AUTOINCREMENT,
   hash    BLOB NOT NULL,            -- the 32 bytes of the artifact's id
   uuid    TEXT AS (lower(hex(hash))),
-  size    INTEGER NOT NULL,         -- of the artifact itself, however it is packed
-  packing INTEGER NOT NULL,         -- 0 plain, 1 zstd, 2 delta, 3 a list of chunks' hashes
+  size    INTEGER NOT NULL,         -- of the artifact itself, however it is packed; 0 if its content is gone
+  packing INTEGER NOT NULL,         -- 0 plain, 1 zstd, 2 delta, 3 a list of chunks' hashes, 4 withheld,
+                                    -- 5 purged; 16 more if `content` is the URL of an object
   base    INTEGER,                  -- for a delta, the rid of the artifact that it is applied to
   content BLOB NOT NULL
 );
 -- Six bytes find a row as well as 32 do. Writers look before they insert, which keeps hashes unique.
 CREATE INDEX blob_by_hash ON blob (substr(hash, 1, 6));
-
-CREATE TRIGGER blob_is_immutable BEFORE UPDATE ON blob
-WHEN (old.rid, old.hash, old.size) IS NOT (new.rid, new.hash, new.size)
-  OR NOT (SELECT collecting FROM repository)
-BEGIN SELECT raise(ABORT, 'artifacts are immutable'); END;
-
-CREATE TRIGGER blob_is_kept BEFORE DELETE ON blob
-WHEN NOT (SELECT collecting FROM repository)
-BEGIN SELECT raise(ABORT, 'only gc removes artifacts'); END;
+CREATE INDEX blob_gaps ON blob (packing) WHERE packing IN (4, 5);
 
 CREATE VIEW delta (rid, base) AS SELECT rid, base FROM blob WHERE base IS NOT NULL;
 
@@ -191,19 +184,8 @@ CREATE TABLE op (                   -- the oplog: operations, and the moves of b
   metadata     TEXT,                -- JSON
   branch       TEXT                 -- set for a move, and only then
 );
-CREATE INDEX op_by_change ON op (change_id) WHERE change_id IS NOT NULL;
-CREATE INDEX op_by_branch ON op (branch) WHERE branch IS NOT NULL;
-
-CREATE TRIGGER op_is_immutable BEFORE UPDATE ON op
-BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
-
-CREATE TRIGGER op_is_kept BEFORE DELETE ON op
-BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
-
--- Before an insert, a seq that is left for SQLite to choose reads as -1.
-CREATE TRIGGER op_comes_last BEFORE INSERT ON op
-WHEN new.seq <> -1 AND new.seq <= (SELECT max(seq) FROM op)
-BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
+CREATE INDEX op_by_change ON op (change_id, seq) WHERE change_id IS NOT NULL;
+CREATE INDEX op_by_branch ON op (branch, seq) WHERE branch IS NOT NULL;
 
 CREATE TABLE event (
   id      INTEGER PRIMARY KEY,
@@ -279,14 +261,40 @@ CREATE TABLE waypoint (             -- a workspace's files as a capture found th
 CREATE INDEX waypoint_by_owner ON waypoint (workspace, change_id);
 
 -- What each workspace last captured for each change, which gc keeps however old it is.
-CREATE VIEW last_waypoint AS
+CREATE VIEW last_waypoint (id) AS
   SELECT max(id) FROM waypoint WHERE change_id <> 'set-aside' GROUP BY workspace, change_id;
 
 -- All that local state needs, as in `pin`, and from when on its grace period runs; NULL for never.
 CREATE VIEW needed (hash, kind, time) AS
-  WITH w AS (SELECT base, files, iif(id IN last_waypoint, NULL, time) AS time FROM waypoint)
+  WITH w AS (SELECT base, files,
+                    CASE WHEN id NOT IN (SELECT id FROM last_waypoint) THEN time END AS time
+             FROM waypoint)
   SELECT hash, kind, time FROM pin LEFT JOIN step ON step.id = pin.step
   UNION ALL SELECT base, 0, time FROM w UNION ALL SELECT files, 1, time FROM w
   UNION ALL SELECT base, 0, NULL FROM work UNION ALL SELECT version, 0, NULL FROM work
   UNION ALL SELECT files, 1, NULL FROM work UNION ALL SELECT start, 1, NULL FROM work
   UNION ALL SELECT candidate, 0, NULL FROM queue;
+
+------------------------------------------------------------------------------------------------
+-- Only SQLite has these. PostgreSQL has all the above, with text as bytea and no uuid columns, and
+-- pkg/store/postgres/extras.sql.
+
+CREATE TRIGGER blob_is_immutable BEFORE UPDATE ON blob
+WHEN (old.rid, old.hash) IS NOT (new.rid, new.hash)
+  OR NOT (SELECT collecting FROM repository)
+BEGIN SELECT raise(ABORT, 'artifacts are immutable'); END;
+
+CREATE TRIGGER blob_is_kept BEFORE DELETE ON blob
+WHEN NOT (SELECT collecting FROM repository)
+BEGIN SELECT raise(ABORT, 'only gc removes artifacts'); END;
+
+CREATE TRIGGER op_is_immutable BEFORE UPDATE ON op
+BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
+
+CREATE TRIGGER op_is_kept BEFORE DELETE ON op
+BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;
+
+-- Before an insert, a seq that is left for SQLite to choose reads as -1.
+CREATE TRIGGER op_comes_last BEFORE INSERT ON op
+WHEN new.seq <> -1 AND new.seq <= (SELECT max(seq) FROM op)
+BEGIN SELECT raise(ABORT, 'the oplog is append-only'); END;

@@ -93,6 +93,10 @@ pub enum Code {
     Git,
     /// Only a part of the work could be done, and the result says which.
     Incomplete,
+    /// The content was purged, here or on the peer that it came from.
+    Purged,
+    /// The database or the object store is away. The same request may work a little later.
+    Unavailable,
     /// The file system or the database failed.
     Io,
     /// A code that only a later release knows.
@@ -134,7 +138,7 @@ impl Error {
 
     /// Whether the machine is at fault and not the request, so that trying again may work.
     pub(crate) fn is_passing(&self) -> bool {
-        matches!(self.code, Code::Io | Code::Network | Code::Moved)
+        matches!(self.code, Code::Io | Code::Network | Code::Moved | Code::Unavailable)
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
@@ -187,4 +191,9 @@ pub(crate) fn some_of<T: fmt::Display>(things: impl IntoIterator<Item = T>) -> S
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }
+}
+
+/// The innermost cause of an error, which is the one that says what happened.
+pub(crate) fn innermost(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), innermost)
 }

@@ -66,10 +66,10 @@ pub use queue::{QueueEntry, QueueState, Runner, Stopper};
 pub use report::Reporter;
 pub use server::{Server, serve_mcp};
 pub use settings::Settings;
-pub use store::{Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
+pub use store::{Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
-pub use vcs::{
+pub use vcs::{Erased, Purge, Purged, 
     BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, ConflictKind, Diff,
     Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt,
     Repo, Revisions, Search, Signature, Signers, SigningKey, Tag, Validity, Verdict,

@@ -55,7 +55,7 @@ pub fn lock_shared(path: &Path) -> Result<File> {
     Ok(file)
 }
 
-fn open_for_locking(path: &Path) -> Result<File> {
+pub fn open_for_locking(path: &Path) -> Result<File> {
     File::open(path).or_else(|_| File::create(path)).at("open", path)
 }
 

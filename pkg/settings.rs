@@ -73,18 +73,27 @@ impl Settings {
         self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()))
     }
 
-    /// Gives `key` a value in `file`, or with none removes it.
-    pub fn write(file: &Path, key: &str, value: Option<&str>) -> Result<()> {
+    /// These, with `later` over them.
+    #[must_use]
+    pub fn under(mut self, later: Self) -> Self {
+        self.0.extend(later.0);
+        self
+    }
+
+    pub(crate) fn check_key(key: &str) -> Result<()> {
         let is_word = |part: &str| {
             !part.is_empty() && part.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c))
         };
-        if !key.split('.').all(is_word) {
-            return Err(Error::new(
-                Code::InvalidName,
-                format!("a setting can't be called {key:?}"),
-            )
-            .hint("a key is words with dots between them, such as user.name"));
+        if key.split('.').all(is_word) {
+            return Ok(());
         }
+        Err(Error::new(Code::InvalidName, format!("a setting can't be called {key:?}"))
+            .hint("a key is words with dots between them, such as user.name"))
+    }
+
+    /// Gives `key` a value in `file`, or with none removes it.
+    pub fn write(file: &Path, key: &str, value: Option<&str>) -> Result<()> {
+        Self::check_key(key)?;
         // People keep their settings elsewhere and link to them.
         let file = &fs::canonicalize(file).unwrap_or_else(|_| file.to_owned());
         let directory = file.parent().unwrap_or(Path::new("."));
@@ -99,6 +108,12 @@ impl Settings {
             .hint("`cambria config` lists the settings")
         })?;
         os::write_durably(file, document.to_string().as_bytes())
+    }
+}
+
+impl FromIterator<(String, String)> for Settings {
+    fn from_iter<I: IntoIterator<Item = (String, String)>>(pairs: I) -> Self {
+        Self(pairs.into_iter().collect())
     }
 }
 

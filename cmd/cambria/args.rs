@@ -20,6 +20,9 @@ pub struct Cli {
     /// Print the result, or the error, as JSON
     #[arg(long, global = true, help_heading = "Everywhere")]
     pub json: bool,
+    /// Use the repository in this PostgreSQL database; CAMBRIA_STORE does the same
+    #[arg(long, value_name = "URL", global = true, help_heading = "Everywhere")]
+    pub store: Option<String>,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -105,6 +108,8 @@ commands! {
     Verify(verify::Verify),
     Rebuild(verify::Rebuild),
     Gc(gc::Gc),
+    Backup(backup::Backup),
+    Purge(purge::Purge),
 }
 
 #[cfg(test)]

@@ -7,8 +7,8 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use cambria::{
-    ArtifactId, Code, Date, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result, Settings,
-    Stamp, Workspace, WorkspaceOptions,
+    ArtifactId, Code, Database, Date, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result,
+    Settings, Stamp, Workspace, WorkspaceOptions,
 };
 
 use crate::identity;
@@ -17,6 +17,8 @@ use crate::progress::Terminal;
 pub struct Context {
     pub directory: PathBuf,
     pub reporter: Arc<dyn Reporter>,
+    /// The database that holds the repository, if the directory doesn't.
+    pub store: Option<Database>,
     found: OnceCell<(Place, Settings)>,
 }
 
@@ -81,13 +83,37 @@ pub fn clock(settings: &Settings) -> impl Fn() -> Result<Stamp> + Send + Sync + 
     }
 }
 
-/// The place at or above `directory`, and its settings over the user's.
-pub fn open_place(directory: &Path, reporter: &Arc<dyn Reporter>) -> Result<(Place, Settings)> {
-    let place = Place::find(directory)?.reporting_to(Arc::clone(reporter));
-    let mut place = place.with_users_settings(Settings::read(users_settings_file().as_slice())?);
-    let files: Vec<_> =
-        users_settings_file().into_iter().chain([place.repo().settings_file()]).collect();
-    let settings = Settings::read(&files)?;
+pub fn users_settings() -> Result<Settings> {
+    Settings::read(users_settings_file().as_slice())
+}
+
+/// The directory for what can be made again.
+pub fn caches() -> PathBuf {
+    let caches = variable("XDG_CACHE_HOME")
+        .map(PathBuf::from)
+        .or_else(|| Some(env::home_dir()?.join(".cache")));
+    caches.unwrap_or_else(env::temp_dir).join("cambria")
+}
+
+pub fn database(url: &str) -> Result<Database> {
+    let variables = env::vars_os()
+        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    Database::new(url, &variables.collect::<Vec<_>>(), &caches().join("stores"))
+}
+
+pub fn find_place(store: Option<&Database>, directory: &Path) -> Result<Place> {
+    store.map_or_else(|| Place::find(directory), Place::open_database)
+}
+
+/// The place in `store`, or at or above `directory`, and its settings over the user's.
+pub fn open_place(
+    store: Option<&Database>,
+    directory: &Path,
+    reporter: &Arc<dyn Reporter>,
+) -> Result<(Place, Settings)> {
+    let (place, users) = (find_place(store, directory)?, users_settings()?);
+let mut place = place.reporting_to(Arc::clone(reporter)).with_users_settings(users.clone());
+ let settings = users.under(place.repo().settings()?);
     if let Place::Workspace(workspace) = &mut place {
         let mut options = WorkspaceOptions::default();
         options.ignore_file = setting_path(&settings, "workspace.ignore_file")
@@ -100,21 +126,28 @@ pub fn open_place(directory: &Path, reporter: &Arc<dyn Reporter>) -> Result<(Pla
 }
 
 impl Context {
-    pub fn new(directories: &[PathBuf]) -> Result<Self> {
+    pub fn new(directories: &[PathBuf], store: Option<String>) -> Result<Self> {
         for directory in directories {
             env::set_current_dir(directory)
                 .map_err(|cause| Error::io("enter", directory, cause))?;
         }
         let directory =
             env::current_dir().map_err(|cause| Error::io("find", ".".as_ref(), cause))?;
-        Ok(Self { directory, reporter: Arc::new(Terminal::default()), found: OnceCell::new() })
+        let store =
+            store.or_else(|| variable("CAMBRIA_STORE")).as_deref().map(database).transpose()?;
+        Ok(Self {
+            directory,
+            store,
+            reporter: Arc::new(Terminal::default()),
+            found: OnceCell::new(),
+        })
     }
 
     fn found(&self) -> Result<&(Place, Settings)> {
         if let Some(found) = self.found.get() {
             return Ok(found);
         }
-        let (place, settings) = open_place(&self.directory, &self.reporter)?;
+        let (place, settings) = open_place(self.store.as_ref(), &self.directory, &self.reporter)?;
         self.settle(&place);
         Ok(self.found.get_or_init(|| (place, settings)))
     }

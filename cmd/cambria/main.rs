@@ -29,7 +29,8 @@ fn main() -> ExitCode {
         Err(problem) => return misused(&problem),
     };
     let mut out = Output::new(cli.json);
-    let outcome = Context::new(&cli.directories).and_then(|cx| cli.command.run(&cx, &mut out));
+    let outcome =
+        Context::new(&cli.directories, cli.store).and_then(|cx| cli.command.run(&cx, &mut out));
     out.finish(outcome)
 }
 

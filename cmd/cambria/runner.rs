@@ -1,12 +1,11 @@
 //! What the queue needs from this process's surroundings.
 
 use std::env;
-use std::path::PathBuf;
 
 use cambria::{Code, Error, Peer, Repo, Result, Runner, Settings};
 
 use crate::commands::sync::{PEER_KEY, options};
-use crate::context::{clock, setting_path, variable};
+use crate::context::{caches, clock, setting_path};
 
 /// A variable whose name holds one of these is kept from tests, which run submitted code.
 const SECRET_WORDS: [&str; 7] =
@@ -14,11 +13,8 @@ const SECRET_WORDS: [&str; 7] =
 
 pub fn runner(settings: &Settings) -> Result<Runner> {
     // Inside a workspace, a test's tools would find that one's configuration and packages above them.
-    let caches = variable("XDG_CACHE_HOME")
-        .map(PathBuf::from)
-        .or_else(|| Some(env::home_dir()?.join(".cache")));
-    let directory = setting_path(settings, "queue.directory")
-        .unwrap_or_else(|| caches.unwrap_or_else(env::temp_dir).join("cambria/queue"));
+    let directory =
+        setting_path(settings, "queue.directory").unwrap_or_else(|| caches().join("queue"));
     let mut runner = Runner::new(
         std::path::absolute(&directory).map_err(|cause| Error::io("find", &directory, cause))?,
         clock(settings),

@@ -6,7 +6,7 @@ use super::retrying;
 use super::seal::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::{Details, Stamp};
+use crate::manifest::{Details, Stamp, Tree};
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft, Repo};
 
@@ -36,12 +36,28 @@ impl Draft<'_> {
         if !merged.conflicts.is_empty() {
             return Ok(Err(merged.conflicts));
         }
+        self.refuse_gaps(&self.tree(parent)?, &merged.tree)?;
         let Details { comment, user, renames, .. } = self.manifest(version)?.details.clone();
         let mut details =
             Details { user, renames, ..Details::new(Vec::from_iter(parent), comment, stamp) };
         details.extras.insert(CHANGE_KEY.to_owned(), id.into());
         details.extras.extend(is_bypass.then(|| (BYPASS_KEY.to_owned(), stamp.actor().into())));
         self.checkin(merged.tree, details).map(Ok)
+    }
+
+    /// Content that isn't here can't be tested, and a peer might supply it once it has landed.
+    fn refuse_gaps(&self, old: &Tree, new: &Tree) -> Result<()> {
+        let gaps = self.repo.store.gaps()?;
+        let changes = if gaps.is_empty() { Vec::new() } else { old.changes_to(self, new)? };
+        changes
+            .iter()
+            .find(|change| {
+                change.new.and_then(|node| node.artifact()).is_some_and(|id| gaps.contains(&id))
+            })
+            .map_or(Ok(()), |change| {
+                Err(Error::new(Code::Purged, format!("its version of {} was purged", change.path))
+                    .hint("delete or replace that file in the change"))
+            })
     }
 }
 

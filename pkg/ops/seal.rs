@@ -129,10 +129,12 @@ impl Repo {
             )
             .hint("upgrade Cambria, in case a later release wrote it")
         };
-        serde_json::Deserializer::from_slice(&self.store.read(list, u64::MAX)?)
-            .into_iter()
-            .map(|op| op.map_err(unreadable))
-            .collect()
+        serde_json::Deserializer::from_slice(
+            &Draft::new(self).read(list, u64::MAX)?.unwrap_or_default(),
+        )
+        .into_iter()
+        .map(|op| op.map_err(unreadable))
+        .collect()
     }
 
     /// Makes a new version of a change on the newest version of its dependency, or on its target.

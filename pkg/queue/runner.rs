@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use super::line::{Attempt, Setback, State};
 use super::policy::Policy;
 use super::trial::{Cue, Trial, Verdict};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::ops::Change;
 use crate::os;
@@ -24,6 +24,8 @@ use crate::vcs::Repo;
 /// How often a runner looks for itself, if nothing wakes it.
 const TICK: Duration = Duration::from_millis(250);
 const LEASE: Duration = Duration::from_secs(15);
+/// How long a runner rests when the store is away.
+const RESPITE: Duration = Duration::from_secs(1);
 const RENEWAL: Duration = Duration::from_secs(3);
 /// What every runner holds while it takes on new tests.
 const DRIVING: &str = "driving";
@@ -75,7 +77,23 @@ impl Runner {
     }
 
     /// Drives the queue until it is stopped, or with `until_empty` until it has nothing left to land.
+    /// It waits for as long as the database or the object store is away.
     pub fn run(&self, repo: &Repo, until_empty: bool) -> Result<()> {
+        let mut noticed: Option<Instant> = None;
+        loop {
+            match self.run_until_failure(repo, until_empty) {
+                Err(error) if error.code == Code::Unavailable && !self.stopper.is_stopped() => {
+                    if noticed.replace(Instant::now()).is_none_or(|last| last.elapsed() > LEASE) {
+                        repo.notice(format!("{error}; waiting for it"));
+                    }
+                    thread::sleep(RESPITE);
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    pub(crate) fn run_until_failure(&self, repo: &Repo, until_empty: bool) -> Result<()> {
         let mut shift = Shift::new(self, repo);
         shift.drive()?;
         while !self.stopper.is_stopped() {
@@ -231,6 +249,8 @@ impl<'a> Shift<'a> {
             let run = &mut self.runs[at];
             match run.ended.try_recv() {
                 Ok(Ok(verdict)) => run.verdict = verdict,
+                // That says nothing about the change.
+                Ok(Err(error)) if error.code == Code::Unavailable => return Err(error),
                 Ok(Err(error)) => run.verdict = Some(Err(Setback::refusal(&error))),
                 Err(_) => {}
             }
@@ -321,14 +341,14 @@ impl<'a> Shift<'a> {
 
     fn start(&mut self, trial: Trial, lease: i64) {
         let ((cue, cues), (end, ended)) = (channel(), channel());
-        let (change, own_cue, wake, location) = (
-            trial.change.clone(),
-            cue.clone(),
-            self.wake.clone(),
-            self.repo.store.directory().to_owned(),
-        );
+        let (change, own_cue, wake, location) =
+            (trial.change.clone(), cue.clone(), self.wake.clone(), self.repo.store.location());
         let thread = thread::spawn(move || {
-            _ = end.send(Repo::open(&location).and_then(|repo| trial.run(&repo, (own_cue, cues))));
+            _ = end.send(
+                Repo::open(&location)
+                    .map_err(|error| Error { code: Code::Unavailable, ..error })
+                    .and_then(|repo| trial.run(repo, (own_cue, cues))),
+            );
             _ = wake.send(());
         });
         self.runs.push(Run { change, lease, cue, thread: Some(thread), ended, verdict: None });

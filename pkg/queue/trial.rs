@@ -50,11 +50,13 @@ impl Trial {
     /// Gives no verdict if it is cancelled.
     pub fn run(
         &self,
-        repo: &Repo,
+        repo: Repo,
         (cue, cues): (Sender<Cue>, Receiver<Cue>),
     ) -> Result<Option<Verdict>> {
         let folder = Scratch::claim(&self.directory)?;
-        folder.fill(repo, self.candidate)?;
+        folder.fill(&repo, self.candidate)?;
+        // A test may take long, and a shared database has only so many connections.
+        drop(repo);
         if cues.try_recv().is_ok() {
             return Ok(None);
         }

@@ -14,7 +14,7 @@ use super::pool::Pool;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
 use crate::queue::Runner;
-use crate::store::{Listener, Store};
+use crate::store::{Listener, Location, Store};
 use crate::vcs::Repo;
 use crate::workspace::DOT_CAMBRIA;
 
@@ -24,8 +24,8 @@ const PAUSE: Duration = Duration::from_millis(500);
 pub type Log = Arc<dyn Fn(Value) + Send + Sync>;
 
 pub enum Source {
-    /// A repository's `.cambria`. Its name is empty.
-    One(PathBuf),
+    /// Its name is empty.
+    One(Location),
     Folder(PathBuf),
 }
 
@@ -37,26 +37,27 @@ impl Source {
             .into_iter()
             .flatten()
             .filter_map(|entry| entry.ok()?.file_name().into_string().ok());
-        names.filter(|name| self.directory(name).is_some()).collect()
+        names.filter(|name| self.location(name).is_some()).collect()
     }
 
-    fn directory(&self, name: &str) -> Option<PathBuf> {
+    fn location(&self, name: &str) -> Option<Location> {
         let is_plain = !name.starts_with('.')
             && !name.is_empty()
             && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
         match self {
-            Self::One(directory) => Some(directory.clone()),
+            Self::One(location) => Some(location.clone()),
             Self::Folder(folder) => Some(folder.join(name).join(DOT_CAMBRIA))
-                .filter(|dot| is_plain && Store::exists_in(dot)),
+                .filter(|dot| is_plain && Store::exists_in(dot))
+                .map(Location::Directory),
         }
     }
 
     pub fn open(&self, name: &str) -> Result<Repo> {
-        let directory = self.directory(name).ok_or_else(|| {
+        let location = self.location(name).ok_or_else(|| {
             Error::new(Code::NoRepository, format!("this server has no repository called {name:?}"))
                 .hint("put a repository's name after the server's URL")
         })?;
-        Repo::open(&directory)
+        Repo::open(&location)
     }
 }
 
@@ -142,7 +143,7 @@ impl Site {
             move || news.send_replace(())
         });
         let hosted = Arc::new(Hosted {
-            pool: Pool::new(&repo),
+            pool: Pool::new(&repo)?,
             metrics: Metrics::new(),
             runner: self.runner.clone(),
             is_loopback: self.is_loopback,
@@ -171,7 +172,7 @@ impl Hosted {
     fn drive(&self, failed: impl Fn(&Error)) {
         let mut last = None;
         while !self.runner.stopper.is_stopped() {
-            if let Err(error) = self.pool.with(|repo| self.runner.run(repo, false)) {
+            if let Err(error) = self.pool.with(|repo| self.runner.run_until_failure(repo, false)) {
                 if last.replace(error.clone()).as_ref() != Some(&error) {
                     failed(&error);
                 }

@@ -39,7 +39,7 @@ impl Server {
     /// Listens for one repository at `address`, such as `127.0.0.1:0`. Without a token, that must be
     /// a loopback one.
     pub fn bind(repo: &Repo, address: &str) -> Result<Self> {
-        let server = Self::listening(Source::One(repo.store.directory().to_owned()), address)?;
+        let server = Self::listening(Source::One(repo.store.location()), address)?;
         if !server.address.ip().is_loopback() && !repo.store.has_tokens()? && !repo.runs_tests()? {
             return Err(Error::new(Code::Forbidden, format!("anyone who reaches {address} could write to this repository, which has no tokens"))
                 .hint("run `cambria token add NAME --role write` first, or listen on 127.0.0.1"));

@@ -1,6 +1,6 @@
 //! Replies as HTTP. A failure has a status for proxies, and the error's three fields for programs.
 
-use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
@@ -34,6 +34,8 @@ fn status_of(code: Code) -> StatusCode {
         NotFound | NotCambria | NoRepository | UnknownRev => StatusCode::NOT_FOUND,
         Moved | AlreadyExists | AmbiguousRev | Conflict | NothingToDo | WrongState | Stale
         | KeyReused => StatusCode::CONFLICT,
+        Purged => StatusCode::GONE,
+        Unavailable => StatusCode::SERVICE_UNAVAILABLE,
         TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Damaged | Io | InvalidSettings => StatusCode::INTERNAL_SERVER_ERROR,
         _ => StatusCode::UNPROCESSABLE_ENTITY,
@@ -47,6 +49,8 @@ impl IntoResponse for Refusal {
             (status_of(code), json_reply(&Failure { error: self.0 })).into_response();
         if code == Code::Unauthorized {
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        } else if code == Code::Unavailable {
+            response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
         }
         response.extensions_mut().insert(code);
         response

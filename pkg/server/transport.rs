@@ -41,20 +41,22 @@ pub async fn blocking<T: Send + 'static>(
     hosted: &Arc<Hosted>,
     work: impl FnOnce(&Repo) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let hosted = Arc::clone(hosted);
+    let (_turn, hosted) = (hosted.pool.turn().await, Arc::clone(hosted));
     off_thread(move || hosted.pool.with(work)).await
 }
 
-/// A body that `produce` writes on a thread, no faster than the client reads. A failure breaks it off.
-pub fn streamed(
+/// A body that `produce` writes on a thread, no faster than the client reads. A failure
+/// before its first part is the reply; a later one breaks it off.
+pub async fn streamed(
     produce: impl FnOnce(&dyn Fn(Vec<u8>) -> Result<()>) -> Result<()> + Send + 'static,
-) -> Body {
-    let ((parts, body), runtime) = (mpsc::channel(8), tokio::runtime::Handle::current());
+) -> Result<Body> {
+    let ((parts, mut body), runtime) = (mpsc::channel(8), tokio::runtime::Handle::current());
     tokio::task::spawn_blocking(move || {
         let send = |part| runtime.block_on(parts.send_timeout(part, STALL)).map_err(|_| stalled());
         produce(&|part| send(Ok(Bytes::from(part)))).or_else(|error| send(Err(error)))
     });
-    Body::from_stream(ReceiverStream::new(body))
+    let first = body.recv().await.transpose()?;
+Ok(Body::from_stream(tokio_stream::iter(first.map(Ok)).chain(ReceiverStream::new(body))))
 }
 
 fn stalled() -> Error {

@@ -3,14 +3,14 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use rusqlite::params;
 use serde::Serialize;
 
-use super::sql::stored_as_number;
+use super::gaps::{gone, refused};
+use super::objects::AWAY;
+use super::value::{params, stored_as_number};
 use super::{Packed, Packing, Store, Tx, bases_first};
 use crate::error::{Code, Error, Result};
-use crate::hash::ArtifactId;
-use crate::os;
+use crate::hash::{ArtifactId, IdMap};
 
 /// An artifact's number in this repository alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -31,13 +31,16 @@ macro_rules! by_hash {
 }
 pub(super) use by_hash;
 
+const WITHHELD: u8 = Packing::Withheld.number();
+const PURGED: u8 = Packing::Purged.number();
+
 pub fn missing(id: ArtifactId) -> Error {
     Error::damaged(format!("artifact {id} is missing"))
 }
 
 impl Store {
     pub fn rid(&self, id: ArtifactId) -> Result<Option<Rid>> {
-        self.value(by_hash!("SELECT rid FROM blob b"), [id])
+        self.value(by_hash!("SELECT rid FROM blob b"), params![id])
     }
 
     pub fn existing_rid(&self, id: ArtifactId) -> Result<Rid> {
@@ -49,23 +52,41 @@ impl Store {
     }
 
     pub fn id_at(&self, rid: Rid) -> Result<Option<ArtifactId>> {
-        self.value("SELECT hash FROM blob WHERE rid = ?", [rid])
+        self.value("SELECT hash FROM blob WHERE rid = ?", params![rid])
+    }
+
+    /// Whether each is stored, or was purged, so that its content is of no use here.
+    pub fn has_each(&self, ids: &[ArtifactId]) -> Result<Vec<bool>> {
+        Ok(self
+            .packings(ids)?
+            .into_iter()
+            .map(|packing| packing.is_some_and(|packing| packing != WITHHELD))
+            .collect())
+    }
+
+    fn packings(&self, ids: &[ArtifactId]) -> Result<Vec<Option<u8>>> {
+        self.value_of_each(by_hash!("SELECT packing FROM blob b"), ids)
     }
 
     pub fn size(&self, id: ArtifactId) -> Result<u64> {
-        let size: Option<i64> = self.value(by_hash!("SELECT size FROM blob b"), [id])?;
-        size.map(|size| size as u64).ok_or_else(|| missing(id))
+        let found = self.row(by_hash!("SELECT size, packing FROM blob b"), params![id], |row| {
+            Ok((row.get::<i64>(0)?, row.get(1)?))
+        })?;
+        match found.ok_or_else(|| missing(id))? {
+            (_, WITHHELD | PURGED) => Err(gone(id)),
+            (size, _) => Ok(size as u64),
+        }
     }
 
     pub fn is_empty(&self) -> Result<bool> {
-        Ok(self.value::<Rid>("SELECT rid FROM blob LIMIT 1", [])?.is_none())
+        Ok(self.value::<Rid>("SELECT rid FROM blob LIMIT 1", &[])?.is_none())
     }
 
     /// Every artifact, in the order that is cheapest to read.
     pub fn artifacts(&self) -> Result<Vec<ArtifactId>> {
         let sql = "SELECT b.hash, base.hash FROM blob b LEFT JOIN blob base ON base.rid = b.base
                    ORDER BY b.rid";
-        Ok(bases_first(&self.rows(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))?))
+        Ok(bases_first(&self.rows(sql, &[], |row| Ok((row.get(0)?, row.get(1)?)))?))
     }
 
     pub fn artifacts_in(&self, ids: &RangeInclusive<ArtifactId>) -> Result<Vec<ArtifactId>> {
@@ -73,7 +94,7 @@ impl Store {
             "SELECT hash FROM blob
              WHERE substr(hash, 1, 6) BETWEEN substr(?1, 1, 6) AND substr(?2, 1, 6)
                AND hash BETWEEN ?1 AND ?2",
-            [ids.start(), ids.end()],
+            params![ids.start(), ids.end()],
         )
     }
 
@@ -82,8 +103,9 @@ impl Store {
         let sql = by_hash!(
             "SELECT b.packing, base.hash FROM blob b LEFT JOIN blob base ON base.rid = b.base"
         );
-        let found =
-            self.row(sql, [id], |row| Ok(Packing::from_number(row.get(0)?, row.get(1)?)))?;
+        let found = self.row(sql, params![id], |row| {
+            Ok(Packing::from_number(row.get::<u8>(0)? % AWAY, row.get(1)?))
+        })?;
         found.ok_or_else(|| missing(id))?.ok_or_else(|| badly_packed(id))
     }
 
@@ -92,13 +114,15 @@ impl Store {
             "SELECT b.packing, base.hash, b.size, b.content
              FROM blob b LEFT JOIN blob base ON base.rid = b.base"
         );
-        let found = self.row(sql, [id], |row| {
-            let packing = Packing::from_number(row.get(0)?, row.get(1)?);
-            let (size, bytes) =
-                (row.get::<_, i64>(2)? as u64, row.get_ref(3)?.as_bytes()?.to_vec().into());
-            Ok(packing.map(|packing| Packed { id, size, packing, bytes }))
+        let found = self.row(sql, params![id], |row| {
+            Ok((row.get::<u8>(0)?, row.get(1)?, row.get::<i64>(2)?, row.get(3)?))
         })?;
-        found.ok_or_else(|| missing(id))?.ok_or_else(|| badly_packed(id))
+        let (number, base, size, content) = found.ok_or_else(|| missing(id))?;
+        let packing = Packing::from_number(number % AWAY, base).ok_or_else(|| badly_packed(id))?;
+        let bytes = self
+            .unshelve(number, content)
+            .map_err(|error| error.about(format_args!("artifact {id}")))?;
+        Ok(Packed { id, size: size as u64, packing, bytes })
     }
 }
 
@@ -107,51 +131,78 @@ fn badly_packed(id: ArtifactId) -> Error {
 }
 
 impl Tx<'_> {
-    /// Stores an artifact unless it is there already. Its base or its chunks must be.
-    pub fn put(&self, packed: &Packed) -> Result<Rid> {
-        if let Some(rid) = self.rid(packed.id)? {
-            // Relying on a damaged copy would lose the good one, which can mend it instead.
-            let is_whole = matches!(packed.packing, Packing::Plain | Packing::Zstd);
-            let is_same = || {
-                self.packed(packed.id).is_ok_and(|stored| {
-                    (stored.packing, &stored.bytes) == (packed.packing, &packed.bytes)
-                })
-            };
-            if is_whole
-                && !is_same()
-                && self.read(packed.id, packed.size).is_err_and(|error| error.code == Code::Damaged)
-            {
-                self.repack_all(std::slice::from_ref(packed))?;
+    /// Stores the artifacts that aren't there already. Bases and chunks must be, or come first.
+    pub fn put_all(&self, artifacts: &[Packed]) -> Result<()> {
+        let ids: Vec<_> =
+            artifacts.iter().flat_map(|packed| packed.parts().chain([packed.id])).collect();
+        let mut stored: IdMap<u8> = ids
+            .iter()
+            .zip(self.packings(&ids)?)
+            .filter_map(|(&id, packing)| Some((id, packing?)))
+            .collect();
+        for packed in artifacts {
+            match stored.get(&packed.id).copied() {
+                Some(_) if packed.packing.is_gap() => {}
+                Some(PURGED) => return Err(refused(packed.id)),
+                Some(AWAY..) => {}
+                found @ (None | Some(WITHHELD)) => {
+                    packed.parts().try_for_each(|part| match stored.get(&part) {
+                        None => Err(missing(part)),
+                        Some(&WITHHELD | &PURGED) => Err(gone(part)),
+                        Some(_) => Ok(()),
+                    })?;
+                    if found.is_none() {
+                        self.add(packed)?;
+                    } else {
+                        self.repack_all(std::slice::from_ref(packed))?;
+                        // To the search index, the gap was an empty file.
+                        self.drop_search_index()?;
+                    }
+                    stored.insert(packed.id, packed.packing.number());
+                }
+                Some(_) => self.mend_with(packed)?,
             }
-            return Ok(rid);
         }
-        let base = packed.packing.base().map(|base| self.existing_rid(base)).transpose()?;
-        for chunk in packed.chunks() {
-            self.existing_rid(chunk)?;
-        }
-        self.run(
-            "INSERT INTO blob (hash, size, packing, base, content) VALUES (?, ?, ?, ?, ?)",
-            params![
-                packed.id,
-                packed.size as i64,
-                packed.packing.number(),
-                base,
-                &packed.bytes[..]
-            ],
-        )?;
-        let rid = Rid(self.db.last_insert_rowid());
-        self.last_added.set(Some(rid));
-        Ok(rid)
+        Ok(())
     }
 
-    pub fn put_all<'a>(&self, artifacts: impl IntoIterator<Item = &'a Packed>) -> Result<()> {
-        artifacts.into_iter().try_for_each(|packed| self.put(packed).map(drop))
+    fn add(&self, packed: &Packed) -> Result<()> {
+        let sql = concat!(
+            "INSERT INTO blob (hash, size, packing, content, base) VALUES (?2, ?3, ?4, ?5, (",
+            by_hash!("SELECT rid FROM blob b"),
+            "))"
+        );
+        let (packing, content) = self.shelve(packed)?;
+        self.has_added.set(true);
+        self.run(
+            sql,
+            params![packed.packing.base(), packed.id, packed.size as i64, packing, &content[..]],
+        )
+    }
+
+    /// Relying on a damaged copy would lose the good one, which can mend it instead.
+    fn mend_with(&self, packed: &Packed) -> Result<()> {
+        let is_whole = matches!(packed.packing, Packing::Plain | Packing::Zstd);
+        let is_same = || {
+            self.packed(packed.id).is_ok_and(|stored| {
+                (stored.packing, stored.size, &stored.bytes)
+                    == (packed.packing, packed.size, &packed.bytes)
+            })
+        };
+        if is_whole
+            && !is_same()
+            && self
+                .read(packed.id, packed.size)
+                .is_err_and(|error| matches!(error.code, Code::Damaged | Code::TooLarge))
+        {
+            self.repack_all(std::slice::from_ref(packed))?;
+        }
+        Ok(())
     }
 
     pub(super) fn note_arrival(&self) -> Result<()> {
-        if let Some(rid) = self.last_added.get() {
-            self.run("REPLACE INTO arrival VALUES (?1 / 3600, ?2, ?1)", params![os::now(), rid])?;
-        }
-        Ok(())
+        let sql = "INSERT INTO arrival VALUES (?1 / 3600, (SELECT max(rid) FROM blob), ?1)
+                   ON CONFLICT (hour) DO UPDATE SET rid = excluded.rid, time = excluded.time";
+        if self.has_added.get() { self.run(sql, params![crate::os::now()]) } else { Ok(()) }
     }
 }

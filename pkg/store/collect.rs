@@ -1,12 +1,11 @@
 //! What gc alone may do to the database: repack artifacts, remove them, and give the space back.
 
-use std::fs::File;
 use std::time::Duration;
 
-use rusqlite::params;
-
-use super::open::PATIENCE;
-use super::{GC_LOCK, Packed, Packing, Rid, Store, Tx, WRITE_LOCK};
+use super::objects::AWAY;
+use super::sql::Engine;
+use super::value::params;
+use super::{Hold, Packed, Packing, Rid, Store, Tx, WRITE_LOCK, sqlite};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::os;
@@ -22,37 +21,45 @@ pub struct Stored {
 
 impl Store {
     /// Waits until no other gc is running. Two could make deltas of each other's.
-    pub fn become_collector(&self) -> Result<File> {
-        os::lock(&self.directory.join("collector.lock"))
+    pub fn become_collector(&self) -> Result<Hold> {
+        self.hold("collector")
+    }
+
+    /// Keeps gc from removing anything for as long as this is held, for work that finds an artifact
+    /// stored and refers to it later.
+    pub fn hold_off_gc(&self) -> Result<Hold> {
+        self.hold_shared("gc")
     }
 
     /// Waits until nobody holds gc off, and makes them wait in turn.
-    pub fn exclude_holders(&self) -> Result<File> {
-        os::lock(&self.directory.join(GC_LOCK))
+    pub fn exclude_holders(&self) -> Result<Hold> {
+        self.hold("gc")
     }
 
     /// The last artifact that had arrived by `time`.
     pub fn last_arrived_by(&self, time: i64) -> Result<Rid> {
-        Ok(self.value("SELECT max(rid) FROM arrival WHERE time <= ?", [time])?.unwrap_or_default())
+        Ok(self
+            .value("SELECT max(rid) FROM arrival WHERE time <= ?", params![time])?
+            .unwrap_or_default())
     }
 
     /// The last artifact that gc has packed as tightly as it can.
     pub fn last_packed(&self) -> Result<Rid> {
-        Ok(self.value("SELECT packed FROM repository", [])?.unwrap_or_default())
+        Ok(self.value("SELECT packed FROM repository", &[])?.unwrap_or_default())
     }
 
     /// Every artifact, by rid.
     pub fn all_stored(&self) -> Result<Vec<Stored>> {
         self.rows(
             "SELECT rid, hash, base, packing, length(content) FROM blob ORDER BY rid",
-            [],
+            &[],
             |row| {
                 Ok(Stored {
                     rid: row.get(0)?,
                     id: row.get(1)?,
                     base: row.get(2)?,
-                    is_chunked: row.get::<_, u8>(3)? == Packing::Chunks.number(),
-                    packed_bytes: row.get::<_, i64>(4)? as u64,
+                    is_chunked: row.get::<u8>(3)? % AWAY == Packing::Chunks.number(),
+                    packed_bytes: row.get::<i64>(4)? as u64,
                 })
             },
         )
@@ -60,69 +67,98 @@ impl Store {
 
     /// The size of the database, once its log is written back.
     pub fn bytes(&self) -> Result<u64> {
-        let sql = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size";
-        Ok(self.value::<i64>(sql, [])?.unwrap_or(0) as u64)
+        let sql = match self.is_sqlite() {
+ true => "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
+ false => "SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
+                      WHERE relkind = 'r' AND pg_table_is_visible(oid) AND relnamespace <> 'pg_catalog'::regnamespace",
+ };
+        Ok(self.value::<i64>(sql, &[])?.unwrap_or(0) as u64)
     }
 
-    /// Writes the database afresh, with no gaps. Writers wait meanwhile, and readers don't.
+    /// Gives back the space of what was removed. Writers wait meanwhile, and readers don't.
     pub fn compact(&self) -> Result<()> {
+        match &self.engine {
+            // If a reader holds the log for long, it shrinks at some later write.
+            Engine::Sqlite(_) => self.rewrite(Duration::from_secs(2)).map(drop),
+            Engine::Postgres(_) => self.script("VACUUM blob"),
+        }
+    }
+
+    /// Writes the artifacts afresh, so that the database's files keep no trace of what was removed.
+    /// Returns false if readers kept that from ending in time.
+    pub fn rewrite(&self, patience: Duration) -> Result<bool> {
+        let Engine::Sqlite(db) = &self.engine else {
+            return self.script("VACUUM FULL blob").map(|()| true);
+        };
         let _turn = os::lock(&self.directory.join(WRITE_LOCK))?;
-        self.db.execute_batch("VACUUM")?;
-        // If a reader holds the log for long, it shrinks at some later write.
-        self.db.busy_timeout(Duration::from_secs(2))?;
-        self.db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))?;
-        Ok(self.db.busy_timeout(PATIENCE)?)
+        self.script("VACUUM")?;
+        sqlite::empty_log(db, patience)
     }
 }
 
 impl Tx<'_> {
     fn collecting(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
-        self.run("UPDATE repository SET collecting = 1", [])?;
+        self.run("UPDATE repository SET collecting = 1", &[])?;
         work()?;
-        self.run("UPDATE repository SET collecting = 0", []).map(drop)
+        self.run("UPDATE repository SET collecting = 0", &[])
     }
 
     /// Replaces how stored artifacts are packed. Each is read back before this can commit.
-    pub(super) fn repack_all(&self, artifacts: &[Packed]) -> Result<()> {
+    pub fn repack_all(&self, artifacts: &[Packed]) -> Result<()> {
         self.collecting(|| {
             artifacts.iter().try_for_each(|packed| {
                 let base = packed.packing.base().map(|base| self.existing_rid(base)).transpose()?;
+                let (packing, content) = self.shelve(packed)?;
                 let row = params![
-                    packed.packing.number(),
+                    packed.size as i64,
+                    packing,
                     base,
-                    &packed.bytes[..],
+                    &content[..],
                     self.existing_rid(packed.id)?
                 ];
-                self.run("UPDATE blob SET packing = ?, base = ?, content = ? WHERE rid = ?", row)?;
-                self.content_of(packed).map(drop)
+                self.run(
+                    "UPDATE blob SET size = ?, packing = ?, base = ?, content = ? WHERE rid = ?",
+                    row,
+                )?;
+                if packed.packing.is_gap() {
+                    Ok(())
+                } else {
+                    self.stream_packed(packed, |_| Ok(()))
+                }
             })
         })
     }
 
     pub fn set_last_packed(&self, rid: Rid) -> Result<()> {
-        self.run("UPDATE repository SET packed = ?", [rid]).map(drop)
+        self.run("UPDATE repository SET packed = ?", params![rid])
     }
 
     /// Forgets the steps and waypoints from up to `time`, but for the last waypoint of each owner.
     pub fn expire_steps(&self, time: i64) -> Result<()> {
-        self.run("DELETE FROM pin WHERE step IN (SELECT id FROM step WHERE time <= ?)", [time])?;
-        self.run("DELETE FROM waypoint WHERE time <= ? AND id NOT IN last_waypoint", [time])?;
-        self.run("DELETE FROM step WHERE time <= ?", [time]).map(drop)
+        self.run(
+            "DELETE FROM pin WHERE step IN (SELECT id FROM step WHERE time <= ?)",
+            params![time],
+        )?;
+        self.run(
+            "DELETE FROM waypoint WHERE time <= ? AND id NOT IN (SELECT id FROM last_waypoint)",
+            params![time],
+        )?;
+        self.run("DELETE FROM step WHERE time <= ?", params![time])
     }
 
     /// Takes check-ins out of the index, and removes artifacts.
     pub fn remove(&self, checkins: &[Rid], artifacts: &[Rid]) -> Result<()> {
         for &rid in checkins {
-            self.run("DELETE FROM manifest WHERE rid = ?", [rid])?;
-            self.run("DELETE FROM plink WHERE child = ?", [rid])?;
+            self.run("DELETE FROM manifest WHERE rid = ?", params![rid])?;
+            self.run("DELETE FROM plink WHERE child = ?", params![rid])?;
         }
         if !checkins.is_empty() {
-            self.db.execute_batch(
-                "DELETE FROM file_change WHERE manifest NOT IN (SELECT rid FROM manifest);
-                 DELETE FROM label WHERE manifest NOT IN (SELECT rid FROM manifest);
-                 DELETE FROM git_commit WHERE manifest NOT IN (SELECT rid FROM manifest);
-                 DELETE FROM view_cache WHERE rid NOT IN (SELECT rid FROM manifest);
-                 DELETE FROM filename WHERE fnid NOT IN (SELECT fnid FROM file_change);
+            self.script(
+                "DELETE FROM file_change WHERE NOT EXISTS (SELECT 1 FROM manifest m WHERE m.rid = file_change.manifest);
+                 DELETE FROM label WHERE NOT EXISTS (SELECT 1 FROM manifest m WHERE m.rid = label.manifest);
+                 DELETE FROM git_commit WHERE NOT EXISTS (SELECT 1 FROM manifest m WHERE m.rid = git_commit.manifest);
+                 DELETE FROM view_cache WHERE NOT EXISTS (SELECT 1 FROM manifest m WHERE m.rid = view_cache.rid);
+                 DELETE FROM filename WHERE NOT EXISTS (SELECT 1 FROM file_change f WHERE f.fnid = filename.fnid);
                  DELETE FROM leaf;
                  INSERT INTO leaf SELECT rid FROM manifest EXCEPT SELECT parent FROM plink",
             )?;
@@ -130,11 +166,12 @@ impl Tx<'_> {
         self.collecting(|| {
             artifacts
                 .iter()
-                .try_for_each(|rid| self.run("DELETE FROM blob WHERE rid = ?", [rid]).map(drop))
+                .try_for_each(|rid| self.run("DELETE FROM blob WHERE rid = ?", params![rid]))
         })?;
-        Ok(self.db.execute_batch(
-            "DELETE FROM record WHERE state = 2 AND rid NOT IN (SELECT rid FROM blob);
-             DELETE FROM phantom WHERE record NOT IN (SELECT rid FROM record)",
-        )?)
+        self.script(
+            "DELETE FROM record WHERE state = 2 AND NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = record.rid);
+             DELETE FROM phantom WHERE NOT EXISTS (SELECT 1 FROM record r WHERE r.rid = phantom.record);
+             DELETE FROM upload WHERE NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = upload.rid)",
+        )
     }
 }

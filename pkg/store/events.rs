@@ -3,14 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use rusqlite::params;
-use rusqlite::types::FromSqlError;
 use schemars::JsonSchema;
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::oplog::from_word;
+use super::value::params;
 use super::{Store, Tx};
 use crate::error::{Error, Result};
 use crate::manifest::Date;
@@ -71,21 +69,29 @@ pub struct Event {
 
 impl Store {
     pub fn last_event(&self) -> Result<i64> {
-        Ok(self.value("SELECT max(id) FROM event", [])?.unwrap_or(0))
+        Ok(self.value("SELECT max(id) FROM event", &[])?.unwrap_or(0))
     }
 
     /// At most `limit` events after `since`, of these types or with none of any.
     pub fn events(&self, since: i64, types: &[EventType], limit: u32) -> Result<Vec<Event>> {
-        let sql = "SELECT id, type, strftime('%FT%T+00:00', time, 'unixepoch'), details FROM event
-                   WHERE id > ?1 AND (?2 = '[]' OR type IN (SELECT value FROM json_each(?2))) ORDER BY id LIMIT ?3";
-        self.rows(sql, params![since, serde_json::json!(types).to_string(), limit], |row| {
-            let details =
-                serde_json::from_str(row.get_ref(3)?.as_str()?).map_err(FromSqlError::other)?;
+        // There are few types, and each is a plain word.
+        let mut types: Vec<_> = types.iter().map(|kind| format!("'{kind}'")).collect();
+        types.sort_unstable();
+        types.dedup();
+        let of_types = if types.is_empty() {
+            String::new()
+        } else {
+            format!("AND type IN ({})", types.join(", "))
+        };
+        let sql = format!(
+            "SELECT id, type, time, details FROM event WHERE id > ? {of_types} ORDER BY id LIMIT ?"
+        );
+        self.rows(&sql, params![since, limit], |row| {
             Ok(Event {
                 id: row.get(0)?,
-                kind: from_word(row, 1)?,
-                time: from_word(row, 2)?,
-                details,
+                kind: row.word(1)?,
+                time: row.parse(2, |time| Date::new(time, 0))?,
+                details: row.json(3)?,
             })
         })
     }
@@ -94,7 +100,7 @@ impl Store {
 impl Tx<'_> {
     pub fn emit(&self, kind: EventType, details: &Value) -> Result<()> {
         self.ring();
-        let sql = "INSERT INTO event (type, time, details) VALUES (?, unixepoch(), ?)";
-        self.run(sql, [kind.to_string(), details.to_string()]).map(drop)
+        let sql = "INSERT INTO event VALUES ((SELECT coalesce(max(id), 0) + 1 FROM event), ?, unixepoch(), ?)";
+        self.run(sql, params![kind.to_string(), details.to_string()])
     }
 }

@@ -3,25 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use rusqlite::params;
-use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ValueRef};
-
+use super::value::params;
 use super::{Store, Tx};
 use crate::error::Result;
 use crate::hash::{ArtifactId, GitId};
 use crate::os;
 
-impl FromSql for GitId {
-    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
-        Self::from_bytes(value.as_blob()?).ok_or(FromSqlError::InvalidType)
-    }
-}
-
 impl Store {
     pub fn checkin_of(&self, commit: GitId) -> Result<Option<ArtifactId>> {
         self.value(
             "SELECT hash FROM git_commit JOIN blob ON rid = manifest WHERE id = ?",
-            [commit.as_bytes()],
+            params![commit],
         )
     }
 
@@ -37,14 +29,14 @@ impl Store {
     /// Every check-in whose commit is known.
     pub fn commits(&self) -> Result<Vec<(ArtifactId, GitId)>> {
         let sql = "SELECT hash, id FROM git_commit JOIN blob ON rid = manifest";
-        self.rows(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.rows(sql, &[], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
     /// The refs of a git repository, as of the last import or export of each.
     pub fn seen_refs(&self, git_dir: &Path) -> Result<BTreeMap<String, GitId>> {
         let sql = "SELECT name, id FROM git_ref WHERE git_dir = ?";
         Ok(self
-            .rows(sql, [os::bytes_of(git_dir)], |row| Ok((row.get(0)?, row.get(1)?)))?
+            .rows(sql, params![os::bytes_of(git_dir)], |row| Ok((row.get(0)?, row.get(1)?)))?
             .into_iter()
             .collect())
     }
@@ -52,15 +44,14 @@ impl Store {
 
 impl Tx<'_> {
     pub fn set_commit(&self, checkin: ArtifactId, commit: GitId) -> Result<()> {
-        let row = params![commit.as_bytes(), self.existing_rid(checkin)?];
-        self.run("INSERT OR IGNORE INTO git_commit VALUES (?, ?)", row).map(drop)
+        let row = params![commit, self.existing_rid(checkin)?];
+        self.run("INSERT INTO git_commit VALUES (?, ?) ON CONFLICT DO NOTHING", row)
     }
 
     pub fn set_seen_ref(&self, git_dir: &Path, name: &str, id: GitId) -> Result<()> {
         self.run(
-            "REPLACE INTO git_ref VALUES (?, ?, ?)",
-            params![os::bytes_of(git_dir), name, id.as_bytes()],
+            "INSERT INTO git_ref VALUES (?, ?, ?) ON CONFLICT (git_dir, name) DO UPDATE SET id = excluded.id",
+            params![os::bytes_of(git_dir), name, id],
         )
-        .map(drop)
     }
 }

@@ -5,17 +5,18 @@
 //! batch, and so take one transaction in all.
 
 use std::cell::RefCell;
-use std::io::{self, Read};
+use std::fs::File;
+use std::io::{self, Read, Seek};
 use std::mem;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Mutex;
 
 use fastcdc::v2020::{FastCDC, StreamCDC};
 
 use super::writer::{Write, Writer};
-use super::{MAX_WHOLE_BYTES, Packed, Store};
+use super::{Location, MAX_WHOLE_BYTES, Packed, Store, refused};
 use crate::error::{IoContext, Result};
-use crate::hash::{Algorithm, ArtifactId};
+use crate::hash::{Algorithm, ArtifactId, IdSet};
 use crate::os::hold;
 
 const BATCH_BYTES: usize = 16 << 20;
@@ -32,7 +33,8 @@ thread_local! {
 }
 
 pub struct Intake {
-    directory: PathBuf,
+    location: Location,
+    purged: IdSet,
     algorithm: Algorithm,
     write: Write,
     batch: Mutex<Batch>,
@@ -48,15 +50,22 @@ struct Batch {
 }
 
 impl Intake {
-    pub fn new(store: &Store) -> Self {
-        let (directory, algorithm) = (store.directory.clone(), store.algorithm());
+    pub fn new(store: &Store) -> Result<Self> {
+        let (location, algorithm, purged) = (store.location(), store.algorithm(), store.purged()?);
         let write: Write = |tx, batch| tx.put_all(batch);
-        Self { directory, algorithm, write, batch: Mutex::default(), reader: Mutex::default() }
+        Ok(Self {
+            location,
+            algorithm,
+            purged,
+            write,
+            batch: Mutex::default(),
+            reader: Mutex::default(),
+        })
     }
 
     /// One that takes new packings of stored artifacts.
-    pub fn repacking(store: &Store) -> Self {
-        Self { write: |tx, batch| tx.repack_all(batch), ..Self::new(store) }
+    pub fn repacking(store: &Store) -> Result<Self> {
+        Ok(Self { write: |tx, batch| tx.repack_all(batch), ..Self::new(store)? })
     }
 
     /// Takes an artifact whose base or chunks are stored, or were added before it.
@@ -99,10 +108,38 @@ impl Intake {
             }
             let id = self.algorithm.hash(content);
             if Some(id) != stored {
+                self.refuse_purged(id, source)?;
                 self.add(Packed::whole(id, content))?;
             }
             Ok(id)
         })
+    }
+
+    /// Like [`Self::add_stream`]. A large file is known only after its chunks, so if it may have been
+    /// purged it is read twice.
+    pub fn add_file(
+        &self,
+        mut file: &File,
+        stored: Option<ArtifactId>,
+        source: &Path,
+    ) -> Result<ArtifactId> {
+        if !self.purged.is_empty() && file.metadata().at("read", source)?.len() > MAX_WHOLE_BYTES {
+            let id = hash_stream(self.algorithm, file).at("read", source)?;
+            if Some(id) == stored {
+                return Ok(id);
+            }
+            self.refuse_purged(id, source)?;
+            file.rewind().at("read", source)?;
+        }
+        self.add_stream(file, stored, source)
+    }
+
+    pub fn is_purged(&self, id: ArtifactId) -> bool {
+        self.purged.contains(&id)
+    }
+
+    fn refuse_purged(&self, id: ArtifactId, source: &Path) -> Result<()> {
+        if self.is_purged(id) { Err(refused(id).about(source.display())) } else { Ok(()) }
     }
 
     fn add_chunks(&self, reader: impl Read, source: &Path) -> Result<ArtifactId> {
@@ -123,17 +160,19 @@ impl Intake {
     }
 
     fn is_stored(&self, id: ArtifactId) -> Result<bool> {
-        match &mut *hold(&self.reader) {
-            Some(store) => store.has(id),
-            unopened => unopened.insert(Store::open(&self.directory)?).has(id),
-        }
+        let mut reader = hold(&self.reader);
+        let store = match &mut *reader {
+            Some(store) => store,
+            unopened => unopened.insert(Store::open(&self.location)?),
+        };
+        Ok(store.has_each(&[id])? == [true])
     }
 
     /// Keeping the batch locked meanwhile holds the other threads back when the disk falls behind.
     fn hand_over<'a>(&self, batch: &'a mut Batch) -> Result<&'a mut Writer> {
         let writer = match &mut batch.writer {
             Some(writer) => writer,
-            unstarted => unstarted.insert(Writer::start(&self.directory, self.write)?),
+            unstarted => unstarted.insert(Writer::start(&self.location, self.write)?),
         };
         batch.bytes = 0;
         writer.write(mem::take(&mut batch.artifacts))?;

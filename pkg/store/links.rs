@@ -2,10 +2,8 @@
 
 use std::cmp::Ordering;
 
-use rusqlite::{Row, params};
-
 use super::blobs::by_hash;
-use super::sql::text;
+use super::value::{Row, params};
 use super::{Rid, Store, Tx};
 use crate::error::{Error, Result};
 use crate::hash::{ArtifactId, GitId};
@@ -22,7 +20,7 @@ pub struct Vertex {
 }
 
 impl Vertex {
-    fn from_row(row: &Row) -> rusqlite::Result<Self> {
+    fn from_row(row: &Row) -> Result<Self> {
         Ok(Self { id: row.get(0)?, rid: row.get(1)?, generation: row.get(2)?, rank: row.get(3)? })
     }
 
@@ -64,7 +62,7 @@ impl Store {
     pub fn vertex(&self, id: ArtifactId) -> Result<Option<Vertex>> {
         let sql =
             by_hash!("SELECT hash, rid, generation, rank FROM blob b JOIN manifest USING (rid)");
-        self.row(sql, [id], Vertex::from_row)
+        self.row(sql, params![id], Vertex::from_row)
     }
 
     pub fn existing_vertex(&self, id: ArtifactId) -> Result<Vertex> {
@@ -78,23 +76,26 @@ impl Store {
         let sql = "SELECT hash, rid, generation, rank
                    FROM plink JOIN manifest ON rid = parent JOIN blob USING (rid)
                    WHERE child = ? ORDER BY position";
-        self.rows(sql, [child.rid], Vertex::from_row)
+        self.rows(sql, params![child.rid], Vertex::from_row)
     }
 
     /// Every indexed check-in, parents first.
     pub fn vertices(&self) -> Result<Vec<Vertex>> {
         let sql = "SELECT hash, rid, generation, rank FROM manifest JOIN blob USING (rid) ORDER BY rank, generation";
-        self.rows(sql, [], Vertex::from_row)
+        self.rows(sql, &[], Vertex::from_row)
     }
 
     /// Some check-ins without parents, the first to arrive first.
     pub fn roots(&self, most: u32) -> Result<Vec<ArtifactId>> {
         let sql = "SELECT hash FROM manifest JOIN blob USING (rid) WHERE generation = 1 ORDER BY rid LIMIT ?";
-        self.values(sql, [most])
+        self.values(sql, params![most])
     }
 
     pub fn labelled(&self, label: &str) -> Result<Vec<ArtifactId>> {
-        self.values("SELECT hash FROM label JOIN blob ON rid = manifest WHERE name = ?", [label])
+        self.values(
+            "SELECT hash FROM label JOIN blob ON rid = manifest WHERE name = ?",
+            params![label],
+        )
     }
 
     /// The check-ins that changed this file, or anything in this directory.
@@ -102,7 +103,7 @@ impl Store {
         self.values(
             "SELECT manifest FROM mlink WHERE fn = ?1
              UNION ALL SELECT manifest FROM mlink WHERE fn > ?1 || '/' AND fn < ?1 || '0'",
-            [text(path.as_bytes())],
+            params![path],
         )
     }
 
@@ -118,7 +119,8 @@ impl Store {
     /// are found by [`Self::link_counts`].
     pub fn tables_unlike(&self, vertex: &Vertex, links: &Links) -> Result<Vec<&'static str>> {
         let parents = self.parents(vertex)?;
-        let is_merge = self.value("SELECT is_merge FROM manifest WHERE rid = ?", [vertex.rid])?;
+        let is_merge =
+            self.value("SELECT is_merge FROM manifest WHERE rid = ?", params![vertex.rid])?;
         let mut unlike = Vec::new();
         if !parents.iter().map(|parent| &parent.id).eq(&links.parents) {
             unlike.push("plink");
@@ -135,8 +137,7 @@ impl Store {
         }
         for edit in &links.files {
             let sql = "SELECT fid FROM mlink WHERE fn = ? AND manifest = ?";
-            let stored =
-                self.row(sql, params![text(edit.path.as_bytes()), vertex.rid], |row| row.get(0))?;
+            let stored = self.row(sql, params![edit.path, vertex.rid], |row| row.get(0))?;
             unlike.extend((stored != Some(self.fid(edit)?)).then_some("mlink"));
         }
         unlike.dedup();
@@ -147,15 +148,15 @@ impl Store {
     pub fn link_counts(&self) -> Result<[usize; 4]> {
         let sql = "SELECT count(*) FROM manifest UNION ALL SELECT count(*) FROM plink
                    UNION ALL SELECT count(*) FROM label UNION ALL SELECT count(*) FROM file_change";
-        let counts: Vec<i64> = self.values(sql, [])?;
+        let counts: Vec<i64> = self.values(sql, &[])?;
         Ok(std::array::from_fn(|table| counts[table] as usize))
     }
 
     /// Whether `leaf` lists exactly the check-ins without children.
     pub fn leaves_are_right(&self) -> Result<bool> {
-        let childless: Vec<Rid> =
-            self.values("SELECT rid FROM manifest EXCEPT SELECT parent FROM plink ORDER BY 1", [])?;
-        Ok(childless == self.values::<Rid>("SELECT rid FROM leaf ORDER BY rid", [])?)
+        let childless: Vec<Rid> = self
+            .values("SELECT rid FROM manifest EXCEPT SELECT parent FROM plink ORDER BY 1", &[])?;
+        Ok(childless == self.values::<Rid>("SELECT rid FROM leaf ORDER BY rid", &[])?)
     }
 }
 
@@ -166,48 +167,53 @@ impl Tx<'_> {
         let parents = links.parents.iter().map(|&parent| self.existing_vertex(parent));
         let parents = parents.collect::<Result<Vec<_>>>()?;
         let (generation, rank) = Vertex::place(&parents, links.date);
-        let sql = "INSERT OR IGNORE INTO manifest VALUES (?, ?, ?, ?)";
-        if self.run(sql, params![rid, parents.len() > 1, generation, rank])? == 0 {
+        let sql = "INSERT INTO manifest VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
+        if !self.changes(sql, params![rid, parents.len() > 1, generation, rank])? {
             return Ok(());
         }
-        self.run("REPLACE INTO leaf VALUES (?)", [rid])?;
-        for (parent, position) in parents.iter().zip(0..) {
-            self.run("REPLACE INTO plink VALUES (?, ?, ?)", params![parent.rid, rid, position])?;
-            self.run("DELETE FROM leaf WHERE rid = ?", [parent.rid])?;
+        self.run("INSERT INTO leaf VALUES (?) ON CONFLICT DO NOTHING", params![rid])?;
+        for (parent, position) in parents.iter().zip(0u32..) {
+            self.run("INSERT INTO plink VALUES (?, ?, ?) ON CONFLICT (child, position) DO UPDATE SET parent = excluded.parent", params![parent.rid, rid, position])?;
+            self.run("DELETE FROM leaf WHERE rid = ?", params![parent.rid])?;
         }
         for label in &links.labels {
-            self.run("REPLACE INTO label VALUES (?, ?)", params![rid, label])?;
+            self.run(
+                "INSERT INTO label VALUES (?, ?) ON CONFLICT DO NOTHING",
+                params![rid, label],
+            )?;
         }
         if let Some(commit) = links.commit {
             self.set_commit(links.id, commit)?;
         }
-        let mut last_fnid = self.value("SELECT max(fnid) FROM filename", [])?.unwrap_or(0);
-        for edit in &links.files {
-            let row = params![self.intern(&edit.path, &mut last_fnid)?, rid, self.fid(edit)?];
-            self.run("REPLACE INTO file_change VALUES (?, ?, ?)", row)?;
+        self.link_files(rid, &links.files)
+    }
+
+    fn link_files(&self, checkin: Rid, files: &[Edit]) -> Result<()> {
+        let paths: Vec<_> = files.iter().map(|edit| &edit.path).collect();
+        let contents: Vec<_> =
+            files.iter().map(|edit| edit.node.and_then(|node| node.artifact())).collect();
+        let fnids = self.value_of_each("SELECT fnid FROM filename WHERE name = ?", &paths)?;
+        let fids = self.value_of_each(by_hash!("SELECT rid FROM blob b"), &contents)?;
+        let mut last_fnid: i64 = self.value("SELECT max(fnid) FROM filename", &[])?.unwrap_or(0);
+        for ((edit, fnid), fid) in files.iter().zip(fnids).zip(fids) {
+            if fnid.is_none() {
+                last_fnid += 1;
+                self.run("INSERT INTO filename VALUES (?, ?)", params![last_fnid, edit.path])?;
+            }
+            let fid = fid.map_or_else(|| self.fid(edit), |fid| Ok(Some(fid)))?;
+            let sql = "INSERT INTO file_change VALUES (?, ?, ?) ON CONFLICT (fnid, manifest) DO UPDATE SET fid = excluded.fid";
+            self.run(sql, params![fnid.unwrap_or(last_fnid), checkin, fid])?;
         }
         Ok(())
     }
 
-    fn intern(&self, path: &RepoPath, last_fnid: &mut i64) -> Result<i64> {
-        let name = text(path.as_bytes());
-        if self
-            .run("INSERT OR IGNORE INTO filename VALUES (?, ?)", params![*last_fnid + 1, name])?
-            > 0
-        {
-            *last_fnid += 1;
-            return Ok(*last_fnid);
-        }
-        let fnid = self.value("SELECT fnid FROM filename WHERE name = ?", [name])?;
-        fnid.ok_or_else(|| Error::damaged(format!("the index has lost the path {path}")))
-    }
-
     /// Empties every table that `rebuild` derives.
     pub fn clear_derived(&self) -> Result<()> {
-        Ok(self.db.execute_batch(
+        self.script(
             "DELETE FROM manifest; DELETE FROM plink; DELETE FROM filename; DELETE FROM file_change;
              DELETE FROM label; DELETE FROM leaf; DELETE FROM tip; DELETE FROM phantom;
-             DELETE FROM git_commit; REINDEX",
-        )?)
+             DELETE FROM git_commit",
+        )?;
+        if self.is_sqlite() { self.script("REINDEX") } else { Ok(()) }
     }
 }

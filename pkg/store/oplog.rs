@@ -2,14 +2,11 @@
 
 use std::fmt;
 
-use rusqlite::types::FromSqlError;
-use rusqlite::{Row, ToSql, params};
 use schemars::JsonSchema;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::sql::text;
+use super::value::{Row, ToParam, params};
 use super::{Store, Tx};
 use crate::error::Result;
 use crate::hash::{ArtifactId, GitId};
@@ -100,22 +97,29 @@ fn word(value: &impl Serialize) -> Option<String> {
     serde_json::to_value(value).ok()?.as_str().map(str::to_owned)
 }
 
-pub(super) fn from_word<T: DeserializeOwned>(row: &Row, column: usize) -> rusqlite::Result<T> {
-    let word = row.get::<_, Option<String>>(column)?;
-    Ok(serde_json::from_value(word.into()).map_err(FromSqlError::other)?)
+/// The seq of a new entry. There is one writer at a time, so these commit in order and without gaps.
+macro_rules! next_seq {
+    () => {
+        "(SELECT coalesce(max(seq), 0) + 1 FROM op)"
+    };
+}
+
+/// The real time, for what has no date of its own.
+pub(super) fn date_now() -> Option<Date> {
+    Date::new(crate::os::now(), 0)
 }
 
 impl Operation {
-    fn from_row(row: &Row) -> rusqlite::Result<Self> {
-        let (mode, content) = (from_word(row, 8)?, row.get::<_, Option<Vec<u8>>>(9)?);
+    fn from_row(row: &Row) -> Result<Self> {
+        let (mode, content) = (row.word(8)?, row.get::<Option<Vec<u8>>>(9)?);
         let is_link = mode == Some(Mode::Submodule);
         Ok(Self {
             seq: row.get(0)?,
-            timestamp: from_word(row, 1)?,
+            timestamp: row.word(1)?,
             agent_id: row.get(2)?,
             change_id: row.get(3)?,
             version: row.get(4)?,
-            op_type: from_word(row, 5)?,
+            op_type: row.word(5)?,
             path: row.get(6)?,
             old_path: row.get(7)?,
             mode,
@@ -124,8 +128,7 @@ impl Operation {
             diff_hash: row.get(10)?,
             base_hash: row.get(11)?,
             parent_seq: row.get(12)?,
-            metadata: serde_json::from_str(row.get_ref(13)?.as_str()?)
-                .map_err(FromSqlError::other)?,
+            metadata: row.json(13)?,
         })
     }
 }
@@ -133,41 +136,41 @@ impl Operation {
 impl Store {
     /// The seq of the last entry, or 0.
     pub fn oplog_head(&self) -> Result<i64> {
-        Ok(self.value("SELECT max(seq) FROM op", [])?.unwrap_or(0))
+        Ok(self.value("SELECT max(seq) FROM op", &[])?.unwrap_or(0))
     }
 
     pub fn operations(&self, query: &OpQuery) -> Result<Vec<Operation>> {
-        let path = query.path.as_ref().map(|path| text(path.as_bytes()));
-        let within = |column| {
-            format!("{column} = :path OR {column} > :path || '/' AND {column} < :path || '0'")
-        };
+        let within =
+            |column| format!("{column} = ?N OR {column} > ?N || '/' AND {column} < ?N || '0'");
         let on_path = format!("({} OR {})", within("path"), within("old_path"));
-        // Only the conditions that apply are there, so that SQLite can choose an index.
-        let conditions: [(_, _, Option<&dyn ToSql>); 6] = [
-            ("seq > :since", ":since", Some(&query.since)),
-            ("seq <= :until", ":until", query.until.as_ref().map(|value| value as _)),
-            ("change_id = :change", ":change", query.change.as_ref().map(|value| value as _)),
-            ("version = :version", ":version", query.version.as_ref().map(|value| value as _)),
-            ("agent_id = :agent", ":agent", query.agent.as_ref().map(|value| value as _)),
-            (on_path.as_str(), ":path", path.as_ref().map(|value| value as _)),
+        // Only the conditions that apply are there, so that the engine can choose an index.
+        let conditions: [(_, Option<&dyn ToParam>); 6] = [
+            ("seq > ?N", Some(&query.since)),
+            ("seq <= ?N", query.until.as_ref().map(|value| value as _)),
+            ("change_id = ?N", query.change.as_ref().map(|value| value as _)),
+            ("version = ?N", query.version.as_ref().map(|value| value as _)),
+            ("agent_id = ?N", query.agent.as_ref().map(|value| value as _)),
+            (on_path.as_str(), query.path.as_ref().map(|value| value as _)),
         ];
-        let limit = query.limit.map_or(-1, i64::from);
-        let (mut sql, mut values) = (String::new(), vec![(":limit", &limit as &dyn ToSql)]);
-        for (condition, name, value) in conditions {
-            sql.extend(value.map(|_| format!(" AND {condition}")));
-            values.extend(value.map(|value| (name, value)));
+        let limit = query.limit.map_or(i64::MAX, i64::from);
+        let (mut sql, mut values) = (String::new(), vec![&limit as &dyn ToParam]);
+        for (condition, value) in conditions {
+            values.extend(value);
+            sql.extend(value.map(|_| {
+                format!(" AND {}", condition.replace("?N", &format!("?{}", values.len())))
+            }));
         }
         let sql = format!(
             "SELECT seq, timestamp, agent_id, change_id, version, op_type, path, old_path, mode,
                     content_hash, diff_hash, base_hash, parent_seq, metadata
-             FROM op WHERE branch IS NULL{sql} ORDER BY seq LIMIT :limit"
+             FROM op WHERE branch IS NULL{sql} ORDER BY seq LIMIT ?1"
         );
-        self.rows(&sql, &values[..], Operation::from_row)
+        self.rows(&sql, &values, Operation::from_row)
     }
 
     /// The seq of a change's last operation.
     pub fn last_seq(&self, change: &str) -> Result<Option<i64>> {
-        self.value("SELECT max(seq) FROM op WHERE change_id = ?", [change])
+        self.value("SELECT max(seq) FROM op WHERE change_id = ?", params![change])
     }
 
     /// A branch's newest head as of `seq`.
@@ -182,7 +185,7 @@ impl Store {
     pub fn operations_content(&self) -> Result<Vec<(ArtifactId, Option<ArtifactId>)>> {
         let sql = "SELECT content_hash, base_hash FROM op WHERE mode <> 'submodule'
                    UNION ALL SELECT diff_hash, NULL FROM op WHERE diff_hash IS NOT NULL";
-        self.rows(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.rows(sql, &[], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 }
 
@@ -198,18 +201,20 @@ impl Tx<'_> {
             .as_ref()
             .map(|id| &id.as_bytes()[..])
             .or(op.commit.as_ref().map(GitId::as_bytes));
-        self.run(
-            "INSERT INTO op (timestamp, agent_id, change_id, version, op_type, path, old_path, mode,
-                             content_hash, diff_hash, base_hash, parent_seq, metadata)
-             VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        self.insert(
+            concat!(
+                "INSERT INTO op (seq, timestamp, agent_id, change_id, version, op_type, path, old_path,
+                                 mode, content_hash, diff_hash, base_hash, parent_seq, metadata)
+                 VALUES (", next_seq!(), ", ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING seq"
+            ),
             params![
                 word(&op.timestamp),
                 op.agent_id,
                 op.change_id,
                 op.version,
                 word(&op.op_type),
-                text(op.path.as_bytes()),
-                op.old_path.as_ref().map(|path| text(path.as_bytes())),
+                op.path,
+                op.old_path,
                 word(&op.mode),
                 content,
                 op.diff_hash,
@@ -217,15 +222,16 @@ impl Tx<'_> {
                 op.parent_seq,
                 Value::from(op.metadata.clone()).to_string(),
             ],
-        )?;
-        Ok(self.db.last_insert_rowid())
+        )
     }
 
     /// Adds the move of a branch, and returns its seq.
     pub fn append_move(&self, branch: &str, head: Option<ArtifactId>) -> Result<i64> {
-        let sql = "INSERT INTO op (timestamp, op_type, branch, content_hash)
-                   VALUES (strftime('%FT%T+00:00'), 'move', ?, ?)";
-        self.run(sql, params![branch, head])?;
-        Ok(self.db.last_insert_rowid())
+        let sql = concat!(
+            "INSERT INTO op (seq, timestamp, op_type, branch, content_hash) VALUES (",
+            next_seq!(),
+            ", ?, 'move', ?, ?) RETURNING seq"
+        );
+        self.insert(sql, params![word(&date_now()), branch, head])
     }
 }

@@ -33,16 +33,22 @@ pub enum Packing {
     Delta(ArtifactId),
     /// The ids of the artifacts that, joined, are its content.
     Chunks,
+    /// Nothing, since the peer that it came from had purged it. Another may still bring it.
+    Withheld,
+    /// Nothing, for good.
+    Purged,
 }
 
 impl Packing {
     /// Its number in the database and in frames.
-    pub fn number(self) -> u8 {
+    pub const fn number(self) -> u8 {
         match self {
             Self::Plain => 0,
             Self::Zstd => 1,
             Self::Delta(_) => 2,
             Self::Chunks => 3,
+            Self::Withheld => 4,
+            Self::Purged => 5,
         }
     }
 
@@ -52,8 +58,14 @@ impl Packing {
             1 => Some(Self::Zstd),
             2 => base.map(Self::Delta),
             3 => Some(Self::Chunks),
+            4 => Some(Self::Withheld),
+            5 => Some(Self::Purged),
             _ => None,
         }
+    }
+
+    pub fn is_gap(self) -> bool {
+        matches!(self, Self::Withheld | Self::Purged)
     }
 
     pub fn base(self) -> Option<ArtifactId> {
@@ -119,6 +131,15 @@ impl Packed {
         Self { id, size, packing: Packing::Chunks, bytes }
     }
 
+    pub fn gap(id: ArtifactId, packing: Packing) -> Self {
+        Self { id, size: 0, packing, bytes: Bytes::new() }
+    }
+
+    /// The other artifacts that it takes to read this one.
+    pub fn parts(&self) -> impl Iterator<Item = ArtifactId> + '_ {
+        self.packing.base().into_iter().chain(self.chunks())
+    }
+
     /// The chunks that it is made of; none unless it is chunked.
     pub fn chunks(&self) -> impl Iterator<Item = ArtifactId> + '_ {
         let list = if self.packing == Packing::Chunks { &self.bytes[..] } else { &[] };
@@ -139,6 +160,7 @@ impl Packed {
             }
             Packing::Delta(_) => delta::apply(base, &self.bytes, size).map(Bytes::from),
             Packing::Chunks => None,
+            Packing::Withheld | Packing::Purged => return Err(super::gaps::gone(self.id)),
         };
         content
             .filter(|content| content.len() == size)

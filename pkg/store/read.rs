@@ -16,8 +16,11 @@ const STRIDE: usize = 16;
 impl Store {
     /// An artifact's whole content, which the caller expects to be no longer than `most`.
     pub fn read(&self, id: ArtifactId, most: u64) -> Result<Bytes> {
-        // gc may repack it and remove its old base, so both are read as of one moment.
-        self.snapshot(|| self.read_packed(self.packed(id)?, most))
+        let read = || self.read_packed(self.packed(id)?, most);
+        // gc may just have repacked it and removed its old base. Then both are read as of one moment.
+        read().or_else(
+            |error| if error.code == Code::Damaged { self.snapshot(read) } else { Err(error) },
+        )
     }
 
     fn read_packed(&self, packed: Packed, most: u64) -> Result<Bytes> {

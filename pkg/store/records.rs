@@ -1,10 +1,8 @@
 //! The tables that say which artifacts are records, which of those are live, and what the waiting
 //! ones lack.
 
-use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ValueRef};
-use rusqlite::{Row, params};
-
 use super::blobs::by_hash;
+use super::value::{Param, Row, from_cell, params};
 use super::{Store, Tx};
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -20,16 +18,7 @@ pub enum RecordState {
     Waiting = 2,
 }
 
-impl FromSql for RecordState {
-    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
-        match value.as_i64()? {
-            0 => Ok(Self::Shared),
-            1 => Ok(Self::Private),
-            2 => Ok(Self::Waiting),
-            other => Err(FromSqlError::OutOfRange(other)),
-        }
-    }
-}
+from_cell!(RecordState => |state: i64| [Self::Shared, Self::Private, Self::Waiting].get(usize::try_from(state).ok()?).copied());
 
 /// A live record.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,51 +29,55 @@ pub struct Tip {
 }
 
 impl Tip {
-    fn from_row(row: &Row) -> rusqlite::Result<Self> {
-        let subject = Subject::parse(row.get(0)?).map_err(FromSqlError::other)?;
-        let is_private = row.get::<_, RecordState>(2)? == RecordState::Private;
+    fn from_row(row: &Row) -> Result<Self> {
+        let subject = row.parse(0, |subject| Subject::parse(subject).ok())?;
+        let is_private = row.get::<RecordState>(2)? == RecordState::Private;
         Ok(Self { subject, id: row.get(1)?, is_private })
     }
 }
 
 impl Store {
     pub fn record_state(&self, id: ArtifactId) -> Result<Option<RecordState>> {
-        self.value(by_hash!("SELECT state FROM blob b JOIN record USING (rid)"), [id])
+        self.value(by_hash!("SELECT state FROM blob b JOIN record USING (rid)"), params![id])
     }
 
     /// Every record, in the order of their arrival.
     pub fn records(&self) -> Result<Vec<(ArtifactId, RecordState)>> {
         let sql = "SELECT hash, state FROM record JOIN blob USING (rid) ORDER BY rid";
-        self.rows(sql, [], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.rows(sql, &[], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
     /// The shared records that have been here longest.
     pub fn oldest_records(&self, most: u32) -> Result<Vec<ArtifactId>> {
         let sql =
             "SELECT hash FROM record JOIN blob USING (rid) WHERE state = 0 ORDER BY rid LIMIT ?";
-        self.values(sql, [most])
+        self.values(sql, params![most])
     }
 
     /// How many rows of `record` name an artifact that isn't there.
     pub fn lost_records(&self) -> Result<i64> {
-        let sql = "SELECT count(*) FROM record WHERE rid NOT IN (SELECT rid FROM blob)";
-        Ok(self.value(sql, [])?.unwrap_or(0))
+        let sql = "SELECT count(*) FROM record WHERE NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = record.rid)";
+        Ok(self.value(sql, &[])?.unwrap_or(0))
     }
 
     pub fn tips_of(&self, subject: &Subject) -> Result<Vec<Tip>> {
         let sql =
             "SELECT subject, hash, state FROM tip JOIN record USING (rid) JOIN blob USING (rid)
                    WHERE subject = ? ORDER BY hash";
-        self.rows(sql, [subject.as_str()], Tip::from_row)
+        self.rows(sql, params![subject.as_str()], Tip::from_row)
     }
 
     /// The live records of one kind of subject, or of all, sorted by subject.
     pub fn tips(&self, kind: Option<&str>) -> Result<Vec<Tip>> {
         let sql =
             "SELECT subject, hash, state FROM tip JOIN record USING (rid) JOIN blob USING (rid)
-                   WHERE subject > coalesce(?1 || '/', '') AND subject < coalesce(?1 || '0', x'')
+                   WHERE subject > ? AND subject < ?
                    ORDER BY subject, hash";
-        self.rows(sql, [kind], Tip::from_row)
+        // `0` follows `/`, and no UTF-8 has the byte ff.
+        let (from, to) = kind.map_or((String::new(), vec![0xff]), |kind| {
+            (format!("{kind}/"), format!("{kind}0").into())
+        });
+        self.rows(sql, params![from, Param::Text(Some(&to))], Tip::from_row)
     }
 
     pub fn is_shared(&self, record: ArtifactId) -> Result<bool> {
@@ -93,7 +86,7 @@ impl Store {
 
     /// The subjects that have a live private record.
     pub fn private_subjects(&self) -> Result<Vec<Subject>> {
-        if self.value::<i64>("SELECT 1 FROM record WHERE state = 1", [])?.is_none() {
+        if self.value::<i64>("SELECT 1 FROM record WHERE state = 1 LIMIT 1", &[])?.is_none() {
             return Ok(Vec::new());
         }
         Ok(self
@@ -105,14 +98,15 @@ impl Store {
     }
 
     pub fn phantom_count(&self) -> Result<usize> {
-        Ok(self.value::<i64>("SELECT count(DISTINCT hash) FROM phantom", [])?.unwrap_or(0) as usize)
+        Ok(self.value::<i64>("SELECT count(DISTINCT hash) FROM phantom", &[])?.unwrap_or(0)
+            as usize)
     }
 
     /// Whether every phantom is wanted by a record that is still waiting.
     pub fn phantoms_are_right(&self) -> Result<bool> {
         let sql =
             "SELECT 1 FROM phantom WHERE record NOT IN (SELECT rid FROM record WHERE state = 2)";
-        Ok(self.value::<i64>(sql, [])?.is_none())
+        Ok(self.value::<i64>(sql, &[])?.is_none())
     }
 }
 
@@ -120,9 +114,9 @@ impl Tx<'_> {
     pub fn set_record_state(&self, id: ArtifactId, state: RecordState) -> Result<()> {
         let rid = self.existing_rid(id)?;
         if self.record_state(id)? == Some(RecordState::Waiting) {
-            self.run("DELETE FROM phantom WHERE record = ?", [rid])?;
+            self.run("DELETE FROM phantom WHERE record = ?", params![rid])?;
         }
-        self.run("REPLACE INTO record VALUES (?, ?)", params![rid, state as u8]).map(drop)
+        self.run("INSERT INTO record VALUES (?, ?) ON CONFLICT (rid) DO UPDATE SET state = excluded.state", params![rid, state as u8])
     }
 
     /// Notes that a record can't take effect until `phantoms` have arrived.
@@ -130,21 +124,27 @@ impl Tx<'_> {
         self.set_record_state(id, RecordState::Waiting)?;
         let rid = self.existing_rid(id)?;
         for phantom in phantoms {
-            self.run("REPLACE INTO phantom (hash, record) VALUES (?, ?)", params![phantom, rid])?;
+            self.run(
+                "INSERT INTO phantom (hash, record) VALUES (?, ?) ON CONFLICT DO NOTHING",
+                params![phantom, rid],
+            )?;
         }
         Ok(())
     }
 
     pub fn add_tip(&self, subject: &Subject, id: ArtifactId) -> Result<()> {
         self.run(
-            "REPLACE INTO tip VALUES (?, ?)",
+            "INSERT INTO tip VALUES (?, ?) ON CONFLICT DO NOTHING",
             params![subject.as_str(), self.existing_rid(id)?],
         )
-        .map(drop)
     }
 
     pub fn remove_tip(&self, subject: &Subject, id: ArtifactId) -> Result<()> {
-        let row = params![subject.as_str(), self.existing_rid(id)?];
-        self.run("DELETE FROM tip WHERE subject = ? AND rid = ?", row).map(drop)
+        let sql = concat!(
+            "DELETE FROM tip WHERE subject = ?2 AND rid = (",
+            by_hash!("SELECT rid FROM blob b"),
+            ")"
+        );
+        self.run(sql, params![id, subject.as_str()])
     }
 }

@@ -1,142 +1,149 @@
-//! The few ways in which the store talks to SQLite, and how its types and failures cross over.
+//! The few ways in which the store talks to its engine. Every statement elsewhere is plain enough
+//! for both SQLite and PostgreSQL, so that there is one implementation of all that they mean.
 
-use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
-use rusqlite::{Connection, ErrorCode, OptionalExtension, Params, Row, ToSql};
+use std::fmt::Display;
 
-use super::Store;
+use rusqlite::Connection;
+
+use super::postgres::Link;
+use super::value::{FromCell, Params, Row};
+use super::{Store, sqlite};
 use crate::error::{Code, Error, Result};
-use crate::hash::ArtifactId;
-use crate::manifest::RepoPath;
+
+pub(super) enum Engine {
+    Sqlite(Connection),
+    Postgres(Link),
+}
+
+pub(super) fn damaged(cause: impl Display) -> Error {
+    Error::new(Code::Damaged, format!("the repository's database is damaged: {cause}"))
+        .hint("try `cambria rebuild`; if that fails too, restore it from a backup, or clone a peer")
+}
 
 impl Store {
-    /// Runs a statement and returns how many rows it changed.
-    pub(super) fn run(&self, sql: &str, params: impl Params) -> Result<usize> {
-        Ok(self.db.prepare_cached(sql)?.execute(params)?)
+    /// Runs a statement in a write. Over a network it travels in one batch with those that follow, so
+    /// its failure may show only at a later one, or at the commit.
+    pub(super) fn run(&self, sql: &str, params: Params) -> Result<()> {
+        match &self.engine {
+            Engine::Sqlite(db) => sqlite::changed(db, sql, params).map(drop),
+            Engine::Postgres(link) => link.session().defer(sql, params),
+        }
+    }
+
+    /// Runs a statement at once, and returns whether it changed any row.
+    pub(super) fn changes(&self, sql: &str, params: Params) -> Result<bool> {
+        match &self.engine {
+            Engine::Sqlite(db) => sqlite::changed(db, sql, params).map(|rows| rows > 0),
+            Engine::Postgres(_) => {
+                self.value::<i64>(&format!("{sql} RETURNING 1"), params).map(|row| row.is_some())
+            }
+        }
+    }
+
+    /// Runs a statement that inserts one row and returns its number.
+    pub(super) fn insert<T: for<'a> FromCell<'a>>(&self, sql: &str, params: Params) -> Result<T> {
+        self.values(sql, params)?.pop().ok_or_else(|| damaged("a new row has no number"))
+    }
+
+    /// Hands rows to `take` for as long as it returns true.
+    fn query(
+        &self,
+        sql: &str,
+        params: Params,
+        take: &mut dyn FnMut(&Row) -> Result<bool>,
+    ) -> Result<()> {
+        match &self.engine {
+            Engine::Sqlite(db) => sqlite::query(db, sql, params, take),
+            Engine::Postgres(link) => {
+                let rows = link.session().query(sql, params)?;
+                rows.iter()
+                    .map(|row| take(&Row(row)))
+                    .find(|wants_more| *wants_more != Ok(true))
+                    .transpose()
+                    .map(drop)
+            }
+        }
     }
 
     pub(super) fn row<T>(
         &self,
         sql: &str,
-        params: impl Params,
-        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
+        params: Params,
+        mut read: impl FnMut(&Row) -> Result<T>,
     ) -> Result<Option<T>> {
-        Ok(self.db.prepare_cached(sql)?.query_row(params, read).optional()?)
+        let mut first = None;
+        self.query(sql, params, &mut |row| Ok(first.replace(read(row)?).is_some()))?;
+        Ok(first)
     }
 
     pub(super) fn rows<T>(
         &self,
         sql: &str,
-        params: impl Params,
-        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+        params: Params,
+        mut read: impl FnMut(&Row) -> Result<T>,
     ) -> Result<Vec<T>> {
-        Ok(self.db.prepare_cached(sql)?.query_map(params, read)?.collect::<Result<_, _>>()?)
+        let mut rows = Vec::new();
+        self.query(sql, params, &mut |row| read(row).map(|row| rows.push(row)).map(|()| true))?;
+        Ok(rows)
     }
 
     /// The first column of the first row, unless there is no row or it is NULL.
-    pub(super) fn value<T: FromSql>(&self, sql: &str, params: impl Params) -> Result<Option<T>> {
+    pub(super) fn value<T: for<'a> FromCell<'a>>(
+        &self,
+        sql: &str,
+        params: Params,
+    ) -> Result<Option<T>> {
         Ok(self.row(sql, params, |row| row.get(0))?.flatten())
     }
 
-    pub(super) fn values<T: FromSql>(&self, sql: &str, params: impl Params) -> Result<Vec<T>> {
+    pub(super) fn values<T: for<'a> FromCell<'a>>(
+        &self,
+        sql: &str,
+        params: Params,
+    ) -> Result<Vec<T>> {
         self.rows(sql, params, |row| row.get(0))
     }
-}
 
-/// An open transaction, which is rolled back unless it is committed.
-pub(super) struct Transaction<'a> {
-    db: &'a Connection,
-    /// The statements that commit it and that roll it back, until one has run.
-    endings: Option<[&'static str; 2]>,
-}
-
-impl<'a> Transaction<'a> {
-    pub fn begin(db: &'a Connection, statement: &str) -> Result<Self> {
-        db.prepare_cached(statement)?.execute([])?;
-        Ok(Self { db, endings: Some(["COMMIT", "ROLLBACK"]) })
-    }
-
-    /// A part of the transaction that is open.
-    pub fn nested(db: &'a Connection) -> Result<Self> {
-        db.prepare_cached("SAVEPOINT part")?.execute([])?;
-        Ok(Self { db, endings: Some(["RELEASE part", "ROLLBACK TO part; RELEASE part"]) })
-    }
-
-    pub fn commit(mut self) -> Result<()> {
-        self.endings.iter().try_for_each(|[commit, _]| self.db.execute_batch(commit))?;
-        self.endings = None;
-        Ok(())
-    }
-}
-
-impl Drop for Transaction<'_> {
-    fn drop(&mut self) {
-        if let Some([_, rollback]) = self.endings.filter(|_| !self.db.is_autocommit()) {
-            // If this fails, closing the connection rolls back.
-            _ = rollback
-                .split("; ")
-                .try_for_each(|step| self.db.prepare_cached(step)?.execute([]).map(drop));
+    /// Like [`Self::value`] for each of some keys, with one wait for the network in all.
+    pub(super) fn value_of_each<K: super::value::ToParam, T: for<'a> FromCell<'a>>(
+        &self,
+        sql: &str,
+        keys: &[K],
+    ) -> Result<Vec<Option<T>>> {
+        match &self.engine {
+            Engine::Sqlite(_) => keys.iter().map(|key| self.value(sql, &[key])).collect(),
+            Engine::Postgres(link) => {
+                let results = link.session().query_each(sql, keys)?;
+                results
+                    .iter()
+                    .map(|rows| rows.first().map_or(Ok(None), |row| Row(row).get(0)))
+                    .collect()
+            }
         }
     }
-}
 
-impl From<rusqlite::Error> for Error {
-    fn from(error: rusqlite::Error) -> Self {
-        let failure = |hint| {
-            Error::new(Code::Io, format!("the repository's database failed: {error}")).hint(hint)
+    /// Within a snapshot, goes through more rows than fit in memory, of which `at_once` do.
+    pub(super) fn scan(
+        &self,
+        sql: &str,
+        at_once: usize,
+        mut take: impl FnMut(&Row) -> Result<()>,
+    ) -> Result<()> {
+        let Engine::Postgres(link) = &self.engine else {
+            return self.query(sql, &[], &mut |row| take(row).map(|()| true));
         };
-        match error.sqlite_error_code() {
-            Some(ErrorCode::DiskFull) => failure("free some space, then run the command again"),
-            Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::PermissionDenied) => {
-                failure("check that you may write to .cambria and the files in it")
-            }
-            Some(ErrorCode::SystemIoFailure) => {
-                failure("check the disk and its free space, then run the command again")
-            }
-            _ => Error::new(Code::Damaged, format!("the repository's database is damaged: {error}"))
-                .hint("try `cambria rebuild`; if that fails too, restore .cambria from a backup, or clone a peer"),
+        // A statement is prepared once, so each shape of row needs a cursor with its own name.
+        let cursor = format!("c{}", self.algorithm().hash(sql.as_bytes()).short());
+        link.session().script(&format!("DECLARE {cursor} CURSOR FOR {sql}"))?;
+        while !self.rows(&format!("FETCH {at_once} FROM {cursor}"), &[], &mut take)?.is_empty() {}
+        link.session().script(&format!("CLOSE {cursor}"))
+    }
+
+    /// Runs statements that may take as long as they like.
+    pub(super) fn script(&self, sql: &str) -> Result<()> {
+        match &self.engine {
+            Engine::Sqlite(db) => Ok(db.execute_batch(sql)?),
+            Engine::Postgres(link) => link.session().script(sql),
         }
     }
 }
-
-impl ToSql for ArtifactId {
-    fn to_sql(&self, slot: Assign) -> rusqlite::Result<()> {
-        ValueRef::Blob(self.as_bytes()).to_sql(slot)
-    }
-}
-
-impl FromSql for ArtifactId {
-    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
-        <[u8; 32]>::column_result(value).map(Self::from)
-    }
-}
-
-/// Bytes that SQLite is to keep and compare as text, whether or not they are UTF-8.
-pub(super) fn text(bytes: &[u8]) -> ValueRef<'_> {
-    ValueRef::Text(bytes)
-}
-
-impl FromSql for RepoPath {
-    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
-        Self::new(value.as_bytes()?).map_err(FromSqlError::other)
-    }
-}
-
-/// Stores a newtype around `i64` as that number.
-macro_rules! stored_as_number {
-    ($name:ty) => {
-        impl rusqlite::ToSql for $name {
-            fn to_sql(&self, slot: rusqlite::types::Assign) -> rusqlite::Result<()> {
-                rusqlite::ToSql::to_sql(&self.0, slot)
-            }
-        }
-
-        impl rusqlite::types::FromSql for $name {
-            fn column_result(
-                value: rusqlite::types::ValueRef,
-            ) -> rusqlite::types::FromSqlResult<Self> {
-                value.as_i64().map(Self)
-            }
-        }
-    };
-}
-pub(super) use stored_as_number;

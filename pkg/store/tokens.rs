@@ -3,11 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use rusqlite::types::FromSqlError;
-use rusqlite::{Row, params};
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::value::{Row, params};
 use super::{Store, Tx};
 use crate::error::{Code, Error, Result};
 use crate::hash::Algorithm;
@@ -59,24 +58,24 @@ pub struct Token {
 }
 
 impl Token {
-    fn from_row(row: &Row) -> rusqlite::Result<Self> {
-        let role = row.get_ref(1)?.as_str()?.parse().map_err(FromSqlError::other)?;
+    fn from_row(row: &Row) -> Result<Self> {
+        let role = row.parse(1, |role: &str| role.parse().ok())?;
         Ok(Self { name: row.get(0)?, role })
     }
 }
 
 impl Store {
     pub fn tokens(&self) -> Result<Vec<Token>> {
-        self.rows("SELECT name, role FROM token", [], Token::from_row)
+        self.rows("SELECT name, role FROM token ORDER BY name", &[], Token::from_row)
     }
 
     pub fn has_tokens(&self) -> Result<bool> {
-        Ok(self.value::<i64>("SELECT 1 FROM token", [])?.is_some())
+        Ok(self.value::<i64>("SELECT 1 FROM token LIMIT 1", &[])?.is_some())
     }
 
     pub fn token_with(&self, secret: &str) -> Result<Option<Token>> {
         let hash = Algorithm::Sha256.hash(secret.as_bytes());
-        self.row("SELECT name, role FROM token WHERE hash = ?", [hash], Token::from_row)
+        self.row("SELECT name, role FROM token WHERE hash = ?", params![hash], Token::from_row)
     }
 }
 
@@ -84,11 +83,11 @@ impl Tx<'_> {
     /// Returns false if the name is taken.
     pub fn add_token(&self, name: &str, role: Role, secret: &str) -> Result<bool> {
         let row = params![name, Algorithm::Sha256.hash(secret.as_bytes()), role.to_string()];
-        Ok(self.run("INSERT OR IGNORE INTO token VALUES (?, ?, ?)", row)? > 0)
+        self.changes("INSERT INTO token VALUES (?, ?, ?) ON CONFLICT DO NOTHING", row)
     }
 
     /// Returns false if there was no such token.
     pub fn remove_token(&self, name: &str) -> Result<bool> {
-        Ok(self.run("DELETE FROM token WHERE name = ?", [name])? > 0)
+        self.changes("DELETE FROM token WHERE name = ?", params![name])
     }
 }

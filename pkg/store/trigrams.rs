@@ -8,8 +8,8 @@ use std::fs::{self, File};
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::Store;
-use super::open::PATIENCE;
-use super::sql::text;
+
+use super::sqlite::{PATIENCE, text};
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
@@ -58,6 +58,7 @@ fn spell(need: &Need) -> Vec<u8> {
 
 impl Store {
     pub fn search_index(&self) -> Result<SearchIndex> {
+        fs::create_dir_all(&self.directory).at("create", &self.directory)?;
         let _in_use = os::lock_shared(&self.directory.join("search.lock"))?;
         let db = Connection::open(self.directory.join(DATABASE))?;
         db.busy_timeout(PATIENCE)?;
@@ -76,6 +77,7 @@ impl Store {
 
     /// Removes the index, once no search is using it. The next search makes it again.
     pub fn drop_search_index(&self) -> Result<()> {
+        fs::create_dir_all(&self.directory).at("create", &self.directory)?;
         let _alone = os::lock(&self.directory.join("search.lock"))?;
         ["-wal", "-shm", ""].iter().try_for_each(|suffix| {
             let file = self.directory.join(format!("{DATABASE}{suffix}"));

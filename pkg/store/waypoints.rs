@@ -1,9 +1,8 @@
 //! The waypoints that captures leave.
 
-use rusqlite::{Row, params};
 use serde::Serialize;
 
-use super::oplog::from_word;
+use super::value::{Row, params};
 use super::{Store, Tx, WorkspaceId};
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -41,8 +40,8 @@ macro_rules! select {
     };
 }
 
-fn from_row(row: &Row) -> rusqlite::Result<Waypoint> {
-    let (id, workspace, date) = (row.get(0)?, row.get(1)?, from_word(row, 2)?);
+fn from_row(row: &Row) -> Result<Waypoint> {
+    let (id, workspace, date) = (row.get(0)?, row.get(1)?, row.word(2)?);
     Ok(Waypoint {
         id,
         workspace,
@@ -56,14 +55,14 @@ fn from_row(row: &Row) -> rusqlite::Result<Waypoint> {
 
 impl Store {
     pub fn waypoint(&self, id: i64) -> Result<Option<Waypoint>> {
-        self.row(select!("WHERE id = ?"), [id], from_row)
+        self.row(select!("WHERE id = ?"), params![id], from_row)
     }
 
     /// The waypoints of one workspace or of all, newest first.
     pub fn waypoints(&self, workspace: Option<WorkspaceId>) -> Result<Vec<Waypoint>> {
         self.rows(
-            select!("WHERE coalesce(workspace = ?, 1) ORDER BY id DESC"),
-            [workspace],
+            select!("WHERE workspace = coalesce(?, workspace) ORDER BY id DESC"),
+            params![workspace],
             from_row,
         )
     }
@@ -93,18 +92,17 @@ impl Tx<'_> {
     ) -> Result<i64> {
         self.existing_rid(files)?;
         let sql = "INSERT INTO waypoint (workspace, time, date, base, files, change_id, seq)
-                   VALUES (?, unixepoch(), coalesce(?, strftime('%FT%T+00:00')), ?, ?, ?, ?)";
-        self.run(
+                   VALUES (?, unixepoch(), ?, ?, ?, ?, ?) RETURNING id";
+        self.insert(
             sql,
             params![
                 workspace,
-                date.map(|date| date.to_string()),
+                date.or_else(super::oplog::date_now).map(|date| date.to_string()),
                 base,
                 files,
                 change.unwrap_or_default(),
                 self.oplog_head()?
             ],
-        )?;
-        Ok(self.db.last_insert_rowid())
+        )
     }
 }

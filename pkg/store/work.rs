@@ -1,9 +1,7 @@
 //! Where each change's work stands in this repository, and which paths it touches. With these, an
 //! operation is checked and a view is made without reading the oplog.
 
-use rusqlite::params;
-
-use super::sql::text;
+use super::value::params;
 use super::{Store, Tx};
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -30,7 +28,7 @@ pub struct Work {
 impl Store {
     pub fn work(&self, change: &str) -> Result<Option<Work>> {
         let sql = "SELECT target, status, base, files, version, sealed_seq, start, start_seq FROM work WHERE change_id = ?";
-        self.row(sql, [change], |row| {
+        self.row(sql, params![change], |row| {
             Ok(Work {
                 change: change.to_owned(),
                 target: row.get(0)?,
@@ -47,7 +45,10 @@ impl Store {
 
     /// The changes whose ids start with `prefix`.
     pub fn changes_starting(&self, prefix: &str) -> Result<Vec<String>> {
-        self.values("SELECT change_id FROM work WHERE change_id >= ?1 AND change_id < ?1 || char(1114111) LIMIT 9", [prefix])
+        self.values(
+            "SELECT change_id FROM work WHERE change_id >= ? AND change_id < ? ORDER BY 1 LIMIT 9",
+            params![prefix, format!("{prefix}{}", char::MAX)],
+        )
     }
 
     /// The first `most` changes whose ids come after `after`: all, or those with this status.
@@ -63,65 +64,65 @@ impl Store {
 
     /// How many changes have each status.
     pub fn change_counts(&self) -> Result<Vec<(String, i64)>> {
-        self.rows("SELECT status, count(*) FROM work GROUP BY 1", [], |row| {
+        self.rows("SELECT status, count(*) FROM work GROUP BY 1", &[], |row| {
             Ok((row.get(0)?, row.get(1)?))
         })
     }
 
     /// The open changes that differ from their bases.
     pub fn touching_changes(&self) -> Result<Vec<String>> {
-        self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", [])
+        self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", &[])
     }
 
     pub fn changes_touching(&self, path: &RepoPath) -> Result<Vec<String>> {
-        self.values("SELECT change_id FROM touch WHERE path = ?", [text(path.as_bytes())])
+        self.values("SELECT change_id FROM touch WHERE path = ?", params![path])
     }
 
     pub fn touched_by(&self, change: &str) -> Result<Vec<RepoPath>> {
-        self.values("SELECT path FROM touch WHERE change_id = ? ORDER BY path", [change])
+        self.values("SELECT path FROM touch WHERE change_id = ? ORDER BY path", params![change])
     }
 
     /// The conflicts of a change that events have reported: each path, with the other party.
     pub fn reported(&self, change: &str) -> Result<Vec<(RepoPath, String)>> {
         let sql = "SELECT path, other FROM reported WHERE change_id = ?";
-        self.rows(sql, [change], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.rows(sql, params![change], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
     /// Changes whose records have come from a peer since their work was last brought in line.
     pub fn unseen_changes(&self) -> Result<Vec<String>> {
-        self.values("SELECT change_id FROM unseen", [])
+        self.values("SELECT change_id FROM unseen ORDER BY 1", &[])
     }
 
     /// The check-in and the conflicts that a view with these inputs gave, if that is still here.
     pub fn cached_view(&self, inputs: ArtifactId) -> Result<Option<(ArtifactId, String)>> {
         let sql = "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) JOIN blob USING (rid) WHERE inputs = ?";
-        self.row(sql, [inputs], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.row(sql, params![inputs], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 }
 
 impl Tx<'_> {
     pub fn save_work(&self, work: &Work) -> Result<()> {
-        let sql = "REPLACE INTO work VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)";
+        let sql = "INSERT INTO work VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (change_id) DO UPDATE
+                   SET (target, status, base, files, version, sealed_seq, start, start_seq) = (?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
         let Work { change, target, status, base, files, version, sealed_seq, start, start_seq } =
             work;
         self.run(
             sql,
             params![change, target, status, base, files, version, sealed_seq, start, start_seq],
         )
-        .map(drop)
     }
 
     pub fn set_touched(&self, change: &str, path: &RepoPath, is_touched: bool) -> Result<()> {
         let sql = if is_touched {
-            "REPLACE INTO touch VALUES (?, ?)"
+            "INSERT INTO touch VALUES (?, ?) ON CONFLICT DO NOTHING"
         } else {
             "DELETE FROM touch WHERE path = ? AND change_id = ?"
         };
-        self.run(sql, params![text(path.as_bytes()), change]).map(drop)
+        self.run(sql, params![path, change])
     }
 
     pub fn clear_touched(&self, change: &str) -> Result<()> {
-        self.run("DELETE FROM touch WHERE change_id = ?", [change]).map(drop)
+        self.run("DELETE FROM touch WHERE change_id = ?", params![change])
     }
 
     /// Notes for both parties that a conflict has been reported, or is over. Returns if that is news.
@@ -133,12 +134,12 @@ impl Tx<'_> {
         is_reported: bool,
     ) -> Result<bool> {
         let sql = match is_reported {
-            true => "INSERT OR IGNORE INTO reported VALUES (?1, ?2, ?3), (?3, ?2, ?1)",
+            true => "INSERT INTO reported VALUES (?1, ?2, ?3), (?3, ?2, ?1) ON CONFLICT DO NOTHING",
             false => {
                 "DELETE FROM reported WHERE path = ?2 AND (change_id = ?1 AND other = ?3 OR change_id = ?3 AND other = ?1)"
             }
         };
-        Ok(self.run(sql, params![change, text(path.as_bytes()), other])? > 0)
+        self.changes(sql, params![change, path, other])
     }
 
     /// Returns whether that is news.
@@ -147,7 +148,7 @@ impl Tx<'_> {
             true => "INSERT INTO unseen VALUES (?) ON CONFLICT DO NOTHING",
             false => "DELETE FROM unseen WHERE change_id = ?",
         };
-        Ok(self.run(sql, [change])? > 0)
+        self.changes(sql, params![change])
     }
 
     pub fn cache_view(
@@ -157,9 +158,8 @@ impl Tx<'_> {
         conflicts: &str,
     ) -> Result<()> {
         self.run(
-            "REPLACE INTO view_cache VALUES (?, ?, ?)",
+            "INSERT INTO view_cache VALUES (?1, ?2, ?3) ON CONFLICT (inputs) DO UPDATE SET rid = ?2, conflicts = ?3",
             params![inputs, self.existing_rid(checkin)?, conflicts],
         )
-        .map(drop)
     }
 }

@@ -3,11 +3,9 @@
 
 use std::path::PathBuf;
 
-use rusqlite::params;
-
-use super::sql::stored_as_number;
+use super::value::{params, stored_as_number};
 use super::{Store, Tx};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::os;
 
@@ -52,22 +50,27 @@ pub enum Pin {
 
 impl Store {
     pub fn workspace(&self, id: WorkspaceId) -> Result<Option<WorkspaceRow>> {
-        self.row("SELECT branch, base, state, pending FROM workspace WHERE id = ?", [id], |row| {
-            Ok(WorkspaceRow {
-                branch: row.get(0)?,
-                base: row.get(1)?,
-                state: row.get(2)?,
-                pending: row.get(3)?,
-            })
-        })
+        self.row(
+            "SELECT branch, base, state, pending FROM workspace WHERE id = ?",
+            params![id],
+            |row| {
+                Ok(WorkspaceRow {
+                    branch: row.get(0)?,
+                    base: row.get(1)?,
+                    state: row.get(2)?,
+                    pending: row.get(3)?,
+                })
+            },
+        )
     }
 
     pub fn workspace_ids(&self) -> Result<Vec<WorkspaceId>> {
-        self.values("SELECT id FROM workspace ORDER BY id", [])
+        self.values("SELECT id FROM workspace ORDER BY id", &[])
     }
 
     pub fn workspace_root(&self, id: WorkspaceId) -> Result<Option<PathBuf>> {
-        let root: Option<Vec<u8>> = self.value("SELECT root FROM workspace WHERE id = ?", [id])?;
+        let root: Option<Vec<u8>> =
+            self.value("SELECT root FROM workspace WHERE id = ?", params![id])?;
         Ok(root.map(|root| os::path_of(&root).to_owned()))
     }
 
@@ -85,15 +88,14 @@ impl Store {
                 "SELECT id, detail FROM step WHERE workspace = ? AND status = 1 ORDER BY id"
             }
         };
-        self.row(sql, [workspace], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.row(sql, params![workspace], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
     /// What workspaces and changes need as they are now, and for steps and waypoints after `time`.
     pub fn pins(&self, time: i64) -> Result<Vec<Pin>> {
-        let sql =
-            "SELECT DISTINCT hash, kind FROM needed WHERE hash NOT NULL AND coalesce(time > ?, 1)";
-        self.rows(sql, [time], |row| {
-            Ok(match row.get(1)? {
+        let sql = "SELECT DISTINCT hash, kind FROM needed WHERE hash IS NOT NULL AND (time IS NULL OR time > ?)";
+        self.rows(sql, params![time], |row| {
+            Ok(match row.get::<u8>(1)? {
                 0 => Pin::Checkin(row.get(0)?),
                 1 => Pin::Waypoint(row.get(0)?),
                 _ => Pin::File(row.get(0)?),
@@ -109,15 +111,21 @@ impl Tx<'_> {
         root: Option<&std::path::Path>,
         branch: &str,
     ) -> Result<WorkspaceId> {
+        if !self.is_sqlite() {
+            return Err(Error::new(
+                Code::NoWorkspace,
+                "a repository in PostgreSQL has no workspaces",
+            )
+            .hint("clone it from one of its servers"));
+        }
         let id = root.is_none().then_some(WorkspaceId::HOME);
-        let sql = "INSERT INTO workspace (id, root, branch, state) VALUES (?, ?, ?, '{}')";
-        self.run(sql, params![id, root.map(os::bytes_of), branch])?;
-        Ok(WorkspaceId(self.db.last_insert_rowid()))
+        let sql =
+            "INSERT INTO workspace (id, root, branch, state) VALUES (?, ?, ?, '{}') RETURNING id";
+        self.insert(sql, params![id, root.map(os::bytes_of), branch])
     }
 
     pub fn move_workspace(&self, id: WorkspaceId, root: &std::path::Path) -> Result<()> {
         self.run("UPDATE workspace SET root = ? WHERE id = ?", params![os::bytes_of(root), id])
-            .map(drop)
     }
 
     pub fn remove_workspace(&self, id: WorkspaceId) -> Result<()> {
@@ -126,11 +134,11 @@ impl Tx<'_> {
             "DELETE FROM step WHERE workspace = ?",
             "DELETE FROM workspace WHERE id = ?",
         ];
-        all.iter().try_for_each(|sql| self.run(sql, [id]).map(drop))
+        all.iter().try_for_each(|sql| self.run(sql, params![id]))
     }
 
     pub fn rename_workspaces_branch(&self, old: &str, new: &str) -> Result<()> {
-        self.run("UPDATE workspace SET branch = ? WHERE branch = ?", [new, old]).map(drop)
+        self.run("UPDATE workspace SET branch = ? WHERE branch = ?", params![new, old])
     }
 
     pub fn save_workspace(&self, id: WorkspaceId, row: &WorkspaceRow, pins: &[Pin]) -> Result<()> {
@@ -141,10 +149,13 @@ impl Tx<'_> {
 
     /// Adds a step. Those that were undone can't be redone after it, but keep their pins.
     pub fn add_step(&self, workspace: WorkspaceId, detail: &str, pins: &[Pin]) -> Result<()> {
-        self.run("UPDATE step SET status = 2 WHERE workspace = ? AND status = 1", [workspace])?;
-        let sql = "INSERT INTO step (workspace, time, status, detail) VALUES (?, ?, 0, ?)";
-        self.run(sql, params![workspace, os::now(), detail])?;
-        self.pin(workspace, StepId(self.db.last_insert_rowid()), pins)
+        self.run(
+            "UPDATE step SET status = 2 WHERE workspace = ? AND status = 1",
+            params![workspace],
+        )?;
+        let sql =
+            "INSERT INTO step (workspace, time, status, detail) VALUES (?, ?, 0, ?) RETURNING id";
+        self.pin(workspace, self.insert(sql, params![workspace, os::now(), detail])?, pins)
     }
 
     pub fn update_step(
@@ -164,13 +175,13 @@ impl Tx<'_> {
         self.run("DELETE FROM pin WHERE workspace = ? AND step = ?", params![workspace, step])?;
         for &pin in pins {
             let (kind, id) = match pin {
-                Pin::Checkin(id) => (0, id),
+                Pin::Checkin(id) => (0u8, id),
                 Pin::Waypoint(id) => (1, id),
                 Pin::File(id) => (2, id),
             };
             self.existing_rid(id)?;
             let row = params![workspace, step, id, kind];
-            self.run("REPLACE INTO pin VALUES (?, ?, ?, ?)", row)?;
+            self.run("INSERT INTO pin VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", row)?;
         }
         Ok(())
     }

@@ -1,10 +1,9 @@
 //! A thread that writes batches of artifacts, so that others go on while it waits for the disk.
 
-use std::path::Path;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread;
 
-use super::{Packed, Store, Tx};
+use super::{Location, Packed, Store, Tx};
 use crate::error::{Code, Error, Result};
 
 /// What becomes of a batch.
@@ -17,12 +16,15 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn start(directory: &Path, write: Write) -> Result<Self> {
-        let store = Store::open(directory)?;
+    pub fn start(location: &Location, write: Write) -> Result<Self> {
+        let store = Store::open(location)?;
         store.defer_durability()?;
         let ((batches, inbox), (outbox, outcomes)) = (channel::<Vec<Packed>>(), channel());
         thread::spawn(move || {
-            inbox.into_iter().try_for_each(|batch| outbox.send(store.write(|tx| write(tx, &batch))))
+            inbox.into_iter().try_for_each(|batch| {
+                store.send_ahead(&batch);
+                outbox.send(store.write(|tx| write(tx, &batch)))
+            })
         });
         Ok(Self { batches, outcomes, is_busy: false })
     }

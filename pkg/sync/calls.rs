@@ -55,7 +55,7 @@ impl Call for Has {
     type Reply = Bits;
 
     fn answer(&self, repo: &Repo) -> Result<Bits> {
-        repo.store.snapshot(|| self.artifacts.iter().map(|&id| repo.store.has(id)).collect())
+        Ok(repo.store.snapshot(|| repo.store.has_each(&self.artifacts))?.into_iter().collect())
     }
 }
 

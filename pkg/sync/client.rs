@@ -200,7 +200,7 @@ fn certificates(file: &Path) -> Result<Vec<reqwest::Certificate>> {
 }
 
 fn unreachable(url: &Url, cause: &reqwest::Error) -> Error {
-    let reason = wire::causes(cause);
+    let reason = crate::error::innermost(cause);
     let hint = if cause.is_builder() {
         "CAMBRIA_TOKEN must be the one line that `cambria token add` printed"
     } else if reason.contains("certificate") {

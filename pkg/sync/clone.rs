@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::backoff::patiently;
 use super::exchange::{Connection, Direction, SyncOptions, Synced};
 use super::peer::Peer;
 use super::survey::Survey;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::report::Reporter;
-use crate::settings::Settings;
 use crate::store::Store;
 use crate::workspace::{DOT_CAMBRIA, Place, is_vacant};
 
@@ -52,7 +52,8 @@ pub fn clone(
     }
     // Nothing is made until the peer has answered.
     let connection = Connection::open(source, options)?;
-    let algorithm = connection.party().call(&Survey::default())?.algorithm;
+    let algorithm =
+        patiently(&*reporter, || connection.party().call(&Survey::default()))?.algorithm;
     fs::create_dir_all(&dot).and_then(|()| fs::write(&marker, "")).at("create", &marker)?;
     let place = if Store::exists_in(&dot) {
         Place::open(directory)
@@ -61,7 +62,7 @@ pub fn clone(
     };
     let place = place?.reporting_to(reporter);
     let repo = place.repo();
-    Settings::write(&repo.settings_file(), "sync.peer", Some(&source.to_string()))?;
+    repo.configure("sync.peer", Some(&source.to_string()))?;
     let synced = repo
         .sync_over(&connection, &SyncOptions { direction: Direction::Pull, ..options.clone() })?;
 

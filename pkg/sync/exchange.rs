@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::backoff::patiently;
 use super::calls::{Accept, Has};
 use super::client::Client;
 use super::frontier::{IDS_PER_CALL, Wish, negotiate};
 use super::inventory::Inventory;
 use super::peer::{Address, Party, Peer};
 use super::send::Send;
-use super::survey::{Comparison, Survey, compare};
+use super::survey::{Comparison, Stock, Survey, compare};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::Subject;
@@ -67,6 +68,8 @@ pub struct Synced {
     pub bytes_received: u64,
     /// Requests made.
     pub requests: u64,
+    /// Files that came or went without their content, since that was purged.
+    pub withheld: u64,
     /// What a gate didn't let stand.
     pub overruled: Vec<String>,
 }
@@ -129,7 +132,7 @@ impl Repo {
         }
         let _kept = self.store.hold_off_gc()?;
         let mut restarts = 0..RESTARTS;
-        while let Err(error) = exchange.run() {
+        while let Err(error) = patiently(&*self.reporter, || exchange.run()) {
             if error.code != Code::Moved || restarts.next().is_none() {
                 return Err(error);
             }
@@ -140,6 +143,9 @@ impl Repo {
             exchange.run()?;
         }
         let mut synced = exchange.synced;
+        if synced.withheld > 0 {
+            self.notice(format!("{} of the files travelled without their content, which was purged; `cambria verify` lists them", synced.withheld));
+        }
         if let Connection::Http(Client { traffic, .. }) = connection {
             synced.requests = traffic.requests.get();
             (synced.bytes_sent, synced.bytes_received) =
@@ -166,7 +172,7 @@ impl Exchange<'_> {
             for &tip in &tips.only_theirs {
                 wanted.extend((!repo.store.is_shared(tip)?).then_some(tip));
             }
-            self.transfer(Direction::Pull, &wanted, repo.store.is_empty()?)?;
+            self.transfer(Direction::Pull, &wanted, Stock::of(repo)?)?;
             self.notice_forks(&wanted)?;
         }
         if direction != Direction::Pull && !tips.only_ours.is_empty() {
@@ -179,14 +185,14 @@ impl Exchange<'_> {
             if tips.algorithm != repo.algorithm() {
                 self.peer.call(&Survey { adopt: Some(repo.algorithm()), ..Survey::default() })?;
             }
-            self.transfer(Direction::Push, &offered, tips.is_peer_empty)?;
+            self.transfer(Direction::Push, &offered, tips.stock)?;
         }
         Ok(())
     }
 
     fn check_compatible(&self, tips: &Comparison) -> Result<()> {
         let (ours, theirs) = (self.repo.algorithm(), tips.algorithm);
-        if !tips.is_peer_empty && !self.repo.store.adopt(theirs)? {
+        if !tips.stock.is_empty && !self.repo.store.adopt(theirs)? {
             let message = format!("this repository uses {ours}, and the peer uses {theirs}");
             return Err(Error::new(Code::HashMismatch, message).hint(
                 "they can't sync; `cambria export` and `cambria import` carry history between them",
@@ -216,18 +222,26 @@ impl Exchange<'_> {
         &mut self,
         direction: Direction,
         tips: &[ArtifactId],
-        mut is_target_empty: bool,
+        mut stock: Stock,
     ) -> Result<()> {
         let (
             here,
-            Synced { sent, received, bytes_sent, bytes_received, overruled: all_overruled, .. },
+            Synced {
+                sent,
+                received,
+                bytes_sent,
+                bytes_received,
+                withheld,
+                overruled: all_overruled,
+                ..
+            },
         ) = (Party::Local(self.repo), &mut self.synced);
         let (source, target, task, artifacts, bytes) = match direction {
             Direction::Pull => (self.peer, here, "Receiving artifacts", received, bytes_received),
             _ => (here, self.peer, "Sending artifacts", sent, bytes_sent),
         };
         for tips in tips.chunks(IDS_PER_CALL) {
-            let (send, count) = if std::mem::take(&mut is_target_empty) {
+            let (send, count) = if std::mem::take(&mut stock.is_empty) {
                 (
                     Send {
                         wish: Wish { tips: tips.to_vec(), ..Wish::default() },
@@ -236,13 +250,14 @@ impl Exchange<'_> {
                     None,
                 )
             } else {
-                let (send, count) = order(&source, &target, tips)?;
+                let (send, count) = order(&source, &target, tips, stock.has_gaps)?;
                 (send, Some(count))
             };
             let mut progress = None;
             let mut watch = |packed: &Packed| {
                 progress.get_or_insert_with(|| self.repo.progress(task, count)).advance(1);
                 *artifacts += 1;
+                *withheld += u64::from(packed.packing.is_gap());
                 *bytes += packed.bytes.len() as u64;
             };
             let outcome =
@@ -286,8 +301,13 @@ impl Exchange<'_> {
 }
 
 /// An order for exactly the artifacts that the target lacks, and how many those are.
-fn order(source: &Party, target: &Party, tips: &[ArtifactId]) -> Result<(Send, usize)> {
-    let wish = negotiate(source, target, tips)?;
+fn order(
+    source: &Party,
+    target: &Party,
+    tips: &[ArtifactId],
+    has_gaps: bool,
+) -> Result<(Send, usize)> {
+    let wish = Wish { has_gaps, ..negotiate(source, target, tips)? };
     let mut has = Vec::new();
     for artifacts in source.call(&Inventory(wish.clone()))?.chunks(IDS_PER_CALL) {
         let reply = target.call(&Has { artifacts: artifacts.to_vec() })?;

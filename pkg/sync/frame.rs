@@ -89,7 +89,7 @@ fn broken(cause: io::Error) -> Error {
         io::ErrorKind::UnexpectedEof => Error::new(Code::BadTransfer, "the transfer was cut short"),
         _ => Error::new(
             Code::Network,
-            format!("the transfer broke off: {}", super::wire::causes(&cause)),
+            format!("the transfer broke off: {}", crate::error::innermost(&cause)),
         ),
     };
     error.hint("what arrived is kept; run the command again to get the rest")

@@ -63,6 +63,9 @@ impl Nodes {
 pub struct Wish {
     pub tips: Vec<ArtifactId>,
     pub known: Nodes,
+    /// Whether it may lack the content of files in the check-ins that it knows.
+    #[serde(default)]
+    pub has_gaps: bool,
 }
 
 impl Wish {
@@ -170,7 +173,7 @@ impl Call for Knows {
 
 /// A wish for `tips`, with enough of what the target knows that nothing known is sent.
 pub fn negotiate(source: &Party, target: &Party, tips: &[ArtifactId]) -> Result<Wish> {
-    let mut wish = Wish { tips: tips.to_vec(), known: Nodes::default() };
+    let mut wish = Wish { tips: tips.to_vec(), ..Wish::default() };
     let mut most = FIRST_STRETCH + 2 * tips.len();
     loop {
         let stretch = source.call(&Frontier { wish: wish.clone(), most })?;

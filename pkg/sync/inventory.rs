@@ -20,6 +20,7 @@ pub struct Item {
     pub earlier: Option<ArtifactId>,
     /// What it is stored as a delta of.
     pub base: Option<ArtifactId>,
+    pub is_chunk: bool,
 }
 
 /// Every artifact that the target may lack, each once. The same wish always gives the same list.
@@ -27,6 +28,7 @@ pub fn items(repo: &Repo, wish: &Wish) -> Result<Vec<Item>> {
     let (nodes, files) = repo.store.snapshot(|| wish.between(repo, usize::MAX))?;
     let (mut list, mut seen) = (Vec::new(), IdSet::default());
     let mut add = |Version { id, earlier: [earlier, _] }| {
+        let earlier = earlier.filter(|_| !wish.has_gaps);
         if !seen.insert(id) {
             return Ok(());
         }
@@ -40,9 +42,10 @@ pub fn items(repo: &Repo, wish: &Wish) -> Result<Vec<Item>> {
                 id,
                 earlier: None,
                 base: None,
+                is_chunk: true,
             }));
         }
-        list.push(Item { id, earlier, base: packing.base() });
+        list.push(Item { id, earlier, base: packing.base(), is_chunk: false });
         Ok(())
     };
     nodes.records.into_iter().chain(files).map(Version::first).try_for_each(&mut add)?;

@@ -4,6 +4,7 @@
 //! repository, another on this machine, or one behind HTTP. A peer only answers calls, and keeps
 //! nothing between them.
 
+mod backoff;
 mod calls;
 mod client;
 mod clone;

@@ -22,7 +22,7 @@ pub struct Receiver<'s> {
 impl<'s> Receiver<'s> {
     /// Runs `transfer`, and keeps what it brought even if it breaks off.
     pub fn run(store: &'s Store, transfer: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let intake = Intake::new(store);
+        let intake = Intake::new(store)?;
         let mut receiver =
             Self { store, intake, recent: ContentCache::default(), depths: IdMap::default() };
         let outcome = transfer(&mut receiver);
@@ -31,12 +31,18 @@ impl<'s> Receiver<'s> {
 
     pub fn take(&mut self, packed: Packed) -> Result<()> {
         let id = packed.id;
+        if self.intake.is_purged(id) {
+            return Ok(());
+        } else if packed.packing.is_gap() {
+            // Only this repository's own admin makes a gap that nothing may fill.
+            return self.intake.add(Packed::gap(id, Packing::Withheld));
+        }
         let checked = self.check(packed).map_err(|error| match error.code {
             Code::Damaged | Code::TooLarge => bad_frame(&error.message),
             _ => error,
         });
         let (packed, depth) = checked?;
-        if self.depths.contains_key(&id) || self.store.has(id)? {
+        if self.depths.contains_key(&id) || self.store.has_each(&[id])? == [true] {
             return Ok(());
         }
         self.depths.insert(id, depth);
@@ -66,7 +72,7 @@ impl<'s> Receiver<'s> {
         if let Some(content) = self.recent.get(id) {
             return Ok(content);
         }
-        if !self.store.has(id)? {
+        if self.depths.contains_key(&id) && self.store.has_each(&[id])? == [false] {
             self.intake.flush()?;
         }
         self.store.read(id, MAX_WHOLE_BYTES)

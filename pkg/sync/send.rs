@@ -9,7 +9,7 @@ use super::inventory::{Item, items};
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap, IdSet};
 use crate::store::{MAX_WHOLE_BYTES, Packed, Packing, bases_first};
-use crate::vcs::Repo;
+use crate::vcs::{Draft, Repo};
 
 /// Send the artifacts of this wish's inventory, but for those that I have.
 #[derive(Serialize, Deserialize)]
@@ -25,7 +25,10 @@ impl Send {
     pub fn run(&self, repo: &Repo, sink: &mut dyn FnMut(Packed) -> Result<()>) -> Result<()> {
         let lacking =
             items(repo, &self.wish)?.into_iter().enumerate().filter(|(at, _)| !self.has.get(*at));
-        let lacking: Vec<Item> = lacking.map(|(_, item)| item).collect();
+        let mut lacking: Vec<Item> = lacking.map(|(_, item)| item).collect();
+        if self.wish.has_gaps {
+            drop_needless_chunks(repo, &mut lacking)?;
+        }
         let order =
             bases_first(&lacking.iter().map(|item| (item.id, item.base)).collect::<Vec<_>>());
         let bases: IdSet = lacking.iter().filter_map(|item| item.base).collect();
@@ -35,6 +38,7 @@ impl Send {
             let is_sent = |id: ArtifactId| outgoing.get(&id).map(|&(_, is_sent)| is_sent);
             let frame = |packed: Packed| match packed.packing {
                 Packing::Chunks => Ok(packed),
+                Packing::Withheld | Packing::Purged => Ok(Packed::gap(id, Packing::Withheld)),
                 Packing::Delta(base) if is_sent(base) == Some(true) => {
                     repo.store.content_of(&packed).map(|_| packed)
                 }
@@ -54,16 +58,25 @@ impl Send {
     }
 }
 
+/// A target that has purged a large file says that it has that, but lacks its chunks.
+fn drop_needless_chunks(repo: &Repo, lacking: &mut Vec<Item>) -> Result<()> {
+    let mut needed = IdSet::default();
+    for item in lacking.iter().filter(|item| !item.is_chunk) {
+        if repo.store.packing(item.id)? == Packing::Chunks {
+            needed.extend(repo.store.packed(item.id)?.chunks());
+        }
+    }
+    lacking.retain(|item| !item.is_chunk || needed.contains(&item.id));
+    Ok(())
+}
+
 /// The smaller of an artifact whole, and as a delta of `earlier`.
 fn repack(repo: &Repo, packed: Packed, earlier: Option<ArtifactId>) -> Result<Packed> {
     let content = repo.store.content_of(&packed)?;
     let whole =
         if packed.packing.base().is_some() { Packed::whole(packed.id, &content) } else { packed };
-    let Some(earlier) = earlier else { return Ok(whole) };
-    if whole.size.max(repo.store.size(earlier)?) > MAX_WHOLE_BYTES {
-        return Ok(whole);
-    }
-    let delta =
-        Packed::delta(whole.id, &content, earlier, &repo.store.read(earlier, MAX_WHOLE_BYTES)?);
+    let Some(earlier) = earlier.filter(|_| whole.size <= MAX_WHOLE_BYTES) else { return Ok(whole) };
+    let Some(base) = Draft::new(repo).read(earlier, MAX_WHOLE_BYTES)? else { return Ok(whole) };
+    let delta = Packed::delta(whole.id, &content, earlier, &base);
     Ok(if delta.bytes.len() + size_of::<ArtifactId>() < whole.bytes.len() { delta } else { whole })
 }

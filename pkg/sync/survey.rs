@@ -41,11 +41,26 @@ pub struct Range {
     digest: String,
 }
 
+/// What a sender may take for granted about a repository's artifacts.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Stock {
+    /// Whether it has none at all.
+    pub is_empty: bool,
+    /// Whether the content of any was purged. Which, it keeps to itself.
+    pub has_gaps: bool,
+}
+
+impl Stock {
+    pub fn of(repo: &Repo) -> Result<Self> {
+        Ok(Self { is_empty: repo.store.is_empty()?, has_gaps: !repo.store.gaps()?.is_empty() })
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Overview {
     pub algorithm: Algorithm,
-    /// Whether the peer has no artifacts at all.
-    pub is_empty: bool,
+    #[serde(flatten)]
+    stock: Stock,
     ranges: Vec<Finding>,
     /// Those of the probes that the peer knows.
     known: Nodes,
@@ -132,7 +147,7 @@ impl Call for Survey {
             let known = self.probes.known_to(repo)?;
             Ok(Overview {
                 algorithm: repo.algorithm(),
-                is_empty: repo.store.is_empty()?,
+                stock: Stock::of(repo)?,
                 ranges: self.ranges.iter().map(finding).collect(),
                 origins: if known.is_empty() { origins(repo)? } else { Nodes::default() },
                 known,
@@ -144,7 +159,7 @@ impl Call for Survey {
 /// How this repository's tips compare with a peer's.
 pub struct Comparison {
     pub algorithm: Algorithm,
-    pub is_peer_empty: bool,
+    pub stock: Stock,
     pub is_related: bool,
     pub only_theirs: Vec<ArtifactId>,
     /// Less those that the peer is known to have replaced.
@@ -164,7 +179,7 @@ pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Compar
     let mut overview = peer.call(&survey)?;
     let mut found = Comparison {
         algorithm: overview.algorithm,
-        is_peer_empty: overview.is_empty,
+        stock: overview.stock,
         is_related: our_origins.is_empty()
             || overview.origins.is_empty()
             || !overview.origins.known_to(repo)?.is_empty(),

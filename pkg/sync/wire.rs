@@ -31,15 +31,10 @@ pub fn decode<T: DeserializeOwned>(body: impl Read, most: u64) -> Result<T> {
     let bad = |cause: &dyn std::error::Error| {
         Error::new(
             Code::BadTransfer,
-            format!("a message is damaged or cut short: {}", causes(cause)),
+            format!("a message is damaged or cut short: {}", crate::error::innermost(cause)),
         )
         .hint("run the command again")
     };
     let json = zstd::Decoder::new(body).map_err(|cause| bad(&cause))?.take(most);
     serde_json::from_reader(BufReader::new(json)).map_err(|cause| bad(&cause))
-}
-
-/// The innermost cause of an error, which is the one that says what happened.
-pub fn causes(error: &dyn std::error::Error) -> String {
-    error.source().map_or_else(|| error.to_string(), causes)
 }

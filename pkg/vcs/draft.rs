@@ -18,7 +18,7 @@ use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
 use crate::store::delta::MAX_DEPTH;
-use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks};
+use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks, refused};
 use crate::text::{Document, MAX_KEYED_BYTES, Syntax};
 
 pub struct Draft<'r> {
@@ -75,6 +75,10 @@ impl<'r> Draft<'r> {
         }
         let id = self.repo.algorithm().hash(&content);
         let parts = cut_into_chunks(self.repo.algorithm(), id, &content);
+        if self.repo.store.purged()?.contains(&id) {
+            return Err(refused(id));
+        }
+        self.repo.store.send_ahead(&parts);
         self.repo.store.write(|tx| tx.put_all(&parts)).map(|()| id)
     }
 
@@ -113,11 +117,13 @@ impl<'r> Draft<'r> {
         }
     }
 
-    /// An artifact's content, unless it is longer than `most`.
+    /// An artifact's content, unless it is longer than `most` or was purged.
     pub fn read(&self, id: ArtifactId, most: u64) -> Result<Option<Bytes>> {
-        if self.size(id)? > most {
-            return Ok(None);
-        }
+        match self.size(id) {
+            Err(error) if error.code == Code::Purged => return Ok(None),
+            Ok(size) if size > most => return Ok(None),
+            size => size?,
+        };
         let made = self.made.borrow();
         Ok(Some(match (made.content.get(&id), made.on_disk.get(&id)) {
             (Some(content), _) => content.clone(),
@@ -203,6 +209,7 @@ impl<'r> Draft<'r> {
         } else {
             artifacts.par_extend(content.par_iter().map(pack));
         }
+        self.repo.store.send_ahead(&artifacts);
         Prepared { artifacts, checkins }
     }
 

@@ -66,12 +66,13 @@ impl Repo {
             last_old: self.store.last_arrived_by(cutoff)?.min(last),
             checkins: IdSet::default(),
             heads: Vec::new(),
-            artifacts: IdSet::default(),
+            artifacts: self.store.purged()?,
             lineage: Lineage::default(),
         };
         self.mark(&mut marks)?;
         let (mut repacked, mut garbage) = (0, self.garbage(&marks)?);
         if !is_dry_run {
+            let objects = self.store.objects()?;
             repacked = self.repack(std::mem::take(&mut marks.lineage))?;
             let holders_wait = self.store.exclude_holders()?;
             garbage = self.store.write(|tx| {
@@ -85,6 +86,7 @@ impl Repo {
                 tx.set_last_packed(last).map(|()| garbage)
             })?;
             drop(holders_wait);
+            self.store.sweep_objects(objects)?;
             if grace.is_zero() && !garbage.is_empty() {
                 // Whoever asks for no grace wants no trace either.
                 self.store.drop_search_index()?;
@@ -209,14 +211,15 @@ impl Repo {
     fn repack(&self, lineage: Lineage<ArtifactId>) -> Result<usize> {
         let (families, last_packed) = (lineage.families(), self.store.last_packed()?);
         let progress = self.progress("Packing", Some(families.iter().map(Vec::len).sum()));
-        let intake = Intake::repacking(&self.store);
+        let gaps = self.store.gaps()?;
+        let intake = Intake::repacking(&self.store)?;
         let pack_family = |repo: &Repo, family: &Vec<Member<ArtifactId>>| {
             let (store, mut packer, mut repacked) = (&repo.store, Packer::default(), 0);
             for member in family {
                 progress.advance(1);
                 let (id, base) = (member.key, store.packing(member.key)?.base());
                 let is_tight = base.is_some() || store.existing_rid(id)? <= last_packed;
-                if store.size(id)? > MAX_WHOLE_BYTES {
+                if gaps.contains(&id) || store.size(id)? > MAX_WHOLE_BYTES {
                     packer.skip();
                 } else if !(is_tight && packer.keep(member, id, base)) {
                     let load = |at: usize| store.read(family[at].key, MAX_WHOLE_BYTES);

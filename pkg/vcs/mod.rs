@@ -17,6 +17,7 @@ mod merge;
 mod names;
 mod novelty;
 mod parallel;
+mod purge;
 mod rebuild;
 mod records;
 mod reflog;
@@ -46,6 +47,7 @@ pub use merge::{Conflict, ConflictKind, MergePreview};
 pub(crate) use merge::{Merged, settling};
 pub(crate) use names::{check_label, check_name};
 pub(crate) use novelty::Version;
+pub use purge::{Erased, Purge, Purged};
 pub use rebuild::Rebuilt;
 pub(crate) use records::values;
 pub use reflog::Move;
@@ -60,3 +62,6 @@ pub use verify::Verdict;
 
 /// The branch of a new repository.
 pub(crate) const FIRST_BRANCH: &str = "main";
+pub(crate) const DOT_CAMBRIA: &str = ".cambria";
+/// The folder in that where a workspace writes files, before it moves them into place.
+pub(crate) const STAGED: &str = "staged";

@@ -18,7 +18,7 @@ impl Repo {
         if items.len() <= run {
             return items.iter().map(|item| work(self, item)).collect();
         }
-        let (directory, next) = (self.store.directory(), AtomicUsize::new(0));
+        let (location, next) = (&self.store.location(), AtomicUsize::new(0));
         let take_runs = |repo: &Repo| -> Result<Vec<(usize, Vec<R>)>> {
             let mut done = Vec::new();
             loop {
@@ -33,7 +33,7 @@ impl Repo {
         let threads = thread::available_parallelism().map_or(1, usize::from);
         let mut runs = thread::scope(|scope| -> Result<_> {
             let helpers: Vec<_> = (1..threads.min(items.len().div_ceil(run)))
-                .map(|_| scope.spawn(|| take_runs(&Repo::open(directory)?)))
+                .map(|_| scope.spawn(|| take_runs(&Repo::open(location)?)))
                 .collect();
             let mut runs = take_runs(self)?;
             for helper in helpers {

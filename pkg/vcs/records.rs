@@ -52,7 +52,7 @@ impl Repo {
             record.replace([packed.id]);
             packed = Packed::new(self.algorithm(), &record.encode());
         }
-        tx.put(&packed)?;
+        tx.put_all(std::slice::from_ref(&packed))?;
         let state = if is_private { RecordState::Private } else { RecordState::Shared };
         tx.set_record_state(packed.id, state)?;
         for &replaced in record.replaces() {

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lru::LruCache;
@@ -15,7 +14,7 @@ use crate::manifest::{
 };
 use crate::report::{Progress, Reporter, Silent};
 use crate::settings::Settings;
-use crate::store::Store;
+use crate::store::{Location, Store};
 
 const CACHED_PAGES: NonZero<usize> = NonZero::new(4096).unwrap();
 const CACHED_MANIFESTS: NonZero<usize> = NonZero::new(256).unwrap();
@@ -43,9 +42,8 @@ impl Repo {
         }
     }
 
-    /// Opens the repository in this `.cambria` directory.
-    pub(crate) fn open(directory: &Path) -> Result<Self> {
-        Store::open(directory).map(Self::new)
+    pub(crate) fn open(location: &Location) -> Result<Self> {
+        Store::open(location).map(Self::new)
     }
 
     /// The hash that names its artifacts.
@@ -53,14 +51,14 @@ impl Repo {
         self.store.algorithm()
     }
 
-    /// The file that holds its settings.
-    pub fn settings_file(&self) -> PathBuf {
-        self.store.directory().join("config.toml")
+    /// Its own settings, without the user's.
+    pub fn settings(&self) -> Result<Settings> {
+        self.store.settings()
     }
 
-    /// Its own settings, without the user's.
-    pub(crate) fn settings(&self) -> Result<Settings> {
-        Settings::read(&[self.settings_file()])
+    /// Gives one of its settings a value, or with none removes it.
+    pub fn configure(&self, key: &str, value: Option<&str>) -> Result<()> {
+        self.store.configure(key, value)
     }
 
     /// The files of a check-in that `paths` takes in, in order.
@@ -84,6 +82,16 @@ impl Repo {
     /// Hands an artifact's bytes to `sink`, in parts of bounded size that have passed their hash.
     pub fn stream(&self, id: ArtifactId, sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.store.stream(id, sink)
+    }
+
+    /// Like [`Self::stream`], but content that was purged reads as empty.
+    pub(crate) fn stream_if_kept(
+        &self,
+        id: ArtifactId,
+        sink: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.stream(id, sink)
+            .or_else(|error| if error.code == Code::Purged { Ok(()) } else { Err(error) })
     }
 
     pub(crate) fn manifest(&self, id: ArtifactId) -> Result<Arc<Manifest>> {

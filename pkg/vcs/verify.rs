@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::Repo;
-use crate::error::{Error, Result, some_of};
+use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::Tree;
 use crate::store::{Pin, Vertex};
@@ -20,6 +20,8 @@ pub struct Verdict {
     pub checkins: usize,
     /// How many artifacts an interrupted sync still has to bring.
     pub phantoms: usize,
+    /// Artifacts whose content was purged, here or on the peer that they came from. That is no fault.
+    pub purged: Vec<ArtifactId>,
     /// Artifacts that are damaged or missing, which only another copy can mend.
     pub damage: Vec<String>,
     /// Derived tables that are wrong, which `rebuild` mends.
@@ -64,7 +66,7 @@ impl Repo {
     }
 
     fn verify_hashes(&self, verdict: &mut Verdict) -> Result<IdSet> {
-        let artifacts = self.store.artifacts()?;
+        let (artifacts, gaps) = (self.store.artifacts()?, self.store.gaps()?);
         let progress = self.progress("Checking hashes", Some(artifacts.len()));
         let faults = self.in_parallel(&artifacts, 1024, |repo, &id| {
             progress.advance(1);
@@ -74,6 +76,14 @@ impl Repo {
         let mut damaged = IdSet::default();
         for (id, fault) in artifacts.into_iter().zip(faults) {
             let Some(fault) = fault else { continue };
+            match fault.code {
+                Code::Purged if gaps.contains(&id) => {
+                    verdict.purged.push(id);
+                    continue;
+                }
+                Code::Unavailable => return Err(*fault),
+                _ => {}
+            }
             let is_named = fault.message.contains(&id.to_string());
             verdict.damage.push(if is_named { *fault } else { fault.about(id) }.message);
             damaged.insert(id);
@@ -87,9 +97,10 @@ impl Repo {
         let progress = self.progress("Checking history", Some(vertices.len()));
         let findings = self.in_parallel(&vertices, 512, |repo, vertex| {
             progress.advance(1);
-            let failed =
-                |fault: Error| Finding { damage: vec![fault.message], ..Finding::default() };
-            Ok(repo.verify_checkin(vertex, damaged).unwrap_or_else(failed))
+            repo.verify_checkin(vertex, damaged).or_else(|fault: Error| match fault.code {
+                Code::Unavailable => Err(fault),
+                _ => Ok(Finding { damage: vec![fault.message], ..Finding::default() }),
+            })
         })?;
         verdict.checkins = vertices.len();
         let mut expected = [vertices.len(), 0, 0, 0];

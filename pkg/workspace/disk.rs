@@ -155,24 +155,28 @@ impl Disk {
         old: Option<Node>,
         intake: Option<&Intake>,
     ) -> Result<Node> {
-        let take = |reader: &mut dyn io::Read| match intake {
-            Some(intake) => intake.add_stream(reader, old.and_then(Node::artifact), file),
-            None => hash_stream(self.algorithm, reader).at("read", file),
-        };
+        let stored = old.and_then(Node::artifact);
         if seen.mode == Mode::Symlink {
             let target = fs::read_link(file).at("read", file)?;
-            return take(&mut os::bytes_of(&target)).map(Node::Symlink);
+            let target = os::bytes_of(&target);
+            return intake
+                .map_or(Ok(self.algorithm.hash(target)), |intake| {
+                    intake.add_stream(target, stored, file)
+                })
+                .map(Node::Symlink);
         }
         // It may have become a symlink or a pipe since it was looked at.
         let flags = (OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32;
-        let mut opened =
-            File::options().read(true).custom_flags(flags).open(file).at("read", file)?;
+        let opened = File::options().read(true).custom_flags(flags).open(file).at("read", file)?;
         let mode = match old {
             _ if self.has_exec_bits => seen.mode,
             Some(Node::Executable(_)) => Mode::Executable,
             _ => Mode::File,
         };
-        Ok(mode.with(take(&mut opened)?))
+        Ok(mode.with(match intake {
+            Some(intake) => intake.add_file(&opened, stored, file)?,
+            None => hash_stream(self.algorithm, opened).at("read", file)?,
+        }))
     }
 }
 

@@ -12,10 +12,9 @@ use crate::hash::Algorithm;
 use crate::os;
 use crate::report::Reporter;
 use crate::settings::Settings;
-use crate::store::{Store, WorkspaceId};
-use crate::vcs::{FIRST_BRANCH, Repo, Revisions, Standpoint};
+use crate::store::{Database, Location, Store, WorkspaceId};
+use crate::vcs::{DOT_CAMBRIA, FIRST_BRANCH, Repo, Revisions, Standpoint};
 
-pub const DOT_CAMBRIA: &str = ".cambria";
 /// In a further workspace: its id, a space, and the path of the repository's `.cambria`.
 const POINTER: &str = "repository";
 
@@ -36,11 +35,27 @@ impl Place {
                 Error::new(Code::AlreadyExists, message).hint("`cambria status` shows its state")
             );
         }
-        Store::create(&make_dot_cambria(directory)?, algorithm, |store| {
-            let home = || store.write(|tx| tx.add_workspace(None, FIRST_BRANCH).map(drop));
-            if is_bare { Ok(()) } else { home() }
+        Store::create(&Location::Directory(make_dot_cambria(directory)?), algorithm, |tx| {
+            if is_bare { Ok(()) } else { tx.add_workspace(None, FIRST_BRANCH).map(drop) }
         })?;
         Self::open(directory)
+    }
+
+    /// Makes an empty repository in PostgreSQL. It is bare.
+    pub fn init_database(database: &Database, algorithm: Algorithm) -> Result<Self> {
+        Store::create(&Location::Database(database.clone()), algorithm, |_| Ok(()))
+            .map(Repo::new)
+            .map(Self::Bare)
+    }
+
+    /// Opens a repository in PostgreSQL, and migrates its tables if an earlier release made them.
+    pub fn open_database(database: &Database) -> Result<Self> {
+        Repo::open(&Location::Database(database.clone())).map(Self::Bare).map_err(|error| {
+            match error.code {
+                Code::NoRepository => error,
+                _ => error.about(database),
+            }
+        })
     }
 
     /// Opens the nearest one at or above `directory`.
@@ -60,7 +75,7 @@ impl Place {
         let root = fs::canonicalize(directory).at("enter", directory)?;
         let dot = root.join(DOT_CAMBRIA);
         let (repo, id) = if Store::exists_in(&dot) {
-            (Repo::open(&dot)?, WorkspaceId::HOME)
+            (Repo::open(&Location::Directory(dot))?, WorkspaceId::HOME)
         } else {
             follow(&root)?
         };
@@ -184,7 +199,7 @@ fn follow(root: &Path) -> Result<(Repo, WorkspaceId)> {
         return Err(Error::new(Code::NoRepository, message)
             .hint(format!("move it back, or put its new path in {}", file.display())));
     }
-    let repo = Repo::open(&directory)?;
+    let repo = Repo::open(&Location::Directory(directory.clone()))?;
     match repo.store.workspace_root(id)? {
         Some(known) if known == root => {}
         // Two directories can't share one base: each would take the other's check-ins for edits.

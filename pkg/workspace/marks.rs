@@ -23,7 +23,8 @@ pub struct Marks {
     pub forgotten: BTreeSet<RepoPath>,
     /// Files and directories that count as ignored here, whatever the rules say.
     pub local: BTreeSet<RepoPath>,
-    /// What a merge put at paths where the disk can't show it: a submodule's commit, or a mode.
+    /// What a merge put at paths where the disk can't show it: a submodule's commit, a mode, or
+    /// content that was purged.
     pub assumed: BTreeMap<RepoPath, Node>,
 }
 
@@ -90,6 +91,7 @@ impl Workspace {
             }
             marks.forgotten.extend(tracked.into_iter().map(|entry| entry.path));
             marks.added.retain(|other| !other.is_within(path));
+            marks.assumed.retain(|other, _| !other.is_within(path));
             marks.local.insert(path.clone());
         }
         turn.take_step("forget", next, Plan::default(), None)
@@ -106,7 +108,7 @@ impl Turn<'_> {
             else {
                 continue;
             };
-            if node.artifact().is_none() || !self.disk.has_exec_bits {
+            if node.artifact().is_none() || !self.disk.has_exec_bits || self.gaps.hide(Some(node)) {
                 marks.assumed.insert(change.path.clone(), node);
             }
             marks.added.extend(change.old.is_none().then_some(change.path));

@@ -6,6 +6,7 @@
 //! finishes one that was cut short.
 
 mod archive;
+mod backup;
 mod binding;
 mod bisect;
 mod branches;
@@ -13,6 +14,7 @@ mod cache;
 mod checkin;
 mod checkout;
 mod disk;
+mod gaps;
 mod ignore;
 mod incoming;
 mod listing;
@@ -52,7 +54,8 @@ pub use checkin::{CheckedIn, NewCheckin};
 pub use checkout::CheckedOut;
 pub(crate) use incoming::{Incoming, OUR_NAME, OnConflict};
 pub use locate::Place;
-pub(crate) use locate::{DOT_CAMBRIA, is_vacant};
+pub(crate) use locate::is_vacant;
+pub(crate) use crate::vcs::DOT_CAMBRIA;
 pub use merge::{MergeMode, NewMerge};
 pub use pause::{Ending, Outcome};
 pub use replay::PickOptions;

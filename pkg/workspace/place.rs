@@ -42,7 +42,7 @@ impl Drop for Staged {
 
 impl Turn<'_> {
     pub fn stage(&self, plan: &Plan) -> Result<Staged> {
-        let directory = self.disk.root.join(DOT_CAMBRIA).join("staged");
+        let directory = self.disk.root.join(DOT_CAMBRIA).join(crate::vcs::STAGED);
         let mut staged = Staged { directory, stats: Vec::new() };
         let directory = &staged.directory;
         os::if_exists(fs::remove_dir_all(directory)).at("clear", directory)?;

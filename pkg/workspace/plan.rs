@@ -102,10 +102,12 @@ impl Turn<'_> {
         let nodes = self.identify(&unread.iter().map(suspect).collect::<Vec<_>>(), purpose)?;
         unread.into_iter().zip(nodes).for_each(|(at, node)| held[at] = node);
 
-        for ((change, found), held) in sites.drain(..).zip(held) {
+        let mut left_out = Vec::new();
+for ((mut change, found), held) in sites.drain(..).zip(held) {
             let is_link =
                 |node: &Node| found == Found::Directory && matches!(node, Node::Submodule(_));
             let held = held.or(change.old.filter(is_link));
+if held != change.new && self.gaps.hide(change.new) { left_out.push(change.path.clone()); change.new = None; }
             if plan.admits(&change, held, policy) {
                 plan.rewrites.push(Rewrite {
                     change: FileChange { old: held, ..change },
@@ -114,6 +116,7 @@ impl Turn<'_> {
             }
         }
         plan.displaced.sort_unstable();
+        self.notice_gaps(&left_out);
         match policy {
             InTheWay::Refuse { action, hint } if !plan.displaced.is_empty() => {
                 let message =

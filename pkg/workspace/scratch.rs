@@ -10,6 +10,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::cache::StatCache;
 use super::disk::{Disk, Found, Stat};
+use super::gaps::Gaps;
 use super::ignore::Rules;
 use super::marks::Marks;
 use super::place::write;
@@ -108,9 +109,11 @@ impl Scratch {
             scan: Default::default(),
         }
         .run(&Rules::of_root(&self.root, None, disk.folds_names))?;
-        let mut wrong = Vec::new();
+        let (mut wrong, gaps) = (Vec::new(), Gaps(repo.store.gaps()?));
         for suspect in scan.suspects {
             match (&suspect.found, suspect.old) {
+                (None, old) if gaps.hide(old) => {}
+                (Some(_), old) if gaps.hide(old) => wrong.push(Suspect { old: None, ..suspect }),
                 (Some((file, seen)), Some(node))
                     if disk.identify(file, *seen, Some(node), None)? == Some(node) =>
                 {

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::cache::StatCache;
 use super::disk::{Disk, Found, Stat};
+use super::gaps::Gaps;
 use super::ignore::Rules;
 use super::scan::{Scan, Scanner, Suspect};
 use super::state::State;
@@ -13,7 +14,7 @@ use super::{DOT_CAMBRIA, Workspace};
 use crate::error::Result;
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
 use crate::os;
-use crate::store::Intake;
+use crate::store::{Hold, Intake};
 use crate::vcs::{Draft, Repo};
 
 pub struct Turn<'w> {
@@ -29,7 +30,8 @@ pub struct Turn<'w> {
     pub late: Vec<FileChange>,
     /// Whether files are rewritten while somebody is at work on them.
     pub is_live: bool,
-    _locks: Vec<File>,
+    pub gaps: Gaps,
+    _locks: (File, Option<Hold>),
 }
 
 /// Why files are read.
@@ -43,10 +45,10 @@ impl Workspace {
     /// Waits until no other command is using the workspace, and finishes one that was cut short.
     pub(crate) fn turn(&self, purpose: Purpose) -> Result<Turn<'_>> {
         let (repo, dot) = (&self.repo, self.root.join(DOT_CAMBRIA));
-        let mut locks = vec![os::lock(&dot)?];
-        if purpose == Purpose::Store {
-            locks.push(repo.store.hold_off_gc()?);
-        }
+        let locks = (
+            os::lock(&dot)?,
+            (purpose == Purpose::Store).then(|| repo.store.hold_off_gc()).transpose()?,
+        );
         let (state, pending) = State::load(&repo.store, self.id)?;
         let mut turn = Turn {
             workspace: self,
@@ -63,6 +65,7 @@ impl Workspace {
             sightings: Vec::new(),
             late: Vec::new(),
             is_live: false,
+            gaps: Gaps(repo.store.gaps()?),
             _locks: locks,
         };
         if let Some(rewriting) = pending {
@@ -95,6 +98,7 @@ impl Turn<'_> {
     pub fn all_suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
         let mut scan = self.watched_scan()?.map_or_else(|| self.scan(paths, false), Ok)?;
         self.add_assumed_links(&mut scan.suspects)?;
+        self.pass_over_gaps(&mut scan.suspects)?;
         scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
         self.confine(&mut scan.suspects, paths)?;
         scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
@@ -152,18 +156,20 @@ impl Turn<'_> {
 
     /// What each suspect holds.
     pub fn identify(&self, suspects: &[Suspect], purpose: Purpose) -> Result<Vec<Option<Node>>> {
-        let intake = (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store));
+        let intake =
+            (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store)).transpose()?;
         let (disk, progress) =
             (&self.disk, self.repo.progress("Reading files", Some(suspects.len())));
         let (assumed, carried) = (&self.state.notes.marks.assumed, &self.state.notes.part.carried);
-        let identify = |suspect: &Suspect| {
+        let gaps = &self.gaps;
+let identify = |suspect: &Suspect| {
             progress.advance(1);
             let assumed = assumed.get(&suspect.path).copied();
             let Some((file, seen)) = &suspect.found else {
-                let link = assumed.filter(|node| {
+                let unseen = assumed.filter(|node| { gaps.hide(Some(*node)) ||
                     node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
                 });
-                return Ok(carried.get(&suspect.path).copied().unwrap_or(link));
+                return Ok(carried.get(&suspect.path).copied().unwrap_or(unseen));
             };
             let node = disk.identify(file, *seen, suspect.old, intake.as_ref())?;
             let file_of = |node: Option<Node>| node.filter(|node| node.mode().is_file());

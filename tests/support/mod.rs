@@ -5,6 +5,7 @@ mod api;
 mod files;
 mod proxy;
 mod server;
+mod stores;
 
 use std::ffi::OsStr;
 use std::os::unix::fs::PermissionsExt;
@@ -21,6 +22,7 @@ pub use api::Api;
 pub use files::{noise, numbered_lines, utf16};
 pub use proxy::{Fault, Proxy};
 pub use server::Served;
+pub use stores::{Engine, Switch, services};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_cambria");
 
@@ -28,6 +30,8 @@ const PROGRAM: &str = env!("CARGO_BIN_EXE_cambria");
 #[derive(Clone)]
 pub struct Dir {
     pub path: PathBuf,
+    /// Variables for every program that runs here.
+    pub variables: Vec<(&'static str, String)>,
     scratch: Arc<(TempDir, AtomicU32)>,
 }
 
@@ -70,7 +74,7 @@ impl Dir {
         let scratch = Arc::new((tempfile::tempdir().unwrap(), AtomicU32::new(0)));
         let path = scratch.0.path().canonicalize().unwrap().join("work");
         std::fs::create_dir(&path).unwrap();
-        Self { path, scratch }
+        Self { path, variables: Vec::new(), scratch }
     }
 
     /// An empty repository.
@@ -89,7 +93,7 @@ impl Dir {
 
     /// A directory next to this one, which may not exist yet.
     pub fn beside(&self, name: &str) -> Self {
-        Self { path: self.path.with_file_name(name), ..self.clone() }
+        Self { path: self.path.with_file_name(name), variables: Vec::new(), ..self.clone() }
     }
 
     pub fn inside(&self, name: &str) -> Self {
@@ -115,6 +119,7 @@ impl Dir {
         command.current_dir(&self.path).stdin(Stdio::null()).env_clear();
         command.env("PATH", std::env::var_os("PATH").unwrap()).env("HOME", self.scratch.0.path());
         command.env("CAMBRIA_USER", "Tester <tester@example.org>").env("CAMBRIA_DATE", &date);
+        command.envs(self.variables.iter().cloned());
         command.env("CAMBRIA", PROGRAM).env("GIT_CONFIG_NOSYSTEM", "1");
         for role in ["AUTHOR", "COMMITTER"] {
             command

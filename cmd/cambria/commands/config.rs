@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use cambria::{Place, Settings};
+use cambria::Settings;
 
 use super::prelude::*;
-use crate::context::users_settings_file;
+use crate::context::{find_place, users_settings, users_settings_file};
 
 /// What a setting's value is.
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ enum Kind {
 fn kind_of(key: &str) -> Option<Kind> {
     Some(match key {
         "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
-        "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch" => Kind::Number(1),
+        "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch" | "store.connections" => Kind::Number(1),
         "queue.retries" | "queue.signoffs" => Kind::Number(0),
         "hooks.pre_checkin"
         | "hooks.pre_push"
@@ -28,6 +28,7 @@ fn kind_of(key: &str) -> Option<Kind> {
         | "merge.tool"
         | "queue.directory"
         | "queue.test"
+        | "store.objects"
         | "sync.ca_file"
         | "sync.peer"
         | "ui.editor"
@@ -48,7 +49,10 @@ fn check(key: &str, value: &str, is_global: bool) -> Result<()> {
         Some(Kind::Number(least)) if value.parse().ok() < Some(least) => {
             (format!("is a whole number from {least} up"), "8")
         }
-        _ if is_global && key.starts_with("queue.") && key != "queue.directory" => {
+        _ if is_global
+            && (key.starts_with("queue.") || key.starts_with("store."))
+            && key != "queue.directory" =>
+        {
             ("belongs to one repository".to_owned(), "VALUE")
         }
         _ => return Ok(()),
@@ -80,27 +84,33 @@ pub struct Config {
 
 impl Run for Config {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        // This finds the files without acting on them, so that a wrong value can be put right.
-        let mut files = Vec::from_iter(users_settings_file());
-        if !self.global {
-            files.push(Place::find(&cx.directory)?.repo().settings_file());
-        }
+        // This finds the settings without acting on them, so that a wrong value can be put right.
+        let place =
+            (!self.global).then(|| find_place(cx.store.as_ref(), &cx.directory)).transpose()?;
+        let own =
+            || place.as_ref().map_or(Ok(Settings::default()), |place| place.repo().settings());
+        let read = || Ok::<_, Error>(users_settings()?.under(own()?));
         let key = self.key.as_deref().map(|key| if key == "user" { "user.name" } else { key });
-        let Some(key) = key else { return list(&Settings::read(&files)?, out) };
+        let Some(key) = key else { return list(&read()?, out) };
         if self.value.is_none() && !self.unset {
-            let settings = Settings::read(&files)?;
+            let settings = read()?;
             let value = settings.get(key).ok_or_else(|| {
                 Error::new(Code::NotFound, format!("{key} isn't set"))
                     .hint("`cambria config` lists the settings")
             })?;
             return out.summary(&json!({ "key": key, "value": value }), safe(value));
         }
-        let file = files.last().ok_or_else(|| {
-            Error::new(Code::NotFound, "there is no home directory for your settings")
-                .hint("set HOME")
-        })?;
+        let users_file = || {
+            users_settings_file().ok_or_else(|| {
+                Error::new(Code::NotFound, "there is no home directory for your settings")
+                    .hint("set HOME")
+            })
+        };
         self.value.iter().try_for_each(|value| check(key, value, self.global))?;
-        Settings::write(file, key, self.value.as_deref())?;
+        match &place {
+            Some(place) => place.repo().configure(key, self.value.as_deref())?,
+            None => Settings::write(&users_file()?, key, self.value.as_deref())?,
+        }
         if kind_of(key).is_none() && !self.unset {
             cx.notice(format!("this release doesn't use a setting called {key}"));
         } else if matches!(key, "queue.test" | "queue.signoffs")

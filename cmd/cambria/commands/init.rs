@@ -8,9 +8,9 @@ use super::prelude::*;
 #[derive(Args)]
 #[command(after_help = "Example:\n  cambria init\n  cambria init project --hash blake3")]
 pub struct Init {
-    /// Where; files that are there already are left as they are
-    #[arg(value_name = "DIR", default_value = ".")]
-    directory: PathBuf,
+    /// Where, by default here; files that are there already are left as they are
+    #[arg(value_name = "DIR")]
+    directory: Option<PathBuf>,
     /// The hash that names artifacts: sha256 or blake3
     #[arg(long, default_value_t)]
     hash: Algorithm,
@@ -20,11 +20,21 @@ pub struct Init {
 }
 
 impl Run for Init {
-    fn run(self, _: &Context, out: &mut Output) -> Result<()> {
-        Place::init(&self.directory, self.hash, self.bare)?;
-        let root = self.directory.canonicalize().unwrap_or(self.directory);
-        let root = root.to_string_lossy();
-        let result = json!({ "root": root, "hash": self.hash, "bare": self.bare });
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let (root, is_bare) = match (&cx.store, self.directory) {
+            (Some(database), None) => {
+                (Place::init_database(database, self.hash).map(|_| database.to_string())?, true)
+            }
+            (_, directory) => {
+                let directory = directory.unwrap_or(".".into());
+                Place::init(&directory, self.hash, self.bare)?;
+                (
+                    directory.canonicalize().unwrap_or(directory).to_string_lossy().into_owned(),
+                    self.bare,
+                )
+            }
+        };
+        let result = json!({ "root": root, "hash": self.hash, "bare": is_bare });
         out.summary(&result, format_args!("Made an empty repository in {}", one_line(&root)))
     }
 }

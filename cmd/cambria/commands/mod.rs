@@ -1,6 +1,7 @@
 //! Each command's arguments, help and output.
 
 pub mod archive;
+pub mod backup;
 pub mod bisect;
 pub mod blame;
 pub mod branch;
@@ -22,6 +23,7 @@ pub mod log;
 pub mod merge;
 pub mod op;
 pub mod overlay;
+pub mod purge;
 pub mod queue;
 pub mod replay;
 pub mod reset;

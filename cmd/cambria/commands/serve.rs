@@ -4,11 +4,11 @@ use std::io::Write;
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use cambria::{Server, Settings};
+use cambria::{Place, Server};
 use serde_json::Value;
 
 use super::prelude::*;
-use crate::context::{open_place, users_settings_file};
+use crate::context::{open_place, users_settings};
 use crate::runner::{exchange_with_gate, runner};
 
 /// Serve sync and the HTTP API, and drive the queue
@@ -16,13 +16,14 @@ use crate::runner::{exchange_with_gate, runner};
 #[command(after_help = "Example:
   cambria serve
   cambria serve --listen 0.0.0.0:8443 --tls-cert chain.pem --tls-key key.pem
-  cambria serve --root /srv/cambria")]
+  cambria serve --root /srv/cambria
+  cambria serve --store postgres://cambria@db.example.org/cambria")]
 pub struct Serve {
     /// Where to listen; port 0 picks a free one, and any host but loopback needs a token
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:5410")]
     listen: String,
     /// Serve each repository in this folder, under its name
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", conflicts_with = "store")]
     root: Option<PathBuf>,
     /// Speak HTTPS, with this PEM certificate chain
     #[arg(long, value_name = "FILE", requires = "tls_key")]
@@ -40,11 +41,16 @@ pub struct Serve {
 
 impl Run for Serve {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        if let Some(database) = &cx.store
+            && Place::open_database(database).is_err_and(|error| error.code == Code::NoRepository)
+        {
+            // Servers that start together all try, and one of them makes it.
+            Place::init_database(database, Default::default()).map(drop).or_else(|error| {
+                if error.code == Code::AlreadyExists { Ok(()) } else { Err(error) }
+            })?;
+        }
         let (mut server, mut runner) = match &self.root {
-            Some(root) => (
-                Server::bind_folder(root, &self.listen)?,
-                runner(&Settings::read(users_settings_file().as_slice())?)?,
-            ),
+            Some(root) => (Server::bind_folder(root, &self.listen)?, runner(&users_settings()?)?),
             None => (Server::bind(cx.repo()?, &self.listen)?, runner(cx.settings()?)?),
         };
         runner.jobs = self.jobs;
@@ -94,8 +100,14 @@ impl Run for Mcp {
     fn run(self, cx: &Context, _: &mut Output) -> Result<()> {
         let (start, reporter, settings) =
             (cx.directory.clone(), Arc::clone(&cx.reporter), cx.settings()?.clone());
+        let store = cx.store.clone();
         let open = move |directory: Option<&std::path::Path>| {
-            Ok(open_place(directory.unwrap_or(&start), &reporter)?.0)
+            Ok(open_place(
+                store.as_ref().filter(|_| directory.is_none()),
+                directory.unwrap_or(&start),
+                &reporter,
+            )?
+            .0)
         };
         cambria::serve_mcp(
             open,

@@ -8,7 +8,7 @@ use indicatif::DecimalBytes;
 
 use super::checkout::standing;
 use super::prelude::*;
-use crate::context::{setting_path, users_settings_file, variable};
+use crate::context::{setting_path, users_settings, variable};
 
 pub const PEER_KEY: &str = "sync.peer";
 
@@ -41,7 +41,7 @@ pub struct Clone {
 
 impl Run for Clone {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let options = options(&Settings::read(users_settings_file().as_slice())?, self.branch);
+        let options = options(&users_settings()?, self.branch);
         let source = Peer::parse(&self.source, &cx.directory)?;
         let last_name =
             self.source.file_name().filter(|name| !name.to_string_lossy().contains(':'));
@@ -140,7 +140,7 @@ impl With {
         options.skip_hook = self.no_verify;
         let synced = repo.sync(&peer, &options)?;
         if named.is_some() && !self.once && remembered != Some(&peer.to_string()) {
-            Settings::write(&repo.settings_file(), PEER_KEY, Some(&peer.to_string()))?;
+            repo.configure(PEER_KEY, Some(&peer.to_string()))?;
         }
         if synced.received > 0 {
             notice_if_behind(cx)?;

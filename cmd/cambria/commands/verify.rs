@@ -28,6 +28,9 @@ impl Run for Verify {
                 "a sync that broke off still lacks {phantoms}; `cambria pull` goes on with it"
             ));
         }
+        for uuid in &verdict.purged {
+            cx.notice(format!("the content of artifact {uuid} was purged"));
+        }
         if verdict.is_sound() {
             let (artifacts, checkins) =
                 (counted(verdict.artifacts, "artifact"), counted(verdict.checkins, "check-in"));

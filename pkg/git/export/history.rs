@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::directory::{Builder, Change, Directory};
 use super::other_format;
 use super::pack::Pack;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::git::commit::{self, Commit, render};
 use crate::git::object::{Format, Kind, attached};
 use crate::git::plumbing::Git;
@@ -70,6 +70,7 @@ impl<'a> History<'a> {
                 })?;
             changes.reverse();
             drop(progress);
+            self.refuse_gaps(changes.iter().flat_map(|(_, changes)| changes))?;
             self.write_blobs(changes.iter().flat_map(|(_, changes)| changes))?;
             let progress = self.repo.progress("Exporting commits", Some(batch.len()));
             for (&(checkin, from), (details, changes)) in batch.iter().zip(changes) {
@@ -114,6 +115,15 @@ impl<'a> History<'a> {
         self.commits
             .get(&checkin)
             .map_or(Ok(false), |&commit| Ok(self.reader.kind(commit)?.is_some()))
+    }
+
+    /// Git can name a file only by hashing its content.
+    fn refuse_gaps<'c>(&self, mut changes: impl Iterator<Item = &'c FileChange>) -> Result<()> {
+        let gaps = self.repo.store.gaps()?;
+        changes.find(|change| change.new.and_then(Node::artifact).is_some_and(|id| gaps.contains(&id))).map_or(Ok(()), |change| {
+            Err(Error::new(Code::Purged, format!("a version of {} was purged, and git can't have a commit without its files", change.path))
+                .hint("export into a git repository that has those commits already, or from a peer that still has the content"))
+        })
     }
 
     fn write_blobs<'c>(&mut self, changes: impl Iterator<Item = &'c FileChange>) -> Result<()> {

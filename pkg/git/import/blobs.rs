@@ -32,7 +32,7 @@ pub fn store(repo: &Repo, git: &Git, blobs: Lineage<GitId>) -> Result<Stored> {
     let families = blobs.families();
     let progress = repo.progress("Importing files", Some(families.iter().map(Vec::len).sum()));
     let (intake, idle, lfs_pointers) =
-        (Intake::new(&repo.store), Mutex::new(Vec::new()), AtomicUsize::new(0));
+        (Intake::new(&repo.store)?, Mutex::new(Vec::new()), AtomicUsize::new(0));
     let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
     let store_family = |repo: &Repo, family: &Vec<Member<GitId>>| {
         let kept = idle().pop();

@@ -255,7 +255,7 @@ impl<'a> History<'a> {
         draft: &Draft,
         objects: impl Iterator<Item = (Kind, GitId)>,
     ) -> Result<BTreeMap<String, ArtifactId>> {
-        let (intake, source) = (Intake::new(&self.repo.store), &self.git.git_dir);
+        let (intake, source) = (Intake::new(&self.repo.store)?, &self.git.git_dir);
         let attach = |(kind, id): (Kind, GitId)| {
             let content = match kind {
                 Kind::Blob => self

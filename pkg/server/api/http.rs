@@ -102,8 +102,7 @@ async fn content(hosted: Arc<Hosted>, uuid: ArtifactId, headers: &HeaderMap) -> 
     }
     let size = blocking(&hosted, move |repo| repo.store.size(uuid)).await?;
     let body = streamed(move |emit| {
-        hosted.pool.with(|repo| repo.stream(uuid, |part| emit(part.to_vec())))
-    });
+        hosted.pool.with(|repo| repo.stream(uuid, |part| emit(part.to_vec()))) }).await?;
     Ok((
         [
             (CONTENT_TYPE, "application/octet-stream".to_owned()),

@@ -10,12 +10,13 @@ use super::route::{Body, Gives, Route};
 use super::{PREFIX, ROUTES};
 use crate::sync::wire::Failure;
 
-const FAILURES: [(&str, &str); 8] = [
+const FAILURES: [(&str, &str); 9] = [
     ("400", "The request doesn't fit this document"),
     ("401", "A token is missing or unknown"),
     ("403", "The token may not do this"),
     ("404", "Something that it names isn't there"),
     ("409", "It doesn't fit how things stand now"),
+    ("410", "The content was purged"),
     ("413", "It is past a limit"),
     ("422", "It fits this document, but makes no sense"),
     ("5XX", "The server failed"),

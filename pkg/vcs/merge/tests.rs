@@ -46,7 +46,14 @@ fn tree(draft: &Draft, files: &Files) -> Tree {
 #[test]
 fn swapping_the_sides_changes_nothing_and_no_edit_is_dropped() {
     let directory = tempfile::tempdir().unwrap();
-    let repo = Repo::new(Store::create(directory.path(), Algorithm::Sha256, |_| Ok(())).unwrap());
+    let repo = Repo::new(
+        Store::create(
+            &crate::store::Location::Directory(directory.path().into()),
+            Algorithm::Sha256,
+            |_| Ok(()),
+        )
+        .unwrap(),
+    );
     let actions = |most| prop::collection::vec((0..8u8, 0..PATHS.len(), 0..7usize), 0..most);
     proptest!(seeded(3000), |(start in actions(8), ours in actions(5), theirs in actions(5))| {
         let (draft, base) = (Draft::new(&repo), edited(Files::new(), &start, "base"));

@@ -113,7 +113,7 @@ impl Repo {
             let words = self.in_parallel(batch, 64, |repo, &content| {
                 progress.advance(1);
                 TRIGRAMS.with_borrow_mut(|trigrams| {
-                    let read = decoded(&|take| repo.stream(content, take), &mut |part| {
+                    let read = decoded(&|take| repo.stream_if_kept(content, take), &mut |part| {
                         trigrams.feed(part)
                     });
                     read.and(Ok(words_of(&trigrams.take())))

@@ -125,7 +125,7 @@ impl Repo {
         let pattern = search.compile()?;
         for files in self.worth_searching(checkin, &pattern.need, &search.paths)?.chunks(BATCH) {
             let hits = self.in_parallel(files, 64, |repo, (path, content)| {
-                search.hits_in(&pattern, path, &|take| repo.stream(*content, take))
+                search.hits_in(&pattern, path, &|take| repo.stream_if_kept(*content, take))
             })?;
             for hit in hits.into_iter().flatten() {
                 if sink(hit)?.is_break() {
@@ -147,7 +147,7 @@ impl Repo {
         let count = |node: Option<crate::manifest::Node>| {
             let (mut count, mut seam) = (0, Vec::new());
             let Some(content) = node.and_then(|node| node.artifact()) else { return Ok(0) };
-            decoded(&|take| self.stream(content, take), &mut |part| {
+            decoded(&|take| self.stream_if_kept(content, take), &mut |part| {
                 seam.extend(part);
                 let ends = seam.find_iter(text).map(|at| at + text.len()).inspect(|_| count += 1);
                 let counted = ends.last().unwrap_or(0);

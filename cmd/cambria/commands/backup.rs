@@ -1,0 +1,47 @@
+//! `backup`.
+
+use super::prelude::*;
+use crate::context::database;
+
+/// Copy the whole repository, with its oplog, tokens and settings, while others go on using it
+#[derive(Args)]
+#[command(after_help = "Example:
+  cambria backup /media/backups/monday
+  cambria backup postgres://cambria@db.example.org/cambria --objects s3://bucket/folder
+  cambria --store postgres://cambria@db.example.org/cambria backup /srv/project")]
+pub struct Backup {
+    /// A new or empty directory, or the URL of a PostgreSQL database
+    destination: PathBuf,
+    /// With a database, put large content in this S3 bucket
+    #[arg(long, value_name = "URL")]
+    objects: Option<String>,
+}
+
+impl Run for Backup {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let destination = match self
+            .destination
+            .to_str()
+            .filter(|text| text.contains("://"))
+            .map(database)
+            .transpose()?
+        {
+            Some(database) => cx
+                .repo()?
+                .back_up_to_database(&database, self.objects.as_deref())
+                .map(|()| database.to_string())?,
+            None if self.objects.is_some() => {
+                return Err(Error::new(Code::Usage, "--objects is for a copy in PostgreSQL")
+                    .hint("leave it out, or give a postgres:// URL"));
+            }
+            None => cx
+                .repo()?
+                .back_up(&self.destination)
+                .map(|()| self.destination.to_string_lossy().into_owned())?,
+        };
+        out.summary(
+            &json!({ "destination": destination }),
+            format_args!("Copied the repository to {}", one_line(&destination)),
+        )
+    }
+}

@@ -1,0 +1,129 @@
+//! Snapshots and writes. There is one writer at a time, on every engine: so what a write has read
+//! stays true until it commits, and seqs and events' ids commit in their order.
+
+use std::cell::Cell;
+use std::ops::Deref;
+
+use super::sql::Engine;
+use super::{Store, WRITE_LOCK};
+use crate::error::{Code, Error, Result};
+use crate::os;
+
+/// A write transaction. It can read too, and sees its own writes.
+pub(crate) struct Tx<'a> {
+    store: &'a Store,
+    pub(super) has_added: Cell<bool>,
+}
+
+impl Deref for Tx<'_> {
+    type Target = Store;
+
+    fn deref(&self) -> &Store {
+        self.store
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scope {
+    Snapshot,
+    Write,
+    /// A part of a write, which can fail by itself.
+    Part,
+}
+
+/// An open transaction, which is rolled back unless it is committed.
+struct Open<'a> {
+    store: &'a Store,
+    scope: Scope,
+    outer: Option<Scope>,
+    is_committed: bool,
+}
+
+impl<'a> Open<'a> {
+    fn begin(store: &'a Store, scope: Scope) -> Result<Self> {
+        match (&store.engine, scope) {
+            (_, Scope::Part) => store.run("SAVEPOINT part", &[])?,
+            (Engine::Sqlite(_), Scope::Snapshot) => store.run("BEGIN", &[])?,
+            (Engine::Sqlite(_), Scope::Write) => store.run("BEGIN IMMEDIATE", &[])?,
+            (Engine::Postgres(link), _) => link.session().begin(scope == Scope::Write)?,
+        }
+        Ok(Self { store, scope, outer: store.scope.replace(Some(scope)), is_committed: false })
+    }
+
+    fn commit(mut self) -> Result<()> {
+        match (&self.store.engine, self.scope) {
+            (_, Scope::Part) => self.store.run("RELEASE part", &[])?,
+            (Engine::Sqlite(_), _) => self.store.run("COMMIT", &[])?,
+            (Engine::Postgres(link), _) => link.session().commit(self.store.has_news.get())?,
+        }
+        self.is_committed = true;
+        Ok(())
+    }
+}
+
+impl Drop for Open<'_> {
+    fn drop(&mut self) {
+        self.store.scope.set(self.outer);
+        // If any of this fails, closing the connection rolls back.
+        match (&self.store.engine, self.scope) {
+            _ if self.is_committed => {}
+            (Engine::Sqlite(db), _) if db.is_autocommit() => {}
+            (_, Scope::Part) => {
+                _ = ["ROLLBACK TO part", "RELEASE part"]
+                    .iter()
+                    .try_for_each(|step| self.store.run(step, &[]))
+            }
+            (Engine::Sqlite(_), _) => _ = self.store.run("ROLLBACK", &[]),
+            (Engine::Postgres(link), _) => link.session().roll_back(),
+        }
+    }
+}
+
+impl Store {
+    /// Runs `work` as the only writer. All of it becomes visible at once, or none does. Inside
+    /// another write, it is a part of that one which can fail by itself.
+    pub fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
+        if matches!(self.scope.get(), Some(Scope::Write | Scope::Part)) {
+            return self.commit_after(Open::begin(self, Scope::Part)?, work);
+        }
+        self.write_unchecked(|tx| {
+            if self.stored_algorithm()? != self.algorithm() {
+                return Err(Error::new(
+                    Code::Moved,
+                    "the repository took on a peer's hash meanwhile",
+                )
+                .hint("run the command again"));
+            }
+            work(tx)
+        })
+    }
+
+    /// An outermost write that doesn't need the tables to be there yet.
+    pub(super) fn write_unchecked<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
+        // SQLite's own waiting polls, which is slow and unfair; the kernel wakes the next writer.
+        let _turn =
+            self.is_sqlite().then(|| os::lock(&self.directory.join(WRITE_LOCK))).transpose()?;
+        let transaction = Open::begin(self, Scope::Write)?;
+        let outcome = self.commit_after(transaction, work);
+        self.sent_ahead.take();
+        if self.has_news.take() && self.is_sqlite() {
+            self.sound_bell();
+        }
+        outcome
+    }
+
+    fn commit_after<T>(&self, transaction: Open, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
+        let tx = Tx { store: self, has_added: Cell::new(false) };
+        let value = work(&tx)?;
+        tx.note_arrival()?;
+        transaction.commit()?;
+        Ok(value)
+    }
+
+    /// Runs `work` on the database as it is now, whatever others write meanwhile.
+    pub fn snapshot<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let _held =
+            self.scope.get().is_none().then(|| Open::begin(self, Scope::Snapshot)).transpose()?;
+        work()
+    }
+}
