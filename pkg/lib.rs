@@ -69,10 +69,11 @@ pub use settings::Settings;
 pub use store::{Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
 pub use text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
-pub use vcs::{Erased, Purge, Purged, 
+pub use vcs::{
     BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, ConflictKind, Diff,
-    Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch, Rebuilt,
-    Repo, Revisions, Search, Signature, Signers, SigningKey, Tag, Validity, Verdict,
+    Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch,
+    Purge, Purged, Rebuilt, Repo, Revisions, Search, Signature, Signers, SigningKey, Tag, Validity,
+    Verdict,
 };
 pub use workspace::{
     Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,

@@ -66,13 +66,13 @@ fn after_a_purge_no_file_of_the_repository_has_the_secret() {
     assert_eq!(dir.uuid("main~2"), slip);
     assert_eq!(dir.ok("cat main~1 key"), numbered_lines(100));
     dir.fails("cat main key", "purged");
-    for line in ["gc --grace 0", "rebuild", "log -p", "grep --rev main line", "log -S line"] {
-        dir.run(line)
-            .status
-            .code()
-            .filter(|&code| code == 0 || line.starts_with("grep"))
-            .expect(line);
-    }
+    assert!(
+        dir.notices("show main").contains("key was purged")
+            && dir.fails("archive main -o ../main.tar", "purged").contains("key")
+    );
+    ["gc --grace 0", "rebuild", "grep --rev main 1", "log -S line"]
+        .iter()
+        .for_each(|line| _ = dir.ok(line));
     assert_eq!(dir.json("verify")["purged"].as_array().unwrap().len(), 7);
     dir.fails(&format!("submit {id} --wait"), "wrong_state");
 

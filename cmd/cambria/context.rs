@@ -112,8 +112,8 @@ pub fn open_place(
     reporter: &Arc<dyn Reporter>,
 ) -> Result<(Place, Settings)> {
     let (place, users) = (find_place(store, directory)?, users_settings()?);
-let mut place = place.reporting_to(Arc::clone(reporter)).with_users_settings(users.clone());
- let settings = users.under(place.repo().settings()?);
+    let mut place = place.reporting_to(Arc::clone(reporter)).with_users_settings(users.clone());
+    let settings = users.under(place.repo().settings()?);
     if let Place::Workspace(workspace) = &mut place {
         let mut options = WorkspaceOptions::default();
         options.ignore_file = setting_path(&settings, "workspace.ignore_file")

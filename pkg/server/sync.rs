@@ -76,7 +76,8 @@ async fn send(Extension(hosted): Host, request: Request) -> Reply {
             Err(error) => sync::write_failure(&error, &mut part),
         }
         emit(part)
-    }).await?;
+    })
+    .await?;
     Ok(([(CONTENT_TYPE, FRAMES)], frames).into_response())
 }
 

@@ -56,7 +56,7 @@ pub async fn streamed(
         produce(&|part| send(Ok(Bytes::from(part)))).or_else(|error| send(Err(error)))
     });
     let first = body.recv().await.transpose()?;
-Ok(Body::from_stream(tokio_stream::iter(first.map(Ok)).chain(ReceiverStream::new(body))))
+    Ok(Body::from_stream(tokio_stream::iter(first.map(Ok)).chain(ReceiverStream::new(body))))
 }
 
 fn stalled() -> Error {

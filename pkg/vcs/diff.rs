@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::renames::find_renames;
 use super::{Draft, Repo};
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
 use crate::text::{Audience, FilePatch, KeyChange, Side};
@@ -134,6 +134,17 @@ impl<'r> Diff<'r> {
 
     /// One change as a patch in git's format.
     pub fn patch(&self, change: &PathChange, audience: Audience) -> Result<Vec<u8>> {
+        let is_purged = |node: &Node| {
+            node.artifact().is_some_and(|id| {
+                self.draft.size(id).is_err_and(|error| error.code == Code::Purged)
+            })
+        };
+        if change.old.iter().chain(&change.new).any(is_purged) {
+            self.draft.repo.notice(format!(
+                "a version of {} was purged, so its lines can't be shown",
+                change.path
+            ));
+        }
         let render = |old, new| self.with_patch(change, old, new, |patch| patch.render(audience));
         match change.old.zip(change.new).map(|(old, new)| (old.mode(), new.mode())) {
             // A patch can't turn a file into a link, so it deletes one and adds the other.

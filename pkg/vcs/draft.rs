@@ -18,7 +18,9 @@ use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
 use crate::store::delta::MAX_DEPTH;
-use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks, refused};
+use crate::store::{
+    ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks, refused,
+};
 use crate::text::{Document, MAX_KEYED_BYTES, Syntax};
 
 pub struct Draft<'r> {

@@ -11,9 +11,9 @@ use serde::Serialize;
 
 use super::{DOT_CAMBRIA, Repo, STAGED};
 use crate::error::{Code, Error, IoContext, Result};
-use crate::os;
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{MAX_CARD_BYTES, Manifest, Page, PathFilter, Record, RepoPath, Tree};
+use crate::os;
 use crate::store::{MAX_PACKED_BYTES, Packed, Pin, Stored, Tx};
 
 /// How long readers may keep the last traces from being overwritten.
@@ -85,7 +85,11 @@ impl Repo {
     /// A command that was killed may have left files there.
     fn clear_staged(&self) -> Result<()> {
         for id in self.store.workspace_ids()? {
-            let staged = self.store.workspace_root(id)?.map_or(self.store.directory().to_owned(), |root| root.join(DOT_CAMBRIA)).join(STAGED);
+            let staged = self
+                .store
+                .workspace_root(id)?
+                .map_or(self.store.directory().to_owned(), |root| root.join(DOT_CAMBRIA))
+                .join(STAGED);
             os::if_exists(std::fs::remove_dir_all(&staged)).at("clear", &staged)?;
         }
         Ok(())

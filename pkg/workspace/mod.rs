@@ -45,6 +45,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::Result;
 use crate::store::WorkspaceId;
+pub(crate) use crate::vcs::DOT_CAMBRIA;
 use crate::vcs::{Repo, Revisions, Standpoint};
 pub use archive::{Archived, NewArchive};
 pub(crate) use binding::TakenIn;
@@ -55,7 +56,6 @@ pub use checkout::CheckedOut;
 pub(crate) use incoming::{Incoming, OUR_NAME, OnConflict};
 pub use locate::Place;
 pub(crate) use locate::is_vacant;
-pub(crate) use crate::vcs::DOT_CAMBRIA;
 pub use merge::{MergeMode, NewMerge};
 pub use pause::{Ending, Outcome};
 pub use replay::PickOptions;

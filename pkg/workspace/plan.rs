@@ -103,11 +103,14 @@ impl Turn<'_> {
         unread.into_iter().zip(nodes).for_each(|(at, node)| held[at] = node);
 
         let mut left_out = Vec::new();
-for ((mut change, found), held) in sites.drain(..).zip(held) {
+        for ((mut change, found), held) in sites.drain(..).zip(held) {
             let is_link =
                 |node: &Node| found == Found::Directory && matches!(node, Node::Submodule(_));
             let held = held.or(change.old.filter(is_link));
-if held != change.new && self.gaps.hide(change.new) { left_out.push(change.path.clone()); change.new = None; }
+            if held != change.new && self.gaps.hide(change.new) {
+                left_out.push(change.path.clone());
+                change.new = None;
+            }
             if plan.admits(&change, held, policy) {
                 plan.rewrites.push(Rewrite {
                     change: FileChange { old: held, ..change },

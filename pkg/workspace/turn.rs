@@ -162,12 +162,13 @@ impl Turn<'_> {
             (&self.disk, self.repo.progress("Reading files", Some(suspects.len())));
         let (assumed, carried) = (&self.state.notes.marks.assumed, &self.state.notes.part.carried);
         let gaps = &self.gaps;
-let identify = |suspect: &Suspect| {
+        let identify = |suspect: &Suspect| {
             progress.advance(1);
             let assumed = assumed.get(&suspect.path).copied();
             let Some((file, seen)) = &suspect.found else {
-                let unseen = assumed.filter(|node| { gaps.hide(Some(*node)) ||
-                    node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
+                let unseen = assumed.filter(|node| {
+                    gaps.hide(Some(*node))
+                        || node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
                 });
                 return Ok(carried.get(&suspect.path).copied().unwrap_or(unseen));
             };

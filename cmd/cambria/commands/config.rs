@@ -19,7 +19,8 @@ enum Kind {
 fn kind_of(key: &str) -> Option<Kind> {
     Some(match key {
         "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
-        "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch" | "store.connections" => Kind::Number(1),
+        "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch"
+        | "store.connections" => Kind::Number(1),
         "queue.retries" | "queue.signoffs" => Kind::Number(0),
         "hooks.pre_checkin"
         | "hooks.pre_push"

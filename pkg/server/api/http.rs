@@ -102,7 +102,9 @@ async fn content(hosted: Arc<Hosted>, uuid: ArtifactId, headers: &HeaderMap) -> 
     }
     let size = blocking(&hosted, move |repo| repo.store.size(uuid)).await?;
     let body = streamed(move |emit| {
-        hosted.pool.with(|repo| repo.stream(uuid, |part| emit(part.to_vec()))) }).await?;
+        hosted.pool.with(|repo| repo.stream(uuid, |part| emit(part.to_vec())))
+    })
+    .await?;
     Ok((
         [
             (CONTENT_TYPE, "application/octet-stream".to_owned()),
