@@ -83,6 +83,11 @@ pub fn scratch_directory() -> Result<tempfile::TempDir> {
         .at("write to", &tempfile::env::temp_dir())
 }
 
+/// Whether something is there, and belongs to another user.
+pub fn is_anothers(place: &Path) -> bool {
+    rustix::fs::stat(place).is_ok_and(|stat| stat.st_uid != rustix::process::geteuid().as_raw())
+}
+
 /// A file's content, or a symlink's target.
 pub fn read_unfollowed(path: &Path) -> io::Result<Vec<u8>> {
     fs::read_link(path).map(|target| bytes_of(&target).to_vec()).or_else(|_| fs::read(path))

@@ -3,6 +3,7 @@
 use super::value::params;
 use super::{Store, objects};
 use crate::error::{Code, Error, Result};
+use crate::os;
 use crate::settings::Settings;
 
 const FILE: &str = "config.toml";
@@ -16,6 +17,15 @@ impl Store {
             .rows("SELECT key, value FROM setting", &[], |row| Ok((row.get(0)?, row.get(1)?)))?
             .into_iter()
             .collect())
+    }
+
+    /// Whether another user of this machine could have written its settings. A database is one that
+    /// this user has named, and logged in to.
+    pub fn is_anothers(&self) -> bool {
+        self.is_sqlite()
+            && [&self.directory.join(FILE), &self.directory]
+                .into_iter()
+                .any(|place| os::is_anothers(place))
     }
 
     /// Gives `key` a value, or with none removes it.

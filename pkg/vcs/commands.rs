@@ -6,7 +6,6 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::Command;
 
@@ -61,16 +60,11 @@ impl Repo {
     pub(crate) fn command(&self, key: &str) -> Result<Option<String>> {
         let settings = self.settings()?;
         let mut own = settings.get(key);
-        if own.take_if(|_| self.is_anothers()).is_some() {
+        if own.take_if(|_| self.store.is_anothers()).is_some() {
             self.notice_once(format!("{key} isn't run, since this repository belongs to another user; if you trust it, set it with `cambria config --global`"));
         }
         let command = own.or(self.commands.users_settings.get(key));
         Ok(command.filter(|command| !command.trim().is_empty()).map(str::to_owned))
-    }
-
-    fn is_anothers(&self) -> bool {
-        let (file, user) = (self.settings_file(), rustix::process::geteuid().as_raw());
-        file.ancestors().take(2).any(|place| place.metadata().is_ok_and(|meta| meta.uid() != user))
     }
 
     /// The directory that holds the repository's `.cambria`.
