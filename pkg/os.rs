@@ -55,7 +55,7 @@ pub fn lock_shared(path: &Path) -> Result<File> {
     Ok(file)
 }
 
-fn open_for_locking(path: &Path) -> Result<File> {
+pub fn open_for_locking(path: &Path) -> Result<File> {
     File::open(path).or_else(|_| File::create(path)).at("open", path)
 }
 
@@ -81,6 +81,11 @@ pub fn scratch_directory() -> Result<tempfile::TempDir> {
         .permissions(private)
         .tempdir()
         .at("write to", &tempfile::env::temp_dir())
+}
+
+/// Whether something is there, and belongs to another user.
+pub fn is_anothers(place: &Path) -> bool {
+    rustix::fs::stat(place).is_ok_and(|stat| stat.st_uid != rustix::process::geteuid().as_raw())
 }
 
 /// A file's content, or a symlink's target.
