@@ -88,7 +88,9 @@ fn a_driver_that_fails_or_hangs_leaves_a_conflict_and_none_travels() {
         (r#"rm "$MERGED""#, "left no $MERGED"),
     ] {
         let dir = with_driver(command);
-        dir.ok("config merge.timeout 1");
+        if command.starts_with("sleep") {
+            dir.ok("config merge.timeout 1");
+        }
         assert!(dir.transcript(&["merge side"]).contains(told), "{command}");
         assert_eq!(dir.read(LOG), "base\n<<<<<<< main\nours\n=======\ntheirs\n>>>>>>> side\n");
     }

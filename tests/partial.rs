@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Dir, column, numbered_lines};
+use crate::support::{Dir, column, numbered_lines, wait_until};
 
 const FILES: [(&str, &str); 5] = [
     (".gitignore", "*.o\n"),
@@ -40,7 +40,21 @@ fn it_holds_its_paths_and_carries_the_rest_through_checkins_and_updates() {
     part.fails("forget docs", "invalid_path");
     part.fails("workspace widen top", "would_overwrite");
     assert_eq!(part.read("top"), "stray");
+    part.fails("workspace widen top/inside", "invalid_path");
+    whole.fails("checkout main ../typo --path top/inside", "invalid_path");
     assert!(whole.notices("checkout main ../typo --path sorc").contains("nothing at sorc"));
+}
+
+#[test]
+fn one_whose_making_is_killed_is_finished_with_only_its_paths() {
+    let (whole, command) = (Dir::repo(), "checkout main ../part --path d00 d01 d02 d03 d04");
+    whole.write_many(4000, "first");
+    whole.checkin("first", &[]);
+    let (part, making) = (whole.beside("part"), whole.start(command));
+    wait_until("the first write", || part.has(".cambria/staged") || part.has("d00"));
+    drop(making);
+    part.assert_clean();
+    assert_eq!(part.files().len(), 1000);
 }
 
 #[test]

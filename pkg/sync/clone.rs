@@ -69,7 +69,7 @@ pub fn clone(
     let branch = repo.default_branch()?;
     let uuid = repo.newest_head(&branch)?;
     if let Place::Workspace(workspace) = &place {
-        workspace.populate(branch.clone(), uuid, &Default::default())?;
+        workspace.populate(branch.clone(), uuid, Default::default())?;
     }
     fs::remove_file(&marker).at("remove", &marker)?;
     Ok(Cloned { branch, uuid, synced })

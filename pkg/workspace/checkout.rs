@@ -140,12 +140,12 @@ impl Workspace {
         &self,
         branch: String,
         base: Option<ArtifactId>,
-        paths: &PathFilter,
+        part: Part,
     ) -> Result<CheckedOut> {
         let mut turn = self.turn(Purpose::Store)?;
         let is_empty = turn.state.base.is_none();
         if is_empty {
-            turn.state.notes.part = Part::of(paths);
+            turn.state.notes.part = part;
         }
         let changes = turn.held_files(base)?;
         if is_empty {
@@ -229,7 +229,7 @@ impl Place {
         directory: &Path,
         paths: &PathFilter,
     ) -> Result<(Self, CheckedOut)> {
-        let repo = self.repo();
+        let (repo, part) = (self.repo(), Part::of(paths, self.repo(), base)?);
         if !is_vacant(directory)? && !self.is_unfinished(directory)? {
             return Err(Error::new(
                 Code::AlreadyExists,
@@ -252,7 +252,7 @@ impl Place {
         if let (Self::Workspace(new), Ok(this)) = (&mut new, self.workspace()) {
             new.options = this.options.clone();
         }
-        let done = new.workspace()?.populate(branch, base, paths)?;
+        let done = new.workspace()?.populate(branch, base, part)?;
         Ok((new, done))
     }
 

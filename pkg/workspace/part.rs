@@ -15,7 +15,9 @@ use super::state::State;
 use super::turn::{Purpose, Turn};
 use super::{CheckedOut, Workspace};
 use crate::error::{Code, Error, Result, some_of};
+use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath, Tree};
+use crate::vcs::Repo;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -27,13 +29,25 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn of(paths: &PathFilter) -> Self {
+    /// Refuses a path inside a file or a link of `base`, where nothing could ever be checked in.
+    pub fn of(paths: &PathFilter, repo: &Repo, base: Option<ArtifactId>) -> Result<Self> {
+        let base = repo.tree(base)?;
         let is_outermost =
             |path: &&RepoPath| !path.directories().any(|directory| paths.matches(directory));
-        Self {
-            paths: paths.chosen().iter().filter(is_outermost).cloned().collect(),
-            ..Self::default()
+        let paths: Vec<_> = paths.chosen().iter().filter(is_outermost).cloned().collect();
+        for path in &paths {
+            for above in path.directories() {
+                if base.get(repo, above)?.is_some() {
+                    let above = RepoPath::new(above)?;
+                    return Err(Error::new(
+                        Code::InvalidPath,
+                        format!("{path} lies inside {above}, which is no directory"),
+                    )
+                    .hint(format!("name {above} itself")));
+                }
+            }
         }
+        Ok(Self { paths, ..Self::default() })
     }
 
     /// All that is on the disk: its paths, and the ignore files above them.
@@ -79,7 +93,7 @@ impl Workspace {
 impl Turn<'_> {
     fn hold(&mut self, command: &str, paths: &PathFilter) -> Result<CheckedOut> {
         let mut next = self.state.clone();
-        next.notes.part = Part::of(paths);
+        next.notes.part = Part::of(paths, self.repo, next.base)?;
         let (old, new) = (self.state.notes.part.held(), next.notes.part.held());
         let mut suspects = self.all_suspects(&old)?;
         suspects.extend(self.carried_suspects()?);
