@@ -71,7 +71,7 @@ def scratch():
 @contextlib.contextmanager
 def served(directory):
     """Serves a repository, and gives its URL. Prints the server's peak memory at the end."""
-    with subprocess.Popen([CAMBRIA, "serve", "--listen", "127.0.0.1:0"], cwd=directory, stdout=subprocess.PIPE) as server:
+    with subprocess.Popen([CAMBRIA, "serve", "--quiet", "--listen", "127.0.0.1:0"], cwd=directory, stdout=subprocess.PIPE) as server:
         try:
             yield server.stdout.readline().decode().strip()
             status = pathlib.Path(f"/proc/{server.pid}/status").read_text()
