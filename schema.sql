@@ -115,7 +115,8 @@ CREATE TABLE workspace (
   branch  TEXT NOT NULL,
   base    BLOB,                     -- the hash of the check-in that its files started from
   state   TEXT NOT NULL,            -- JSON: what else it remembers, such as forgotten paths
-  pending TEXT                      -- JSON: the files of a checkout that has begun but not ended
+  pending TEXT,                     -- JSON: the files of a checkout that has begun but not ended
+  crc     INTEGER NOT NULL          -- the CRC-32 of those four, with a zero byte between each two
 );
 
 CREATE TABLE step (                 -- what `undo` and `redo` walk through
@@ -123,7 +124,8 @@ CREATE TABLE step (                 -- what `undo` and `redo` walk through
   workspace INTEGER NOT NULL,       -- workspace.id
   time      INTEGER NOT NULL,       -- in seconds since 1970
   status    INTEGER NOT NULL,       -- 0 done, 1 undone, 2 undone and passed by
-  detail    TEXT NOT NULL           -- JSON: the command, and the workspace before and after it
+  detail    TEXT NOT NULL,          -- JSON: the command, and the workspace before and after it
+  crc       INTEGER NOT NULL        -- the CRC-32 of that
 );
 CREATE INDEX step_by_workspace ON step (workspace, status);
 

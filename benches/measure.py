@@ -8,6 +8,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from typing import NamedTuple
 
@@ -32,6 +33,53 @@ def run(directory, *command, check=True):
         if check and done.returncode != 0:
             sys.exit(f"{command} failed in {directory}: {done.stderr.decode(errors='replace')}")
         return Run(seconds, int(usage.read().split()[-1]) * 1024 / 1e6, done.stdout)
+
+
+def timed(directory, *commands):
+    """The seconds that some commands take, with nothing in between to measure memory, and the last one's output."""
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        for command in commands:
+            if subprocess.run(list(map(str, command)), cwd=directory, stdin=subprocess.DEVNULL, stdout=output, stderr=errors).returncode:
+                errors.seek(0)
+                sys.exit(f"{command} failed in {directory}: {errors.read()[-2000:].decode(errors='replace')}")
+        seconds = time.perf_counter() - began
+        output.seek(0)
+        return seconds, output.read()
+
+
+def by_turns(attempts, rounds, patience=45):
+    """The median seconds of each attempt. They take turns to go first. One that has used up `patience` seconds sits out."""
+    names, seconds = list(attempts), {name: [] for name in attempts}
+    for number in range(rounds):
+        for name in names[number % len(names) :] + names[: number % len(names)]:
+            if sum(seconds[name]) < patience:
+                seconds[name].append(attempts[name]())
+    return {name: statistics.median(its) for name, its in seconds.items()}
+
+
+def append(file, line):
+    with open(file, "a") as out:
+        print(line, file=out)
+
+
+@contextlib.contextmanager
+def running(directory, *arguments):
+    """Runs a Cambria command that goes on until it is ended."""
+    with subprocess.Popen([CAMBRIA, *arguments], cwd=directory, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def watched(directory):
+    with running(directory, "--json", "watch") as watch:
+        next(line for line in watch.stdout if b'"watching"' in line)
+        threading.Thread(target=watch.stdout.read, daemon=True).start()
+        run(directory, CAMBRIA, "status")
+        yield
 
 
 def ask(directory, *arguments):

@@ -85,6 +85,8 @@ pub enum Code {
     BadTransfer,
     /// Input is past one of the stated limits.
     TooLarge,
+    /// Requests come faster than the server allows. The same one may work a little later.
+    TooMany,
     /// A token is missing or unknown.
     Unauthorized,
     /// The token, host or origin isn't allowed to do this.
@@ -138,7 +140,10 @@ impl Error {
 
     /// Whether the machine is at fault and not the request, so that trying again may work.
     pub(crate) fn is_passing(&self) -> bool {
-        matches!(self.code, Code::Io | Code::Network | Code::Moved | Code::Unavailable)
+        matches!(
+            self.code,
+            Code::Io | Code::Network | Code::Moved | Code::Unavailable | Code::TooMany
+        )
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {

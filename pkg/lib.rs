@@ -53,6 +53,10 @@ mod sync;
 
 mod server;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
+
 pub use error::{Code, Error, Result};
 pub use git::{Exported, Imported, LeftOut};
 pub use hash::{Algorithm, ArtifactId, GitId};
@@ -64,7 +68,7 @@ pub use ops::{
 };
 pub use queue::{QueueEntry, QueueState, Runner, Stopper};
 pub use report::Reporter;
-pub use server::{Server, serve_mcp};
+pub use server::{Limits, Server, serve_mcp};
 pub use settings::Settings;
 pub use store::{Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
 pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};

@@ -64,6 +64,42 @@ pub fn sync(path: &Path) -> Result<()> {
     File::open(path).and_then(|file| file.sync_all()).at("flush", path)
 }
 
+/// Like [`sync`] for some places below `root`, passing over those that are gone or are symlinks.
+pub fn sync_all(root: &Path, places: impl Iterator<Item = PathBuf>) -> Result<()> {
+    /// Past so many, one flush of the whole file system is quicker than one for each.
+    const FEW: usize = if cfg!(target_os = "linux") { 48 } else { usize::MAX - 1 };
+    let places: Vec<_> = places.take(FEW + 1).collect();
+    if places.len() > FEW {
+        return sync_file_system(root);
+    }
+    let is_there = |place: &&PathBuf| place.symlink_metadata().is_ok_and(|meta| !meta.is_symlink());
+    places.iter().filter(is_there).try_for_each(|place| sync(place))
+}
+
+fn sync_file_system(directory: &Path) -> Result<()> {
+    #[cfg(target_os = "linux")]
+    rustix::fs::syncfs(File::open(directory).at("flush", directory)?).at("flush", directory)?;
+    Ok(())
+}
+
+/// Fails as making or removing a name in `directory` would.
+pub fn check_writable(directory: &Path) -> io::Result<()> {
+    Ok(rustix::fs::access(directory, rustix::fs::Access::WRITE_OK)?)
+}
+
+/// Lets this process have as many files and connections open as the system allows it.
+pub fn allow_many_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let most = getrlimit(Resource::Nofile).maximum;
+    _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+}
+
+/// Has the system end a connection whose other end takes nothing in for so long.
+pub fn end_when_stalled(socket: &impl std::os::fd::AsFd, patience: std::time::Duration) {
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(socket).set_tcp_user_timeout(Some(patience));
+}
+
 /// Replaces a file so that readers, and a restart after a crash, see all of it or none.
 pub fn write_durably(path: &Path, content: &[u8]) -> Result<()> {
     let mut draft = PathBuf::from(path);

@@ -43,6 +43,11 @@ impl Settings {
         self.0.get(key).map(String::as_str)
     }
 
+    /// A setting that names a command, unless it is blank.
+    pub(crate) fn command(&self, key: &str) -> Option<&str> {
+        self.get(key).filter(|command| !command.trim().is_empty())
+    }
+
     /// A setting that must be true or false.
     pub fn flag(&self, key: &str) -> Result<Option<bool>> {
         let parse = |value: &str| {

@@ -16,7 +16,9 @@ fn modules() -> Vec<(String, Vec<(PathBuf, String)>)> {
     let pkg = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg");
     let lib = fs::read_to_string(pkg.join("lib.rs")).unwrap();
     let read = |file: PathBuf| (file.clone(), fs::read_to_string(file).unwrap());
-    let names = lib.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';'));
+    let names = lib
+        .lines()
+        .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'));
     let modules: Vec<_> = names
         .map(|name| (name.to_owned(), sources(&pkg.join(name)).into_iter().map(read).collect()))
         .collect();

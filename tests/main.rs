@@ -26,6 +26,7 @@ mod oplog;
 mod partial;
 mod purge;
 mod queue;
+mod reliability;
 mod replay;
 mod scan;
 mod search;

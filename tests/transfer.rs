@@ -1,9 +1,8 @@
 //! Bad networks and bad peers.
 
-use cambria::{Algorithm, ArtifactId};
 use serde_json::json;
 
-use crate::support::{Dir, Fault, Proxy, Served, noise};
+use crate::support::{Dir, Fault, Proxy, Served, frame, id, noise};
 
 fn twenty_large_files() -> Dir {
     let dir = Dir::repo();
@@ -71,22 +70,10 @@ fn a_peer_that_is_not_cambria_is_named_and_nothing_is_made() {
     dir.fails("config sync.peer", "not_found");
 }
 
-fn id(content: &str) -> ArtifactId {
-    Algorithm::Sha256.hash(content.as_bytes())
-}
-
-/// A plain frame, as docs/sync.md lays it out.
-fn frame(content: &str) -> Vec<u8> {
-    let length = [content.len() as u8 | 0x80, (content.len() >> 7) as u8];
-    [&[0][..], id(content).as_bytes(), &length, &length, content.as_bytes()].concat()
-}
-
 /// Pushes `manifest` as the head of a branch, and returns the reply.
 fn offer(served: &Served, manifest: &str) -> serde_json::Value {
     let record = format!("N branch/offered\nA checkin {}\n", id(manifest));
-    let frames = [frame("content"), frame(manifest), frame(&record), vec![0xff]].concat();
-    assert_eq!(served.post("receive", &[], frames).0, 200);
-    let reply = served.call("accept", &json!({ "tips": [id(&record)] }));
+    let reply = served.offer(&record, &["content", manifest]);
     reply.get("lacking").unwrap_or(&reply).clone()
 }
 
@@ -128,7 +115,7 @@ fn frames_that_are_cut_or_garbled_anywhere_are_refused() {
         garbled[at] ^= 2;
         for body in [whole[..at].to_vec(), garbled] {
             let (status, reply) = served.post("receive", &[], body);
-            assert_eq!(status, 400, "at {at}: {}", crate::support::text(&reply));
+            assert!(matches!(status, 400 | 413), "at {at}: {}", crate::support::text(&reply));
         }
     }
     assert_eq!(served.post("survey", &[], b"not a message".into()).0, 400);

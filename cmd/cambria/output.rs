@@ -9,7 +9,7 @@ use cambria::{Code, Error, Result, Settings};
 use serde::Serialize;
 
 use crate::context::variable;
-use crate::text::safe;
+use crate::text::{safe, safe_json};
 
 pub const UUID: Style = AnsiColor::Yellow.on_default();
 pub const NAME: Style = AnsiColor::Cyan.on_default();
@@ -114,6 +114,13 @@ impl Output {
     }
 
     pub fn json(&mut self, value: &impl Serialize) -> Result<()> {
+        if self.is_terminal {
+            let json = serde_json::to_string(value).map_err(io::Error::from);
+            return match json {
+                Ok(json) => self.line(safe_json(&json)),
+                Err(cause) => self.written(Err(cause)),
+            };
+        }
         let outcome = serde_json::to_writer(&mut self.sink, value);
         self.written(outcome.map_err(io::Error::from))?;
         self.line("")

@@ -40,5 +40,5 @@ pub fn exchange_with_gate(repo: &Repo, settings: &Settings) -> Result<()> {
         )
         .hint("run `cambria sync URL`")
     })?;
-    repo.sync(&Peer::parse(peer.as_ref(), ".".as_ref())?, &options(settings, None)).map(drop)
+    repo.sync(&Peer::parse(peer.as_ref(), ".".as_ref())?, &options(settings, None)?).map(drop)
 }

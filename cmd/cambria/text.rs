@@ -35,6 +35,19 @@ pub fn safe(text: &(impl AsRef<[u8]> + ?Sized)) -> Cow<'_, str> {
     shown.into()
 }
 
+/// The same JSON, with escapes also for the control characters that JSON allows as they are.
+pub fn safe_json(json: &str) -> String {
+    let mut shown = String::with_capacity(json.len());
+    for c in json.chars() {
+        if acts_on_terminals(c) {
+            _ = write!(shown, "\\u{:04x}", u32::from(c))
+        } else {
+            shown.push(c)
+        }
+    }
+    shown
+}
+
 /// Like [`safe`], for text that must stay on one line.
 pub fn one_line(text: &str) -> String {
     safe(text).replace('\r', "\\r").replace('\n', "\\n")

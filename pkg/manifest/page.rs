@@ -76,6 +76,10 @@ impl Page {
         }
     }
 
+    pub fn paths_bytes(&self) -> usize {
+        (0..self.len()).map(|index| self.path(index).as_bytes().len()).sum()
+    }
+
     /// The path on the card at `index`.
     pub fn path(&self, index: usize) -> &RepoPath {
         match self {

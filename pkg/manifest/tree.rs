@@ -10,11 +10,18 @@ use super::card::invalid;
 use super::node::{Entry, FileChange, Node};
 use super::page::{Page, PageRef};
 use super::path::{PathFilter, RepoPath};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 
 /// The most levels of pages below a manifest. A list of 2^40 files needs seven.
 pub(super) const MAX_DEPTH: usize = 12;
+
+const MAX_FILES: usize = 10_000_000;
+const MAX_PATHS_BYTES: usize = 1 << 30;
+/// A walk that has opened pages of about this many bytes counts the whole list before it goes on.
+const LONG_WALK_BYTES: usize = 96 << 20;
+/// About what a card takes in memory besides its path.
+const CARD_BYTES: usize = 96;
 
 /// Where pages come from.
 pub trait PageSource {
@@ -68,6 +75,28 @@ impl Tree {
     /// Whether `path` is a file or a directory here.
     pub fn has(&self, pages: &impl PageSource, path: &[u8]) -> Result<bool> {
         Ok(self.get(pages, path)?.is_some() || self.first_inside(pages, path)?.is_some())
+    }
+
+    /// Holds no more than a page of each level, so a list that would fill the memory never does.
+    fn refuse_oversize(&self, pages: &impl PageSource) -> Result<()> {
+        let (mut cursor, mut files, mut bytes) =
+            (Cursor { allowance: None, ..Cursor::new(self) }, 0, 0);
+        while let Some(item) = cursor.peek() {
+            let Item::File(entry) = item else {
+                cursor.descend(pages)?;
+                continue;
+            };
+            (files, bytes) = (files + 1, bytes + entry.path.as_bytes().len());
+            if files > MAX_FILES || bytes > MAX_PATHS_BYTES {
+                return Err(Error::new(
+                    Code::TooLarge,
+                    "a check-in can't list over 10,000,000 files, or 1 GiB of paths",
+                )
+                .hint("split the project into several repositories"));
+            }
+            cursor.skip();
+        }
+        Ok(())
     }
 
     fn first_from(&self, pages: &impl PageSource, from: &[u8]) -> Result<Option<Entry>> {
@@ -246,11 +275,17 @@ struct Cursor {
     stack: Vec<(Arc<Page>, usize)>,
     /// The last path left behind.
     passed: Option<RepoPath>,
+    /// How many more bytes it may open, unless the list is being counted or has been.
+    allowance: Option<usize>,
 }
 
 impl Cursor {
     fn new(tree: &Tree) -> Self {
-        Self { stack: vec![(Arc::clone(&tree.0), 0)], passed: None }
+        Self {
+            stack: vec![(Arc::clone(&tree.0), 0)],
+            passed: None,
+            allowance: Some(LONG_WALK_BYTES),
+        }
     }
 
     fn peek(&self) -> Option<Item<'_>> {
@@ -288,6 +323,12 @@ impl Cursor {
         let page = open(pages, &card, self.stack.len() - 1)?;
         if self.passed.as_ref().is_some_and(|passed| passed >= page.path(0)) {
             return Err(invalid(format!("page {} overlaps the one before it", card.id.short())));
+        }
+        if let Some(allowance) = self.allowance {
+            self.allowance = allowance.checked_sub(page.paths_bytes() + CARD_BYTES * page.len());
+            if self.allowance.is_none() {
+                Tree(Arc::clone(&self.stack[0].0)).refuse_oversize(pages)?;
+            }
         }
         self.stack.push((page, 0));
         Ok(Some(card))

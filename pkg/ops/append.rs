@@ -17,6 +17,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
 use crate::store::{OpType, Operation};
+use crate::text::apply_diff;
 use crate::vcs::{Draft, Repo};
 
 const MAX_PATCHED_BYTES: u64 = 128 << 20;
@@ -268,13 +269,7 @@ impl Files<'_> {
                 })?;
                 let old =
                     old.ok_or_else(|| malformed(format!("{path} is too large for a diff")))?;
-                let patch = diffy::Patch::from_bytes(diff.as_bytes())
-                    .map_err(|cause| malformed(format!("the diff can't be read: {cause}")))?;
-                if patch.hunks().is_empty() {
-                    return Err(malformed("the diff has no hunks"));
-                }
-                diffy::apply_bytes(&old, &patch)
-                    .map_err(|cause| stale(format!("the diff doesn't apply to {path}: {cause}")))?
+                apply_diff(&old, diff).map_err(|error| error.about(path))?
             }
             _ => {
                 return Err(malformed(

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::manifest::{Stamp, Subject};
 use crate::vcs::{Gate, Repo};
 
@@ -22,11 +22,16 @@ pub struct Policy {
 impl Policy {
     pub fn of(repo: &Repo) -> Result<Self> {
         let settings = repo.settings()?;
+        let test = settings.command("queue.test").map(str::to_owned);
+        if test.is_some() && repo.store.is_anothers() {
+            return Err(Error::new(
+                Code::Forbidden,
+                "queue.test isn't run, since this repository belongs to another user",
+            )
+            .hint("let its owner run `cambria serve` or `cambria queue run`"));
+        }
         Ok(Self {
-            test: settings
-                .get("queue.test")
-                .filter(|test| !test.trim().is_empty())
-                .map(str::to_owned),
+            test,
             timeout: Duration::from_secs(
                 settings.number("queue.timeout", 1)?.unwrap_or(300).into(),
             ),
@@ -39,7 +44,7 @@ impl Policy {
 
 impl Repo {
     fn needs_gate(&self) -> Result<bool> {
-        Ok(Policy::of(self)?.test.is_some() || self.required_signoffs()? > 0)
+        Ok(self.runs_tests()? || self.required_signoffs()? > 0)
     }
 
     /// If a test or sign-offs are required, gates the default branch, unless it has a gate. Returns

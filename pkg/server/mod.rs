@@ -5,6 +5,7 @@ mod access;
 mod api;
 mod front;
 mod hosted;
+mod limits;
 mod listen;
 mod mcp;
 mod metrics;
@@ -25,6 +26,7 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::queue::Runner;
 use crate::vcs::Repo;
 use hosted::{Site, Source};
+pub use limits::Limits;
 pub use mcp::serve_mcp;
 
 /// A server that has its address, and is ready to run.
@@ -32,6 +34,7 @@ pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
     tls: Option<TlsAcceptor>,
+    limits: Limits,
     source: Source,
 }
 
@@ -66,12 +69,18 @@ impl Server {
             Ok((listener.local_addr()?, listener))
         };
         let (address, listener) = bind().map_err(|cause| unusable(Code::Network, cause))?;
-        Ok(Self { listener, address, tls: None, source })
+        Ok(Self { listener, address, tls: None, limits: Limits::default(), source })
     }
 
     /// Speaks HTTPS, with a certificate chain and its key from PEM files.
     pub fn with_tls(self, certificates: &Path, key: &Path) -> Result<Self> {
         Ok(Self { tls: Some(tls::acceptor(certificates, key)?), ..self })
+    }
+
+    /// Holds its clients to other limits than the default ones.
+    #[must_use]
+    pub fn with_limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
     }
 
     /// Where peers find it.
@@ -109,6 +118,7 @@ impl Server {
                 self.listener,
                 self.tls,
                 front::routes(&site),
+                self.limits,
                 &site.is_closing,
             ));
             // A transfer that is cut off resumes.

@@ -36,6 +36,7 @@ fn status_of(code: Code) -> StatusCode {
         | KeyReused => StatusCode::CONFLICT,
         Purged => StatusCode::GONE,
         Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+        TooMany => StatusCode::TOO_MANY_REQUESTS,
         TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Damaged | Io | InvalidSettings => StatusCode::INTERNAL_SERVER_ERROR,
         _ => StatusCode::UNPROCESSABLE_ENTITY,
@@ -49,7 +50,7 @@ impl IntoResponse for Refusal {
             (status_of(code), json_reply(&Failure { error: self.0 })).into_response();
         if code == Code::Unauthorized {
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-        } else if code == Code::Unavailable {
+        } else if matches!(code, Code::Unavailable | Code::TooMany) {
             response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
         }
         response.extensions_mut().insert(code);

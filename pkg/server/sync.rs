@@ -1,5 +1,6 @@
 //! The routes of the sync protocol.
 
+use axum::body::Bytes;
 use std::sync::Arc;
 
 use axum::extract::Request;
@@ -13,12 +14,13 @@ use super::access::{Identity, admit};
 use super::hosted::Hosted;
 use super::reply::Reply;
 use super::transport::{blocking, read_body, streamed};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::store::Role;
 use crate::sync::wire::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};
 use crate::sync::{self, Accept, Call, Frontier, Has, Inventory, Knows, Survey};
 
 const MAX_MESSAGE_BYTES: u64 = 64 << 20;
+const MAX_ITEMS: usize = 4096;
 /// Frames leave in parts of about this size.
 const PART_BYTES: usize = 256 << 10;
 
@@ -46,6 +48,11 @@ pub fn routes() -> Router {
 async fn answer<C: Call>(Extension(hosted): Host, request: Request) -> Reply {
     let (identity, body) = admitted(&hosted, request, C::ROLE).await?;
     let mut call: C = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
+    if call.items() > MAX_ITEMS {
+        return Err(Error::new(Code::TooLarge, "a call can't ask about over 4,096 things")
+            .hint("ask in several calls")
+            .into());
+    }
     if call.writes() {
         identity.require(Role::Write)?;
     }
@@ -86,11 +93,7 @@ fn message(reply: &impl Serialize) -> Response {
 }
 
 /// The body of a request, which is read only if its sender has this role.
-async fn admitted(
-    hosted: &Arc<Hosted>,
-    request: Request,
-    role: Role,
-) -> Result<(Identity, Vec<u8>)> {
+async fn admitted(hosted: &Arc<Hosted>, request: Request, role: Role) -> Result<(Identity, Bytes)> {
     let (head, body) = request.into_parts();
     Ok((admit(hosted, &head, role).await?, read_body(body).await?))
 }

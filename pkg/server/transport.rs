@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::{Body, Bytes};
-use tokio::sync::mpsc;
+use axum::body::{Body, Bytes, HttpBody};
+use tokio::sync::{Semaphore, SemaphorePermit, mpsc};
 use tokio::time::timeout;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
@@ -14,20 +14,50 @@ use crate::error::{Code, Error, Result};
 use crate::store::MAX_PACKED_BYTES;
 use crate::vcs::Repo;
 
-const MAX_BODY_BYTES: usize = MAX_PACKED_BYTES as usize;
+const MAX_BODY_BYTES: u64 = MAX_PACKED_BYTES;
+const SMALL_BODY_BYTES: u64 = 64 << 10;
+/// The bytes of all larger bodies that a process holds at once.
+static ROOM: Semaphore = Semaphore::const_new(512 << 20);
 /// How long a client may go without sending or reading anything.
 pub const STALL: Duration = Duration::from_secs(120);
 
-pub async fn read_body(body: Body) -> Result<Vec<u8>> {
+/// A request's body, which counts against [`ROOM`] for as long as it is held.
+struct Held {
+    content: Vec<u8>,
+    _room: Option<SemaphorePermit<'static>>,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.content
+    }
+}
+
+pub async fn read_body(body: Body) -> Result<Bytes> {
+    let too_large = || {
+        Error::new(Code::TooLarge, "a request can't be over 32 MiB")
+            .hint("send it in parts, or by sync")
+    };
+    let announced = body.size_hint().upper().unwrap_or(MAX_BODY_BYTES);
+    let room = match announced {
+        0..=SMALL_BODY_BYTES => None,
+        _ if announced > MAX_BODY_BYTES => return Err(too_large()),
+        _ => timeout(STALL, ROOM.acquire_many(announced as u32))
+            .await
+            .map_err(|_| {
+                Error::new(Code::Unavailable, "the server is busy with other large requests")
+                    .hint("try again shortly")
+            })?
+            .ok(),
+    };
     let (mut parts, mut content) = (body.into_data_stream(), Vec::new());
     while let Some(part) = timeout(STALL, parts.next()).await.map_err(|_| stalled())? {
-        content.extend(part.map_err(|_| stalled())?);
-        if content.len() > MAX_BODY_BYTES {
-            return Err(Error::new(Code::TooLarge, "a request can't be over 32 MiB")
-                .hint("send it in parts, or by sync"));
+        content.extend_from_slice(&part.map_err(|_| stalled())?);
+        if content.len() as u64 > MAX_BODY_BYTES {
+            return Err(too_large());
         }
     }
-    Ok(content)
+    Ok(Bytes::from_owner(Held { content, _room: room }))
 }
 
 pub async fn off_thread<T: Send + 'static>(

@@ -9,7 +9,7 @@ use super::gaps::{gone, refused};
 use super::objects::AWAY;
 use super::value::{params, stored_as_number};
 use super::{Packed, Packing, Store, Tx, bases_first};
-use crate::error::{Code, Error, Result};
+use crate::error::{Error, Result};
 use crate::hash::{ArtifactId, IdMap};
 
 /// An artifact's number in this repository alone.
@@ -118,7 +118,10 @@ impl Store {
             Ok((row.get::<u8>(0)?, row.get(1)?, row.get::<i64>(2)?, row.get(3)?))
         })?;
         let (number, base, size, content) = found.ok_or_else(|| missing(id))?;
-        let packing = Packing::from_number(number % AWAY, base).ok_or_else(|| badly_packed(id))?;
+        let is_possible = |packing: &Packing| !packing.is_gap() || Vec::is_empty(&content);
+        let packing = Packing::from_number(number % AWAY, base)
+            .filter(is_possible)
+            .ok_or_else(|| badly_packed(id))?;
         let bytes = self
             .unshelve(number, content)
             .map_err(|error| error.about(format_args!("artifact {id}")))?;
@@ -160,7 +163,8 @@ impl Tx<'_> {
                     }
                     stored.insert(packed.id, packed.packing.number());
                 }
-                Some(_) => self.mend_with(packed)?,
+                Some(_) if packed.packing.base().is_some() => {}
+                Some(_) => _ = self.mend_with(packed)?,
             }
         }
         Ok(())
@@ -178,26 +182,6 @@ impl Tx<'_> {
             sql,
             params![packed.packing.base(), packed.id, packed.size as i64, packing, &content[..]],
         )
-    }
-
-    /// Relying on a damaged copy would lose the good one, which can mend it instead.
-    fn mend_with(&self, packed: &Packed) -> Result<()> {
-        let is_whole = matches!(packed.packing, Packing::Plain | Packing::Zstd);
-        let is_same = || {
-            self.packed(packed.id).is_ok_and(|stored| {
-                (stored.packing, stored.size, &stored.bytes)
-                    == (packed.packing, packed.size, &packed.bytes)
-            })
-        };
-        if is_whole
-            && !is_same()
-            && self
-                .read(packed.id, packed.size)
-                .is_err_and(|error| matches!(error.code, Code::Damaged | Code::TooLarge))
-        {
-            self.repack_all(std::slice::from_ref(packed))?;
-        }
-        Ok(())
     }
 
     pub(super) fn note_arrival(&self) -> Result<()> {

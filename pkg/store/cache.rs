@@ -1,37 +1,47 @@
-//! Recently used content, so that reading along a chain of deltas applies each one once.
+//! What was used recently, within a budget of bytes, so that no input can make a cache grow large.
 
 use bytes::Bytes;
 use lru::LruCache;
 
 use crate::hash::ArtifactId;
 
-const BUDGET_BYTES: usize = 24 << 20;
 /// About what an entry costs besides its content.
 const ENTRY_BYTES: usize = 160;
 
-pub struct ContentCache {
-    entries: LruCache<ArtifactId, Bytes>,
+/// Values that were made from artifacts, of at most `MEGABYTES` in all.
+pub struct Cache<T, const MEGABYTES: usize> {
+    entries: LruCache<ArtifactId, (T, usize)>,
     bytes: usize,
 }
 
-impl Default for ContentCache {
+/// With this, reading along a chain of deltas applies each one once.
+pub type ContentCache = Cache<Bytes, 24>;
+
+impl<T, const MEGABYTES: usize> Default for Cache<T, MEGABYTES> {
     fn default() -> Self {
         Self { entries: LruCache::unbounded(), bytes: 0 }
     }
 }
 
-impl ContentCache {
-    pub fn get(&mut self, id: ArtifactId) -> Option<Bytes> {
-        self.entries.get(&id).cloned()
+impl<T: Clone, const MEGABYTES: usize> Cache<T, MEGABYTES> {
+    pub fn get(&mut self, id: ArtifactId) -> Option<T> {
+        self.entries.get(&id).map(|(value, _)| value.clone())
     }
 
-    pub fn put(&mut self, id: ArtifactId, content: Bytes) {
-        self.bytes += content.len() + ENTRY_BYTES;
-        self.bytes -= self.entries.put(id, content).map_or(0, |old| old.len() + ENTRY_BYTES);
-        while self.bytes > BUDGET_BYTES
-            && let Some((_, oldest)) = self.entries.pop_lru()
+    pub fn put_sized(&mut self, id: ArtifactId, value: T, bytes: usize) {
+        self.bytes += bytes + ENTRY_BYTES;
+        self.bytes -= self.entries.put(id, (value, bytes + ENTRY_BYTES)).map_or(0, |(_, old)| old);
+        while self.bytes > MEGABYTES << 20
+            && let Some((_, (_, oldest))) = self.entries.pop_lru()
         {
-            self.bytes -= oldest.len() + ENTRY_BYTES;
+            self.bytes -= oldest;
         }
+    }
+}
+
+impl ContentCache {
+    pub fn put(&mut self, id: ArtifactId, content: Bytes) {
+        let bytes = content.len();
+        self.put_sized(id, content, bytes);
     }
 }

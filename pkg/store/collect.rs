@@ -1,6 +1,7 @@
 //! What gc alone may do to the database: repack artifacts, remove them, and give the space back.
 
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use super::objects::AWAY;
 use super::sql::Engine;
@@ -9,6 +10,12 @@ use super::{Hold, Packed, Packing, Rid, Store, Tx, WRITE_LOCK, sqlite};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::os;
+
+const GC: &str = "gc";
+/// What each holder of that passes through first.
+const TURNSTILE: &str = "turnstile";
+const FIRST_PATIENCE: Duration = Duration::from_secs(1);
+const LONGEST_PATIENCE: Duration = Duration::from_secs(16);
 
 /// A row of `blob`, without its content.
 pub struct Stored {
@@ -28,12 +35,30 @@ impl Store {
     /// Keeps gc from removing anything for as long as this is held, for work that finds an artifact
     /// stored and refers to it later.
     pub fn hold_off_gc(&self) -> Result<Hold> {
-        self.hold_shared("gc")
+        let _passed = self.is_sqlite().then(|| self.hold_shared(TURNSTILE)).transpose()?;
+        self.hold_shared(GC)
     }
 
     /// Waits until nobody holds gc off, and makes them wait in turn.
     pub fn exclude_holders(&self) -> Result<Hold> {
-        self.hold("gc")
+        if !self.is_sqlite() {
+            return self.hold(GC);
+        }
+        // A file's lock isn't fair, so new holders are stopped until the old ones are done. That is
+        // never for long, since an old one may be waiting for a new one.
+        let mut patience = FIRST_PATIENCE;
+        loop {
+            let (closed, began) = (self.hold(TURNSTILE)?, Instant::now());
+            while began.elapsed() < patience {
+                if let Some(alone) = self.try_hold(GC)? {
+                    return Ok(alone);
+                }
+                thread::sleep(Duration::from_millis(5));
+            }
+            drop(closed);
+            thread::sleep(patience);
+            patience = LONGEST_PATIENCE.min(2 * patience);
+        }
     }
 
     /// The last artifact that had arrived by `time`.
@@ -97,7 +122,7 @@ impl Store {
 }
 
 impl Tx<'_> {
-    fn collecting(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+    pub(super) fn collecting(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
         self.run("UPDATE repository SET collecting = 1", &[])?;
         work()?;
         self.run("UPDATE repository SET collecting = 0", &[])

@@ -14,8 +14,8 @@ use std::sync::Mutex;
 use fastcdc::v2020::{FastCDC, StreamCDC};
 
 use super::writer::{Write, Writer};
-use super::{Location, MAX_WHOLE_BYTES, Packed, Store, refused};
-use crate::error::{IoContext, Result};
+use super::{Location, MAX_FILE_BYTES, MAX_WHOLE_BYTES, Packed, Store, refused};
+use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::{Algorithm, ArtifactId, IdSet};
 use crate::os::hold;
 
@@ -123,7 +123,11 @@ impl Intake {
         stored: Option<ArtifactId>,
         source: &Path,
     ) -> Result<ArtifactId> {
-        if !self.purged.is_empty() && file.metadata().at("read", source)?.len() > MAX_WHOLE_BYTES {
+        let size = file.metadata().at("read", source)?.len();
+        if size > MAX_FILE_BYTES {
+            return Err(too_large(source));
+        }
+        if !self.purged.is_empty() && size > MAX_WHOLE_BYTES {
             let id = hash_stream(self.algorithm, file).at("read", source)?;
             if Some(id) == stored {
                 return Ok(id);
@@ -148,9 +152,12 @@ impl Intake {
             let content = chunk.at("read", source)?.data;
             hasher.update(&content);
             size += content.len() as u64;
+            if size > MAX_FILE_BYTES {
+                return Err(too_large(source));
+            }
             let id = self.algorithm.hash(&content);
             chunks.push(id);
-            if !self.is_stored(id)? {
+            if !self.is_stored(id, &content)? {
                 self.add(Packed::whole(id, &content))?;
             }
         }
@@ -159,13 +166,22 @@ impl Intake {
         Ok(id)
     }
 
-    fn is_stored(&self, id: ArtifactId) -> Result<bool> {
+    /// Relying on a damaged copy would lose the good one, so the stored chunk is read.
+    fn is_stored(&self, id: ArtifactId, content: &[u8]) -> Result<bool> {
         let mut reader = hold(&self.reader);
         let store = match &mut *reader {
             Some(store) => store,
             unopened => unopened.insert(Store::open(&self.location)?),
         };
-        Ok(store.has_each(&[id])? == [true])
+        Ok(match store.packed(id) {
+            Ok(packed) if packed.packing.base().is_some() => !store.is_damaged(id)?,
+            found => {
+                self.is_purged(id)
+                    || found
+                        .and_then(|packed| packed.unpack(&[]))
+                        .is_ok_and(|stored| stored == content)
+            }
+        })
     }
 
     /// Keeping the batch locked meanwhile holds the other threads back when the disk falls behind.
@@ -178,6 +194,14 @@ impl Intake {
         writer.write(mem::take(&mut batch.artifacts))?;
         Ok(writer)
     }
+}
+
+fn too_large(source: &Path) -> Error {
+    Error::new(
+        Code::TooLarge,
+        format!("{} is over 256 GiB, the most that a file can be", source.display()),
+    )
+    .hint("split it, or ignore it")
 }
 
 /// Content that is in memory already, as its chunks and then their list.

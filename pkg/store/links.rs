@@ -26,7 +26,8 @@ impl Vertex {
 
     /// The generation and rank of a check-in with these parents and this date.
     pub fn place(parents: &[Self], date: Option<Date>) -> (i64, i64) {
-        let generation = parents.iter().map(|parent| parent.generation).max().unwrap_or(0) + 1;
+        let generation =
+            parents.iter().map(|parent| parent.generation).max().unwrap_or(0).saturating_add(1);
         let after_parents = parents.iter().map(|parent| parent.rank.saturating_add(1));
         (generation, after_parents.fold(date.map_or(0, Date::seconds), i64::max))
     }
@@ -72,7 +73,20 @@ impl Store {
         })
     }
 
+    /// A damaged index is refused here if it could lead a walk round in a circle.
     pub fn parents(&self, child: &Vertex) -> Result<Vec<Vertex>> {
+        let parents = self.indexed_parents(child)?;
+        if parents.iter().any(|parent| parent.generation >= child.generation) {
+            return Err(Error::damaged(format!(
+                "the index puts check-in {} before its parent",
+                child.id.short()
+            ))
+            .hint("`cambria rebuild` makes the index again"));
+        }
+        Ok(parents)
+    }
+
+    fn indexed_parents(&self, child: &Vertex) -> Result<Vec<Vertex>> {
         let sql = "SELECT hash, rid, generation, rank
                    FROM plink JOIN manifest ON rid = parent JOIN blob USING (rid)
                    WHERE child = ? ORDER BY position";
@@ -118,7 +132,7 @@ impl Store {
     /// The tables whose rows for a check-in aren't what `links` says. Rows that shouldn't be there
     /// are found by [`Self::link_counts`].
     pub fn tables_unlike(&self, vertex: &Vertex, links: &Links) -> Result<Vec<&'static str>> {
-        let parents = self.parents(vertex)?;
+        let parents = self.indexed_parents(vertex)?;
         let is_merge =
             self.value("SELECT is_merge FROM manifest WHERE rid = ?", params![vertex.rid])?;
         let mut unlike = Vec::new();
@@ -205,15 +219,5 @@ impl Tx<'_> {
             self.run(sql, params![fnid.unwrap_or(last_fnid), checkin, fid])?;
         }
         Ok(())
-    }
-
-    /// Empties every table that `rebuild` derives.
-    pub fn clear_derived(&self) -> Result<()> {
-        self.script(
-            "DELETE FROM manifest; DELETE FROM plink; DELETE FROM filename; DELETE FROM file_change;
-             DELETE FROM label; DELETE FROM leaf; DELETE FROM tip; DELETE FROM phantom;
-             DELETE FROM git_commit",
-        )?;
-        if self.is_sqlite() { self.script("REINDEX") } else { Ok(()) }
     }
 }

@@ -16,6 +16,7 @@ mod git;
 mod intake;
 mod lineage;
 mod links;
+mod mend;
 mod objects;
 mod open;
 mod oplog;
@@ -46,7 +47,7 @@ use self::value::params;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, IdMap};
 pub(crate) use blobs::{Rid, missing};
-pub(crate) use cache::ContentCache;
+pub(crate) use cache::{Cache, ContentCache};
 pub(crate) use chains::bases_first;
 pub(crate) use collect::Stored;
 pub use events::{Event, EventType};
@@ -54,9 +55,12 @@ pub(crate) use gaps::refused;
 pub(crate) use intake::{Intake, cut_into_chunks, hash_stream};
 pub(crate) use lineage::{Lineage, Member, Packer};
 pub(crate) use links::{Links, Vertex};
+pub(crate) use mend::DERIVED;
 pub(crate) use open::Location;
 pub use oplog::{OpQuery, OpType, Operation};
-pub(crate) use packed::{MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash};
+pub(crate) use packed::{
+    MAX_FILE_BYTES, MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash,
+};
 pub use postgres::Database;
 pub(crate) use queue::Queued;
 pub(crate) use records::{RecordState, Tip};
@@ -118,13 +122,5 @@ impl Store {
         let name: Option<String> = self.value("SELECT hash FROM repository", &[])?;
         name.and_then(|name| name.parse().ok())
             .ok_or_else(|| Error::damaged("the repository doesn't say which hash it uses"))
-    }
-
-    /// What SQLite finds wrong with its own pages and indexes.
-    pub fn integrity_faults(&self) -> Result<Vec<String>> {
-        let mut faults: Vec<String> =
-            if self.is_sqlite() { self.values("PRAGMA integrity_check", &[])? } else { Vec::new() };
-        faults.retain(|fault| fault != "ok");
-        Ok(faults)
     }
 }

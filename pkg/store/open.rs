@@ -66,7 +66,8 @@ impl Store {
                 draft.algorithm.set(algorithm);
                 draft.run(sql, row)?;
                 draft.write(fill)?;
-                drop(draft);
+                // Readers take these, also where they could no longer make them.
+                drop((draft.hold_off_gc()?, draft));
                 sqlite::publish(directory)?;
             }
             Location::Database(database) => {

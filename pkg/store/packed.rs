@@ -14,6 +14,8 @@ pub const MAX_WHOLE_BYTES: u64 = 4 << 20;
 /// The most bytes that one artifact may take when packed, or expand to unless it is chunked.
 pub const MAX_PACKED_BYTES: u64 = 32 << 20;
 
+/// The most bytes in one file.
+pub const MAX_FILE_BYTES: u64 = 256 << 30;
 /// The zstd level for new content, which is chosen for speed.
 const QUICK_LEVEL: i32 = 1;
 /// The level for content that is there to stay.

@@ -28,7 +28,7 @@ impl Store {
         if packed.size > most {
             let message = format!("artifact {id} has {} bytes; the limit is {most}", packed.size);
             return Err(
-                Error::new(Code::TooLarge, message).hint("docs/format.md states the limits")
+                Error::new(Code::TooLarge, message).hint("docs/reliability.md states the limits")
             );
         }
         if packed.packing != Packing::Chunks {
@@ -73,6 +73,11 @@ impl Store {
 
     /// The checked content of an artifact that isn't chunked.
     pub fn content_of(&self, packed: &Packed) -> Result<Bytes> {
+        // What was remembered of damaged bases must not outlast their repair.
+        self.unpack(packed).inspect_err(|_| drop(self.bases.take()))
+    }
+
+    fn unpack(&self, packed: &Packed) -> Result<Bytes> {
         let content = match packed.packing {
             Packing::Delta(base) => {
                 let content = packed.unpack(&self.base(base)?)?;
@@ -81,8 +86,7 @@ impl Store {
             }
             _ => packed.unpack(&[])?,
         };
-        check_hash(packed.id, self.algorithm().hash(&content))?;
-        Ok(content)
+        check_hash(packed.id, self.algorithm().hash(&content)).map(|()| content)
     }
 
     /// The content of a delta's base. It isn't hashed, since what is made from it will be.

@@ -4,9 +4,11 @@
 use super::blobs::by_hash;
 use super::value::{Param, Row, from_cell, params};
 use super::{Store, Tx};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
+
+const MAX_PHANTOMS: usize = 250_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecordState {
@@ -123,6 +125,11 @@ impl Tx<'_> {
     pub fn set_waiting(&self, id: ArtifactId, phantoms: &[ArtifactId]) -> Result<()> {
         self.set_record_state(id, RecordState::Waiting)?;
         let rid = self.existing_rid(id)?;
+        let others: i64 = self.value("SELECT count(*) FROM phantom", &[])?.unwrap_or(0);
+        if others as usize + phantoms.len() > MAX_PHANTOMS {
+            return Err(Error::new(Code::TooLarge, "records can't wait for over 250,000 missing artifacts")
+                .hint("send the content before its record; `cambria gc` drops records that have waited past its grace period"));
+        }
         for phantom in phantoms {
             self.run(
                 "INSERT INTO phantom (hash, record) VALUES (?, ?) ON CONFLICT DO NOTHING",

@@ -16,10 +16,16 @@ use crate::manifest::RepoPath;
 use crate::os;
 
 pub const DATABASE: &str = "repo.db";
+const LOG: &str = "repo.db-wal";
 const DRAFT: &str = "repo.new";
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"Camb");
 /// Cambria's writers queue elsewhere. This waits out checkpoints and other programs.
 pub const PATIENCE: Duration = Duration::from_secs(24 * 3600);
+
+/// The size to which SQLite cuts its log back whenever no reader is in the way.
+const LOG_BYTES: u64 = 64 << 20;
+/// How long writers wait for readers, once the log has outgrown that.
+pub const READERS_GRACE: Duration = Duration::from_secs(5);
 
 /// A database with empty tables, under a name that nothing opens.
 pub fn draft(directory: &Path) -> Result<Connection> {
@@ -47,10 +53,19 @@ pub fn publish(directory: &Path) -> Result<()> {
 pub fn open(directory: &Path) -> Result<Connection> {
     refuse_network_share(directory)?;
     let path = directory.join(DATABASE);
-    let db = Connection::open_with_flags(
-        &path,
-        OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
-    )?;
+    let db = match reqwest::Url::from_file_path(&path) {
+        // SQLite would need to make a log, though with none the file is whole by itself.
+        Ok(url) if os::check_writable(directory).is_err() && !directory.join(LOG).exists() => {
+            Connection::open_with_flags(
+                format!("{url}?immutable=1"),
+                OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI,
+            )?
+        }
+        _ => Connection::open_with_flags(
+            &path,
+            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+        )?,
+    };
     db.busy_timeout(PATIENCE)?;
     let pragma = |name| {
         let value = db.pragma_query_value(None, name, |row| row.get::<_, i32>(0));
@@ -65,10 +80,10 @@ pub fn open(directory: &Path) -> Result<Connection> {
     if version > FORMAT_VERSION {
         return Err(needs_newer(version));
     }
-    db.execute_batch(
+    db.execute_batch(&format!(
         "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -24000;
-         PRAGMA journal_size_limit = 67108864",
-    )?;
+         PRAGMA journal_size_limit = {LOG_BYTES}"
+    ))?;
     db.set_prepared_statement_cache_capacity(128);
     Ok(db)
 }
@@ -81,6 +96,13 @@ fn refuse_network_share(directory: &Path) -> Result<()> {
     );
     Err(Error::new(Code::Io, message)
         .hint("keep it on a local disk, and share it with `cambria serve`"))
+}
+
+/// By how many steps the log has outgrown its size. Readers that overlap without end would let it
+/// grow for ever, so the writer that adds a step waits for them.
+pub fn log_steps(directory: &Path) -> u64 {
+    let bytes = directory.join(LOG).metadata().map_or(0, |log| log.len());
+    bytes.saturating_sub(LOG_BYTES).div_ceil(LOG_BYTES / 2)
 }
 
 /// Writes the log back and empties it. Returns false if readers kept that from ending in time.
@@ -143,9 +165,11 @@ impl From<rusqlite::Error> for Error {
             Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::PermissionDenied) => {
                 failure("check that you may write to .cambria and the files in it")
             }
-            Some(ErrorCode::SystemIoFailure) => {
-                failure("check the disk and its free space, then run the command again")
-            }
+            Some(
+                ErrorCode::SystemIoFailure
+                | ErrorCode::FileLockingProtocolFailed
+                | ErrorCode::DatabaseBusy,
+            ) => failure("check the disk and its free space, then run the command again"),
             _ => damaged(error),
         }
     }

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use std::ops::Deref;
 
 use super::sql::Engine;
-use super::{Store, WRITE_LOCK};
+use super::{Store, WRITE_LOCK, sqlite};
 use crate::error::{Code, Error, Result};
 use crate::os;
 
@@ -104,12 +104,23 @@ impl Store {
         let _turn =
             self.is_sqlite().then(|| os::lock(&self.directory.join(WRITE_LOCK))).transpose()?;
         let transaction = Open::begin(self, Scope::Write)?;
+        let log_before = self.log_steps();
         let outcome = self.commit_after(transaction, work);
+        if let Engine::Sqlite(db) = &self.engine
+            && self.log_steps() > log_before
+        {
+            // The write is done, whatever comes of this.
+            _ = sqlite::empty_log(db, sqlite::READERS_GRACE);
+        }
         self.sent_ahead.take();
         if self.has_news.take() && self.is_sqlite() {
             self.sound_bell();
         }
         outcome
+    }
+
+    fn log_steps(&self) -> u64 {
+        if self.is_sqlite() { sqlite::log_steps(&self.directory) } else { 0 }
     }
 
     fn commit_after<T>(&self, transaction: Open, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {

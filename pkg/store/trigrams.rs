@@ -3,23 +3,25 @@
 //! It is a database of its own, so that building it holds up no check-in, and losing it costs only
 //! time. It is keyed by content, so one index serves every version.
 
+use rusqlite::types::ValueRef;
 use std::fs::{self, File};
 
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::Store;
+use crate::text::{Need, Sketch, Trigram};
 
 use super::sqlite::{PATIENCE, text};
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::os;
-use crate::text::{Need, Trigram};
 
 const DATABASE: &str = "search.db";
 const SCHEMA: &str = "
     PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 0;
     CREATE TABLE IF NOT EXISTS content (id INTEGER PRIMARY KEY, hash BLOB NOT NULL UNIQUE);
+    CREATE TABLE IF NOT EXISTS sketch (content INTEGER PRIMARY KEY, bits BLOB NOT NULL);
     CREATE TABLE IF NOT EXISTS place (content INTEGER, path TEXT, PRIMARY KEY (content, path)) WITHOUT ROWID;
     CREATE TABLE IF NOT EXISTS covered (page BLOB PRIMARY KEY) WITHOUT ROWID;
     CREATE VIRTUAL TABLE IF NOT EXISTS trigram USING fts5 (words, content = '', detail = none, columnsize = 0, tokenize = ascii)";
@@ -50,7 +52,10 @@ fn spell(need: &Need) -> Vec<u8> {
         [b"(", &needs.iter().map(spell).collect::<Vec<_>>().join(operator)[..], b")"].concat()
     };
     match need {
-        Need::Trigram(trigram) => [b"\"", &word(*trigram)[..], b"\""].concat(),
+        Need::Text(text) => {
+            let quoted = |&trigram: &Trigram| [b"\"", &word(trigram)[..], b"\""].concat();
+            [b"(", &bstr::join(" AND ", text.array_windows().map(quoted))[..], b")"].concat()
+        }
         Need::All(needs) => group(needs, b" AND "),
         Need::Any(needs) => group(needs, b" OR "),
     }
@@ -62,7 +67,7 @@ impl Store {
         let _in_use = os::lock_shared(&self.directory.join("search.lock"))?;
         let db = Connection::open(self.directory.join(DATABASE))?;
         db.busy_timeout(PATIENCE)?;
-        if db.prepare("SELECT 1 FROM trigram").is_err() {
+        if db.prepare("SELECT 1 FROM trigram, sketch").is_err() {
             let _turn = self.become_indexer()?;
             db.execute_batch(SCHEMA)?;
             db.execute_batch("INSERT INTO trigram (trigram, rank) VALUES ('hashsize', 67108864)")?;
@@ -104,13 +109,13 @@ impl SearchIndex {
             .optional()?)
     }
 
-    /// Enters contents, each with its [`words_of`].
+    /// Enters contents, each with its [`words_of`], and if it is large its sketch.
     pub fn add_contents(
         &self,
-        contents: impl IntoIterator<Item = (ArtifactId, Vec<u8>)>,
+        contents: impl IntoIterator<Item = (ArtifactId, (Vec<u8>, Option<Sketch>))>,
     ) -> Result<()> {
         let transaction = self.db.unchecked_transaction()?;
-        for (content, words) in contents {
+        for (content, (words, sketch)) in contents {
             let id = self
                 .db
                 .prepare_cached("INSERT INTO content (hash) VALUES (?)")?
@@ -118,6 +123,11 @@ impl SearchIndex {
             self.db
                 .prepare_cached("INSERT INTO trigram (rowid, words) VALUES (?, ?)")?
                 .execute(params![id, text(&words)])?;
+            if let Some(Sketch(bits)) = sketch {
+                self.db
+                    .prepare_cached("INSERT INTO sketch VALUES (?, ?)")?
+                    .execute(params![id, ValueRef::Blob(&bits)])?;
+            }
         }
         Ok(transaction.commit()?)
     }
@@ -137,13 +147,18 @@ impl SearchIndex {
 
     /// Each content that may meet a need, at each path where it has ever stood, by path.
     pub fn narrow(&self, need: &Need) -> Result<Vec<(RepoPath, ArtifactId)>> {
-        let sql = "SELECT path, hash FROM trigram JOIN content ON id = trigram.rowid JOIN place ON place.content = id
-                   WHERE trigram MATCH ? ORDER BY path";
+        let sql = "SELECT path, hash, coalesce(bits, x'') FROM trigram JOIN content ON id = trigram.rowid
+            JOIN place ON place.content = id LEFT JOIN sketch ON sketch.content = id WHERE trigram MATCH ?";
         let query = [&spell(need)[..], b" OR ", ALWAYS].concat();
-        Ok(self
-            .db
-            .prepare(sql)?
-            .query_map([text(&query)], |row| Ok((row.get(0)?, row.get(1)?)))?
-            .collect::<Result<_, _>>()?)
+        let (mut statement, mut files) = (self.db.prepare(sql)?, Vec::new());
+        let mut rows = statement.query([text(&query)])?;
+        while let Some(row) = rows.next()? {
+            let sketch = Sketch(row.get(2)?);
+            if need.is_met(&|text| sketch.may_hold(text)) {
+                files.push((row.get(0)?, row.get(1)?));
+            }
+        }
+        files.sort_unstable();
+        Ok(files)
     }
 }

@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use super::value::{params, stored_as_number};
+use super::value::{Row, params, stored_as_number};
 use super::{Store, Tx};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
@@ -40,6 +40,45 @@ pub struct WorkspaceRow {
     pub pending: Option<String>,
 }
 
+impl WorkspaceRow {
+    fn crc(&self) -> u32 {
+        let (base, pending) =
+            (self.base.as_ref().map(|base| &base.as_bytes()[..]), self.pending.as_deref());
+        let parts = [
+            self.branch.as_bytes(),
+            base.unwrap_or_default(),
+            self.state.as_bytes(),
+            pending.unwrap_or_default().as_bytes(),
+        ];
+        crc32fast::hash(&parts.join(&0))
+    }
+}
+
+pub struct StepRow {
+    pub id: StepId,
+    /// None once it can be neither undone nor redone.
+    pub status: Option<StepStatus>,
+    /// JSON, unless that is damaged.
+    pub detail: Option<String>,
+}
+
+impl StepRow {
+    fn from_row(row: &Row) -> Result<Self> {
+        let is_status = |status: &StepStatus| row.get(1) == Ok(*status as u8);
+        let is_whole = |detail: &String| row.get(3) == Ok(crc32fast::hash(detail.as_bytes()));
+        Ok(Self {
+            id: row.get(0)?,
+            status: [StepStatus::Done, StepStatus::Undone].into_iter().find(is_status),
+            detail: row.get(2).ok().filter(is_whole),
+        })
+    }
+}
+
+fn damaged(what: &str, workspace: WorkspaceId) -> Error {
+    Error::damaged(format!("{what} of workspace {} is damaged", workspace.0))
+        .hint("`cambria rebuild` mends that, and changes none of your files")
+}
+
 /// An artifact that gc must keep for a workspace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pin {
@@ -50,18 +89,32 @@ pub enum Pin {
 
 impl Store {
     pub fn workspace(&self, id: WorkspaceId) -> Result<Option<WorkspaceRow>> {
+        let read = |row: &Row| {
+            let found = WorkspaceRow {
+                branch: row.get(0)?,
+                base: row.get(1)?,
+                state: row.get(2)?,
+                pending: row.get(3)?,
+            };
+            Ok::<_, Error>((row.get::<u32>(4)? == found.crc()).then_some(found))
+        };
         self.row(
-            "SELECT branch, base, state, pending FROM workspace WHERE id = ?",
+            "SELECT branch, base, state, pending, crc FROM workspace WHERE id = ?",
             params![id],
-            |row| {
-                Ok(WorkspaceRow {
-                    branch: row.get(0)?,
-                    base: row.get(1)?,
-                    state: row.get(2)?,
-                    pending: row.get(3)?,
-                })
-            },
+            |row| read(row).ok().flatten().ok_or_else(|| damaged("the state", id)),
         )
+    }
+
+    pub fn has_workspace(&self, id: WorkspaceId) -> Result<bool> {
+        Ok(self
+            .value::<WorkspaceId>("SELECT id FROM workspace WHERE id = ?", params![id])?
+            .is_some())
+    }
+
+    /// All of a workspace's steps, oldest first.
+    pub fn steps(&self, workspace: WorkspaceId) -> Result<Vec<StepRow>> {
+        let sql = "SELECT id, status, detail, crc FROM step WHERE workspace = ? ORDER BY id";
+        self.rows(sql, params![workspace], StepRow::from_row)
     }
 
     pub fn workspace_ids(&self) -> Result<Vec<WorkspaceId>> {
@@ -82,13 +135,16 @@ impl Store {
     ) -> Result<Option<(StepId, String)>> {
         let sql = match status {
             StepStatus::Done => {
-                "SELECT id, detail FROM step WHERE workspace = ? AND status = 0 ORDER BY id DESC"
+                "SELECT id, status, detail, crc FROM step WHERE workspace = ? AND status = 0 ORDER BY id DESC"
             }
             StepStatus::Undone => {
-                "SELECT id, detail FROM step WHERE workspace = ? AND status = 1 ORDER BY id"
+                "SELECT id, status, detail, crc FROM step WHERE workspace = ? AND status = 1 ORDER BY id"
             }
         };
-        self.row(sql, params![workspace], |row| Ok((row.get(0)?, row.get(1)?)))
+        self.row(sql, params![workspace], |row| {
+            let StepRow { id, detail, .. } = StepRow::from_row(row)?;
+            Ok((id, detail.ok_or_else(|| damaged("a step", workspace))?))
+        })
     }
 
     /// What workspaces and changes need as they are now, and for steps and waypoints after `time`.
@@ -119,9 +175,14 @@ impl Tx<'_> {
             .hint("clone it from one of its servers"));
         }
         let id = root.is_none().then_some(WorkspaceId::HOME);
-        let sql =
-            "INSERT INTO workspace (id, root, branch, state) VALUES (?, ?, ?, '{}') RETURNING id";
-        self.insert(sql, params![id, root.map(os::bytes_of), branch])
+        let sql = "INSERT INTO workspace VALUES (?, ?, ?, NULL, ?, NULL, ?) RETURNING id";
+        let row = WorkspaceRow {
+            branch: branch.to_owned(),
+            base: None,
+            state: "{}".to_owned(),
+            pending: None,
+        };
+        self.insert(sql, params![id, root.map(os::bytes_of), branch, row.state, row.crc()])
     }
 
     pub fn move_workspace(&self, id: WorkspaceId, root: &std::path::Path) -> Result<()> {
@@ -138,13 +199,32 @@ impl Tx<'_> {
     }
 
     pub fn rename_workspaces_branch(&self, old: &str, new: &str) -> Result<()> {
-        self.run("UPDATE workspace SET branch = ? WHERE branch = ?", params![new, old])
+        for id in self.values("SELECT id FROM workspace WHERE branch = ?", params![old])? {
+            self.workspace(id)?.map_or(Ok(()), |row| {
+                self.set_row(id, &WorkspaceRow { branch: new.to_owned(), ..row })
+            })?;
+        }
+        Ok(())
     }
 
     pub fn save_workspace(&self, id: WorkspaceId, row: &WorkspaceRow, pins: &[Pin]) -> Result<()> {
-        let sql = "UPDATE workspace SET branch = ?, base = ?, state = ?, pending = ? WHERE id = ?";
-        self.run(sql, params![row.branch, row.base, row.state, row.pending, id])?;
+        self.set_row(id, row)?;
         self.pin(id, NOW, pins)
+    }
+
+    fn set_row(&self, id: WorkspaceId, row: &WorkspaceRow) -> Result<()> {
+        let sql = "UPDATE workspace SET branch = ?, base = ?, state = ?, pending = ?, crc = ? WHERE id = ?";
+        self.run(sql, params![row.branch, row.base, row.state, row.pending, row.crc(), id])
+    }
+
+    /// Drops a damaged step. No other can be undone or redone past the gap, so none can at all.
+    pub fn drop_step(&self, workspace: WorkspaceId, step: StepId) -> Result<()> {
+        self.run("DELETE FROM step WHERE id = ?", params![step])?;
+        self.run("UPDATE step SET status = 2 WHERE workspace = ?", params![workspace])
+    }
+
+    pub fn clear_pins(&self) -> Result<()> {
+        self.run("DELETE FROM pin", &[])
     }
 
     /// Adds a step. Those that were undone can't be redone after it, but keep their pins.
@@ -153,9 +233,15 @@ impl Tx<'_> {
             "UPDATE step SET status = 2 WHERE workspace = ? AND status = 1",
             params![workspace],
         )?;
-        let sql =
-            "INSERT INTO step (workspace, time, status, detail) VALUES (?, ?, 0, ?) RETURNING id";
-        self.pin(workspace, self.insert(sql, params![workspace, os::now(), detail])?, pins)
+        let sql = "INSERT INTO step (workspace, time, status, detail, crc) VALUES (?, ?, 0, ?, ?) RETURNING id";
+        self.pin(
+            workspace,
+            self.insert(
+                sql,
+                params![workspace, os::now(), detail, crc32fast::hash(detail.as_bytes())],
+            )?,
+            pins,
+        )
     }
 
     pub fn update_step(
@@ -166,12 +252,15 @@ impl Tx<'_> {
         detail: &str,
         pins: &[Pin],
     ) -> Result<()> {
-        let sql = "UPDATE step SET status = ?, detail = ?, time = ? WHERE id = ?";
-        self.run(sql, params![status as u8, detail, os::now(), step])?;
+        let sql = "UPDATE step SET status = ?, detail = ?, crc = ?, time = ? WHERE id = ?";
+        self.run(
+            sql,
+            params![status as u8, detail, crc32fast::hash(detail.as_bytes()), os::now(), step],
+        )?;
         self.pin(workspace, step, pins)
     }
 
-    fn pin(&self, workspace: WorkspaceId, step: StepId, pins: &[Pin]) -> Result<()> {
+    pub fn pin(&self, workspace: WorkspaceId, step: StepId, pins: &[Pin]) -> Result<()> {
         self.run("DELETE FROM pin WHERE workspace = ? AND step = ?", params![workspace, step])?;
         for &pin in pins {
             let (kind, id) = match pin {

@@ -1,4 +1,4 @@
-//! Waiting for a peer whose database or object store is away.
+//! Waiting for a peer that is too busy, or whose database or object store is away.
 
 use std::time::{Duration, Instant};
 
@@ -15,7 +15,7 @@ pub fn patiently<T>(reporter: &dyn Reporter, mut attempt: impl FnMut() -> Result
     loop {
         match attempt() {
             Err(error)
-                if error.code == Code::Unavailable
+                if matches!(error.code, Code::Unavailable | Code::TooMany)
                     && since.is_none_or(|since: Instant| since.elapsed() < PATIENCE) =>
             {
                 since.get_or_insert_with(|| {

@@ -18,6 +18,11 @@ pub trait Call: Serialize + DeserializeOwned + Send + 'static {
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply>;
 
+    /// How many things it asks about, where each takes work.
+    fn items(&self) -> usize {
+        0
+    }
+
     /// Tells it the role of whoever sent it over HTTP.
     fn asked_by(&mut self, _role: Role) {}
 
@@ -54,6 +59,10 @@ impl Call for Has {
     const ROLE: Role = Role::Write;
     type Reply = Bits;
 
+    fn items(&self) -> usize {
+        self.artifacts.len()
+    }
+
     fn answer(&self, repo: &Repo) -> Result<Bits> {
         Ok(repo.store.snapshot(|| repo.store.has_each(&self.artifacts))?.into_iter().collect())
     }
@@ -72,6 +81,10 @@ impl Call for Accept {
     const NAME: &str = "accept";
     const ROLE: Role = Role::Write;
     type Reply = Accepted;
+
+    fn items(&self) -> usize {
+        self.tips.len()
+    }
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply> {
         repo.accept(&self.tips, self.trust)

@@ -21,8 +21,8 @@ use crate::store::{Packed, Store};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long a peer may stay silent. It may be checking a long history.
-const SILENCE_TIMEOUT: Duration = Duration::from_secs(600);
-const MAX_REPLY_BYTES: u64 = 4 << 30;
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(300);
+const MAX_REPLY_BYTES: u64 = 1 << 30;
 const FIRST_REQUEST_BYTES: usize = 8 << 20;
 const SMALLEST_REQUEST_BYTES: usize = 16 << 10;
 /// The most that a frame takes besides its content.
@@ -56,7 +56,7 @@ impl Client {
     pub fn new(url: &Url, options: &SyncOptions) -> Result<Self> {
         let mut builder = reqwest::blocking::Client::builder()
             .connect_timeout(CONNECT_TIMEOUT)
-            .timeout(SILENCE_TIMEOUT)
+            .timeout(options.timeout.unwrap_or(SILENCE_TIMEOUT))
             // A redirect could drop the body, or take the token elsewhere.
             .redirect(reqwest::redirect::Policy::none());
         let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
@@ -203,6 +203,8 @@ fn unreachable(url: &Url, cause: &reqwest::Error) -> Error {
     let reason = crate::error::innermost(cause);
     let hint = if cause.is_builder() {
         "CAMBRIA_TOKEN must be the one line that `cambria token add` printed"
+    } else if cause.is_timeout() {
+        "run the command again; for a slow peer, `cambria config --global sync.timeout SECONDS` waits longer"
     } else if reason.contains("certificate") {
         "to trust a private authority: `cambria config --global sync.ca_file FILE`"
     } else {

@@ -1,6 +1,7 @@
 //! A whole sync: compare tips, then pull what is theirs alone and push what is ours.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::Serialize;
 
@@ -51,6 +52,8 @@ pub struct SyncOptions {
     pub token: Option<String>,
     /// A file of PEM certificates to trust in place of the system's.
     pub ca_file: Option<PathBuf>,
+    /// How long the peer may stay silent; by default, five minutes.
+    pub timeout: Option<Duration>,
 }
 
 /// What a sync moved. With a peer on this machine there are no requests, and the bytes are those

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::store::delta::write_number;
-use crate::store::{MAX_PACKED_BYTES, Packed, Packing};
+use crate::store::{MAX_FILE_BYTES, MAX_PACKED_BYTES, Packed, Packing};
 
 /// Stands for a packing, before the sender's error as JSON.
 const FAILURE: u8 = 0xfe;
@@ -58,8 +58,17 @@ pub fn read_frame(stream: &mut impl Read) -> Result<Option<Packed>> {
     let packing =
         Packing::from_number(number, base).ok_or_else(|| bad_frame("its packing is unknown"))?;
     let (size, length) = (read_number(stream)?, read_number(stream)?);
-    if length > MAX_PACKED_BYTES {
-        return Err(bad_frame("it is longer than any frame may be"));
+    let (most, shown) = if packing == Packing::Chunks && length <= MAX_PACKED_BYTES {
+        (MAX_FILE_BYTES, "256 GiB")
+    } else {
+        (MAX_PACKED_BYTES, "32 MiB")
+    };
+    if size.max(length) > most {
+        return Err(Error::new(
+            Code::TooLarge,
+            format!("the frame of artifact {} is over {shown}", id.short()),
+        )
+        .hint("Cambria makes none so large; run `cambria verify` on the peer"));
     }
     let mut bytes = vec![0; length as usize];
     stream.read_exact(&mut bytes).map_err(broken)?;

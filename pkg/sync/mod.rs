@@ -15,6 +15,7 @@ mod hook;
 mod inventory;
 mod peer;
 mod receive;
+mod repair;
 mod send;
 mod survey;
 pub(crate) mod wire;
@@ -22,6 +23,8 @@ pub(crate) mod wire;
 pub(crate) use calls::{Accept, Call, Has};
 pub use clone::{Cloned, clone};
 pub use exchange::{Direction, SyncOptions, Synced};
+#[cfg(any(test, fuzzing))]
+pub(crate) use frame::read_frame;
 pub(crate) use frame::{write_end, write_failure, write_frame};
 pub(crate) use frontier::{Frontier, Knows};
 pub(crate) use inventory::Inventory;

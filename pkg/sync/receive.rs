@@ -1,15 +1,16 @@
 //! Storing the frames that a peer sends. Each must match its hash, and none has any effect until a
 //! record that reaches it is accepted.
 
-use std::io::Read;
-
 use bytes::Bytes;
 
 use super::frame::{bad_frame, read_frame};
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, IdMap};
 use crate::store::delta::MAX_DEPTH;
 use crate::store::{ContentCache, Intake, MAX_WHOLE_BYTES, Packed, Packing, Store, check_hash};
+
+/// The most that the frames of one request may hold, once they are unpacked.
+const MAX_EXPANDED_BYTES: u64 = 8 << 30;
 
 pub struct Receiver<'s> {
     store: &'s Store,
@@ -31,7 +32,7 @@ impl<'s> Receiver<'s> {
 
     pub fn take(&mut self, packed: Packed) -> Result<()> {
         let id = packed.id;
-        if self.intake.is_purged(id) {
+        if self.intake.is_purged(id) && !self.store.is_damaged(id)? {
             return Ok(());
         } else if packed.packing.is_gap() {
             // Only this repository's own admin makes a gap that nothing may fill.
@@ -42,11 +43,25 @@ impl<'s> Receiver<'s> {
             _ => error,
         });
         let (packed, depth) = checked?;
-        if self.depths.contains_key(&id) || self.store.has_each(&[id])? == [true] {
+        if self.depths.contains_key(&id) {
             return Ok(());
+        } else if self.store.has_each(&[id])? == [true] {
+            return self.mend_with(packed);
         }
         self.depths.insert(id, depth);
         self.intake.add(packed)
+    }
+
+    /// An artifact that is here already is of use only if that copy is damaged.
+    fn mend_with(&mut self, packed: Packed) -> Result<()> {
+        if !self.store.is_damaged(packed.id)? {
+            return Ok(());
+        }
+        // Its base may be stored as a delta of it.
+        let content =
+            packed.packing.base().map(|base| packed.unpack(&self.content(base)?)).transpose()?;
+        let packed = content.map_or(packed.clone(), |content| Packed::whole(packed.id, &content));
+        self.store.write(|tx| tx.mend_with(&packed).map(drop))
     }
 
     /// The artifact as it is to be stored, with its depth.
@@ -91,7 +106,18 @@ impl<'s> Receiver<'s> {
 }
 
 /// Stores the frames in one request.
-pub fn receive_frames(store: &Store, mut frames: impl Read) -> Result<()> {
+pub fn receive_frames(store: &Store, mut frames: &[u8]) -> Result<()> {
+    let (mut unread, mut expanded) = (frames, 0);
+    while let Ok(Some(packed)) = read_frame(&mut unread) {
+        expanded += if packed.packing == Packing::Chunks { 0 } else { packed.size };
+        if expanded > MAX_EXPANDED_BYTES {
+            return Err(Error::new(
+                Code::TooLarge,
+                "the frames of one request can't expand to over 8 GiB",
+            )
+            .hint("send them in several"));
+        }
+    }
     Receiver::run(store, |receiver| {
         while let Some(packed) = read_frame(&mut frames)? {
             receiver.take(packed)?;

@@ -125,6 +125,10 @@ impl Call for Survey {
     const ROLE: Role = Role::Read;
     type Reply = Overview;
 
+    fn items(&self) -> usize {
+        self.ranges.len()
+    }
+
     fn writes(&self) -> bool {
         self.adopt.is_some()
     }
@@ -164,6 +168,19 @@ pub struct Comparison {
     pub only_theirs: Vec<ArtifactId>,
     /// Less those that the peer is known to have replaced.
     pub only_ours: Vec<ArtifactId>,
+}
+
+/// A peer's hash, and every tip that it shares.
+pub fn all_tips(peer: &Party) -> Result<(Algorithm, Vec<ArtifactId>)> {
+    let overview = peer.call(&Survey {
+        ranges: vec![Tips(Vec::new()).range(String::new())],
+        ..Survey::default()
+    })?;
+    let tips = overview
+        .ranges
+        .into_iter()
+        .filter_map(|finding| if let Finding::Tips(tips) = finding { Some(tips) } else { None });
+    Ok((overview.algorithm, tips.flatten().collect()))
 }
 
 pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Comparison> {

@@ -1,6 +1,6 @@
 //! What client and server must agree on: routes, media types, and how a message is spelled.
 
-use std::io::{BufReader, Read};
+use std::io::Read;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,9 @@ pub const RECEIVE: &str = "receive";
 /// JSON in a zstd frame.
 pub const MESSAGE: &str = "application/vnd.cambria.message";
 pub const FRAMES: &str = "application/vnd.cambria.frames";
+
+/// No message may need a larger zstd window, which its reader would have to hold.
+const WINDOW_BITS: u32 = 24;
 
 /// The body of every failed request, as plain JSON.
 #[derive(Serialize, Deserialize, schemars::JsonSchema)]
@@ -35,6 +38,15 @@ pub fn decode<T: DeserializeOwned>(body: impl Read, most: u64) -> Result<T> {
         )
         .hint("run the command again")
     };
-    let json = zstd::Decoder::new(body).map_err(|cause| bad(&cause))?.take(most);
-    serde_json::from_reader(BufReader::new(json)).map_err(|cause| bad(&cause))
+    let mut decoder = zstd::Decoder::new(body).map_err(|cause| bad(&cause))?;
+    decoder.window_log_max(WINDOW_BITS).map_err(|cause| bad(&cause))?;
+    let mut json = Vec::new();
+    if decoder.take(most + 1).read_to_end(&mut json).map_err(|cause| bad(&cause))? as u64 > most {
+        return Err(Error::new(
+            Code::TooLarge,
+            format!("a message expands to over {} MiB", most >> 20),
+        )
+        .hint("sync one branch at a time, with --branch"));
+    }
+    serde_json::from_slice(&json).map_err(|cause| bad(&cause))
 }

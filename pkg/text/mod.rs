@@ -1,6 +1,7 @@
 //! Working with content as lines or as keys: decoding, diffs, patches and merges. Nothing here does
 //! I/O, and tracked content is always handled as bytes.
 
+mod apply;
 mod binary;
 mod decode;
 mod keyed;
@@ -8,8 +9,10 @@ mod lines;
 mod merge;
 mod patch;
 mod pattern;
+mod sketch;
 mod union;
 
+pub(crate) use apply::apply_diff;
 pub use decode::decode_text;
 pub(crate) use decode::{from_utf16, is_binary, is_mergeable, setting_lines, shown_as_text};
 pub(crate) use keyed::{Document, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key};
@@ -19,4 +22,5 @@ pub(crate) use merge::{merge_text, opening_marker};
 pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};
 pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};
+pub(crate) use sketch::{Sketch, Sketcher};
 pub(crate) use union::unite;

@@ -17,7 +17,8 @@ pub type Trigram = [u8; 3];
 /// What a text must hold to be worth searching.
 #[derive(Debug, PartialEq)]
 pub enum Need {
-    Trigram(Trigram),
+    /// At least three bytes in a row, with ASCII letters in lower case.
+    Text(Vec<u8>),
     /// With none, any text will do.
     All(Vec<Need>),
     Any(Vec<Need>),
@@ -78,6 +79,15 @@ type Spellings = BTreeSet<Vec<u8>>;
 impl Need {
     pub const NOTHING: Self = Self::All(Vec::new());
 
+    /// Whether it is met by a content that has just those texts for which `has` is true.
+    pub fn is_met(&self, has: &impl Fn(&[u8]) -> bool) -> bool {
+        match self {
+            Self::Text(text) => has(text),
+            Self::All(needs) => needs.iter().all(|need| need.is_met(has)),
+            Self::Any(needs) => needs.iter().any(|need| need.is_met(has)),
+        }
+    }
+
     fn of(pattern: &Hir) -> Self {
         match pattern.kind() {
             _ if let Some(spellings) = spellings(pattern) => Self::one_of(&spellings),
@@ -105,9 +115,13 @@ impl Need {
     }
 
     fn one_of(spellings: &Spellings) -> Self {
-        // A few dozen trigrams narrow as well as all do.
+        // A few dozen bytes narrow as well as all do.
         let all_of = |text: &Vec<u8>| {
-            Self::All(text.array_windows().take(48).copied().map(Self::Trigram).collect())
+            if text.len() < 3 {
+                Self::NOTHING
+            } else {
+                Self::Text(text[..text.len().min(50)].to_vec())
+            }
         };
         Self::any(spellings.iter().map(all_of).collect())
     }
@@ -199,14 +213,6 @@ impl Trigrams {
 mod tests {
     use super::*;
 
-    fn is_met(need: &Need, trigrams: &[Trigram]) -> bool {
-        match need {
-            Need::Trigram(trigram) => trigrams.contains(trigram),
-            Need::All(needs) => needs.iter().all(|need| is_met(need, trigrams)),
-            Need::Any(needs) => needs.iter().any(|need| is_met(need, trigrams)),
-        }
-    }
-
     #[test]
     fn narrowing_never_passes_over_a_text_that_matches() {
         let (mut random, mut trigrams, mut counts) =
@@ -226,8 +232,14 @@ mod tests {
             for _ in 0..20 {
                 let text = joined(&["a", "b", "ab", "A", "k", "\u{212a}", "É", "é", "\n"], 24);
                 trigrams.feed(text.as_bytes());
+                let (taken, mut sketcher) = (trigrams.take(), super::super::Sketcher::new(0));
+                text.as_bytes().chunks(3).for_each(|part| sketcher.feed(part));
+                let sketch = sketcher.finish();
                 let (is_met, found) = (
-                    is_met(&pattern.need, &trigrams.take()),
+                    pattern.need.is_met(&|text| {
+                        text.array_windows().all(|trigram| taken.contains(trigram))
+                            && sketch.may_hold(text)
+                    }),
                     Vec::from_iter(pattern.lines_in(text.as_bytes())),
                 );
                 let lines = text.lines().map(str::as_bytes).enumerate();

@@ -23,7 +23,7 @@ impl Repo {
         let mut lacking = self.lacking(tips.iter().copied())?;
         let mut arrivals = Vec::new();
         for &tip in tips {
-            if !lacking.contains(&tip) && !self.is_in_effect(tip)? {
+            if self.store.has(tip)? && !self.is_in_effect(tip)? {
                 arrivals.push(self.arrival(tip)?);
             }
         }

@@ -14,6 +14,9 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::os;
 use crate::settings::Settings;
 
+const NEED_TRUST: [&str; 5] =
+    ["ui.pager", "ui.editor", "merge.tool", "signing.key", "queue.directory"];
+
 #[derive(Default)]
 pub struct Commands {
     pub users_settings: Settings,
@@ -65,6 +68,14 @@ impl Repo {
         }
         let command = own.or(self.commands.users_settings.get(key));
         Ok(command.filter(|command| !command.trim().is_empty()).map(str::to_owned))
+    }
+
+    /// Its settings; but if it belongs to another user, not those that would run their programs or
+    /// clear a folder of their choice.
+    pub fn trusted_settings(&self) -> Result<Settings> {
+        let (settings, is_own) = (self.settings()?, !self.store.is_anothers());
+        let trusted = settings.iter().filter(|(key, _)| is_own || !NEED_TRUST.contains(key));
+        Ok(trusted.map(|(key, value)| (key.to_owned(), value.to_owned())).collect())
     }
 
     /// The directory that holds the repository's `.cambria`.

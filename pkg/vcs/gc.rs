@@ -47,6 +47,11 @@ struct Marks {
 }
 
 impl Marks {
+    fn new(repo: &Repo, cutoff: i64, last_old: Rid) -> Result<Self> {
+        let (checkins, heads, lineage) = Default::default();
+        Ok(Self { cutoff, last_old, checkins, heads, artifacts: repo.store.purged()?, lineage })
+    }
+
     fn keep(&mut self, version: Version) {
         self.artifacts.insert(version.id);
         self.lineage.add(version.id, version.earlier.into_iter().flatten());
@@ -61,14 +66,7 @@ impl Repo {
         let now = os::now();
         let cutoff = now.saturating_sub(grace.as_secs().try_into().unwrap_or(i64::MAX));
         let (last, bytes_before) = (self.store.last_arrived_by(now)?, self.store.bytes()?);
-        let mut marks = Marks {
-            cutoff,
-            last_old: self.store.last_arrived_by(cutoff)?.min(last),
-            checkins: IdSet::default(),
-            heads: Vec::new(),
-            artifacts: self.store.purged()?,
-            lineage: Lineage::default(),
-        };
+        let mut marks = Marks::new(self, cutoff, self.store.last_arrived_by(cutoff)?.min(last))?;
         self.mark(&mut marks)?;
         let (mut repacked, mut garbage) = (0, self.garbage(&marks)?);
         if !is_dry_run {
@@ -103,6 +101,18 @@ impl Repo {
             repacked,
             bytes_before,
             bytes_after: self.store.bytes()?,
+        })
+    }
+
+    /// Removes those of some damaged artifacts that nothing needs, however young they are.
+    pub(crate) fn discard_unneeded(&self, damaged: &IdSet) -> Result<()> {
+        let _alone = (self.store.become_collector()?, self.store.exclude_holders()?);
+        self.store.write(|tx| {
+            let mut marks = Marks::new(self, i64::MIN, Rid(0))?;
+            self.mark(&mut marks)?;
+            let garbage = self.garbage(&Marks { last_old: Rid(i64::MAX), ..marks })?;
+            let doomed = garbage.iter().filter(|stored| damaged.contains(&stored.id));
+            tx.remove(&[], &doomed.map(|stored| stored.rid).collect::<Vec<_>>())
         })
     }
 

@@ -28,7 +28,7 @@ pub(super) struct Standing {
     pub pinned: Vec<ArtifactId>,
     /// The check-ins that replaced records name, which may never have come here.
     pub named: Vec<ArtifactId>,
-    pub waiting: Vec<ArtifactId>,
+
     pub faults: Vec<Error>,
 }
 
@@ -40,36 +40,38 @@ impl Standing {
 }
 
 impl Repo {
-    /// Makes the indexes again. If an artifact that they need is damaged, nothing changes.
-    pub fn rebuild(&self) -> Result<Rebuilt> {
-        let (rebuilt, waiting) = self.store.write(|tx| {
-            let mut standing = self.standing()?;
-            if let Some(fault) = standing.faults.pop() {
-                return Err(fault);
-            }
-            tx.clear_derived()?;
-            for (subject, id) in &standing.tips {
-                tx.add_tip(subject, *id)?;
-            }
-            if let Some(&lost) = self.index_in(tx, &standing.needed())?.first() {
-                return Err(missing(lost));
-            }
-            for id in standing.named {
-                // The reflog is the better for it, but nothing depends on it.
-                _ = self.index_in(tx, &[id]);
-            }
-            let rebuilt = Rebuilt { checkins: tx.link_counts()?[0], tips: standing.tips.len() };
-            Ok((rebuilt, standing.waiting))
-        })?;
-        for record in waiting {
-            // This notes its phantoms again. Only a sync makes it live, since a gate may overrule it.
+    /// Fills the derived tables, which are empty.
+    pub(crate) fn index_all(&self, tx: &Tx) -> Result<Rebuilt> {
+        let mut standing = self.standing()?;
+        if let Some(fault) = standing.faults.pop() {
+            return Err(fault);
+        }
+        for (subject, id) in &standing.tips {
+            tx.add_tip(subject, *id)?;
+        }
+        if let Some(&lost) = self.index_in(tx, &standing.needed())?.first() {
+            return Err(missing(lost));
+        }
+        for id in standing.named {
+            // The reflog is the better for it, but nothing depends on it.
+            _ = self.index_in(tx, &[id]);
+        }
+        Ok(Rebuilt { checkins: tx.link_counts()?[0], tips: standing.tips.len() })
+    }
+
+    /// Notes again what the waiting records lack.
+    pub(crate) fn note_phantoms(&self) -> Result<()> {
+        for (record, _) in
+            self.store.records()?.into_iter().filter(|&(_, state)| state == RecordState::Waiting)
+        {
+            // Only a sync makes it live, since a gate may overrule it.
             for arrival in
                 self.arrivals(&[record]).map(|(arrivals, _)| arrivals).unwrap_or_default()
             {
                 self.store.write(|tx| tx.set_waiting(record, &arrival.lacking))?;
             }
         }
-        Ok(rebuilt)
+        Ok(())
     }
 
     fn index_in(&self, tx: &Tx, heads: &[ArtifactId]) -> Result<Vec<ArtifactId>> {
@@ -81,7 +83,7 @@ impl Repo {
             (Standing::default(), Vec::new(), IdSet::default());
         for (id, state) in self.store.records()? {
             match self.record(id) {
-                _ if state == RecordState::Waiting => standing.waiting.push(id),
+                _ if state == RecordState::Waiting => {}
                 Ok(record) => {
                     replaced.extend(record.replaces());
                     in_effect.push((id, record));

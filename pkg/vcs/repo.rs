@@ -1,10 +1,8 @@
 //! An open repository, and reading its artifacts as what they are.
 
 use std::cell::RefCell;
-use std::num::NonZero;
-use std::sync::Arc;
 
-use lru::LruCache;
+use std::sync::Arc;
 
 use super::commands::Commands;
 use crate::error::{Code, Error, Result};
@@ -14,31 +12,25 @@ use crate::manifest::{
 };
 use crate::report::{Progress, Reporter, Silent};
 use crate::settings::Settings;
-use crate::store::{Location, Store};
-
-const CACHED_PAGES: NonZero<usize> = NonZero::new(4096).unwrap();
-const CACHED_MANIFESTS: NonZero<usize> = NonZero::new(256).unwrap();
+use crate::store::{Cache, Location, Store};
 
 /// A repository: artifacts, and the indexes of them. Open one for each thread that needs it.
 pub struct Repo {
     pub(crate) store: Store,
     pub(crate) reporter: Arc<dyn Reporter>,
     pub(crate) commands: Commands,
-    pages: RefCell<LruCache<ArtifactId, Arc<Page>>>,
-    manifests: RefCell<LruCache<ArtifactId, Arc<Manifest>>>,
+    pages: RefCell<Cache<Arc<Page>, 16>>,
+    manifests: RefCell<Cache<Arc<Manifest>, 2>>,
 }
 
 impl Repo {
     pub(crate) fn new(store: Store) -> Self {
-        let (mut pages, mut manifests) = (LruCache::unbounded(), LruCache::unbounded());
-        pages.resize(CACHED_PAGES);
-        manifests.resize(CACHED_MANIFESTS);
         Self {
             store,
             reporter: Arc::new(Silent),
             commands: Commands::default(),
-            pages: pages.into(),
-            manifests: manifests.into(),
+            pages: RefCell::default(),
+            manifests: RefCell::default(),
         }
     }
 
@@ -95,8 +87,7 @@ impl Repo {
     }
 
     pub(crate) fn manifest(&self, id: ArtifactId) -> Result<Arc<Manifest>> {
-        let read = || self.parsed("manifest", id, Manifest::parse).map(Arc::new);
-        self.manifests.borrow_mut().try_get_or_insert(id, read).cloned()
+        self.cached(&self.manifests, "manifest", id, Manifest::parse)
     }
 
     /// The files of a manifest; with none, the empty list that comes before the first check-in.
@@ -105,12 +96,36 @@ impl Repo {
     }
 
     pub(crate) fn record(&self, id: ArtifactId) -> Result<Record> {
-        self.parsed("record", id, Record::parse)
+        Ok(self.parsed("record", id, Record::parse)?.0)
     }
 
-    fn parsed<T>(&self, kind: &str, id: ArtifactId, parse: fn(&[u8]) -> Result<T>) -> Result<T> {
-        parse(&self.store.read(id, MAX_CARD_BYTES)?)
-            .map_err(|error| error.about(format_args!("{kind} {}", id.short())))
+    fn cached<T, const MEGABYTES: usize>(
+        &self,
+        cache: &RefCell<Cache<Arc<T>, MEGABYTES>>,
+        kind: &str,
+        id: ArtifactId,
+        parse: fn(&[u8]) -> Result<T>,
+    ) -> Result<Arc<T>> {
+        if let Some(known) = cache.borrow_mut().get(id) {
+            return Ok(known);
+        }
+        let (value, bytes) = self.parsed(kind, id, parse)?;
+        let value = Arc::new(value);
+        cache.borrow_mut().put_sized(id, Arc::clone(&value), bytes);
+        Ok(value)
+    }
+
+    /// What an artifact says, and its size.
+    fn parsed<T>(
+        &self,
+        kind: &str,
+        id: ArtifactId,
+        parse: fn(&[u8]) -> Result<T>,
+    ) -> Result<(T, usize)> {
+        let bytes = self.store.read(id, MAX_CARD_BYTES)?;
+        let value =
+            parse(&bytes).map_err(|error| error.about(format_args!("{kind} {}", id.short())))?;
+        Ok((value, bytes.len()))
     }
 
     pub(crate) fn progress(&self, task: &str, steps: Option<usize>) -> Progress {
@@ -124,7 +139,6 @@ impl Repo {
 
 impl PageSource for Repo {
     fn page(&self, id: ArtifactId) -> Result<Arc<Page>> {
-        let read = || self.parsed("page", id, Page::parse).map(Arc::new);
-        self.pages.borrow_mut().try_get_or_insert(id, read).cloned()
+        self.cached(&self.pages, "page", id, Page::parse)
     }
 }

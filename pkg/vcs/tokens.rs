@@ -18,7 +18,7 @@ impl Repo {
 
     /// Whether its queue has a test command, so that to submit is to run code.
     pub(crate) fn runs_tests(&self) -> Result<bool> {
-        Ok(self.settings()?.get("queue.test").is_some_and(|test| !test.trim().is_empty()))
+        Ok(self.settings()?.command("queue.test").is_some())
     }
 
     /// Makes an admin's token, if it runs tests and has none.

@@ -8,7 +8,7 @@ use super::Repo;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::Tree;
-use crate::store::{Pin, Vertex};
+use crate::store::{DERIVED, Pin, Vertex};
 
 /// What `verify` found.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -22,7 +22,7 @@ pub struct Verdict {
     pub phantoms: usize,
     /// Artifacts whose content was purged, here or on the peer that they came from. That is no fault.
     pub purged: Vec<ArtifactId>,
-    /// Artifacts that are damaged or missing, which only another copy can mend.
+    /// All else that is damaged or missing. Only another copy can mend an artifact.
     pub damage: Vec<String>,
     /// Derived tables that are wrong, which `rebuild` mends.
     pub stale: BTreeSet<String>,
@@ -32,6 +32,17 @@ impl Verdict {
     /// Whether nothing is wrong.
     pub fn is_sound(&self) -> bool {
         self.damage.is_empty() && self.stale.is_empty()
+    }
+
+    /// Notes the damage that stops one check, so that the others still run.
+    fn despite<T: Default>(&mut self, check: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        check(self).or_else(|fault| {
+            if fault.is_passing() {
+                return Err(fault);
+            }
+            self.damage.push(fault.message);
+            Ok(T::default())
+        })
     }
 
     fn stale_unless(&mut self, is_right: bool, table: &str) {
@@ -53,19 +64,27 @@ impl Repo {
     pub fn verify(&self) -> Result<Verdict> {
         let _kept = self.store.hold_off_gc()?;
         self.store.snapshot(|| {
-            let mut verdict =
-                Verdict { phantoms: self.store.phantom_count()?, ..Verdict::default() };
-            let faults = self.store.integrity_faults()?.into_iter();
-            verdict.damage.extend(faults.map(|fault| format!("the database file: {fault}")));
-            let damaged = self.verify_hashes(&mut verdict)?;
-            self.verify_checkins(&damaged, &mut verdict)?;
-            self.verify_records(&mut verdict)?;
-            self.verify_waypoints(&mut verdict)?;
+            let mut verdict = Verdict::default();
+            for (table, fault) in self.store.integrity_faults()? {
+                match table {
+                    Some(table) if DERIVED.contains(&table.as_str()) => {
+                        _ = verdict.stale.insert(table)
+                    }
+                    Some(table) => verdict.damage.push(format!("the table {table}: {fault}")),
+                    None => verdict.damage.push(format!("the database file: {fault}")),
+                }
+            }
+            let damaged = verdict.despite(|verdict| self.verify_hashes(verdict))?;
+            verdict.despite(|verdict| self.verify_checkins(&damaged, verdict))?;
+            verdict.despite(|verdict| self.verify_records(verdict))?;
+            verdict.despite(|verdict| self.verify_waypoints(verdict))?;
+            verdict.despite(|verdict| self.verify_workspaces(verdict))?;
             Ok(verdict)
         })
     }
 
-    fn verify_hashes(&self, verdict: &mut Verdict) -> Result<IdSet> {
+    /// Returns the artifacts that are damaged.
+    pub(crate) fn verify_hashes(&self, verdict: &mut Verdict) -> Result<IdSet> {
         let (artifacts, gaps) = (self.store.artifacts()?, self.store.gaps()?);
         let progress = self.progress("Checking hashes", Some(artifacts.len()));
         let faults = self.in_parallel(&artifacts, 1024, |repo, &id| {
@@ -81,7 +100,7 @@ impl Repo {
                     verdict.purged.push(id);
                     continue;
                 }
-                Code::Unavailable => return Err(*fault),
+                _ if fault.is_passing() => return Err(*fault),
                 _ => {}
             }
             let is_named = fault.message.contains(&id.to_string());
@@ -98,7 +117,7 @@ impl Repo {
         let findings = self.in_parallel(&vertices, 512, |repo, vertex| {
             progress.advance(1);
             repo.verify_checkin(vertex, damaged).or_else(|fault: Error| match fault.code {
-                Code::Unavailable => Err(fault),
+                _ if fault.is_passing() => Err(fault),
                 _ => Ok(Finding { damage: vec![fault.message], ..Finding::default() }),
             })
         })?;
@@ -148,12 +167,23 @@ impl Repo {
         verdict.damage.extend(standing.faults.iter().map(|fault| fault.message.clone()));
         let lost = self.store.lost_records()?;
         verdict.damage.extend((lost > 0).then(|| format!("{lost} records are listed but missing")));
+        verdict.phantoms = self.store.phantom_count()?;
         verdict.stale_unless(self.store.phantoms_are_right()?, "phantom");
         for id in standing.needed() {
             if self.store.has(id)? {
                 verdict.stale_unless(self.store.vertex(id)?.is_some(), "manifest");
             } else {
                 verdict.damage.push(format!("check-in {id} is missing"));
+            }
+        }
+        Ok(())
+    }
+
+    fn verify_workspaces(&self, verdict: &mut Verdict) -> Result<()> {
+        for id in self.store.workspace_ids()? {
+            verdict.despite(|_| self.store.workspace(id))?;
+            if self.store.steps(id)?.iter().any(|step| step.detail.is_none()) {
+                verdict.damage.push(format!("a step of workspace {} is damaged", id.0));
             }
         }
         Ok(())

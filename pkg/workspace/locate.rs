@@ -79,7 +79,7 @@ impl Place {
         } else {
             follow(&root)?
         };
-        if id == WorkspaceId::HOME && repo.store.workspace(id)?.is_none() {
+        if id == WorkspaceId::HOME && !repo.store.has_workspace(id)? {
             return Ok(Self::Bare(repo));
         }
         Ok(Self::Workspace(Workspace { repo, root, id, options: WorkspaceOptions::default() }))
@@ -164,6 +164,8 @@ pub(super) fn make_dot_cambria(root: &Path) -> Result<PathBuf> {
     let ignore = dot.join(".gitignore");
     fs::write(&ignore, "*\n").at("write", &ignore)?;
     os::sync(root)?;
+    // The root may be new too. A parent that can't be read wasn't made just now.
+    _ = os::sync(&root.join(".."));
     Ok(dot)
 }
 

@@ -20,6 +20,7 @@ mod incoming;
 mod listing;
 mod locate;
 mod marks;
+mod mend;
 mod merge;
 mod monitor;
 mod part;

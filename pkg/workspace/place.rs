@@ -18,6 +18,7 @@ use super::turn::Turn;
 use crate::error::{Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os;
+use crate::store::Intake;
 use crate::vcs::Repo;
 
 /// The longest target that a symlink can have.
@@ -47,6 +48,12 @@ impl Turn<'_> {
         let directory = &staged.directory;
         os::if_exists(fs::remove_dir_all(directory)).at("clear", directory)?;
         fs::create_dir(directory).at("create", directory)?;
+        for inside in plan.directories() {
+            let place = self.disk.file(inside);
+            if Found::at(&place)? == Found::Directory {
+                os::check_writable(&place).at("write to", &place)?;
+            }
+        }
         let written = || plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_some());
         let mut made = HashSet::default();
         for inner in written().flat_map(|rewrite| rewrite.change.path.directories()) {
@@ -61,6 +68,7 @@ impl Turn<'_> {
         {
             self.draft.store()?;
         }
+        self.mend_overwritten(plan)?;
         let (disk, progress) =
             (&self.disk, self.repo.progress("Writing files", Some(plan.rewrites.len())));
         let mut stats =
@@ -71,11 +79,37 @@ impl Turn<'_> {
                 };
                 write(repo, node, &directory.join(os::path_of(path)), &disk.file(path))
             })?;
+        // After a loss of power, a file that had been moved but not flushed would pass for an edit.
+        let places = written().map(|rewrite| rewrite.change.path.as_bytes()).chain(made);
+        os::sync_all(directory, places.map(|place| directory.join(os::path_of(place))))?;
         // Nobody could edit them until now.
         let now = disk.now();
         stats.iter_mut().for_each(|stat| *stat = stat.filter(|stat| stat.modified < now));
         staged.stats = stats;
         Ok(staged)
+    }
+
+    /// A file that is about to go may be the last good copy of what is stored for it.
+    fn mend_overwritten(&self, plan: &Plan) -> Result<()> {
+        let stored = |Rewrite { change, seen }: &Rewrite| {
+            let content = change.old?.artifact().filter(|&id| !self.draft.is_made(id))?;
+            Some((content, self.disk.file(change.path.as_bytes()), (*seen)?))
+        };
+        let going: Vec<_> = plan.rewrites.iter().filter_map(stored).collect();
+        let is_damaged =
+            self.repo.in_parallel(&going, 128, |repo, (id, ..)| repo.store.is_damaged(*id))?;
+        for ((_, file, seen), _) in
+            going.iter().zip(is_damaged).filter(|(_, is_damaged)| *is_damaged)
+        {
+            let intake = Intake::new(&self.repo.store)?;
+            self.disk.identify(file, *seen, None, Some(&intake))?;
+            intake.flush()?;
+            self.repo.notice(format!(
+                "the stored copy of {} was damaged, and is mended from the file",
+                file.display()
+            ));
+        }
+        Ok(())
     }
 
     /// Carries out a plan. A file that was saved since the plan was made is left as it is.
@@ -114,6 +148,10 @@ impl Turn<'_> {
             // One that still holds something, such as ignored files, stays.
             _ = fs::remove_dir(self.disk.file(directory));
         }
+        os::sync_all(
+            &self.disk.root,
+            plan.directories().into_iter().map(|inside| self.disk.file(inside)),
+        )?;
         kept.sort_by_key(|change| &change.path);
         self.notice_kept(kept.iter().map(|change| &change.path).collect());
         self.late = kept.into_iter().cloned().collect();

@@ -50,6 +50,15 @@ impl Plan {
         self.rewrites.iter().map(|rewrite| &rewrite.change).chain(&self.outside)
     }
 
+    /// The directories above its rewrites. The root's path is empty.
+    pub fn directories(&self) -> BTreeSet<&[u8]> {
+        let mut all = BTreeSet::from([&b""[..]]);
+        for rewrite in &self.rewrites {
+            _ = rewrite.change.path.directories().rev().all(|directory| all.insert(directory));
+        }
+        all
+    }
+
     /// Whether to make a change at a path that has `held`, which is noted if it is in the way.
     pub fn admits(&mut self, change: &FileChange, held: Option<Node>, policy: InTheWay) -> bool {
         if held == change.new {

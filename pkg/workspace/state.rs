@@ -112,6 +112,6 @@ pub fn to_json(value: &impl Serialize) -> String {
 pub fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
     serde_json::from_str(json).map_err(|cause| {
         Error::damaged(format!("this workspace's state can't be read: {cause}"))
-            .hint("make a workspace with `cambria checkout REV DIR`, and copy your edits into it")
+            .hint("`cambria rebuild` mends that, and changes none of your files")
     })
 }

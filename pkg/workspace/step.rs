@@ -114,8 +114,9 @@ impl Turn<'_> {
         }
         self.state = next;
         if let Some(staged) = staged {
-            self.place(plan, &staged)?;
-            self.settle()?;
+            self.place(plan, &staged).and_then(|()| self.settle()).map_err(|error| {
+                error.hint("the command is recorded; once the disk works again, `cambria status` finishes its files")
+            })?;
         }
         self.save_cache()
     }

@@ -4,8 +4,11 @@ mod agents;
 mod api;
 mod files;
 mod proxy;
+mod rigour;
 mod server;
 mod stores;
+mod trace;
+mod wire;
 
 use std::ffi::OsStr;
 use std::os::unix::fs::PermissionsExt;
@@ -19,12 +22,13 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub use api::Api;
-pub use files::{noise, numbered_lines, utf16};
+pub use files::{Held, noise, numbered_lines, utf16};
 pub use proxy::{Fault, Proxy};
-pub use server::Served;
+pub use rigour::{can, has_tool, is_soaking, rounds, seeded};
+pub use server::{Served, frame, id};
 pub use stores::{Engine, Switch, services};
-
-const PROGRAM: &str = env!("CARGO_BIN_EXE_cambria");
+pub use trace::{Call, Tracer};
+pub use wire::Wire;
 
 /// A directory in a scratch area of its own, which also serves as the home directory.
 #[derive(Clone)]
@@ -36,7 +40,7 @@ pub struct Dir {
 }
 
 /// Splits a command line at spaces, except between single quotes.
-fn words(line: &str) -> Vec<&str> {
+pub fn words(line: &str) -> Vec<&str> {
     let pieces = line.split('\'').enumerate();
     pieces
         .flat_map(
@@ -100,6 +104,11 @@ impl Dir {
         Self { path: self.path.join(name), ..self.clone() }
     }
 
+    /// The directory that holds this one and all beside it.
+    pub fn home(&self) -> &Path {
+        self.path.parent().unwrap()
+    }
+
     /// A clone of `source` next to this directory.
     pub fn cloned(&self, source: &str, name: &str) -> Self {
         self.ok(&format!("clone {source} ../{name}"));
@@ -120,7 +129,7 @@ impl Dir {
         command.env("PATH", std::env::var_os("PATH").unwrap()).env("HOME", self.scratch.0.path());
         command.env("CAMBRIA_USER", "Tester <tester@example.org>").env("CAMBRIA_DATE", &date);
         command.envs(self.variables.iter().cloned());
-        command.env("CAMBRIA", PROGRAM).env("GIT_CONFIG_NOSYSTEM", "1");
+        command.env("CAMBRIA", rigour::program()).env("GIT_CONFIG_NOSYSTEM", "1");
         for role in ["AUTHOR", "COMMITTER"] {
             command
                 .env(format!("GIT_{role}_NAME"), "Tester")
@@ -131,7 +140,7 @@ impl Dir {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut command = self.program(PROGRAM);
+        let mut command = self.program(rigour::program());
         command.args(words(line));
         command
     }

@@ -1,15 +1,16 @@
 //! `serve` and `mcp`.
 
+use cambria::{Limits, Place, Server};
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use cambria::{Place, Server};
 use serde_json::Value;
 
 use super::prelude::*;
 use crate::context::{open_place, users_settings};
 use crate::runner::{exchange_with_gate, runner};
+use crate::text::safe_json;
 
 /// Serve sync and the HTTP API, and drive the queue
 #[derive(Args)]
@@ -34,6 +35,12 @@ pub struct Serve {
     /// Run at most N tests at once here; with 0, leave them all to `queue run`
     #[arg(long, value_name = "N")]
     jobs: Option<u32>,
+    /// Hold at most N connections open
+    #[arg(long, value_name = "N", default_value_t = Limits::default().connections)]
+    max_connections: usize,
+    /// Answer at most N requests a second from one address
+    #[arg(long, value_name = "N", default_value_t = Limits::default().rate)]
+    max_rate: u32,
     /// Log only failures, and not each request
     #[arg(short, long)]
     quiet: bool,
@@ -54,6 +61,9 @@ impl Run for Serve {
             None => (Server::bind(cx.repo()?, &self.listen)?, runner(cx.settings()?)?),
         };
         runner.jobs = self.jobs;
+        let mut limits = Limits::default();
+        (limits.connections, limits.rate) = (self.max_connections, self.max_rate);
+        server = server.with_limits(limits);
         if let Some((certificates, key)) = self.tls_cert.zip(self.tls_key) {
             server = server.with_tls(&certificates, &key)?;
         }
@@ -85,7 +95,7 @@ fn start_log() -> SyncSender<Value> {
     let (log, entries) = sync_channel::<Value>(4096);
     std::thread::spawn(move || {
         entries.into_iter().try_for_each(|entry| {
-            std::io::stderr().write_all(format!("{}\n", safe(&entry.to_string())).as_bytes())
+            std::io::stderr().write_all(format!("{}\n", safe_json(&entry.to_string())).as_bytes())
         })
     });
     log

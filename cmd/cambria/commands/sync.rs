@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use cambria::{Direction, Peer, Settings, SyncOptions, Synced};
 use indicatif::DecimalBytes;
@@ -12,12 +13,14 @@ use crate::context::{setting_path, users_settings, variable};
 
 pub const PEER_KEY: &str = "sync.peer";
 
-pub fn options(settings: &Settings, branch: Option<String>) -> SyncOptions {
+pub fn options(settings: &Settings, branch: Option<String>) -> Result<SyncOptions> {
     let mut options = SyncOptions::default();
     options.branch = branch;
     options.token = variable("CAMBRIA_TOKEN").map(|token| token.trim().to_owned());
     options.ca_file = setting_path(settings, "sync.ca_file");
-    options
+    options.timeout =
+        settings.number("sync.timeout", 1)?.map(|seconds| Duration::from_secs(seconds.into()));
+    Ok(options)
 }
 
 /// Copy a repository
@@ -41,7 +44,7 @@ pub struct Clone {
 
 impl Run for Clone {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let options = options(&users_settings()?, self.branch);
+        let options = options(&users_settings()?, self.branch)?;
         let source = Peer::parse(&self.source, &cx.directory)?;
         let last_name =
             self.source.file_name().filter(|name| !name.to_string_lossy().contains(':'));
@@ -135,7 +138,7 @@ impl With {
                 .hint("name one, as in `cambria sync URL`")
         })?;
         let peer = Peer::parse(address, &cx.directory)?;
-        let mut options = options(settings, self.branch.or(self.gits_branch));
+        let mut options = options(settings, self.branch.or(self.gits_branch))?;
         (options.direction, options.allow_unrelated) = (direction, self.allow_unrelated);
         options.skip_hook = self.no_verify;
         let synced = repo.sync(&peer, &options)?;

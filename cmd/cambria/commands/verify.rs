@@ -2,11 +2,12 @@
 
 use super::prelude::*;
 use super::signatures::{Signed, verify_all};
+use cambria::Peer;
 
 /// Check every hash, link, index and signature, or only the signatures of one thing
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  cambria verify\n  cambria verify v1.0\n  cambria verify --change 4f1c"
+    after_help = "Example:\n  cambria verify\n  cambria verify --repair /media/backups/monday\n  cambria verify v1.0\n  cambria verify --change 4f1c"
 )]
 pub struct Verify {
     #[command(flatten)]
@@ -14,12 +15,23 @@ pub struct Verify {
     /// Also write each of its signatures and what that signs here, for `ssh-keygen -Y verify`
     #[arg(long, value_name = "DIR", requires = "Signed")]
     export: Option<PathBuf>,
+    /// First fetch what is damaged or missing from this peer or backup, and rebuild
+    #[arg(long, value_name = "PEER", conflicts_with = "Signed")]
+    repair: Option<PathBuf>,
 }
 
 impl Run for Verify {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         if self.signed.is_given() {
             return self.signed.verify(self.export.as_deref(), cx, out);
+        }
+        if let Some(peer) = &self.repair {
+            let (peer, options) =
+                (Peer::parse(peer, &cx.directory)?, super::sync::options(cx.settings()?, None)?);
+            cx.notice(format!(
+                "mended {}",
+                counted(cx.repo()?.repair(&peer, &options)?, "damaged artifact")
+            ));
         }
         let verdict = cx.repo()?.verify()?;
         if verdict.phantoms > 0 {
@@ -43,8 +55,10 @@ impl Run for Verify {
         let faults: Vec<_> = verdict.damage.iter().cloned().chain(stale).collect();
         let hint = if verdict.damage.is_empty() {
             "`cambria rebuild` makes the tables again"
+        } else if self.repair.is_none() {
+            "`cambria rebuild` mends all but artifacts, and `cambria verify --repair PEER` fetches those from a peer or a backup"
         } else {
-            "only another copy has what is damaged: `cambria clone SOURCE DIR`, then `cambria push DIR` from here"
+            "try another peer or a backup; or `cambria clone SOURCE DIR`, and `cambria push DIR` from here"
         };
         let error = Error::new(Code::Damaged, format!("the repository is damaged: {}", faults[0]))
             .hint(hint);

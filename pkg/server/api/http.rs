@@ -1,5 +1,6 @@
 //! Answering a route over HTTP.
 
+use axum::body::Bytes;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -49,7 +50,7 @@ struct Call {
     route: &'static Route,
     identity: Identity,
     arguments: Value,
-    body: Vec<u8>,
+    body: Bytes,
     key: Option<String>,
 }
 
@@ -62,7 +63,7 @@ impl Call {
         };
         let request = [
             format!("{} {} {}", self.route.method, self.route.path, self.arguments).as_bytes(),
-            &self.body,
+            &self.body[..],
         ]
         .concat();
         let reply = || Ok(if let Answer::Json(reply) = answer()? { reply } else { Value::Null });

@@ -12,7 +12,7 @@ use super::route::{Body, Gives, Route};
 use crate::store::Event;
 use crate::sync::wire::Failure;
 
-const FAILURES: [(&str, &str); 9] = [
+const FAILURES: [(&str, &str); 10] = [
     ("400", "The request doesn't fit this document"),
     ("401", "A token is missing or unknown"),
     ("403", "The token may not do this"),
@@ -21,6 +21,7 @@ const FAILURES: [(&str, &str); 9] = [
     ("410", "The content was purged"),
     ("413", "It is past a limit"),
     ("422", "It fits this document, but makes no sense"),
+    ("429", "Requests come too fast"),
     ("5XX", "The server failed"),
 ];
 

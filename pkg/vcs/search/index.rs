@@ -11,11 +11,14 @@ use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, Page, PageSource, PathFilter, RepoPath};
 use crate::store::{SearchIndex, words_of};
-use crate::text::{Need, Trigrams};
+use crate::text::{Need, Sketcher, Trigrams};
 use crate::vcs::Repo;
 
 /// How many contents are entered in one transaction.
 const BATCH: usize = 8192;
+
+/// A smaller content is as soon searched as ruled out.
+const WORTH_SKETCHING: u64 = 16 << 10;
 
 thread_local! {
     static TRIGRAMS: RefCell<Trigrams> = RefCell::new(Trigrams::new());
@@ -112,11 +115,14 @@ impl Repo {
         for batch in new.chunks(BATCH) {
             let words = self.in_parallel(batch, 64, |repo, &content| {
                 progress.advance(1);
+                let size = repo.store.size(content).unwrap_or(0);
+                let mut sketcher = (size >= WORTH_SKETCHING).then(|| Sketcher::new(size));
                 TRIGRAMS.with_borrow_mut(|trigrams| {
                     let read = decoded(&|take| repo.stream_if_kept(content, take), &mut |part| {
-                        trigrams.feed(part)
+                        trigrams.feed(part);
+                        sketcher.iter_mut().for_each(|sketcher| sketcher.feed(part));
                     });
-                    read.and(Ok(words_of(&trigrams.take())))
+                    read.and(Ok((words_of(&trigrams.take()), sketcher.map(Sketcher::finish))))
                 })
             })?;
             index.add_contents(batch.iter().copied().zip(words))?;
