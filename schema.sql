@@ -90,8 +90,17 @@ CREATE TABLE git_commit (
 CREATE TABLE tip (                  -- the live records: those that nothing replaces
   subject TEXT NOT NULL,            -- such as 'branch/main'
   rid     INTEGER NOT NULL,         -- record.rid
+  bucket  INTEGER,                  -- the first 12 bits of its hash; NULL if it is private
   PRIMARY KEY (subject, rid)
 ) WITHOUT ROWID;
+CREATE INDEX tip_by_bucket ON tip (bucket);
+
+CREATE TABLE tip_sum (              -- what peers compare, in place of the shared tips themselves
+  bucket INTEGER PRIMARY KEY,       -- tip.bucket
+  tips   INTEGER NOT NULL,          -- how many are in it
+  high   INTEGER NOT NULL,          -- the sum of bytes 18 to 24 of their hashes, modulo 2^56
+  low    INTEGER NOT NULL           -- likewise of the last seven bytes
+);
 
 CREATE TABLE phantom (              -- artifacts that are known of but missing
   hash   BLOB NOT NULL,

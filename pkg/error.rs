@@ -163,9 +163,18 @@ impl Error {
             }
             io::ErrorKind::PermissionDenied => "fix its permissions, then run the command again",
             io::ErrorKind::ReadOnlyFilesystem => "mount the file system for writing and try again",
+            io::ErrorKind::InvalidFilename => {
+                "give it a shorter name, or use a directory nearer the root"
+            }
             _ => "check that path, then run the command again",
         };
-        Self::new(Code::Io, format!("can't {action} {}: {cause}", path.display())).hint(hint)
+        // Trying again never helps with a name that the file system can't hold.
+        let code = if cause.kind() == io::ErrorKind::InvalidFilename {
+            Code::InvalidPath
+        } else {
+            Code::Io
+        };
+        Self::new(code, format!("can't {action} {}: {cause}", path.display())).hint(hint)
     }
 }
 

@@ -177,6 +177,15 @@ impl PathFilter {
         (!both.is_everything() || self.is_everything() && other.is_everything()).then_some(both)
     }
 
+    /// The names that lead to what is chosen, in the directory whose paths start with `prefix`.
+    pub(crate) fn names_in(&self, prefix: &[u8]) -> Vec<&[u8]> {
+        let later = &self.0[self.0.partition_point(|chosen| chosen.as_bytes() < prefix)..];
+        let inside = later.iter().map_while(|chosen| chosen.as_bytes().strip_prefix(prefix));
+        BTreeSet::from_iter(inside.filter_map(|rest| rest.split_str("/").next()))
+            .into_iter()
+            .collect()
+    }
+
     /// Whether anything in `directory` can match.
     pub(crate) fn enters(&self, directory: &[u8]) -> bool {
         let is_before_inside = |chosen: &RepoPath| chosen.0.iter().lt(directory.iter().chain(b"/"));

@@ -250,7 +250,7 @@ impl<'a> Shift<'a> {
             match run.ended.try_recv() {
                 Ok(Ok(verdict)) => run.verdict = verdict,
                 // That says nothing about the change.
-                Ok(Err(error)) if error.code == Code::Unavailable => return Err(error),
+                Ok(Err(error)) if error.is_passing() => return Err(error),
                 Ok(Err(error)) => run.verdict = Some(Err(Setback::refusal(&error))),
                 Err(_) => {}
             }
@@ -346,7 +346,13 @@ impl<'a> Shift<'a> {
         let thread = thread::spawn(move || {
             _ = end.send(
                 Repo::open(&location)
-                    .map_err(|error| Error { code: Code::Unavailable, ..error })
+                    .map_err(|error| {
+                        if error.is_passing() {
+                            error
+                        } else {
+                            Error { code: Code::Unavailable, ..error }
+                        }
+                    })
                     .and_then(|repo| trial.run(repo, (own_cue, cues))),
             );
             _ = wake.send(());

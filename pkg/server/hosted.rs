@@ -1,16 +1,18 @@
 //! The repositories that a server hosts, each with its connections, its news and its runner.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
+use super::group::Group;
 use super::metrics::Metrics;
 use super::pool::Pool;
+use super::transport::blocking;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
 use crate::queue::Runner;
@@ -74,19 +76,36 @@ pub struct Site {
 
 pub struct Hosted {
     pub pool: Pool,
+    pub group: Group,
     pub metrics: Metrics,
     pub runner: Runner,
     /// Whether only this machine can connect.
     pub is_loopback: bool,
-    news: watch::Sender<()>,
+    /// Counts the times that there was some.
+    news: watch::Sender<u64>,
+    queued: tokio::sync::Mutex<Option<Queued>>,
     is_closing: watch::Receiver<bool>,
     _listener: Mutex<Listener>,
 }
 
+/// The changes that were in the queue after some count of news, and when that was.
+struct Queued(HashSet<String>, u64, Instant);
+
 /// Tells one reader when to look again.
-pub struct News(watch::Receiver<()>, watch::Receiver<bool>);
+pub struct News(watch::Receiver<u64>, watch::Receiver<bool>);
 
 impl Hosted {
+    /// Whether a change was in the queue at the last news. All who wait share one look.
+    pub async fn was_queued(self: &Arc<Self>, change: &str) -> Result<bool> {
+        let (mut known, now) = (self.queued.lock().await, *self.news.borrow());
+        known.take_if(|Queued(_, count, taken)| *count != now || taken.elapsed() > PAUSE);
+        if known.is_none() {
+            let ids = blocking(self, |repo| repo.store.queued_changes()).await?;
+            *known = Some(Queued(ids.into_iter().collect(), now, Instant::now()));
+        }
+        Ok(known.as_ref().is_some_and(|known| known.0.contains(change)))
+    }
+
     /// All that happens from now on counts as news.
     pub fn news(&self) -> News {
         News(self.news.subscribe(), self.is_closing.clone())
@@ -137,14 +156,16 @@ impl Site {
         if let Some(hosted) = all.get(name) {
             return Ok(Arc::clone(hosted));
         }
-        let (repo, news) = (self.source.open(name)?, watch::Sender::new(()));
+        let (repo, news) = (self.source.open(name)?, watch::Sender::new(0));
         let listener = repo.store.listen({
             let news = news.clone();
-            move || news.send_replace(())
+            move || news.send_modify(|count| *count += 1)
         });
         let hosted = Arc::new(Hosted {
             pool: Pool::new(&repo)?,
             metrics: Metrics::new(),
+            group: Group::default(),
+            queued: Default::default(),
             runner: self.runner.clone(),
             is_loopback: self.is_loopback,
             news,

@@ -4,6 +4,7 @@
 mod access;
 mod api;
 mod front;
+mod group;
 mod hosted;
 mod limits;
 mod listen;

@@ -10,8 +10,8 @@ use crate::os::hold;
 use crate::store::Location;
 use crate::vcs::Repo;
 
-/// Each holds caches, so only a few are kept idle. PostgreSQL allows only so many in all, so there
-/// this also bounds the requests that are worked on at once, unless `store.connections` does.
+/// How many requests are worked on at once, unless `store.connections` says. Each connection holds
+/// caches, and PostgreSQL allows only so many.
 const CONNECTIONS: u32 = 16;
 
 pub struct Pool {
@@ -24,19 +24,12 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(repo: &Repo) -> Result<Self> {
-        let (most_idle, turns) = match repo.store.location() {
-            Location::Directory(_) => (CONNECTIONS as usize, Semaphore::MAX_PERMITS),
-            Location::Database(_) => repo
-                .settings()?
-                .number("store.connections", 1)?
-                .map_or([CONNECTIONS as usize; 2], |most| [most as usize; 2])
-                .into(),
-        };
+        let most = repo.settings()?.number("store.connections", 1)?.unwrap_or(CONNECTIONS) as usize;
         Ok(Self {
             location: repo.store.location(),
-            most_idle,
+            most_idle: most,
             idle: Mutex::default(),
-            turns: Semaphore::new(turns),
+            turns: Semaphore::new(most),
             has_artifacts: false.into(),
         })
     }

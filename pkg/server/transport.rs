@@ -15,7 +15,7 @@ use crate::store::MAX_PACKED_BYTES;
 use crate::vcs::Repo;
 
 const MAX_BODY_BYTES: u64 = MAX_PACKED_BYTES;
-const SMALL_BODY_BYTES: u64 = 64 << 10;
+pub const SMALL_BODY_BYTES: u64 = 64 << 10;
 /// The bytes of all larger bodies that a process holds at once.
 static ROOM: Semaphore = Semaphore::const_new(512 << 20);
 /// How long a client may go without sending or reading anything.

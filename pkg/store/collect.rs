@@ -1,15 +1,15 @@
 //! What gc alone may do to the database: repack artifacts, remove them, and give the space back.
 
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::objects::AWAY;
 use super::sql::Engine;
 use super::value::params;
-use super::{Hold, Packed, Packing, Rid, Store, Tx, WRITE_LOCK, sqlite};
+use super::{Hold, Packed, Packing, Rid, Store, Tx, sqlite};
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::os;
 
 const GC: &str = "gc";
 /// What each holder of that passes through first.
@@ -34,9 +34,14 @@ impl Store {
 
     /// Keeps gc from removing anything for as long as this is held, for work that finds an artifact
     /// stored and refers to it later.
-    pub fn hold_off_gc(&self) -> Result<Hold> {
+    pub fn hold_off_gc(&self) -> Result<Arc<Hold>> {
+        if let Some(held) = self.gc_held_off.borrow().upgrade() {
+            return Ok(held);
+        }
         let _passed = self.is_sqlite().then(|| self.hold_shared(TURNSTILE)).transpose()?;
-        self.hold_shared(GC)
+        let held = Arc::new(self.hold_shared(GC)?);
+        self.gc_held_off.replace(Arc::downgrade(&held));
+        Ok(held)
     }
 
     /// Waits until nobody holds gc off, and makes them wait in turn.
@@ -115,7 +120,7 @@ impl Store {
         let Engine::Sqlite(db) = &self.engine else {
             return self.script("VACUUM FULL blob").map(|()| true);
         };
-        let _turn = os::lock(&self.directory.join(WRITE_LOCK))?;
+        let _turn = self.take_write_turn()?;
         self.script("VACUUM")?;
         sqlite::empty_log(db, patience)
     }

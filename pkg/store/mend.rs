@@ -11,7 +11,7 @@ use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 
 /// The tables that `rebuild` makes again.
-pub const DERIVED: [&str; 9] = [
+pub const DERIVED: [&str; 10] = [
     "manifest",
     "plink",
     "filename",
@@ -19,6 +19,7 @@ pub const DERIVED: [&str; 9] = [
     "label",
     "leaf",
     "tip",
+    "tip_sum",
     "phantom",
     "git_commit",
 ];

@@ -31,6 +31,7 @@ mod settings;
 mod signals;
 mod sql;
 mod sqlite;
+mod tips;
 mod tokens;
 mod transaction;
 mod trigrams;
@@ -42,6 +43,7 @@ mod writer;
 
 use std::cell::{Cell, RefCell};
 use std::path::PathBuf;
+use std::sync::Weak;
 
 use self::value::params;
 use crate::error::{Code, Error, Result};
@@ -63,8 +65,9 @@ pub(crate) use packed::{
 };
 pub use postgres::Database;
 pub(crate) use queue::Queued;
-pub(crate) use records::{RecordState, Tip};
+pub(crate) use records::RecordState;
 pub(crate) use signals::{Hold, Listener};
+pub(crate) use tips::{BUCKET_DIGITS, Tip, TipSum, bucket_of};
 pub use tokens::{Role, Token};
 pub(crate) use transaction::Tx;
 pub(crate) use trigrams::{SearchIndex, words_of};
@@ -73,7 +76,6 @@ pub use waypoints::Waypoint;
 pub(crate) use work::Work;
 pub(crate) use workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};
 
-const WRITE_LOCK: &str = "write.lock";
 const FORMAT_VERSION: i64 = 1;
 const SCHEMA: &str = include_str!("../../schema.sql");
 
@@ -89,6 +91,7 @@ pub(crate) struct Store {
     sent_ahead: RefCell<IdMap<objects::Upload>>,
     /// Whether listeners are to be woken at the next commit.
     has_news: Cell<bool>,
+    gc_held_off: RefCell<Weak<Hold>>,
 }
 
 fn needs_newer(version: i64) -> Error {

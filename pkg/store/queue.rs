@@ -59,6 +59,10 @@ impl Store {
         self.row(sql, params![change], Queued::from_row)
     }
 
+    pub fn queued_changes(&self) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM queue", &[])
+    }
+
     pub fn queue_length(&self, target: &str) -> Result<i64> {
         Ok(self.value("SELECT count(*) FROM queue WHERE target = ?", params![target])?.unwrap_or(0))
     }

@@ -1,12 +1,10 @@
-//! The tables that say which artifacts are records, which of those are live, and what the waiting
-//! ones lack.
+//! The tables that say which artifacts are records, and what the waiting ones lack.
 
 use super::blobs::by_hash;
-use super::value::{Param, Row, from_cell, params};
+use super::value::{from_cell, params};
 use super::{Store, Tx};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::Subject;
 
 const MAX_PHANTOMS: usize = 250_000;
 
@@ -21,22 +19,6 @@ pub enum RecordState {
 }
 
 from_cell!(RecordState => |state: i64| [Self::Shared, Self::Private, Self::Waiting].get(usize::try_from(state).ok()?).copied());
-
-/// A live record.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Tip {
-    pub subject: Subject,
-    pub id: ArtifactId,
-    pub is_private: bool,
-}
-
-impl Tip {
-    fn from_row(row: &Row) -> Result<Self> {
-        let subject = row.parse(0, |subject| Subject::parse(subject).ok())?;
-        let is_private = row.get::<RecordState>(2)? == RecordState::Private;
-        Ok(Self { subject, id: row.get(1)?, is_private })
-    }
-}
 
 impl Store {
     pub fn record_state(&self, id: ArtifactId) -> Result<Option<RecordState>> {
@@ -62,41 +44,8 @@ impl Store {
         Ok(self.value(sql, &[])?.unwrap_or(0))
     }
 
-    pub fn tips_of(&self, subject: &Subject) -> Result<Vec<Tip>> {
-        let sql =
-            "SELECT subject, hash, state FROM tip JOIN record USING (rid) JOIN blob USING (rid)
-                   WHERE subject = ? ORDER BY hash";
-        self.rows(sql, params![subject.as_str()], Tip::from_row)
-    }
-
-    /// The live records of one kind of subject, or of all, sorted by subject.
-    pub fn tips(&self, kind: Option<&str>) -> Result<Vec<Tip>> {
-        let sql =
-            "SELECT subject, hash, state FROM tip JOIN record USING (rid) JOIN blob USING (rid)
-                   WHERE subject > ? AND subject < ?
-                   ORDER BY subject, hash";
-        // `0` follows `/`, and no UTF-8 has the byte ff.
-        let (from, to) = kind.map_or((String::new(), vec![0xff]), |kind| {
-            (format!("{kind}/"), format!("{kind}0").into())
-        });
-        self.rows(sql, params![from, Param::Text(Some(&to))], Tip::from_row)
-    }
-
     pub fn is_shared(&self, record: ArtifactId) -> Result<bool> {
         Ok(self.record_state(record)? == Some(RecordState::Shared))
-    }
-
-    /// The subjects that have a live private record.
-    pub fn private_subjects(&self) -> Result<Vec<Subject>> {
-        if self.value::<i64>("SELECT 1 FROM record WHERE state = 1 LIMIT 1", &[])?.is_none() {
-            return Ok(Vec::new());
-        }
-        Ok(self
-            .tips(None)?
-            .into_iter()
-            .filter(|tip| tip.is_private)
-            .map(|tip| tip.subject)
-            .collect())
     }
 
     pub fn phantom_count(&self) -> Result<usize> {
@@ -137,21 +86,5 @@ impl Tx<'_> {
             )?;
         }
         Ok(())
-    }
-
-    pub fn add_tip(&self, subject: &Subject, id: ArtifactId) -> Result<()> {
-        self.run(
-            "INSERT INTO tip VALUES (?, ?) ON CONFLICT DO NOTHING",
-            params![subject.as_str(), self.existing_rid(id)?],
-        )
-    }
-
-    pub fn remove_tip(&self, subject: &Subject, id: ArtifactId) -> Result<()> {
-        let sql = concat!(
-            "DELETE FROM tip WHERE subject = ?2 AND rid = (",
-            by_hash!("SELECT rid FROM blob b"),
-            ")"
-        );
-        self.run(sql, params![id, subject.as_str()])
     }
 }

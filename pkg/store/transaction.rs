@@ -5,9 +5,8 @@ use std::cell::Cell;
 use std::ops::Deref;
 
 use super::sql::Engine;
-use super::{Store, WRITE_LOCK, sqlite};
+use super::{Hold, Store, sqlite};
 use crate::error::{Code, Error, Result};
-use crate::os;
 
 /// A write transaction. It can read too, and sees its own writes.
 pub(crate) struct Tx<'a> {
@@ -83,7 +82,7 @@ impl Store {
     /// Runs `work` as the only writer. All of it becomes visible at once, or none does. Inside
     /// another write, it is a part of that one which can fail by itself.
     pub fn write<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
-        if matches!(self.scope.get(), Some(Scope::Write | Scope::Part)) {
+        if self.is_writing() {
             return self.commit_after(Open::begin(self, Scope::Part)?, work);
         }
         self.write_unchecked(|tx| {
@@ -100,9 +99,7 @@ impl Store {
 
     /// An outermost write that doesn't need the tables to be there yet.
     pub(super) fn write_unchecked<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
-        // SQLite's own waiting polls, which is slow and unfair; the kernel wakes the next writer.
-        let _turn =
-            self.is_sqlite().then(|| os::lock(&self.directory.join(WRITE_LOCK))).transpose()?;
+        let _turn = self.is_sqlite().then(|| self.take_write_turn()).transpose()?;
         let transaction = Open::begin(self, Scope::Write)?;
         let log_before = self.log_steps();
         let outcome = self.commit_after(transaction, work);
@@ -117,6 +114,18 @@ impl Store {
             self.sound_bell();
         }
         outcome
+    }
+
+    /// SQLite's own waiting polls, which is slow and unfair; here the kernel wakes the next writer.
+    /// That one holds a second lock while it waits, so the last one can't slip in again before it.
+    pub(super) fn take_write_turn(&self) -> Result<Hold> {
+        let _next = self.hold("next")?;
+        self.hold("write")
+    }
+
+    /// Whether other connections may lack what this one sees.
+    pub fn is_writing(&self) -> bool {
+        matches!(self.scope.get(), Some(Scope::Write | Scope::Part))
     }
 
     fn log_steps(&self) -> u64 {

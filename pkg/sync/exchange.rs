@@ -168,7 +168,8 @@ struct Exchange<'a> {
 impl Exchange<'_> {
     fn run(&mut self) -> Result<()> {
         let (repo, direction) = (self.repo, self.options.direction);
-        let tips = compare(repo, &self.peer, self.options.branch.as_deref())?;
+        let tips =
+            repo.store.snapshot(|| compare(repo, &self.peer, self.options.branch.as_deref()))?;
         self.check_compatible(&tips)?;
         if direction != Direction::Push {
             let mut wanted = Vec::new();
@@ -179,9 +180,11 @@ impl Exchange<'_> {
             self.notice_forks(&wanted)?;
         }
         if direction != Direction::Pull && !tips.only_ours.is_empty() {
-            let live: IdSet = repo.store.tips(None)?.into_iter().map(|tip| tip.id).collect();
-            let offered: Vec<_> =
-                tips.only_ours.into_iter().filter(|tip| live.contains(tip)).collect();
+            let mut offered = Vec::new();
+            for tip in tips.only_ours {
+                let live = repo.store.tips_of(&repo.record(tip)?.subject)?;
+                offered.extend(live.iter().any(|live| live.id == tip).then_some(tip));
+            }
             if !self.options.skip_hook {
                 super::hook::before_push(repo, &offered)?;
             }

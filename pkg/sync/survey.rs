@@ -3,6 +3,8 @@
 //! Tips are compared by digests of ranges of their ids, and only ranges that differ are opened, so
 //! the cost follows the number of tips that changed.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::calls::Call;
@@ -11,11 +13,11 @@ use super::peer::Party;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId, IdSet};
 use crate::manifest::Subject;
-use crate::store::Role;
+use crate::store::{BUCKET_DIGITS, Role, Store, TipSum, bucket_of};
 use crate::vcs::Repo;
 
 /// A range with no more tips than this is listed, and not split.
-const SHORT_LIST: usize = 32;
+const SHORT_LIST: i64 = 32;
 /// The most ranges that one request asks about.
 const RANGES_PER_CALL: usize = 4096;
 /// How many of a repository's first records, and of its roots, show where it came from.
@@ -34,7 +36,7 @@ pub struct Survey {
 }
 
 /// The tips whose ids start with some hex digits.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Range {
     prefix: String,
     /// Empty if there are none.
@@ -77,40 +79,60 @@ enum Finding {
     Split(Vec<String>),
 }
 
-/// A repository's shared tips, sorted.
-struct Tips(Vec<ArtifactId>);
+/// A repository's shared tips, as of one snapshot.
+enum Tips<'s> {
+    OfBranch(Vec<ArtifactId>),
+    All(&'s Store, BTreeMap<i64, TipSum>),
+}
 
-impl Tips {
-    fn of(repo: &Repo, branch: Option<&str>) -> Result<Self> {
-        let tips = match branch {
-            Some(branch) => [
-                repo.store.tips_of(&Subject::branch(branch))?,
-                repo.store.tips_of(&Subject::new(Subject::GATE, branch))?,
-            ]
-            .concat(),
-            None => repo.store.tips(None)?,
-        };
+impl<'s> Tips<'s> {
+    fn of(Repo { store, .. }: &'s Repo, branch: Option<&str>) -> Result<Self> {
+        let Some(branch) = branch else { return Ok(Self::All(store, store.tip_sums()?)) };
+        let tips = [
+            store.tips_of(&Subject::branch(branch))?,
+            store.tips_of(&Subject::new(Subject::GATE, branch))?,
+        ]
+        .concat();
         let mut ids: Vec<_> = tips.iter().filter(|tip| !tip.is_private).map(|tip| tip.id).collect();
         ids.sort_unstable();
-        Ok(Self(ids))
+        Ok(Self::OfBranch(ids))
     }
 
-    fn within(&self, prefix: &str) -> &[ArtifactId] {
-        let Some(range) = ArtifactId::with_prefix(prefix) else { return &[] };
-        let from = self.0.partition_point(|id| id < range.start());
-        &self.0[from..self.0.partition_point(|id| id <= range.end())]
+    /// Those whose ids start with `prefix`, sorted.
+    fn within(&self, prefix: &str) -> Result<Vec<ArtifactId>> {
+        match (self, ArtifactId::with_prefix(prefix)) {
+            (_, None) => Ok(Vec::new()),
+            (Self::OfBranch(ids), Some(range)) => {
+                Ok(ids.iter().copied().filter(|id| range.contains(id)).collect())
+            }
+            (Self::All(store, _), Some(range)) => store.shared_tips(&range),
+        }
     }
 
-    fn range(&self, prefix: String) -> Range {
-        let (tips, mut hasher) = (self.within(&prefix), Algorithm::Blake3.hasher());
-        tips.iter().for_each(|id| hasher.update(id.as_bytes()));
-        let digest =
-            if tips.is_empty() { String::new() } else { format!("{:.32}", hasher.finish()) };
-        Range { prefix, digest }
+    fn sum(&self, prefix: &str) -> Result<TipSum> {
+        Ok(match (self, ArtifactId::with_prefix(prefix)) {
+            (Self::All(_, sums), Some(range)) if prefix.len() <= BUCKET_DIGITS => {
+                let buckets = sums.range(bucket_of(range.start())..=bucket_of(range.end()));
+                buckets.map(|(_, &sum)| sum).fold(TipSum::default(), TipSum::plus)
+            }
+            _ => self.within(prefix)?.iter().map(TipSum::of).fold(TipSum::default(), TipSum::plus),
+        })
     }
 
-    fn split(&self, prefix: &str) -> impl Iterator<Item = Range> {
-        (0..16).map(move |digit| self.range(format!("{prefix}{digit:x}")))
+    fn are_few(&self, prefix: &str) -> Result<bool> {
+        Ok(self.sum(prefix)?.tips <= SHORT_LIST)
+    }
+
+    fn range(&self, prefix: String) -> Result<Range> {
+        let TipSum { tips, high, low } = self.sum(&prefix)?;
+        Ok(Range {
+            prefix,
+            digest: if tips == 0 { String::new() } else { format!("{high:014x}{low:014x}") },
+        })
+    }
+
+    fn split(&self, prefix: &str) -> Result<Vec<Range>> {
+        (0..16).map(|digit| self.range(format!("{prefix}{digit:x}"))).collect()
     }
 }
 
@@ -141,18 +163,22 @@ impl Call for Survey {
         }
         repo.store.snapshot(|| {
             let tips = Tips::of(repo, self.branch.as_deref())?;
-            let finding = |asked: &Range| match tips.within(&asked.prefix) {
-                _ if tips.range(asked.prefix.clone()) == *asked => Finding::Same,
-                few if few.len() <= SHORT_LIST || asked.digest.is_empty() => {
-                    Finding::Tips(few.to_vec())
-                }
-                _ => Finding::Split(tips.split(&asked.prefix).map(|range| range.digest).collect()),
+            let finding = |asked: &Range| {
+                Ok(if tips.range(asked.prefix.clone())? == *asked {
+                    Finding::Same
+                } else if asked.digest.is_empty() || tips.are_few(&asked.prefix)? {
+                    Finding::Tips(tips.within(&asked.prefix)?)
+                } else {
+                    Finding::Split(
+                        tips.split(&asked.prefix)?.into_iter().map(|range| range.digest).collect(),
+                    )
+                })
             };
             let known = self.probes.known_to(repo)?;
             Ok(Overview {
                 algorithm: repo.algorithm(),
                 stock: Stock::of(repo)?,
-                ranges: self.ranges.iter().map(finding).collect(),
+                ranges: self.ranges.iter().map(finding).collect::<Result<_>>()?,
                 origins: if known.is_empty() { origins(repo)? } else { Nodes::default() },
                 known,
             })
@@ -172,10 +198,7 @@ pub struct Comparison {
 
 /// A peer's hash, and every tip that it shares.
 pub fn all_tips(peer: &Party) -> Result<(Algorithm, Vec<ArtifactId>)> {
-    let overview = peer.call(&Survey {
-        ranges: vec![Tips(Vec::new()).range(String::new())],
-        ..Survey::default()
-    })?;
+    let overview = peer.call(&Survey { ranges: vec![Range::default()], ..Survey::default() })?;
     let tips = overview
         .ranges
         .into_iter()
@@ -186,10 +209,12 @@ pub fn all_tips(peer: &Party) -> Result<(Algorithm, Vec<ArtifactId>)> {
 pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Comparison> {
     let (tips, our_origins) = (Tips::of(repo, branch)?, origins(repo)?);
     let mut probes = our_origins.clone();
-    probes.records.extend(tips.0.iter().filter(|_| tips.0.len() <= SHORT_LIST));
+    if tips.are_few("")? {
+        probes.records.extend(tips.within("")?);
+    }
     let mut survey = Survey {
         branch: branch.map(str::to_owned),
-        ranges: vec![tips.range(String::new())],
+        ranges: vec![tips.range(String::new())?],
         adopt: None,
         probes,
     };
@@ -207,11 +232,11 @@ pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Compar
     let mut unasked = Vec::new();
     loop {
         for (asked, finding) in survey.ranges.iter().zip(overview.ranges) {
-            let ours = tips.within(&asked.prefix);
             match finding {
                 Finding::Same => {}
                 Finding::Tips(theirs) => {
-                    let listed: IdSet = theirs.iter().copied().collect();
+                    let (ours, listed) =
+                        (tips.within(&asked.prefix)?, IdSet::from_iter(theirs.iter().copied()));
                     found.only_ours.extend(
                         ours.iter().filter(|id| !listed.contains(id) && !known.contains(id)),
                     );
@@ -219,11 +244,11 @@ pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Compar
                         .only_theirs
                         .extend(theirs.iter().filter(|id| ours.binary_search(id).is_err()));
                 }
-                Finding::Split(_) if ours.is_empty() || asked.prefix.len() >= 64 => {
+                Finding::Split(_) if asked.digest.is_empty() || asked.prefix.len() >= 64 => {
                     return Err(endless());
                 }
                 Finding::Split(digests) => {
-                    let pairs = tips.split(&asked.prefix).zip(digests);
+                    let pairs = tips.split(&asked.prefix)?.into_iter().zip(digests);
                     unasked.extend(
                         pairs.filter(|(ours, theirs)| ours.digest != *theirs).map(|pair| pair.0),
                     );

@@ -8,14 +8,15 @@ use crate::error::Result;
 
 impl Repo {
     /// Runs `work` on each item and returns the results in order. A thread takes `run` neighbours
-    /// at a time, which mostly share pages and bases. Threads see only what has been committed.
+    /// at a time, which mostly share pages and bases. Other threads see only what has been committed,
+    /// so inside a write there are none.
     pub(crate) fn in_parallel<T: Sync, R: Send>(
         &self,
         items: &[T],
         run: usize,
         work: impl Fn(&Repo, &T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        if items.len() <= run {
+        if items.len() <= run || self.store.is_writing() {
             return items.iter().map(|item| work(self, item)).collect();
         }
         let (location, next) = (&self.store.location(), AtomicUsize::new(0));

@@ -167,6 +167,7 @@ impl Repo {
         verdict.damage.extend(standing.faults.iter().map(|fault| fault.message.clone()));
         let lost = self.store.lost_records()?;
         verdict.damage.extend((lost > 0).then(|| format!("{lost} records are listed but missing")));
+        verdict.stale_unless(self.store.tip_sums_are_right()?, "tip_sum");
         verdict.phantoms = self.store.phantom_count()?;
         verdict.stale_unless(self.store.phantoms_are_right()?, "phantom");
         for id in standing.needed() {

@@ -3,6 +3,7 @@
 //! It spares a scan from reading pages or content. It is only a cache: one that is damaged, or that
 //! describes an earlier base, is made again or patched from the repository.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::Write;
 use std::ops::Range;
@@ -13,12 +14,23 @@ use foldhash::HashMap;
 use super::disk::Stat;
 use crate::error::Result;
 use crate::hash::{ArtifactId, GitId};
-use crate::manifest::{Node, PathFilter, RepoPath};
+use crate::manifest::{Entry, Node, PathFilter, RepoPath};
 use crate::vcs::Repo;
 
 const MAGIC: &[u8; 8] = b"cambria2";
 /// About how many entries can be saved in the time that reading one small file again takes.
 const ENTRIES_PER_READ: u64 = 200;
+
+const FEW_FILES: usize = 200;
+const FEW_BYTES: u64 = 2 << 20;
+
+/// Whether files of these sizes are soon read.
+pub fn are_few(sizes: impl Iterator<Item = u64>) -> bool {
+    let (files, bytes) = sizes
+        .take(FEW_FILES + 1)
+        .fold((0, 0), |(files, bytes), size| (files + 1, size.saturating_add(bytes)));
+    files <= FEW_FILES && bytes <= FEW_BYTES
+}
 
 /// A file of the base.
 #[derive(Clone)]
@@ -59,6 +71,50 @@ impl StatCache {
             cache.move_to(repo, base, held)?;
         }
         Ok(cache)
+    }
+
+    /// One with no stats that is good only for a scan of `paths`, if those hold few files.
+    pub fn of_few(
+        repo: &Repo,
+        base: Option<ArtifactId>,
+        paths: &PathFilter,
+        held: &PathFilter,
+    ) -> Result<Option<Self>> {
+        let Some(wanted) =
+            paths.overlap(held).filter(|_| (1..=FEW_FILES).contains(&paths.chosen().len()))
+        else {
+            return Ok(None);
+        };
+        let tree = repo.tree(base)?;
+        let mut files = tree.entries_after(repo, &wanted, None, FEW_FILES + 1)?;
+        if files.len() > FEW_FILES {
+            return Ok(None);
+        }
+        // A scan must also know what the base has at each directory on its way.
+        let above: BTreeSet<_> = paths.chosen().iter().flat_map(RepoPath::directories).collect();
+        for directory in above.into_iter().filter(|directory| !paths.matches(directory)) {
+            let itself = tree
+                .get(repo, directory)?
+                .zip(RepoPath::new(directory).ok())
+                .map(|(node, path)| Entry { path, node });
+            let known =
+                itself.map_or_else(|| tree.first_inside(repo, directory), |file| Ok(Some(file)))?;
+            files.extend(known.filter(|file| !paths.matches(file.path.as_bytes())));
+        }
+        files.sort_by(|a, b| a.path.cmp(&b.path));
+        files.dedup();
+        let mut cache = Self::default();
+        for Entry { path, node } in files {
+            let name = cache.add_name(&path);
+            cache.entries.push(Tracked { name, node, stat: None });
+        }
+        Ok(Some(cache))
+    }
+
+    fn add_name(&mut self, path: &RepoPath) -> Range<u32> {
+        let start = self.names.len() as u32;
+        self.names.extend(path.as_bytes());
+        start..self.names.len() as u32
     }
 
     /// As it was saved, for whichever base that was; empty if it or its base is lost.
@@ -128,9 +184,7 @@ impl StatCache {
                 let (Ok(at) | Err(at)) = found;
                 self.entries.extend_from_slice(&old[copied..at]);
                 copied = at + usize::from(found.is_ok());
-                let start = self.names.len() as u32;
-                self.names.extend(path.as_bytes());
-                let name = start..self.names.len() as u32;
+                let name = self.add_name(path);
                 self.entries.extend(new.map(|node| Tracked { name, node, stat: None }));
             }
             self.entries.extend_from_slice(&old[copied..]);

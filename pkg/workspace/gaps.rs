@@ -52,7 +52,7 @@ impl Turn<'_> {
             if let Err(at) = suspects.binary_search_by(|other| other.path.cmp(path))
                 && Found::at(&self.disk.file(path.as_bytes()))? == Found::Nothing
             {
-                let old = self.cache.get(path.as_bytes()).map(|tracked| tracked.node);
+                let old = self.tracked(path)?;
                 suspects.insert(at, Suspect { path: path.clone(), old, found: None });
             }
         }

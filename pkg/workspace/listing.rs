@@ -96,7 +96,42 @@ pub struct Listing<'a> {
     pub newly_exact: Option<Stat>,
 }
 
+fn open(directory: &Path) -> Result<Option<File>> {
+    let opened =
+        File::options().read(true).custom_flags(OFlags::DIRECTORY.bits() as i32).open(directory);
+    os::if_exists(opened).at("read", directory)
+}
+
 impl<'a> Listing<'a> {
+    /// Only some names, which costs the same however many others there are.
+    pub fn of(
+        names: Vec<&'a [u8]>,
+        path: &[u8],
+        location: &Path,
+        children: Vec<Child<'a>>,
+    ) -> Result<Self> {
+        if !path.is_empty()
+            && children.is_empty()
+            && location.join(DOT_CAMBRIA).symlink_metadata().is_ok()
+        {
+            return Ok(Self::default());
+        }
+        let mut listing = Self { handle: open(location)?, ..Self::default() };
+        let children: HashMap<_, _> =
+            children.into_iter().map(|child| (child.name, child)).collect();
+        for name in names {
+            let child = children.get(name).copied().unwrap_or_default();
+            let name = Name { on_disk: name.into(), is_directory: false, child };
+            match listing.look(&name, location)? {
+                Found::Nothing => listing.missing.push(child),
+                found => {
+                    listing.names.push(Name { is_directory: found == Found::Directory, ..name })
+                }
+            }
+        }
+        Ok(listing)
+    }
+
     pub fn read(
         disk: &Disk,
         cache: &StatCache,
@@ -104,9 +139,7 @@ impl<'a> Listing<'a> {
         location: &Path,
         children: Vec<Child<'a>>,
     ) -> Result<Self> {
-        let opened =
-            File::options().read(true).custom_flags(OFlags::DIRECTORY.bits() as i32).open(location);
-        let Some(handle) = os::if_exists(opened).at("read", location)? else {
+        let Some(handle) = open(location)? else {
             return Ok(Self { missing: children, ..Self::default() });
         };
         let stat = Stat::of(&handle).at("read", location)?;

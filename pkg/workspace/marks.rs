@@ -55,7 +55,7 @@ impl Workspace {
             let marks = &mut next.notes.marks;
             let before = marks.clone();
             let found = Found::at(&turn.disk.file(path.as_bytes()))?;
-            let is_tracked = turn.cache.get(path.as_bytes()).is_some();
+            let is_tracked = turn.tracked(path)?.is_some();
             if found == Found::Nothing
                 && !self.repo.tree(next.base)?.has(&self.repo, path.as_bytes())?
             {

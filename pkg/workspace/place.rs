@@ -15,7 +15,7 @@ use super::disk::{Found, Stat};
 use super::plan::{Plan, Rewrite};
 use super::swap::{Displaced, exchange, move_if_free};
 use super::turn::Turn;
-use crate::error::{Error, IoContext, Result, some_of};
+use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os;
 use crate::store::Intake;
@@ -175,8 +175,15 @@ pub(super) fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Resul
         Node::Executable(id) => (id, 0o777),
         Node::Submodule(_) => return fs::create_dir(file).at("create", shown).map(|()| None),
         Node::Symlink(id) => {
-            symlink(os::path_of(&repo.store.read(id, MAX_TARGET_BYTES)?), file)
-                .at("create", shown)?;
+            let target = repo.store.read(id, MAX_TARGET_BYTES)?;
+            if target.is_empty() || target.contains(&0) {
+                return Err(Error::new(
+                    Code::InvalidPath,
+                    format!("the symlink {} has no valid target", shown.display()),
+                )
+                .hint("remove or replace it where it was checked in"));
+            }
+            symlink(os::path_of(&target), file).at("create", shown)?;
             return Ok(Found::at(file)?.file().map(|seen| seen.stat));
         }
     };

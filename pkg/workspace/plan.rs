@@ -93,8 +93,10 @@ impl Turn<'_> {
     ) -> Result<Plan> {
         self.refuse_folded_clashes(&changes)?;
         let mut sites = self.survey(changes)?;
+        let cache =
+            self.cache_for(sites.iter().filter_map(|(_, found)| Some(found.file()?.stat.size)))?;
         let is_cached = |(change, found): &(FileChange, Found)| {
-            let tracked = self.cache.get(change.path.as_bytes())?;
+            let tracked = cache?.get(change.path.as_bytes())?;
             (tracked.stat == Some(found.file()?.stat)).then_some(tracked.node)
         };
         let mut held: Vec<_> = sites.iter().map(is_cached).collect();
@@ -134,7 +136,7 @@ impl Turn<'_> {
                 let message =
                     format!("{action} would overwrite your edits to {}", some_of(&plan.displaced));
                 let is_ignored = |path: &&RepoPath| {
-                    self.cache.get(path.as_bytes()).is_none()
+                    self.tracked(path) == Ok(None)
                         && self.rules().ignores_deep(path.as_bytes(), false) == Ok(true)
                 };
                 let hint = plan.displaced.iter().find(is_ignored).map_or(hint.to_owned(), |path| {
@@ -228,12 +230,9 @@ impl Turn<'_> {
         let is_changed = |path: &[u8]| {
             changes.binary_search_by(|change| change.path.as_bytes().cmp(path)).is_ok()
         };
-        let kept = self
-            .cache
-            .entries
-            .iter()
-            .map(|entry| self.cache.path(entry))
-            .filter(|path| !is_changed(path));
+        let cache = self.cache()?;
+        let kept =
+            cache.entries.iter().map(|entry| cache.path(entry)).filter(|path| !is_changed(path));
         let written = changes
             .iter()
             .filter(|change| change.new.is_some())

@@ -16,6 +16,8 @@ use super::marks::Marks;
 use crate::error::Result;
 use crate::manifest::{Node, PathFilter, RepoPath};
 
+const WORTH_THREADS: usize = 500;
+
 /// A path that may not hold what the base has there.
 pub struct Suspect {
     pub path: RepoPath,
@@ -80,8 +82,21 @@ impl<'a> Scanner<'a> {
         path.extend((!path.is_empty()).then_some(b'/'));
         let prefix = path.len();
         let children = children(self.cache, directory.tracked, prefix);
-        let listing =
-            Listing::read(self.disk, self.cache, &directory.path, &directory.location, children)?;
+        let listing = match self.paths.matches(&directory.path) || self.disk.folds_names {
+            true => Listing::read(
+                self.disk,
+                self.cache,
+                &directory.path,
+                &directory.location,
+                children,
+            )?,
+            false => Listing::of(
+                self.paths.names_in(&path),
+                &directory.path,
+                &directory.location,
+                children,
+            )?,
+        };
         let (mut found, mut below) = (Scan::default(), Vec::new());
         found.exact.extend(listing.newly_exact.map(|stat| (directory.path.clone(), stat)));
         found.entered.push(directory.path.clone());
@@ -100,9 +115,13 @@ impl<'a> Scanner<'a> {
         }
         drop(listing);
         self.keep(found);
-        below
-            .par_iter()
-            .try_for_each(|inner| self.visit(inner, &rules.inside(&inner.path, &inner.location)))
+        let visit =
+            |inner: &Directory<'a>| self.visit(inner, &rules.inside(&inner.path, &inner.location));
+        // Starting threads takes longer than scanning a small tree.
+        match (1..WORTH_THREADS).contains(&self.cache.entries.len()) {
+            true => below.iter().try_for_each(visit),
+            false => below.par_iter().try_for_each(visit),
+        }
     }
 
     /// Returns the directory, if it is one to go into.

@@ -1,10 +1,12 @@
 //! One command's sole use of a workspace, and finding out what its files hold.
 
+use std::cell::OnceCell;
 use std::fs::File;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::cache::StatCache;
+use super::cache::{StatCache, are_few};
 use super::disk::{Disk, Found, Stat};
 use super::gaps::Gaps;
 use super::ignore::Rules;
@@ -22,7 +24,8 @@ pub struct Turn<'w> {
     pub repo: &'w Repo,
     pub state: State,
     pub disk: Disk,
-    pub cache: StatCache,
+    /// Loading it costs as much as the tree is large, so work on a few files does without.
+    cache: OnceCell<StatCache>,
     pub draft: Draft<'w>,
     /// Files that were read, for the cache to keep once the base has them.
     pub sightings: Vec<(RepoPath, Node, Stat)>,
@@ -31,7 +34,7 @@ pub struct Turn<'w> {
     /// Whether files are rewritten while somebody is at work on them.
     pub is_live: bool,
     pub gaps: Gaps,
-    _locks: (File, Option<Hold>),
+    _locks: (File, Option<Arc<Hold>>),
 }
 
 /// Why files are read.
@@ -54,12 +57,7 @@ impl Workspace {
             workspace: self,
             repo,
             disk: Disk::new(&self.root, repo.algorithm(), &self.options),
-            cache: StatCache::load(
-                dot.join("stat-cache"),
-                repo,
-                state.base,
-                &state.notes.part.held(),
-            )?,
+            cache: OnceCell::new(),
             state,
             draft: Draft::new(repo),
             sightings: Vec::new(),
@@ -82,10 +80,52 @@ impl Turn<'_> {
         Rules::of_root(&self.disk.root, users_file, self.disk.folds_names)
     }
 
+    pub(super) fn cache(&self) -> Result<&StatCache> {
+        if let Some(cache) = self.cache.get() {
+            return Ok(cache);
+        }
+        let file = self.disk.root.join(DOT_CAMBRIA).join("stat-cache");
+        let loaded =
+            StatCache::load(file, self.repo, self.state.base, &self.state.notes.part.held())?;
+        Ok(self.cache.get_or_init(|| loaded))
+    }
+
+    /// The stat cache, unless it is sooner done to read files of these sizes than to load it.
+    pub(super) fn cache_for(&self, sizes: impl Iterator<Item = u64>) -> Result<Option<&StatCache>> {
+        (self.cache.get().is_some() || !are_few(sizes)).then(|| self.cache()).transpose()
+    }
+
+    /// What the base has at a path that the workspace holds.
+    pub(super) fn tracked(&self, path: &RepoPath) -> Result<Option<Node>> {
+        self.repo.tree(self.state.base)?.get(self.repo, path.as_bytes())
+    }
+
     pub fn scan(&self, paths: &PathFilter, lists_ignored: bool) -> Result<Scan> {
-        let (Self { disk, cache, .. }, marks) = (self, &self.marks());
-        Scanner { disk, cache, marks, paths, lists_ignored, scan: Default::default() }
-            .run(&self.rules())
+        let (disk, marks, rules) = (&self.disk, &self.marks(), &self.rules());
+        let scan_with = |cache: &StatCache| {
+            Scanner { disk, cache, marks, paths, lists_ignored, scan: Default::default() }
+                .run(rules)
+        };
+        if self.cache.get().is_none()
+            && !disk.folds_names
+            && let Some(few) =
+                StatCache::of_few(self.repo, self.state.base, paths, &self.state.notes.part.held())?
+        {
+            let Scan { suspects, skipped, entered, .. } = scan_with(&few)?;
+            let tracked = suspects.iter().filter(|suspect| suspect.old.is_some());
+            if are_few(tracked.filter_map(|suspect| Some(suspect.found.as_ref()?.1.stat.size))) {
+                let is_as_in_base = |Suspect { old, found, .. }: &Suspect| {
+                    old.is_some()
+                        && found.as_ref().is_some_and(|(file, seen)| {
+                            disk.identify(file, *seen, *old, None) == Ok(*old)
+                        })
+                };
+                let suspects =
+                    suspects.into_iter().filter(|suspect| !is_as_in_base(suspect)).collect();
+                return Ok(Scan { suspects, skipped, entered, ..Scan::default() });
+            }
+        }
+        scan_with(self.cache()?)
     }
 
     /// The workspace's own suspects, without those of its overlays.
@@ -102,7 +142,10 @@ impl Turn<'_> {
         scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
         self.confine(&mut scan.suspects, paths)?;
         scan.skipped.iter().for_each(|reason| self.repo.notice(reason));
-        self.cache.confirm_exact(scan.exact);
+        self.cache
+            .get_mut()
+            .into_iter()
+            .for_each(|cache| cache.confirm_exact(std::mem::take(&mut scan.exact)));
         Ok(scan.suspects)
     }
 
@@ -116,7 +159,7 @@ impl Turn<'_> {
                     suspect.path != *path
                         && (suspect.found.is_none() || !suspect.path.is_within(path))
                 });
-                let old = self.cache.get(path.as_bytes()).map(|tracked| tracked.node);
+                let old = self.tracked(path)?;
                 suspects.insert(
                     suspects.partition_point(|other| other.path < *path),
                     Suspect { path: path.clone(), old, found: None },
@@ -179,18 +222,25 @@ impl Turn<'_> {
                 .filter(|_| !disk.has_exec_bits);
             Ok(modes.map(|(assumed, content)| assumed.mode().with(content)).or(node))
         };
-        let nodes = suspects.par_iter().with_max_len(256).map(identify).collect::<Result<_>>()?;
+        // Starting threads takes longer than reading a few small files.
+        let nodes = match suspects.len() < 8 {
+            true => suspects.iter().map(identify).collect::<Result<_>>()?,
+            false => suspects.par_iter().with_max_len(256).map(identify).collect::<Result<_>>()?,
+        };
         self.draft.add_packed(intake.map(Intake::finish).transpose()?.unwrap_or_default());
         Ok(nodes)
     }
 
     /// Brings the stat cache up to the base, with what this turn has seen.
     pub fn save_cache(&mut self) -> Result<()> {
-        self.cache.move_to(self.repo, self.state.base, &self.state.notes.part.held())?;
-        for (path, node, stat) in self.sightings.drain(..) {
-            self.cache.confirm(&path, node, stat);
+        self.cache_for(self.sightings.iter().map(|(.., stat)| stat.size))?;
+        if let Some(cache) = self.cache.get_mut() {
+            cache.move_to(self.repo, self.state.base, &self.state.notes.part.held())?;
+            self.sightings
+                .drain(..)
+                .for_each(|(path, node, stat)| cache.confirm(&path, node, stat));
+            cache.save();
         }
-        self.cache.save();
         Ok(())
     }
 }

@@ -54,6 +54,9 @@ impl Unflushed {
             {
                 return Some("the log goes before the database is flushed");
             }
+            "rmdir" if is_users(&path) => {
+                _ = (self.names.remove(&path), self.names.insert(parent(&path)))
+            }
             "unlink" => _ = self.contents.remove(&path),
             "openat" | "mkdir" if call.writes() && parent(&path).contains("/staged/") => {
                 _ = self.names.insert(parent(&path))

@@ -19,9 +19,10 @@ use super::{PREFIX, ROUTES, events, openapi};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::server::access::{Identity, admit, header};
+use crate::server::group::in_group;
 use crate::server::hosted::Hosted;
 use crate::server::reply::{Reply, json_reply};
-use crate::server::transport::{blocking, read_body, streamed};
+use crate::server::transport::{SMALL_BODY_BYTES, blocking, read_body, streamed};
 use crate::vcs::Repo;
 
 pub const IDEMPOTENCY_KEY: &str = "Idempotency-Key";
@@ -93,8 +94,21 @@ async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) ->
     let mut news = hosted.news();
     loop {
         let (call, own) = (Arc::clone(&call), Arc::clone(&hosted));
-        return match blocking(&hosted, move |repo| call.answer(repo, &own)).await? {
-            Answer::Pending(_) if began.elapsed() < patience && news.next().await => continue,
+        let is_grouped = route.method != Method::GET && call.body.len() as u64 <= SMALL_BODY_BYTES;
+        let work = move |repo: &Repo| call.answer(repo, &own);
+        return match if is_grouped {
+            in_group(&hosted, work).await?
+        } else {
+            blocking(&hosted, work).await?
+        } {
+            Answer::Pending(reply) if began.elapsed() < patience && news.next().await => {
+                while let Some(change) = reply["id"].as_str()
+                    && hosted.was_queued(change).await?
+                    && began.elapsed() < patience
+                    && news.next().await
+                {}
+                continue;
+            }
             Answer::Json(reply) | Answer::Pending(reply) => Ok(json_reply(&reply)),
             Answer::Content(uuid) => content(hosted, uuid, &head.headers).await,
             Answer::Events(following) => events::stream(hosted, following, head.headers),
