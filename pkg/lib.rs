@@ -1,26 +1,24 @@
 //! Cambria is version control for people and for the coding agents that work beside them.
 //!
-//! A repository is a set of immutable artifacts, each named by the hash of its bytes. [`Place`]
-//! finds or makes one; its [`Repo`] reads history and syncs; its [`Workspace`] checks files in and
-//! out. The library never prints, exits or reads the environment.
+//! A repository is a set of immutable artifacts, each named by the hash of its bytes. A
+//! [`Repository`] checks files in and out, reads history, syncs, and submits changes. It never
+//! prints, exits or reads the environment. For all else, use the command line's JSON or the HTTP API.
 //!
 //! ```
-//! use cambria::{Algorithm, NewCheckin, PathFilter, Place, Stamp};
+//! use cambria::{Algorithm, RepoPath, Repository, Stamp};
 //!
 //! let directory = tempfile::tempdir()?;
-//! let place = Place::init(directory.path(), Algorithm::Sha256, false)?;
+//! let repository = Repository::init(directory.path(), Algorithm::Sha256)?;
 //! std::fs::write(directory.path().join("hello.txt"), "hello\n")?;
 //!
-//! let mut request = NewCheckin::default();
-//! request.message = Some("Say hello".into());
 //! let stamp = Stamp::new("writer", "2030-01-31T09:30:00Z".parse()?);
-//! let made = place.workspace()?.checkin(&request, &stamp)?;
+//! let checkin = repository.checkin("Say hello", &stamp)?;
 //!
-//! let files = place.repo().files(made.uuid, &PathFilter::default())?;
-//! assert_eq!(files[0].path.as_bytes(), b"hello.txt");
+//! let mut content = Vec::new();
+//! repository.read(checkin, &RepoPath::new("hello.txt")?, &mut content)?;
+//! assert_eq!(content, b"hello\n");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
-
 #![warn(missing_docs)]
 
 // A module uses only those before it.
@@ -53,34 +51,51 @@ mod sync;
 
 mod server;
 
+mod embed;
+
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
 
+pub use embed::Repository;
 pub use error::{Code, Error, Result};
-pub use git::{Exported, Imported, LeftOut};
 pub use hash::{Algorithm, ArtifactId, GitId};
-pub use manifest::{Date, Entry, Mode, Node, PathFilter, RepoPath, Stamp};
-pub use ops::{
-    Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation,
-    Overlay, Policy, Reason, Rejection, Removed, Snapshot, TestStatus, Version, View, ViewBase,
-    ViewConflict, WatchNews, WatchOptions, WorkspaceInfo,
-};
-pub use queue::{QueueEntry, QueueState, Runner, Stopper};
-pub use report::Reporter;
-pub use server::{Limits, Server, serve_mcp};
-pub use settings::Settings;
-pub use store::{Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint};
-pub use sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
-pub use text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
-pub use vcs::{
-    BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, ConflictKind, Diff,
-    Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch,
-    Purge, Purged, Rebuilt, Repo, Revisions, Search, Signature, Signers, SigningKey, Tag, Validity,
-    Verdict,
-};
-pub use workspace::{
-    Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,
-    NewCheckin, NewMerge, Outcome, PickOptions, Place, Resolution, Stash, Status, Trial, Undone,
-    Workspace, WorkspaceOptions,
-};
+pub use manifest::{Date, Entry, Mode, Node, RepoPath, Stamp};
+pub use ops::{Change, ChangeStatus, Reason, Rejection, TestStatus, Version};
+pub use sync::Synced;
+pub use vcs::{ChangeKind, Checkin, Head, PathChange};
+
+/// What the `cambria` program and its tests are built on. It is no part of the public API, and any
+/// release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::error::{Code, Error, Result};
+    pub use crate::git::{Exported, Imported, LeftOut};
+    pub use crate::hash::{Algorithm, ArtifactId, GitId};
+    pub use crate::manifest::{Date, Entry, Mode, Node, PathFilter, RepoPath, Stamp};
+    pub use crate::ops::{
+        Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange,
+        NewOperation, Overlay, Policy, Reason, Rejection, Removed, Snapshot, TestStatus, Version,
+        View, ViewBase, ViewConflict, WatchNews, WatchOptions, WorkspaceInfo,
+    };
+    pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};
+    pub use crate::report::Reporter;
+    pub use crate::server::{Limits, Server, serve_mcp};
+    pub use crate::settings::Settings;
+    pub use crate::store::{
+        Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint,
+    };
+    pub use crate::sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
+    pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
+    pub use crate::vcs::{
+        BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, ConflictKind, Diff,
+        Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch,
+        Purge, Purged, Rebuilt, Repo, Revisions, Search, Signature, Signers, SigningKey, Tag,
+        Validity, Verdict,
+    };
+    pub use crate::workspace::{
+        Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,
+        NewCheckin, NewMerge, Outcome, PickOptions, Place, Resolution, Stash, Status, Trial,
+        Undone, Workspace, WorkspaceOptions,
+    };
+}

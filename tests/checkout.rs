@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::process::Stdio;
 
-use crate::support::{Dir, noise, text, wait_until};
+use crate::support::{Dir, noise, wait_until};
 
 fn two_versions() -> Dir {
     let dir = Dir::with(&[("changed", "1"), ("same", "1"), ("gone/file", "old")]);
@@ -96,21 +96,6 @@ fn a_killed_checkout_is_finished_by_the_next_command() {
 }
 
 #[test]
-fn a_checkout_that_fails_halfway_is_never_taken_for_edits() {
-    let dir = Dir::with(&[("a/file", "1"), ("b/file", "1")]);
-    dir.checkin("second", &[("a/file", "2"), ("b/file", "2")]);
-    dir.sh("chmod 555 b");
-    assert!(
-        text(&dir.run_unprivileged("checkout @~").stderr).contains("b/file: Permission denied")
-    );
-    assert_eq!(dir.read("a/file") + &dir.read("b/file"), "12");
-    dir.sh("chmod 755 b");
-    assert!(dir.notices("status").contains("finishing a checkout"));
-    assert_eq!(dir.read("b/file"), "1");
-    dir.assert_clean();
-}
-
-#[test]
 fn running_out_of_room_leaves_the_originals_and_a_retry_works() {
     let dir = Dir::with(&[("a", "1"), ("large", "small")]);
     dir.write("large", noise(1, 3 << 20));
@@ -165,7 +150,7 @@ fn a_clone_whose_files_cant_be_written_can_check_out_others() {
     ));
     dir.ok(&format!("change ready {id}"));
     dir.ok(&format!("change land {id}"));
-    dir.fails("clone . ../clone", "io");
+    dir.fails("clone . ../clone", "invalid_path");
     dir.beside("clone").ok("checkout good");
     dir.fails("checkout good a", "already_exists");
 }

@@ -1,6 +1,6 @@
 //! A seeded simulation: peers that work and sync in any order end in one state.
 
-use cambria::{
+use cambria::internal::{
     Algorithm, Code, Date, Direction, NewCheckin, Peer, Place, Result, Stamp, SyncOptions,
 };
 use fastrand::Rng;

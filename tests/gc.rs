@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use cambria::{NewCheckin, Place, Stamp};
+use cambria::internal::{NewCheckin, Place, Stamp};
 
 use crate::support::{Dir, noise};
 
@@ -34,7 +34,7 @@ fn older_versions_become_deltas_of_bounded_depth_and_travel_as_they_are() {
         "{collected}"
     );
     assert_eq!(dir.json("gc")["repacked"], 0);
-    let newest = cambria::Algorithm::Sha256.hash(&content);
+    let newest = cambria::internal::Algorithm::Sha256.hash(&content);
     let served = dir.serve();
     let clone = dir.cloned(&served.url, "clone");
     for copy in [&dir, &clone, &loose_clone] {

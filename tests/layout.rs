@@ -54,3 +54,36 @@ fn only_the_store_knows_sql_and_nothing_prints_exits_or_reads_the_environment() 
         }
     }
 }
+
+#[test]
+fn only_one_module_knows_the_platform() {
+    let program = sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("cmd"));
+    let library =
+        modules().into_iter().filter(|(module, _)| module != "os").flat_map(|(_, files)| files);
+    for file in library.map(|(file, _)| file).chain(program) {
+        let source = fs::read_to_string(&file).unwrap();
+        for word in ["::unix", "std::os::", "rustix", "target_os"] {
+            assert!(!source.contains(word), "{} has {word}", file.display());
+        }
+    }
+}
+
+#[test]
+fn the_architecture_page_names_every_module_in_order() {
+    let page =
+        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/architecture.md"))
+            .unwrap();
+    let named =
+        page.lines().filter_map(|line| line.strip_prefix("| `pkg/")?.split(['/', '.']).next());
+    assert_eq!(
+        named.collect::<Vec<_>>(),
+        modules().iter().map(|(name, _)| name).collect::<Vec<_>>()
+    );
+    for (file, source) in modules().into_iter().flat_map(|(_, files)| files) {
+        assert!(
+            source.starts_with("//! ") || source.starts_with("-- "),
+            "{} doesn't say why it exists",
+            file.display()
+        );
+    }
+}

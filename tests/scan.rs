@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use cambria::{PathFilter, Place};
+use cambria::internal::{PathFilter, Place};
 
 use crate::support::{Dir, text};
 

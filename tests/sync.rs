@@ -1,6 +1,6 @@
 //! What syncing brings, what it leaves at home, and what it costs.
 
-use cambria::{NewCheckin, Place, Stamp};
+use cambria::internal::{NewCheckin, Place, Stamp};
 
 use crate::support::{Dir, column, noise};
 
@@ -61,7 +61,7 @@ fn bytes_follow_what_is_missing_and_not_the_tree_the_history_or_the_branches() {
         let mut request = NewCheckin::default();
         (request.message, request.allow_empty) = (Some(n.to_string()), true);
         request.branch = Some(if n % 2 == 0 { format!("b{n}") } else { "main".to_owned() });
-        request.paths = [cambria::RepoPath::new("large").unwrap()].into_iter().collect();
+        request.paths = [cambria::internal::RepoPath::new("large").unwrap()].into_iter().collect();
         place
             .workspace()
             .unwrap()

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cambria::{NewChange, NewOperation, OpType, Place, Policy, Stamp, ViewBase};
+use cambria::internal::{NewChange, NewOperation, OpType, Place, Policy, Stamp, ViewBase};
 use serde_json::json;
 
 use crate::support::{Dir, column, numbered_lines};
@@ -163,7 +163,8 @@ fn a_view_equals_a_plain_replay_of_the_oplog() {
             _ => {
                 model.insert(shared.to_owned(), edited(&model[shared]));
                 let content = edited(&read(
-                    repo.change_file(id, &cambria::RepoPath::new(shared).unwrap()).unwrap(),
+                    repo.change_file(id, &cambria::internal::RepoPath::new(shared).unwrap())
+                        .unwrap(),
                 ));
                 (op.op_type, op.path, op.content) =
                     (Some(OpType::Modify), Some(shared.to_owned()), Some(content));

@@ -1,30 +1,28 @@
-//! The commands, in the order in which help lists them.
+//! The commands, as one table from which parsing, help, completions and man pages are all made.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
-use cambria::Result;
-use clap::{Parser, Subcommand};
+use cambria::internal::{Error, Result};
+use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use crate::commands::*;
 use crate::context::Context;
 use crate::output::Output;
 
 /// Version control for people and the coding agents that work beside them
-#[derive(Parser)]
-#[command(name = "cambria", version, max_term_width = 100)]
-#[command(after_help = "Example:\n  cambria init\n  cambria checkin -m \"Start the project\"")]
-pub struct Cli {
+#[derive(Args)]
+#[command(version, max_term_width = 100, subcommand_required = true, arg_required_else_help = true)]
+pub struct Everywhere {
     /// Run as if started in DIR
     #[arg(short = 'C', value_name = "DIR", global = true, help_heading = "Everywhere")]
-    pub directories: Vec<PathBuf>,
+    directories: Vec<PathBuf>,
     /// Print the result, or the error, as JSON
     #[arg(long, global = true, help_heading = "Everywhere")]
-    pub json: bool,
+    json: bool,
     /// Use the repository in this PostgreSQL database; CAMBRIA_STORE does the same
     #[arg(long, value_name = "URL", global = true, help_heading = "Everywhere")]
-    pub store: Option<String>,
-    #[command(subcommand)]
-    pub command: Command,
+    store: Option<String>,
 }
 
 /// What every command does with its arguments.
@@ -32,117 +30,155 @@ pub trait Run {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()>;
 }
 
-macro_rules! commands {
-    ($($name:ident($arguments:ty)),* $(,)?) => {
-        #[derive(Subcommand)]
-        pub enum Command {
-            $($name($arguments)),*
-        }
+pub struct Entry {
+    pub name: &'static str,
+    augment: fn(Command) -> Command,
+    run: fn(&ArgMatches, &Context, &mut Output) -> Result<()>,
+}
 
-        impl Command {
-            pub fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-                match self {
-                    $(Self::$name(arguments) => arguments.run(cx, out)),*
-                }
-            }
-        }
+const fn entry<A: Args + Run>(name: &'static str) -> Entry {
+    Entry { name, augment: A::augment_args, run: |given, cx, out| read::<A>(given)?.run(cx, out) }
+}
+
+fn read<A: FromArgMatches>(given: &ArgMatches) -> Result<A> {
+    A::from_arg_matches(given).map_err(|problem| misuse(&problem))
+}
+
+/// By task, in the order in which help lists them.
+#[rustfmt::skip]
+pub const GROUPS: [(&str, &[Entry]); 7] = [
+    ("Every day", &[
+        entry::<init::Init>("init"),
+        entry::<sync::Clone>("clone"),
+        entry::<status::Status>("status"),
+        entry::<diff::Diff>("diff"),
+        entry::<checkin::Checkin>("checkin"),
+        entry::<log::Log>("log"),
+        entry::<checkout::Checkout>("checkout"),
+        entry::<merge::Merge>("merge"),
+        entry::<sync::Sync>("sync"),
+        entry::<undo::Undo>("undo"),
+    ]),
+    ("Looking", &[
+        entry::<diff::Show>("show"),
+        entry::<files::Ls>("ls"),
+        entry::<files::Cat>("cat"),
+        entry::<grep::Grep>("grep"),
+        entry::<blame::Blame>("blame"),
+        entry::<bisect::Bisect>("bisect"),
+        entry::<heads::Heads>("heads"),
+        entry::<branch::Reflog>("reflog"),
+        entry::<archive::Archive>("archive"),
+        entry::<files::Artifact>("artifact"),
+    ]),
+    ("Files", &[
+        entry::<merge::Update>("update"),
+        entry::<reset::Restore>("restore"),
+        entry::<stash::Stash>("stash"),
+        entry::<resolve::Resolve>("resolve"),
+        entry::<undo::Redo>("redo"),
+        entry::<track::Add>("add"),
+        entry::<track::Forget>("forget"),
+        entry::<workspace::Workspace>("workspace"),
+    ]),
+    ("History", &[
+        entry::<branch::Branch>("branch"),
+        entry::<tag::Tag>("tag"),
+        entry::<replay::Rebase>("rebase"),
+        entry::<replay::CherryPick>("cherry-pick"),
+        entry::<replay::Revert>("revert"),
+        entry::<reset::Reset>("reset"),
+        entry::<merge::MergeTree>("merge-tree"),
+        entry::<sign::Sign>("sign"),
+    ]),
+    ("Agents", &[
+        entry::<change::Change>("change"),
+        entry::<queue::Submit>("submit"),
+        entry::<queue::Queue>("queue"),
+        entry::<capture::Conflicts>("conflicts"),
+        entry::<capture::Capture>("capture"),
+        entry::<capture::Watch>("watch"),
+        entry::<serve::Mcp>("mcp"),
+        entry::<events::Events>("events"),
+        entry::<op::Op>("op"),
+        entry::<view::View>("view"),
+        entry::<overlay::Overlay>("overlay"),
+        entry::<waypoint::Waypoint>("waypoint"),
+    ]),
+    ("Sharing", &[
+        entry::<sync::Pull>("pull"),
+        entry::<sync::Push>("push"),
+        entry::<serve::Serve>("serve"),
+        entry::<token::Token>("token"),
+        entry::<git::Import>("import"),
+        entry::<git::Export>("export"),
+    ]),
+    ("Upkeep", &[
+        entry::<config::Config>("config"),
+        entry::<verify::Verify>("verify"),
+        entry::<verify::Rebuild>("rebuild"),
+        entry::<backup::Backup>("backup"),
+        entry::<gc::Gc>("gc"),
+        entry::<purge::Purge>("purge"),
+        entry::<generated::Completions>("completions"),
+        entry::<generated::Man>("man"),
+    ]),
+];
+
+impl Entry {
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        GROUPS.iter().flat_map(|(_, entries)| *entries)
+    }
+
+    pub fn define(&self) -> Command {
+        (self.augment)(Command::new(self.name))
+    }
+}
+
+fn with<'a>(entries: impl Iterator<Item = &'a Entry>) -> Command {
+    Everywhere::augment_args(Command::new("cambria")).subcommands(entries.map(Entry::define))
+}
+
+pub fn definition() -> Command {
+    with(Entry::all())
+}
+
+/// Where the command's name stands among the program's arguments.
+pub fn place_of_name(words: &[OsString]) -> usize {
+    let mut at = 1;
+    while let Some(word @ ("-C" | "--store" | "--json")) =
+        words.get(at).and_then(|word| word.to_str())
+    {
+        at += if word == "--json" { 1 } else { 2 };
+    }
+    at
+}
+
+pub fn parse(words: &[OsString]) -> Result<ArgMatches, clap::Error> {
+    let name = words.get(place_of_name(words));
+    // Defining every command takes longer than running most of them.
+    let parser = match Entry::all().find(|entry| name.is_some_and(|name| name == entry.name)) {
+        Some(entry) => with([entry].into_iter()),
+        None => definition().override_help(crate::help::overview()),
     };
+    parser.try_get_matches_from(words)
 }
 
-commands! {
-    Init(init::Init),
-    Status(status::Status),
-    Checkin(checkin::Checkin),
-    Checkout(checkout::Checkout),
-    Diff(diff::Diff),
-    Log(log::Log),
-    Show(diff::Show),
-    Ls(files::Ls),
-    Cat(files::Cat),
-    Grep(grep::Grep),
-    Archive(archive::Archive),
-    Artifact(files::Artifact),
-    Heads(heads::Heads),
-    Add(track::Add),
-    Forget(track::Forget),
-    Branch(branch::Branch),
-    Tag(tag::Tag),
-    Sign(sign::Sign),
-    Merge(merge::Merge),
-    Update(merge::Update),
-    Resolve(resolve::Resolve),
-    MergeTree(merge::MergeTree),
-    Rebase(replay::Rebase),
-    CherryPick(replay::CherryPick),
-    Revert(replay::Revert),
-    Reset(reset::Reset),
-    Restore(reset::Restore),
-    Stash(stash::Stash),
-    Blame(blame::Blame),
-    Bisect(bisect::Bisect),
-    Reflog(branch::Reflog),
-    Undo(undo::Undo),
-    Redo(undo::Redo),
-    Change(change::Change),
-    Submit(queue::Submit),
-    Queue(queue::Queue),
-    Capture(capture::Capture),
-    Watch(capture::Watch),
-    Waypoint(waypoint::Waypoint),
-    Conflicts(capture::Conflicts),
-    View(view::View),
-    Overlay(overlay::Overlay),
-    Op(op::Op),
-    Events(events::Events),
-    Workspace(workspace::Workspace),
-    Clone(sync::Clone),
-    Sync(sync::Sync),
-    Pull(sync::Pull),
-    Push(sync::Push),
-    Serve(serve::Serve),
-    Mcp(serve::Mcp),
-    Token(token::Token),
-    Import(git::Import),
-    Export(git::Export),
-    Config(config::Config),
-    Verify(verify::Verify),
-    Rebuild(verify::Rebuild),
-    Gc(gc::Gc),
-    Backup(backup::Backup),
-    Purge(purge::Purge),
+pub fn run(given: &ArgMatches, out: &mut Output) -> Result<()> {
+    let Everywhere { directories, store, .. } = read(given)?;
+    let (entry, given) = Entry::all()
+        .find_map(|entry| {
+            Some((entry, given.subcommand().filter(|(name, _)| *name == entry.name)?.1))
+        })
+        .expect("the parser requires a command of the table");
+    (entry.run)(given, &Context::new(&directories, store)?, out)
 }
 
-#[cfg(test)]
-mod tests {
-    use clap::CommandFactory;
-
-    use super::*;
-
-    /// Splits an example as a shell would, up to a pipe or a redirection.
-    fn words(line: &str) -> Vec<&str> {
-        let pieces = line.split('"').enumerate();
-        let words = pieces.flat_map(|(at, piece)| {
-            if at % 2 == 1 { vec![piece] } else { piece.split_whitespace().collect() }
-        });
-        words.take_while(|word| !matches!(*word, "|" | ">")).collect()
-    }
-
-    #[test]
-    fn every_command_has_help_with_an_example_that_parses() {
-        Cli::command().debug_assert();
-        for command in Cli::command().get_subcommands() {
-            let name = command.get_name();
-            assert!(command.get_about().is_some(), "{name} doesn't say what it does");
-            let help = command
-                .get_after_help()
-                .unwrap_or_else(|| panic!("{name} has no example"))
-                .to_string();
-            let examples: Vec<_> =
-                help.lines().filter(|line| line.starts_with("  cambria ")).collect();
-            assert!(examples.iter().any(|line| words(line)[1] == name), "{name} has no example");
-            for example in examples {
-                assert!(Cli::try_parse_from(words(example)).is_ok(), "{example}");
-            }
-        }
-    }
+pub fn misuse(problem: &clap::Error) -> Error {
+    let rendered = problem.render().to_string();
+    let cause = rendered.strip_prefix("error: ").and_then(|rest| rest.split("\n\n").next());
+    let cause =
+        cause.unwrap_or("a command is needed").split_whitespace().collect::<Vec<_>>().join(" ");
+    Error::new(cambria::internal::Code::Usage, cause)
+        .hint("`cambria help COMMAND` shows its options, with an example")
 }

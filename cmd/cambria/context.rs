@@ -2,11 +2,10 @@
 
 use std::cell::OnceCell;
 use std::env;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use cambria::{
+use cambria::internal::{
     ArtifactId, Code, Database, Date, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result,
     Settings, Stamp, Workspace, WorkspaceOptions,
 };
@@ -220,7 +219,7 @@ impl Context {
             )
             .hint(format!("name a path inside {}", root.display()))
         })?;
-        let bytes = inside.as_os_str().as_bytes();
+        let bytes = inside.as_os_str().as_encoded_bytes();
         (!bytes.is_empty()).then(|| RepoPath::new(bytes)).transpose()
     }
 

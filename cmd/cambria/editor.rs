@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use cambria::{Code, Error, Result, decode_text};
+use cambria::internal::{Code, Error, Result, decode_text};
 use clap::Args;
 
 use crate::context::{Context, variable};

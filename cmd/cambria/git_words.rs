@@ -2,16 +2,15 @@
 
 use std::ffi::OsString;
 
+use crate::args::place_of_name;
+
 const NO_STAGING: &str =
     "there is no staging: `cambria checkin -m MSG [PATH...]` records every file that isn't ignored";
 
 /// The command line, with git's `log -3` as `log -n3` and its `stash save MSG` as `stash -m MSG`.
 pub fn respelled(mut words: Vec<OsString>) -> Vec<OsString> {
     let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
-    let mut at = 1;
-    while let Some(word) = words[..end].get(at).filter(|word| *word == "-C" || *word == "--json") {
-        at += if word == "-C" { 2 } else { 1 };
-    }
+    let at = place_of_name(&words);
     match words.get_mut(at..end).unwrap_or_default() {
         [command, rest @ ..] if command == "log" => {
             for word in rest {
@@ -30,14 +29,8 @@ pub fn respelled(mut words: Vec<OsString>) -> Vec<OsString> {
 
 /// Advice for a command line that couldn't be parsed.
 pub fn advice(words: &[OsString]) -> Option<&'static str> {
-    let mut words = words.iter().filter_map(|word| word.to_str());
-    let command = loop {
-        match words.next()? {
-            "-C" => _ = words.next(),
-            "--json" => {}
-            command => break command,
-        }
-    };
+    let mut words = words.get(place_of_name(words)..)?.iter().filter_map(|word| word.to_str());
+    let command = words.next()?;
     let rest: Vec<_> = words.collect();
     let has = |flags: &[&str]| rest.iter().any(|word| flags.contains(word));
     Some(match command {

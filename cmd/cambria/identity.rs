@@ -2,7 +2,7 @@
 
 use std::process::{Command, Stdio};
 
-use cambria::Settings;
+use cambria::internal::Settings;
 
 use crate::context::variable;
 

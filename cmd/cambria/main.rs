@@ -5,6 +5,7 @@ mod commands;
 mod context;
 mod editor;
 mod git_words;
+mod help;
 mod identity;
 mod output;
 mod patch;
@@ -15,39 +16,36 @@ mod text;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use cambria::{Code, Error};
-use clap::Parser;
 use clap::error::ErrorKind;
 
-use args::Cli;
-use context::Context;
-use output::Output;
+use crate::output::Output;
 
 fn main() -> ExitCode {
-    let cli = match Cli::try_parse_from(git_words::respelled(std::env::args_os().collect())) {
-        Ok(cli) => cli,
-        Err(problem) => return misused(&problem),
-    };
-    let mut out = Output::new(cli.json);
-    let outcome =
-        Context::new(&cli.directories, cli.store).and_then(|cx| cli.command.run(&cx, &mut out));
-    out.finish(outcome)
+    let words = git_words::respelled(std::env::args_os().collect());
+    if words[1..] == ["help", "--all"] {
+        let mut out = Output::new(false);
+        let outcome = out.bytes(help::everything().as_bytes());
+        return out.finish(outcome);
+    }
+    match args::parse(&words) {
+        Ok(given) => {
+            let mut out = Output::new(given.get_flag("json"));
+            let outcome = args::run(&given, &mut out);
+            out.finish(outcome)
+        }
+        Err(problem) => misused(&problem, &words),
+    }
 }
 
-fn misused(problem: &clap::Error) -> ExitCode {
-    let words: Vec<OsString> =
-        std::env::args_os().skip(1).take_while(|word| word != "--").collect();
+fn misused(problem: &clap::Error, words: &[OsString]) -> ExitCode {
+    let words = words.split(|word| word == "--").next().unwrap_or_default();
     let is_json = words.iter().any(|word| word == "--json");
     let is_help = matches!(problem.kind(), ErrorKind::DisplayHelp | ErrorKind::DisplayVersion);
-    let advice = git_words::advice(&words);
+    let advice = git_words::advice(words);
     if is_help || !is_json && advice.is_none() {
         _ = problem.print();
         return ExitCode::from(if is_help { 0 } else { 2 });
     }
-    let rendered = problem.render().to_string();
-    let cause = rendered.strip_prefix("error: ").and_then(|rest| rest.split("\n\n").next());
-    let cause =
-        cause.unwrap_or("a command is needed").split_whitespace().collect::<Vec<_>>().join(" ");
-    let hint = advice.unwrap_or("`cambria help COMMAND` shows its options, with an example");
-    Output::new(is_json).finish(Err(Error::new(Code::Usage, cause).hint(hint)))
+    Output::new(is_json)
+        .finish(Err(advice.into_iter().fold(args::misuse(problem), cambria::internal::Error::hint)))
 }

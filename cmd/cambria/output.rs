@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::process::{Child, Command, ExitCode, Stdio};
 
 use anstyle::{AnsiColor, Style};
-use cambria::{Code, Error, Result, Settings};
+use cambria::internal::{Code, Error, Result, Settings};
 use serde::Serialize;
 
 use crate::context::variable;

@@ -1,7 +1,7 @@
 //! Showing a diff: as a patch, as counts, as keys or as names.
 
 use anstyle::Style;
-use cambria::{
+use cambria::internal::{
     Audience, ChangeKind, Code, Diff, KeyChange, KeyChangeKind, PathChange, PathPatch, Result,
 };
 use clap::Args;

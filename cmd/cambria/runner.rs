@@ -2,7 +2,7 @@
 
 use std::env;
 
-use cambria::{Code, Error, Peer, Repo, Result, Runner, Settings};
+use cambria::internal::{Code, Error, Peer, Repo, Result, Runner, Settings};
 
 use crate::commands::sync::{PEER_KEY, options};
 use crate::context::{caches, clock, setting_path};

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 
 use base64::Engine;
-use cambria::{Key, RepoPath};
+use cambria::internal::{Key, RepoPath};
 use serde_json::{Map, Value};
 
 fn acts_on_terminals(c: char) -> bool {

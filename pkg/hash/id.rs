@@ -55,6 +55,7 @@ impl FromStr for ArtifactId {
     fn from_str(hex: &str) -> Result<Self, Error> {
         Self::from_hex(hex.to_ascii_lowercase().as_bytes()).ok_or_else(|| {
             Error::new(Code::Usage, format!("{hex:?} isn't a uuid of 64 hex digits"))
+                .hint("`cambria ls --long` shows the uuids of files")
         })
     }
 }

@@ -60,7 +60,8 @@ impl FromStr for Algorithm {
         match name {
             "sha256" => Ok(Self::Sha256),
             "blake3" => Ok(Self::Blake3),
-            _ => Err(Error::new(Code::Usage, format!("the hash is sha256 or blake3, not {name}"))),
+            _ => Err(Error::new(Code::Usage, format!("the hash is sha256 or blake3, not {name}"))
+                .hint("leave it out for sha256")),
         }
     }
 }

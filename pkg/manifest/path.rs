@@ -54,6 +54,11 @@ impl RepoPath {
         &self.0
     }
 
+    /// The same bytes, as a relative path of this system.
+    pub fn as_path(&self) -> &std::path::Path {
+        crate::os::path_of(&self.0)
+    }
+
     /// Whether `name` may be one part of a path.
     pub(crate) fn is_valid_name(name: &[u8]) -> bool {
         fault_in_part(name).is_none() && !name.contains(&b'/')

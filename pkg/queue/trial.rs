@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::io::{self, Read};
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
@@ -11,13 +10,11 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use rustix::process::{Pid, Signal, kill_process_group};
-
 use super::line::Setback;
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::ops::{MAX_OUTPUT_BYTES, Reason, Rejection};
-use crate::os::hold;
+use crate::os::{ProcessGroup, hold};
 use crate::vcs::Repo;
 use crate::workspace::Scratch;
 
@@ -84,7 +81,7 @@ impl Trial {
     ) -> io::Result<(Result<Cue, RecvTimeoutError>, String)> {
         let (printed, print) = io::pipe()?;
         let mut command = Command::new("sh");
-        command.args(["-c", GUARDED, "sh", &self.command]).current_dir(root).process_group(0);
+        command.args(["-c", GUARDED, "sh", &self.command]).current_dir(root);
         command.stdin(Stdio::piped()).stdout(print.try_clone()?).stderr(print);
         for name in &self.withheld {
             command.env_remove(name);
@@ -93,9 +90,8 @@ impl Trial {
             .env("PWD", root)
             .env("CAMBRIA_CHANGE", &self.change)
             .env("CAMBRIA_CANDIDATE", self.candidate.to_string());
-        let mut child = command.spawn()?;
-        drop(command);
-        let (group, _lifeline) = (Pid::from_child(&child), child.stdin.take());
+        let (group, mut child) = ProcessGroup::spawn(command)?;
+        let _lifeline = child.stdin.take();
         let (tail, (reading, read)) = (Arc::new(Mutex::new(VecDeque::new())), channel::<()>());
         thread::spawn(move || cue.send(Cue::Exited(child.wait())));
         thread::spawn({
@@ -107,7 +103,7 @@ impl Trial {
         });
         let ending = cues.recv_timeout(self.timeout);
         // What a test leaves running would go on writing into the next candidate's folder.
-        _ = kill_process_group(group, Signal::KILL);
+        group.kill();
         _ = read.recv_timeout(LAST_WORDS);
         Ok((ending, String::from_utf8_lossy(hold(&tail).make_contiguous()).into_owned()))
     }

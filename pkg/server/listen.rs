@@ -16,7 +16,6 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
@@ -47,13 +46,11 @@ pub async fn serve(
     os::allow_many_files();
     let (listener, meter) = (TcpListener::from_std(listener)?, Arc::new(Meter::new(limits)));
     let (mut connections, mut apologies) = (JoinSet::new(), JoinSet::new());
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut end = pin!(os::end_signal()?);
     loop {
         let accepted = tokio::select! {
             biased;
-            _ = interrupt.recv() => break,
-            _ = terminate.recv() => break,
+            () = &mut end => break,
             Some(_) = connections.join_next() => continue,
             Some(_) = apologies.join_next() => continue,
             accepted = listener.accept() => accepted,

@@ -127,6 +127,9 @@ impl Server {
             served
         });
         site.close();
-        served.map_err(|cause| Error::new(Code::Network, format!("the server stopped: {cause}")))
+        served.map_err(|cause| {
+            Error::new(Code::Network, format!("the server stopped: {cause}"))
+                .hint("raise the limit on open files, with `ulimit -n`, and start it again")
+        })
     }
 }

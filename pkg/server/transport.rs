@@ -64,7 +64,10 @@ pub async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|cause| Error::new(Code::Io, format!("the server failed: {cause}")))?
+    done.map_err(|cause| {
+        Error::new(Code::Io, format!("the server failed: {cause}"))
+            .hint("send the request again; the server's log has the cause")
+    })?
 }
 
 pub async fn blocking<T: Send + 'static>(

@@ -46,8 +46,9 @@ impl FromStr for EventType {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        Self::deserialize(name.into_deserializer())
-            .map_err(|cause: serde::de::value::Error| Error::usage(cause.to_string()))
+        Self::deserialize(name.into_deserializer()).map_err(|cause: serde::de::value::Error| {
+            Error::usage(cause.to_string()).hint("name one of those types")
+        })
     }
 }
 

@@ -43,6 +43,7 @@ impl FromStr for Role {
             .find(|role| role.to_string() == name);
         role.ok_or_else(|| {
             Error::new(Code::Usage, format!("a role is read, write or admin, not {name}"))
+                .hint("an agent or a colleague needs write")
         })
     }
 }

@@ -97,7 +97,7 @@ impl Repo {
         let progress = self.progress("Writing files", Some(files.len()));
         let written = self.in_parallel(files, 128, |repo, Entry { path, node }| {
             progress.advance(1);
-            let file = folder.join(os::path_of(path.as_bytes()));
+            let file = folder.join(path.as_path());
             write(repo, *node, &file, &file)
         });
         written.map(drop)
@@ -182,7 +182,7 @@ impl Tar<'_> {
     fn symlink(&mut self, path: &RepoPath, target: &[u8]) -> Result<()> {
         let mut header = self.header(EntryType::Symlink, 0o777, 0);
         let (short, more) = target.split_at(target.len().min(header.as_old().linkname.len()));
-        header.set_link_name_literal(short).at("archive", os::path_of(path.as_bytes()))?;
+        header.set_link_name_literal(short).at("archive", path.as_path())?;
         if !more.is_empty() {
             let size = target.len() as u64 + 1;
             self.begin(b"@LongLink", self.header(EntryType::GNULongLink, 0o644, size))?;

@@ -1,54 +1,22 @@
 //! Looking at one file of a workspace, and at what its file system can tell apart.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io;
-use std::os::fd::AsFd;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
-use rustix::fs::{AtFlags, FileType, OFlags};
-use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{DOT_CAMBRIA, WorkspaceOptions};
 use crate::error::{IoContext, Result};
 use crate::hash::Algorithm;
 use crate::manifest::{Mode, Node};
-use crate::os;
+pub use crate::os::Stat;
+use crate::os::{self, Kind};
 use crate::store::{Intake, hash_stream};
 
 /// An empty file in `.cambria` to try things on, and two other spellings of its name.
 const PROBE: [&str; 3] = ["probe-\u{e9}", "PROBE-\u{e9}", "probe-e\u{301}"];
-
-/// What changes whenever a file does. Times are in nanoseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stat {
-    pub modified: i64,
-    pub changed: i64,
-    pub size: u64,
-    pub inode: u64,
-}
-
-impl From<&rustix::fs::Stat> for Stat {
-    #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between systems")]
-    fn from(stat: &rustix::fs::Stat) -> Self {
-        let time =
-            |seconds: i64, nanos| seconds.saturating_mul(1_000_000_000).saturating_add(nanos);
-        Self {
-            modified: time(stat.st_mtime as i64, stat.st_mtime_nsec as i64),
-            changed: time(stat.st_ctime as i64, stat.st_ctime_nsec as i64),
-            size: stat.st_size as u64,
-            inode: stat.st_ino as u64,
-        }
-    }
-}
-
-impl Stat {
-    pub fn of(file: impl AsFd) -> io::Result<Self> {
-        Ok(Self::from(&rustix::fs::fstat(file)?))
-    }
-}
 
 /// A file or a symlink, as it was when it was looked at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,20 +36,19 @@ pub enum Found {
 
 impl Found {
     pub fn at(file: &Path) -> Result<Self> {
-        Self::inside(rustix::fs::CWD, os::bytes_of(file)).at("look at", file)
+        Self::inside(None, os::bytes_of(file)).at("look at", file)
     }
 
-    pub fn inside(directory: impl AsFd, name: &[u8]) -> io::Result<Self> {
-        let stat = rustix::fs::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW);
-        let Some(stat) = os::if_exists(stat)? else { return Ok(Self::Nothing) };
-        let mode = match FileType::from_raw_mode(stat.st_mode) {
-            FileType::Directory => return Ok(Self::Directory),
-            FileType::Symlink => Mode::Symlink,
-            FileType::RegularFile if stat.st_mode & 0o100 != 0 => Mode::Executable,
-            FileType::RegularFile => Mode::File,
-            _ => return Ok(Self::Special),
-        };
-        Ok(Self::File(Seen { mode, stat: Stat::from(&stat) }))
+    pub fn inside(directory: Option<&File>, name: &[u8]) -> io::Result<Self> {
+        let file = |mode, stat| Self::File(Seen { mode, stat });
+        Ok(match os::look_at(directory, name)? {
+            None => Self::Nothing,
+            Some((Kind::Directory, _)) => Self::Directory,
+            Some((Kind::File, stat)) => file(Mode::File, stat),
+            Some((Kind::Executable, stat)) => file(Mode::Executable, stat),
+            Some((Kind::Symlink, stat)) => file(Mode::Symlink, stat),
+            Some((Kind::Other, _)) => Self::Special,
+        })
     }
 
     pub fn file(self) -> Option<Seen> {
@@ -166,8 +133,7 @@ impl Disk {
                 .map(Node::Symlink);
         }
         // It may have become a symlink or a pipe since it was looked at.
-        let flags = (OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32;
-        let opened = File::options().read(true).custom_flags(flags).open(file).at("read", file)?;
+        let opened = os::open_unfollowed(file).at("read", file)?;
         let mode = match old {
             _ if self.has_exec_bits => seen.mode,
             Some(Node::Executable(_)) => Mode::Executable,
@@ -183,9 +149,7 @@ impl Disk {
 /// Whether the file system keeps an executable bit, and the time by its clock.
 fn try_exec_bit(root: &Path) -> io::Result<(bool, i64)> {
     let probe = File::create(root.join(DOT_CAMBRIA).join(PROBE[0]))?;
-    let before = probe.metadata()?.mode();
-    _ = probe.set_permissions(Permissions::from_mode(before ^ 0o100));
-    Ok((before != probe.metadata()?.mode(), Stat::of(&probe)?.modified))
+    Ok((os::flip_exec_bit(&probe)?, Stat::of(&probe)?.modified))
 }
 
 /// The one spelling of all the names that a folding file system takes for the same.

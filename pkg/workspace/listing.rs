@@ -5,13 +5,10 @@
 
 use std::borrow::Cow;
 use std::fs::{self, File};
-use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use foldhash::HashMap;
-use rustix::fs::OFlags;
 
 use super::DOT_CAMBRIA;
 use super::cache::{StatCache, Tracked};
@@ -97,9 +94,7 @@ pub struct Listing<'a> {
 }
 
 fn open(directory: &Path) -> Result<Option<File>> {
-    let opened =
-        File::options().read(true).custom_flags(OFlags::DIRECTORY.bits() as i32).open(directory);
-    os::if_exists(opened).at("read", directory)
+    os::if_exists(os::open_directory(directory)).at("read", directory)
 }
 
 impl<'a> Listing<'a> {
@@ -160,8 +155,10 @@ impl<'a> Listing<'a> {
             os::if_exists(fs::read_dir(location)).at("read", location)?.into_iter().flatten()
         {
             let entry = entry.at("read", location)?;
-            let (name, is_directory) =
-                (entry.file_name().into_vec(), entry.file_type().is_ok_and(|kind| kind.is_dir()));
+            let (name, is_directory) = (
+                os::into_bytes(entry.file_name()),
+                entry.file_type().is_ok_and(|kind| kind.is_dir()),
+            );
             if name == DOT_CAMBRIA.as_bytes() && may_be_other_workspace {
                 return Ok(Self::default());
             } else if name != DOT_CAMBRIA.as_bytes() && name != b".git" {
@@ -194,7 +191,7 @@ impl<'a> Listing<'a> {
         let found = self
             .handle
             .as_ref()
-            .map_or(Ok(Found::Nothing), |handle| Found::inside(handle, &name.on_disk));
+            .map_or(Ok(Found::Nothing), |handle| Found::inside(Some(handle), &name.on_disk));
         found.map_err(|cause| Error::io("look at", &name.location(directory), cause))
     }
 }

@@ -3,9 +3,8 @@
 //! anything, and nobody ever sees half a file.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
-use std::os::unix::fs::{OpenOptionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
@@ -13,11 +12,11 @@ use foldhash::HashSet;
 use super::DOT_CAMBRIA;
 use super::disk::{Found, Stat};
 use super::plan::{Plan, Rewrite};
-use super::swap::{Displaced, exchange, move_if_free};
+use super::swap::Displaced;
 use super::turn::Turn;
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
-use crate::os;
+use crate::os::{self, exchange, move_if_free, symlink};
 use crate::store::Intake;
 use crate::vcs::Repo;
 
@@ -170,9 +169,9 @@ impl Turn<'_> {
 
 /// Makes `file`, which errors call `shown`.
 pub(super) fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Result<Option<Stat>> {
-    let (id, mode) = match node {
-        Node::File(id) => (id, 0o666),
-        Node::Executable(id) => (id, 0o777),
+    let (id, is_executable) = match node {
+        Node::File(id) => (id, false),
+        Node::Executable(id) => (id, true),
         Node::Submodule(_) => return fs::create_dir(file).at("create", shown).map(|()| None),
         Node::Symlink(id) => {
             let target = repo.store.read(id, MAX_TARGET_BYTES)?;
@@ -187,8 +186,7 @@ pub(super) fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Resul
             return Ok(Found::at(file)?.file().map(|seen| seen.stat));
         }
     };
-    let mut out =
-        File::options().write(true).create_new(true).mode(mode).open(file).at("create", shown)?;
+    let mut out = os::create_new(file, is_executable).at("create", shown)?;
     repo.stream(id, |part| out.write_all(part).at("write", shown))?;
     Stat::of(&out).at("write", shown).map(Some)
 }
@@ -211,7 +209,7 @@ struct Placer<'a> {
 impl<'a> Placer<'a> {
     /// Returns false if the file has been saved since the plan was made.
     fn remove(&mut self, rewrite: &'a Rewrite) -> Result<bool> {
-        let was_at = self.root.join(os::path_of(rewrite.change.path.as_bytes()));
+        let was_at = self.root.join(rewrite.change.path.as_path());
         let Some(seen) = Found::at(&was_at)?.file() else { return Ok(true) };
         if Some(seen) != rewrite.seen {
             return Ok(false);
@@ -245,7 +243,7 @@ impl<'a> Placer<'a> {
                 Found::File(_) | Found::Special => return Ok(Placed::Blocked),
             }
         }
-        let file = self.root.join(os::path_of(path.as_bytes()));
+        let file = self.root.join(path.as_path());
         let old = match Found::at(&file)? {
             Found::Nothing => None,
             Found::Directory if matches!(rewrite.change.new, Some(Node::Submodule(_))) => {
@@ -255,7 +253,7 @@ impl<'a> Placer<'a> {
             Found::File(now) if Some(now) == rewrite.seen => Some(now.stat),
             _ => return Ok(Placed::Blocked),
         };
-        let now_at = self.staged.directory.join(os::path_of(path.as_bytes()));
+        let now_at = self.staged.directory.join(path.as_path());
         let successor = Found::at(&now_at)?.file().map(|seen| seen.stat);
         if !self.move_in(path.as_bytes(), old.is_some())? {
             return Ok(Placed::Blocked);

@@ -4,7 +4,6 @@
 //! so that builds are incremental, and all else is made exactly what the check-in says.
 
 use std::fs::{self, File};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -75,7 +74,7 @@ impl Scratch {
             .filter(|change| change.new.is_none())
         {
             if self.blocker(&change.path)?.is_none() {
-                remove(&self.root.join(os::path_of(change.path.as_bytes())))?;
+                remove(&self.root.join(change.path.as_path()))?;
             }
         }
         let mut cache = cache;
@@ -139,7 +138,7 @@ impl Scratch {
     }
 
     fn restore(&self, repo: &Repo, Suspect { path, old, found }: &Suspect) -> Result<()> {
-        let (Some(node), file) = (*old, self.root.join(os::path_of(path.as_bytes()))) else {
+        let (Some(node), file) = (*old, self.root.join(path.as_path())) else {
             return Ok(());
         };
         if let Some(blocker) = self.blocker(path)? {
@@ -180,7 +179,7 @@ fn remove(place: &Path) -> Result<()> {
     match Found::at(place)? {
         Found::Nothing => Ok(()),
         Found::Directory => {
-            _ = fs::set_permissions(place, PermissionsExt::from_mode(0o700));
+            _ = fs::set_permissions(place, os::private());
             for entry in fs::read_dir(place).at("read", place)? {
                 remove(&entry.at("read", place)?.path())?;
             }

@@ -176,7 +176,7 @@ impl Listener {
         let Some(question) = monitor::read::<Question>(file) else { return Some(()) };
         _ = fs::remove_file(file);
         for path in &question.directories {
-            let place = self.root.join(os::path_of(path.as_bytes()));
+            let place = self.root.join(path.as_path());
             if !self.watched.contains(&place) {
                 match self.system.watch(&place, RecursiveMode::NonRecursive) {
                     Ok(()) => _ = self.watched.insert(place.clone()),

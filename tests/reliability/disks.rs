@@ -124,3 +124,21 @@ fn a_directory_that_may_not_be_written_stops_a_checkout_before_it_begins() {
     assert_eq!(dir.read("a"), "1");
     assert!(dir.run_unprivileged("checkout side").status.success());
 }
+
+#[test]
+fn a_checkout_that_fails_halfway_is_never_taken_for_edits() {
+    if !has_tool("strace") {
+        return;
+    }
+    let scene = Scene::checkout();
+    let last = scene.calls.iter().rfind(|call| call.name == "renameat2").unwrap();
+    scene.reset();
+    let run =
+        Tracer::failing(last, "1", "EIO").command(&scene.dir, &scene.command).output().unwrap();
+    assert!(
+        text(&run.stderr).contains("`cambria status` finishes") && scene.dir.has("link"),
+        "{run:?}"
+    );
+    assert!(scene.dir.notices("status").contains("finishing a checkout"));
+    scene.check("its last rename failing", &run);
+}

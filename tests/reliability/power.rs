@@ -137,7 +137,14 @@ fn every_command_flushes_in_an_order_that_survives_a_loss_of_power() {
         "--json config user.name Someone",
     ] {
         let tracer = Tracer::watching();
-        assert!(tracer.command(&dir, line).output().unwrap().status.success());
+        assert!(
+            tracer
+                .command(&dir, &line.replace("..", dir.home().to_str().unwrap()))
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
         assert_safe(&tracer.calls(), is_printing);
     }
 }

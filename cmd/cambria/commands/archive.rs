@@ -1,11 +1,9 @@
 //! `archive`.
 
 use std::io::{self, BufWriter, Write};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use cambria::{Archived, NewArchive, RepoPath};
+use cambria::internal::{Archived, NewArchive, RepoPath};
 use clap::ValueEnum;
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -80,8 +78,10 @@ impl Run for Archive {
         let (repo, checkin, mut request) =
             (cx.repo()?, cx.resolve(&self.rev)?, NewArchive::default());
         request.paths = cx.filter(&[self.paths, self.more_paths].concat())?;
-        let prefix =
-            self.prefix.as_ref().map(|prefix| prefix.components().as_path().as_os_str().as_bytes());
+        let prefix = self
+            .prefix
+            .as_ref()
+            .map(|prefix| prefix.components().as_path().as_os_str().as_encoded_bytes());
         request.prefix = prefix.map(RepoPath::new).transpose()?;
         let write_tar = |form, mut sink: &mut dyn Write| {
             let failed = |cause| Error::io("write", "the archive".as_ref(), cause);
@@ -129,8 +129,7 @@ fn write_new_file(
     }
     let failed = |cause| Error::io("write", file, cause);
     let draft = tempfile::Builder::new()
-        .permissions(PermissionsExt::from_mode(0o666))
-        .tempfile_in(file.parent().unwrap_or(file))
+        .make_in(file.parent().unwrap_or(file), |draft| std::fs::File::create_new(draft))
         .map_err(failed)?;
     let done = fill(&mut BufWriter::with_capacity(256 << 10, draft.as_file()))?;
     draft.persist_noclobber(file).map(|_| done).map_err(|fault| failed(fault.error))

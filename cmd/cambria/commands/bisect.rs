@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::process::Command;
 
-use cambria::{Bisected, Trial};
+use cambria::internal::{Bisected, Trial};
 use clap::Subcommand;
 
 use super::checkout::standing;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use cambria::{BlamedKey, BlamedLine, Repo, RepoPath};
+use cambria::internal::{BlamedKey, BlamedLine, Repo, RepoPath};
 use serde_json::Value;
 
 use super::prelude::*;

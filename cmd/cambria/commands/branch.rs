@@ -1,6 +1,6 @@
 //! `branch` and `reflog`.
 
-use cambria::BranchAction;
+use cambria::internal::BranchAction;
 
 use super::heads::show_heads;
 use super::prelude::*;

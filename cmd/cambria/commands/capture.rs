@@ -1,6 +1,6 @@
 //! `capture`, `watch` and `conflicts`.
 
-use cambria::{Captured, EarlyConflict, WatchNews, WatchOptions};
+use cambria::internal::{Captured, EarlyConflict, WatchNews, WatchOptions};
 
 use super::op::show_operations;
 use super::prelude::*;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cambria::{ChangeEdit, ChangeStatus, NewChange};
+use cambria::internal::{ChangeEdit, ChangeStatus, NewChange};
 use clap::Subcommand;
 use serde_json::Value;
 

@@ -1,17 +1,18 @@
 //! How changes are shown.
 
-use cambria::{Change, TestStatus};
+use cambria::internal::{Change, TestStatus};
 
 use super::prelude::*;
 
 fn line(change: &Change, out: &Output) -> String {
-    let status = if change.overlay.is_some() && change.status == cambria::ChangeStatus::Draft {
-        "overlay".to_owned()
-    } else if change.queued && change.status == cambria::ChangeStatus::Ready {
-        "queued".to_owned()
-    } else {
-        change.status.to_string()
-    };
+    let status =
+        if change.overlay.is_some() && change.status == cambria::internal::ChangeStatus::Draft {
+            "overlay".to_owned()
+        } else if change.queued && change.status == cambria::internal::ChangeStatus::Ready {
+            "queued".to_owned()
+        } else {
+            change.status.to_string()
+        };
     let (id, private) = (
         out.colours.paint(UUID, one_line(&change.id)),
         if change.private { " (private)" } else { "" },

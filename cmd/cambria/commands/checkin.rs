@@ -1,6 +1,6 @@
 //! `checkin`.
 
-use cambria::{CheckedIn, Claim, NewCheckin};
+use cambria::internal::{CheckedIn, Claim, NewCheckin};
 
 use super::prelude::*;
 use super::sign::Signer;

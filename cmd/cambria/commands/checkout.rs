@@ -1,11 +1,11 @@
 //! `checkout`.
 
-use cambria::CheckedOut;
+use cambria::internal::CheckedOut;
 
 use super::prelude::*;
 use super::reset::Restore;
 
-/// Switch this workspace to a branch or check-in, or make a further workspace
+/// Switch to a branch or check-in, or make a further workspace
 #[derive(Args)]
 #[command(
     visible_alias = "switch",

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cambria::Settings;
+use cambria::internal::Settings;
 
 use super::prelude::*;
 use crate::context::{find_place, users_settings, users_settings_file};

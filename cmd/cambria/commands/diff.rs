@@ -1,6 +1,6 @@
 //! `diff` and `show`.
 
-use cambria::{Checkin, Signature};
+use cambria::internal::{Checkin, Signature};
 use serde::Serialize;
 
 use super::log::Entries;

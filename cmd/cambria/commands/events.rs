@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cambria::EventType;
+use cambria::internal::EventType;
 
 use super::prelude::*;
 

@@ -25,7 +25,7 @@ impl Run for Ls {
         let files = checkin.map_or(Ok(Vec::new()), |checkin| cx.repo()?.files(checkin, &paths))?;
         out.result(&files, |out| {
             files.iter().try_for_each(|file| match (file.node, file.node.artifact()) {
-                (cambria::Node::Submodule(id), _) if self.long => {
+                (cambria::internal::Node::Submodule(id), _) if self.long => {
                     out.line(format_args!("160000 {id:64} {}", file.path))
                 }
                 (node, Some(id)) if self.long => {

@@ -1,6 +1,6 @@
 //! `import` and `export`.
 
-use cambria::LeftOut;
+use cambria::internal::LeftOut;
 
 use super::prelude::*;
 use super::sync::notice_if_behind;

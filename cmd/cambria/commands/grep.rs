@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use cambria::{Hit, Search};
+use cambria::internal::{Hit, Search};
 
 use super::prelude::*;
 

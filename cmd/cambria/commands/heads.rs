@@ -1,6 +1,6 @@
 //! `heads`.
 
-use cambria::Head;
+use cambria::internal::Head;
 
 use super::prelude::*;
 

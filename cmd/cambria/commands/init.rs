@@ -1,6 +1,6 @@
 //! `init`.
 
-use cambria::{Algorithm, Place};
+use cambria::internal::{Algorithm, Place};
 
 use super::prelude::*;
 

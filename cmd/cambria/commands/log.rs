@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cambria::{Checkin, LogQuery, Repo};
+use cambria::internal::{Checkin, LogQuery, Repo};
 use renderdag::{Ancestor, GraphRowRenderer, Renderer};
 
 use super::diff::Shown;

@@ -1,13 +1,13 @@
 //! `merge`, `update` and `merge-tree`.
 
-use cambria::{Conflict, Ending, MergeMode, NewCheckin, NewMerge, Outcome};
+use cambria::internal::{Conflict, Ending, MergeMode, NewCheckin, NewMerge, Outcome};
 
 use super::checkout::standing;
 use super::prelude::*;
 use crate::editor::Message;
 use crate::patch::Format;
 
-/// Merge a branch or check-in into this one, or join a forked branch's heads
+/// Merge in a branch or check-in, or join a forked branch's heads
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  cambria merge parser\n  cambria merge --squash parser\n  cambria merge"

@@ -15,6 +15,7 @@ pub mod diff;
 pub mod events;
 pub mod files;
 pub mod gc;
+pub mod generated;
 pub mod git;
 pub mod grep;
 pub mod heads;
@@ -47,7 +48,7 @@ pub mod workspace;
 mod prelude {
     pub use std::path::PathBuf;
 
-    pub use cambria::{ArtifactId, Code, Error, Result};
+    pub use cambria::internal::{ArtifactId, Code, Error, Result};
     pub use clap::Args;
     pub use serde_json::json;
 

@@ -1,6 +1,6 @@
 //! `op`.
 
-use cambria::{NewOperation, OpQuery, Operation};
+use cambria::internal::{NewOperation, OpQuery, Operation};
 use clap::Subcommand;
 use serde_json::Value;
 

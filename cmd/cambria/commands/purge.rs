@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use cambria::{Purged, decode_text};
+use cambria::internal::{Purged, decode_text};
 
 use super::prelude::*;
 
@@ -35,8 +35,8 @@ pub struct Purge {
 }
 
 impl Purge {
-    fn request(self, cx: &Context) -> Result<cambria::Purge> {
-        let mut request = cambria::Purge::default();
+    fn request(self, cx: &Context) -> Result<cambria::internal::Purge> {
+        let mut request = cambria::internal::Purge::default();
         request.dry_run = !self.yes;
         request.text = self
             .containing

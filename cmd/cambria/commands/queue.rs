@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cambria::{Change, NewChange, QueueEntry, QueueState};
+use cambria::internal::{Change, NewChange, QueueEntry, QueueState};
 use clap::Subcommand;
 
 use super::change::Which;

@@ -1,6 +1,6 @@
 //! `rebase`, `cherry-pick` and `revert`.
 
-use cambria::{LogQuery, Outcome, PickOptions};
+use cambria::internal::{LogQuery, Outcome, PickOptions};
 
 use super::merge::show_outcome;
 use super::prelude::*;

@@ -2,11 +2,10 @@
 
 use std::fs;
 use std::io::{self, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::Command;
 
-use cambria::{Conflict, Node, Outcome, PathFilter, Resolution};
+use cambria::internal::{Conflict, Node, Outcome, PathFilter, Resolution};
 
 use super::merge::show_conflicts;
 use super::prelude::*;
@@ -83,7 +82,7 @@ fn run_tool(cx: &Context, conflict: &Conflict) -> Result<Outcome> {
     }
     let scratch =
         tempfile::tempdir().map_err(|cause| Error::io("write to", &std::env::temp_dir(), cause))?;
-    let file = workspace.root().join(std::ffi::OsStr::from_bytes(path.as_bytes()));
+    let file = workspace.root().join(path.as_path());
     // The extension tells the tool what language it is.
     let copy =
         |role: &str| scratch.path().join(role).with_extension(file.extension().unwrap_or_default());

@@ -1,6 +1,6 @@
 //! `serve` and `mcp`.
 
-use cambria::{Limits, Place, Server};
+use cambria::internal::{Limits, Place, Server};
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
@@ -119,7 +119,7 @@ impl Run for Mcp {
             )?
             .0)
         };
-        cambria::serve_mcp(
+        cambria::internal::serve_mcp(
             open,
             move |repo| exchange_with_gate(repo, &settings),
             runner(cx.settings()?)?,

@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal;
 
-use cambria::{Claim, Signature, Signers, SigningKey};
+use cambria::internal::{Claim, Signature, Signers, SigningKey};
 
 use super::prelude::*;
 use super::signatures::{Signed, allowed_signers, line};

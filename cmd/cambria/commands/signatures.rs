@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use cambria::{Claim, Signature, Signers, Validity, Verdict};
+use cambria::internal::{Claim, Signature, Signers, Validity, Verdict};
 
 use super::prelude::*;
 use super::view::change_and_version;

@@ -1,6 +1,6 @@
 //! `status`.
 
-use cambria::{ChangeKind, PathChange};
+use cambria::internal::{ChangeKind, PathChange};
 
 use super::merge::show_conflicts;
 use super::prelude::*;
@@ -21,9 +21,9 @@ pub struct Status {
 #[derive(serde::Serialize)]
 struct Full<'a> {
     #[serde(flatten)]
-    status: &'a cambria::Status,
+    status: &'a cambria::internal::Status,
     /// Those of its change with other changes, as of the last capture.
-    early_conflicts: &'a [cambria::EarlyConflict],
+    early_conflicts: &'a [cambria::internal::EarlyConflict],
 }
 
 pub fn kind_word(kind: ChangeKind) -> String {
@@ -76,7 +76,7 @@ impl Run for Status {
     }
 }
 
-fn show_standing(status: &cambria::Status, cx: &Context, out: &mut Output) -> Result<()> {
+fn show_standing(status: &cambria::internal::Status, cx: &Context, out: &mut Output) -> Result<()> {
     let (colours, base) = (out.colours, status.parents.first());
     let branch = colours.paint(NAME, one_line(&status.branch));
     match base {

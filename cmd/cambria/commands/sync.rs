@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use cambria::{Direction, Peer, Settings, SyncOptions, Synced};
+use cambria::internal::{Direction, Peer, Settings, SyncOptions, Synced};
 use indicatif::DecimalBytes;
 
 use super::checkout::standing;
@@ -52,8 +52,13 @@ impl Run for Clone {
             Error::new(Code::Usage, "the clone needs a directory")
                 .hint("name one, as in `cambria clone SOURCE DIR`")
         })?;
-        let cloned =
-            cambria::clone(&source, &directory, self.bare, &options, Arc::clone(&cx.reporter))?;
+        let cloned = cambria::internal::clone(
+            &source,
+            &directory,
+            self.bare,
+            &options,
+            Arc::clone(&cx.reporter),
+        )?;
         let standing = standing(&cloned.branch, cloned.uuid, out);
         out.summary(&cloned, format_args!("{}; on {standing}", traffic(&cloned.synced)))
     }

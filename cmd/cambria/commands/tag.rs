@@ -1,6 +1,6 @@
 //! `tag`.
 
-use cambria::NewTag;
+use cambria::internal::NewTag;
 
 use super::prelude::*;
 use super::sign::Signer;
@@ -70,7 +70,7 @@ impl Run for Tag {
     }
 }
 
-fn show(tags: &[cambria::Tag], out: &mut Output) -> Result<()> {
+fn show(tags: &[cambria::internal::Tag], out: &mut Output) -> Result<()> {
     let (width, colours) =
         (tags.iter().map(|tag| tag.name.chars().count().min(40)).max().unwrap_or(0), out.colours);
     for values in tags.chunk_by(|a, b| a.name == b.name) {

@@ -1,6 +1,6 @@
 //! `token`.
 
-use cambria::Role;
+use cambria::internal::Role;
 use clap::Subcommand;
 
 use super::prelude::*;

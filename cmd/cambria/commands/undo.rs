@@ -1,11 +1,11 @@
 //! `undo` and `redo`.
 
-use cambria::Undone;
+use cambria::internal::Undone;
 
 use super::checkout::standing;
 use super::prelude::*;
 
-/// Take back the last command that changed this workspace or moved its branch
+/// Take back the last command that changed files or moved a branch
 #[derive(Args)]
 #[command(after_help = "Example:\n  cambria undo")]
 pub struct Undo {

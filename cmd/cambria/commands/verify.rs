@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use super::signatures::{Signed, verify_all};
-use cambria::Peer;
+use cambria::internal::Peer;
 
 /// Check every hash, link, index and signature, or only the signatures of one thing
 #[derive(Args)]

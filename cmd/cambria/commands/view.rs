@@ -1,6 +1,6 @@
 //! `view`.
 
-use cambria::{Policy, Snapshot, ViewBase};
+use cambria::internal::{Policy, Snapshot, ViewBase};
 use clap::Subcommand;
 
 use super::prelude::*;
@@ -171,7 +171,7 @@ fn base_of(cx: &Context, rev: Option<String>, seq: Option<i64>) -> Result<ViewBa
     }
 }
 
-fn line(view: &cambria::View) -> String {
+fn line(view: &cambria::internal::View) -> String {
     let base = [view.base.branch.clone(), view.base.uuid.map(|uuid| uuid.short())]
         .into_iter()
         .flatten()
@@ -198,11 +198,11 @@ fn conflicts(snapshot: &Snapshot) -> impl Iterator<Item = String> {
     })
 }
 
-fn show(view: &cambria::View, snapshot: &Snapshot, out: &mut Output) -> Result<()> {
+fn show(view: &cambria::internal::View, snapshot: &Snapshot, out: &mut Output) -> Result<()> {
     #[derive(serde::Serialize)]
     struct Both<'a> {
         #[serde(flatten)]
-        view: &'a cambria::View,
+        view: &'a cambria::internal::View,
         #[serde(flatten)]
         snapshot: &'a Snapshot,
     }

@@ -2,14 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::Write;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::mpsc::channel;
 use std::time::Duration;
 
 use bstr::ByteSlice;
-use rustix::process::{Pid, Signal, kill_process_group};
 
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
@@ -84,7 +82,7 @@ impl Driver {
         command
             .args(["-c", &self.command])
             .current_dir(draft.repo.home())
-            .env("FILE", os::path_of(path.as_bytes()));
+            .env("FILE", path.as_path());
         for (role, content) in [
             ("BASE", base),
             ("LOCAL", Some(ours)),
@@ -108,11 +106,11 @@ impl Driver {
     fn run(&self, mut command: Command, log: &Path) -> Result<Option<String>> {
         let output = File::create(log).at("create", log)?;
         command.stdin(Stdio::null()).stdout(output.try_clone().at("open", log)?).stderr(output);
-        let mut child = command.process_group(0).spawn().at("run", Path::new("sh"))?;
-        let (group, (exit, exited)) = (Pid::from_child(&child), channel());
+        let (group, mut child) = os::ProcessGroup::spawn(command).at("run", Path::new("sh"))?;
+        let (exit, exited) = channel();
         std::thread::spawn(move || exit.send(child.wait()));
         let Ok(status) = exited.recv_timeout(Duration::from_secs(self.seconds.into())) else {
-            _ = kill_process_group(group, Signal::KILL);
+            group.kill();
             return Ok(Some(format!(
                 "was stopped after {} s; the setting merge.timeout gives it longer",
                 self.seconds

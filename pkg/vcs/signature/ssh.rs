@@ -1,8 +1,6 @@
 //! Making and checking signatures, all of which is left to `ssh-keygen`.
 
-use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
@@ -145,7 +143,7 @@ impl Signers {
                 run(ssh_keygen("find-principals").arg("-f").arg(&allowed).arg("-s").arg(&signed))?;
             for signer in found.stdout.lines() {
                 let mut verify = ssh_keygen("verify");
-                verify.arg("-f").arg(&allowed).arg("-I").arg(OsStr::from_bytes(signer));
+                verify.arg("-f").arg(&allowed).arg("-I").arg(os::path_of(signer));
                 if let Some(proof) = prove(&mut verify, Some(signer))? {
                     return Ok(Some(proof));
                 }

@@ -1,0 +1,46 @@
+//! Child processes, signals and this process's limits.
+
+use std::io;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command};
+use std::time::Duration;
+
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process_group, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+
+/// A child with all that it starts.
+pub struct ProcessGroup(Pid);
+
+impl ProcessGroup {
+    pub fn spawn(mut command: Command) -> io::Result<(Self, Child)> {
+        command.process_group(0).spawn().map(|child| (Self(Pid::from_child(&child)), child))
+    }
+
+    pub fn kill(&self) {
+        _ = kill_process_group(self.0, Signal::KILL);
+    }
+}
+
+/// Comes true once this process is interrupted or told to end.
+pub fn end_signal() -> io::Result<impl Future<Output = ()>> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Lets this process have as many files and connections open as the system allows it.
+pub fn allow_many_files() {
+    let most = getrlimit(Resource::Nofile).maximum;
+    _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+}
+
+/// Has the system end a connection whose other end takes nothing in for so long.
+pub fn end_when_stalled(socket: &tokio::net::TcpStream, patience: Duration) {
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(socket).set_tcp_user_timeout(Some(patience));
+}
