@@ -41,6 +41,7 @@ CREATE INDEX record_private ON record (state) WHERE state = 1;
 -- are all stored.
 CREATE TABLE manifest (
   rid        INTEGER PRIMARY KEY,
+  hash       BLOB NOT NULL,         -- as in blob, whose long rows a walk through history needn't read
   is_merge   INTEGER NOT NULL,      -- 1 if it has several parents
   generation INTEGER NOT NULL,      -- 1 for a root, else one more than its highest parent's
   rank       INTEGER NOT NULL       -- its date in seconds, raised to pass its parents' ranks

@@ -1,5 +1,6 @@
 //! The manifest: the artifact that is a check-in.
 
+use bstr::ByteSlice;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::BString;
@@ -55,6 +56,14 @@ impl Details {
     pub fn new(parents: Vec<ArtifactId>, comment: impl Into<BString>, stamp: &Stamp) -> Self {
         let (user, date) = (stamp.user.as_str().into(), Some(stamp.date));
         Self { parents, comment: comment.into(), user, date, ..Self::default() }
+    }
+
+    /// Passes over a manifest's file list without checking it.
+    pub fn of_manifest(bytes: &[u8]) -> Result<Self> {
+        let listed = bytes.lines_with_terminator().take_while(|line| matches!(line, [b'F' | b'S', ..]));
+        let mut cards = Cards::new(&bytes[listed.map(<[u8]>::len).sum()..]);
+        let details = Self::read(&mut cards)?;
+        cards.finish().map(|()| details)
     }
 
     /// The git commit that it was imported from.

@@ -20,8 +20,17 @@ pub struct Vertex {
 }
 
 impl Vertex {
-    fn from_row(row: &Row) -> Result<Self> {
+    pub(super) fn from_row(row: &Row) -> Result<Self> {
         Ok(Self { id: row.get(0)?, rid: row.get(1)?, generation: row.get(2)?, rank: row.get(3)? })
+    }
+
+    /// Its parents as the index has them, unless damage there could lead a walk round in a circle.
+    pub(super) fn refuse_circles(&self, parents: Vec<Self>) -> Result<Vec<Self>> {
+        if parents.iter().any(|parent| parent.generation >= self.generation) {
+            return Err(Error::damaged(format!("the index puts check-in {} before its parent", self.id.short()))
+                .hint("`cambria rebuild` makes the index again"));
+        }
+        Ok(parents)
     }
 
     /// The generation and rank of a check-in with these parents and this date.
@@ -62,7 +71,7 @@ impl Store {
     /// A check-in's place, if it is indexed, which means that it and its past are whole.
     pub fn vertex(&self, id: ArtifactId) -> Result<Option<Vertex>> {
         let sql =
-            by_hash!("SELECT hash, rid, generation, rank FROM blob b JOIN manifest USING (rid)");
+            by_hash!("SELECT b.hash, rid, generation, rank FROM blob b JOIN manifest USING (rid)");
         self.row(sql, params![id], Vertex::from_row)
     }
 
@@ -73,35 +82,25 @@ impl Store {
         })
     }
 
-    /// A damaged index is refused here if it could lead a walk round in a circle.
     pub fn parents(&self, child: &Vertex) -> Result<Vec<Vertex>> {
-        let parents = self.indexed_parents(child)?;
-        if parents.iter().any(|parent| parent.generation >= child.generation) {
-            return Err(Error::damaged(format!(
-                "the index puts check-in {} before its parent",
-                child.id.short()
-            ))
-            .hint("`cambria rebuild` makes the index again"));
-        }
-        Ok(parents)
+        child.refuse_circles(self.indexed_parents(child)?)
     }
 
     fn indexed_parents(&self, child: &Vertex) -> Result<Vec<Vertex>> {
         let sql = "SELECT hash, rid, generation, rank
-                   FROM plink JOIN manifest ON rid = parent JOIN blob USING (rid)
-                   WHERE child = ? ORDER BY position";
+                   FROM plink JOIN manifest ON rid = parent WHERE child = ? ORDER BY position";
         self.rows(sql, params![child.rid], Vertex::from_row)
     }
 
     /// Every indexed check-in, parents first.
     pub fn vertices(&self) -> Result<Vec<Vertex>> {
-        let sql = "SELECT hash, rid, generation, rank FROM manifest JOIN blob USING (rid) ORDER BY rank, generation";
+        let sql = "SELECT blob.hash, rid, generation, rank FROM manifest JOIN blob USING (rid) ORDER BY rank, generation";
         self.rows(sql, &[], Vertex::from_row)
     }
 
     /// Some check-ins without parents, the first to arrive first.
     pub fn roots(&self, most: u32) -> Result<Vec<ArtifactId>> {
-        let sql = "SELECT hash FROM manifest JOIN blob USING (rid) WHERE generation = 1 ORDER BY rid LIMIT ?";
+        let sql = "SELECT hash FROM manifest WHERE generation = 1 ORDER BY rid LIMIT ?";
         self.values(sql, params![most])
     }
 
@@ -134,7 +133,7 @@ impl Store {
     pub fn tables_unlike(&self, vertex: &Vertex, links: &Links) -> Result<Vec<&'static str>> {
         let parents = self.indexed_parents(vertex)?;
         let is_merge =
-            self.value("SELECT is_merge FROM manifest WHERE rid = ?", params![vertex.rid])?;
+            self.value("SELECT is_merge FROM manifest WHERE rid = ? AND hash = ?", params![vertex.rid, vertex.id])?;
         let mut unlike = Vec::new();
         if !parents.iter().map(|parent| &parent.id).eq(&links.parents) {
             unlike.push("plink");
@@ -181,8 +180,8 @@ impl Tx<'_> {
         let parents = links.parents.iter().map(|&parent| self.existing_vertex(parent));
         let parents = parents.collect::<Result<Vec<_>>>()?;
         let (generation, rank) = Vertex::place(&parents, links.date);
-        let sql = "INSERT INTO manifest VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING";
-        if !self.changes(sql, params![rid, parents.len() > 1, generation, rank])? {
+        let sql = "INSERT INTO manifest VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING";
+        if !self.changes(sql, params![rid, links.id, parents.len() > 1, generation, rank])? {
             return Ok(());
         }
         self.run("INSERT INTO leaf VALUES (?) ON CONFLICT DO NOTHING", params![rid])?;

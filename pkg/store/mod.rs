@@ -4,6 +4,7 @@
 //! use it at once. Reads take no lock. Writers do their slow work first, then queue for one short
 //! transaction.
 
+mod ancestry;
 mod blobs;
 mod cache;
 mod chains;
@@ -48,6 +49,7 @@ use std::sync::Weak;
 use self::value::params;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, IdMap};
+pub(crate) use ancestry::Ancestry;
 pub(crate) use blobs::{Rid, missing};
 pub(crate) use cache::{Cache, ContentCache};
 pub(crate) use chains::bases_first;

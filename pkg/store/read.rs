@@ -13,6 +13,9 @@ const ENDLESS: usize = 16 * MAX_DEPTH;
 /// root is cheap too, and it doesn't push all else out of the cache.
 const STRIDE: usize = 16;
 
+/// Links that are no larger are all remembered.
+const SMALL_BYTES: usize = 16 << 10;
+
 impl Store {
     /// An artifact's whole content, which the caller expects to be no longer than `most`.
     pub fn read(&self, id: ArtifactId, most: u64) -> Result<Bytes> {
@@ -21,6 +24,12 @@ impl Store {
         read().or_else(
             |error| if error.code == Code::Damaged { self.snapshot(read) } else { Err(error) },
         )
+    }
+
+    /// Likewise, for an artifact that no purge can erase, so that a copy in memory is as good as its row.
+    pub fn read_lasting(&self, id: ArtifactId, most: u64) -> Result<Bytes> {
+        let known = self.bases.borrow_mut().get(id);
+        known.filter(|content| self.algorithm().hash(content) == id).map_or_else(|| self.read(id, most), Ok)
     }
 
     fn read_packed(&self, packed: Packed, most: u64) -> Result<Bytes> {
@@ -116,7 +125,7 @@ impl Store {
         })?;
         for (distance, packed) in chain.iter().enumerate().rev() {
             content = packed.unpack(&content)?;
-            if distance < STRIDE || distance % STRIDE == 0 {
+            if distance < STRIDE || content.len() < SMALL_BYTES || distance % STRIDE == 0 {
                 bases.put(packed.id, content.clone());
             }
         }

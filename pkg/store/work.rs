@@ -95,7 +95,7 @@ impl Store {
 
     /// The check-in and the conflicts that a view with these inputs gave, if that is still here.
     pub fn cached_view(&self, inputs: ArtifactId) -> Result<Option<(ArtifactId, String)>> {
-        let sql = "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) JOIN blob USING (rid) WHERE inputs = ?";
+        let sql = "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) WHERE inputs = ?";
         self.row(sql, params![inputs], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 }

@@ -48,8 +48,10 @@ pub fn items(repo: &Repo, wish: &Wish) -> Result<Vec<Item>> {
         list.push(Item { id, earlier, base: packing.base(), is_chunk: false });
         Ok(())
     };
-    nodes.records.into_iter().chain(files).map(Version::first).try_for_each(&mut add)?;
-    repo.novelties(&nodes.checkins, add)?;
+    repo.store.snapshot(|| {
+        nodes.records.into_iter().chain(files).map(Version::first).try_for_each(&mut add)?;
+        repo.novelties(&nodes.checkins, add)
+    })?;
     Ok(list)
 }
 

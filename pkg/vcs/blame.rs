@@ -9,6 +9,7 @@ use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
+use crate::store::Ancestry;
 use super::log::readable;
 use super::{Draft, Repo};
 use crate::error::{Code, Error, Result};
@@ -97,6 +98,7 @@ type Parts<P> = Vec<(P, usize)>;
 
 struct Blame<'r, P> {
     repo: &'r Repo,
+ancestry: Ancestry<'r>,
     /// Newest last, so that a check-in has all its parts before its turn comes.
     suspects: BTreeMap<(i64, Vertex, RepoPath), (ArtifactId, Parts<P>)>,
     touching: HashMap<RepoPath, HashSet<Rid>>,
@@ -114,7 +116,7 @@ impl Repo {
             .hint("`cambria log -- PATH` lists the check-ins that changed it")
         })?;
         let texts = lines(&content);
-        let writers = self.writers(checkin, (path.clone(), file), 0..texts.len())?;
+        let writers = self.store.snapshot(|| self.writers(checkin, (path.clone(), file), 0..texts.len()))?;
         let blamed = |(at, (uuid, path, there)): (usize, (_, _, usize))| BlamedLine {
             line: at + 1,
             text: readable(texts[at]).trim_end_matches(['\r', '\n']).to_owned(),
@@ -145,7 +147,7 @@ impl Repo {
                 .hint("`cambria blame PATH --key` lists them all"));
         }
         let keys = document.leaves(Some(key));
-        let writers = self.writers(checkin, (path.clone(), file), keys.iter().cloned())?;
+        let writers = self.store.snapshot(|| self.writers(checkin, (path.clone(), file), keys.iter().cloned()))?;
         let blamed = |(at, (uuid, path, original_key)): (usize, _)| BlamedKey {
             key: keys[at].clone(),
             value: document.value(&keys[at]).unwrap_or_default(),
@@ -164,7 +166,7 @@ impl Repo {
         parts: impl Iterator<Item = P>,
     ) -> Result<BTreeMap<usize, (ArtifactId, RepoPath, P)>> {
         let mut blame =
-            Blame { repo: self, suspects: BTreeMap::new(), touching: HashMap::default() };
+            Blame { repo: self, ancestry: Ancestry::new(&self.store), suspects: BTreeMap::new(), touching: HashMap::default() };
         blame.hand(self.store.existing_vertex(checkin)?, path, file, parts.zip(0..).collect());
         let mut writers = BTreeMap::new();
         while let Some(((_, vertex, path), (file, parts))) = blame.suspects.pop_last() {
@@ -195,7 +197,7 @@ impl<P: Part> Blame<'_, P> {
         file: ArtifactId,
         mut left: Parts<P>,
     ) -> Result<Parts<P>> {
-        let parents = self.repo.store.parents(vertex)?;
+        let parents = self.ancestry.parents(vertex)?;
         if !self.touching.contains_key(path) {
             self.touching
                 .insert(path.clone(), self.repo.store.touching(path)?.into_iter().collect());

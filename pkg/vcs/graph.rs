@@ -4,13 +4,13 @@ use std::collections::BinaryHeap;
 
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap, IdSet};
-use crate::store::{Store, Vertex};
+use crate::store::{Ancestry, Vertex};
 
 use super::Repo;
 
 /// The check-ins behind some heads but not behind others, newest first and children before parents.
 pub struct Walk<'a> {
-    store: &'a Store,
+    ancestry: Ancestry<'a>,
     queue: BinaryHeap<(i64, Vertex)>,
     /// For all that has been queued, whether it is behind one of the others.
     is_hidden: IdMap<bool>,
@@ -22,7 +22,7 @@ impl<'a> Walk<'a> {
     pub fn new(repo: &'a Repo, heads: &[ArtifactId], hidden: &[ArtifactId]) -> Result<Self> {
         let store = &repo.store;
         let mut walk =
-            Self { store, queue: BinaryHeap::new(), is_hidden: IdMap::default(), wanted: 0 };
+            Self { ancestry: Ancestry::new(store), queue: BinaryHeap::new(), is_hidden: IdMap::default(), wanted: 0 };
         for (ids, is_hidden) in [(heads, false), (hidden, true)] {
             for &id in ids {
                 walk.push(store.existing_vertex(id)?, is_hidden);
@@ -53,8 +53,7 @@ impl<'a> Walk<'a> {
             // All its children have been taken, so nothing will ask about it again.
             let is_hidden = self.is_hidden.remove(&vertex.id).unwrap_or(true);
             self.wanted -= usize::from(!is_hidden);
-            for parent in self.store.parents(&vertex)? {
-                self.push(parent, is_hidden);
+            for parent in self.ancestry.parents(&vertex)? { self.push(parent, is_hidden);
             }
             if !is_hidden {
                 return Ok(Some(vertex));
@@ -81,14 +80,14 @@ impl Repo {
         let older = self.store.existing_vertex(older)?;
         let mut stack: Vec<_> =
             newer.iter().map(|&id| self.store.existing_vertex(id)).collect::<Result<_>>()?;
-        let mut seen = IdSet::default();
+        let (mut seen, mut ancestry) = (IdSet::default(), Ancestry::new(&self.store));
         while let Some(vertex) = stack.pop() {
             if vertex.id == older.id {
                 return Ok(true);
             }
             let can_reach = vertex.generation > older.generation && vertex.rank > older.rank;
             if can_reach && seen.insert(vertex.id) {
-                stack.extend(self.store.parents(&vertex)?);
+                stack.extend(ancestry.parents(&vertex)?);
             }
         }
         Ok(false)

@@ -96,7 +96,7 @@ impl Repo {
         heads: &[ArtifactId],
         mut enter: impl FnMut(&[Links]) -> Result<()>,
     ) -> Result<Vec<ArtifactId>> {
-        let (order, missing) = self.unindexed(heads)?;
+        let (order, missing) = self.store.snapshot(|| self.unindexed(heads))?;
         if !missing.is_empty() || order.is_empty() {
             return Ok(missing);
         }
@@ -133,7 +133,7 @@ impl Repo {
                 found.push(manifest);
             } else if !seen.insert(id) || self.store.vertex(id)?.is_some() {
             } else if self.store.has(id)? {
-                let details = &self.manifest(id)?.details;
+                let details = self.details(id)?;
                 stack.push((id, Some((id, details.parents.clone(), details.date))));
                 stack.extend(details.parents.iter().map(|&parent| (parent, None)));
             } else {

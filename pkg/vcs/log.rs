@@ -1,6 +1,6 @@
 //! Listing history for people and programs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use bstr::ByteSlice;
 use foldhash::HashSet;
@@ -12,6 +12,8 @@ use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Date, PathFilter, RepoPath};
 use crate::store::{Rid, Vertex};
+
+const LARGEST_BATCH: usize = 16_384;
 
 /// What a check-in says about itself. Text that isn't UTF-8 is read as Latin-1.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -62,6 +64,9 @@ pub struct Log<'r> {
     /// The chosen paths, and their earlier names so far.
     paths: PathFilter,
     follows: bool,
+    /// Check-ins that have been read ahead, and how many to read next time.
+    ready: VecDeque<Checkin>,
+    batch: usize,
 }
 
 /// Text for showing. Bytes that aren't UTF-8 are most often Latin-1.
@@ -76,15 +81,15 @@ impl Repo {
     }
 
     fn describe(&self, vertex: &Vertex) -> Result<Checkin> {
-        let details = &self.manifest(vertex.id)?.details;
+        let details = self.details(vertex.id)?;
         Ok(Checkin {
             uuid: vertex.id,
             number: vertex.rid.0,
-            parents: details.parents.clone(),
+            parents: details.parents,
             user: readable(&details.user),
             date: details.date,
             comment: readable(&details.comment),
-            labels: details.labels.iter().cloned().collect(),
+            labels: details.labels.into_iter().collect(),
         })
     }
 
@@ -102,7 +107,7 @@ impl Repo {
             paths: query.paths.clone(),
             follows: !query.no_follow && !query.paths.is_everything(),
             author,
-            text: query.text.clone(),
+            text: query.text.clone(), ready: VecDeque::new(), batch: 1,
         })
     }
 
@@ -174,14 +179,31 @@ impl Log<'_> {
         Ok(())
     }
 
-    fn step(&mut self) -> Result<Option<Checkin>> {
-        while !self.touching.as_ref().is_some_and(HashSet::is_empty)
+    /// Reads ever more at a time, so a short log reads little, and a long one uses every core.
+    fn read_ahead(&mut self) -> Result<()> {
+        let mut vertices = Vec::new();
+        while vertices.len() < self.batch
+            && !self.touching.as_ref().is_some_and(HashSet::is_empty)
             && let Some(vertex) = self.walk.next().transpose()?
         {
-            if self.touching.as_mut().is_some_and(|touching| !touching.remove(&vertex.rid)) {
-                continue;
-            }
-            let checkin = self.repo.describe(&vertex)?;
+            vertices.extend(self.touching.as_mut().is_none_or(|touching| touching.remove(&vertex.rid)).then_some(vertex));
+        }
+        // A rename changes which check-ins count from there on.
+        self.batch = if self.follows { 1 } else { LARGEST_BATCH.min(4 * self.batch) };
+        let run = if self.touching.is_some() { 32 } else { 512 };
+        self.ready.extend(self.repo.in_parallel(&vertices, run, Repo::describe)?);
+        Ok(())
+    }
+
+    fn next_touching(&mut self) -> Result<Option<Checkin>> {
+        if self.ready.is_empty() {
+            self.repo.store.snapshot(|| self.read_ahead())?;
+        }
+        Ok(self.ready.pop_front())
+    }
+
+    fn step(&mut self) -> Result<Option<Checkin>> {
+        while let Some(checkin) = self.next_touching()? {
             if self.follows {
                 self.follow(&checkin)?;
             }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use std::sync::Arc;
 
+use crate::manifest::Details;
 use super::commands::Commands;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId};
@@ -95,6 +96,11 @@ impl Repo {
         manifest.map_or(Ok(Tree::default()), |id| Ok(self.manifest(id)?.tree.clone()))
     }
 
+    /// All that a check-in says but its files, which take far longer to parse.
+    pub(crate) fn details(&self, checkin: ArtifactId) -> Result<Details> {
+        Ok(self.parsed("manifest", checkin, Details::of_manifest)?.0)
+    }
+
     pub(crate) fn record(&self, id: ArtifactId) -> Result<Record> {
         Ok(self.parsed("record", id, Record::parse)?.0)
     }
@@ -122,7 +128,7 @@ impl Repo {
         id: ArtifactId,
         parse: fn(&[u8]) -> Result<T>,
     ) -> Result<(T, usize)> {
-        let bytes = self.store.read(id, MAX_CARD_BYTES)?;
+        let bytes = self.store.read_lasting(id, MAX_CARD_BYTES)?;
         let value =
             parse(&bytes).map_err(|error| error.about(format_args!("{kind} {}", id.short())))?;
         Ok((value, bytes.len()))

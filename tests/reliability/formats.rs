@@ -86,7 +86,8 @@ fn sample() -> Dir {
     dir.submitted("queued", "queued");
     dir.ok("workspace narrow nothing");
     dir.ok("view show preview");
-    dir.ok("gc");
+    dir.database().execute("UPDATE git_ref SET git_dir = CAST('/srv/git' AS BLOB)", []).unwrap();
+dir.ok("gc");
     dir
 }
 
