@@ -32,7 +32,6 @@ CREATE TABLE record (
   rid   INTEGER PRIMARY KEY,        -- a blob that is a record
   state INTEGER NOT NULL            -- 0 shared, 1 private, 2 waiting for content
 );
-CREATE INDEX record_private ON record (state) WHERE state = 1;
 
 ------------------------------------------------------------------------------------------------
 -- Derived: `cambria rebuild` makes these again from the tables above.

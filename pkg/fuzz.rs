@@ -119,8 +119,8 @@ fn history() -> (tempfile::TempDir, Place) {
 
 #[test]
 fn parsers_survive_mutations_of_their_seeds() {
-    let targets: [(_, fn(&[u8])); 6] = [
-        ("cards", cards),
+    let targets = [
+        ("cards", cards as fn(&[u8])),
         ("frames", frames),
         ("deltas", deltas),
         ("patches", patches),

@@ -2,7 +2,8 @@
 //!
 //! A repository is a set of immutable artifacts, each named by the hash of its bytes. A
 //! [`Repository`] checks files in and out, reads history, syncs, and submits changes. It never
-//! prints, exits or reads the environment. For all else, use the command line's JSON or the HTTP API.
+//! prints or exits, and of the environment obeys only proxy variables and `TMPDIR`.
+//! For all else, use the command line's JSON or the HTTP API.
 //!
 //! ```
 //! use cambria::{Algorithm, RepoPath, Repository, Stamp};
@@ -71,27 +72,25 @@ pub use vcs::{ChangeKind, Checkin, Head, PathChange};
 pub mod internal {
     pub use crate::error::{Code, Error, Result};
     pub use crate::git::{Exported, Imported, LeftOut};
-    pub use crate::hash::{Algorithm, ArtifactId, GitId};
-    pub use crate::manifest::{Date, Entry, Mode, Node, PathFilter, RepoPath, Stamp};
+    pub use crate::hash::{Algorithm, ArtifactId};
+    pub use crate::manifest::{Date, Entry, Node, PathFilter, RepoPath, Stamp};
     pub use crate::ops::{
-        Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange,
-        NewOperation, Overlay, Policy, Reason, Rejection, Removed, Snapshot, TestStatus, Version,
-        View, ViewBase, ViewConflict, WatchNews, WatchOptions, WorkspaceInfo,
+        Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation,
+        Overlay, Policy, Removed, Snapshot, TestStatus, View, ViewBase, WatchNews, WatchOptions,
     };
-    pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};
+    pub use crate::queue::{QueueEntry, QueueState, Runner};
     pub use crate::report::Reporter;
     pub use crate::server::{Limits, Server, serve_mcp};
     pub use crate::settings::Settings;
     pub use crate::store::{
         Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint,
     };
-    pub use crate::sync::{Cloned, Direction, Peer, SyncOptions, Synced, clone};
+    pub use crate::sync::{Direction, Peer, SyncOptions, Synced, clone};
     pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
     pub use crate::vcs::{
-        BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, ConflictKind, Diff,
-        Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, NewTag, PathChange, PathPatch,
-        Purge, Purged, Rebuilt, Repo, Revisions, Search, Signature, Signers, SigningKey, Tag,
-        Validity, Verdict,
+        BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Conflict, Diff, Erased, Gate, Head, Hit,
+        Log, LogQuery, NewTag, PathChange, PathPatch, Purge, Purged, Repo, Search, Signature,
+        Signers, SigningKey, Tag, Validity, Verdict,
     };
     pub use crate::workspace::{
         Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,

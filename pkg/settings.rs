@@ -108,7 +108,7 @@ impl Settings {
         set(document.as_table_mut(), key, value).ok_or_else(|| {
             Error::new(
                 Code::InvalidName,
-                format!("{key} can't be both a setting and a group of them"),
+                format!("{key} is a group of settings, or lies inside a setting"),
             )
             .hint("`cambria config` lists the settings")
         })?;
@@ -138,6 +138,7 @@ fn set(table: &mut dyn TableLike, key: &str, value: Option<&str>) -> Option<()> 
             *old = new;
         }
         (Some(_), Some(_)) => return None,
+        (Some(group), None) if group.is_table_like() => return None,
         (None, Some(new)) => _ = table.insert(key, Item::Value(new)),
         (_, None) => _ = table.remove(key),
     }

@@ -147,3 +147,10 @@ fn private_work_stays_private_past_a_deletion_and_is_never_shared_unannounced() 
     assert!(!clone.stores("the secret"));
     assert!(own.notices("tag v1").contains("private branch wip will travel"));
 }
+
+#[test]
+fn a_bare_repository_stands_on_its_default_branch() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.ok("branch main --rename master");
+    assert_eq!(dir.cloned(". --bare", "bare").ok("cat @ a"), "1");
+}

@@ -67,7 +67,10 @@ fn two_agents_hear_of_their_conflict_and_both_land() {
     );
     let warned =
         second.call("edit_file", json!({ "path": "a", "old_text": "one", "new_text": "bad" }));
-    assert_eq!(warned["conflicts"], json!([{ "path": "a", "kind": "content", "with": id }]));
+    assert_eq!(
+        [&warned["conflicts"][0]["path"], &warned["conflicts"][0]["changes"][1]],
+        [&json!("a"), &json!(id)]
+    );
     assert_eq!(first.call("wait_for_events", json!({}))["events"][0]["type"], "conflict_detected");
     assert_eq!(second.call("submit", json!({}))["test_output"], "bad\n");
     assert_eq!(first.call("submit", json!({}))["status"], "landed");
@@ -147,8 +150,7 @@ fn a_test_outlives_the_call_and_asking_again_gives_its_result() {
     assert_eq!(dir.read("../runs"), "run\n");
     client.call("edit_file", json!({ "path": "a", "content": "good" }));
     client.call("submit", json!({ "wait": 0 }));
-    let landing =
-        client.call("wait_for_events", json!({ "types": ["change_landed"], "wait": 100 }));
+    let landing = client.call("wait_for_events", json!({ "type": ["change_landed"], "wait": 100 }));
     assert_eq!(landing["events"][0]["change"], id);
 }
 

@@ -340,3 +340,15 @@ fn a_long_criss_cross_of_many_branches_is_merged_without_blowing_up() {
     dir.ok("import ../git");
     assert_eq!(dir.ok("merge-tree b0 b1 --name-only"), "f1\n");
 }
+
+#[test]
+fn the_merge_of_a_file_too_large_to_hold_whole_can_be_read_back() {
+    let middle = format!("{}\n", "x".repeat(4095)).repeat(8500);
+    let dir = Dir::diverged(
+        &[("large", &format!("first\n{middle}last\n"))],
+        "sed -i 1s/first/ours/ large",
+        "echo theirs >>large",
+    );
+    dir.ok("merge side");
+    assert!(dir.ok("cat @ large") == format!("ours\n{middle}last\ntheirs\n"));
+}

@@ -132,3 +132,26 @@ fn a_damaged_or_stale_stat_cache_changes_no_answer() {
         assert_eq!(dir.changes(), ["M a"], "{harm}");
     }
 }
+
+#[test]
+fn a_scan_of_chosen_paths_finds_what_a_whole_one_does() {
+    let dir = Dir::diverged(
+        &[("mode", ""), ("d/a", "a"), ("e", "e"), ("out/kept", "k"), (".gitignore", "*.o\n")],
+        "echo out >>.gitignore",
+        "chmod +x mode",
+    );
+    dir.ok("config workspace.exec_bits false");
+    dir.ok("merge --no-commit side");
+    dir.sh("chmod -x mode; rm -r d e; echo now >d; mkdir e; echo new | tee e/a e/a.o out/new >out/kept");
+    let whole = dir.changes();
+    assert_eq!(whole, ["A d", "D d/a", "D e", "A e/a", "M mode", "M out/kept"]);
+    for path in ["mode", "d", "d/a", "e", "e/a", "e/a.o", "out", "out/new", "out/kept"] {
+        let within = whole.iter().filter(|line| std::path::Path::new(&line[2..]).starts_with(path));
+        assert_eq!(
+            Vec::from_iter(dir.ok(&format!("status -s {path}")).lines()),
+            within.collect::<Vec<_>>(),
+            "{path}"
+        );
+    }
+    assert!(dir.notices("status 'd/*'").contains("nothing is tracked at d/*"));
+}

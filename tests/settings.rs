@@ -51,3 +51,11 @@ fn the_user_comes_from_settings_then_git_then_the_login() {
     );
     assert_eq!(user(r#""$CAMBRIA" config user.name Own"#), "Own");
 }
+
+#[test]
+fn unsetting_a_group_is_refused_and_keeps_its_settings() {
+    let dir = Dir::repo();
+    dir.ok("config queue.timeout 5");
+    dir.fails("config queue --unset", "invalid_name");
+    assert_eq!(dir.ok("config queue.timeout"), "5\n");
+}

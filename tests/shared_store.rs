@@ -190,3 +190,27 @@ fn tls_checks_the_certificate_and_no_failure_shows_a_password() {
     }
     hub.fails("config store.objects s3://id:hunter2@bucket", "invalid_settings");
 }
+
+#[test]
+#[ignore = "needs scripts/services"]
+fn a_write_that_the_database_refuses_fails_no_other_in_its_group() {
+    let hub = Dir::with(&[("a", "1")]).hub_on(Engine::Postgres);
+    let served = hub.serve();
+    let long: String =
+        crate::support::noise(1, 1900).iter().map(|byte| format!("{byte:02x}")).collect();
+    std::thread::scope(|scope| {
+        for (path, status) in [(long.as_str(), 413), ("b", 200), ("c", 200), ("d", 200), ("e", 200)]
+        {
+            let api = Api::new(&served.url, "");
+            scope.spawn(move || {
+                let change = api.change("a", path);
+                (0..15).for_each(|round| {
+                    assert_eq!(
+                        api.send(&format!("PUT /changes/{change}/files/{path}"), round).0,
+                        status
+                    )
+                });
+            });
+        }
+    });
+}

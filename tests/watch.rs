@@ -139,3 +139,18 @@ fn following_never_loses_a_save_however_close_it_comes() {
     });
     assert_eq!(own.read("f"), expected);
 }
+
+#[test]
+fn an_edit_through_a_hard_link_and_a_new_view_of_modes_are_seen() {
+    let dir = Dir::with(&[("f", "1\n"), ("x", "")]);
+    dir.sh("ln f g");
+    dir.checkin("linked", &[]);
+    let _watch = dir.watch("");
+    dir.ok("config workspace.exec_bits false");
+    dir.sh("chmod +x x");
+    dir.assert_clean();
+    dir.ok("config workspace.exec_bits true");
+    assert_eq!(dir.changes(), ["M x"]);
+    dir.sh("echo 2 >>g");
+    assert_eq!(dir.changes(), ["M f", "M g", "M x"]);
+}

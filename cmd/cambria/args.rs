@@ -2,8 +2,10 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::str::FromStr;
 
 use cambria::internal::{Error, Result};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use crate::commands::*;
@@ -42,6 +44,13 @@ const fn entry<A: Args + Run>(name: &'static str) -> Entry {
 
 fn read<A: FromArgMatches>(given: &ArgMatches) -> Result<A> {
     A::from_arg_matches(given).map_err(|problem| misuse(&problem))
+}
+
+/// Parses one of a few words, which help and completions can then list.
+pub fn one_of<T: FromStr<Err = Error> + Clone + Send + Sync + 'static>(
+    words: &'static [&str],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(words).try_map(|word| word.parse())
 }
 
 /// By task, in the order in which help lists them.

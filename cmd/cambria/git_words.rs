@@ -84,6 +84,13 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
         "branch" if has(&["--show-current"]) => "`cambria status --json` gives the branch",
         "checkout" if has(&["--ours"]) => "`cambria resolve --ours PATH` takes our side",
         "checkout" if has(&["--theirs"]) => "`cambria resolve --theirs PATH` takes their side",
+        "change" if has(&["start"]) => "`cambria change new TITLE` starts a change",
+        "change" if has(&["--abort"]) => "`cambria update --abort` gives up the rebase of a change",
+        "change" if has(&["--continue"]) => {
+            "once the conflicts are resolved, `cambria submit` goes on"
+        }
+        "workspace" if has(&["add"]) => "`cambria checkout REV DIR` makes a further workspace",
+        "status" if has(&["-sb", "-b", "--branch"]) => "plain `cambria status` shows the branch",
         "mergetool" => "`cambria resolve --tool --all` runs the merge tool",
         "blame" => "the file comes first, as in `cambria blame PATH --rev REV`",
         "worktree" => "`cambria checkout REV DIR` makes a further workspace",

@@ -20,6 +20,10 @@ use clap::error::ErrorKind;
 
 use crate::output::Output;
 
+/// Reading history is mostly small allocations, at which this is much quicker than the system's.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let words = git_words::respelled(std::env::args_os().collect());
     if words[1..] == ["help", "--all"] {

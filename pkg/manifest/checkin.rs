@@ -1,9 +1,8 @@
 //! The manifest: the artifact that is a check-in.
 
-use bstr::ByteSlice;
 use std::collections::{BTreeMap, BTreeSet};
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 
 use super::card::{Card, Cards, card, ids_card, invalid, text_card};
 use super::date::{Date, Stamp};
@@ -60,7 +59,8 @@ impl Details {
 
     /// Passes over a manifest's file list without checking it.
     pub fn of_manifest(bytes: &[u8]) -> Result<Self> {
-        let listed = bytes.lines_with_terminator().take_while(|line| matches!(line, [b'F' | b'S', ..]));
+        let listed =
+            bytes.lines_with_terminator().take_while(|line| matches!(line, [b'F' | b'S', ..]));
         let mut cards = Cards::new(&bytes[listed.map(<[u8]>::len).sum()..]);
         let details = Self::read(&mut cards)?;
         cards.finish().map(|()| details)

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use bstr::ByteSlice;
+
 /// What a value is, which decides what becomes of its spaces.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Field {
@@ -25,24 +27,28 @@ pub fn escape(value: &[u8], field: Field, out: &mut Vec<u8>) {
     if is_plain(value) {
         return out.extend(value);
     }
-    let mut at = 0;
-    for chunk in value.utf8_chunks() {
-        for c in chunk.valid().chars() {
-            let bytes = &value[at..at + c.len_utf8()];
-            let is_escaped = match c {
-                ' ' => field == Field::Word || at == 0 || at + 1 == value.len(),
-                '\\' | '\u{2028}' | '\u{2029}' => true,
-                _ => c.is_control(),
-            };
-            if is_escaped {
-                escape_bytes(bytes, out);
-            } else {
-                out.extend(bytes);
-            }
-            at += bytes.len();
+    let (mut rest, spaces) = (value, u8::from(field == Field::Text));
+    while !rest.is_empty() {
+        let (c, length) = bstr::decode_utf8(rest);
+        let is_at_an_end = rest.len() == value.len() || rest.len() == 1;
+        let is_escaped = c.is_none_or(|c| match c {
+            ' ' => field == Field::Word || is_at_an_end,
+            '\\' | '\u{2028}' | '\u{2029}' => true,
+            _ => c.is_control(),
+        });
+        if is_escaped {
+            escape_bytes(&rest[..length], out)
+        } else {
+            out.extend(&rest[..length])
         }
-        escape_bytes(chunk.invalid(), out);
-        at += chunk.invalid().len();
+        // What plainly needs no escape is copied at once. The last byte may be a space that does.
+        let inner = rest.get(length..rest.len() - 1).unwrap_or_default();
+        let run = inner
+            .iter()
+            .position(|&byte| !(b'!' - spaces..=b'~').contains(&byte) || byte == b'\\')
+            .unwrap_or(inner.len());
+        out.extend(&inner[..run]);
+        rest = &rest[length + run..];
     }
 }
 
@@ -61,19 +67,18 @@ pub fn unescape(spelled: &[u8], field: Field) -> Option<Cow<'_, [u8]>> {
         return (!spelled.is_empty()).then_some(spelled.into());
     }
     let mut value = Vec::with_capacity(spelled.len());
-    let mut bytes = spelled.iter().copied();
-    while let Some(byte) = bytes.next() {
-        value.push(match byte {
-            b'\\' => match bytes.next()? {
-                b'x' => {
-                    let mut digit = || char::from(bytes.next()?).to_digit(16);
-                    (digit()? * 16 + digit()?) as u8
-                }
-                letter => NAMED.iter().find(|(_, named)| *named == letter)?.0,
-            },
-            plain => plain,
-        });
+    let mut rest = spelled;
+    while let Some((plain, escaped)) = rest.split_once_str("\\") {
+        let digit = |at: usize| char::from(*escaped.get(at)?).to_digit(16);
+        let (byte, length) = match *escaped.first()? {
+            b'x' => ((digit(1)? * 16 + digit(2)?) as u8, 3),
+            letter => (NAMED.iter().find(|(_, named)| *named == letter)?.0, 1),
+        };
+        value.extend(plain);
+        value.push(byte);
+        rest = &escaped[length..];
     }
+    value.extend(rest);
     let mut again = Vec::with_capacity(spelled.len());
     escape(&value, field, &mut again);
     (again == spelled).then_some(value.into())

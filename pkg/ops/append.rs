@@ -12,7 +12,7 @@ use super::change::{ChangeRecord, ChangeStatus};
 use super::conflicts::EarlyConflict;
 use super::layer::Layer;
 use super::retrying;
-use super::work::Progress;
+use super::work::Advance;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
@@ -116,7 +116,7 @@ impl Repo {
     /// Appends operations to a change: all of them, or if one is refused, none.
     pub fn append(&self, change: &str, batch: &[NewOperation], stamp: &Stamp) -> Result<Appended> {
         let _kept = self.store.hold_off_gc()?;
-        let progress = retrying(|| {
+        let advance = retrying(|| {
             let (record, draft) = (self.change_record(change)?, Draft::new(self));
             record.refuse_closed()?;
             let work = self.work_of(&record)?;
@@ -133,25 +133,21 @@ impl Repo {
                 files.edits.into_iter().map(|(path, node)| Edit { path, node }),
             )?;
             let next = Layer { base: work.base, tree };
-            let mut progress =
-                Progress::new(&draft, record, work, &files.start, &next, operations)?;
+            let mut advance = Advance::new(&draft, record, work, &files.start, &next, operations)?;
             let prepared = draft.prepare();
             self.store.write(|tx| {
                 prepared.store(tx)?;
-                progress.commit(self, tx)?;
+                advance.commit(self, tx)?;
                 // No workspace would keep these if the last version landed without them.
-                if progress.record.status() == ChangeStatus::Draft {
+                if advance.record.status() == ChangeStatus::Draft {
                     return Ok(());
                 }
-                progress.record.set_status(ChangeStatus::Draft);
-                self.save_change(tx, &mut progress.record, "op append", stamp)
+                advance.record.set_status(ChangeStatus::Draft);
+                self.save_change(tx, &mut advance.record, "op append", stamp)
             })?;
-            Ok(progress)
+            Ok(advance)
         })?;
-        Ok(Appended {
-            conflicts: self.report_conflicts(&progress)?,
-            operations: progress.operations,
-        })
+        Ok(Appended { conflicts: self.report_conflicts(&advance)?, operations: advance.operations })
     }
 }
 
@@ -217,8 +213,7 @@ impl Files<'_> {
             (_, None, None) => old,
             (_, _, mode) => Some(self.node(mode.or(old.map(Node::mode)), content.or(held))?),
         };
-        let diff_hash =
-            new.diff.clone().map(|diff| self.draft.add_file(diff.into_bytes())).transpose()?;
+        let diff_hash = new.diff.clone().map(|diff| self.draft.add(diff));
         let op = Operation {
             old_path,
             diff_hash,
@@ -277,6 +272,6 @@ impl Files<'_> {
                 ));
             }
         };
-        self.draft.add_file(bytes).map(Some)
+        Ok(Some(self.draft.add(bytes)))
     }
 }

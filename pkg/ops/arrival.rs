@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::change::ChangeRecord;
 use super::layer::{Layer, Side};
-use super::work::Progress;
+use super::work::Advance;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::store::{EventType, Tx, Work};
@@ -55,11 +55,11 @@ impl Repo {
             } else {
                 0
             };
-            let mut progress =
-                Progress::new(&draft, record.clone(), work, &next.tree, &next, Vec::new())?
+            let mut advance =
+                Advance::new(&draft, record.clone(), work, &next.tree, &next, Vec::new())?
                     .continuing(version, sealed_seq);
             draft.prepare().store(tx)?;
-            progress.commit(self, tx)?;
+            advance.commit(self, tx)?;
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use super::conflicts::EarlyConflict;
 use super::layer::Layer;
 use super::retrying;
 use super::seal::conflict_in;
-use super::work::Progress;
+use super::work::Advance;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, RepoPath, Stamp, Tree};
 use crate::store::{OpType, Operation};
@@ -84,11 +84,11 @@ impl Turn<'_> {
         for (overlay, edits) in edits {
             let files = Layer { base: self.state.base, tree: self.tree_with(&edits)? };
             let change = overlay.or(binding.change.as_deref());
-            let (waypoint, progress) = retrying(|| self.note_files(change, &files, stamp))?;
+            let (waypoint, advance) = retrying(|| self.note_files(change, &files, stamp))?;
             captured.waypoint = captured.waypoint.or(waypoint);
-            if let Some(progress) = progress {
-                captured.conflicts.extend(self.repo.report_conflicts(&progress)?);
-                captured.operations.extend(progress.operations);
+            if let Some(advance) = advance {
+                captured.conflicts.extend(self.repo.report_conflicts(&advance)?);
+                captured.operations.extend(advance.operations);
             }
         }
         self.save_cache().map(|()| captured)
@@ -117,7 +117,7 @@ impl Turn<'_> {
         change: Option<&str>,
         files: &Layer,
         stamp: &Stamp,
-    ) -> Result<(Option<i64>, Option<Progress>)> {
+    ) -> Result<(Option<i64>, Option<Advance>)> {
         let (repo, last) = (self.repo, self.captured(change)?);
         if last == *files {
             return Ok((None, None));
@@ -126,12 +126,12 @@ impl Turn<'_> {
             .map(|id| repo.change_record(id))
             .transpose()?
             .filter(|record| !record.status().is_closed());
-        let mut progress =
-            record.map(|record| self.progress(record, &last, files, stamp)).transpose()?;
+        let mut advance =
+            record.map(|record| self.carry_forward(record, &last, files, stamp)).transpose()?;
         let (manifest, prepared) = (self.draft.waypoint(files.tree.clone()), self.draft.prepare());
         let written = repo.store.write(|tx| {
             prepared.store(tx)?;
-            match progress.as_mut().map_or(Ok(()), |progress| progress.commit(repo, tx)) {
+            match advance.as_mut().map_or(Ok(()), |advance| advance.commit(repo, tx)) {
                 // The draft's content is committed all the same, for the next try to build on.
                 Err(error) if error.code == Code::Moved => Ok(Err(error)),
                 outcome => outcome
@@ -147,17 +147,17 @@ impl Turn<'_> {
                     .map(Ok),
             }
         })?;
-        Ok((Some(written?), progress))
+        Ok((Some(written?), advance))
     }
 
     /// Adds what was done here since `last` to the change, whatever others have done to it since.
-    fn progress(
+    fn carry_forward(
         &self,
         record: ChangeRecord,
         last: &Layer,
         files: &Layer,
         stamp: &Stamp,
-    ) -> Result<Progress> {
+    ) -> Result<Advance> {
         let (draft, work) = (&self.draft, self.repo.work_of(&record)?);
         let had = draft.layer(work.base, work.files)?;
         let base = if files.base == last.base { had.base } else { files.base };
@@ -174,7 +174,7 @@ impl Turn<'_> {
                 .hint("`cambria update` merges those edits into the files"));
         }
         let operations = operations(draft, &record, &start, &merged.tree, stamp)?;
-        Progress::new(draft, record, work, &start, &Layer { base, tree: merged.tree }, operations)
+        Advance::new(draft, record, work, &start, &Layer { base, tree: merged.tree }, operations)
     }
 }
 

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::change::ChangeRecord;
 use super::land::CHANGE_KEY;
-use super::work::Progress;
+use super::work::Advance;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
@@ -76,14 +76,14 @@ impl Repo {
     }
 
     /// Finds the conflicts at paths that were just edited, and raises an event for each new one. It
-    /// runs after the edits are committed, so of two agents who race, the later sees the earlier.
-    pub(super) fn report_conflicts(&self, progress: &Progress) -> Result<Vec<EarlyConflict>> {
+    /// runs after the edits are written, so of two agents who race, the later sees the earlier.
+    pub(super) fn report_conflicts(&self, advance: &Advance) -> Result<Vec<EarlyConflict>> {
         let (id, edited) = (
-            progress.record.id(),
-            progress.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>(),
+            advance.record.id(),
+            advance.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>(),
         );
         let found =
-            self.store.snapshot(|| self.conflicts_of(&progress.record, &edited, |_| true))?;
+            self.store.snapshot(|| self.conflicts_of(&advance.record, &edited, |_| true))?;
         let (keys, reported) =
             (found.iter().map(EarlyConflict::key).collect::<Vec<_>>(), self.store.reported(id)?);
         let over: Vec<_> = reported

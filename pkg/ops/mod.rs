@@ -39,12 +39,12 @@ pub(crate) use land::CHANGE_KEY;
 pub(crate) use lifecycle::MAX_OUTPUT_BYTES;
 pub use lifecycle::{ChangeEdit, NewChange};
 pub(crate) use once::check_key;
-pub use snapshot::{Snapshot, ViewConflict};
+pub use snapshot::Snapshot;
 pub(crate) use submission::Submission;
 pub use submission::{Reason, Rejection};
 pub use view::{Overlay, Policy, View, ViewBase};
 pub use watch::{WatchNews, WatchOptions};
-pub use workspaces::{Removed, WorkspaceInfo};
+pub use workspaces::Removed;
 
 use crate::error::{Code, Result};
 

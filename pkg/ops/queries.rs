@@ -1,5 +1,8 @@
 //! Reading changes, the oplog and events.
 
+use std::sync::mpsc::channel;
+use std::time::Duration;
+
 use super::change::{Change, ChangeRecord};
 use super::layer::Layer;
 use crate::error::{Code, Error, Result};
@@ -86,11 +89,9 @@ impl Repo {
 
     /// The id of the content that a change has at `path` so far.
     pub fn change_file(&self, id: &str, path: &RepoPath) -> Result<ArtifactId> {
-        let files = self.tree(self.change_files(id, None)?)?;
-        files.get(self, path.as_bytes())?.and_then(|node| node.artifact()).ok_or_else(|| {
-            Error::new(Code::NotFound, format!("the change {id} has no file {path}"))
-                .hint(format!("`cambria change diff {id} --name-status` shows its edits"))
-        })
+        self.file_in(self.change_files(id, None)?, path, format_args!("the change {id}"))?.map_err(
+            |error| error.hint(format!("`cambria change diff {id} --name-status` shows its edits")),
+        )
     }
 
     /// The operations of this repository's oplog.
@@ -112,6 +113,29 @@ impl Repo {
     /// The seq of the oplog's last entry, which may be the move of a branch; 0 if there is none.
     pub fn oplog_head(&self) -> Result<i64> {
         self.store.oplog_head()
+    }
+
+    /// Like [`Self::events`], but waits until there are some, or `goes_on` says no more.
+    pub fn wait_for_events(
+        &self,
+        mut since: i64,
+        types: &[EventType],
+        goes_on: impl Fn() -> bool,
+    ) -> Result<(Vec<Event>, i64)> {
+        /// A writer can die before it has woken anybody.
+        const TICK: Duration = Duration::from_millis(250);
+        let ((wake, woken), mut listener) = (channel(), None);
+        loop {
+            let (events, next) = self.events(since, types)?;
+            if !events.is_empty() || !goes_on() {
+                return Ok((events, next));
+            }
+            match (listener.is_some(), wake.clone()) {
+                (true, _) => _ = woken.recv_timeout(TICK),
+                (false, wake) => listener = Some(self.store.listen(move || _ = wake.send(()))),
+            }
+            since = next;
+        }
     }
 
     /// Some of the events after the id `since`, of these types or with none of any, and the id to

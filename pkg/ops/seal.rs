@@ -8,7 +8,7 @@ use bytes::Bytes;
 use super::change::{Change, ChangeRecord, ChangeStatus};
 use super::layer::Layer;
 use super::retrying;
-use super::work::Progress;
+use super::work::Advance;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Edit, Node, RepoPath, Stamp, Tree};
@@ -86,7 +86,7 @@ impl Repo {
             let lines: String =
                 listed.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect();
             record.set_status(ChangeStatus::Draft);
-            record.add_version(uuid, draft.add_file(lines.into_bytes())?);
+            record.add_version(uuid, draft.add(lines));
             let prepared = draft.prepare();
             self.store.write(|tx| {
                 if self.work_of(&record)? != work {
@@ -158,11 +158,11 @@ impl Repo {
             )?;
             if (merged.conflicts.is_empty() || with_markers) && base != work.base {
                 let next = Layer { base, tree: merged.tree };
-                let mut progress =
-                    Progress::new(&draft, record, work, &next.tree, &next, Vec::new())?;
+                let mut advance =
+                    Advance::new(&draft, record, work, &next.tree, &next, Vec::new())?;
                 let prepared = draft.prepare();
                 self.store
-                    .write(|tx| prepared.store(tx).and_then(|()| progress.commit(self, tx)))?;
+                    .write(|tx| prepared.store(tx).and_then(|()| advance.commit(self, tx)))?;
             }
             Ok(merged.conflicts)
         })?;

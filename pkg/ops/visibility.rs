@@ -22,11 +22,7 @@ impl Repo {
     pub(crate) fn is_shared_checkin(&self, checkin: ArtifactId) -> Result<bool> {
         // Branches settle it nearly always, and are far fewer than changes.
         for kind in [Some(Subject::BRANCH), None] {
-            let mut held = Vec::new();
-            for tip in self.store.tips(kind)?.iter().filter(|tip| !tip.is_private) {
-                held.extend(self.record(tip.id)?.held_checkins());
-            }
-            if self.is_behind(checkin, &held)? {
+            if self.is_behind(checkin, &self.held_checkins(kind, true)?)? {
                 return Ok(true);
             }
         }

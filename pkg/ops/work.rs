@@ -11,7 +11,7 @@ use crate::store::{EventType, Operation, Tx, Work};
 use crate::vcs::{Draft, Repo};
 
 /// New files for a change, worked out with no lock held.
-pub struct Progress {
+pub struct Advance {
     pub record: ChangeRecord,
     before: Work,
     after: Work,
@@ -65,11 +65,15 @@ impl Repo {
             )?;
         }
         record.index_submission(tx)?;
-        if status.is_closed() { tx.clear_touched(id) } else { Ok(()) }
+        if status.is_closed() {
+            tx.clear_touched(id).and_then(|()| tx.clear_reported(id))
+        } else {
+            Ok(())
+        }
     }
 }
 
-impl Progress {
+impl Advance {
     /// The change goes from `work` to `next`, by these operations on `start`. That is what it had,
     /// unless its base moves or edits have come from elsewhere.
     pub fn new(

@@ -7,6 +7,7 @@ mod process;
 mod rename;
 mod stat;
 
+use std::net::IpAddr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -34,6 +35,12 @@ pub fn random<const BYTES: usize>() -> Result<[u8; BYTES]> {
 
 pub fn random_hex<const BYTES: usize>() -> Result<String> {
     Ok(faster_hex::hex_string(&random::<BYTES>()?))
+}
+
+/// Whether a host's name or address means this machine alone.
+pub fn is_loopback(host: &str) -> bool {
+    host.eq_ignore_ascii_case("localhost")
+        || host.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
 /// Locks a mutex whose value stays sound even if a thread panics with it.

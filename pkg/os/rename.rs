@@ -23,6 +23,7 @@ fn is_unsupported(error: &io::Error) -> bool {
 pub fn move_if_free(from: &Path, to: &Path) -> io::Result<bool> {
     match rename_with(from, to, false) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        Err(error) if is_unsupported(&error) && to.symlink_metadata().is_ok() => Ok(false),
         Err(error) if is_unsupported(&error) => fs::rename(from, to).map(|()| true),
         outcome => outcome.map(|()| true),
     }

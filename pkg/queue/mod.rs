@@ -8,6 +8,7 @@ mod line;
 mod overrule;
 mod policy;
 mod runner;
+mod shift;
 #[cfg(test)]
 mod simulation;
 mod submit;

@@ -1,34 +1,23 @@
 //! Driving the queue: advancing it, and running the tests that it wants.
-//!
-//! A runner takes each test by a lease. Another takes it over when the first is gone, or has let the
-//! lease run out. A result counts only under the current lease, so one that wakes late lands nothing.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::{self, JoinHandle};
+use std::thread::{self};
 use std::time::{Duration, Instant};
 
-use super::line::{Attempt, Setback, State};
-use super::policy::Policy;
-use super::trial::{Cue, Trial, Verdict};
+use super::shift::Shift;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::ops::Change;
-use crate::os;
-use crate::store::{Hold, Queued};
 use crate::vcs::Repo;
 
-/// How often a runner looks for itself, if nothing wakes it.
-const TICK: Duration = Duration::from_millis(250);
-const LEASE: Duration = Duration::from_secs(15);
+pub const LEASE: Duration = Duration::from_secs(15);
 /// How long a runner rests when the store is away.
 const RESPITE: Duration = Duration::from_secs(1);
-const RENEWAL: Duration = Duration::from_secs(3);
 /// What every runner holds while it takes on new tests.
-const DRIVING: &str = "driving";
+pub const DRIVING: &str = "driving";
 
 /// What drives a repository's queue.
 #[derive(Clone)]
@@ -156,207 +145,5 @@ impl Repo {
     /// Whether something drives its queue.
     pub fn has_runner(&self) -> Result<bool> {
         Ok(self.store.try_hold(DRIVING)?.is_none())
-    }
-}
-
-/// One runner's time on one repository.
-struct Shift<'a> {
-    runner: &'a Runner,
-    repo: &'a Repo,
-    /// Its number among the runners that are alive, once it has driven.
-    seat: Option<(i64, Hold)>,
-    driving: Option<Hold>,
-    runs: Vec<Run>,
-    renewed: Instant,
-    wake: Sender<()>,
-    woken: Receiver<()>,
-    _listener: crate::store::Listener,
-}
-
-/// A test under way. Dropping it ends the test.
-struct Run {
-    change: String,
-    lease: i64,
-    cue: Sender<Cue>,
-    thread: Option<JoinHandle<()>>,
-    ended: Receiver<Result<Option<Verdict>>>,
-    verdict: Option<Verdict>,
-}
-
-impl Drop for Run {
-    fn drop(&mut self) {
-        _ = self.cue.send(Cue::Cancelled);
-        _ = self.thread.take().map(JoinHandle::join);
-    }
-}
-
-fn seat_name(number: i64) -> String {
-    format!("runner-{number}")
-}
-
-impl<'a> Shift<'a> {
-    fn new(runner: &'a Runner, repo: &'a Repo) -> Self {
-        let (wake, woken) = channel();
-        let _listener = repo.store.listen({
-            let wake = wake.clone();
-            move || _ = wake.send(())
-        });
-        Self {
-            runner,
-            repo,
-            seat: None,
-            driving: None,
-            runs: Vec::new(),
-            renewed: Instant::now(),
-            wake,
-            woken,
-            _listener,
-        }
-    }
-
-    fn drive(&mut self) -> Result<()> {
-        self.driving = Some(self.repo.store.hold_shared(DRIVING)?);
-        let mut numbers = 0..;
-        while self.seat.is_none()
-            && let Some(number) = numbers.next()
-        {
-            self.seat = self.repo.store.try_hold(&seat_name(number))?.map(|hold| (number, hold));
-        }
-        self.repo.gate_for_new_test(&(self.runner.stamp)()?)
-    }
-
-    fn rest(&self) {
-        _ = self.woken.recv_timeout(TICK);
-        self.woken.try_iter().for_each(drop);
-    }
-
-    /// Does all that there is to do now, short of starting tests. Returns the changes that are still queued.
-    fn advance(&mut self) -> Result<Vec<Queued>> {
-        let policy = Policy::of(self.repo)?;
-        self.report(&policy)?;
-        let left = self.repo.advance_queue(&policy, &(self.runner.stamp)()?)?;
-        self.keep_leases().map(|()| left)
-    }
-
-    fn take_on_all(&mut self, queued: &[Queued]) -> Result<()> {
-        let policy = Policy::of(self.repo)?;
-        queued.iter().try_for_each(|queued| self.take_on(queued, &policy))
-    }
-
-    /// Stores the results of the tests that have ended.
-    fn report(&mut self, policy: &Policy) -> Result<()> {
-        for at in (0..self.runs.len()).rev() {
-            let run = &mut self.runs[at];
-            match run.ended.try_recv() {
-                Ok(Ok(verdict)) => run.verdict = verdict,
-                // That says nothing about the change.
-                Ok(Err(error)) if error.is_passing() => return Err(error),
-                Ok(Err(error)) => run.verdict = Some(Err(Setback::refusal(&error))),
-                Err(_) => {}
-            }
-            let Some(verdict) = &run.verdict else { continue };
-            self.repo.store.write(|tx| {
-                let is_ours = tx.lease(&run.change)?.is_some_and(|lease| lease.id == run.lease);
-                let attempt = tx.queued(&run.change)?.as_ref().and_then(Attempt::of);
-                let Some(mut attempt) = attempt.filter(|_| is_ours) else { return Ok(()) };
-                attempt.finish(verdict.clone(), policy);
-                Attempt::save(Some(&attempt), tx, &run.change)
-            })?;
-            self.runs.remove(at);
-        }
-        Ok(())
-    }
-
-    /// Ends the tests that are no longer wanted from this runner, and renews the others.
-    fn keep_leases(&mut self) -> Result<()> {
-        for at in (0..self.runs.len()).rev() {
-            if self
-                .repo
-                .store
-                .lease(&self.runs[at].change)?
-                .is_none_or(|lease| lease.id != self.runs[at].lease)
-            {
-                self.runs.remove(at);
-            }
-        }
-        if !self.runs.is_empty() && self.renewed.elapsed() > RENEWAL {
-            self.repo.store.write(|tx| {
-                self.runs.iter().try_for_each(|run| tx.renew_lease(run.lease, LEASE))
-            })?;
-            self.renewed = Instant::now();
-        }
-        Ok(())
-    }
-
-    /// Starts a change's test, if one is wanted and no runner that is alive and well has it.
-    fn take_on(&mut self, queued: &Queued, policy: &Policy) -> Result<()> {
-        let (store, change) = (&self.repo.store, &queued.change);
-        let has_room = self.runner.jobs.is_none_or(|jobs| self.runs.len() < jobs as usize);
-        let (
-            Some(&(seat, _)),
-            Some(Attempt {
-                candidate: Some(candidate),
-                test: Some(command),
-                state: State::Testing { .. },
-                ..
-            }),
-        ) = (self.seat.as_ref(), Attempt::of(queued))
-        else {
-            return Ok(());
-        };
-        if !has_room
-            || self.runs.iter().any(|run| run.change == *change)
-            || Some(&command) != policy.test.as_ref()
-        {
-            return Ok(());
-        }
-        let old = store.lease(change)?;
-        if let Some(old) = old.filter(|old| !old.has_expired && old.runner != seat)
-            && store.try_hold(&seat_name(old.runner))?.is_none()
-        {
-            return Ok(());
-        }
-        let lease = i64::from_le_bytes(os::random()?);
-        let is_granted = store.write(|tx| {
-            let is_free = tx.lease(change)? == old && tx.queued(change)?.as_ref() == Some(queued);
-            Ok::<_, Error>(is_free && tx.grant_lease(change, lease, seat, LEASE).map(|()| true)?)
-        })?;
-        if is_granted {
-            let (directory, withheld) =
-                (self.runner.directory.join(self.repo.id()?), self.runner.withheld.clone());
-            self.start(
-                Trial {
-                    change: change.clone(),
-                    candidate,
-                    command,
-                    timeout: policy.timeout,
-                    directory,
-                    withheld,
-                },
-                lease,
-            );
-        }
-        Ok(())
-    }
-
-    fn start(&mut self, trial: Trial, lease: i64) {
-        let ((cue, cues), (end, ended)) = (channel(), channel());
-        let (change, own_cue, wake, location) =
-            (trial.change.clone(), cue.clone(), self.wake.clone(), self.repo.store.location());
-        let thread = thread::spawn(move || {
-            _ = end.send(
-                Repo::open(&location)
-                    .map_err(|error| {
-                        if error.is_passing() {
-                            error
-                        } else {
-                            Error { code: Code::Unavailable, ..error }
-                        }
-                    })
-                    .and_then(|repo| trial.run(repo, (own_cue, cues))),
-            );
-            _ = wake.send(());
-        });
-        self.runs.push(Run { change, lease, cue, thread: Some(thread), ended, verdict: None });
     }
 }

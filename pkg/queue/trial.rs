@@ -41,7 +41,7 @@ pub enum Cue {
 }
 
 /// A test's output if it passed.
-pub type Verdict = Result<String, Setback>;
+pub type TestResult = Result<String, Setback>;
 
 impl Trial {
     /// Gives no verdict if it is cancelled.
@@ -49,7 +49,7 @@ impl Trial {
         &self,
         repo: Repo,
         (cue, cues): (Sender<Cue>, Receiver<Cue>),
-    ) -> Result<Option<Verdict>> {
+    ) -> Result<Option<TestResult>> {
         let folder = Scratch::claim(&self.directory)?;
         folder.fill(&repo, self.candidate)?;
         // A test may take long, and a shared database has only so many connections.

@@ -4,7 +4,6 @@
 //! machine may ask, and not a web page in a browser there: such a page gives itself away by its Host
 //! or its Origin. A repository that runs tests is never without.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::http::HeaderMap;
@@ -76,9 +75,5 @@ pub fn identify(repo: &Repo, headers: &HeaderMap, is_loopback: bool) -> Result<I
 }
 
 fn is_local(host: &str) -> bool {
-    host.parse().is_ok_and(|authority: Authority| {
-        let name = authority.host().trim_matches(['[', ']']);
-        name.eq_ignore_ascii_case("localhost")
-            || name.parse().is_ok_and(|address: IpAddr| address.is_loopback())
-    })
+    host.parse().is_ok_and(|authority: Authority| crate::os::is_loopback(authority.host()))
 }

@@ -41,14 +41,27 @@ impl<'s> Ancestry<'s> {
 
 impl Graph {
     fn read(store: &Store) -> Result<Self> {
-        let vertices = store.rows("SELECT hash, rid, generation, rank FROM manifest", &[], Vertex::from_row)?;
-        let links = store.rows("SELECT child, parent FROM plink ORDER BY child, position", &[], |row| Ok((row.get(0)?, row.get(1)?)))?;
-        Ok(Self { vertices: vertices.into_iter().map(|vertex| (vertex.rid, vertex)).collect(), links })
+        let vertices = store.rows(
+            "SELECT hash, rid, generation, rank FROM manifest",
+            &[],
+            Vertex::from_row,
+        )?;
+        let links =
+            store.rows("SELECT child, parent FROM plink ORDER BY child, position", &[], |row| {
+                Ok((row.get(0)?, row.get(1)?))
+            })?;
+        Ok(Self {
+            vertices: vertices.into_iter().map(|vertex| (vertex.rid, vertex)).collect(),
+            links,
+        })
     }
 
     fn parents(&self, child: Rid) -> Option<Vec<Vertex>> {
         self.vertices.get(&child)?;
         let links = self.links[self.links.partition_point(|link| link.0 < child)..].iter();
-        links.take_while(|link| link.0 == child).map(|(_, parent)| self.vertices.get(parent).copied()).collect()
+        links
+            .take_while(|link| link.0 == child)
+            .map(|(_, parent)| self.vertices.get(parent).copied())
+            .collect()
     }
 }

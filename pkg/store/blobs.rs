@@ -158,8 +158,7 @@ impl Tx<'_> {
                         self.add(packed)?;
                     } else {
                         self.repack_all(std::slice::from_ref(packed))?;
-                        // To the search index, the gap was an empty file.
-                        self.drop_search_index()?;
+                        self.has_filled_gap.set(true);
                     }
                     stored.insert(packed.id, packed.packing.number());
                 }

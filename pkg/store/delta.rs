@@ -11,6 +11,8 @@ use zstd::zstd_safe::{CCtx, DCtx, compress_bound};
 /// The most deltas that reading one artifact may have to apply.
 pub const MAX_DEPTH: usize = 250;
 
+/// Likewise for a manifest, since `log` and `blame` read many that lie far apart.
+pub const MAX_MANIFEST_DEPTH: usize = 24;
 /// Matches are looked for in blocks of this length, and then extended both ways.
 const BLOCK: usize = 16;
 const UUID_DIGITS: usize = 64;

@@ -62,7 +62,7 @@ pub struct Event {
     #[serde(rename = "type")]
     pub kind: EventType,
     /// When it was written.
-    pub time: Date,
+    pub date: Date,
     /// The fields of its type.
     #[serde(flatten)]
     pub details: Map<String, Value>,
@@ -91,7 +91,7 @@ impl Store {
             Ok(Event {
                 id: row.get(0)?,
                 kind: row.word(1)?,
-                time: row.parse(2, |time| Date::new(time, 0))?,
+                date: row.parse(2, |time| Date::new(time, 0))?,
                 details: row.json(3)?,
             })
         })

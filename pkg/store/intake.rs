@@ -13,8 +13,9 @@ use std::sync::Mutex;
 
 use fastcdc::v2020::{FastCDC, StreamCDC};
 
+use super::gaps::refused;
 use super::writer::{Write, Writer};
-use super::{Location, MAX_FILE_BYTES, MAX_WHOLE_BYTES, Packed, Store, refused};
+use super::{Location, MAX_FILE_BYTES, MAX_WHOLE_BYTES, Packed, Store};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::{Algorithm, ArtifactId, IdSet};
 use crate::os::hold;

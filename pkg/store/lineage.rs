@@ -10,7 +10,7 @@ use std::hash::Hash;
 use bytes::Bytes;
 use foldhash::HashMap;
 
-use super::delta::MAX_DEPTH;
+use super::delta::{MAX_DEPTH, MAX_MANIFEST_DEPTH};
 use super::{ContentCache, Packed};
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -102,12 +102,14 @@ pub struct Packer {
     /// For each member so far that can be a base, its id and its depth.
     placed: Vec<Option<(ArtifactId, usize)>>,
     recent: ContentCache,
+    pub are_manifests: bool,
 }
 
 impl Packer {
     fn bases<K>(&self, member: &Member<K>) -> Vec<(usize, ArtifactId, usize)> {
         let base = |&at: &u32| self.placed[at as usize].map(|(id, depth)| (at as usize, id, depth));
-        member.kin.iter().filter_map(base).filter(|&(.., depth)| depth < MAX_DEPTH).collect()
+        let most = if self.are_manifests { MAX_MANIFEST_DEPTH } else { MAX_DEPTH };
+        member.kin.iter().filter_map(base).filter(|&(.., depth)| depth < most).collect()
     }
 
     /// Passes over a member that no other is to be a delta of.

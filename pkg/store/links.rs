@@ -27,8 +27,11 @@ impl Vertex {
     /// Its parents as the index has them, unless damage there could lead a walk round in a circle.
     pub(super) fn refuse_circles(&self, parents: Vec<Self>) -> Result<Vec<Self>> {
         if parents.iter().any(|parent| parent.generation >= self.generation) {
-            return Err(Error::damaged(format!("the index puts check-in {} before its parent", self.id.short()))
-                .hint("`cambria rebuild` makes the index again"));
+            return Err(Error::damaged(format!(
+                "the index puts check-in {} before its parent",
+                self.id.short()
+            ))
+            .hint("`cambria rebuild` makes the index again"));
         }
         Ok(parents)
     }
@@ -132,8 +135,10 @@ impl Store {
     /// are found by [`Self::link_counts`].
     pub fn tables_unlike(&self, vertex: &Vertex, links: &Links) -> Result<Vec<&'static str>> {
         let parents = self.indexed_parents(vertex)?;
-        let is_merge =
-            self.value("SELECT is_merge FROM manifest WHERE rid = ? AND hash = ?", params![vertex.rid, vertex.id])?;
+        let is_merge = self.value(
+            "SELECT is_merge FROM manifest WHERE rid = ? AND hash = ?",
+            params![vertex.rid, vertex.id],
+        )?;
         let mut unlike = Vec::new();
         if !parents.iter().map(|parent| &parent.id).eq(&links.parents) {
             unlike.push("plink");

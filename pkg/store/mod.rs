@@ -55,7 +55,7 @@ pub(crate) use cache::{Cache, ContentCache};
 pub(crate) use chains::bases_first;
 pub(crate) use collect::Stored;
 pub use events::{Event, EventType};
-pub(crate) use gaps::refused;
+
 pub(crate) use intake::{Intake, cut_into_chunks, hash_stream};
 pub(crate) use lineage::{Lineage, Member, Packer};
 pub(crate) use links::{Links, Vertex};
@@ -93,6 +93,7 @@ pub(crate) struct Store {
     sent_ahead: RefCell<IdMap<objects::Upload>>,
     /// Whether listeners are to be woken at the next commit.
     has_news: Cell<bool>,
+    has_filled_gap: Cell<bool>,
     gc_held_off: RefCell<Weak<Hold>>,
 }
 

@@ -103,6 +103,7 @@ impl Store {
             algorithm: Cell::default(),
             scope: Cell::new(None),
             has_news: Cell::new(false),
+            has_filled_gap: Cell::new(false),
             gc_held_off: RefCell::default(),
             bases: RefCell::new(ContentCache::default()),
             sent_ahead: RefCell::default(),

@@ -29,7 +29,9 @@ impl Store {
     /// Likewise, for an artifact that no purge can erase, so that a copy in memory is as good as its row.
     pub fn read_lasting(&self, id: ArtifactId, most: u64) -> Result<Bytes> {
         let known = self.bases.borrow_mut().get(id);
-        known.filter(|content| self.algorithm().hash(content) == id).map_or_else(|| self.read(id, most), Ok)
+        known
+            .filter(|content| self.algorithm().hash(content) == id)
+            .map_or_else(|| self.read(id, most), Ok)
     }
 
     fn read_packed(&self, packed: Packed, most: u64) -> Result<Bytes> {

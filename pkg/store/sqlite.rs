@@ -17,6 +17,8 @@ use crate::os;
 
 pub const DATABASE: &str = "repo.db";
 const LOG: &str = "repo.db-wal";
+const RESTORE: &str =
+    "move .cambria away, and in a backup run `cambria backup --restore DIR`; or clone a peer";
 const DRAFT: &str = "repo.new";
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"Camb");
 /// Cambria's writers queue elsewhere. This waits out checkpoints and other programs.
@@ -69,12 +71,14 @@ pub fn open(directory: &Path) -> Result<Connection> {
     db.busy_timeout(PATIENCE)?;
     let pragma = |name| {
         let value = db.pragma_query_value(None, name, |row| row.get::<_, i32>(0));
-        value.map_err(|error| Error::from(error).about(path.display()))
+        value.map_err(|error| match Error::from(error).about(path.display()) {
+            error if error.code == Code::Damaged => error.hint(RESTORE),
+            error => error,
+        })
     };
     if pragma("application_id")? != APPLICATION_ID {
         let message = format!("{} isn't a Cambria repository", path.display());
-        return Err(Error::new(Code::NoRepository, message)
-            .hint("restore it from a backup, or clone a peer"));
+        return Err(Error::new(Code::NoRepository, message).hint(RESTORE));
     }
     let version = pragma("user_version")?.into();
     if version > FORMAT_VERSION {

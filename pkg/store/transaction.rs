@@ -99,7 +99,7 @@ impl Store {
 
     /// An outermost write that doesn't need the tables to be there yet.
     pub(super) fn write_unchecked<T>(&self, work: impl FnOnce(&Tx) -> Result<T>) -> Result<T> {
-        let _turn = self.is_sqlite().then(|| self.take_write_turn()).transpose()?;
+        let turn = self.is_sqlite().then(|| self.take_write_turn()).transpose()?;
         let transaction = Open::begin(self, Scope::Write)?;
         let log_before = self.log_steps();
         let outcome = self.commit_after(transaction, work);
@@ -112,6 +112,11 @@ impl Store {
         self.sent_ahead.take();
         if self.has_news.take() && self.is_sqlite() {
             self.sound_bell();
+        }
+        drop(turn);
+        if self.has_filled_gap.take() {
+            // To the search index, the gap was an empty file.
+            self.drop_search_index()?;
         }
         outcome
     }

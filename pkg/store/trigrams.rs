@@ -3,19 +3,18 @@
 //! It is a database of its own, so that building it holds up no check-in, and losing it costs only
 //! time. It is keyed by content, so one index serves every version.
 
-use rusqlite::types::ValueRef;
 use std::fs::{self, File};
 
+use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::Store;
-use crate::text::{Need, Sketch, Trigram};
-
 use super::sqlite::{PATIENCE, text};
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::os;
+use crate::text::{Need, Sketch, Trigram};
 
 const DATABASE: &str = "search.db";
 const SCHEMA: &str = "

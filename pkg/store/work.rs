@@ -95,7 +95,8 @@ impl Store {
 
     /// The check-in and the conflicts that a view with these inputs gave, if that is still here.
     pub fn cached_view(&self, inputs: ArtifactId) -> Result<Option<(ArtifactId, String)>> {
-        let sql = "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) WHERE inputs = ?";
+        let sql =
+            "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) WHERE inputs = ?";
         self.row(sql, params![inputs], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 }
@@ -123,6 +124,10 @@ impl Tx<'_> {
 
     pub fn clear_touched(&self, change: &str) -> Result<()> {
         self.run("DELETE FROM touch WHERE change_id = ?", params![change])
+    }
+
+    pub fn clear_reported(&self, change: &str) -> Result<()> {
+        self.run("DELETE FROM reported WHERE change_id = ?", params![change])
     }
 
     /// Notes for both parties that a conflict has been reported, or is over. Returns if that is news.

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::io::{self, BufReader, Read};
-use std::net::IpAddr;
 use std::path::Path;
 use std::time::Duration;
 
@@ -59,8 +58,7 @@ impl Client {
             .timeout(options.timeout.unwrap_or(SILENCE_TIMEOUT))
             // A redirect could drop the body, or take the token elsewhere.
             .redirect(reqwest::redirect::Policy::none());
-        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-        if host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback()) {
+        if url.host_str().is_some_and(crate::os::is_loopback) {
             builder = builder.no_proxy();
         }
         if url.scheme() == "http" {

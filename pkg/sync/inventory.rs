@@ -10,7 +10,7 @@ use super::frontier::Wish;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdSet};
 use crate::store::{Packed, Packing, Role};
-use crate::vcs::{Repo, Version};
+use crate::vcs::{Novelty, Repo};
 
 /// An artifact to send.
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ pub struct Item {
 pub fn items(repo: &Repo, wish: &Wish) -> Result<Vec<Item>> {
     let (nodes, files) = repo.store.snapshot(|| wish.between(repo, usize::MAX))?;
     let (mut list, mut seen) = (Vec::new(), IdSet::default());
-    let mut add = |Version { id, earlier: [earlier, _] }| {
+    let mut add = |Novelty { id, earlier: [earlier, _] }| {
         let earlier = earlier.filter(|_| !wish.has_gaps);
         if !seen.insert(id) {
             return Ok(());
@@ -49,7 +49,7 @@ pub fn items(repo: &Repo, wish: &Wish) -> Result<Vec<Item>> {
         Ok(())
     };
     repo.store.snapshot(|| {
-        nodes.records.into_iter().chain(files).map(Version::first).try_for_each(&mut add)?;
+        nodes.records.into_iter().chain(files).map(Novelty::first).try_for_each(&mut add)?;
         repo.novelties(&nodes.checkins, add)
     })?;
     Ok(list)

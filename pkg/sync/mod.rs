@@ -21,7 +21,7 @@ mod survey;
 pub(crate) mod wire;
 
 pub(crate) use calls::{Accept, Call, Has};
-pub use clone::{Cloned, clone};
+pub use clone::clone;
 pub use exchange::{Direction, SyncOptions, Synced};
 #[cfg(any(test, fuzzing))]
 pub(crate) use frame::read_frame;

@@ -1,7 +1,7 @@
-//! Fetching good copies of damaged and missing artifacts from a peer.
+//! Getting good copies of damaged and missing artifacts.
 //!
-//! It is an ordinary transfer of all that the peer shares, in which this side says that it has
-//! everything but those. No record takes effect, so no branch moves.
+//! From a peer, it is an ordinary transfer of all that the peer shares, in which this side says that
+//! it has everything but those. No record takes effect, so no branch moves.
 
 use super::exchange::{Connection, SyncOptions};
 use super::frontier::{IDS_PER_CALL, Wish};
@@ -11,63 +11,89 @@ use super::receive::Receiver;
 use super::send::Send;
 use super::survey::all_tips;
 use crate::error::{Code, Error, Result};
-use crate::hash::{ArtifactId, IdSet};
+use crate::hash::ArtifactId;
 use crate::store::{Packed, Packing};
 use crate::vcs::{Repo, Verdict};
+use crate::workspace::Place;
+
+/// Damage that stops one way of mending may yet give way to the next.
+fn despite_damage(outcome: Result<()>) -> Result<()> {
+    outcome.or_else(|error| if error.is_passing() { Err(error) } else { Ok(()) })
+}
+
+impl Place {
+    /// Mends all that it can with its own files and with a peer's copies, and says what is left.
+    pub fn repair(&self, peer: Option<&Peer>, options: &SyncOptions) -> Result<Verdict> {
+        let (repo, store) = (self.repo(), &self.repo().store);
+        let connection = peer.map(|peer| Connection::open(peer, options)).transpose()?;
+        let find_damaged = || repo.verify_hashes(&mut Verdict::default());
+        if store.integrity_faults()?.iter().any(|(table, _)| table.as_deref() == Some("blob")) {
+            store.write(|tx| tx.remake_indexes())?;
+        }
+        let damaged = find_damaged()?;
+        store.write(|tx| damaged.iter().try_for_each(|&id| tx.mend_hash(id).map(drop)))?;
+        despite_damage(self.workspace().and_then(|workspace| workspace.mend_from_files()))?;
+        // What is missing can't be told from what the peer alone has, so that is the last resort.
+        for takes_absent in [false, true] {
+            let damaged = find_damaged()?;
+            if let Some(connection) =
+                connection.as_ref().filter(|_| takes_absent || !damaged.is_empty())
+            {
+                repo.fetch_again(connection, &|id| {
+                    Ok(damaged.contains(&id) || takes_absent && !store.has(id)?)
+                })?;
+            }
+            despite_damage(repo.rebuild().map(drop))?;
+            let left = find_damaged()?;
+            despite_damage(if left.is_empty() { Ok(()) } else { repo.discard_unneeded(&left) })?;
+            let verdict = repo.verify()?;
+            if verdict.is_sound() || connection.is_none() {
+                return Ok(verdict);
+            }
+        }
+        repo.verify()
+    }
+}
 
 impl Repo {
-    /// Mends all that it can with a peer's copies, and rebuilds the indexes. Returns how many
-    /// damaged artifacts are good again or were of no use. [`Self::verify`] tells what is left.
-    pub fn repair(&self, peer: &Peer, options: &SyncOptions) -> Result<usize> {
-        let connection = Connection::open(peer, options)?;
-        let (algorithm, tips) = all_tips(&connection.party())?;
-        if algorithm != self.algorithm() {
-            return Err(Error::new(
-                Code::HashMismatch,
-                format!("the peer uses {algorithm}, so it has no copies of these artifacts"),
+    fn fetch_again(
+        &self,
+        connection: &Connection,
+        is_wanted: &dyn Fn(ArtifactId) -> Result<bool>,
+    ) -> Result<()> {
+        let (_kept, peer) = (self.store.hold_off_gc()?, connection.party());
+        let (algorithm, tips) = all_tips(&peer)?;
+        let is_related = |listed: &[ArtifactId]| {
+            Ok::<_, Error>(
+                algorithm == self.algorithm() && self.store.has_each(listed)?.contains(&true),
             )
-            .hint("name a clone or a backup of this repository"));
+        };
+        let unrelated = || {
+            Error::new(Code::Unrelated, "the peer has no artifact in common with this repository")
+                .hint("name a clone or a backup of it")
+        };
+        if let Connection::Local(peer) = connection {
+            // It also has what never travels.
+            let listed = peer.store.artifacts()?;
+            is_related(&listed)?.then_some(()).ok_or_else(unrelated)?;
+            return Receiver::run(&self.store, |receiver| {
+                listed.into_iter().try_for_each(|id| {
+                    if is_wanted(id)? { copy(peer, id, receiver) } else { Ok(()) }
+                })
+            });
         }
-        let kept = self.store.hold_off_gc()?;
-        if self.store.integrity_faults()?.iter().any(|(table, _)| table.as_deref() == Some("blob"))
-        {
-            self.store.write(|tx| tx.remake_indexes())?;
+        for (tips, number) in tips.chunks(IDS_PER_CALL).zip(0..) {
+            // With gaps, the peer makes no delta of anything that it doesn't send.
+            let wish = Wish { tips: tips.to_vec(), has_gaps: true, ..Wish::default() };
+            let listed = peer.call(&Inventory(wish.clone()))?;
+            (number > 0 || is_related(&listed)?).then_some(()).ok_or_else(unrelated)?;
+            let has = listed
+                .into_iter()
+                .map(|id| is_wanted(id).map(|is_wanted| !is_wanted))
+                .collect::<Result<_>>()?;
+            despite_damage(peer.send_to(&Party::Local(self), &Send { wish, has }, &mut |_| {}))?;
         }
-        let find_damaged = || self.verify_hashes(&mut Verdict::default());
-        let damaged = find_damaged()?;
-        self.store.write(|tx| damaged.iter().try_for_each(|&id| tx.mend_hash(id).map(drop)))?;
-        for tips in tips.chunks(IDS_PER_CALL) {
-            self.fetch_again(connection.party(), tips, &damaged)?;
-        }
-        if let Connection::Local(peer) = &connection {
-            // A backup also has what never travels.
-            Receiver::run(&self.store, |receiver| {
-                damaged.iter().try_for_each(|&id| copy(peer, id, receiver))
-            })?;
-        }
-        drop(kept);
-        let left = find_damaged()?;
-        match self
-            .rebuild()
-            .and_then(|_| if left.is_empty() { Ok(()) } else { self.discard_unneeded(&left) })
-        {
-            Err(error) if error.is_passing() => Err(error),
-            _ => Ok(damaged.len()
-                - left
-                    .iter()
-                    .filter(|&&id| self.store.has(id) != Ok(false))
-                    .count()
-                    .min(damaged.len())),
-        }
-    }
-
-    fn fetch_again(&self, peer: Party, tips: &[ArtifactId], damaged: &IdSet) -> Result<()> {
-        // With gaps, the peer makes no delta of anything that it doesn't send.
-        let wish = Wish { tips: tips.to_vec(), has_gaps: true, ..Wish::default() };
-        let listed = peer.call(&Inventory(wish.clone()))?;
-        let has = self.store.has_each(&listed)?.into_iter().zip(&listed);
-        let send = Send { wish, has: has.map(|(has, id)| has && !damaged.contains(id)).collect() };
-        peer.send_to(&Party::Local(self), &send, &mut |_| {})
+        Ok(())
     }
 }
 

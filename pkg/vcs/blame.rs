@@ -9,13 +9,12 @@ use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
-use crate::store::Ancestry;
 use super::log::readable;
 use super::{Draft, Repo};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
-use crate::store::{Rid, Vertex};
+use crate::store::{Ancestry, Rid, Vertex};
 use crate::text::{Document, Key, Style, hunks, is_mergeable, lines, shown_as_text};
 
 const MAX_BLAMED_BYTES: u64 = 128 << 20;
@@ -98,7 +97,7 @@ type Parts<P> = Vec<(P, usize)>;
 
 struct Blame<'r, P> {
     repo: &'r Repo,
-ancestry: Ancestry<'r>,
+    ancestry: Ancestry<'r>,
     /// Newest last, so that a check-in has all its parts before its turn comes.
     suspects: BTreeMap<(i64, Vertex, RepoPath), (ArtifactId, Parts<P>)>,
     touching: HashMap<RepoPath, HashSet<Rid>>,
@@ -116,7 +115,8 @@ impl Repo {
             .hint("`cambria log -- PATH` lists the check-ins that changed it")
         })?;
         let texts = lines(&content);
-        let writers = self.store.snapshot(|| self.writers(checkin, (path.clone(), file), 0..texts.len()))?;
+        let writers =
+            self.store.snapshot(|| self.writers(checkin, (path.clone(), file), 0..texts.len()))?;
         let blamed = |(at, (uuid, path, there)): (usize, (_, _, usize))| BlamedLine {
             line: at + 1,
             text: readable(texts[at]).trim_end_matches(['\r', '\n']).to_owned(),
@@ -147,7 +147,9 @@ impl Repo {
                 .hint("`cambria blame PATH --key` lists them all"));
         }
         let keys = document.leaves(Some(key));
-        let writers = self.store.snapshot(|| self.writers(checkin, (path.clone(), file), keys.iter().cloned()))?;
+        let writers = self
+            .store
+            .snapshot(|| self.writers(checkin, (path.clone(), file), keys.iter().cloned()))?;
         let blamed = |(at, (uuid, path, original_key)): (usize, _)| BlamedKey {
             key: keys[at].clone(),
             value: document.value(&keys[at]).unwrap_or_default(),
@@ -165,8 +167,12 @@ impl Repo {
         (path, file): File,
         parts: impl Iterator<Item = P>,
     ) -> Result<BTreeMap<usize, (ArtifactId, RepoPath, P)>> {
-        let mut blame =
-            Blame { repo: self, ancestry: Ancestry::new(&self.store), suspects: BTreeMap::new(), touching: HashMap::default() };
+        let mut blame = Blame {
+            repo: self,
+            ancestry: Ancestry::new(&self.store),
+            suspects: BTreeMap::new(),
+            touching: HashMap::default(),
+        };
         blame.hand(self.store.existing_vertex(checkin)?, path, file, parts.zip(0..).collect());
         let mut writers = BTreeMap::new();
         while let Some(((_, vertex, path), (file, parts))) = blame.suspects.pop_last() {

@@ -78,6 +78,14 @@ impl Repo {
         Ok(trusted.map(|(key, value)| (key.to_owned(), value.to_owned())).collect())
     }
 
+    /// Whether an edit or a submission may have to wait for a merge driver or for `ssh-keygen`.
+    pub(crate) fn runs_programs(&self) -> Result<bool> {
+        Ok(self
+            .settings()?
+            .iter()
+            .any(|(key, _)| key.ends_with(".driver") || key == "queue.signoffs"))
+    }
+
     /// The directory that holds the repository's `.cambria`.
     pub fn home(&self) -> &Path {
         self.store.directory().parent().unwrap_or(self.store.directory())

@@ -14,13 +14,11 @@ use rayon::prelude::*;
 use super::Repo;
 use super::index::links;
 use crate::error::{Code, Error, IoContext, Result};
-use crate::hash::{ArtifactId, IdMap};
+use crate::hash::{ArtifactId, IdMap, IdSet};
 use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
-use crate::store::delta::MAX_DEPTH;
-use crate::store::{
-    ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks, refused,
-};
+use crate::store::delta::{MAX_DEPTH, MAX_MANIFEST_DEPTH};
+use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks};
 use crate::text::{Document, MAX_KEYED_BYTES, Syntax};
 
 pub struct Draft<'r> {
@@ -68,20 +66,6 @@ impl<'r> Draft<'r> {
         let made = &mut *self.made.borrow_mut();
         made.packed_at.extend(artifacts.iter().map(|packed| packed.id).zip(made.packed.len()..));
         made.packed.extend(artifacts);
-    }
-
-    /// Like [`Self::add`], for content of any size.
-    pub fn add_file(&self, content: Vec<u8>) -> Result<ArtifactId> {
-        if content.len() as u64 <= MAX_WHOLE_BYTES {
-            return Ok(self.add(content));
-        }
-        let id = self.repo.algorithm().hash(&content);
-        let parts = cut_into_chunks(self.repo.algorithm(), id, &content);
-        if self.repo.store.purged()?.contains(&id) {
-            return Err(refused(id));
-        }
-        self.repo.store.send_ahead(&parts);
-        self.repo.store.write(|tx| tx.put_all(&parts)).map(|()| id)
     }
 
     /// Takes a manifest's word for what it renamed.
@@ -205,11 +189,15 @@ impl<'r> Draft<'r> {
     pub fn prepare(&self) -> Prepared {
         let Made { content, packed: mut artifacts, checkins, renames, .. } = self.made.take();
         self.made.borrow_mut().renames = renames;
-        let pack = |(&id, content): (&ArtifactId, &Bytes)| Packed::whole(id, content);
+        let algorithm = self.repo.algorithm();
+        let pack = |(&id, content): (&ArtifactId, &Bytes)| match content.len() as u64 {
+            0..=MAX_WHOLE_BYTES => vec![Packed::whole(id, content)],
+            _ => cut_into_chunks(algorithm, id, content),
+        };
         if content.len() < 64 {
-            artifacts.extend(content.iter().map(pack));
+            artifacts.extend(content.iter().flat_map(pack));
         } else {
-            artifacts.par_extend(content.par_iter().map(pack));
+            artifacts.par_extend(content.par_iter().flat_map_iter(pack));
         }
         self.repo.store.send_ahead(&artifacts);
         Prepared { artifacts, checkins }
@@ -219,7 +207,9 @@ impl<'r> Draft<'r> {
     /// its earlier version if `depths` has that. It learns the depths of the new ones.
     pub fn prepare_history(&self, depths: &mut IdMap<u8>) -> Result<Prepared> {
         let (lineage, mut jobs) = (std::mem::take(&mut self.made.borrow_mut().lineage), Vec::new());
+        let checkins: IdSet = self.made.borrow().checkins.iter().map(|links| links.id).collect();
         for (id, earlier) in lineage {
+            let most = if checkins.contains(&id) { MAX_MANIFEST_DEPTH } else { MAX_DEPTH };
             if depths.contains_key(&id)
                 || !self.made.borrow().content.contains_key(&id)
                 || self.repo.store.has(id)?
@@ -227,7 +217,7 @@ impl<'r> Draft<'r> {
                 continue;
             }
             let base = earlier.filter(|earlier| {
-                depths.get(earlier).is_some_and(|&depth| usize::from(depth) < MAX_DEPTH)
+                depths.get(earlier).is_some_and(|&depth| usize::from(depth) < most)
             });
             let base = base
                 .map(|base| Ok::<_, Error>(Some(base).zip(self.read(base, MAX_WHOLE_BYTES)?)))

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::novelty::Version;
+use super::novelty::Novelty;
 use super::{Repo, Walk};
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdSet};
@@ -52,7 +52,7 @@ impl Marks {
         Ok(Self { cutoff, last_old, checkins, heads, artifacts: repo.store.purged()?, lineage })
     }
 
-    fn keep(&mut self, version: Version) {
+    fn keep(&mut self, version: Novelty) {
         self.artifacts.insert(version.id);
         self.lineage.add(version.id, version.earlier.into_iter().flatten());
     }
@@ -129,7 +129,7 @@ impl Repo {
             Ok(())
         })?;
         for (id, earlier) in self.store.operations_content()? {
-            marks.keep(Version { id, earlier: [earlier, None] });
+            marks.keep(Novelty { id, earlier: [earlier, None] });
         }
         // All of each is marked before the next, so only how that differs needs looking at.
         let mut last = Tree::default();
@@ -138,13 +138,13 @@ impl Repo {
             let diff = last.diff(self, &tree)?;
             marks.artifacts.insert(waypoint);
             diff.pages.iter().for_each(|page| {
-                marks.keep(Version { id: page.new.id, earlier: [page.old, None] })
+                marks.keep(Novelty { id: page.new.id, earlier: [page.old, None] })
             });
             let content = |node: Option<Node>| node?.artifact();
             for file in &diff.files {
                 content(file.new)
                     .into_iter()
-                    .for_each(|id| marks.keep(Version { id, earlier: [content(file.old), None] }));
+                    .for_each(|id| marks.keep(Novelty { id, earlier: [content(file.old), None] }));
             }
             last = tree;
         }
@@ -225,6 +225,7 @@ impl Repo {
         let intake = Intake::repacking(&self.store)?;
         let pack_family = |repo: &Repo, family: &Vec<Member<ArtifactId>>| {
             let (store, mut packer, mut repacked) = (&repo.store, Packer::default(), 0);
+            packer.are_manifests = store.vertex(family[0].key)?.is_some();
             for member in family {
                 progress.advance(1);
                 let (id, base) = (member.key, store.packing(member.key)?.base());

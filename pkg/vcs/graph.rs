@@ -2,11 +2,10 @@
 
 use std::collections::BinaryHeap;
 
+use super::Repo;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap, IdSet};
 use crate::store::{Ancestry, Vertex};
-
-use super::Repo;
 
 /// The check-ins behind some heads but not behind others, newest first and children before parents.
 pub struct Walk<'a> {
@@ -21,8 +20,12 @@ pub struct Walk<'a> {
 impl<'a> Walk<'a> {
     pub fn new(repo: &'a Repo, heads: &[ArtifactId], hidden: &[ArtifactId]) -> Result<Self> {
         let store = &repo.store;
-        let mut walk =
-            Self { ancestry: Ancestry::new(store), queue: BinaryHeap::new(), is_hidden: IdMap::default(), wanted: 0 };
+        let mut walk = Self {
+            ancestry: Ancestry::new(store),
+            queue: BinaryHeap::new(),
+            is_hidden: IdMap::default(),
+            wanted: 0,
+        };
         for (ids, is_hidden) in [(heads, false), (hidden, true)] {
             for &id in ids {
                 walk.push(store.existing_vertex(id)?, is_hidden);
@@ -53,7 +56,8 @@ impl<'a> Walk<'a> {
             // All its children have been taken, so nothing will ask about it again.
             let is_hidden = self.is_hidden.remove(&vertex.id).unwrap_or(true);
             self.wanted -= usize::from(!is_hidden);
-            for parent in self.ancestry.parents(&vertex)? { self.push(parent, is_hidden);
+            for parent in self.ancestry.parents(&vertex)? {
+                self.push(parent, is_hidden);
             }
             if !is_hidden {
                 return Ok(Some(vertex));

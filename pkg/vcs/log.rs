@@ -107,7 +107,9 @@ impl Repo {
             paths: query.paths.clone(),
             follows: !query.no_follow && !query.paths.is_everything(),
             author,
-            text: query.text.clone(), ready: VecDeque::new(), batch: 1,
+            text: query.text.clone(),
+            ready: VecDeque::new(),
+            batch: 1,
         })
     }
 
@@ -186,7 +188,12 @@ impl Log<'_> {
             && !self.touching.as_ref().is_some_and(HashSet::is_empty)
             && let Some(vertex) = self.walk.next().transpose()?
         {
-            vertices.extend(self.touching.as_mut().is_none_or(|touching| touching.remove(&vertex.rid)).then_some(vertex));
+            vertices.extend(
+                self.touching
+                    .as_mut()
+                    .is_none_or(|touching| touching.remove(&vertex.rid))
+                    .then_some(vertex),
+            );
         }
         // A rename changes which check-ins count from there on.
         self.batch = if self.follows { 1 } else { LARGEST_BATCH.min(4 * self.batch) };

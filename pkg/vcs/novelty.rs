@@ -14,12 +14,12 @@ const BATCH: usize = 8192;
 
 /// An artifact, with what stood in its place in the check-in's first two parents.
 #[derive(Clone, Copy)]
-pub struct Version {
+pub struct Novelty {
     pub id: ArtifactId,
     pub earlier: [Option<ArtifactId>; 2],
 }
 
-impl Version {
+impl Novelty {
     pub fn first(id: ArtifactId) -> Self {
         Self { id, earlier: [None; 2] }
     }
@@ -34,7 +34,7 @@ impl Repo {
     pub(crate) fn novelties(
         &self,
         checkins: &[ArtifactId],
-        mut take: impl FnMut(Version) -> Result<()>,
+        mut take: impl FnMut(Novelty) -> Result<()>,
     ) -> Result<()> {
         let progress = self.progress("Listing artifacts", Some(checkins.len()));
         for batch in checkins.rchunks(BATCH) {
@@ -47,7 +47,7 @@ impl Repo {
         Ok(())
     }
 
-    fn new_in(&self, checkin: ArtifactId) -> Result<Vec<Version>> {
+    fn new_in(&self, checkin: ArtifactId) -> Result<Vec<Novelty>> {
         let manifest = self.manifest(checkin)?;
         // The check-ins were found through the index, and gc would remove any that it leaves out.
         let indexed = self.store.parents(&self.store.existing_vertex(checkin)?)?;
@@ -60,8 +60,8 @@ impl Repo {
         }
         let [first, second] = [0, 1].map(|at| manifest.details.parents.get(at).copied());
         let diff = self.tree(first)?.diff(self, &manifest.tree)?;
-        let mut versions = vec![Version::after(first, checkin)];
-        versions.extend(diff.pages.iter().map(|page| Version::after(page.old, page.new.id)));
+        let mut versions = vec![Novelty::after(first, checkin)];
+        versions.extend(diff.pages.iter().map(|page| Novelty::after(page.old, page.new.id)));
         let (second, content) = (self.tree(second)?, |node: Option<Node>| node?.artifact());
         let deleted = diff.files.iter().filter(|change| change.new.is_none());
         let deleted: HashMap<_, _> =
@@ -72,10 +72,10 @@ impl Repo {
             // A new file most likely continues one of its name that went away.
             let earlier = content(old.or_else(|| *deleted.get(path.name())?));
             versions
-                .extend((other != Some(id)).then_some(Version { id, earlier: [earlier, other] }));
+                .extend((other != Some(id)).then_some(Novelty { id, earlier: [earlier, other] }));
         }
         let attachments = Draft::new(self).new_attachments(&manifest.details)?;
-        versions.extend(attachments.into_iter().map(|(id, earlier)| Version::after(earlier, id)));
+        versions.extend(attachments.into_iter().map(|(id, earlier)| Novelty::after(earlier, id)));
         Ok(versions)
     }
 }

@@ -28,10 +28,14 @@ impl Repo {
         tips.chunk_by(|a, b| a.subject == b.subject).map(read).collect()
     }
 
-    /// Every check-in that a live record holds.
-    pub(crate) fn held_checkins(&self) -> Result<Vec<ArtifactId>> {
+    /// The check-ins that live records of one kind, or of any, hold: only shared records, or all.
+    pub(crate) fn held_checkins(
+        &self,
+        kind: Option<&str>,
+        only_shared: bool,
+    ) -> Result<Vec<ArtifactId>> {
         let mut held = Vec::new();
-        for tip in self.store.tips(None)? {
+        for tip in self.store.tips(kind)?.iter().filter(|tip| !(only_shared && tip.is_private)) {
             held.extend(self.record(tip.id)?.held_checkins());
         }
         Ok(held)

@@ -1,15 +1,13 @@
 //! An open repository, and reading its artifacts as what they are.
 
 use std::cell::RefCell;
-
 use std::sync::Arc;
 
-use crate::manifest::Details;
 use super::commands::Commands;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{
-    Entry, MAX_CARD_BYTES, Manifest, Page, PageSource, PathFilter, Record, RepoPath, Tree,
+    Details, Entry, MAX_CARD_BYTES, Manifest, Page, PageSource, PathFilter, Record, RepoPath, Tree,
 };
 use crate::report::{Progress, Reporter, Silent};
 use crate::settings::Settings;
@@ -61,15 +59,26 @@ impl Repo {
 
     /// The id of the content that a check-in has at `path`.
     pub fn file(&self, checkin: ArtifactId, path: &RepoPath) -> Result<ArtifactId> {
-        let (tree, short) = (self.tree(Some(checkin))?, checkin.short());
+        let short = checkin.short();
+        self.file_in(Some(checkin), path, format_args!("check-in {short}"))?
+            .map_err(|error| error.hint(format!("`cambria ls {short}` lists its files")))
+    }
+
+    /// Likewise in any manifest, which errors call `name`; or why there is none, for the caller to give a hint.
+    pub(crate) fn file_in(
+        &self,
+        manifest: Option<ArtifactId>,
+        path: &RepoPath,
+        name: impl std::fmt::Display,
+    ) -> Result<Result<ArtifactId>> {
+        let tree = self.tree(manifest)?;
         let problem = match tree.get(self, path.as_bytes())?.map(|node| node.artifact()) {
-            Some(Some(id)) => return Ok(id),
+            Some(Some(id)) => return Ok(Ok(id)),
             Some(None) => "is a submodule link in",
             None if tree.has(self, path.as_bytes())? => "is a directory in",
             None => "isn't in",
         };
-        Err(Error::new(Code::NotFound, format!("{path} {problem} check-in {short}"))
-            .hint(format!("`cambria ls {short}` lists its files")))
+        Ok(Err(Error::new(Code::NotFound, format!("{path} {problem} {name}"))))
     }
 
     /// Hands an artifact's bytes to `sink`, in parts of bounded size that have passed their hash.

@@ -1,7 +1,7 @@
 //! Finding the check-in that a REV names.
 
+use super::Repo;
 use super::records::values;
-use super::{FIRST_BRANCH, Repo};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
@@ -15,7 +15,7 @@ const SHORTEST_PREFIX: usize = 4;
 pub enum Standpoint {
     /// The workspace's base, if it has one yet.
     Workspace(Option<ArtifactId>),
-    /// The first branch.
+    /// The default branch.
     Bare,
 }
 
@@ -113,7 +113,7 @@ impl Revisions<'_> {
     fn here(&self) -> Result<Vec<ArtifactId>> {
         let here = match self.standpoint {
             Standpoint::Workspace(base) => Vec::from_iter(base),
-            Standpoint::Bare => self.repo.heads_of(FIRST_BRANCH)?,
+            Standpoint::Bare => self.repo.heads_of(&self.repo.default_branch()?)?,
         };
         if here.is_empty() {
             return Err(Error::new(Code::UnknownRev, "nothing is checked out here yet")
@@ -132,7 +132,7 @@ impl Revisions<'_> {
         if all.len() < 2 {
             return Ok(all);
         }
-        let (held, mut current) = (self.repo.held_checkins()?, Vec::new());
+        let (held, mut current) = (self.repo.held_checkins(None, false)?, Vec::new());
         for &id in &all {
             current.extend(self.repo.is_behind(id, &held)?.then_some(id));
         }

@@ -213,6 +213,12 @@ impl Turn<'_> {
         Ok(details)
     }
 
+    pub(super) fn notice_unknown(&self, paths: &PathFilter, suspects: &[Suspect]) {
+        if let Err(Error { message, hint: Some(hint), .. }) = self.refuse_unknown(paths, suspects) {
+            self.repo.notice(format!("{message}; {hint}"));
+        }
+    }
+
     /// A chosen path that matches nothing is most likely a slip, or an ignored file.
     pub(super) fn refuse_unknown(&self, paths: &PathFilter, suspects: &[Suspect]) -> Result<()> {
         let base = self.repo.tree(self.state.base)?;
@@ -222,8 +228,9 @@ impl Turn<'_> {
             {
                 let error = Error::new(Code::NotFound, format!("nothing is tracked at {path}"));
                 return Err(error.hint(match self.disk.file(path.as_bytes()).symlink_metadata() {
-                    Ok(_) => "it is ignored or empty; `cambria add PATH` tracks an ignored file",
-                    Err(_) => "`cambria status` lists what has changed",
+                    Ok(_) if path.directories().any(|above| self.disk.file(above).is_symlink()) => "it lies beyond a symlink; name the file where it really is",
+Ok(_) => "it is ignored or empty; `cambria add PATH` tracks an ignored file",
+                    Err(_) => "paths are literal, with no patterns; `cambria status` lists what has changed",
                 }));
             }
         }

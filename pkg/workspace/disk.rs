@@ -11,6 +11,7 @@ use super::{DOT_CAMBRIA, WorkspaceOptions};
 use crate::error::{IoContext, Result};
 use crate::hash::Algorithm;
 use crate::manifest::{Mode, Node};
+
 pub use crate::os::Stat;
 use crate::os::{self, Kind};
 use crate::store::{Intake, hash_stream};

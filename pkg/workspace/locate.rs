@@ -18,6 +18,9 @@ use crate::vcs::{DOT_CAMBRIA, FIRST_BRANCH, Repo, Revisions, Standpoint};
 /// In a further workspace: its id, a space, and the path of the repository's `.cambria`.
 const POINTER: &str = "repository";
 
+/// In a backup, which counts as bare: it has its workspace's state, but none of its files.
+pub(super) const PARKED: &str = "backup";
+
 /// A directory with `.cambria` in it.
 pub enum Place {
     /// One with files.
@@ -35,7 +38,12 @@ impl Place {
                 Error::new(Code::AlreadyExists, message).hint("`cambria status` shows its state")
             );
         }
-        Store::create(&Location::Directory(make_dot_cambria(directory)?), algorithm, |tx| {
+        let dot = make_dot_cambria(directory)?;
+        if !Store::exists_in(&dot) {
+            // A backup that was cut short may have left it.
+            _ = fs::remove_file(dot.join(PARKED));
+        }
+        Store::create(&Location::Directory(dot), algorithm, |tx| {
             if is_bare { Ok(()) } else { tx.add_workspace(None, FIRST_BRANCH).map(drop) }
         })?;
         Self::open(directory)
@@ -61,15 +69,20 @@ impl Place {
     /// Opens the nearest one at or above `directory`.
     pub fn find(directory: &Path) -> Result<Self> {
         let start = fs::canonicalize(directory).at("enter", directory)?;
-        match start.ancestors().find(|above| is_made(above)) {
+        match start.ancestors().find(|above| Place::is_at(above)) {
             Some(root) => Self::open(root),
             None => Err(no_repository(format_args!("{} or above it", start.display()))),
         }
     }
 
+    pub(super) fn is_at(directory: &Path) -> bool {
+        let dot = directory.join(DOT_CAMBRIA);
+        Store::exists_in(&dot) || dot.join(POINTER).exists()
+    }
+
     /// Opens the one at exactly `directory`.
     pub fn open(directory: &Path) -> Result<Self> {
-        if !is_made(directory) {
+        if !Place::is_at(directory) {
             return Err(no_repository(directory.display()));
         }
         let root = fs::canonicalize(directory).at("enter", directory)?;
@@ -79,7 +92,9 @@ impl Place {
         } else {
             follow(&root)?
         };
-        if id == WorkspaceId::HOME && !repo.store.has_workspace(id)? {
+        if id == WorkspaceId::HOME
+            && (!repo.store.has_workspace(id)? || repo.store.directory().join(PARKED).exists())
+        {
             return Ok(Self::Bare(repo));
         }
         Ok(Self::Workspace(Workspace { repo, root, id, options: WorkspaceOptions::default() }))
@@ -124,12 +139,12 @@ impl Place {
         }
     }
 
-    /// The branch that its workspace is on; in a bare repository, `main`.
+    /// The branch that its workspace is on; in a bare repository, the default one.
     pub fn branch(&self) -> Result<String> {
-        self.workspace().map_or(Ok(FIRST_BRANCH.to_owned()), Workspace::branch)
+        self.workspace().map_or_else(|_| self.repo().default_branch(), Workspace::branch)
     }
 
-    /// Reads REVs. In a bare repository, `@` is `main`.
+    /// Reads REVs. In a bare repository, `@` is the default branch.
     pub fn revisions(&self) -> Result<Revisions<'_>> {
         match self {
             Self::Workspace(workspace) => workspace.revisions(),
@@ -138,17 +153,12 @@ impl Place {
     }
 }
 
-fn is_made(directory: &Path) -> bool {
-    let dot = directory.join(DOT_CAMBRIA);
-    Store::exists_in(&dot) || dot.join(POINTER).exists()
-}
-
 /// Whether a new workspace can go in `directory`: it has nothing but what a killed command left.
 pub fn is_vacant(directory: &Path) -> Result<bool> {
     let Some(mut entries) = os::if_exists(fs::read_dir(directory)).at("read", directory)? else {
         return Ok(!directory.exists());
     };
-    Ok(!is_made(directory)
+    Ok(!Place::is_at(directory)
         && entries.all(|entry| entry.is_ok_and(|e| e.file_name() == DOT_CAMBRIA)))
 }
 

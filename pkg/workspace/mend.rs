@@ -1,15 +1,24 @@
-//! Mending what the repository remembers of its workspaces. No file in any of them changes.
+//! Mending a repository with what is at hand: its own artifacts, and the files of a workspace. No
+//! file changes.
 
+use std::path::PathBuf;
+
+use super::disk::{Found, Seen};
 use super::state::{State, from_json};
 use super::step::Step;
+use super::{Purpose, Turn, Workspace};
 use crate::error::{Code, Result};
-use crate::store::{StepStatus, Tx, WorkspaceId};
+use crate::hash::ArtifactId;
+use crate::manifest::{FileChange, Node};
+use crate::store::{Intake, StepStatus, Tx, WorkspaceId};
 use crate::vcs::{FIRST_BRANCH, Rebuilt, Repo};
 
 impl Repo {
     /// Makes the indexes again, and mends the states of workspaces. If an artifact that they need is
     /// damaged, the indexes stay as they are.
     pub fn rebuild(&self) -> Result<Rebuilt> {
+        // A sync indexes check-ins before a record holds them, and must find them there still.
+        let _alone = self.store.exclude_holders()?;
         let has_broken_pages = !self.store.integrity_faults()?.is_empty();
         let rebuilt = self.store.write(|tx| {
             if has_broken_pages { tx.abandon_derived() } else { tx.clear_derived() }?;
@@ -61,5 +70,43 @@ impl Repo {
             loaded => loaded?,
         };
         state.save(tx, id, pending)
+    }
+}
+
+impl Workspace {
+    /// Stores again each file of the base whose stored copy is damaged.
+    pub(crate) fn mend_from_files(&self) -> Result<()> {
+        let (turn, mut files) = (self.turn(Purpose::Store)?, Vec::new());
+        for FileChange { path, new, .. } in turn.held_files(turn.state.base)? {
+            let file = turn.disk.file(path.as_bytes());
+            files.extend(
+                new.and_then(Node::artifact)
+                    .zip(Found::at(&file)?.file())
+                    .map(|(id, seen)| (id, file, seen)),
+            );
+        }
+        turn.mend_from(&files)
+    }
+}
+
+impl Turn<'_> {
+    /// Takes each file in, if the content that it should hold is damaged in the store.
+    pub(super) fn mend_from(&self, files: &[(ArtifactId, PathBuf, Seen)]) -> Result<()> {
+        let is_damaged =
+            self.repo.in_parallel(files, 128, |repo, (id, ..)| repo.store.is_damaged(*id))?;
+        for ((id, file, seen), _) in
+            files.iter().zip(is_damaged).filter(|(_, is_damaged)| *is_damaged)
+        {
+            let intake = Intake::new(&self.repo.store)?;
+            let found = self.disk.identify(file, *seen, None, Some(&intake))?;
+            if found.and_then(Node::artifact) == Some(*id) {
+                intake.flush()?;
+                self.repo.notice(format!(
+                    "the stored copy of {} was damaged, and is mended from the file",
+                    file.display()
+                ));
+            }
+        }
+        Ok(())
     }
 }

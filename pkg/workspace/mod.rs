@@ -14,6 +14,7 @@ mod cache;
 mod checkin;
 mod checkout;
 mod disk;
+mod further;
 mod gaps;
 mod ignore;
 mod incoming;

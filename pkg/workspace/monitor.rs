@@ -20,6 +20,7 @@ use super::turn::Turn;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
+use crate::os;
 
 pub const LOCK: &str = "lock";
 pub const QUESTION: &str = "question";
@@ -57,6 +58,7 @@ struct Memo {
     moment: Moment,
     base: Option<ArtifactId>,
     marks: Marks,
+    has_exec_bits: bool,
     paths: Vec<RepoPath>,
     outer_rules: Vec<Option<Stat>>,
     suspects: Vec<RepoPath>,
@@ -84,7 +86,7 @@ fn ask(directory: &Path, since: Option<Moment>, directories: Vec<RepoPath>) -> O
         File::open(directory.join(LOCK))
             .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
     };
-    let (nonce, began) = (is_running().then(getrandom::u64)?.ok()?, Instant::now());
+    let (nonce, began) = (u64::from_le_bytes(is_running().then(os::random)?.ok()?), Instant::now());
     // With a name of its own, no earlier event can be taken for its arrival.
     post(&directory.join(format!("{nonce}.{QUESTION}")), &Question { nonce, since, directories })?;
     loop {
@@ -111,7 +113,10 @@ impl Turn<'_> {
             (self.marks(), self.rules().general.iter().map(stat).collect::<Vec<_>>());
         let paths = self.state.notes.part.paths.clone();
         let memo = memo.filter(|memo| {
-            memo.marks == marks && memo.paths == paths && memo.outer_rules == outer_rules
+            memo.marks == marks
+                && memo.has_exec_bits == self.disk.has_exec_bits
+                && memo.paths == paths
+                && memo.outer_rules == outer_rules
         });
         let scan =
             match memo.zip(answer.changed).and_then(|(memo, changed)| self.doubtful(memo, changed))
@@ -132,6 +137,7 @@ impl Turn<'_> {
                     moment: answer.now,
                     base: self.state.base,
                     marks,
+                    has_exec_bits: self.disk.has_exec_bits,
                     paths,
                     outer_rules,
                     suspects,
@@ -141,9 +147,12 @@ impl Turn<'_> {
         Ok(Some(scan))
     }
 
-    /// The only paths that can differ from the base, unless what is tracked may have changed.
+    /// The only paths that can differ from the base, unless it takes a scan to tell.
     fn doubtful(&self, memo: Memo, changed: Vec<RepoPath>) -> Option<BTreeSet<RepoPath>> {
-        if changed.iter().any(is_ignore_file) {
+        // An edit through one name of a file raises no event for its others.
+        if changed.iter().any(|path| {
+            is_ignore_file(path) || os::has_other_names(&self.disk.file(path.as_bytes()))
+        }) {
             return None;
         }
         let (old, new) = (self.repo.tree(memo.base).ok()?, self.repo.tree(self.state.base).ok()?);

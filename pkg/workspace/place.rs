@@ -17,7 +17,6 @@ use super::turn::Turn;
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os::{self, exchange, move_if_free, symlink};
-use crate::store::Intake;
 use crate::vcs::Repo;
 
 /// The longest target that a symlink can have.
@@ -94,21 +93,7 @@ impl Turn<'_> {
             let content = change.old?.artifact().filter(|&id| !self.draft.is_made(id))?;
             Some((content, self.disk.file(change.path.as_bytes()), (*seen)?))
         };
-        let going: Vec<_> = plan.rewrites.iter().filter_map(stored).collect();
-        let is_damaged =
-            self.repo.in_parallel(&going, 128, |repo, (id, ..)| repo.store.is_damaged(*id))?;
-        for ((_, file, seen), _) in
-            going.iter().zip(is_damaged).filter(|(_, is_damaged)| *is_damaged)
-        {
-            let intake = Intake::new(&self.repo.store)?;
-            self.disk.identify(file, *seen, None, Some(&intake))?;
-            intake.flush()?;
-            self.repo.notice(format!(
-                "the stored copy of {} was damaged, and is mended from the file",
-                file.display()
-            ));
-        }
-        Ok(())
+        self.mend_from(&plan.rewrites.iter().filter_map(stored).collect::<Vec<_>>())
     }
 
     /// Carries out a plan. A file that was saved since the plan was made is left as it is.
@@ -121,28 +106,36 @@ impl Turn<'_> {
             displaced: Vec::new(),
         };
         let (mut emptied, mut kept) = (BTreeSet::new(), Vec::new());
-        for rewrite in plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_none()) {
-            let path = &rewrite.change.path;
-            kept.extend((!placer.remove(rewrite)?).then_some(&rewrite.change));
-            emptied.extend(
-                path.directories().chain(rewrite.seen.is_none().then_some(path.as_bytes())),
-            );
-        }
-        for (rewrite, &stat) in plan.rewrites.iter().zip(&staged.stats) {
-            let (path, Some(node)) = (&rewrite.change.path, rewrite.change.new) else { continue };
-            match placer.put(rewrite, stat)? {
-                Placed::Written(stat) => {
-                    self.sightings.extend(stat.map(|stat| (path.clone(), node, stat)))
-                }
-                Placed::Blocked => kept.push(&rewrite.change),
+        let mut move_all = || {
+            for rewrite in plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_none()) {
+                let path = &rewrite.change.path;
+                kept.extend((!placer.remove(rewrite)?).then_some(&rewrite.change));
+                emptied.extend(
+                    path.directories().chain(rewrite.seen.is_none().then_some(path.as_bytes())),
+                );
             }
-        }
+            for (rewrite, &stat) in plan.rewrites.iter().zip(&staged.stats) {
+                let (path, Some(node)) = (&rewrite.change.path, rewrite.change.new) else {
+                    continue;
+                };
+                match placer.put(rewrite, stat)? {
+                    Placed::Written(stat) => {
+                        self.sightings.extend(stat.map(|stat| (path.clone(), node, stat)))
+                    }
+                    Placed::Blocked => kept.push(&rewrite.change),
+                }
+            }
+            Ok::<_, Error>(())
+        };
+        // Whatever fails, a displaced file that was saved to must still be put back.
+        let moved = move_all();
         if self.is_live && !placer.displaced.is_empty() {
             std::thread::sleep(WRITERS_GRACE);
         }
         for (change, displaced) in &placer.displaced {
             kept.extend(displaced.restore_if_edited()?.then_some(*change));
         }
+        moved?;
         for directory in emptied.into_iter().rev() {
             // One that still holds something, such as ignored files, stays.
             _ = fs::remove_dir(self.disk.file(directory));

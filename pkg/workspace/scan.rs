@@ -214,7 +214,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn keep(&self, mut found: Scan) {
-        let mut scan = self.scan.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut scan = crate::os::hold(&self.scan);
         scan.suspects.append(&mut found.suspects);
         scan.ignored.append(&mut found.ignored);
         scan.skipped.append(&mut found.skipped);

@@ -48,6 +48,7 @@ impl Workspace {
     pub fn status(&self, paths: &PathFilter) -> Result<Status> {
         let mut turn = self.turn(Purpose::Look)?;
         let mut suspects = turn.suspects(paths)?;
+        turn.notice_unknown(paths, &suspects);
         // A new file may be huge, and needs reading only if it could be a renamed one.
         let may_have_renames = suspects.iter().any(|suspect| suspect.found.is_none());
         let unread = suspects.extract_if(.., |suspect| suspect.old.is_none() && !may_have_renames);
@@ -103,7 +104,11 @@ impl Workspace {
     /// How the files in `paths` differ from a check-in: by default, from the base.
     pub fn diff(&self, from: Option<ArtifactId>, paths: &PathFilter) -> Result<Diff<'_>> {
         let mut turn = self.turn(Purpose::Look)?;
-        let mut changes = turn.edits(paths, Purpose::Look)?;
+        let suspects = turn.suspects(paths)?;
+        if from.is_none() {
+            turn.notice_unknown(paths, &suspects);
+        }
+        let mut changes = turn.examine(&suspects, Purpose::Look)?;
         turn.save_cache()?;
         if from.is_some() && from != turn.state.base {
             let base = self.repo.tree(turn.state.base)?;

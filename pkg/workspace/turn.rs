@@ -114,8 +114,9 @@ impl Turn<'_> {
             let Scan { suspects, skipped, entered, .. } = scan_with(&few)?;
             let tracked = suspects.iter().filter(|suspect| suspect.old.is_some());
             if are_few(tracked.filter_map(|suspect| Some(suspect.found.as_ref()?.1.stat.size))) {
-                let is_as_in_base = |Suspect { old, found, .. }: &Suspect| {
+                let is_as_in_base = |Suspect { path, old, found }: &Suspect| {
                     old.is_some()
+                        && !marks.assumed.contains_key(path)
                         && found.as_ref().is_some_and(|(file, seen)| {
                             disk.identify(file, *seen, *old, None) == Ok(*old)
                         })

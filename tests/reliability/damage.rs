@@ -253,3 +253,49 @@ fn a_backup_is_whole_though_others_write_meanwhile() {
         assert_eq!(backup.ok("cat main a"), backup.ok("cat main b"));
     }
 }
+
+#[test]
+fn a_backup_is_bare_until_it_is_restored_with_its_workspace() {
+    let dir = Dir::with(&[("a", "1"), ("b", "1")]);
+    dir.write("b", "stashed");
+    dir.ok("stash");
+    dir.write("a", "captured");
+    dir.change("live");
+    dir.ok("backup ../backup");
+    let backup = dir.beside("backup");
+    backup.fails("status", "no_workspace");
+    backup.ok("backup --restore ../empty");
+    assert!(dir.beside("empty").files() == dir.files());
+
+    backup.fails("backup --restore ../work", "already_exists");
+    dir.sh("rm -r .cambria; echo later >c");
+    backup.ok("backup --restore ../work");
+    assert_eq!(dir.changes(), ["M a", "A c"]);
+    dir.ok("stash pop");
+    assert_eq!(dir.read("b"), "stashed");
+}
+
+#[test]
+fn a_repair_takes_only_what_it_needs_from_where_that_is() {
+    let dir = Dir::with(&[("a", "the content")]);
+    dir.write("a", "only stashed");
+    dir.ok("stash");
+    dir.ok("backup ../backup");
+    dir.cloned(".", "newer").checkin("later", &[("b", "not needed")]);
+    let harm = |sql| {
+        dir.database()
+            .execute_batch(&format!("UPDATE repository SET collecting = 1; {sql}"))
+            .unwrap()
+    };
+    harm("UPDATE blob SET content = zeroblob(11) WHERE size = 11");
+    assert!(dir.fails("backup ../damaged", "damaged").contains("the copy is made"));
+    dir.ok("verify --repair");
+    dir.ok("verify --repair ../newer");
+    assert!(!dir.stores("not needed"));
+
+    harm("DELETE FROM blob WHERE size = 12");
+    dir.ok("init ../unrelated");
+    dir.fails("verify --repair ../unrelated", "unrelated");
+    dir.ok("verify --repair ../backup");
+    assert!(dir.stores("only stashed"));
+}

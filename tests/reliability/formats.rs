@@ -87,7 +87,7 @@ fn sample() -> Dir {
     dir.ok("workspace narrow nothing");
     dir.ok("view show preview");
     dir.database().execute("UPDATE git_ref SET git_dir = CAST('/srv/git' AS BLOB)", []).unwrap();
-dir.ok("gc");
+    dir.ok("gc");
     dir
 }
 

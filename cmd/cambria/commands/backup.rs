@@ -1,5 +1,7 @@
 //! `backup`.
 
+use cambria::internal::Repo;
+
 use super::prelude::*;
 use crate::context::database;
 
@@ -7,6 +9,7 @@ use crate::context::database;
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria backup /media/backups/monday
+  cambria -C /media/backups/monday backup --restore ~/project
   cambria backup postgres://cambria@db.example.org/cambria --objects s3://bucket/folder
   cambria --store postgres://cambria@db.example.org/cambria backup /srv/project")]
 pub struct Backup {
@@ -15,6 +18,9 @@ pub struct Backup {
     /// With a database, put large content in this S3 bucket
     #[arg(long, value_name = "URL")]
     objects: Option<String>,
+    /// Put this backup back, with its workspace; files that are in the directory stay as they are
+    #[arg(long, conflicts_with = "objects")]
+    restore: bool,
 }
 
 impl Run for Backup {
@@ -34,10 +40,11 @@ impl Run for Backup {
                 return Err(Error::new(Code::Usage, "--objects is for a copy in PostgreSQL")
                     .hint("leave it out, or give a postgres:// URL"));
             }
-            None => cx
-                .repo()?
-                .back_up(&self.destination)
-                .map(|()| self.destination.to_string_lossy().into_owned())?,
+            None => {
+                let copy = if self.restore { Repo::restore_to } else { Repo::back_up };
+                copy(cx.repo()?, &self.destination)
+                    .map(|()| self.destination.to_string_lossy().into_owned())?
+            }
         };
         out.summary(
             &json!({ "destination": destination }),

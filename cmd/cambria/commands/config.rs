@@ -20,7 +20,7 @@ fn kind_of(key: &str) -> Option<Kind> {
     Some(match key {
         "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
         "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch"
-        | "store.connections" => Kind::Number(1),
+        | "store.connections" | "sync.timeout" => Kind::Number(1),
         "queue.retries" | "queue.signoffs" => Kind::Number(0),
         "hooks.pre_checkin"
         | "hooks.pre_push"
@@ -66,7 +66,19 @@ fn check(key: &str, value: &str, is_global: bool) -> Result<()> {
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria config --global user.name \"Your Name\"
-  cambria config sync.peer")]
+  cambria config queue.test \"cargo test\"
+  cambria config sync.peer
+
+Settings:
+  user       name, email
+  queue      test, timeout, speculative, batch, retries, signoffs, directory
+  sync       peer, ca_file, timeout
+  merge      tool, timeout, NAME.driver
+  hooks      pre_checkin, pre_push
+  signing    key, allowed_signers
+  ui         pager, editor
+  workspace  ignore_file, exec_bits, folds_names
+  store      objects, connections")]
 pub struct Config {
     /// The setting; with none, all are listed
     key: Option<String>,

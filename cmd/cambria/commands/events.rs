@@ -1,13 +1,8 @@
 //! `events`.
 
-use std::time::Duration;
-
 use cambria::internal::EventType;
 
 use super::prelude::*;
-
-/// How often `events --follow` looks for more.
-const TICK: Duration = Duration::from_millis(10);
 
 /// Print what has happened in this repository, as one line of JSON for each event
 #[derive(Args)]
@@ -30,15 +25,13 @@ impl Run for Events {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let mut since = self.since;
         loop {
-            let (events, next) = cx.repo()?.events(since, &self.types)?;
-            events.iter().try_for_each(|event| out.json(event))?;
-            if std::mem::replace(&mut since, next) == next {
-                if !self.follow {
-                    return Ok(());
-                }
-                out.flush()?;
-                std::thread::sleep(TICK);
+            let (events, next) = cx.repo()?.wait_for_events(since, &self.types, || self.follow)?;
+            if events.is_empty() {
+                return Ok(());
             }
+            events.iter().try_for_each(|event| out.json(event))?;
+            out.flush()?;
+            since = next;
         }
     }
 }

@@ -3,7 +3,7 @@
 use clap_complete::Shell;
 
 use super::prelude::*;
-use crate::args::definition;
+use crate::args::{Entry, definition};
 
 /// Print the script with which a shell completes commands and flags
 #[derive(Args)]
@@ -34,12 +34,23 @@ pub struct Man {
 
 impl Run for Man {
     fn run(self, _: &Context, out: &mut Output) -> Result<()> {
+        if let Some(Entry { name, .. }) =
+            Entry::all().find(|entry| self.directory.as_os_str() == entry.name)
+        {
+            return Err(Error::new(
+                Code::Usage,
+                format!("this writes man pages into a directory, and {name} is a command"),
+            )
+            .hint(format!("`cambria help {name}` describes it")));
+        }
         std::fs::create_dir_all(&self.directory)
-            .and_then(|()| clap_mangen::generate_to(definition(), &self.directory))
+            .and_then(|()| {
+                clap_mangen::generate_to(definition().propagate_version(true), &self.directory)
+            })
             .map_err(|cause| Error::io("write to", &self.directory, cause))?;
         let directory = self.directory.to_string_lossy();
         out.summary(
-            &json!({ "directory": directory }),
+            &json!({ "destination": directory }),
             format_args!("Wrote the man pages to {}", one_line(&directory)),
         )
     }

@@ -31,13 +31,13 @@ pub struct Grep {
     #[arg(long, value_name = "ID", group = "source")]
     change: Option<String>,
     /// Take the pattern as plain text
-    #[arg(short = 'F', long = "fixed-strings")]
+    #[arg(short = 'F', long, alias = "fixed-strings")]
     fixed: bool,
     /// Ignore case
     #[arg(short, long)]
     ignore_case: bool,
     /// Match only whole words
-    #[arg(short, long = "word-regexp")]
+    #[arg(short, long, alias = "word-regexp")]
     word: bool,
     /// Print only the paths
     #[arg(short = 'l', long = "files-with-matches")]

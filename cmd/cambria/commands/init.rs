@@ -12,7 +12,7 @@ pub struct Init {
     #[arg(value_name = "DIR")]
     directory: Option<PathBuf>,
     /// The hash that names artifacts: sha256 or blake3
-    #[arg(long, default_value_t)]
+    #[arg(long, default_value_t, value_parser = one_of::<Algorithm>(&["sha256", "blake3"]))]
     hash: Algorithm,
     /// Make one without files, to serve or push to
     #[arg(long)]

@@ -22,7 +22,7 @@ pub struct Log {
     #[arg(value_name = "REV")]
     revs: Vec<PathBuf>,
     /// List at most N
-    #[arg(short = 'n', long = "max-count", value_name = "N")]
+    #[arg(short = 'n', long = "limit", alias = "max-count", value_name = "N")]
     most: Option<usize>,
     /// Start at every branch and tag
     #[arg(long)]

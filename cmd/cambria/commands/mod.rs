@@ -52,7 +52,7 @@ mod prelude {
     pub use clap::Args;
     pub use serde_json::json;
 
-    pub use crate::args::Run;
+    pub use crate::args::{Run, one_of};
     pub use crate::context::{Context, range_end};
     pub use crate::output::{BAD, FAINT, GOOD, NAME, Output, UUID};
     pub use crate::text::{counted, listed, one_line, place, safe, subject};

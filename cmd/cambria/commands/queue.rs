@@ -95,6 +95,7 @@ fn show_result(change: &Change, out: &mut Output) -> Result<()> {
 /// Show the submit queue, drive it, or gate a branch
 #[derive(Args)]
 #[command(after_help = "Example:
+  cambria config queue.test \"cargo test\"
   cambria queue
   cambria queue run --until-empty
   cambria queue gate release")]

@@ -23,7 +23,7 @@ pub struct Resolve {
     /// Every conflict
     #[arg(short, long, group = "which")]
     all: bool,
-    /// Take our side: the base, the new base of a rebase, or the edits in an update
+    /// Take our side: the base, the new base of a `rebase`, or your edits in `update` and `change rebase`
     #[arg(long, group = "how")]
     ours: bool,
     /// Take their side

@@ -83,7 +83,7 @@ impl Run for Serve {
         let log = start_log();
         server.run(runner, move |mut entry| {
             if !self.quiet || entry["status"].as_u64().is_none_or(|status| status >= 500) {
-                entry["time"] = jiff::Timestamp::now().to_string().into();
+                entry["date"] = jiff::Timestamp::now().to_string().into();
                 _ = log.try_send(entry);
             }
         })

@@ -23,7 +23,7 @@ enum Action {
         /// Whose it is
         name: String,
         /// What it allows: read, write or admin
-        #[arg(long, default_value = "write")]
+        #[arg(long, default_value = "write", value_parser = one_of::<Role>(&["read", "write", "admin"]))]
         role: Role,
     },
     /// List the tokens, without their secrets

@@ -15,9 +15,9 @@ pub struct Verify {
     /// Also write each of its signatures and what that signs here, for `ssh-keygen -Y verify`
     #[arg(long, value_name = "DIR", requires = "Signed")]
     export: Option<PathBuf>,
-    /// First fetch what is damaged or missing from this peer or backup, and rebuild
+    /// First mend what is damaged or missing, from this workspace's files and from a peer or a backup
     #[arg(long, value_name = "PEER", conflicts_with = "Signed")]
-    repair: Option<PathBuf>,
+    repair: Option<Option<PathBuf>>,
 }
 
 impl Run for Verify {
@@ -25,15 +25,14 @@ impl Run for Verify {
         if self.signed.is_given() {
             return self.signed.verify(self.export.as_deref(), cx, out);
         }
-        if let Some(peer) = &self.repair {
-            let (peer, options) =
-                (Peer::parse(peer, &cx.directory)?, super::sync::options(cx.settings()?, None)?);
-            cx.notice(format!(
-                "mended {}",
-                counted(cx.repo()?.repair(&peer, &options)?, "damaged artifact")
-            ));
-        }
-        let verdict = cx.repo()?.verify()?;
+        let verdict = match &self.repair {
+            Some(peer) => {
+                let peer =
+                    peer.as_ref().map(|peer| Peer::parse(peer, &cx.directory)).transpose()?;
+                cx.place()?.repair(peer.as_ref(), &super::sync::options(cx.settings()?, None)?)?
+            }
+            None => cx.repo()?.verify()?,
+        };
         if verdict.phantoms > 0 {
             let phantoms = counted(verdict.phantoms, "artifact");
             cx.notice(format!(
@@ -56,9 +55,9 @@ impl Run for Verify {
         let hint = if verdict.damage.is_empty() {
             "`cambria rebuild` makes the tables again"
         } else if self.repair.is_none() {
-            "`cambria rebuild` mends all but artifacts, and `cambria verify --repair PEER` fetches those from a peer or a backup"
+            "`cambria verify --repair` mends what it can from here, and `cambria verify --repair PEER` also from a peer or a backup"
         } else {
-            "try another peer or a backup; or `cambria clone SOURCE DIR`, and `cambria push DIR` from here"
+            "try `cambria verify --repair PEER` with another copy; if no copy of a file is left, `cambria purge --uuid UUID` gives it up"
         };
         let error = Error::new(Code::Damaged, format!("the repository is damaged: {}", faults[0]))
             .hint(hint);

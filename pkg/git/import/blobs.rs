@@ -1,7 +1,7 @@
 //! Storing git's blobs as files, a family at a time, so that they arrive as deltas.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
 
 use bytes::Bytes;
 use foldhash::HashMap;
@@ -33,7 +33,7 @@ pub fn store(repo: &Repo, git: &Git, blobs: Lineage<GitId>) -> Result<Stored> {
     let progress = repo.progress("Importing files", Some(families.iter().map(Vec::len).sum()));
     let (intake, idle, lfs_pointers) =
         (Intake::new(&repo.store)?, Mutex::new(Vec::new()), AtomicUsize::new(0));
-    let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
+    let idle = || crate::os::hold(&idle);
     let store_family = |repo: &Repo, family: &Vec<Member<GitId>>| {
         let kept = idle().pop();
         let mut reader = kept.map_or_else(|| Reader::new(git), Ok)?;

@@ -133,6 +133,12 @@ pub struct Operations {
     change: Option<String>,
     /// Only those on this file or in this directory.
     path: Option<String>,
+    /// Only those up to this seq.
+    #[schemars(range(min = 0, max = i64::MAX))]
+    until: Option<i64>,
+    /// Only those made for this version.
+    #[schemars(range(max = u32::MAX))]
+    version: Option<u32>,
     /// Only this agent's.
     agent: Option<String>,
     #[serde(flatten)]
@@ -142,17 +148,18 @@ pub struct Operations {
 /// The cursor is a seq.
 pub fn operations(
     caller: &Caller,
-    Operations { change, path, agent, paging }: Operations,
+    Operations { change, path, until, version, agent, paging }: Operations,
 ) -> Result<Page<Operation>> {
     change.iter().try_for_each(|id| caller.change(id).map(drop))?;
     let (since, path) = (paging.cursor()?.unwrap_or(0), place(&path.unwrap_or_default())?);
     let query = OpQuery {
         since,
+        until,
         change,
+        version,
         path,
         agent,
         limit: Some(paging.limit() as u32 + 1),
-        ..OpQuery::default()
     };
     let page = paging.first_of(caller.repo.operations(&query)?.into_iter().map(Ok), |last| {
         last.seq.unwrap_or(0).to_string()

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::caller::{Caller, Source, filter};
 use super::page::{Page, Paging, no_page};
-use crate::error::{Code, Error, Result};
+use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, Mode, RepoPath};
 use crate::ops::{Appended, NewOperation};
@@ -53,15 +53,10 @@ pub struct File<S> {
 
 pub fn read<S: Source>(caller: &Caller, File { source, path }: File<S>) -> Result<ArtifactId> {
     let (files, path) = (source.files(caller)?, RepoPath::from_json(&path)?);
-    let content = caller
+    caller
         .repo
-        .tree(files)?
-        .get(caller.repo, path.as_bytes())?
-        .and_then(|node| node.artifact());
-    content.ok_or_else(|| {
-        Error::new(Code::NotFound, format!("there is no file {path}"))
-            .hint("the route without a path lists the files")
-    })
+        .file_in(files, &path, "these files")?
+        .map_err(|error| error.hint("the route without a path lists the files"))
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -126,7 +121,7 @@ pub struct Blob {
 
 pub fn upload(caller: &Caller, _: super::history::Nothing, content: &[u8]) -> Result<Blob> {
     let (_kept, draft) = (caller.repo.store.hold_off_gc()?, Draft::new(caller.repo));
-    let (uuid, prepared) = (draft.add_file(content.to_vec())?, draft.prepare());
+    let (uuid, prepared) = (draft.add(content.to_vec()), draft.prepare());
     caller.repo.store.write(|tx| {
         prepared.store(tx).and_then(|()| tx.note_upload(&caller.identity.agent, uuid))
     })?;

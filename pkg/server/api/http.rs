@@ -1,9 +1,9 @@
 //! Answering a route over HTTP.
 
-use axum::body::Bytes;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use axum::body::Bytes;
 use axum::extract::{FromRequestParts, OriginalUri, RawPathParams, Request};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use axum::http::{HeaderMap, Method, StatusCode};
@@ -94,7 +94,7 @@ async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) ->
     let mut news = hosted.news();
     loop {
         let (call, own) = (Arc::clone(&call), Arc::clone(&hosted));
-        let is_grouped = route.method != Method::GET && call.body.len() as u64 <= SMALL_BODY_BYTES;
+        let is_grouped = route.is_quick && call.body.len() as u64 <= SMALL_BODY_BYTES;
         let work = move |repo: &Repo| call.answer(repo, &own);
         return match if is_grouped {
             in_group(&hosted, work).await?

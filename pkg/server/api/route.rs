@@ -21,6 +21,8 @@ pub struct Route {
     pub path: &'static str,
     pub summary: &'static str,
     pub role: Role,
+    /// Whether it writes, and so quickly that others may wait for it.
+    pub is_quick: bool,
     pub fields: Fields,
     pub request: SchemaOf,
     pub body: Body,
@@ -79,6 +81,7 @@ impl Route {
             path,
             summary,
             role,
+            is_quick: false,
             fields: Fields::of::<Q>(),
             request: Q::json_schema,
             body,
@@ -144,6 +147,10 @@ impl Route {
         Self::new(Method::GET, path, summary, Gives::Events, |caller, request, _| {
             events::follow(caller, request).map(Answer::Events)
         })
+    }
+
+    pub fn quick(self) -> Self {
+        Self { is_quick: true, ..self }
     }
 
     pub fn needing(self, role: Role) -> Self {

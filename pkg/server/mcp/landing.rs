@@ -1,7 +1,6 @@
 //! The tools that submit or give up, and wait.
 
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::channel;
 use std::time::{Duration, Instant};
 
 use schemars::JsonSchema;
@@ -17,7 +16,6 @@ use crate::os::hold;
 use crate::store::EventType;
 
 const LONGEST_WAIT: u64 = 600;
-const TICK: Duration = Duration::from_millis(250);
 
 /// Submit your change to the queue, which tests it on top of the target and lands it if it passes. The reply's status
 /// is `landed`; or `draft`, with the rejection and the test's output; or it is still `queued`, and you call this again.
@@ -95,6 +93,7 @@ pub struct WaitForEvents {
     /// Only events after this id.
     since: Option<i64>,
     /// Only these types; by default change_landed, change_rejected and conflict_detected.
+    #[serde(rename = "type")]
     types: Option<Vec<EventType>>,
     /// The most seconds to wait: 30 by default.
     wait: Option<u64>,
@@ -110,22 +109,18 @@ impl Tool for WaitForEvents {
             EventType::ChangeRejected,
             EventType::ConflictDetected,
         ]);
-        let (since, (wake, woken)) =
-            (self.since.unwrap_or(session.agent.event.load(Ordering::Relaxed)), channel());
+        let since = self.since.unwrap_or(session.agent.event.load(Ordering::Relaxed));
         let deadline =
             Instant::now() + Duration::from_secs(self.wait.unwrap_or(30).min(LONGEST_WAIT));
-        let _listener = session.repo().store.listen(move || _ = wake.send(()));
-        loop {
-            let (mut events, next) = session.repo().events(since, &types)?;
-            if session.runner.stopper.is_stopped() {
-                return Ok(Value::Null);
-            } else if !events.is_empty() || Instant::now() >= deadline {
-                let next = events.get(MAX_ITEMS - 1).map_or(next, |last| last.id);
-                events.truncate(MAX_ITEMS);
-                session.agent.event.store(next, Ordering::Relaxed);
-                return Ok(json!({ "events": events, "next": next }));
-            }
-            _ = woken.recv_timeout(TICK);
+        let is_wanted = || !session.runner.stopper.is_stopped();
+        let (mut events, next) = session
+            .repo()
+            .wait_for_events(since, &types, || is_wanted() && Instant::now() < deadline)?;
+        let next = events.get(MAX_ITEMS - 1).map_or(next, |last| last.id);
+        events.truncate(MAX_ITEMS);
+        if is_wanted() {
+            session.agent.event.store(next, Ordering::Relaxed);
         }
+        Ok(json!({ "events": events, "next": next }))
     }
 }

@@ -28,8 +28,8 @@ use crate::workspace::Place;
 use session::{Agent, Session};
 
 const INSTRUCTIONS: &str = "Cambria is this project's version control. Call start_change, make your edits, then call submit: \
-    the queue tests the change and lands it, or sends it back with the reason. Read `conflicts` in each reply: \
-    it means that another agent is editing the same lines.";
+    the queue tests the change and lands it, or sends it back with the reason. Where a reply has `conflicts`, read them: \
+    they mean that another agent is editing the same lines.";
 
 /// One tool. Its arguments are its fields, and its description is its doc comment.
 trait Tool: DeserializeOwned + JsonSchema {

@@ -163,7 +163,7 @@ pub fn brief(change: &Change) -> Value {
         brief["queued"] = true.into();
     }
     if let Some(landed) = change.landed {
-        brief["landed"] = landed.short().into();
+        brief["landed"] = json!(landed);
     }
     if let Some(rejection) = &change.rejection {
         brief["rejection"] = json!({ "reason": rejection.reason, "message": rejection.message, "paths": first_few(&rejection.paths) });
@@ -178,17 +178,8 @@ pub fn brief(change: &Change) -> Value {
     brief
 }
 
-/// The reply with a change's conflicts, each as its path and the other party.
 pub fn warned(mut reply: Value, conflicts: &[EarlyConflict]) -> Value {
-    let warning = |conflict: &EarlyConflict| {
-        let with = if conflict.checkin.is_some() {
-            "the target"
-        } else {
-            conflict.changes.last().map_or("", String::as_str)
-        };
-        json!({ "path": conflict.path, "kind": conflict.kind, "with": with })
-    };
-    reply["conflicts"] = first_few(conflicts).iter().map(warning).collect();
+    reply["conflicts"] = json!(first_few(conflicts));
     reply
 }
 

@@ -1,7 +1,6 @@
 //! Which PostgreSQL database holds a repository, and how to connect to it.
 
 use std::fmt;
-use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -175,7 +174,7 @@ impl Database {
 
 fn is_local(host: &Host) -> bool {
     let Host::Tcp(name) = host else { return true };
-    name == "localhost" || name.parse().is_ok_and(|address: IpAddr| address.is_loopback())
+    crate::os::is_loopback(name)
 }
 
 impl fmt::Display for Database {

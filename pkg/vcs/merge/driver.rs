@@ -94,7 +94,7 @@ impl Driver {
         }
         let failure =
             match (self.run(command, &scratch.path().join("output"))?, fs::read(copy("MERGED"))) {
-                (None, Ok(merged)) => return draft.add_file(merged).map(Some),
+                (None, Ok(merged)) => return Ok(Some(draft.add(merged))),
                 (None, Err(cause)) => format!("left no $MERGED ({cause})"),
                 (Some(failure), _) => failure,
             };

@@ -1,0 +1,105 @@
+//! Making a further workspace of a repository, and giving a new one its files.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::checkout::{CheckedOut, destination};
+use super::locate::{is_vacant, make_dot_cambria, write_pointer};
+use super::part::Part;
+use super::plan::Plan;
+use super::state::{Rewriting, State};
+use super::turn::Purpose;
+use super::{Place, Workspace};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::PathFilter;
+
+impl Workspace {
+    /// Gives a workspace that has no base yet its files. This is no step: nothing came before it.
+    pub(crate) fn populate(
+        &self,
+        branch: String,
+        base: Option<ArtifactId>,
+        part: Part,
+    ) -> Result<CheckedOut> {
+        let mut turn = self.turn(Purpose::Store)?;
+        let is_empty = turn.state.base.is_none();
+        if is_empty {
+            turn.state.notes.part = part;
+        }
+        let changes = turn.held_files(base)?;
+        if is_empty {
+            turn.refuse_folded_clashes(&changes)?;
+            turn.state = State { branch, base, ..turn.state.clone() };
+            let rewriting = Rewriting { from: None, to: base };
+            self.repo.store.write(|tx| turn.state.save(tx, self.id, Some(rewriting)))?;
+            if let Err(error) = turn.finish(rewriting) {
+                // If these files can't be written here, another check-in must be able to take their place.
+                self.repo.store.write(|tx| {
+                    State { base: None, ..turn.state.clone() }.save(tx, self.id, None)
+                })?;
+                return Err(error);
+            }
+        }
+        turn.notice_empty_paths()?;
+        Ok(CheckedOut { files: changes.len(), ..CheckedOut::new(&turn.state, &Plan::default()) })
+    }
+}
+
+impl Place {
+    /// Makes a further workspace of this repository in `directory`, which is new or empty. It
+    /// holds only `paths`.
+    pub fn add_workspace(
+        &self,
+        rev: &str,
+        directory: &Path,
+        paths: &PathFilter,
+    ) -> Result<CheckedOut> {
+        let current = self.branch()?;
+        let (branch, base) = destination(&self.revisions()?, rev, &current)?;
+        Ok(self.add_workspace_at(branch, base, directory, paths)?.1)
+    }
+
+    pub(crate) fn add_workspace_at(
+        &self,
+        branch: String,
+        base: Option<ArtifactId>,
+        directory: &Path,
+        paths: &PathFilter,
+    ) -> Result<(Self, CheckedOut)> {
+        let (repo, part) = (self.repo(), Part::of(paths, self.repo(), base)?);
+        if !is_vacant(directory)? && !self.is_unfinished(directory)? {
+            return Err(Error::new(
+                Code::AlreadyExists,
+                format!("{} isn't an empty directory", directory.display()),
+            )
+            .hint("name a new directory; to bring back a file, use `cambria restore PATH`"));
+        }
+        if is_vacant(directory)? {
+            make_dot_cambria(directory)?;
+            let root = fs::canonicalize(directory).at("enter", directory)?;
+            write_pointer(
+                &root,
+                repo.store.write(|tx| tx.add_workspace(Some(&root), &branch))?,
+                repo,
+            )?;
+        }
+        let mut new = Self::open(directory)?
+            .reporting_to(Arc::clone(&repo.reporter))
+            .with_users_settings(repo.commands.users_settings.clone());
+        if let (Self::Workspace(new), Ok(this)) = (&mut new, self.workspace()) {
+            new.options = this.options.clone();
+        }
+        let done = new.workspace()?.populate(branch, base, part)?;
+        Ok((new, done))
+    }
+
+    /// Whether `directory` is a workspace of this repository whose making was cut short.
+    fn is_unfinished(&self, directory: &Path) -> Result<bool> {
+        let Ok(Self::Workspace(other)) = Self::open(directory) else { return Ok(false) };
+        let (state, pending) = State::load(&other.repo.store, other.id)?;
+        Ok(other.repo.store.directory() == self.repo().store.directory()
+            && (state.base.is_none() || pending.is_some_and(|pending| pending.to == state.base)))
+    }
+}
