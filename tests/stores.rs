@@ -311,7 +311,10 @@ fn a_backup_carries_everything_to_each_engine_and_back(engine: Engine) {
         place.ok("verify");
     }
     match engine {
-        Engine::Sqlite => assert_eq!(back.json("stash list"), dir.json("stash list")),
+        Engine::Sqlite => {
+            back.ok("backup --restore ../restored");
+            assert_eq!(dir.beside("restored").json("stash list"), dir.json("stash list"));
+        }
         Engine::Postgres => assert_eq!(copy.objects(), 1),
     }
 }

@@ -84,7 +84,9 @@ impl Turn<'_> {
         if let Some(cache) = self.cache.get() {
             return Ok(cache);
         }
-        let file = self.disk.root.join(DOT_CAMBRIA).join("stat-cache");
+        // What a stat proves depends on whether modes count.
+        let name = if self.disk.has_exec_bits { "stat-cache" } else { "stat-cache-modeless" };
+        let file = self.disk.root.join(DOT_CAMBRIA).join(name);
         let loaded =
             StatCache::load(file, self.repo, self.state.base, &self.state.notes.part.held())?;
         Ok(self.cache.get_or_init(|| loaded))

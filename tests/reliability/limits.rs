@@ -10,7 +10,9 @@ use crate::support::{Api, Dir, Served, frame, id, is_soaking, wait_until};
 
 /// A server that the system ends if it takes 1 GiB, or a minute of CPU time.
 fn capped(options: &str) -> (Dir, Served) {
-    let dir = Dir::with(&[("a", "1")]);
+    let mut dir = Dir::with(&[("a", "1")]);
+    // The cap counts address space, of which the allocator would set 1 GiB aside at the start.
+    dir.variables.push(("MIMALLOC_ARENA_RESERVE", "32MiB".to_owned()));
     let served = dir.serve_with(&format!("--listen 127.0.0.1:0 {options}"));
     for (resource, most) in [(Resource::Data, Some(1 << 30)), (Resource::Cpu, Some(60))] {
         prlimit(

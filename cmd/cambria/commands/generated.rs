@@ -45,7 +45,10 @@ impl Run for Man {
         }
         std::fs::create_dir_all(&self.directory)
             .and_then(|()| {
-                clap_mangen::generate_to(definition().propagate_version(true), &self.directory)
+                clap_mangen::generate_to(
+                    definition().propagate_version(true).disable_version_flag(true),
+                    &self.directory,
+                )
             })
             .map_err(|cause| Error::io("write to", &self.directory, cause))?;
         let directory = self.directory.to_string_lossy();
