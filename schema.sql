@@ -20,6 +20,7 @@ CREATE TABLE blob (
   packing INTEGER NOT NULL,         -- 0 plain, 1 zstd, 2 delta, 3 a list of chunks' hashes, 4 withheld,
                                     -- 5 purged; 16 more if `content` is the URL of an object
   base    INTEGER,                  -- for a delta, the rid of the artifact that it is applied to
+  crc     INTEGER NOT NULL,         -- of it as it is packed, from when that was known to give its hash
   content BLOB NOT NULL
 );
 -- Six bytes find a row as well as 32 do. Writers look before they insert, which keeps hashes unique.
@@ -180,7 +181,7 @@ CREATE TABLE upload (               -- content that an agent has shown that it k
 
 CREATE TABLE op (                   -- the oplog: operations, and the moves of branches
   seq          INTEGER PRIMARY KEY,
-  timestamp    TEXT NOT NULL,       -- RFC 3339
+  date         TEXT NOT NULL,       -- RFC 3339
   agent_id     TEXT,
   change_id    TEXT,
   version      INTEGER,             -- the version of the change that was being worked on

@@ -92,7 +92,7 @@ fn the_database_keeps_the_oplog_append_only_and_it_can_be_queried() {
     for sql in [
         "UPDATE op SET agent_id = 'z'",
         "DELETE FROM op",
-        "REPLACE INTO op (seq, timestamp, op_type) VALUES (2, '', '')",
+        "REPLACE INTO op (seq, date, op_type) VALUES (2, '', '')",
     ] {
         assert!(dir.database().execute(sql, []).is_err(), "{sql}");
     }

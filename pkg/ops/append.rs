@@ -71,7 +71,7 @@ impl Operation {
     ) -> Self {
         Self {
             seq: None,
-            timestamp: stamp.date,
+            date: stamp.date,
             agent_id: stamp.actor().to_owned(),
             change_id: record.id().to_owned(),
             version: record.next_number(),

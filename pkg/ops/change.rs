@@ -88,7 +88,7 @@ pub struct Change {
     /// Who started it.
     pub author: String,
     /// When.
-    pub created: Option<Date>,
+    pub date: Option<Date>,
     /// The branch that it is to land on.
     pub target: String,
     /// How far it has come.
@@ -300,7 +300,7 @@ impl ChangeRecord {
             id: self.id().to_owned(),
             title: self.title(),
             author: self.author(),
-            created: self.0.get("created"),
+            date: self.0.get("created"),
             target: self.target(),
             status: self.status(),
             version: versions.last().map_or(0, |last| last.version),

@@ -42,7 +42,7 @@ impl Repo {
         let changes =
             tips.iter().map(|tip| ChangeRecord::read(self, tip.subject.name())?.describe(self));
         let mut changes = changes.collect::<Result<Vec<_>>>()?;
-        changes.sort_by_key(|change| change.created.map(|date| date.seconds()));
+        changes.sort_by_key(|change| change.date.map(|date| date.seconds()));
         Ok(changes)
     }
 

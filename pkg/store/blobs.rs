@@ -110,14 +110,31 @@ impl Store {
     }
 
     pub fn packed(&self, id: ArtifactId) -> Result<Packed> {
+        Ok(self.packed_with_crc(id)?.0)
+    }
+
+    /// An artifact as it is packed, and whether that is undamaged, though its base may not be.
+    pub fn packed_and_intact(&self, id: ArtifactId) -> Result<(Packed, bool)> {
+        let (packed, crc) = self.packed_with_crc(id)?;
+        let is_intact = packed.crc() == crc;
+        Ok((packed, is_intact))
+    }
+
+    fn packed_with_crc(&self, id: ArtifactId) -> Result<(Packed, i64)> {
         let sql = by_hash!(
-            "SELECT b.packing, base.hash, b.size, b.content
+            "SELECT b.packing, base.hash, b.size, b.crc, b.content
              FROM blob b LEFT JOIN blob base ON base.rid = b.base"
         );
         let found = self.row(sql, params![id], |row| {
-            Ok((row.get::<u8>(0)?, row.get(1)?, row.get::<i64>(2)?, row.get(3)?))
+            Ok((
+                row.get::<u8>(0)?,
+                row.get(1)?,
+                row.get::<i64>(2)?,
+                row.get(3).unwrap_or(0),
+                row.get(4)?,
+            ))
         })?;
-        let (number, base, size, content) = found.ok_or_else(|| missing(id))?;
+        let (number, base, size, crc, content) = found.ok_or_else(|| missing(id))?;
         let is_possible = |packing: &Packing| !packing.is_gap() || Vec::is_empty(&content);
         let packing = Packing::from_number(number % AWAY, base)
             .filter(is_possible)
@@ -125,7 +142,7 @@ impl Store {
         let bytes = self
             .unshelve(number, content)
             .map_err(|error| error.about(format_args!("artifact {id}")))?;
-        Ok(Packed { id, size: size as u64, packing, bytes })
+        Ok((Packed { id, size: size as u64, packing, bytes }, crc))
     }
 }
 
@@ -171,7 +188,7 @@ impl Tx<'_> {
 
     fn add(&self, packed: &Packed) -> Result<()> {
         let sql = concat!(
-            "INSERT INTO blob (hash, size, packing, content, base) VALUES (?2, ?3, ?4, ?5, (",
+            "INSERT INTO blob (hash, size, packing, crc, content, base) VALUES (?2, ?3, ?4, ?5, ?6, (",
             by_hash!("SELECT rid FROM blob b"),
             "))"
         );
@@ -179,7 +196,14 @@ impl Tx<'_> {
         self.has_added.set(true);
         self.run(
             sql,
-            params![packed.packing.base(), packed.id, packed.size as i64, packing, &content[..]],
+            params![
+                packed.packing.base(),
+                packed.id,
+                packed.size as i64,
+                packing,
+                packed.crc(),
+                &content[..]
+            ],
         )
     }
 

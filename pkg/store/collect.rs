@@ -142,12 +142,11 @@ impl Tx<'_> {
                 let row = params![
                     packed.size as i64,
                     packing,
-                    base,
-                    &content[..],
+                    base, packed.crc(), &content[..],
                     self.existing_rid(packed.id)?
                 ];
                 self.run(
-                    "UPDATE blob SET size = ?, packing = ?, base = ?, content = ? WHERE rid = ?",
+                    "UPDATE blob SET size = ?, packing = ?, base = ?, crc = ?, content = ? WHERE rid = ?",
                     row,
                 )?;
                 if packed.packing.is_gap() {

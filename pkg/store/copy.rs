@@ -49,7 +49,7 @@ impl Store {
                     .chain(objects.map(|url| (objects::SETTING, url)))
                     .try_for_each(|(key, value)| tx.configure(key, Some(value)))?;
                 self.scan(
-                    "SELECT rid, hash, size, packing, base, content FROM blob ORDER BY rid",
+                    "SELECT rid, hash, size, packing, base, crc, content FROM blob ORDER BY rid",
                     32,
                     |row| self.copy_artifact(row, tx).map(|()| copied()),
                 )?;
@@ -69,12 +69,14 @@ impl Store {
     fn copy_artifact(&self, row: &Row, tx: &Tx) -> Result<()> {
         let (rid, id, size, packing, base): (i64, _, i64, u8, Option<i64>) =
             (row.get(0)?, row.get(1)?, row.get(2)?, row.get(3)?, row.get(4)?);
-        let bytes = self.unshelve(packing, row.get(5)?)?;
+        let bytes = self.unshelve(packing, row.get(6)?)?;
         let (away, content) =
             tx.shelve(&Packed { id, size: size as u64, packing: Packing::Plain, bytes })?;
-        let sql =
-            "INSERT INTO blob (rid, hash, size, packing, base, content) VALUES (?, ?, ?, ?, ?, ?)";
-        tx.run(sql, params![rid, id, size, packing % AWAY + away, base, &content[..]])
+        let sql = "INSERT INTO blob (rid, hash, size, packing, base, crc, content) VALUES (?, ?, ?, ?, ?, ?, ?)";
+        tx.run(
+            sql,
+            params![rid, id, size, packing % AWAY + away, base, row.get::<i64>(5)?, &content[..]],
+        )
     }
 
     fn copy_table(&self, Table { name, columns }: &Table, tx: &Tx) -> Result<()> {

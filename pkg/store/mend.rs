@@ -108,17 +108,17 @@ impl Tx<'_> {
         else {
             return Ok(false);
         };
-        let (rid, packed) = (self.existing_rid(id)?, self.packed(id)?);
+        let (rid, packed) = (self.existing_rid(id)?, Packed { id: actual, ..self.packed(id)? });
         let (packing, content) = self.shelve(&packed)?;
         self.collecting(|| {
             self.run("DELETE FROM blob WHERE rid = ?", params![rid])?;
             self.run(
                 concat!(
-                    "INSERT INTO blob (rid, hash, size, packing, content, base) VALUES (?2, ?3, ?4, ?5, ?6, (",
+                    "INSERT INTO blob (rid, hash, size, packing, crc, content, base) VALUES (?2, ?3, ?4, ?5, ?6, ?7, (",
                     by_hash!("SELECT rid FROM blob b"),
                     "))"
                 ),
-                params![packed.packing.base(), rid, actual, packed.size as i64, packing, &content[..]],
+                params![packed.packing.base(), rid, actual, packed.size as i64, packing, packed.crc(), &content[..]],
             )
         })?;
         Ok(true)

@@ -42,7 +42,7 @@ pub struct Operation {
     /// Its place in this repository's oplog; none if it was made in another.
     pub seq: Option<i64>,
     /// When it was made.
-    pub timestamp: Date,
+    pub date: Date,
     /// Who made it.
     pub agent_id: String,
     /// The change that it belongs to.
@@ -115,7 +115,7 @@ impl Operation {
         let is_link = mode == Some(Mode::Submodule);
         Ok(Self {
             seq: row.get(0)?,
-            timestamp: row.word(1)?,
+            date: row.word(1)?,
             agent_id: row.get(2)?,
             change_id: row.get(3)?,
             version: row.get(4)?,
@@ -161,7 +161,7 @@ impl Store {
             }));
         }
         let sql = format!(
-            "SELECT seq, timestamp, agent_id, change_id, version, op_type, path, old_path, mode,
+            "SELECT seq, date, agent_id, change_id, version, op_type, path, old_path, mode,
                     content_hash, diff_hash, base_hash, parent_seq, metadata
              FROM op WHERE branch IS NULL{sql} ORDER BY seq LIMIT ?1"
         );
@@ -203,12 +203,14 @@ impl Tx<'_> {
             .or(op.commit.as_ref().map(GitId::as_bytes));
         self.insert(
             concat!(
-                "INSERT INTO op (seq, timestamp, agent_id, change_id, version, op_type, path, old_path,
+                "INSERT INTO op (seq, date, agent_id, change_id, version, op_type, path, old_path,
                                  mode, content_hash, diff_hash, base_hash, parent_seq, metadata)
-                 VALUES (", next_seq!(), ", ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING seq"
+                 VALUES (",
+                next_seq!(),
+                ", ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING seq"
             ),
             params![
-                word(&op.timestamp),
+                word(&op.date),
                 op.agent_id,
                 op.change_id,
                 op.version,
@@ -228,7 +230,7 @@ impl Tx<'_> {
     /// Adds the move of a branch, and returns its seq.
     pub fn append_move(&self, branch: &str, head: Option<ArtifactId>) -> Result<i64> {
         let sql = concat!(
-            "INSERT INTO op (seq, timestamp, op_type, branch, content_hash) VALUES (",
+            "INSERT INTO op (seq, date, op_type, branch, content_hash) VALUES (",
             next_seq!(),
             ", ?, 'move', ?, ?) RETURNING seq"
         );

@@ -137,6 +137,19 @@ impl Packed {
         Self { id, size: 0, packing, bytes: Bytes::new() }
     }
 
+    /// A checksum of all its parts. It shows damage at a small part of the cost of unpacking and hashing.
+    pub fn crc(&self) -> i64 {
+        let mut crc = crc32fast::Hasher::new();
+        crc.update(&[self.packing.number()]);
+        crc.update(&self.size.to_le_bytes());
+        for id in [self.id].into_iter().chain(self.packing.base()) {
+            crc.update(id.as_bytes());
+        }
+        crc.update(&self.bytes);
+        // Signed, it always fits four bytes in SQLite.
+        crc.finalize().cast_signed().into()
+    }
+
     /// The other artifacts that it takes to read this one.
     pub fn parts(&self) -> impl Iterator<Item = ArtifactId> + '_ {
         self.packing.base().into_iter().chain(self.chunks())

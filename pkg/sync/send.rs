@@ -21,7 +21,7 @@ pub struct Send {
 impl Send {
     pub const NAME: &str = "send";
 
-    /// Hands each artifact to `sink`, after its base or its chunks and once it has passed its hash.
+    /// Hands each artifact to `sink`, after its base or its chunks and once it has passed its checksum or its hash.
     pub fn run(&self, repo: &Repo, sink: &mut dyn FnMut(Packed) -> Result<()>) -> Result<()> {
         let lacking =
             items(repo, &self.wish)?.into_iter().enumerate().filter(|(at, _)| !self.has.get(*at));
@@ -36,22 +36,26 @@ impl Send {
             lacking.into_iter().map(|item| (item.id, (item.earlier, false))).collect();
         for id in order {
             let is_sent = |id: ArtifactId| outgoing.get(&id).map(|&(_, is_sent)| is_sent);
-            let frame = |packed: Packed| match packed.packing {
+            let frame = |(packed, is_intact): (Packed, bool)| match packed.packing {
                 Packing::Chunks => Ok(packed),
                 Packing::Withheld | Packing::Purged => Ok(Packed::gap(id, Packing::Withheld)),
-                Packing::Delta(base) if is_sent(base) == Some(true) => {
-                    repo.store.content_of(&packed).map(|_| packed)
-                }
+                Packing::Delta(base) if is_sent(base) == Some(true) => match is_intact {
+                    true => Ok(packed),
+                    false => repo.store.content_of(&packed).map(|_| packed),
+                },
                 _ => {
                     // An earlier version that isn't outgoing is the target's already. One that heads
                     // a chain stays whole, or the chain would grow past its bound.
                     let is_usable = |&earlier: &_| {
                         is_sent(earlier).is_none_or(|is_sent| is_sent && !bases.contains(&id))
                     };
-                    repack(repo, packed, outgoing[&id].0.filter(is_usable))
+                    match outgoing[&id].0.filter(is_usable) {
+                        None if is_intact && packed.packing.base().is_none() => Ok(packed),
+                        earlier => repack(repo, packed, earlier),
+                    }
                 }
             };
-            sink(repo.store.snapshot(|| frame(repo.store.packed(id)?))?)?;
+            sink(repo.store.snapshot(|| frame(repo.store.packed_and_intact(id)?))?)?;
             outgoing.insert(id, (None, true));
         }
         Ok(())

@@ -21,6 +21,23 @@ pub fn is_ignore_file(path: &RepoPath) -> bool {
     IGNORE_FILES.iter().any(|name| name.as_bytes() == path.name())
 }
 
+/// Rules with their lines as whoever saved them saw them. Names on the disk may be in either encoding,
+/// so a line that isn't UTF-8 counts both as it is and as Latin-1.
+fn as_meant(content: &[u8]) -> Vec<u8> {
+    let text = decode_text(content);
+    let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+    let mut lines = Vec::with_capacity(text.len() + 1);
+    for line in text.split(|&byte| byte == end) {
+        lines.extend(line.iter().chain(b"\n"));
+        if !line.is_utf8() {
+            lines.extend(
+                line.iter().copied().map(char::from).chain(['\n']).collect::<String>().bytes(),
+            );
+        }
+    }
+    lines
+}
+
 /// The rules of one directory, and through it those of all above.
 pub struct Rules<'a> {
     outer: Option<&'a Rules<'a>>,
@@ -112,9 +129,8 @@ impl<'a> Rules<'a> {
         let mut patterns = Vec::new();
         for file in self.general.iter().cloned().chain(own) {
             let content = os::if_exists(fs::read(&file)).at("read", &file)?.unwrap_or_default();
-            patterns.extend(
-                gix_ignore::parse(&decode_text(&content), false).map(|(pattern, ..)| pattern),
-            );
+            patterns
+                .extend(gix_ignore::parse(&as_meant(&content), false).map(|(pattern, ..)| pattern));
         }
         Ok(patterns)
     }

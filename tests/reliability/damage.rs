@@ -108,6 +108,25 @@ fn after_a_flip_anywhere_no_wrong_content_is_written_out_or_sent() {
 }
 
 #[test]
+fn a_server_sends_nothing_that_fails_its_checksum_and_its_hash() {
+    let dir = packed_history();
+    let peer = dir.beside("peer");
+    peer.ok("gc");
+    let (served, harm) = (peer.serve(), |sql: &str| {
+        let sql = format!("UPDATE repository SET collecting = 1; UPDATE blob SET {sql}");
+        peer.database().execute_batch(&sql).unwrap();
+    });
+    harm("crc = 0 WHERE packing = 0");
+    dir.ok(&format!("clone {} ../whole", served.url));
+    for packing in [1, 2] {
+        harm(&format!("size = size + 1 WHERE packing = {packing}"));
+        let refusal = dir.fails(&format!("clone {} ../cut{packing}", served.url), "damaged");
+        assert!(refusal.contains("the peer"), "{refusal}");
+        harm(&format!("size = size - 1 WHERE packing = {packing}"));
+    }
+}
+
+#[test]
 fn flips_in_artifacts_are_named_and_a_peer_mends_them() {
     let dir = packed_history();
     let (served, tables) = (dir.beside("peer").serve(), shared_tables(&dir));

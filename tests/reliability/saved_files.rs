@@ -54,6 +54,18 @@ fn text_in_latin_1_is_named_and_not_guessed() {
 }
 
 #[test]
+fn ignore_rules_work_in_latin_1_and_with_carriage_returns_alone() {
+    for rules in [&b"caf\xe9.log\r\n*.tmp\r\n"[..], "café.log\r*.tmp\r".as_bytes()] {
+        let dir = Dir::with(&[("a", "1")]);
+        dir.write(".cambriaignore", rules);
+        for name in ["café.log", "b.tmp", "kept"] {
+            dir.write(name, "");
+        }
+        assert_eq!(dir.changes(), ["A .cambriaignore", "A kept"]);
+    }
+}
+
+#[test]
 fn a_patch_applies_however_it_was_saved_or_says_why_not() {
     let dir = Dir::with(&[("lf", "a\nb\n"), ("crlf", "a\r\nb\r\n")]);
     let plain = "--- a/file\n+++ b/file\n@@ -1,2 +1,2 @@\n a\n-b\n+c\n";
