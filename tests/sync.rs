@@ -83,6 +83,30 @@ fn bytes_follow_what_is_missing_and_not_the_tree_the_history_or_the_branches() {
 }
 
 #[test]
+fn an_empty_peer_takes_thousands_of_tips_in_one_transfer_and_nothing_private() {
+    let dir = Dir::repo();
+    let git = dir.beside("git");
+    git.write("a", "1");
+    git.sh("git init -qb main; git add .; git commit -qm first
+        seq -f 'create refs/heads/b%g main' 2100 | git update-ref --stdin");
+    dir.ok("import ../git");
+    dir.ok("checkout main");
+    let heads = dir.json("heads");
+    dir.ok("checkout -b sketch --private");
+    dir.checkin("sketch", &[("a", "stays home")]);
+
+    let served = dir.serve();
+    assert_eq!(dir.json(&format!("clone {} ../pulled", served.url))["requests"], 3);
+    dir.ok("init --bare ../pushed");
+    dir.ok(&format!("push {}", dir.beside("pushed").serve().url));
+    for peer in ["pulled", "pushed"].map(|name| dir.beside(name)) {
+        assert_eq!(peer.json("heads"), heads);
+        assert!(!peer.stores("stays home"));
+        assert_eq!(peer.json("verify")["phantoms"], 0);
+    }
+}
+
+#[test]
 fn an_amended_away_secret_and_set_aside_work_stay_home() {
     let dir = Dir::with(&[("a", "1")]);
     let slip = dir.checkin("second", &[("key", "the secret")]);

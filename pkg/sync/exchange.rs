@@ -165,7 +165,7 @@ struct Exchange<'a> {
     synced: Synced,
 }
 
-impl Exchange<'_> {
+impl<'a> Exchange<'a> {
     fn run(&mut self) -> Result<()> {
         let (repo, direction) = (self.repo, self.options.direction);
         let tips =
@@ -224,70 +224,77 @@ impl Exchange<'_> {
         Ok(())
     }
 
-    fn transfer(
+    /// The source and the target of what goes one way.
+    fn ends(&self, direction: Direction) -> (Party<'a>, Party<'a>) {
+        let here = Party::Local(self.repo);
+        if direction == Direction::Pull { (self.peer, here) } else { (here, self.peer) }
+    }
+
+    fn transfer(&mut self, direction: Direction, tips: &[ArtifactId], stock: Stock) -> Result<()> {
+        if stock.is_empty && !tips.is_empty() {
+            // Each part of the tips would take a walk through all history, so they go as one.
+            let pulls_all = direction == Direction::Pull && self.options.branch.is_none();
+            let wish = if pulls_all && tips.len() > IDS_PER_CALL {
+                Wish { all_tips: true, ..Wish::default() }
+            } else {
+                Wish { tips: tips.to_vec(), ..Wish::default() }
+            };
+            self.send(direction, tips, &Send { wish, has: Default::default() }, None)?;
+            return tips.chunks(IDS_PER_CALL).try_for_each(|tips| self.accept(direction, tips));
+        }
+        let (source, target) = self.ends(direction);
+        for tips in tips.chunks(IDS_PER_CALL) {
+            let (send, count) = order(&source, &target, tips, stock.has_gaps)?;
+            if count > 0 {
+                self.send(direction, tips, &send, Some(count))?;
+            }
+            self.accept(direction, tips)?;
+        }
+        Ok(())
+    }
+
+    fn send(
         &mut self,
         direction: Direction,
         tips: &[ArtifactId],
-        mut stock: Stock,
+        send: &Send,
+        count: Option<usize>,
     ) -> Result<()> {
-        let (
-            here,
-            Synced {
-                sent,
-                received,
-                bytes_sent,
-                bytes_received,
-                withheld,
-                overruled: all_overruled,
-                ..
-            },
-        ) = (Party::Local(self.repo), &mut self.synced);
-        let (source, target, task, artifacts, bytes) = match direction {
-            Direction::Pull => (self.peer, here, "Receiving artifacts", received, bytes_received),
-            _ => (here, self.peer, "Sending artifacts", sent, bytes_sent),
+        let (source, target) = self.ends(direction);
+        let Synced { sent, received, bytes_sent, bytes_received, withheld, .. } = &mut self.synced;
+        let (task, artifacts, bytes) = match direction {
+            Direction::Pull => ("Receiving artifacts", received, bytes_received),
+            _ => ("Sending artifacts", sent, bytes_sent),
         };
-        for tips in tips.chunks(IDS_PER_CALL) {
-            let (send, count) = if std::mem::take(&mut stock.is_empty) {
-                (
-                    Send {
-                        wish: Wish { tips: tips.to_vec(), ..Wish::default() },
-                        has: Default::default(),
-                    },
-                    None,
-                )
-            } else {
-                let (send, count) = order(&source, &target, tips, stock.has_gaps)?;
-                (send, Some(count))
-            };
-            let mut progress = None;
-            let mut watch = |packed: &Packed| {
-                progress.get_or_insert_with(|| self.repo.progress(task, count)).advance(1);
-                *artifacts += 1;
-                *withheld += u64::from(packed.packing.is_gap());
-                *bytes += packed.bytes.len() as u64;
-            };
-            let outcome =
-                if count == Some(0) { Ok(()) } else { source.send_to(&target, &send, &mut watch) };
-            drop(progress);
-            let trust = if direction == Direction::Pull { Trust::Pulled } else { Trust::Admin };
-            let accept = Accept { tips: tips.to_vec(), trust };
-            if outcome.is_err() && direction == Direction::Pull {
-                // What came whole takes effect, and what the rest waits for is noted.
-                _ = target.call(&accept);
-            }
-            let Accepted { lacking, overruled } = outcome.and_then(|()| target.call(&accept))?;
-            overruled.iter().for_each(|told| self.repo.notice(told));
-            all_overruled.extend(overruled);
-            if !lacking.is_empty() {
-                let lacking = some_of(lacking.iter().map(ArtifactId::short));
-                return Err(Error::new(
-                    Code::Moved,
-                    format!("these artifacts didn't arrive: {lacking}"),
-                )
-                .hint("run `cambria verify` on both sides, then the command again"));
-            }
+        let mut progress = None;
+        let outcome = source.send_to(&target, send, &mut |packed: &Packed| {
+            progress.get_or_insert_with(|| self.repo.progress(task, count)).advance(1);
+            *artifacts += 1;
+            *withheld += u64::from(packed.packing.is_gap());
+            *bytes += packed.bytes.len() as u64;
+        });
+        drop(progress);
+        if outcome.is_err() && direction == Direction::Pull {
+            // What came whole takes effect, and what the rest waits for is noted.
+            let tips = tips.iter().copied().take(IDS_PER_CALL).collect();
+            _ = target.call(&Accept { tips, trust: Trust::Pulled });
         }
-        Ok(())
+        outcome
+    }
+
+    fn accept(&mut self, direction: Direction, tips: &[ArtifactId]) -> Result<()> {
+        let (_, target) = self.ends(direction);
+        let trust = if direction == Direction::Pull { Trust::Pulled } else { Trust::Admin };
+        let Accepted { lacking, overruled } =
+            target.call(&Accept { tips: tips.to_vec(), trust })?;
+        overruled.iter().for_each(|told| self.repo.notice(told));
+        self.synced.overruled.extend(overruled);
+        if lacking.is_empty() {
+            return Ok(());
+        }
+        let lacking = some_of(lacking.iter().map(ArtifactId::short));
+        Err(Error::new(Code::Moved, format!("these artifacts didn't arrive: {lacking}"))
+            .hint("run `cambria verify` on both sides, then the command again"))
     }
 
     fn notice_forks(&self, arrived: &[ArtifactId]) -> Result<()> {

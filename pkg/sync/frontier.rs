@@ -62,6 +62,9 @@ impl Nodes {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Wish {
     pub tips: Vec<ArtifactId>,
+    /// Whether it wants every tip that the source shares, which may be too many to list.
+    #[serde(default)]
+    pub all_tips: bool,
     pub known: Nodes,
     /// Whether it may lack the content of files in the check-ins that it knows.
     #[serde(default)]
@@ -75,8 +78,11 @@ impl Wish {
         let (mut heads, mut files) = (Vec::new(), Vec::new());
         // One that the target has replaced holds nothing there.
         let mut seen: IdSet = self.known.records.iter().copied().collect();
-        let mut records: Vec<_> =
-            self.tips.iter().copied().filter(|&tip| seen.insert(tip)).collect();
+        let mut records = match ArtifactId::with_prefix("").filter(|_| self.all_tips) {
+            Some(all) => repo.store.shared_tips(&all)?,
+            None => self.tips.clone(),
+        };
+        records.retain(|&tip| seen.insert(tip));
         for &tip in &records {
             for held in offered(repo, tip)?.held() {
                 match held {
