@@ -36,6 +36,21 @@ fn settings_keep_their_comments_and_are_read_however_they_were_saved() {
 }
 
 #[test]
+fn a_date_is_the_present_in_the_time_zone_that_the_system_gives() {
+    let dir = Dir::repo();
+    for zone in ["", "export TZ=IST-5:30;", "export TZ=NST3:30;"] {
+        let now = dir.sh(&format!(
+            r#"{zone} unset CAMBRIA_DATE; "$CAMBRIA" checkin -m x --allow-empty >&2; date '+%s %:z'"#
+        ));
+        let (seconds, offset) = now.trim().split_once(' ').unwrap();
+        let date = dir.json("log")[0]["date"].as_str().unwrap().to_owned();
+        assert!(date.ends_with(offset), "{date} with {zone}");
+        let made = date.parse::<cambria::Date>().unwrap().seconds();
+        assert!((0..3600).contains(&(seconds.parse::<i64>().unwrap() - made)), "{date}");
+    }
+}
+
+#[test]
 fn the_user_comes_from_settings_then_git_then_the_login() {
     let dir = Dir::repo();
     let user = |setup: &str| {

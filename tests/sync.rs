@@ -98,7 +98,8 @@ fn an_empty_peer_takes_thousands_of_tips_in_one_transfer_and_nothing_private() {
     let served = dir.serve();
     assert_eq!(dir.json(&format!("clone {} ../pulled", served.url))["requests"], 3);
     dir.ok("init --bare ../pushed");
-    dir.ok(&format!("push {}", dir.beside("pushed").serve().url));
+    let empty = dir.beside("pushed").serve();
+    dir.ok(&format!("push {}", empty.url));
     for peer in ["pulled", "pushed"].map(|name| dir.beside(name)) {
         assert_eq!(peer.json("heads"), heads);
         assert!(!peer.stores("stays home"));

@@ -6,10 +6,11 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use cambria::internal::{
-    ArtifactId, Code, Database, Date, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result,
+    ArtifactId, Code, Database, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result,
     Settings, Stamp, Workspace, WorkspaceOptions,
 };
 
+use crate::date::now;
 use crate::identity;
 use crate::progress::Terminal;
 
@@ -51,25 +52,6 @@ pub fn setting_path(settings: &Settings, key: &str) -> Option<PathBuf> {
 /// One end of a range such as `A..B`. If it is left out, it is the base.
 pub fn range_end(rev: &str) -> &str {
     if rev.is_empty() { "@" } else { rev }
-}
-
-/// The present, unless `CAMBRIA_DATE` says otherwise.
-fn now() -> Result<Date> {
-    Ok(match variable("CAMBRIA_DATE") {
-        Some(fixed) => fixed.parse().map_err(|mut error: Error| {
-            error.message.insert_str(0, "CAMBRIA_DATE: ");
-            error
-        })?,
-        None => {
-            let now = jiff::ZonedDateTime::now();
-            Date::new(now.timestamp().as_second(), now.offset().seconds() / 60).ok_or_else(
-                || {
-                    Error::new(Code::Io, "the system's clock is out of range")
-                        .hint("set it, or set CAMBRIA_DATE")
-                },
-            )?
-        }
-    })
 }
 
 /// Gives who is acting, with the time at which it is asked.

@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod context;
+mod date;
 mod editor;
 mod git_words;
 mod help;

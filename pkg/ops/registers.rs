@@ -39,8 +39,8 @@ impl Registers {
             tips: Vec::new(),
         };
         for tip in &tips {
-            let details = repo.record(tip.id)?.details;
-            for (key, text) in details.extras {
+            let details = &repo.live_record(tip.id)?.details;
+            for (key, text) in &details.extras {
                 let parse = || {
                     text.to_str()
                         .ok()?
@@ -50,12 +50,12 @@ impl Registers {
                 let Some(field) = parse() else { continue };
                 joined
                     .fields
-                    .entry(key)
+                    .entry(key.clone())
                     .and_modify(|old| *old = field.clone().max(old.clone()))
                     .or_insert(field);
             }
             // The tips come sorted, so every peer keeps the same one of two.
-            joined.held.extend(details.attachments);
+            joined.held.extend(details.attachments.clone());
         }
         Ok(Self { tips, ..joined })
     }

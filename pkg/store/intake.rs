@@ -29,8 +29,8 @@ const AVERAGE_CHUNK: usize = 512 << 10;
 const MAX_CHUNK: usize = 2 << 20;
 
 thread_local! {
-    /// Room for the largest whole file and a byte. Memory that is used again costs no page faults.
-    static HEAD: RefCell<Vec<u8>> = RefCell::new(vec![0; MAX_WHOLE_BYTES as usize + 1]);
+    /// Room for the start of a file. Memory that is used again costs no page faults.
+    static HEAD: RefCell<Vec<u8>> = RefCell::new(vec![0; 64 << 10]);
 }
 
 pub struct Intake {
@@ -102,7 +102,7 @@ impl Intake {
         source: &Path,
     ) -> Result<ArtifactId> {
         HEAD.with_borrow_mut(|head| {
-            let length = fill(&mut reader, head).at("read", source)?;
+            let length = read_head(&mut reader, head).at("read", source)?;
             let content = &head[..length];
             if length as u64 > MAX_WHOLE_BYTES {
                 return self.add_chunks(content.chain(reader), source);
@@ -227,6 +227,16 @@ pub fn hash_stream(algorithm: Algorithm, mut reader: impl Read) -> io::Result<Ar
         }
     }
     Ok(hasher.finish())
+}
+
+/// Reads as much as the largest whole file and a byte. `head` grows only as far as that needs.
+fn read_head(reader: &mut impl Read, head: &mut Vec<u8>) -> io::Result<usize> {
+    let mut length = fill(reader, head)?;
+    while length == head.len() && length as u64 <= MAX_WHOLE_BYTES {
+        head.resize((2 * length).min(MAX_WHOLE_BYTES as usize + 1), 0);
+        length += fill(reader, &mut head[length..])?;
+    }
+    Ok(length)
 }
 
 /// Reads until the buffer is full or the stream ends, and returns how much it read.

@@ -42,7 +42,8 @@ impl Repo {
     }
 
     fn read_live(&self, tip: &Tip) -> Result<Live> {
-        Ok(Live { id: tip.id, record: self.record(tip.id)?, is_private: tip.is_private })
+        let record = Record::clone(&*self.live_record(tip.id)?);
+        Ok(Live { id: tip.id, record, is_private: tip.is_private })
     }
 
     /// Stores a record and makes it live in place of those that it replaces.

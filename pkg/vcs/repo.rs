@@ -20,6 +20,7 @@ pub struct Repo {
     pub(crate) commands: Commands,
     pages: RefCell<Cache<Arc<Page>, 16>>,
     manifests: RefCell<Cache<Arc<Manifest>, 2>>,
+    live_records: RefCell<Cache<Arc<Record>, 1>>,
 }
 
 impl Repo {
@@ -30,6 +31,7 @@ impl Repo {
             commands: Commands::default(),
             pages: RefCell::default(),
             manifests: RefCell::default(),
+            live_records: RefCell::default(),
         }
     }
 
@@ -112,6 +114,11 @@ impl Repo {
 
     pub(crate) fn record(&self, id: ArtifactId) -> Result<Record> {
         Ok(self.parsed("record", id, Record::parse)?.0)
+    }
+
+    /// Likewise for one that is live, and so will soon be read again.
+    pub(crate) fn live_record(&self, id: ArtifactId) -> Result<Arc<Record>> {
+        self.cached(&self.live_records, "record", id, Record::parse)
     }
 
     fn cached<T, const MEGABYTES: usize>(
