@@ -15,7 +15,7 @@ use super::send::Send;
 use super::survey::{Comparison, Stock, Survey, compare};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
-use crate::manifest::Subject;
+use crate::manifest::{Date, Record, Subject};
 use crate::queue::{Accepted, Trust};
 use crate::store::Packed;
 use crate::vcs::Repo;
@@ -191,7 +191,7 @@ impl<'a> Exchange<'a> {
             if tips.algorithm != repo.algorithm() {
                 self.peer.call(&Survey { adopt: Some(repo.algorithm()), ..Survey::default() })?;
             }
-            self.transfer(Direction::Push, &offered, tips.stock)?;
+            self.transfer(Direction::Push, &in_order(repo, &offered)?, tips.stock)?;
         }
         Ok(())
     }
@@ -240,6 +240,7 @@ impl<'a> Exchange<'a> {
                 Wish { tips: tips.to_vec(), ..Wish::default() }
             };
             self.send(direction, tips, &Send { wish, has: Default::default() }, None)?;
+            let tips = in_order(self.repo, tips)?;
             return tips.chunks(IDS_PER_CALL).try_for_each(|tips| self.accept(direction, tips));
         }
         let (source, target) = self.ends(direction);
@@ -328,4 +329,23 @@ fn order(
     }
     let count = has.iter().filter(|&&has| !has).count();
     Ok((Send { wish, has: has.into_iter().collect() }, count))
+}
+
+/// Tips that take several calls, in the order in which to accept them: gates, which decide about the
+/// rest, and changes last. Going by date keeps together those that share chains of deltas.
+fn in_order(repo: &Repo, tips: &[ArtifactId]) -> Result<Vec<ArtifactId>> {
+    let mut tips = tips.to_vec();
+    if tips.len() <= IDS_PER_CALL {
+        return Ok(tips);
+    }
+    // Accepting says what is wrong with one that can't be read.
+    let place = |&tip: &ArtifactId| {
+        let Record { subject, details } = repo.record(tip).ok()?;
+        let kind = subject.kind();
+        Some((kind != Subject::GATE, kind == Subject::CHANGE, details.date.map(Date::seconds)))
+    };
+    repo.store.snapshot(|| {
+        tips.sort_by_cached_key(place);
+        Ok(tips)
+    })
 }
