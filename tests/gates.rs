@@ -1,5 +1,6 @@
 //! Gated branches, across peers.
 
+use cambria::internal::Place;
 use serde_json::json;
 
 use crate::support::{Dir, column};
@@ -29,6 +30,23 @@ fn a_gated_branch_refuses_every_direct_move_in_clones_too() {
     assert_eq!(gate.json("submit -m 'By the queue' --wait")["status"], "landed");
     gate.ok("queue gate main --remove");
     gate.checkin("direct", &[("a", "3\n")]);
+}
+
+/// Whoever waits for a change asks this while a runner may be landing it.
+#[test]
+fn a_change_is_for_another_repository_to_land_only_while_it_is_queued_for_one() {
+    let (gate, clone) = gate_and_older_clone();
+    clone.ok("sync");
+    clone.write("a", "2\n");
+    let id = clone.json("submit -m Edit")["id"].as_str().unwrap().to_owned();
+    let lands_elsewhere = || {
+        [&gate, &clone]
+            .map(|dir| Place::open(&dir.path).unwrap().repo().lands_elsewhere(&id).unwrap())
+    };
+    assert_eq!(lands_elsewhere(), [false, true]);
+    gate.ok("queue run --until-empty");
+    clone.ok("sync");
+    assert_eq!(lands_elsewhere(), [false, false]);
 }
 
 #[test]

@@ -112,7 +112,7 @@ impl Runner {
         let (mut has_sent, is_queued) =
             (false, || Ok::<_, Error>(repo.store.queued(&id)?.is_some()));
         while is_queued()? {
-            if !repo.lands_here(&id)? {
+            if repo.lands_elsewhere(&id)? {
                 match exchange() {
                     // The gate's server may be restarting, and has the change already.
                     Err(error) if has_sent && error.is_passing() => {}

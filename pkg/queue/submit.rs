@@ -134,16 +134,16 @@ impl Repo {
         })
     }
 
-    /// Whether a change is queued for this repository to land.
-    pub fn lands_here(&self, id: &str) -> Result<bool> {
+    /// Whether a change is queued for another repository to land. One that has just left the queue isn't.
+    pub fn lands_elsewhere(&self, id: &str) -> Result<bool> {
         let Some(queued) = self.store.queued(id)? else { return Ok(false) };
-        Ok(self.gate(&queued.target)?.map_or(queued.origin, |gate| gate.repository) == self.id()?)
+        Ok(self.gate(&queued.target)?.map_or(queued.origin, |gate| gate.repository) != self.id()?)
     }
 
     fn describe_queued(&self, queued: &Queued, position: usize) -> Result<QueueEntry> {
         let (record, attempt) = (ChangeRecord::read(self, &queued.change)?, Attempt::of(queued));
         let state = match attempt.as_ref().map(|attempt| &attempt.state) {
-            _ if !self.lands_here(&queued.change)? => QueueState::Elsewhere,
+            _ if self.lands_elsewhere(&queued.change)? => QueueState::Elsewhere,
             None => QueueState::Waiting,
             Some(State::Untested) => QueueState::Batched,
             Some(State::Testing { .. }) => QueueState::Testing,

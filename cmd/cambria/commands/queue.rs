@@ -65,7 +65,7 @@ impl Run for Submit {
             change = repo.submit(&id, message.as_deref(), self.with_deps, &cx.stamp()?)?;
         }
         if !self.wait {
-            if change.queued && !repo.lands_here(&id)? {
+            if repo.lands_elsewhere(&id)? {
                 _ = exchange().inspect_err(|error| {
                     cx.notice(format!("it reaches the gate with the next `cambria sync`: {error}"))
                 });

@@ -47,7 +47,7 @@ impl Tool for Submit {
                 repo.submit(id, self.message.as_deref(), self.with_deps, &session.stamp)
                     .map(|_| Value::Null)
             })?;
-            if repo.store.queued(id)?.is_some() && !repo.lands_here(id)? {
+            if repo.lands_elsewhere(id)? {
                 (session.agent.exchange)(repo)?;
             }
         }
