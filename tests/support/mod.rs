@@ -18,6 +18,7 @@ use std::process::{Command, Output, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use cambria::Date;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -29,6 +30,9 @@ pub use server::{Served, frame, id};
 pub use stores::{Engine, Switch, services};
 pub use trace::{Call, Tracer};
 pub use wire::Wire;
+
+/// When the clock starts: 2030-01-01T00:00:00+01:00.
+const FIRST_SECOND: i64 = 1_893_452_400;
 
 /// A directory in a scratch area of its own, which also serves as the home directory.
 #[derive(Clone)]
@@ -118,12 +122,7 @@ impl Dir {
     /// Any program, shut off from the real user's settings. The clock moves a minute each time.
     pub fn program(&self, program: impl AsRef<OsStr>) -> Command {
         let minutes = self.scratch.1.fetch_add(1, Ordering::Relaxed);
-        let date = format!(
-            "2030-01-{:02}T{:02}:{:02}:00+01:00",
-            1 + minutes / 1440,
-            minutes / 60 % 24,
-            minutes % 60
-        );
+        let date = Date::new(FIRST_SECOND + 60 * i64::from(minutes), 60).unwrap().to_string();
         let mut command = Command::new(program);
         command.current_dir(&self.path).stdin(Stdio::null()).env_clear();
         command.env("PATH", std::env::var_os("PATH").unwrap()).env("HOME", self.scratch.0.path());
