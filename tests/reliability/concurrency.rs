@@ -98,17 +98,16 @@ fn processes_that_check_in_capture_sync_and_collect_at_once_all_get_their_turn()
         dir.json("op log").as_array().unwrap().len(),
         tallies.iter().map(|tally| tally.operations).sum::<usize>()
     );
-    assert!(log < LOG_BOUND, "the log grew to {log} bytes");
+    let database = dir.path.join(".cambria/repo.db").metadata().unwrap().len();
     let mut counts: Vec<_> = tallies.iter().map(|tally| tally.commands).collect();
     counts.sort_unstable();
-    assert!(2 * counts[0] >= counts[counts.len() / 2], "one process starved: {counts:?}");
-
     println!(
-        "{} commands, from {} to {} a process; the log's most was {} MB",
+        "{} commands, from {} to {} a process; the log's most was {} MB, and the database has {} MB",
         counts.iter().sum::<usize>(),
         counts[0],
         counts[counts.len() - 1],
-        log / 1_000_000
+        log / 1_000_000,
+        database / 1_000_000
     );
     for (what, times) in [
         ("writes", (|tally| &tally.writes) as fn(&Tally) -> &Vec<_>),
@@ -122,6 +121,18 @@ fn processes_that_check_in_capture_sync_and_collect_at_once_all_get_their_turn()
             times[times.len() / 2],
             times[times.len() - 1]
         );
+    }
+    // At its end, gc passes the whole database through the log.
+    assert!(log < LOG_BOUND + database, "the log grew to {log} bytes");
+    if is_soaking() {
+        // One gc waits for another, so how many commands a process ran says little about its writes.
+        let mean =
+            |Tally { writes, .. }: &Tally| writes.iter().sum::<Duration>() / writes.len() as u32;
+        let mut means: Vec<_> = tallies.iter().map(mean).collect();
+        means.sort_unstable();
+        let (median, worst) = (means[means.len() / 2], means[means.len() - 1]);
+        println!("a process's mean write: median {median:.1?}, worst {worst:.1?}");
+        assert!(worst <= 2 * median, "one writer starved: {means:?}");
     }
 }
 
