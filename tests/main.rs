@@ -1,5 +1,6 @@
 //! Tests of the built program, linked as one binary because linking is slow.
 
+mod additions;
 mod api;
 mod archive;
 mod bisect;

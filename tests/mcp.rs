@@ -196,3 +196,14 @@ fn an_agent_submits_a_stack_and_gives_up_what_conflicts() {
     assert_eq!(client.call("submit", json!({ "with_deps": true }))["status"], "landed");
     assert_eq!(column(&dir.json("log main"), "comment"), ["upper", "lower", "first"]);
 }
+
+#[test]
+fn submit_names_the_new_files_and_outside_links_of_the_workspace() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.change("Work");
+    dir.sh("echo secret > .env; ln -s /opt/data data");
+    let reply = Client::new(&dir, "agent").call("submit", json!({}));
+    assert_eq!(reply["status"], "landed");
+    assert_eq!(reply["new_files"], json!([".env", "data"]));
+    assert_eq!(reply["outside_links"], json!([{ "path": "data", "target": "/opt/data" }]));
+}

@@ -14,7 +14,7 @@ use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, RepoPath, Stamp, Tree};
 use crate::store::{OpType, Operation};
 use crate::vcs::{ChangeKind, Draft, PathChange, path_changes};
-use crate::workspace::{Purpose, Suspect, Turn, Workspace};
+use crate::workspace::{Additions, Purpose, Suspect, Turn, Workspace};
 
 /// An automatic capture leaves out a new file that is larger, and all new files if there are more.
 const MAX_NEW_BYTES: u64 = 64 << 20;
@@ -34,6 +34,9 @@ pub struct Captured {
     pub conflicts: Vec<EarlyConflict>,
     /// New files that an automatic capture left out, as too large or too many.
     pub skipped: Vec<RepoPath>,
+    /// What is new since the last capture.
+    #[serde(flatten)]
+    pub additions: Additions,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -84,6 +87,11 @@ impl Turn<'_> {
         for (overlay, edits) in edits {
             let files = Layer { base: self.state.base, tree: self.tree_with(&edits)? };
             let change = overlay.or(binding.change.as_deref());
+            // An overlay's files were chosen by name, and never land.
+            if overlay.is_none() {
+                let last = self.captured(change)?.tree;
+                captured.additions = Additions::among(&self.draft, &edits, &files.tree, &last)?;
+            }
             let (waypoint, advance) = retrying(|| self.note_files(change, &files, stamp))?;
             captured.waypoint = captured.waypoint.or(waypoint);
             if let Some(advance) = advance {

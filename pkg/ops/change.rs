@@ -14,6 +14,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::{Date, Record, RepoPath, Subject};
 use crate::store::Tx;
 use crate::vcs::{Repo, readable};
+use crate::workspace::Additions;
 
 /// How far a change has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -111,6 +112,9 @@ pub struct Change {
     pub overlay: Option<BTreeSet<RepoPath>>,
     /// Whether it stays in this repository.
     pub private: bool,
+    /// What its last version adds. Only the replies to sealing and submitting have it.
+    #[serde(flatten)]
+    pub(crate) additions: Option<Additions>,
 }
 
 /// A change's record, to read and to edit.
@@ -312,6 +316,7 @@ impl ChangeRecord {
             rejection: self.rejection(),
             overlay: self.overlay(),
             private: self.0.is_private,
+            additions: None,
         })
     }
 }

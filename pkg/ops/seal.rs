@@ -15,7 +15,7 @@ use crate::manifest::{Details, Edit, Node, RepoPath, Stamp, Tree};
 use crate::store::{MAX_WHOLE_BYTES, OpQuery, OpType, Operation, Work};
 use crate::text::opening_marker;
 use crate::vcs::{Conflict, Draft, Repo};
-use crate::workspace::OUR_NAME;
+use crate::workspace::{Additions, OUR_NAME};
 
 impl Repo {
     /// Makes a version of a change from its operations, all of them or those up to the seq `until`.
@@ -28,7 +28,7 @@ impl Repo {
         stamp: &Stamp,
     ) -> Result<Change> {
         let _kept = self.store.hold_off_gc()?;
-        retrying(|| {
+        let sealed = retrying(|| {
             let (mut record, draft) = (self.change_record(id)?, Draft::new(self));
             record.refuse_closed()?;
             let (work, query) = (
@@ -109,7 +109,21 @@ impl Repo {
                 self.save_change(tx, &mut record, "change seal", stamp)
             })?;
             record.describe(self)
-        })
+        })?;
+        let sealed = self.with_additions(sealed)?;
+        if let Some(additions) = &sealed.additions {
+            additions.announce(self, format_args!("the change {}", sealed.id));
+        }
+        Ok(sealed)
+    }
+
+    /// Adds the new files and the outside links of a change's last version to its description.
+    pub fn with_additions(&self, change: Change) -> Result<Change> {
+        let Some(last) = change.versions.last() else { return Ok(change) };
+        let tree = self.tree(Some(last.uuid))?;
+        let edits = self.tree(last.base)?.changes_to(self, &tree)?;
+        let additions = Additions::among(&Draft::new(self), &edits, &tree, &Tree::default())?;
+        Ok(Change { additions: Some(additions), ..change })
     }
 
     /// The operations that a version lists, by default the last: all that led to it, from anywhere.

@@ -78,7 +78,7 @@ impl Repo {
         }
         self.seal(id, message, None, stamp)?;
         self.refuse_unsigned(&ChangeRecord::read(self, record.id())?)?;
-        self.store.write(|tx| {
+        let submitted = self.store.write(|tx| {
             let mut record = ChangeRecord::read(self, record.id())?;
             // It may have landed since it was looked at, if it was queued then.
             if record.submission().is_none() && record.status() != ChangeStatus::Landed {
@@ -98,7 +98,8 @@ impl Repo {
                 self.save_change(tx, &mut record, "submit", stamp)?;
             }
             record.describe(self)
-        })
+        })?;
+        self.with_additions(submitted)
     }
 
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.

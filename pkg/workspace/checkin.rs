@@ -3,13 +3,14 @@
 use serde::Serialize;
 
 use super::Workspace;
+use super::additions::Additions;
 use super::pause::{Pause, Sequel, nothing_paused};
 use super::plan::Plan;
 use super::scan::Suspect;
 use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{Details, FileChange, PathFilter, Stamp};
+use crate::manifest::{Details, FileChange, PathFilter, Stamp, Tree};
 use crate::vcs::{BranchMove, ChangeKind, Hook, check_label, check_name, readable};
 
 /// With this many new files, or this many new bytes, a check-in says how to take it back.
@@ -36,6 +37,8 @@ pub struct NewCheckin {
     pub only_merge: bool,
     /// Whether to leave out the hook `hooks.pre_checkin`.
     pub skip_hook: bool,
+    /// Whether it was asked for with git's `-a`, whose user expects new files to stay out.
+    pub expects_no_new_files: bool,
     /// The files to record. The others stay as the base has them.
     pub paths: PathFilter,
 }
@@ -54,6 +57,9 @@ pub struct CheckedIn {
     pub modified: usize,
     /// How many it deleted.
     pub deleted: usize,
+    /// What it took from the disk that is new.
+    #[serde(flatten)]
+    pub additions: Additions,
 }
 
 impl Workspace {
@@ -110,6 +116,7 @@ impl Workspace {
         let new_bytes = new_bytes(suspects);
         let base = turn.state.base;
         let tree = turn.draft.apply(&self.repo.tree(base)?, edits.iter().map(FileChange::edit))?;
+        let additions = turn.additions(&edits, &tree)?;
         let uuid = turn.draft.checkin(tree, details)?;
 
         let mut next = turn.state.clone();
@@ -138,6 +145,15 @@ impl Workspace {
                 new_bytes / 1_000_000
             ));
         }
+        if let Some(files) = additions.summary().filter(|_| request.expects_no_new_files) {
+            self.repo.notice(format!(
+                "unlike git's, -a takes new files too: {files}; to keep one out, \
+                 run `cambria undo` and `cambria forget PATH`, and check in again"
+            ));
+        }
+        if let Some(warning) = additions.link_warning() {
+            self.repo.notice(warning);
+        }
         if !left_out.is_empty() {
             self.repo.notice(format!(
                 "{} had edits before the merge, which stay out of it",
@@ -148,7 +164,8 @@ impl Workspace {
             self.repo.notice(format!("its parent wasn't on {branch}, or no longer, and now is; `cambria undo` takes that back"));
         }
         self.repo.notice_fork(&branch)?;
-        Ok(CheckedIn { uuid, branch, added, modified: edits.len() - added - deleted, deleted })
+        let modified = edits.len() - added - deleted;
+        Ok(CheckedIn { uuid, branch, added, modified, deleted, additions })
     }
 }
 
@@ -172,6 +189,12 @@ fn new_bytes(suspects: Vec<Suspect>) -> u64 {
 }
 
 impl Turn<'_> {
+    /// What is new among the `edits` that led to `tree`, apart from what a paused merge wrote itself.
+    pub(super) fn additions(&self, edits: &[FileChange], tree: &Tree) -> Result<Additions> {
+        let written = self.state.notes.pause.as_ref().map(|pause| pause.written);
+        Additions::among(&self.draft, edits, tree, &self.draft.tree(written)?)
+    }
+
     fn details(&self, request: &NewCheckin, stamp: &Stamp) -> Result<Details> {
         self.state.notes.binding.refuse_moving()?;
         request.labels.iter().try_for_each(|label| check_label(label))?;

@@ -112,10 +112,25 @@ impl<'a> Rules<'a> {
         Ok(false)
     }
 
-    /// Like [`Self::ignores`], for a path at any depth.
+    /// Whether a name in this directory is a symlink that stands in for an ignored directory.
+    ///
+    /// To git, the rule `node_modules/` doesn't match a link. But a link by that name to a directory
+    /// outside the workspace only shares an install, and with no staging it would be checked in and
+    /// then stand in the way of everybody's real directory.
+    pub fn ignores_link(&self, path: &[u8]) -> Result<bool> {
+        let link = self.directory.join(os::path_of(&path[self.prefix..]));
+        if !link.is_symlink() || !link.is_dir() {
+            return Ok(false);
+        }
+        let root = std::iter::successors(Some(self), |rules| rules.outer).last().unwrap_or(self);
+        let leads_outside = link.canonicalize().is_ok_and(|real| !real.starts_with(root.directory));
+        Ok(leads_outside && self.ignores(path, true)?)
+    }
+
+    /// Like [`Self::ignores`] and [`Self::ignores_link`] together, for a path at any depth.
     pub fn ignores_deep(&self, path: &[u8], is_directory: bool) -> Result<bool> {
         let Some(slash) = path[self.prefix..].find_byte(b'/') else {
-            return self.ignores(path, is_directory);
+            return Ok(self.ignores(path, is_directory)? || self.ignores_link(path)?);
         };
         let child = &path[..self.prefix + slash];
         let directory = self.directory.join(os::path_of(&child[self.prefix..]));

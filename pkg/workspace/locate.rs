@@ -97,7 +97,8 @@ impl Place {
         {
             return Ok(Self::Bare(repo));
         }
-        Ok(Self::Workspace(Workspace { repo, root, id, options: WorkspaceOptions::default() }))
+        let options = WorkspaceOptions::default();
+        Ok(Self::Workspace(Workspace { repo, root, id, options, noticed: Default::default() }))
     }
 
     /// Sends progress and notices to `reporter`.

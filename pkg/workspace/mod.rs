@@ -5,6 +5,7 @@
 //! Files and database can't change together, so a step notes its intent first, and the next command
 //! finishes one that was cut short.
 
+mod additions;
 mod archive;
 mod backup;
 mod binding;
@@ -43,12 +44,15 @@ mod turn;
 mod undo;
 mod watcher;
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
 use crate::store::WorkspaceId;
 pub(crate) use crate::vcs::DOT_CAMBRIA;
 use crate::vcs::{Repo, Revisions, Standpoint};
+pub use additions::Additions;
 pub use archive::{Archived, NewArchive};
 pub(crate) use binding::TakenIn;
 pub use bisect::{Bisected, Trial};
@@ -78,6 +82,8 @@ pub struct Workspace {
     root: PathBuf,
     pub(crate) id: WorkspaceId,
     options: WorkspaceOptions,
+    /// What [`Self::notice_once`] has said.
+    noticed: RefCell<BTreeSet<String>>,
 }
 
 /// What a workspace can't learn from its own directory.
@@ -116,6 +122,13 @@ impl Workspace {
     /// Reads REVs, with `@` as this workspace's base.
     pub fn revisions(&self) -> Result<Revisions<'_>> {
         Ok(Revisions { repo: &self.repo, standpoint: Standpoint::Workspace(self.state()?.base) })
+    }
+
+    /// Gives a notice unless it has been given: one command may scan many times, and `watch` for ever.
+    fn notice_once(&self, message: &str) {
+        if self.noticed.borrow_mut().insert(message.to_owned()) {
+            self.repo.notice(message);
+        }
     }
 
     pub(crate) fn state(&self) -> Result<State> {

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
+use super::additions::Additions;
 use super::binding::TakenIn;
 use super::plan::{InTheWay, Plan};
 use super::replay::Replay;
@@ -133,6 +134,9 @@ pub struct Outcome {
     /// What to do next, if the command hasn't finished.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub advice: Option<String>,
+    /// What `--continue` took from the disk that is new.
+    #[serde(flatten)]
+    pub additions: Option<Additions>,
 }
 
 /// How a command that merges ended.
@@ -200,6 +204,7 @@ impl Turn<'_> {
             branch: self.state.branch.clone(),
             conflicts,
             advice: pause.map(Pause::advice),
+            additions: None,
         }
     }
 

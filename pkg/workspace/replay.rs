@@ -137,12 +137,18 @@ impl Workspace {
         }
         edits.retain(|edit| !pause.origin.bystanders.contains(&edit.path));
         let (files, done) = (turn.tree_with(&edits)?, replay.todo.pop_front());
+        let is_checked_in = !skip && !replay.options.no_commit;
+        let additions = is_checked_in.then(|| turn.additions(&edits, &files)).transpose()?;
         let (head, tree) = (turn.state.base, self.repo.tree(turn.state.base)?);
         let mut run = Run { command: pause.command, replay, origin: pause.origin, head, tree };
         if let Some(done) = done.filter(|_| !skip) {
             turn.record(&mut run, done, files.clone(), stamp)?;
         }
-        turn.replay(run, &files, stamp)
+        let outcome = turn.replay(run, &files, stamp)?;
+        if let Some(additions) = &additions {
+            additions.announce(&self.repo, "the check-in whose conflicts you resolved");
+        }
+        Ok(Outcome { additions, ..outcome })
     }
 }
 

@@ -14,7 +14,7 @@ use super::ignore::Rules;
 use super::listing::{Child, Listing, Name, children};
 use super::marks::Marks;
 use crate::error::Result;
-use crate::manifest::{Node, PathFilter, RepoPath};
+use crate::manifest::{Mode, Node, PathFilter, RepoPath};
 
 const WORTH_THREADS: usize = 500;
 
@@ -167,13 +167,28 @@ impl<'a> Scanner<'a> {
             return Ok(());
         }
         let tracked = file.filter(|_| !self.marks.forgotten.contains(path));
-        if tracked.is_none() && self.zone_of(path, false, outer.zone, rules)? == Zone::Ignored {
+        let zone =
+            tracked.is_none().then(|| self.zone_of(path, false, outer.zone, rules)).transpose()?;
+        if zone == Some(Zone::Ignored) {
             self.ignore(path, found);
             return self.gone(file, found);
         }
         match listing.look(name, &outer.location)?.file() {
             None => self.gone(file, found)?,
             Some(seen) if tracked.is_some_and(|tracked| tracked.stat == Some(seen.stat)) => {}
+            Some(Seen { mode: Mode::Symlink, .. })
+                if zone == Some(Zone::AsTheRulesSay) && rules.ignores_link(path)? =>
+            {
+                let note = admit(path, found).map(|link| {
+                    format!(
+                        "{link} is left out: it links to a directory outside the workspace, and a \
+                         directory of that name is ignored; `cambria add {link}` tracks it"
+                    )
+                });
+                found.skipped.extend(note);
+                self.ignore(path, found);
+                self.gone(file, found)?;
+            }
             Some(seen) => {
                 let (old, on_disk) =
                     (file.map(|file| file.node), (name.location(&outer.location), seen));

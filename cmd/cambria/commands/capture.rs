@@ -20,6 +20,11 @@ impl Run for Capture {
 fn show_captured(captured: &Captured, cx: &Context, out: &mut Output) -> Result<()> {
     show_operations(&captured.operations, out)?;
     notice_conflicts(&captured.conflicts, cx);
+    // A change's operations name its new files already.
+    if let Some(files) = captured.additions.summary().filter(|_| captured.change.is_none()) {
+        out.line(format_args!("New: {}", one_line(&files)))?;
+    }
+    captured.additions.link_warning().iter().for_each(|warning| cx.notice(warning));
     match captured.waypoint {
         Some(id) => out.line(format_args!("Captured waypoint {id}")),
         None => out.line("Nothing new to capture"),

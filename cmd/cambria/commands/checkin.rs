@@ -76,6 +76,7 @@ impl Run for Checkin {
         (request.amend, request.allow_empty) = (self.amend, self.allow_empty);
 
         request.skip_hook = self.no_verify;
+        request.expects_no_new_files = self.all;
         let signer = self.sign.then(|| Signer::new(None, cx)).transpose()?;
         let made = workspace.checkin(&request, &cx.stamp()?)?;
         signer.iter().try_for_each(|signer| signer.sign_new(&Claim::checkin(made.uuid), cx))?;
@@ -92,5 +93,9 @@ pub fn show_checked_in(made: &CheckedIn, out: &mut Output) -> Result<()> {
         out.colours.paint(UUID, made.uuid.short()),
         out.colours.paint(NAME, one_line(&made.branch)),
     );
-    out.summary(made, format_args!("Checked in {uuid} on {branch}: {counts}"))
+    out.result(made, |out| {
+        out.line(format_args!("Checked in {uuid} on {branch}: {counts}"))?;
+        let new_files = made.additions.summary();
+        new_files.map_or(Ok(()), |files| out.line(format_args!("New: {}", one_line(&files))))
+    })
 }

@@ -81,7 +81,7 @@ impl Run for Submit {
             &exchange,
         )?;
         cx.settle(cx.place()?);
-        show_result(&change, out)
+        show_result(&repo.with_additions(change)?, out)
     }
 }
 

@@ -59,7 +59,7 @@ impl Tool for Submit {
             hold(&session.agent.escorts).insert(id.clone(), escort);
         }
         work.update_files()?;
-        Ok(warned(brief(&change), &repo.early_conflicts(Some(id))?))
+        Ok(warned(brief(&repo.with_additions(change)?), &repo.early_conflicts(Some(id))?))
     }
 }
 

@@ -165,6 +165,13 @@ pub fn brief(change: &Change) -> Value {
     if let Some(landed) = change.landed {
         brief["landed"] = json!(landed);
     }
+    if let Some(additions) = &change.additions {
+        brief["new_files"] = json!(first_few(&additions.new_files));
+        brief["outside_links"] = json!(first_few(&additions.outside_links));
+        if additions.new_files.len() > MAX_ITEMS {
+            brief["new_files_summary"] = json!(additions.summary());
+        }
+    }
     if let Some(rejection) = &change.rejection {
         brief["rejection"] = json!({ "reason": rejection.reason, "message": rejection.message, "paths": first_few(&rejection.paths) });
         if let Some(output) =
