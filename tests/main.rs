@@ -29,6 +29,7 @@ mod oplog;
 mod partial;
 mod purge;
 mod queue;
+mod releases;
 mod reliability;
 mod replay;
 mod scan;

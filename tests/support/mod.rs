@@ -10,7 +10,7 @@ mod stores;
 mod trace;
 mod wire;
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -40,6 +40,8 @@ pub struct Dir {
     pub path: PathBuf,
     /// Variables for every program that runs here.
     pub variables: Vec<(&'static str, String)>,
+    /// The build of Cambria that runs here.
+    cambria: OsString,
     scratch: Arc<(TempDir, AtomicU32)>,
 }
 
@@ -82,7 +84,7 @@ impl Dir {
         let scratch = Arc::new((tempfile::tempdir().unwrap(), AtomicU32::new(0)));
         let path = scratch.0.path().canonicalize().unwrap().join("work");
         std::fs::create_dir(&path).unwrap();
-        Self { path, variables: Vec::new(), scratch }
+        Self { path, variables: Vec::new(), cambria: rigour::program(), scratch }
     }
 
     /// An empty repository.
@@ -108,6 +110,16 @@ impl Dir {
         Self { path: self.path.join(name), ..self.clone() }
     }
 
+    /// The same directory, with another build of Cambria.
+    pub fn using(&self, cambria: OsString) -> Self {
+        Self { cambria, ..self.clone() }
+    }
+
+    /// The same directory, with the build that is under test.
+    pub fn using_todays(&self) -> Self {
+        self.using(rigour::program())
+    }
+
     /// The directory that holds this one and all beside it.
     pub fn home(&self) -> &Path {
         self.path.parent().unwrap()
@@ -128,7 +140,7 @@ impl Dir {
         command.env("PATH", std::env::var_os("PATH").unwrap()).env("HOME", self.scratch.0.path());
         command.env("CAMBRIA_USER", "Tester <tester@example.org>").env("CAMBRIA_DATE", &date);
         command.envs(self.variables.iter().cloned());
-        command.env("CAMBRIA", rigour::program()).env("GIT_CONFIG_NOSYSTEM", "1");
+        command.env("CAMBRIA", &self.cambria).env("GIT_CONFIG_NOSYSTEM", "1");
         for role in ["AUTHOR", "COMMITTER"] {
             command
                 .env(format!("GIT_{role}_NAME"), "Tester")
@@ -139,7 +151,7 @@ impl Dir {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut command = self.program(rigour::program());
+        let mut command = self.program(&self.cambria);
         command.args(words(line));
         command
     }
