@@ -47,9 +47,10 @@ pub fn everything() -> String {
 
 #[cfg(test)]
 mod tests {
-    use std::path::{Path, PathBuf};
+    use std::path::Path;
 
     use clap::Command;
+    use walkdir::WalkDir;
 
     use super::*;
 
@@ -87,12 +88,6 @@ mod tests {
         }
     }
 
-    fn files(place: PathBuf) -> Vec<PathBuf> {
-        place.read_dir().map_or(vec![place], |inside| {
-            inside.flat_map(|entry| files(entry.unwrap().path())).collect()
-        })
-    }
-
     /// The first of some words that should be a command or a flag, and isn't.
     fn unknown<'a>(mut command: &Command, words: &[&'a str]) -> Option<&'a str> {
         for &word in words.iter().take_while(|&&word| !matches!(word, "--" | "help")) {
@@ -127,7 +122,9 @@ mod tests {
         whole.build();
         for file in ["pkg", "cmd", "docs", "README.md"]
             .into_iter()
-            .flat_map(|place| files(root.join(place)))
+            .flat_map(|place| WalkDir::new(root.join(place)))
+            .map(|entry| entry.unwrap().into_path())
+            .filter(|path| path.is_file())
         {
             let text = std::fs::read_to_string(&file).unwrap();
             for named in text

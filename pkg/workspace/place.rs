@@ -8,6 +8,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
+use walkdir::WalkDir;
 
 use super::DOT_CAMBRIA;
 use super::disk::{Found, Stat};
@@ -284,11 +285,6 @@ impl<'a> Placer<'a> {
 
 /// Removes a directory that holds nothing but directories.
 fn remove_empty(directory: &Path) -> io::Result<()> {
-    for entry in fs::read_dir(directory)? {
-        let entry = entry?;
-        if entry.file_type()?.is_dir() {
-            remove_empty(&entry.path())?;
-        }
-    }
-    fs::remove_dir(directory)
+    let mut entries = WalkDir::new(directory).contents_first(true).into_iter();
+    entries.try_for_each(|entry| fs::remove_dir(entry?.path()))
 }

@@ -4,9 +4,9 @@
 //! ignore rules: an ignored file is somebody's work too.
 
 use std::collections::BTreeSet;
-use std::fs;
 
 use foldhash::HashMap;
+use walkdir::WalkDir;
 
 use super::disk::{Found, Seen, folded};
 use super::scan::Suspect;
@@ -201,14 +201,11 @@ impl Turn<'_> {
 
     fn list_inside(&self, directory: &RepoPath, files: &mut BTreeSet<RepoPath>) -> Result<()> {
         let location = self.disk.file(directory.as_bytes());
-        for entry in fs::read_dir(&location).at("read", &location)? {
+        for entry in WalkDir::new(&location).min_depth(1) {
             let entry = entry.at("read", &location)?;
-            let path =
-                [directory.as_bytes(), b"/", os::bytes_of(entry.file_name().as_ref())].concat();
+            let path = [directory.as_bytes(), b"/", os::bytes_of(entry.relative_path())].concat();
             let path = RepoPath::new(path).map_err(|_| cant_be_stored(directory))?;
-            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                self.list_inside(&path, files)?;
-            } else {
+            if !entry.file_type().is_dir() {
                 files.insert(path);
             }
         }

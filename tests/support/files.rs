@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use bstr::BString;
+use walkdir::{DirEntry, WalkDir};
 
 use super::Dir;
 
@@ -66,22 +67,20 @@ impl Dir {
 
     /// Everything here, outside `.cambria` and `.git`.
     pub fn files(&self) -> BTreeMap<PathBuf, Held> {
-        let (mut files, mut directories) = (BTreeMap::new(), vec![self.path.clone()]);
-        while let Some(directory) = directories.pop() {
-            for entry in fs::read_dir(directory).unwrap().map(Result::unwrap) {
-                let (path, meta) = (entry.path(), entry.metadata().unwrap());
-                let held = match meta.mode() & 0o100 {
-                    _ if path.ends_with(".cambria") || path.ends_with(".git") => continue,
-                    _ if meta.is_dir() => {
-                        directories.push(path);
-                        continue;
-                    }
-                    _ if meta.is_symlink() => Held::Symlink(fs::read_link(&path).unwrap()),
-                    0 => Held::File(fs::read(&path).unwrap().into()),
-                    _ => Held::Executable(fs::read(&path).unwrap().into()),
-                };
-                files.insert(path.strip_prefix(&self.path).unwrap().to_owned(), held);
-            }
+        let is_content =
+            |entry: &DirEntry| ![".cambria", ".git"].iter().any(|name| entry.file_name() == *name);
+        let mut files = BTreeMap::new();
+        for entry in WalkDir::new(&self.path).min_depth(1).into_iter().filter_entry(is_content) {
+            let entry = entry.unwrap();
+            let path = entry.path();
+            let meta = path.symlink_metadata().unwrap();
+            let held = match meta.mode() & 0o100 {
+                _ if meta.is_dir() => continue,
+                _ if meta.is_symlink() => Held::Symlink(fs::read_link(path).unwrap()),
+                0 => Held::File(fs::read(path).unwrap().into()),
+                _ => Held::Executable(fs::read(path).unwrap().into()),
+            };
+            files.insert(entry.relative_path().to_owned(), held);
         }
         files
     }
