@@ -21,6 +21,7 @@ mod integrity;
 mod keys;
 mod layout;
 mod log;
+mod logging;
 mod manual;
 mod mcp;
 mod merge;

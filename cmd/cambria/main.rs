@@ -8,6 +8,7 @@ mod editor;
 mod git_words;
 mod help;
 mod identity;
+mod log;
 mod output;
 mod patch;
 mod progress;
@@ -35,7 +36,12 @@ fn main() -> ExitCode {
     match args::parse(&words) {
         Ok(given) => {
             let mut out = Output::new(given.get_flag("json"));
-            let outcome = args::run(&given, &mut out);
+            // A server starts a log of its own kind.
+            let logging = match given.subcommand_name() {
+                Some("serve") => Ok(()),
+                _ => log::start(),
+            };
+            let outcome = logging.and_then(|()| args::run(&given, &mut out));
             out.finish(outcome)
         }
         Err(problem) => misused(&problem, &words),

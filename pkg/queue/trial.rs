@@ -57,6 +57,7 @@ impl Trial {
         if cues.try_recv().is_ok() {
             return Ok(None);
         }
+        tracing::debug!(event = "test_started", change = %self.change, candidate = %self.candidate, folder = ?folder.root());
         let (status, output) =
             self.execute(folder.root(), cue, &cues).at("run the test in", folder.root())?;
         let rejection = match status {

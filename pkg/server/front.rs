@@ -52,15 +52,26 @@ async fn dispatch(
     response
         .headers_mut()
         .insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static("default-src 'none'; sandbox"));
-    (site.log)(json!({
-        "event": "request",
-        "method": method,
-        "path": path,
-        "status": response.status().as_u16(),
-        "code": response.extensions().get::<Code>(),
-        "agent": asker.0.get(),
-        "ms": began.elapsed().as_micros() as f64 / 1000.0,
-    }));
+    let code = response.extensions().get::<Code>().map(|code| json!(code));
+    // An event's level is fixed when it is compiled, so each level needs a call of its own.
+    macro_rules! log_request {
+        ($level:ident) => {
+            tracing::$level!(
+                event = "request",
+                method,
+                path,
+                status = response.status().as_u16(),
+                code = code.as_ref().and_then(|code| code.as_str()),
+                agent = asker.0.get(),
+                ms = began.elapsed().as_micros() as f64 / 1000.0,
+            )
+        };
+    }
+    if response.status().is_server_error() {
+        log_request!(error);
+    } else {
+        log_request!(info);
+    }
     response
 }
 

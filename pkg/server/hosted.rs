@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use serde_json::{Value, json};
 use tokio::sync::watch;
 
 use super::group::Group;
@@ -22,8 +21,6 @@ use crate::workspace::DOT_CAMBRIA;
 
 /// How long a runner that has failed rests, and how long news can go unheard.
 const PAUSE: Duration = Duration::from_millis(500);
-
-pub type Log = Arc<dyn Fn(Value) + Send + Sync>;
 
 pub enum Source {
     /// Its name is empty.
@@ -66,7 +63,6 @@ impl Source {
 /// All that a server's requests share.
 pub struct Site {
     pub source: Source,
-    pub log: Log,
     pub is_closing: watch::Sender<bool>,
     is_loopback: bool,
     runner: Runner,
@@ -124,10 +120,9 @@ impl News {
 }
 
 impl Site {
-    pub fn new(source: Source, is_loopback: bool, runner: Runner, log: Log) -> Self {
+    pub fn new(source: Source, is_loopback: bool, runner: Runner) -> Self {
         Self {
             source,
-            log,
             is_closing: watch::Sender::new(false),
             is_loopback,
             runner,
@@ -140,9 +135,7 @@ impl Site {
     pub fn host_all(&self) {
         for name in self.source.names() {
             if let Err(error) = self.host(&name) {
-                (self.log)(
-                    json!({ "event": "repository_failed", "repository": name, "error": error }),
-                );
+                log_failure("repository_failed", &name, &error);
             }
         }
     }
@@ -172,12 +165,9 @@ impl Site {
             is_closing: self.is_closing.subscribe(),
             _listener: listener.into(),
         });
-        let (own, log, shown) = (Arc::clone(&hosted), Arc::clone(&self.log), name.to_owned());
-        hold(&self.runners).push(thread::spawn(move || {
-            own.drive(|error| {
-                log(json!({ "event": "queue_failed", "repository": shown, "error": error }))
-            })
-        }));
+        let driven = Arc::clone(&hosted);
+        let shown = name.to_owned();
+        hold(&self.runners).push(thread::spawn(move || driven.drive(&shown)));
         Ok(Arc::clone(all.entry(name.to_owned()).or_insert(hosted)))
     }
 
@@ -190,15 +180,19 @@ impl Site {
 
 impl Hosted {
     /// Whatever stops the queue, such as a wrong setting, may be put right while the server runs.
-    fn drive(&self, failed: impl Fn(&Error)) {
+    fn drive(&self, name: &str) {
         let mut last = None;
         while !self.runner.stopper.is_stopped() {
             if let Err(error) = self.pool.with(|repo| self.runner.run_until_failure(repo, false)) {
                 if last.replace(error.clone()).as_ref() != Some(&error) {
-                    failed(&error);
+                    log_failure("queue_failed", name, &error);
                 }
                 thread::sleep(PAUSE);
             }
         }
     }
+}
+
+fn log_failure(event: &str, repository: &str, error: &(dyn std::error::Error + 'static)) {
+    tracing::error!(event, repository, error);
 }

@@ -20,7 +20,6 @@ use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::Path;
 use std::sync::Arc;
 
-use serde_json::Value;
 use tokio_rustls::TlsAcceptor;
 
 use crate::error::{Code, Error, IoContext, Result};
@@ -103,15 +102,10 @@ impl Server {
     }
 
     /// Serves, and drives each queue with `runner`, until the process is interrupted or told to end.
-    /// Requests that are under way then get a few seconds. `log` gets an object for each request and
-    /// each failure, and must not block.
-    pub fn run(self, runner: Runner, log: impl Fn(Value) + Send + Sync + 'static) -> Result<()> {
-        let site = Arc::new(Site::new(
-            self.source,
-            self.address.ip().is_loopback(),
-            runner,
-            Arc::new(log),
-        ));
+    /// Requests that are under way then get a few seconds. Each request and each failure is logged
+    /// through `tracing`.
+    pub fn run(self, runner: Runner) -> Result<()> {
+        let site = Arc::new(Site::new(self.source, self.address.ip().is_loopback(), runner));
         site.host_all();
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
         let served = runtime.and_then(|runtime| {

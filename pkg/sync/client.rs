@@ -140,6 +140,7 @@ impl Client {
             request = request.bearer_auth(token);
         }
         let response = request.send().map_err(|cause| unreachable(&self.url, &cause))?;
+        tracing::debug!(event = "sync_call", call = name, status = response.status().as_u16());
         let is_expected = response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == expected);
         if response.status().is_success() && is_expected {
             return Ok(Counted(response, &self.traffic.bytes_received));

@@ -1,16 +1,12 @@
 //! `serve` and `mcp`.
 
 use cambria::internal::{Limits, Place, Server};
-use std::io::Write;
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, sync_channel};
-
-use serde_json::Value;
+use tracing::Level;
 
 use super::prelude::*;
 use crate::context::{open_place, users_settings};
 use crate::runner::{exchange_with_gate, runner};
-use crate::text::safe_json;
 
 /// Serve sync and the HTTP API, and drive the queue
 #[derive(Args)]
@@ -48,6 +44,7 @@ pub struct Serve {
 
 impl Run for Serve {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        crate::log::start_for_server(if self.quiet { Level::WARN } else { Level::INFO })?;
         if let Some(database) = &cx.store
             && Place::open_database(database).is_err_and(|error| error.code == Code::NoRepository)
         {
@@ -80,25 +77,8 @@ impl Run for Serve {
             })
         })?;
         out.flush()?;
-        let log = start_log();
-        server.run(runner, move |mut entry| {
-            if !self.quiet || entry["status"].as_u64().is_none_or(|status| status >= 500) {
-                entry["date"] = jiff::Timestamp::now().to_string().into();
-                _ = log.try_send(entry);
-            }
-        })
+        server.run(runner)
     }
-}
-
-/// Writes lines of JSON to standard error. If nobody reads them, they are dropped and no request waits.
-fn start_log() -> SyncSender<Value> {
-    let (log, entries) = sync_channel::<Value>(4096);
-    std::thread::spawn(move || {
-        entries.into_iter().try_for_each(|entry| {
-            std::io::stderr().write_all(format!("{}\n", safe_json(&entry.to_string())).as_bytes())
-        })
-    });
-    log
 }
 
 /// Offer Cambria's tools to an agent's client, by the Model Context Protocol on standard input and output
