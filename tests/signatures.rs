@@ -198,3 +198,38 @@ fn a_sign_off_that_is_withdrawn_during_the_test_stops_the_landing() {
     assert_eq!([gate.fate(&first), gate.fate(&second)], ["unsigned", "landed"]);
     assert_eq!(gate.ok("ls main"), "a\nc\n");
 }
+
+#[test]
+fn a_failing_ssh_keygen_is_an_error_in_its_own_words_and_lands_nothing() {
+    let gate = with_keys();
+    gate.ok("sign");
+    let id = gate.submitted("b", "");
+    gate.ok(&format!("sign --change {id}"));
+    gate.ok("config queue.signoffs 1");
+    let mut broken = gate.clone();
+    let path = format!("{}/bin:{}", gate.home().display(), std::env::var("PATH").unwrap());
+    broken.variables.push(("PATH", path));
+    for (script, words) in [
+        ("echo No user exists for uid 7 >&2; exit 255", "No user exists for uid 7"),
+        ("kill -KILL $$", "signal: 9"),
+        ("exit 0", "it said nothing"),
+    ] {
+        gate.write("../bin/ssh-keygen", format!("#!/bin/sh\n{script}\n"));
+        gate.sh("chmod +x ../bin/ssh-keygen");
+        for command in ["verify main", "verify", "queue run --until-empty"] {
+            let message = broken.fails(command, "io");
+            assert!(message.contains(words), "{message}");
+        }
+    }
+    assert_eq!(gate.json(&format!("change show {id}"))["queued"], true);
+    gate.ok("queue run --until-empty");
+    assert_eq!(gate.fate(&id), "landed");
+}
+
+#[test]
+fn a_misspelt_option_of_an_allowed_signer_is_named() {
+    let dir = with_keys();
+    dir.ok("sign");
+    dir.sh(r#"cd; echo "one@example.org namespace=\"cambria\" $(cat one.pub)" >allowed"#);
+    assert!(dir.fails("verify main", "invalid_settings").contains("options in line 1"));
+}

@@ -28,6 +28,35 @@ fn ssh_keygen(action: &str) -> Command {
     command
 }
 
+/// All that ssh-keygen said about a failure, on one line.
+fn complaint(output: &Output) -> String {
+    let lines =
+        output.stderr.lines().chain(output.stdout.lines()).map(|line| readable(line.trim()));
+    let lines: Vec<_> = lines.filter(|line| !line.is_empty()).collect();
+    if lines.is_empty() { format!("it said nothing ({})", output.status) } else { lines.join("; ") }
+}
+
+/// For a run that reached no verdict. The machine is at fault, so a queued change keeps its place.
+fn no_verdict(output: &Output) -> Error {
+    Error::new(
+        Code::Io,
+        format!("ssh-keygen failed, so a signature can't be checked: {}", complaint(output)),
+    )
+    .hint("mend what it names, then run the command again; it must be from OpenSSH 8.2 or later")
+}
+
+/// The key's fingerprint if a run of `verify` or `check-novalidate` accepted the signature, and none
+/// if it refused it. The exit status is 255 for a refusal and for any failure, so only the words tell.
+fn verdict(output: &Output) -> Result<Option<String>> {
+    const OWN_FAILURES: [&str; 2] = ["Couldn't read signature file", "memory allocation failed"];
+    if output.status.success() && output.stdout.starts_with(b"Good ") {
+        return Ok(output.stdout.fields().last().map(readable));
+    }
+    let is_refusal = output.stdout.contains_str("Could not verify signature")
+        && !OWN_FAILURES.iter().any(|words| output.stderr.contains_str(words));
+    if is_refusal { Ok(None) } else { Err(no_verdict(output)) }
+}
+
 /// An SSH key to sign with.
 #[derive(Clone, Debug)]
 pub struct SigningKey {
@@ -56,7 +85,7 @@ impl SigningKey {
         }
         let output = run(&mut command)?;
         if !output.status.success() {
-            let cause = readable(output.stderr.trim().lines().next_back().unwrap_or_default());
+            let cause = complaint(&output);
             return Err(Error::new(Code::Unsigned, format!("can't sign with {}: {cause}", self.file.display()))
                 .hint("name a private SSH key that only you can read; if it has a passphrase, `ssh-add` it first"));
         }
@@ -71,6 +100,8 @@ pub struct Signers(Vec<Allowed>);
 #[derive(Clone, Debug)]
 struct Allowed {
     line: Vec<u8>,
+    /// Where the line is in its file.
+    number: usize,
     /// A signature holds this if it was made by this key, or by one that this key certified.
     key: Vec<u8>,
 }
@@ -104,7 +135,7 @@ impl Signers {
                 )
                 .hint("write it like: you@example.org ssh-ed25519 AAAA...")
             })?;
-            allowed.push(Allowed { line, key });
+            allowed.push(Allowed { line, number, key });
         }
         Ok(Self(allowed))
     }
@@ -127,20 +158,27 @@ impl Signers {
                 .args(["-n", namespace, "-s"])
                 .arg(&signed)
                 .stdin(File::open(&message).at("read", &message)?))?;
-            let fingerprint =
-                output.stdout.fields().last().filter(|_| output.status.success()).map(readable);
+            let fingerprint = verdict(&output)?;
             Ok::<_, Error>(
                 fingerprint.map(|fingerprint| Proof { fingerprint, signer: signer.map(readable) }),
             )
         };
         let armoured: String = signature.lines().filter(|line| !line.starts_with('-')).collect();
         let bytes = BASE64_STANDARD.decode(armoured).unwrap_or_default();
+        let mut unreadable = None;
         // Given several lines for one key, ssh-keygen would name the signers of the first alone.
-        for Allowed { line, .. } in self.0.iter().filter(|allowed| bytes.contains_str(&allowed.key))
+        for Allowed { line, number, .. } in
+            self.0.iter().filter(|allowed| bytes.contains_str(&allowed.key))
         {
             fs::write(&allowed, [line, &b"\n"[..]].concat()).at("write", &allowed)?;
             let found =
                 run(ssh_keygen("find-principals").arg("-f").arg(&allowed).arg("-s").arg(&signed))?;
+            if found.stderr.contains_str("bad options") {
+                unreadable = Some(unreadable_options(*number, &found));
+            } else if !found.status.success() && !found.stderr.contains_str("No principal matched")
+            {
+                return Err(no_verdict(&found));
+            }
             for signer in found.stdout.lines() {
                 let mut verify = ssh_keygen("verify");
                 verify.arg("-f").arg(&allowed).arg("-I").arg(os::path_of(signer));
@@ -149,8 +187,21 @@ impl Signers {
                 }
             }
         }
-        prove(&mut ssh_keygen("check-novalidate"), None)
+        // A line that was meant to allow this key must not make it untrusted without a word.
+        let proof = prove(&mut ssh_keygen("check-novalidate"), None)?;
+        unreadable.filter(|_| proof.is_some()).map_or(Ok(proof), Err)
     }
+}
+
+fn unreadable_options(line: usize, output: &Output) -> Error {
+    // What comes before these words names the scratch copy of the line.
+    let said = output.stderr.lines().find_map(|said| said.split_once_str("bad options: "));
+    let cause = readable(said.map_or(&[], |(_, cause)| cause));
+    Error::new(
+        Code::InvalidSettings,
+        format!("ssh-keygen can't read the options in line {line} of the allowed signers: {cause}"),
+    )
+    .hint("`man ssh-keygen` lists them under ALLOWED SIGNERS")
 }
 
 /// The public key in a line of signers, options, a key's type and the key, which starts with that type.
