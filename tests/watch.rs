@@ -154,3 +154,19 @@ fn an_edit_through_a_hard_link_and_a_new_view_of_modes_are_seen() {
     dir.sh("echo 2 >>g");
     assert_eq!(dir.changes(), ["M f", "M g", "M x"]);
 }
+
+#[test]
+fn where_names_fold_a_save_in_any_directory_is_captured() {
+    let dir = Dir::with(&[("src/deep/a", "1")]);
+    dir.ok("config workspace.folds_names true");
+    dir.sh("mv src SRC");
+    let id = dir.change("work");
+    let _watch = dir.watch("");
+    for (on_disk, tracked) in [("SRC/deep/a", "src/deep/a"), ("new/b", "new/b"), ("new/c", "new/c")]
+    {
+        dir.write(on_disk, "saved");
+        wait_until("the capture", || {
+            dir.run(&format!("change cat {id} {tracked}")).stdout == b"saved"
+        });
+    }
+}

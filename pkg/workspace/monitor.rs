@@ -98,16 +98,25 @@ fn ask(directory: &Path, since: Option<Moment>, directories: Vec<RepoPath>) -> O
     }
 }
 
+fn entered_by(scan: &Scan) -> Vec<RepoPath> {
+    scan.entered.iter().filter_map(|path| RepoPath::new(path).ok()).collect()
+}
+
 impl Turn<'_> {
     /// A scan of the whole workspace with a watcher's help, if one is running.
     pub(super) fn watched_scan(&self) -> Result<Option<Scan>> {
         let (directory, memo_file) =
             (directory(&self.disk.root), directory(&self.disk.root).join(MEMO));
         let memo = read::<Memo>(&memo_file);
-        // Events spell a name as the disk does, which where names fold may not be as the base does.
-        let answer = (!self.disk.folds_names)
-            .then(|| ask(&directory, memo.as_ref().map(|memo| memo.moment), Vec::new()));
-        let Some(answer) = answer.flatten() else { return Ok(None) };
+        let since = memo.as_ref().map(|memo| memo.moment);
+        let Some(answer) = ask(&directory, since, Vec::new()) else { return Ok(None) };
+        if self.disk.folds_names {
+            // Events spell a name as the disk does, which may not be as the base does, so they can't
+            // narrow the scan. The watcher must still learn which directories to listen in.
+            let scan = self.scan(&PathFilter::default(), false)?;
+            ask(&directory, None, entered_by(&scan));
+            return Ok(Some(scan));
+        }
         let stat = |file: &PathBuf| Some(Found::at(&file.canonicalize().ok()?).ok()?.file()?.stat);
         let (marks, outer_rules) =
             (self.marks(), self.rules().general.iter().map(stat).collect::<Vec<_>>());
@@ -125,8 +134,7 @@ impl Turn<'_> {
                 paths => self.scan(&paths.into_iter().flatten().collect::<PathFilter>(), false)?,
             };
         _ = fs::remove_file(&memo_file);
-        let entered: Vec<_> =
-            scan.entered.iter().filter_map(|path| RepoPath::new(path).ok()).collect();
+        let entered = entered_by(&scan);
         let are_rules_settled =
             outer_rules.iter().flatten().all(|&stat| self.disk.is_settled(stat));
         if (entered.is_empty() || ask(&directory, None, entered).is_some()) && are_rules_settled {

@@ -34,7 +34,7 @@ pub struct Scan {
     pub ignored: Vec<RepoPath>,
     /// Why some files can't be tracked.
     pub skipped: Vec<String>,
-    /// The directories that it went into.
+    /// The directories that it went into, as the disk spells them.
     pub entered: Vec<Vec<u8>>,
     /// Directories that hold the base's names and no others, which the cache didn't know.
     pub exact: Vec<(Vec<u8>, Stat)>,
@@ -99,7 +99,8 @@ impl<'a> Scanner<'a> {
         };
         let (mut found, mut below) = (Scan::default(), Vec::new());
         found.exact.extend(listing.newly_exact.map(|stat| (directory.path.clone(), stat)));
-        found.entered.push(directory.path.clone());
+        let on_disk = directory.location.strip_prefix(&self.disk.root);
+        found.entered.extend(on_disk.map(|path| crate::os::bytes_of(path).to_vec()));
         for name in &listing.names {
             path.truncate(prefix);
             path.extend_from_slice(name.in_base());

@@ -88,7 +88,8 @@ impl Watcher {
                 drop(is_running);
             }))
         };
-        (!is_deaf).then(listen);
+        // On a network share, the system reports only the edits that this machine makes.
+        (!is_deaf && os::network_share(&workspace.root).is_none()).then(listen);
         Ok(Self { saves, inbox, _only_one: only_one })
     }
 
