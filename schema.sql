@@ -1,6 +1,10 @@
 -- A Cambria repository: .cambria/repo.db, in WAL mode.
--- PRAGMA application_id marks the file as Cambria's, and PRAGMA user_version is its format version.
+-- PRAGMA application_id marks the file as Cambria's. PRAGMA user_version is its format version: the
+-- oldest version of this schema whose programs may use it. pkg/store/migrations leads here from each
+-- earlier version.
 -- A "rid" is an artifact's local number. It differs between repositories; the uuid never does.
+
+CREATE VIEW schema_version (version) AS SELECT 2;
 
 ------------------------------------------------------------------------------------------------
 -- Durable: the artifacts, and which of them are records. Nothing can derive these.
@@ -118,6 +122,12 @@ CREATE TABLE arrival (              -- when artifacts came, by the hour, for gc'
   rid  INTEGER NOT NULL,            -- the last artifact of that hour
   time INTEGER NOT NULL             -- when that one came, in seconds since 1970
 );
+
+CREATE TABLE purge_remnant (        -- where a purge that hasn't ended may have left erased content
+  kind TEXT NOT NULL,               -- 'files', 'object', 'object_version', 'statistics' or 'wal'
+  name TEXT NOT NULL,               -- which one of that kind, or ''
+  PRIMARY KEY (kind, name)
+) WITHOUT ROWID;
 
 CREATE TABLE workspace (
   id      INTEGER PRIMARY KEY AUTOINCREMENT,

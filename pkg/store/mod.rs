@@ -3,130 +3,56 @@
 //! The engine is SQLite, or for servers that share a repository PostgreSQL. Either way many processes
 //! use it at once. Reads take no lock. Writers do their slow work first, then queue for one short
 //! transaction.
+//!
+//! A module here uses only those that are declared before it.
 
-mod ancestry;
-mod blobs;
-mod cache;
-mod chains;
-mod collect;
-mod copy;
-pub(crate) mod delta;
-mod events;
-mod gaps;
-mod git;
-mod intake;
-mod lineage;
-mod links;
-mod mend;
-mod objects;
-mod open;
-mod oplog;
-mod packed;
-mod postgres;
-mod queue;
-mod read;
-mod records;
-mod requests;
+// What needs no database.
+mod packing;
 mod runtime;
-mod settings;
-mod signals;
-mod sql;
-mod sqlite;
-mod tips;
-mod tokens;
-mod transaction;
-mod trigrams;
+mod schema;
 mod value;
-mod waypoints;
-mod work;
-mod workspaces;
-mod writer;
 
-use std::cell::{Cell, RefCell};
-use std::path::PathBuf;
-use std::sync::Weak;
+// The services, and one way to talk to either engine.
+mod s3;
 
-use self::value::params;
-use crate::error::{Code, Error, Result};
-use crate::hash::{Algorithm, IdMap};
-pub(crate) use ancestry::Ancestry;
-pub(crate) use blobs::{Rid, missing};
-pub(crate) use cache::{Cache, ContentCache};
-pub(crate) use chains::bases_first;
-pub(crate) use collect::Stored;
-pub use events::{Event, EventType};
+mod postgres;
+mod sqlite;
 
-pub(crate) use intake::{Intake, cut_into_chunks, hash_stream};
-pub(crate) use lineage::{Lineage, Member, Packer};
-pub(crate) use links::{Links, Vertex};
-pub(crate) use mend::DERIVED;
-pub(crate) use open::Location;
-pub use oplog::{OpQuery, OpType, Operation};
-pub(crate) use packed::{
-    MAX_FILE_BYTES, MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Packed, Packing, check_hash,
+mod connection;
+
+// What is kept in them.
+mod migrations;
+mod open;
+mod search_index;
+mod tables;
+
+// Work that spans many rows or tables.
+mod background_writer;
+mod backup;
+mod bulk_insert;
+mod gc;
+mod repair;
+
+pub(crate) use bulk_insert::{Intake, cut_into_chunks, hash_stream};
+pub(crate) use connection::{Hold, Listener, Location, Store, Tx};
+pub(crate) use gc::Stored;
+pub(crate) use packing::{
+    Cache, ContentCache, Lineage, MAX_FILE_BYTES, MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Member,
+    Packed, Packer, Packing, bases_first, check_hash, delta,
 };
 pub use postgres::Database;
-pub(crate) use queue::Queued;
-pub(crate) use records::RecordState;
-pub(crate) use signals::{Hold, Listener};
-pub(crate) use tips::{BUCKET_DIGITS, Tip, TipSum, bucket_of};
-pub use tokens::{Role, Token};
-pub(crate) use transaction::Tx;
-pub(crate) use trigrams::{SearchIndex, words_of};
-pub(crate) use waypoints::SET_ASIDE;
-pub use waypoints::Waypoint;
-pub(crate) use work::Work;
-pub(crate) use workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};
-
-const FORMAT_VERSION: i64 = 1;
-const SCHEMA: &str = include_str!("../../schema.sql");
-
-/// One connection to a repository's database. Each thread needs its own.
-pub(crate) struct Store {
-    engine: sql::Engine,
-    directory: PathBuf,
-    algorithm: Cell<Algorithm>,
-    /// Content that deltas were applied to lately.
-    bases: RefCell<ContentCache>,
-    scope: Cell<Option<transaction::Scope>>,
-    /// Objects that were uploaded for the next write.
-    sent_ahead: RefCell<IdMap<objects::Upload>>,
-    /// Whether listeners are to be woken at the next commit.
-    has_news: Cell<bool>,
-    has_filled_gap: Cell<bool>,
-    gc_held_off: RefCell<Weak<Hold>>,
-}
-
-fn needs_newer(version: i64) -> Error {
-    let message = format!(
-        "this repository has format version {version} and needs a newer Cambria; this one reads up to {FORMAT_VERSION}"
-    );
-    Error::new(Code::NeedsNewer, message).hint("upgrade Cambria; nothing was changed")
-}
-
-impl Store {
-    pub fn algorithm(&self) -> Algorithm {
-        self.algorithm.get()
-    }
-
-    /// Makes a repository that has no artifacts use this hash. Returns whether it now does.
-    pub fn adopt(&self, algorithm: Algorithm) -> Result<bool> {
-        if algorithm != self.algorithm() {
-            let sql = "UPDATE repository SET hash = ? WHERE NOT EXISTS (SELECT 1 FROM blob)";
-            self.write(|tx| tx.run(sql, params![algorithm.to_string()]))?;
-            self.algorithm.set(self.stored_algorithm()?);
-        }
-        Ok(algorithm == self.algorithm())
-    }
-
-    pub fn repository_id(&self) -> Result<String> {
-        self.value("SELECT id FROM repository", &[])?
-            .ok_or_else(|| Error::damaged("the repository has lost its id"))
-    }
-
-    fn stored_algorithm(&self) -> Result<Algorithm> {
-        let name: Option<String> = self.value("SELECT hash FROM repository", &[])?;
-        name.and_then(|name| name.parse().ok())
-            .ok_or_else(|| Error::damaged("the repository doesn't say which hash it uses"))
-    }
-}
+pub(crate) use repair::DERIVED;
+pub(crate) use search_index::{SearchIndex, words_of};
+pub(crate) use tables::ancestry::Ancestry;
+pub(crate) use tables::blobs::{Rid, missing};
+pub(crate) use tables::changes::Work;
+pub(crate) use tables::checkin_graph::{Links, Vertex};
+pub use tables::events::{Event, EventType};
+pub use tables::oplog::{OpQuery, OpType, Operation};
+pub(crate) use tables::queue::Queued;
+pub(crate) use tables::records::RecordState;
+pub(crate) use tables::tips::{BUCKET_DIGITS, Tip, TipSum, bucket_of};
+pub use tables::tokens::{Role, Token};
+pub(crate) use tables::waypoints::SET_ASIDE;
+pub use tables::waypoints::Waypoint;
+pub(crate) use tables::workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};

@@ -1,32 +1,19 @@
-//! Where a store is, and creating and opening it.
+//! Creating a store, and opening one.
 
-use std::cell::{Cell, RefCell};
-use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use super::connection::{Engine, Location, Store, Tx};
 use super::postgres::{self, Database, Link};
-use super::sql::Engine;
+use super::schema::SCHEMA;
+use super::sqlite;
 use super::value::params;
-use super::{ContentCache, Store, Tx, sqlite};
 use crate::error::{Code, Error, Result};
 use crate::hash::Algorithm;
 use crate::os;
 
-/// All that another thread needs to open a store.
-#[derive(Clone)]
-pub enum Location {
-    /// A `.cambria`.
-    Directory(PathBuf),
-    Database(Database),
-}
-
-impl fmt::Display for Location {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Directory(directory) => directory.display().fmt(f),
-            Self::Database(database) => database.fmt(f),
-        }
-    }
+fn taken(place: impl std::fmt::Display) -> Error {
+    Error::new(Code::AlreadyExists, format!("{place} already holds a repository"))
+        .hint("use that one, or name another place")
 }
 
 impl Store {
@@ -50,85 +37,98 @@ impl Store {
         id: &str,
         fill: impl FnOnce(&Tx) -> Result<()>,
     ) -> Result<Self> {
-        let taken = || {
-            Error::new(Code::AlreadyExists, format!("{location} already holds a repository"))
-                .hint("use that one, or name another place")
+        let make = |tx: &Tx, tables: &str| {
+            tx.algorithm.set(algorithm);
+            tx.script(tables)?;
+            tx.record_format_version()?;
+            let row = params![algorithm.to_string(), id];
+            tx.run("INSERT INTO repository VALUES (?, 0, 0, ?)", row)?;
+            fill(tx)
         };
-        let (sql, row) =
-            ("INSERT INTO repository VALUES (?, 0, 0, ?)", params![algorithm.to_string(), id]);
         match location {
             Location::Directory(directory) => {
                 let _turn = os::lock(&directory.join("init.lock"))?;
                 if Self::exists_in(directory) {
-                    return Err(taken());
+                    return Err(taken(location));
                 }
-                let draft = Self::with(Engine::Sqlite(sqlite::draft(directory)?), directory);
-                draft.algorithm.set(algorithm);
-                draft.run(sql, row)?;
-                draft.write(fill)?;
-                // Readers take these, also where they could no longer make them.
-                drop((draft.hold_off_gc()?, draft));
+                let engine = Engine::Sqlite(sqlite::Connection::draft(directory)?);
+                let draft = Self::new(engine, directory);
+                draft.write_unchecked(|tx| make(tx, SCHEMA))?;
+                // This makes the files of the locks that readers take, also those who couldn't.
+                drop(draft.hold_off_gc()?);
+                drop(draft);
                 sqlite::publish(directory)?;
             }
-            Location::Database(database) => {
-                let draft = Self::with(Engine::Postgres(Link::new(database)?), database.cache());
-                draft.algorithm.set(algorithm);
-                draft.write_unchecked(|tx| match postgres::migrate(tx, database)? {
-                    0 => tx.run(sql, row).and_then(|()| fill(tx)),
-                    _ => Err(taken()),
-                })?;
-            }
+            Location::Database(database) => Self::connect(database)?.write_unchecked(|tx| {
+                tx.claim_schema(database)?;
+                make(tx, &postgres::new_tables())
+            })?,
         }
         Self::open(location)
     }
 
+    /// Opens a store of any release that this one can use, and migrates it if it is older.
     pub fn open(location: &Location) -> Result<Self> {
         let store = match location {
             Location::Directory(directory) => {
-                Self::with(Engine::Sqlite(sqlite::open(directory)?), directory)
+                Self::new(Engine::Sqlite(sqlite::Connection::open(directory)?), directory)
             }
             Location::Database(database) => {
-                let store = Self::with(Engine::Postgres(Link::new(database)?), database.cache());
-                postgres::make_current(&store, database).map(|()| store)?
+                let store = Self::connect(database)?;
+                if !store.has_relation("format")? {
+                    return Err(store.why_no_repository(database)?);
+                }
+                store
             }
         };
+        store.refuse_if_newer()?;
+        store.migrate()?;
         store.algorithm.set(store.stored_algorithm()?);
         Ok(store)
     }
 
-    fn with(engine: Engine, directory: &Path) -> Self {
-        Self {
-            engine,
-            directory: directory.to_owned(),
-            algorithm: Cell::default(),
-            scope: Cell::new(None),
-            has_news: Cell::new(false),
-            has_filled_gap: Cell::new(false),
-            gc_held_off: RefCell::default(),
-            bases: RefCell::new(ContentCache::default()),
-            sent_ahead: RefCell::default(),
+    fn connect(database: &Database) -> Result<Self> {
+        Ok(Self::new(Engine::Postgres(Link::new(database)?), database.cache()))
+    }
+
+    /// Whether this role may use the schema; `None` if there is no such schema.
+    fn may_use_schema(&self, database: &Database) -> Result<Option<bool>> {
+        let sql = "SELECT has_schema_privilege(oid, 'USAGE') FROM pg_namespace
+                   WHERE convert_to(nspname, 'UTF8') = ?";
+        self.value(sql, params![database.schema()])
+    }
+
+    /// To a role that may not use a schema, its tables seem not to be there.
+    fn why_no_repository(&self, database: &Database) -> Result<Error> {
+        Ok(if self.may_use_schema(database)? == Some(false) {
+            Error::new(Code::InvalidSettings, format!("this role may not use {database}"))
+                .hint("have the schema's owner grant it USAGE, and rights on the tables")
+        } else {
+            Error::new(Code::NoRepository, format!("there is no Cambria repository in {database}"))
+                .hint("`cambria serve --store URL` makes one, and `cambria backup URL` copies one there")
+        })
+    }
+}
+
+impl Tx<'_> {
+    /// Sees to it that the schema is there, and empty.
+    fn claim_schema(&self, database: &Database) -> Result<()> {
+        let schema = database.schema();
+        // Not `IF NOT EXISTS`, since the owner of a schema needn't be allowed to create one.
+        if self.may_use_schema(database)?.is_none() {
+            return self.script(&format!("CREATE SCHEMA \"{schema}\""));
         }
-    }
-
-    pub fn location(&self) -> Location {
-        match &self.engine {
-            Engine::Sqlite(_) => Location::Directory(self.directory.clone()),
-            Engine::Postgres(link) => Location::Database(link.database.clone()),
+        let sql = "SELECT convert_to(tablename, 'UTF8') FROM pg_tables
+                   WHERE convert_to(schemaname, 'UTF8') = ?";
+        let tables: Vec<String> = self.values(sql, params![schema])?;
+        if tables.iter().any(|table| table == "format") {
+            return Err(taken(database));
         }
-    }
-
-    /// Where it has files on this machine: its `.cambria`, or with PostgreSQL only caches.
-    pub fn directory(&self) -> &Path {
-        &self.directory
-    }
-
-    pub fn is_sqlite(&self) -> bool {
-        matches!(self.engine, Engine::Sqlite(_))
-    }
-
-    /// Stops waiting for the disk at each commit. A crash still leaves the database whole, and the
-    /// next commit of an ordinary connection makes these durable too.
-    pub(super) fn defer_durability(&self) -> Result<()> {
-        if self.is_sqlite() { self.script("PRAGMA synchronous = NORMAL") } else { Ok(()) }
+        if !tables.is_empty() {
+            let message = format!("{database} has tables that aren't Cambria's");
+            return Err(Error::new(Code::InvalidSettings, message)
+                .hint("name a new schema in the store's URL, with ?schema=NAME"));
+        }
+        Ok(())
     }
 }

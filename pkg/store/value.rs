@@ -1,8 +1,10 @@
 //! How values go into a statement and come out of a row, in the same way for every engine.
 
+use std::fmt::Display;
+
 use serde::de::DeserializeOwned;
 
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, GitId};
 use crate::manifest::RepoPath;
 
@@ -133,6 +135,11 @@ macro_rules! stored_as_number {
 }
 pub(super) use stored_as_number;
 
+pub fn damaged(cause: impl Display) -> Error {
+    Error::new(Code::Damaged, format!("the repository's database is damaged: {cause}"))
+        .hint("try `cambria rebuild`; if that fails too, restore it from a backup, or clone a peer")
+}
+
 /// An engine's row.
 pub trait Cells {
     fn cell(&self, column: usize) -> Option<Cell<'_>>;
@@ -154,7 +161,7 @@ impl<'a> Row<'a> {
             .cell(column)
             .and_then(C::from_cell)
             .and_then(parse)
-            .ok_or_else(|| super::sql::damaged("a row holds a value that makes no sense"))
+            .ok_or_else(|| damaged("a row holds a value that makes no sense"))
     }
 
     /// A value whose JSON is a word, from that word.

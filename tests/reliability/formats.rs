@@ -143,9 +143,9 @@ fn assert_opens_whole(folder: &Path) {
 #[test]
 fn a_new_repository_has_every_kind_of_thing_and_opens_whole() {
     let (dir, scratch) = (sample(), tempfile::tempdir().unwrap());
-    // The one has rows only while a sync is being taken in.
+    // These two have rows only while a sync is being taken in, or a purge is under way.
     for table in
-        dir.query("SELECT name FROM sqlite_schema WHERE type = 'table' AND name <> 'unseen'")
+        dir.query("SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('unseen', 'purge_remnant')")
     {
         assert_ne!(dir.query(&format!("SELECT count(*) FROM {table}")), ["0"], "{table}");
     }

@@ -17,7 +17,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use super::failure::{failure, unavailable};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
-use crate::store::objects::Buckets;
+use crate::store::s3::Buckets;
 use crate::text::decode_text;
 
 const CONNECTING: Duration = Duration::from_secs(10);
@@ -119,7 +119,7 @@ impl Database {
         })))
     }
 
-    pub(super) fn schema(&self) -> &str {
+    pub(in crate::store) fn schema(&self) -> &str {
         &self.0.schema
     }
 

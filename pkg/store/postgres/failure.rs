@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use crate::error::{Code, Error, innermost};
-use crate::store::sql::damaged;
+use crate::store::value::damaged;
 
 pub fn unavailable(cause: impl Display) -> Error {
     Error::new(Code::Unavailable, format!("the database is unavailable: {cause}"))

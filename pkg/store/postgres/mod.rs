@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 pub use database::Database;
 pub use listen::{Listening, listen};
 pub use lock::Lock;
-pub(super) use schema::{make_current, migrate};
+pub use schema::{new_tables, translate};
 use session::Session;
 
 use crate::error::Result;

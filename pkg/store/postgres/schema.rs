@@ -1,9 +1,6 @@
-//! Making and migrating the tables. They are those of schema.sql, with PostgreSQL's words for types.
+//! The tables of schema.sql, in PostgreSQL's words.
 
-use super::Database;
-use crate::error::{Code, Error, Result};
-use crate::store::value::params;
-use crate::store::{FORMAT_VERSION, SCHEMA, Store, Tx, needs_newer};
+use crate::store::schema::SCHEMA;
 
 /// In schema.sql, this starts the part that has a counterpart in extras.sql.
 const ONLY_SQLITE: &str = "-- Only SQLite";
@@ -15,64 +12,15 @@ const WORDS: [(&str, &str); 5] = [
     (" WITHOUT ROWID", ""),
 ];
 
-/// What takes the tables from each format version to the next.
-const MIGRATIONS: [fn() -> String; FORMAT_VERSION as usize] = [first_tables];
+/// What a new store is made of.
+pub fn new_tables() -> String {
+    translate(SCHEMA) + "\n" + include_str!("extras.sql")
+}
 
-fn first_tables() -> String {
-    let shared = SCHEMA.split(ONLY_SQLITE).next().unwrap_or_default();
+/// Statements that were written for SQLite, without what only SQLite has.
+pub fn translate(sql: &str) -> String {
+    let shared = sql.split(ONLY_SQLITE).next().unwrap_or_default();
     let shared: Vec<_> =
         shared.lines().filter(|line| !line.contains("AS (lower(hex(hash)))")).collect();
     WORDS.iter().fold(shared.join("\n"), |sql, (ours, theirs)| sql.replace(ours, theirs))
-        + "\n"
-        + include_str!("extras.sql")
-}
-
-/// 0 if there are no tables yet.
-fn version(store: &Store, database: &Database) -> Result<i64> {
-    let sql =
-        "SELECT 1 FROM pg_tables WHERE convert_to(schemaname, 'UTF8') = ? AND tablename = 'format'";
-    if store.value::<i64>(sql, params![database.schema()])?.is_none() {
-        return Ok(0);
-    }
-    match store.value("SELECT version FROM format", &[])?.unwrap_or(0) {
-        version if version > FORMAT_VERSION => Err(needs_newer(version)),
-        version => Ok(version),
-    }
-}
-
-/// Brings the tables to this release's format, and returns the version that they had.
-pub fn migrate(tx: &Tx, database: &Database) -> Result<i64> {
-    let (found, schema) = (version(tx, database)?, database.schema());
-    // An owner of the schema needn't be allowed to create one.
-    if tx
-        .value::<i64>(
-            "SELECT 1 FROM pg_namespace WHERE convert_to(nspname, 'UTF8') = ?",
-            params![schema],
-        )?
-        .is_none()
-    {
-        tx.script(&format!("CREATE SCHEMA \"{schema}\""))?;
-    }
-    let others = "SELECT 1 FROM pg_tables WHERE convert_to(schemaname, 'UTF8') = ? LIMIT 1";
-    if found == 0 && tx.value::<i64>(others, params![schema])?.is_some() {
-        return Err(Error::new(
-            Code::InvalidSettings,
-            format!("{database} has tables that aren't Cambria's"),
-        )
-        .hint("name a new schema in the store's URL, with ?schema=NAME"));
-    }
-    MIGRATIONS.iter().skip(found as usize).try_for_each(|migration| tx.script(&migration()))?;
-    tx.run("UPDATE format SET version = ?", params![FORMAT_VERSION]).map(|()| found)
-}
-
-pub fn make_current(store: &Store, database: &Database) -> Result<()> {
-    match version(store, database)? {
-        0 => Err(Error::new(
-            Code::NoRepository,
-            format!("there is no Cambria repository in {database}"),
-        )
-        .hint("`cambria serve --store URL` makes one, and `cambria backup URL` copies one there")),
-        FORMAT_VERSION => Ok(()),
-        _ => store.write_unchecked(|tx| migrate(tx, database).map(drop)),
-    }
 }

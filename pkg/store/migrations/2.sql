@@ -1,0 +1,11 @@
+-- From version 1 to version 2. schema.sql says what each column holds.
+-- It only adds, so programs of version 1 go on using the store. They insert without naming columns,
+-- which is why no table of theirs gets a new one.
+
+CREATE VIEW schema_version (version) AS SELECT 2;
+
+CREATE TABLE purge_remnant (
+  kind TEXT NOT NULL,
+  name TEXT NOT NULL,
+  PRIMARY KEY (kind, name)
+) WITHOUT ROWID;

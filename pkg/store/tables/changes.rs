@@ -1,0 +1,170 @@
+//! Where each change's work stands in this repository, and which paths it touches. With these, an
+//! operation is checked and a view is made without reading the oplog.
+
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::RepoPath;
+use crate::store::connection::{Store, Tx};
+use crate::store::value::params;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Work {
+    pub change: String,
+    pub target: String,
+    /// As it was last reported in an event.
+    pub status: String,
+    /// The check-in that its edits are made on.
+    pub base: Option<ArtifactId>,
+    /// A manifest of that with the edits.
+    pub files: Option<ArtifactId>,
+    /// The version that it continues, and the last operation that this lists.
+    pub version: Option<ArtifactId>,
+    pub sealed_seq: i64,
+    /// A manifest that gives `files` when the operations after `start_seq` are applied to it.
+    pub start: Option<ArtifactId>,
+    pub start_seq: i64,
+}
+
+impl Store {
+    pub fn work(&self, change: &str) -> Result<Option<Work>> {
+        let sql = "SELECT target, status, base, files, version, sealed_seq, start, start_seq FROM work WHERE change_id = ?";
+        self.row(sql, params![change], |row| {
+            Ok(Work {
+                change: change.to_owned(),
+                target: row.get(0)?,
+                status: row.get(1)?,
+                base: row.get(2)?,
+                files: row.get(3)?,
+                version: row.get(4)?,
+                sealed_seq: row.get(5)?,
+                start: row.get(6)?,
+                start_seq: row.get(7)?,
+            })
+        })
+    }
+
+    /// The changes whose ids start with `prefix`.
+    pub fn changes_starting(&self, prefix: &str) -> Result<Vec<String>> {
+        self.values(
+            "SELECT change_id FROM work WHERE change_id >= ? AND change_id < ? ORDER BY 1 LIMIT 9",
+            params![prefix, format!("{prefix}{}", char::MAX)],
+        )
+    }
+
+    /// The first `most` changes whose ids come after `after`: all, or those with this status.
+    pub fn changes_after(
+        &self,
+        after: &str,
+        status: Option<&str>,
+        most: u32,
+    ) -> Result<Vec<String>> {
+        let sql = "SELECT change_id FROM work WHERE change_id > ? AND status = coalesce(?, status) ORDER BY 1 LIMIT ?";
+        self.values(sql, params![after, status, most])
+    }
+
+    /// How many changes have each status.
+    pub fn change_counts(&self) -> Result<Vec<(String, i64)>> {
+        self.rows("SELECT status, count(*) FROM work GROUP BY 1", &[], |row| {
+            Ok((row.get(0)?, row.get(1)?))
+        })
+    }
+
+    /// The open changes that differ from their bases.
+    pub fn touching_changes(&self) -> Result<Vec<String>> {
+        self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", &[])
+    }
+
+    pub fn changes_touching(&self, path: &RepoPath) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM touch WHERE path = ?", params![path])
+    }
+
+    pub fn touched_by(&self, change: &str) -> Result<Vec<RepoPath>> {
+        self.values("SELECT path FROM touch WHERE change_id = ? ORDER BY path", params![change])
+    }
+
+    /// The conflicts of a change that events have reported: each path, with the other party.
+    pub fn reported(&self, change: &str) -> Result<Vec<(RepoPath, String)>> {
+        let sql = "SELECT path, other FROM reported WHERE change_id = ?";
+        self.rows(sql, params![change], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
+    /// Changes whose records have come from a peer since their work was last brought in line.
+    pub fn unseen_changes(&self) -> Result<Vec<String>> {
+        self.values("SELECT change_id FROM unseen ORDER BY 1", &[])
+    }
+
+    /// The check-in and the conflicts that a view with these inputs gave, if that is still here.
+    pub fn cached_view(&self, inputs: ArtifactId) -> Result<Option<(ArtifactId, String)>> {
+        let sql =
+            "SELECT hash, conflicts FROM view_cache JOIN manifest USING (rid) WHERE inputs = ?";
+        self.row(sql, params![inputs], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+}
+
+impl Tx<'_> {
+    pub fn save_work(&self, work: &Work) -> Result<()> {
+        let sql = "INSERT INTO work VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (change_id) DO UPDATE
+                   SET (target, status, base, files, version, sealed_seq, start, start_seq) = (?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
+        let Work { change, target, status, base, files, version, sealed_seq, start, start_seq } =
+            work;
+        self.run(
+            sql,
+            params![change, target, status, base, files, version, sealed_seq, start, start_seq],
+        )
+    }
+
+    pub fn set_touched(&self, change: &str, path: &RepoPath, is_touched: bool) -> Result<()> {
+        let sql = if is_touched {
+            "INSERT INTO touch VALUES (?, ?) ON CONFLICT DO NOTHING"
+        } else {
+            "DELETE FROM touch WHERE path = ? AND change_id = ?"
+        };
+        self.run(sql, params![path, change])
+    }
+
+    pub fn clear_touched(&self, change: &str) -> Result<()> {
+        self.run("DELETE FROM touch WHERE change_id = ?", params![change])
+    }
+
+    pub fn clear_reported(&self, change: &str) -> Result<()> {
+        self.run("DELETE FROM reported WHERE change_id = ?", params![change])
+    }
+
+    /// Notes for both parties that a conflict has been reported, or is over. Returns if that is news.
+    pub fn set_reported(
+        &self,
+        change: &str,
+        path: &RepoPath,
+        other: &str,
+        is_reported: bool,
+    ) -> Result<bool> {
+        let sql = match is_reported {
+            true => "INSERT INTO reported VALUES (?1, ?2, ?3), (?3, ?2, ?1) ON CONFLICT DO NOTHING",
+            false => {
+                "DELETE FROM reported WHERE path = ?2 AND (change_id = ?1 AND other = ?3 OR change_id = ?3 AND other = ?1)"
+            }
+        };
+        self.changes(sql, params![change, path, other])
+    }
+
+    /// Returns whether that is news.
+    pub fn set_unseen(&self, change: &str, is_unseen: bool) -> Result<bool> {
+        let sql = match is_unseen {
+            true => "INSERT INTO unseen VALUES (?) ON CONFLICT DO NOTHING",
+            false => "DELETE FROM unseen WHERE change_id = ?",
+        };
+        self.changes(sql, params![change])
+    }
+
+    pub fn cache_view(
+        &self,
+        inputs: ArtifactId,
+        checkin: ArtifactId,
+        conflicts: &str,
+    ) -> Result<()> {
+        self.run(
+            "INSERT INTO view_cache VALUES (?1, ?2, ?3) ON CONFLICT (inputs) DO UPDATE SET rid = ?2, conflicts = ?3",
+            params![inputs, self.existing_rid(checkin)?, conflicts],
+        )
+    }
+}
