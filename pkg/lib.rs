@@ -81,7 +81,7 @@ pub mod internal {
     pub use crate::queue::{QueueEntry, QueueState, Runner};
     pub use crate::report::Reporter;
     pub use crate::server::{Limits, Server, serve_mcp};
-    pub use crate::settings::Settings;
+    pub use crate::settings::{Owner, Settings};
     pub use crate::store::{
         Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint,
     };

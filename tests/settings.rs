@@ -1,6 +1,6 @@
 //! Settings, and who the user is.
 
-use crate::support::Dir;
+use crate::support::{Api, Dir, wait_until};
 
 #[test]
 fn a_repositorys_settings_override_the_users_and_reach_all_its_workspaces() {
@@ -73,4 +73,104 @@ fn unsetting_a_group_is_refused_and_keeps_its_settings() {
     dir.ok("config queue.timeout 5");
     dir.fails("config queue --unset", "invalid_name");
     assert_eq!(dir.ok("config queue.timeout"), "5\n");
+}
+
+const FILE: &str = ".cambria/config.toml";
+
+#[test]
+fn a_test_or_sign_offs_written_by_hand_gate_the_branch_here_and_in_clones() {
+    for written in ["[queue]\ntest = 'false'\n", "\u{feff}queue.signoffs = 1\r\n"] {
+        let dir = Dir::with(&[("a", "1")]);
+        dir.write(FILE, written);
+        assert!(dir.notices("status").contains("main is now gated"));
+        for dir in [&dir, &dir.cloned(".", "clone")] {
+            dir.write("a", "2");
+            dir.fails("checkin -m direct", "gated");
+        }
+    }
+}
+
+#[test]
+fn a_gate_written_by_hand_holds_before_any_command_has_run_there() {
+    let dir = Dir::with(&[("a", "1")]);
+    let clone = dir.cloned(".", "clone");
+    let embedded = cambria::Repository::open(&dir.path).unwrap();
+    dir.write(FILE, "queue.test = 'false'");
+    dir.write("a", "2");
+    let stamp = cambria::Stamp::new("writer", "2030-01-31T09:30:00Z".parse().unwrap());
+    assert_eq!(embedded.checkin("direct", &stamp).unwrap_err().code, cambria::Code::Gated);
+    clone.checkin("stray", &[("a", "3")]);
+    assert!(clone.notices("sync").contains("overruled"));
+    assert_eq!(dir.ok("cat main a"), "1");
+}
+
+#[test]
+fn a_running_server_gates_the_branch_when_the_file_is_edited() {
+    let dir = Dir::with(&[("a", "1")]);
+    let _served = dir.serve();
+    dir.write(FILE, "queue.test = 'false'");
+    wait_until("the gate", || dir.query("SELECT subject FROM tip").contains(&"gate/main".into()));
+}
+
+#[test]
+fn a_gate_that_was_removed_comes_back_only_when_the_file_asks_anew() {
+    let dir = Dir::with(&[("a", "1")]);
+    let is_gated = || !dir.run("checkin -m direct --allow-empty").status.success();
+    dir.write(FILE, "queue.test = 'make'");
+    dir.ok("queue gate main --remove");
+    assert!(!is_gated());
+    dir.write(FILE, "queue.test = 'make' # edited\nqueue.timeout = 5");
+    assert!(!is_gated());
+    dir.write(FILE, "queue.test = 'make check'");
+    assert!(is_gated());
+
+    // As after `config --unset`, the gate outlasts its test.
+    dir.write(FILE, "");
+    assert!(is_gated());
+    dir.ok("queue gate main --remove");
+    dir.write(FILE, "queue.test = 'make check'");
+    assert!(is_gated());
+}
+
+#[test]
+fn what_config_would_question_is_named_when_it_is_in_a_file() {
+    let dir = Dir::with(&[("a", "1")]);
+    let users = "../.config/cambria/config.toml";
+    for (file, written, named) in [
+        (FILE, "[ui]\npagre = 'less'", ["ui.pagre", "ui.pager"]),
+        (FILE, "[sync]\nuser.name = 'Me'", ["sync.user.name", "is user.name"]),
+        (FILE, "[Hooks]\npre-checkin = 'lint'", ["Hooks.pre-checkin", "hooks.pre_checkin"]),
+        (FILE, "queue.timeout = '5m'", ["queue.timeout", "whole number"]),
+        (FILE, "store.objects = 's3://bucket'", ["store.objects", "PostgreSQL"]),
+        (users, "user.emial = 'me@example.org'", ["--global user.emial", "user.email"]),
+        (users, "queue.test = 'make'", ["queue.test", "belongs to one repository"]),
+    ] {
+        dir.write(file, written);
+        let said = dir.notices("status");
+        assert!(named.iter().all(|words| said.contains(words)), "{written}: {said}");
+        assert_eq!(said.lines().count(), 1, "{said}");
+        dir.write(file, "");
+    }
+    assert!(dir.notices("config ui.edtor vi").contains("ui.editor"));
+    assert!(dir.notices("config").contains("ui.editor"));
+    assert_eq!(dir.notices("config ui.edtor --unset"), "");
+    dir.write(FILE, "queue.test = ['cargo', 'test']");
+    assert!(dir.fails("status", "invalid_settings").contains("queue.test is a list"));
+    dir.ok("config queue.test 'cargo test'");
+    dir.assert_clean();
+}
+
+#[test]
+fn nothing_lands_while_the_test_is_set_under_a_misspelt_key() {
+    let dir = Dir::with(&[("a", "1")]);
+    let served = dir.serve();
+    let api = Api::new(&served.url, "");
+    let id = api.change("a", "2");
+    dir.write(FILE, "[queue]\ntests = 'false'");
+    let (_, reply) = api.send(&format!("POST /changes/{id}/submit"), "");
+    assert!(reply.contains("invalid_settings") && reply.contains("queue.tests"), "{reply}");
+    dir.ok(&format!("change ready {id}"));
+    dir.fails(&format!("change land {id}"), "invalid_settings");
+    dir.ok("config queue.tests --unset");
+    dir.ok(&format!("submit {id} --wait"));
 }

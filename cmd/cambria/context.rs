@@ -94,6 +94,7 @@ pub fn open_place(
 ) -> Result<(Place, Settings)> {
     let (place, users) = (find_place(store, directory)?, users_settings()?);
     let mut place = place.reporting_to(Arc::clone(reporter)).with_users_settings(users.clone());
+    place.repo().follow_settings()?;
     let settings = users.under(place.repo().trusted_settings()?);
     if let Place::Workspace(workspace) = &mut place {
         let mut options = WorkspaceOptions::default();

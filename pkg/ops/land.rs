@@ -79,6 +79,7 @@ impl Repo {
     /// Lands a change that is ready or under test, with no test of its own. A conflict sends it back
     /// to draft. On a gated branch this is the way round the queue, and the check-in says so.
     pub fn land(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+        self.settings()?.refuse_misspelt_gate()?;
         let _kept = self.store.hold_off_gc()?;
         retrying(|| {
             let (mut record, draft) = (self.change_record(id)?, Draft::new(self));

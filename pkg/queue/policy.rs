@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use crate::error::{Code, Error, Result};
-use crate::manifest::{Stamp, Subject};
+use crate::manifest::Stamp;
 use crate::vcs::{Gate, Repo};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +22,7 @@ pub struct Policy {
 impl Policy {
     pub fn of(repo: &Repo) -> Result<Self> {
         let settings = repo.settings()?;
+        settings.refuse_misspelt_gate()?;
         let test = settings.command("queue.test").map(str::to_owned);
         if test.is_some() && repo.store.is_anothers() {
             return Err(Error::new(
@@ -51,20 +52,9 @@ impl Repo {
     /// its gate.
     pub fn gate_for_test(&self, stamp: &Stamp) -> Result<Option<Gate>> {
         let branch = self.default_branch()?;
-        match self.gate(&branch)? {
+        match self.recorded_gate(&branch)? {
             None if self.needs_gate()? => self.set_gate(&branch, Some(&self.id()?), false, stamp),
             gate => Ok(gate),
         }
-    }
-
-    /// Likewise, for a command that was written into the settings by hand. A gate that was removed
-    /// stays so.
-    pub(crate) fn gate_for_new_test(&self, stamp: &Stamp) -> Result<()> {
-        if self.needs_gate()?
-            && self.store.tips_of(&Subject::new(Subject::GATE, &self.default_branch()?))?.is_empty()
-        {
-            self.gate_for_test(stamp)?;
-        }
-        Ok(())
     }
 }

@@ -82,7 +82,7 @@ impl<'a> Shift<'a> {
         {
             self.seat = self.repo.store.try_hold(&seat_name(number))?.map(|hold| (number, hold));
         }
-        self.repo.gate_for_new_test(&(self.runner.stamp)()?)
+        Ok(())
     }
 
     pub fn rest(&self) {
@@ -92,6 +92,8 @@ impl<'a> Shift<'a> {
 
     /// Does all that there is to do now, short of starting tests. Returns the changes that are still queued.
     pub fn advance(&mut self) -> Result<Vec<Queued>> {
+        // The settings may be edited while a runner goes on for months.
+        self.repo.follow_settings()?;
         let policy = Policy::of(self.repo)?;
         self.report(&policy)?;
         let left = self.repo.advance_queue(&policy, &(self.runner.stamp)()?)?;

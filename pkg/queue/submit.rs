@@ -69,6 +69,7 @@ impl Repo {
         with_deps: bool,
         stamp: &Stamp,
     ) -> Result<Change> {
+        self.settings()?.refuse_misspelt_gate()?;
         let record = self.change_record(id)?;
         record.refuse_unlandable()?;
         for dep in self.unlanded_deps(&record)? {

@@ -7,6 +7,7 @@ use super::records::Live;
 use super::{Repo, check_name, readable};
 use crate::error::{Code, Error, Result};
 use crate::manifest::{Record, Stamp, Subject};
+use crate::store::Tx;
 
 /// The key of the X card that names the repository.
 const KEEPER: &str = "repository";
@@ -43,16 +44,30 @@ impl Repo {
 
     /// The gate of a branch, if it has one.
     pub fn gate(&self, branch: &str) -> Result<Option<Gate>> {
-        self.gate_of(branch, &self.live(&Subject::new(Subject::GATE, branch))?)
+        match self.recorded_gate(branch)? {
+            None => Ok(self.due_gate()?.filter(|due| due.branch == branch)),
+            recorded => Ok(recorded),
+        }
     }
 
     /// Every gate, by branch.
     pub fn gates(&self) -> Result<Vec<Gate>> {
-        let subjects = self.live_of_kind(Subject::GATE)?;
-        subjects
-            .iter()
-            .filter_map(|(branch, live)| self.gate_of(branch, live).transpose())
-            .collect()
+        let mut gates = Vec::from_iter(self.due_gate()?);
+        for (branch, live) in self.live_of_kind(Subject::GATE)? {
+            gates.extend(self.gate_of(&branch, &live)?);
+        }
+        gates.sort_by(|a, b| a.branch.cmp(&b.branch));
+        Ok(gates)
+    }
+
+    pub(crate) fn recorded_gate(&self, branch: &str) -> Result<Option<Gate>> {
+        self.gate_of(branch, &self.live(&Subject::new(Subject::GATE, branch))?)
+    }
+
+    /// The gate that the settings ask for, until it has its record.
+    fn due_gate(&self) -> Result<Option<Gate>> {
+        let Some(branch) = self.branch_with_due_gate()? else { return Ok(None) };
+        Ok(Some(Gate { branch, repository: self.id()?, here: true }))
     }
 
     fn gate_of(&self, branch: &str, live: &[Live]) -> Result<Option<Gate>> {
@@ -84,7 +99,8 @@ impl Repo {
         }
         self.store.write(|tx| {
             let gate = self.gate(branch)?;
-            if gate.as_ref().map(|gate| gate.repository.as_str()) == repository {
+            let is_as_asked = gate.as_ref().map(|gate| gate.repository.as_str()) == repository;
+            if is_as_asked && gate == self.recorded_gate(branch)? {
                 return Ok(gate);
             }
             if gate.is_some_and(|gate| !gate.here) && !force {
@@ -94,12 +110,25 @@ impl Repo {
             if repository.is_some() {
                 self.refuse_ungateable(branch)?;
             }
-            let subject = Subject::new(Subject::GATE, branch);
-            let mut record = Record::new(subject.clone(), None, "queue gate", stamp).kept_by(repository);
-            record.replace(tx.tips_of(&subject)?.iter().map(|tip| tip.id));
-            self.put_record(tx, record, false)?;
+            self.write_gate(tx, branch, repository, stamp)?;
+            if repository.is_none() {
+                self.waive_gate()?;
+            }
             self.gate(branch)
         })
+    }
+
+    pub(super) fn write_gate(
+        &self,
+        tx: &Tx,
+        branch: &str,
+        keeper: Option<&str>,
+        stamp: &Stamp,
+    ) -> Result<()> {
+        let subject = Subject::new(Subject::GATE, branch);
+        let mut record = Record::new(subject.clone(), None, "queue gate", stamp).kept_by(keeper);
+        record.replace(tx.tips_of(&subject)?.iter().map(|tip| tip.id));
+        self.put_record(tx, record, false)
     }
 
     fn refuse_ungateable(&self, branch: &str) -> Result<()> {

@@ -9,6 +9,7 @@ mod commands;
 mod diff;
 mod draft;
 mod gate;
+mod gate_settings;
 mod gc;
 mod graph;
 mod index;

@@ -10,7 +10,7 @@ use crate::manifest::{
     Details, Entry, MAX_CARD_BYTES, Manifest, Page, PageSource, PathFilter, Record, RepoPath, Tree,
 };
 use crate::report::{Progress, Reporter, Silent};
-use crate::settings::Settings;
+use crate::settings::{Owner, Settings};
 use crate::store::{Cache, Location, Store};
 
 /// A repository: artifacts, and the indexes of them. Open one for each thread that needs it.
@@ -51,6 +51,7 @@ impl Repo {
 
     /// Gives one of its settings a value, or with none removes it.
     pub fn configure(&self, key: &str, value: Option<&str>) -> Result<()> {
+        value.iter().try_for_each(|value| Settings::check(key, value, Owner::Repository))?;
         self.store.configure(key, value)
     }
 

@@ -2,65 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use cambria::internal::Settings;
+use cambria::internal::{Owner, Settings};
 
 use super::prelude::*;
-use crate::context::{find_place, users_settings, users_settings_file};
-
-/// What a setting's value is.
-#[derive(Clone, Copy)]
-enum Kind {
-    Text,
-    Flag,
-    /// A whole number, from this one up.
-    Number(u32),
-}
-
-fn kind_of(key: &str) -> Option<Kind> {
-    Some(match key {
-        "workspace.exec_bits" | "workspace.folds_names" => Kind::Flag,
-        "merge.timeout" | "queue.speculative" | "queue.timeout" | "queue.batch"
-        | "store.connections" | "sync.timeout" => Kind::Number(1),
-        "queue.retries" | "queue.signoffs" => Kind::Number(0),
-        "hooks.pre_checkin"
-        | "hooks.pre_push"
-        | "signing.allowed_signers"
-        | "signing.key"
-        | "merge.tool"
-        | "queue.directory"
-        | "queue.test"
-        | "store.objects"
-        | "sync.ca_file"
-        | "sync.peer"
-        | "ui.editor"
-        | "ui.pager"
-        | "user.email"
-        | "user.name"
-        | "workspace.ignore_file" => Kind::Text,
-        _ if key.starts_with("merge.") && key.ends_with(".driver") => Kind::Text,
-        _ => return None,
-    })
-}
-
-fn check(key: &str, value: &str, is_global: bool) -> Result<()> {
-    let (problem, example) = match kind_of(key) {
-        Some(Kind::Flag) if value.parse::<bool>().is_err() => {
-            ("is true or false".to_owned(), "true")
-        }
-        Some(Kind::Number(least)) if value.parse().ok() < Some(least) => {
-            (format!("is a whole number from {least} up"), "8")
-        }
-        _ if is_global
-            && (key.starts_with("queue.") || key.starts_with("store."))
-            && key != "queue.directory" =>
-        {
-            ("belongs to one repository".to_owned(), "VALUE")
-        }
-        _ => return Ok(()),
-    };
-    Err(Error::new(Code::InvalidSettings, format!("{key} {problem}"))
-        .hint(format!("run `cambria config {key} {example}`")))
-}
+use crate::context::{clock, find_place, users_settings, users_settings_file};
 
 /// Show or change settings
 #[derive(Args)]
@@ -103,6 +48,15 @@ impl Run for Config {
         let own =
             || place.as_ref().map_or(Ok(Settings::default()), |place| place.repo().settings());
         let read = || Ok::<_, Error>(users_settings()?.under(own()?));
+        let remark = || {
+            let remarks =
+                [users_settings()?.remarks(Owner::User), own()?.remarks(Owner::Repository)];
+            remarks.iter().flatten().for_each(|remark| cx.notice(remark));
+            Ok::<_, Error>(())
+        };
+        if self.value.is_none() && !self.unset {
+            remark()?;
+        }
         let key = self.key.as_deref().map(|key| if key == "user" { "user.name" } else { key });
         let Some(key) = key else { return list(&read()?, out) };
         if self.value.is_none() && !self.unset {
@@ -119,15 +73,18 @@ impl Run for Config {
                     .hint("set HOME")
             })
         };
-        self.value.iter().try_for_each(|value| check(key, value, self.global))?;
         match &place {
             Some(place) => place.repo().configure(key, self.value.as_deref())?,
-            None => Settings::write(&users_file()?, key, self.value.as_deref())?,
+            None => {
+                self.value.iter().try_for_each(|value| Settings::check(key, value, Owner::User))?;
+                Settings::write(&users_file()?, key, self.value.as_deref())?;
+            }
         }
-        if kind_of(key).is_none() && !self.unset {
-            cx.notice(format!("this release doesn't use a setting called {key}"));
-        } else if matches!(key, "queue.test" | "queue.signoffs")
-            && let Some(gate) = cx.repo()?.gate_for_test(&cx.stamp()?)?
+        // The value is written, whatever is wrong with the others; the next command will name that.
+        _ = remark();
+        if let Some(place) = &place
+            && matches!(key, "queue.test" | "queue.signoffs")
+            && let Some(gate) = place.repo().gate_for_test(&clock(&read()?)()?)?
         {
             let effect = if gate.here {
                 format!("`cambria queue gate {} --remove` opens it", gate.branch)

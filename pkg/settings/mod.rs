@@ -1,5 +1,7 @@
 //! Settings: TOML files that people also edit by hand, so writing one keeps its comments.
 
+mod known;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,6 +11,8 @@ use toml_edit::{DocumentMut, Item, Table, TableLike, Value};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::os;
 use crate::text::decode_text;
+pub(crate) use known::GATING;
+pub use known::Owner;
 
 /// Settings by their dotted keys, such as `user.name`.
 #[derive(Clone, Debug, Default)]
@@ -19,23 +23,33 @@ impl Settings {
     pub fn read(files: &[PathBuf]) -> Result<Self> {
         let mut settings = Self::default();
         for file in files {
-            settings.take_in("", parse(file)?.as_table());
+            settings
+                .take_in("", parse(file)?.as_table())
+                .map_err(|error| error.about(file.display()))?;
         }
         Ok(settings)
     }
 
-    fn take_in(&mut self, prefix: &str, table: &dyn TableLike) {
+    fn take_in(&mut self, prefix: &str, table: &dyn TableLike) -> Result<()> {
         for (name, item) in table.iter() {
+            let key = format!("{prefix}{name}");
             if let Some(inner) = item.as_table_like() {
-                self.take_in(&format!("{prefix}{name}."), inner);
-            } else if let Some(value) = item.as_value() {
-                let spelled = || value.clone().decorated("", "").to_string();
-                self.0.insert(
-                    format!("{prefix}{name}"),
-                    value.as_str().map_or_else(spelled, Into::into),
-                );
+                self.take_in(&format!("{key}."), inner)?;
+            } else if (item.is_array() || item.is_array_of_tables())
+                && known::is_known_or_group(&key)
+            {
+                // Its spelling would be taken for the value, and perhaps be run as a command.
+                return Err(Error::new(Code::InvalidSettings, format!("{key} is a list, which no setting can be"))
+                    .hint("give a command as one quoted text, and put one pair of brackets round a heading"));
+            } else {
+                let spelled = || match item.as_value() {
+                    Some(value) => value.clone().decorated("", "").to_string(),
+                    None => item.type_name().to_owned(),
+                };
+                self.0.insert(key, item.as_str().map_or_else(spelled, Into::into));
             }
         }
+        Ok(())
     }
 
     /// A setting's value.
