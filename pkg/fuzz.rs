@@ -71,7 +71,7 @@ pub fn patches(input: &[u8]) {
         && !is_binary(old)
         && !is_binary(new)
     {
-        assert_eq!(apply_diff(old, patch).unwrap().as_bstr(), new.as_bstr());
+        assert_eq!(apply_diff(old, patch).unwrap().content.as_bstr(), new.as_bstr());
     }
 }
 

@@ -17,7 +17,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
 use crate::store::{OpType, Operation};
-use crate::text::apply_diff;
+use crate::text::{Fate, FileHeader, apply_diff};
 use crate::vcs::{Draft, Repo};
 
 const MAX_PATCHED_BYTES: u64 = 128 << 20;
@@ -168,6 +168,33 @@ fn stale(problem: String) -> Error {
     )
 }
 
+/// The mode that an operation gives, with its diff's header. Whatever else that says must be what
+/// the operation does, or the diff would be applied in part.
+fn mode_with_header(
+    op_type: OpType,
+    mode: Option<Mode>,
+    header: FileHeader,
+) -> Result<Option<Mode>> {
+    let mismatch = match (header.fate, op_type) {
+        (Fate::Deleted, _) => Some(("deletes", "`delete`, with no diff")),
+        (Fate::Renamed, OpType::Rename) | (Fate::Copied, OpType::Copy) => None,
+        (Fate::Renamed, _) => Some(("renames", "`rename`, with an old_path")),
+        (Fate::Copied, _) => Some(("copies", "`copy`, with an old_path")),
+        (Fate::Modified | Fate::Created, _) => None,
+    };
+    if let Some((verb, instead)) = mismatch {
+        return Err(malformed(format!("its diff {verb} the file, which this {op_type} wouldn't"))
+            .hint(format!("make its op_type {instead}")));
+    }
+    // Git gives every new file a mode, so the plain one yields to the operation's.
+    let stated =
+        header.new_mode.filter(|&stated| header.fate != Fate::Created || stated != Mode::File);
+    if mode.zip(stated).is_some_and(|(mode, stated)| mode != stated) {
+        return Err(malformed("its diff gives the file another mode than it does"));
+    }
+    Ok(mode.or(stated))
+}
+
 impl Files<'_> {
     fn get(&self, path: &RepoPath) -> Result<Option<Node>> {
         self.edits
@@ -203,8 +230,8 @@ impl Files<'_> {
             let held = held.map_or("nothing".to_owned(), |held| held.to_string());
             return Err(stale(format!("{source} holds {held}, and not {expected}")));
         }
-        let content = self.content(new, source, held)?;
-        let node = match (op_type, content, new.mode) {
+        let (content, header) = self.content(new, source, held)?;
+        let node = match (op_type, content, mode_with_header(op_type, new.mode, header)?) {
             (OpType::Delete, None, None) => None,
             (OpType::Delete, ..) => return Err(malformed("a delete has no content and no mode")),
             (OpType::Create, None, _) | (OpType::Modify, None, None) => {
@@ -238,19 +265,23 @@ impl Files<'_> {
         Ok(mode.with(content))
     }
 
+    /// The content that an operation gives, if any, and what its diff says besides.
     fn content(
         &self,
         new: &NewOperation,
         path: &RepoPath,
         held: Option<ArtifactId>,
-    ) -> Result<Option<ArtifactId>> {
+    ) -> Result<(Option<ArtifactId>, FileHeader)> {
+        let mut header = FileHeader::default();
         let bytes = match (&new.content, &new.content_base64, new.content_hash, &new.diff) {
-            (None, None, None, None) => return Ok(None),
+            (None, None, None, None) => return Ok((None, header)),
             (Some(text), None, None, None) => text.clone().into_bytes(),
             (None, Some(encoded), None, None) => base64::engine::general_purpose::STANDARD
                 .decode(encoded)
                 .map_err(|cause| malformed(format!("content_base64: {cause}")))?,
-            (None, None, Some(id), None) if self.draft.size(id).is_ok() => return Ok(Some(id)),
+            (None, None, Some(id), None) if self.draft.size(id).is_ok() => {
+                return Ok((Some(id), header));
+            }
             (None, None, Some(id), None) => {
                 return Err(Error::new(
                     Code::NotFound,
@@ -264,7 +295,9 @@ impl Files<'_> {
                 })?;
                 let old =
                     old.ok_or_else(|| malformed(format!("{path} is too large for a diff")))?;
-                apply_diff(&old, diff).map_err(|error| error.about(path))?
+                let patched = apply_diff(&old, diff).map_err(|error| error.about(path))?;
+                header = patched.header;
+                patched.content
             }
             _ => {
                 return Err(malformed(
@@ -272,6 +305,6 @@ impl Files<'_> {
                 ));
             }
         };
-        Ok(Some(self.draft.add(bytes)))
+        Ok((Some(self.draft.add(bytes)), header))
     }
 }

@@ -1,48 +1,207 @@
-//! Applying a unified diff of one file, as editors and shells really hand it over.
+//! Applying a unified diff of one file: all of it, at the one place that it can mean, or none.
+//!
+//! Every hunk is looked for in the old file, so their order doesn't matter. There is no fuzz, and
+//! where `patch` would take the nearest of several places, this refuses.
+
+use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use crate::error::{Code, Error, Result};
+use super::decode::from_utf16;
+use super::lines::lines;
+use super::unified::{Fate, FileHeader, Hunk, LineEnds, Sign, UnifiedDiff, malformed};
+use crate::error::{Code, Error, Result, some_of};
 
-/// What `diff` makes of `old`.
-pub fn apply_diff(old: &[u8], diff: &str) -> Result<Vec<u8>> {
-    let diff = diff.trim_start_matches('\u{feff}');
-    // A diff of lines that end in CRLF has plain headers. One with CRLF there too was saved that way.
-    let was_converted =
-        diff.split('\n').any(|line| line.starts_with("@@ ") && line.ends_with('\r'));
-    let has_crlf = old.contains_str("\r\n");
-    let restored = |line: &str| match line.strip_suffix("\r\n").filter(|_| was_converted) {
-        Some(text) if !has_crlf || text.ends_with('\r') || !text.starts_with([' ', '-', '+']) => {
-            format!("{text}\n")
-        }
-        _ => line.to_owned(),
-    };
-    let malformed = |problem: String| {
-        Error::new(Code::InvalidOperation, problem)
-            .hint("give a unified diff of one file, as `diff -u` prints it")
-    };
-    let hunks = diff
-        .find("\n@@ ")
-        .filter(|_| was_converted && !diff.starts_with("@@ "))
-        .map_or(diff, |at| &diff[at + 1..]);
-    let diff: String = hunks.split_inclusive('\n').map(restored).collect();
-    let patch = diffy::Patch::from_bytes(diff.as_bytes())
-        .map_err(|cause| malformed(format!("the diff can't be read: {cause}")))?;
-    if patch.hunks().is_empty() {
-        return Err(malformed("the diff has no hunks".to_owned()));
+const BYTE_ORDER_MARK: &str = "\u{feff}";
+
+/// What a diff makes of a file.
+#[derive(Debug)]
+pub struct Patched {
+    pub content: Vec<u8>,
+    /// What the diff says besides its hunks, which the caller must carry out or refuse.
+    pub header: FileHeader,
+}
+
+pub fn apply_diff(old: &[u8], diff: &str) -> Result<Patched> {
+    let line_ends = if old.contains_str("\r\n") { LineEnds::Crlf } else { LineEnds::Lf };
+    let UnifiedDiff { header, hunks } = UnifiedDiff::parse(diff, line_ends)?;
+    if from_utf16(old).is_some() {
+        return Err(stale("the file is UTF-16, so give its whole content"));
     }
-    diffy::apply_bytes(old, &patch).map_err(|cause| {
-        let reason = match () {
-            () if super::decode::from_utf16(old).is_some() => {
-                "; the file is UTF-16, so give its whole content"
-            }
-            () if has_crlf && !diff.contains('\r') => {
-                "; the file's lines end in CRLF, and the diff's don't"
-            }
-            () => "",
+    if header.fate == Fate::Created && !old.is_empty() {
+        return Err(stale("it creates the file, which has content already"));
+    }
+    // Editors hide a file's mark, so a diff that doesn't show it means the text after it.
+    let shows_mark =
+        hunks.iter().flat_map(Hunk::old_lines).any(|line| line.text.starts_with(BYTE_ORDER_MARK));
+    let text = old.strip_prefix(BYTE_ORDER_MARK.as_bytes()).filter(|_| !shows_mark).unwrap_or(old);
+    let file = lines(text);
+    let starts = locate(&file, &hunks)?;
+    let mut content = old[..old.len() - text.len()].to_vec();
+    content.extend(splice(&file, &hunks, &starts)?);
+    Ok(Patched { content, header })
+}
+
+fn stale(problem: impl std::fmt::Display) -> Error {
+    Error::new(Code::Stale, format!("the diff doesn't apply: {problem}")).hint(
+        "read the file again with `cambria change cat ID PATH`, and base the operation on that",
+    )
+}
+
+impl Hunk {
+    fn old_length(&self) -> usize {
+        self.old_lines().count()
+    }
+
+    /// The index of the line where its header says that it starts.
+    fn stated_start(&self) -> Option<usize> {
+        // An empty span is numbered by the line before it.
+        self.spans.map(|spans| spans.old_start.saturating_sub(spans.old_count.min(1)))
+    }
+
+    fn fits_at(&self, file: &[&[u8]], start: usize) -> bool {
+        let Some(rest) = file.get(start..) else { return false };
+        let ends_in_context = self.lines.last().is_some_and(|line| line.sign == Sign::Context);
+        let mut rest = rest.iter();
+        self.old_lines().all(|line| {
+            rest.next().is_some_and(|&found| {
+                let wanted = line.text.as_bytes();
+                // A last line that stays as it is needs no marker to say that it has no end.
+                let lacks_only_end = || wanted.trim_end_with(|c| "\r\n".contains(c)) == found;
+                found == wanted || ends_in_context && lacks_only_end()
+            })
+        })
+    }
+
+    /// Why it fits nowhere, as exactly as can be told.
+    fn misfit(&self, file: &[&[u8]]) -> Error {
+        let has_crlf = file.iter().any(|line| line.ends_with(b"\r\n"));
+        let edits_last_line = |last: &&[u8]| {
+            let is_last = |text: &str| text.trim_end_matches(['\r', '\n']).as_bytes() == *last;
+            self.old_lines().any(|line| line.text.ends_with('\n') && is_last(&line.text))
         };
-        Error::new(Code::Stale, format!("the diff doesn't apply: {cause}{reason}")).hint(
-            "read the file again with `cambria change cat ID PATH`, and base the operation on that",
-        )
-    })
+        let reason = if has_crlf && !self.lines.iter().any(|line| line.text.contains('\r')) {
+            "; the file's lines end in CRLF, and the diff's don't"
+        } else if file.last().is_some_and(edits_last_line) {
+            "; the file's last line has no end, which a diff marks with `\\ No newline at end of file`"
+        } else {
+            ""
+        };
+        stale(format_args!("the file lacks the lines of the hunk at line {}{reason}", self.number))
+    }
+}
+
+/// The index in `file` at which each hunk starts.
+fn locate(file: &[&[u8]], hunks: &[Hunk]) -> Result<Vec<usize>> {
+    let as_stated = |hunk: &Hunk| hunk.stated_start().filter(|&start| hunk.fits_at(file, start));
+    let starts = match hunks.iter().map(as_stated).collect() {
+        Some(starts) => starts,
+        None => search(file, hunks)?,
+    };
+    for (hunk, &start) in hunks.iter().zip(&starts) {
+        let after = &file[start + hunk.old_length()..];
+        let are_blank = |lines: &[&[u8]]| lines.iter().all(|line| line.trim_ascii().is_empty());
+        if !after.get(..hunk.trimmed).is_some_and(are_blank) {
+            return Err(hunk.cut_short());
+        }
+    }
+    Ok(starts)
+}
+
+/// Finds hunks by their lines, since some number is wrong or missing.
+fn search(file: &[&[u8]], hunks: &[Hunk]) -> Result<Vec<usize>> {
+    let places_of =
+        |hunk: &Hunk| (0..=file.len()).filter(|&at| hunk.fits_at(file, at)).take(6).collect();
+    let places: Vec<Vec<usize>> = hunks.iter().map(places_of).collect();
+    let mut shifts = hunks.iter().zip(&places).filter_map(|(hunk, places)| match places[..] {
+        [only] => Some(only as isize - hunk.stated_start()? as isize),
+        _ => None,
+    });
+    // If all the hunks that are sure have moved alike, the others have moved with them.
+    let shift = shifts.next().filter(|&first| shifts.all(|other| other == first));
+    let choose = |(hunk, places): (&Hunk, &Vec<usize>)| match places[..] {
+        [] => Err(hunk.misfit(file)),
+        [only] => Ok(only),
+        _ if hunk.old_length() == 0 => Err(stale(format_args!(
+            "the hunk at line {} has no context, and the diff's numbers don't fit the file",
+            hunk.number
+        ))),
+        _ => shift
+            .and_then(|shift| hunk.stated_start()?.checked_add_signed(shift))
+            .filter(|&start| hunk.fits_at(file, start))
+            .ok_or_else(|| {
+                let lines = some_of(places.iter().take(5).map(|at| at + 1));
+                stale(format_args!(
+                    "the hunk at line {} fits in several places, such as the file's lines {lines}",
+                    hunk.number
+                ))
+                .hint("give it more context, or the number of the line that it starts at")
+            }),
+    };
+    hunks.iter().zip(&places).map(choose).collect()
+}
+
+/// What one hunk does, without the context at its ends, which a neighbour may share.
+struct Replacement<'a> {
+    hunk: &'a Hunk,
+    old: Range<usize>,
+    new: Vec<&'a [u8]>,
+}
+
+impl<'a> Replacement<'a> {
+    fn of(hunk: &'a Hunk, start: usize) -> Option<Self> {
+        let first = hunk.lines.iter().position(|line| line.sign != Sign::Context)?;
+        let last = hunk.lines.iter().rposition(|line| line.sign != Sign::Context)?;
+        let core = &hunk.lines[first..=last];
+        let length = core.iter().filter(|line| line.sign != Sign::Added).count();
+        let new = core.iter().filter(|line| line.sign != Sign::Removed);
+        Some(Self {
+            hunk,
+            old: start + first..start + first + length,
+            new: new.map(|line| line.text.as_bytes()).collect(),
+        })
+    }
+
+    /// With no old line to go by, only its numbers place it. `patch` reads the old one and git the
+    /// new one, so the two must agree.
+    fn check_numbers(&self, lines_before: usize) -> Result<()> {
+        let Some(spans) = self.hunk.spans else { return Ok(()) };
+        if spans.old_count == 0 && spans.new_start == lines_before + 1 {
+            return Ok(());
+        }
+        let problem = "starts a hunk that has no context, and whose numbers disagree on its place";
+        Err(malformed(self.hunk.number, problem).hint("give the hunk a few lines of context"))
+    }
+}
+
+fn splice(file: &[&[u8]], hunks: &[Hunk], starts: &[usize]) -> Result<Vec<u8>> {
+    let placed = hunks.iter().zip(starts);
+    let mut replacements: Vec<_> =
+        placed.filter_map(|(hunk, &start)| Replacement::of(hunk, start)).collect();
+    replacements.sort_by_key(|replacement| (replacement.old.start, replacement.old.end));
+    for pair in replacements.windows(2) {
+        if pair[0].old.end > pair[1].old.start || pair[0].old == pair[1].old {
+            let problem =
+                format!("edits the same place as the hunk at line {}", pair[0].hunk.number);
+            return Err(malformed(pair[1].hunk.number, &problem).hint("make the two one hunk"));
+        }
+    }
+    let mut result: Vec<&[u8]> = Vec::new();
+    let mut copied = 0;
+    for replacement in &replacements {
+        result.extend(&file[copied..replacement.old.start]);
+        if replacement.hunk.old_length() == 0 && !file.is_empty() {
+            replacement.check_numbers(result.len())?;
+        }
+        result.extend(&replacement.new);
+        copied = replacement.old.end;
+    }
+    result.extend(&file[copied..]);
+    if let Some(at) = result.iter().rev().skip(1).rposition(|line| !line.ends_with(b"\n")) {
+        return Err(stale(format_args!(
+            "line {} of the result would have no end, and run into the next",
+            result.len() - 1 - at
+        )));
+    }
+    Ok(result.concat())
 }

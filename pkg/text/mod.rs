@@ -10,6 +10,7 @@ mod merge;
 mod patch;
 mod pattern;
 mod sketch;
+mod unified;
 mod union;
 
 pub(crate) use apply::apply_diff;
@@ -23,4 +24,5 @@ pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};
 pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};
 pub(crate) use sketch::{Sketch, Sketcher};
+pub(crate) use unified::{Fate, FileHeader};
 pub(crate) use union::unite;

@@ -8,6 +8,7 @@ mod kills;
 mod limits;
 mod model;
 mod networks;
+mod patches;
 mod power;
 mod saved_files;
 mod scene;

@@ -64,29 +64,3 @@ fn ignore_rules_work_in_latin_1_and_with_carriage_returns_alone() {
         assert_eq!(dir.changes(), ["A .cambriaignore", "A kept"]);
     }
 }
-
-#[test]
-fn a_patch_applies_however_it_was_saved_or_says_why_not() {
-    let dir = Dir::with(&[("lf", "a\nb\n"), ("crlf", "a\r\nb\r\n")]);
-    let plain = "--- a/file\n+++ b/file\n@@ -1,2 +1,2 @@\n a\n-b\n+c\n";
-    let of_crlf = "--- a/file\n+++ b/file\n@@ -1,2 +1,2 @@\n a\r\n-b\r\n+c\r\n";
-    let apply = |path: &str, diff: &str| {
-        let change = dir.change("patch --detach");
-        (
-            dir.appending(&change, &json!({ "op_type": "modify", "path": path, "diff": diff })),
-            change,
-        )
-    };
-    for (path, diff, result) in [
-        ("lf", format!("\u{feff}{}", &plain[22..]), "a\nc\n"),
-        ("lf", plain.replace('\n', "\r\n"), "a\nc\n"),
-        ("crlf", of_crlf.to_owned(), "a\r\nc\r\n"),
-        ("crlf", plain.replace('\n', "\r\n"), "a\r\nc\r\n"),
-        ("crlf", of_crlf.replace('\n', "\r\n"), "a\r\nc\r\n"),
-    ] {
-        let (line, change) = apply(path, &diff);
-        dir.ok(&line);
-        assert_eq!(dir.ok(&format!("change cat {change} {path}")), result, "{diff:?}");
-    }
-    assert!(dir.fails(&apply("crlf", plain).0, "stale").contains("end in CRLF"));
-}
