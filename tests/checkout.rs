@@ -138,19 +138,3 @@ fn a_further_workspace_has_its_own_base_and_its_own_undo() {
     dir.sh("mv ../further ../moved");
     dir.beside("moved").assert_clean();
 }
-
-#[test]
-fn a_clone_whose_files_cant_be_written_can_check_out_others() {
-    let dir = Dir::with(&[("a", "1")]);
-    dir.ok("branch good");
-    let id = dir.change("long --detach");
-    dir.ok(&dir.appending(
-        &id,
-        &serde_json::json!({ "op_type": "create", "path": "x".repeat(300), "content": "" }),
-    ));
-    dir.ok(&format!("change ready {id}"));
-    dir.ok(&format!("change land {id}"));
-    dir.fails("clone . ../clone", "invalid_path");
-    dir.beside("clone").ok("checkout good");
-    dir.fails("checkout good a", "already_exists");
-}

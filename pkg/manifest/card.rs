@@ -7,6 +7,7 @@ use std::io::Write;
 
 use bstr::{BString, ByteSlice};
 
+use super::MAX_CARD_BYTES;
 use super::escape::{Field, escape, unescape};
 use super::path::RepoPath;
 use crate::error::{Code, Error, Result};
@@ -19,6 +20,27 @@ pub fn invalid(message: impl Into<String>) -> Error {
     Error::new(Code::InvalidArtifact, message).hint(
         "it wasn't written by Cambria, or was altered; run `cambria verify` where it came from",
     )
+}
+
+/// Holds cards that are about to be stored against the reader's own rules. Artifacts never change,
+/// so one that can't be read would stand in the way for ever.
+pub fn check_written<T>(
+    what: impl Display,
+    bytes: &[u8],
+    parse: fn(&[u8]) -> Result<T>,
+) -> Result<()> {
+    if bytes.len() as u64 > MAX_CARD_BYTES {
+        return Err(Error::new(
+            Code::TooLarge,
+            format!("{what} would be over 32 MiB, with its message"),
+        )
+        .hint("shorten it, and put the rest in a file"));
+    }
+    parse(bytes).map(drop).map_err(|error| {
+        error
+            .about(format_args!("{what} could never be read"))
+            .hint("give it no empty name or label")
+    })
 }
 
 /// Takes an artifact's cards in the order that its kind prescribes.

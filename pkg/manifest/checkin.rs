@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BString, ByteSlice};
 
-use super::card::{Card, Cards, card, ids_card, invalid, text_card};
+use super::card::{Card, Cards, card, check_written, ids_card, invalid, text_card};
 use super::date::{Date, Stamp};
 use super::page::{MAX_TOP_CARDS, Page};
 use super::path::RepoPath;
@@ -45,6 +45,13 @@ impl Manifest {
         let mut out = self.tree.top().encode();
         self.details.write(&mut out);
         out
+    }
+
+    /// Its bytes, if every reader will take them. A `Tree` is valid as it is built.
+    pub fn encode_checked(&self) -> Result<Vec<u8>> {
+        let bytes = self.encode();
+        check_written("this check-in", &bytes, Details::of_manifest)?;
+        Ok(bytes)
     }
 }
 

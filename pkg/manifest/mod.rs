@@ -23,6 +23,7 @@ pub use date::{Date, Stamp};
 pub(crate) use node::{Edit, FileChange};
 pub use node::{Entry, Mode, Node};
 pub(crate) use page::Page;
+pub(crate) use path::folded;
 pub use path::{PathFilter, RepoPath};
 pub(crate) use quote::{quoted, unquoted};
 pub(crate) use record::{Held, Record, Subject};

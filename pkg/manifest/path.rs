@@ -8,11 +8,16 @@ use std::sync::Arc;
 
 use bstr::ByteSlice;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use unicode_normalization::UnicodeNormalization;
 
 use super::quote::{quoted, unquoted};
 use crate::error::{Code, Error, Result};
 
 const MAX_PATH_BYTES: usize = 4096;
+/// Linux's limit is 4,095 bytes too, but for a path with the workspace's own in front of it.
+const MAX_NEW_PATH_BYTES: usize = 4000;
+/// The longest name that the usual file systems hold.
+const MAX_NAME_BYTES: usize = 255;
 
 /// A relative path with `/` between its parts, which stays inside the workspace and outside
 /// `.cambria` and `.git`. It may hold any bytes but NUL, and sorts by them.
@@ -64,6 +69,25 @@ impl RepoPath {
         fault_in_part(name).is_none() && !name.contains(&b'/')
     }
 
+    /// Whether some part of it is longer than file systems allow.
+    pub(crate) fn has_overlong_name(&self) -> bool {
+        self.0.len() > MAX_NAME_BYTES
+            && self.0.split_str("/").any(|name| name.len() > MAX_NAME_BYTES)
+    }
+
+    /// Refuses a path that history can hold but that workspaces can't write, before it gets into history.
+    pub(crate) fn check_portable(&self) -> Result<()> {
+        let fault = if self.has_overlong_name() {
+            "has a name of over 255 bytes, which file systems can't hold"
+        } else if self.0.len() > MAX_NEW_PATH_BYTES {
+            "is longer than 4,000 bytes, which leaves no room for a workspace's own path"
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(Code::InvalidPath, format!("the path {self} {fault}"))
+            .hint("give it a shorter name; a letter outside ASCII takes two to four bytes"))
+    }
+
     /// The last part of the path.
     pub(crate) fn name(&self) -> &[u8] {
         self.0.rfind_byte(b'/').map_or(&self.0, |slash| &self.0[slash + 1..])
@@ -77,6 +101,16 @@ impl RepoPath {
     /// Whether this is `other` or lies inside it.
     pub(crate) fn is_within(&self, other: &Self) -> bool {
         is_within(&self.0, &other.0)
+    }
+}
+
+/// The one spelling of all the names that a folding file system takes for the same.
+pub(crate) fn folded(name: &[u8]) -> Vec<u8> {
+    match name.to_str() {
+        Ok(text) if !text.is_ascii() => {
+            text.nfd().flat_map(char::to_lowercase).collect::<String>().into()
+        }
+        _ => name.to_ascii_lowercase(),
     }
 }
 

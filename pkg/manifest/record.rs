@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::card::{Card, Cards, card, invalid};
+use super::card::{Card, Cards, card, check_written, invalid};
 use super::checkin::Details;
 use super::date::Stamp;
 use crate::error::Result;
@@ -149,6 +149,17 @@ impl Record {
         card(&mut out, b'N').word(self.subject.0.as_bytes());
         self.details.write(&mut out);
         out
+    }
+
+    /// Its bytes, if every reader will take them.
+    pub fn encode_checked(&self) -> Result<Vec<u8>> {
+        let bytes = self.encode();
+        check_written(
+            format_args!("the record of this {}", self.subject.kind()),
+            &bytes,
+            Self::parse,
+        )?;
+        Ok(bytes)
     }
 
     pub fn replaces(&self) -> &[ArtifactId] {

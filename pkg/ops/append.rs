@@ -220,6 +220,10 @@ impl Files<'_> {
         if !matches!(op_type, OpType::Modify | OpType::Delete) && self.get(&path)?.is_some() {
             return Err(stale(format!("{path} exists already")));
         }
+        if !matches!(op_type, OpType::Modify | OpType::Delete) {
+            // Sealing would refuse it too, but only after more work had been built on it.
+            path.check_portable()?;
+        }
         let source = old_path.as_ref().unwrap_or(&path);
         let old = self.get(source)?;
         if old.is_none() && op_type != OpType::Create {
@@ -256,8 +260,7 @@ impl Files<'_> {
             (mode.unwrap_or(Mode::File), content.filter(|_| mode != Some(Mode::Submodule)));
         let content =
             content.ok_or_else(|| malformed("an operation can't edit a submodule link"))?;
-        let is_target = |target: bytes::Bytes| !target.is_empty() && !target.contains(&0);
-        if mode == Mode::Symlink && !self.draft.read(content, 4095)?.is_some_and(is_target) {
+        if mode == Mode::Symlink && self.draft.is_unmakeable_link(content)? {
             return Err(malformed(
                 "a symlink's content is its target: 1 to 4,095 bytes, with no NUL",
             ));

@@ -99,6 +99,7 @@ impl Repo {
             start: base,
             ..Work::default()
         })?;
+        record.0.refuse_oversize()?;
         self.save_change(tx, record, "change new", stamp)
     }
 
@@ -138,7 +139,10 @@ impl Repo {
 
     /// Edits what a change says.
     pub fn edit_change(&self, id: &str, edit: &ChangeEdit, stamp: &Stamp) -> Result<Change> {
-        self.alter(id, "change edit", stamp, |_, record| self.apply_edit(record, edit))
+        self.alter(id, "change edit", stamp, |_, record| {
+            self.apply_edit(record, edit)?;
+            record.0.refuse_oversize()
+        })
     }
 
     fn apply_edit(&self, record: &mut ChangeRecord, edit: &ChangeEdit) -> Result<()> {

@@ -97,6 +97,27 @@ impl Registers {
         self.held.extend(other.held.clone());
     }
 
+    /// Refuses what a user has made too large. The other half of a record's room is kept for what the
+    /// queue adds: if that could fail, one change would hold up all those behind it.
+    pub fn refuse_oversize(&self) -> Result<()> {
+        let mut record = Record::unstamped(self.subject.clone(), None, "");
+        self.fill(&mut record);
+        if record.encode().len() as u64 <= MAX_CARD_BYTES / 2 {
+            return Ok(());
+        }
+        Err(Error::new(Code::TooLarge, format!("{} would take over 16 MiB", self.subject))
+            .hint("keep its title and metadata shorter"))
+    }
+
+    fn fill(&self, record: &mut Record) {
+        record.details.attachments = self.held.clone();
+        record.details.extras = self
+            .fields
+            .iter()
+            .map(|(key, (count, json))| (key.clone(), format!("{count} {json}").into()))
+            .collect();
+    }
+
     /// Writes a record in place of those that were read, unless they are no longer the live ones.
     pub fn save(&mut self, repo: &Repo, tx: &Tx, why: &str, stamp: &Stamp) -> Result<()> {
         self.save_as(repo, tx, Record::new(self.subject.clone(), None, why, stamp))
@@ -108,22 +129,10 @@ impl Registers {
             return Err(Error::new(Code::Moved, format!("{} was edited meanwhile", self.subject))
                 .hint("run the command again"));
         }
-        record.details.attachments = self.held.clone();
-        record.details.extras = self
-            .fields
-            .iter()
-            .map(|(key, (count, json))| (key.clone(), format!("{count} {json}").into()))
-            .collect();
+        self.fill(&mut record);
         record.replace(
             self.tips.iter().filter(|tip| tip.is_private == self.is_private).map(|tip| tip.id),
         );
-        if record.encode().len() as u64 > MAX_CARD_BYTES / 2 {
-            return Err(Error::new(
-                Code::TooLarge,
-                format!("{} would take over 16 MiB", self.subject),
-            )
-            .hint("keep its metadata shorter"));
-        }
         repo.put_record(tx, record, self.is_private)?;
         self.tips = tx.tips_of(&self.subject)?;
         Ok(())

@@ -87,6 +87,7 @@ impl Repo {
                 listed.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect();
             record.set_status(ChangeStatus::Draft);
             record.add_version(uuid, draft.add(lines));
+            record.0.refuse_oversize()?;
             let prepared = draft.prepare();
             self.store.write(|tx| {
                 if self.work_of(&record)? != work {

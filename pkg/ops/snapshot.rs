@@ -94,7 +94,7 @@ impl Repo {
         }
         let changes: Vec<_> = inputs.iter().map(|(change, ..)| change.as_str()).collect();
         let comment = format!("View of {}", changes.join(", ")).trim_end().into();
-        let uuid = draft.checkin(
+        let uuid = draft.repeated_checkin(
             tree,
             Details { parents: Vec::from_iter(base), comment, ..Details::default() },
         )?;

@@ -250,6 +250,7 @@ impl Repo {
                 .flatten()
                 .map(|uuid| Ok((format!("checkin/{}", tx.existing_vertex(uuid)?.id), uuid)))
                 .collect::<Result<_>>()?;
+            registers.refuse_oversize()?;
             registers.save(self, tx, why, stamp)
         })
     }

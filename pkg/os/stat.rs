@@ -6,6 +6,9 @@ use std::io;
 use rustix::fs::{AtFlags, CWD, FileType, statat};
 use serde::{Deserialize, Serialize};
 
+/// The longest path that a system call takes.
+pub const MAX_PATH_BYTES: usize = if cfg!(target_os = "linux") { 4095 } else { 1023 };
+
 /// What changes whenever a file does. Times are in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stat {
@@ -49,6 +52,10 @@ pub fn look_at(directory: Option<&File>, name: &[u8]) -> io::Result<Option<(Kind
     let flags = AtFlags::SYMLINK_NOFOLLOW;
     let stat = directory
         .map_or_else(|| statat(CWD, name, flags), |directory| statat(directory, name, flags));
+    if matches!(stat, Err(rustix::io::Errno::NAMETOOLONG)) {
+        // Nothing can have been made under such a name.
+        return Ok(None);
+    }
     let Some(stat) = super::if_exists(stat)? else { return Ok(None) };
     let kind = match FileType::from_raw_mode(stat.st_mode) {
         FileType::Directory => Kind::Directory,

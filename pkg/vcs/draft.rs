@@ -15,7 +15,7 @@ use super::Repo;
 use super::index::links;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::{ArtifactId, IdMap, IdSet};
-use crate::manifest::{Details, Edit, MAX_CARD_BYTES, Manifest, Page, PageSource, RepoPath, Tree};
+use crate::manifest::{Details, Edit, Manifest, Page, PageSource, RepoPath, Tree};
 use crate::os;
 use crate::store::delta::{MAX_DEPTH, MAX_MANIFEST_DEPTH};
 use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks};
@@ -42,6 +42,13 @@ struct Made {
     checkins: Vec<Links>,
     /// The check-ins, their pages and their attachments, each with the version that it was made from.
     lineage: Vec<(ArtifactId, Option<ArtifactId>)>,
+}
+
+/// Where a check-in's files come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Provenance {
+    NewWork,
+    History,
 }
 
 /// A draft that is ready for a transaction.
@@ -164,20 +171,29 @@ impl<'r> Draft<'r> {
         self.add(Manifest { tree, details: Details::default() }.encode())
     }
 
+    /// Makes a check-in of new work, unless it adds what other workspaces couldn't write.
     pub fn checkin(&self, tree: Tree, details: Details) -> Result<ArtifactId> {
-        let manifest = Manifest { tree, details };
-        let bytes = manifest.encode();
-        if bytes.len() as u64 > MAX_CARD_BYTES {
-            return Err(Error::new(Code::TooLarge, "a check-in's message can't be over 32 MiB")
-                .hint("shorten it, and put the rest in a file"));
-        }
-        let id = self.add(bytes);
+        self.add_checkin(Manifest { tree, details }, Provenance::NewWork)
+    }
+
+    /// Makes a check-in that repeats what history has already, here or in git, whatever its names are.
+    pub fn repeated_checkin(&self, tree: Tree, details: Details) -> Result<ArtifactId> {
+        self.add_checkin(Manifest { tree, details }, Provenance::History)
+    }
+
+    fn add_checkin(&self, manifest: Manifest, provenance: Provenance) -> Result<ArtifactId> {
+        let bytes = manifest.encode_checked()?;
+        let id = self.repo.algorithm().hash(&bytes);
         let parents = manifest.details.parents.iter().map(|&parent| self.tree(Some(parent)));
         let parents = parents.collect::<Result<Vec<_>>>()?;
         let diff = parents.first().cloned().unwrap_or_default().diff(self, &manifest.tree)?;
         let links = links(self, id, &manifest, &parents, &diff.files)?;
+        if provenance == Provenance::NewWork {
+            self.refuse_unportable(&parents, &manifest.tree, &links.files)?;
+        }
         let attachments = self.new_attachments(&manifest.details)?;
         let mut made = self.made.borrow_mut();
+        made.content.insert(id, bytes.into());
         made.lineage.extend(attachments);
         made.lineage.push((id, links.parents.first().copied()));
         made.lineage.extend(diff.pages.iter().map(|page| (page.new.id, page.old)));

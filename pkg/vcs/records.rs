@@ -46,16 +46,17 @@ impl Repo {
         Ok(Live { id: tip.id, record, is_private: tip.is_private })
     }
 
-    /// Stores a record and makes it live in place of those that it replaces.
+    /// Stores a record and makes it live in place of those that it replaces. Every record that is
+    /// made here passes through this.
     pub(crate) fn put_record(&self, tx: &Tx, mut record: Record, is_private: bool) -> Result<()> {
         if is_private {
             record.set_flag(Record::PRIVATE);
         }
-        let mut packed = Packed::new(self.algorithm(), &record.encode());
+        let mut packed = Packed::new(self.algorithm(), &record.encode_checked()?);
         // The same move, made twice in one second, must still be a new record.
         while tx.record_state(packed.id)?.is_some_and(|state| state != RecordState::Waiting) {
             record.replace([packed.id]);
-            packed = Packed::new(self.algorithm(), &record.encode());
+            packed = Packed::new(self.algorithm(), &record.encode_checked()?);
         }
         tx.put_all(std::slice::from_ref(&packed))?;
         let state = if is_private { RecordState::Private } else { RecordState::Shared };

@@ -114,12 +114,13 @@ impl Repo {
     }
 
     pub(crate) fn record(&self, id: ArtifactId) -> Result<Record> {
-        Ok(self.parsed("record", id, Record::parse)?.0)
+        Ok(self.parsed("record", id, Record::parse).map_err(|error| self.if_oversize(id, error))?.0)
     }
 
     /// Likewise for one that is live, and so will soon be read again.
     pub(crate) fn live_record(&self, id: ArtifactId) -> Result<Arc<Record>> {
         self.cached(&self.live_records, "record", id, Record::parse)
+            .map_err(|error| self.if_oversize(id, error))
     }
 
     fn cached<T, const MEGABYTES: usize>(

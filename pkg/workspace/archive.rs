@@ -8,12 +8,12 @@ use std::path::Path;
 use serde::Serialize;
 use tar::{Builder, EntryType, Header};
 
-use super::place::{MAX_TARGET_BYTES, write};
+use super::place::write;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, Node, PathFilter, RepoPath};
 use crate::os;
-use crate::vcs::Repo;
+use crate::vcs::{MAX_TARGET_BYTES, Repo};
 
 const BLOCK_BYTES: u64 = 512;
 

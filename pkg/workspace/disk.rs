@@ -4,14 +4,12 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use bstr::ByteSlice;
-use unicode_normalization::UnicodeNormalization;
-
 use super::{DOT_CAMBRIA, WorkspaceOptions};
 use crate::error::{IoContext, Result};
 use crate::hash::Algorithm;
 use crate::manifest::{Mode, Node};
 
+pub(super) use crate::manifest::folded;
 pub use crate::os::Stat;
 use crate::os::{self, Kind};
 use crate::store::{Intake, hash_stream};
@@ -151,14 +149,4 @@ impl Disk {
 fn try_exec_bit(root: &Path) -> io::Result<(bool, i64)> {
     let probe = File::create(root.join(DOT_CAMBRIA).join(PROBE[0]))?;
     Ok((os::flip_exec_bit(&probe)?, Stat::of(&probe)?.modified))
-}
-
-/// The one spelling of all the names that a folding file system takes for the same.
-pub fn folded(name: &[u8]) -> Vec<u8> {
-    match name.to_str() {
-        Ok(text) if !text.is_ascii() => {
-            text.nfd().flat_map(char::to_lowercase).collect::<String>().into()
-        }
-        _ => name.to_ascii_lowercase(),
-    }
 }

@@ -24,7 +24,7 @@ pub struct Marks {
     /// Files and directories that count as ignored here, whatever the rules say.
     pub local: BTreeSet<RepoPath>,
     /// What a merge put at paths where the disk can't show it: a submodule's commit, a mode, or
-    /// content that was purged.
+    /// a file that is left out.
     pub assumed: BTreeMap<RepoPath, Node>,
 }
 
@@ -103,12 +103,23 @@ impl Turn<'_> {
     pub fn keep_tracked(&self, next: &mut State, files: &Tree) -> Result<()> {
         let (marks, overlays) = (&mut next.notes.marks, &next.notes.binding);
         marks.assumed.clear();
+        // The disk can't show that a file which is left out has been deleted, or is back.
+        for path in std::mem::take(&mut marks.forgotten) {
+            let is_back = self.gap_at(&path, files.get(&self.draft, path.as_bytes())?)?.is_some();
+            marks.forgotten.extend((!is_back).then_some(path));
+        }
         for change in self.draft.tree(next.base)?.changes_to(&self.draft, files)? {
+            if change.new.is_none() && self.gap_at(&change.path, change.old)?.is_some() {
+                marks.forgotten.insert(change.path.clone());
+            }
             let Some(node) = change.new.filter(|_| overlays.overlay_of(&change.path).is_none())
             else {
                 continue;
             };
-            if node.artifact().is_none() || !self.disk.has_exec_bits || self.gaps.hide(Some(node)) {
+            if node.artifact().is_none()
+                || !self.disk.has_exec_bits
+                || self.gap_at(&change.path, Some(node))?.is_some()
+            {
                 marks.assumed.insert(change.path.clone(), node);
             }
             marks.added.extend(change.old.is_none().then_some(change.path));

@@ -18,10 +18,7 @@ use super::turn::Turn;
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os::{self, exchange, move_if_free, symlink};
-use crate::vcs::Repo;
-
-/// The longest target that a symlink can have.
-pub(super) const MAX_TARGET_BYTES: u64 = 4095;
+use crate::vcs::{MAX_TARGET_BYTES, Repo, is_valid_target};
 
 /// How long a program that had a file open when it was replaced is given to write to it.
 const WRITERS_GRACE: std::time::Duration = std::time::Duration::from_millis(100);
@@ -169,7 +166,7 @@ pub(super) fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Resul
         Node::Submodule(_) => return fs::create_dir(file).at("create", shown).map(|()| None),
         Node::Symlink(id) => {
             let target = repo.store.read(id, MAX_TARGET_BYTES)?;
-            if target.is_empty() || target.contains(&0) {
+            if !is_valid_target(&target) {
                 return Err(Error::new(
                     Code::InvalidPath,
                     format!("the symlink {} has no valid target", shown.display()),

@@ -118,8 +118,10 @@ impl Turn<'_> {
             let is_link =
                 |node: &Node| found == Found::Directory && matches!(node, Node::Submodule(_));
             let held = held.or(change.old.filter(is_link));
-            if held != change.new && self.gaps.hide(change.new) {
-                left_out.push(change.path.clone());
+            if held != change.new
+                && let Some(gap) = self.gap_at(&change.path, change.new)?
+            {
+                left_out.push((change.path.clone(), gap));
                 change.new = None;
             }
             if plan.admits(&change, held, policy) {
@@ -130,6 +132,7 @@ impl Turn<'_> {
             }
         }
         plan.displaced.sort_unstable();
+        self.gaps.note_room(&left_out)?;
         self.notice_gaps(&left_out);
         match policy {
             InTheWay::Refuse { action, hint } if !plan.displaced.is_empty() => {
@@ -243,7 +246,7 @@ impl Turn<'_> {
                     let (first, second) = (RepoPath::new(first)?, RepoPath::new(name)?);
                     let message = format!("{first} and {second} are one name on this file system");
                     return Err(Error::new(Code::InvalidPath, message).hint(
-                        "check out on a file system that tells them apart, and rename one there",
+                        "rename one with `cambria op append`, which needs no files, or on a file system that tells them apart",
                     ));
                 }
             }

@@ -264,7 +264,7 @@ impl Turn<'_> {
                     .comment
                     .extend(format!("\n\n(cherry picked from check-in {original})").bytes());
             }
-            run.head = Some(self.draft.checkin(tree.clone(), details)?);
+            run.head = Some(self.draft.repeated_checkin(tree.clone(), details)?);
         }
         run.tree = tree;
         Ok(())

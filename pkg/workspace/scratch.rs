@@ -19,7 +19,7 @@ use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
 use crate::os;
-use crate::vcs::Repo;
+use crate::vcs::{Draft, Repo};
 
 /// Each pass may remove an ignore file that hid more from the one before.
 const MOST_PASSES: usize = 16;
@@ -108,11 +108,13 @@ impl Scratch {
             scan: Default::default(),
         }
         .run(&Rules::of_root(&self.root, None, disk.folds_names))?;
-        let (mut wrong, gaps) = (Vec::new(), Gaps(repo.store.gaps()?));
+        let (mut wrong, gaps) = (Vec::new(), Gaps::new(repo, &self.root)?);
+        let draft = Draft::new(repo);
         for suspect in scan.suspects {
+            let is_left_out = gaps.at(&draft, &suspect.path, suspect.old)?.is_some();
             match (&suspect.found, suspect.old) {
-                (None, old) if gaps.hide(old) => {}
-                (Some(_), old) if gaps.hide(old) => wrong.push(Suspect { old: None, ..suspect }),
+                (None, _) if is_left_out => {}
+                (Some(_), _) if is_left_out => wrong.push(Suspect { old: None, ..suspect }),
                 (Some((file, seen)), Some(node))
                     if disk.identify(file, *seen, Some(node), None)? == Some(node) =>
                 {

@@ -1,6 +1,7 @@
 //! One command's sole use of a workspace, and finding out what its files hold.
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::sync::Arc;
 
@@ -63,7 +64,7 @@ impl Workspace {
             sightings: Vec::new(),
             late: Vec::new(),
             is_live: false,
-            gaps: Gaps(repo.store.gaps()?),
+            gaps: Gaps::new(repo, &self.root)?,
             _locks: locks,
         };
         if let Some(rewriting) = pending {
@@ -207,13 +208,16 @@ impl Turn<'_> {
         let (disk, progress) =
             (&self.disk, self.repo.progress("Reading files", Some(suspects.len())));
         let (assumed, carried) = (&self.state.notes.marks.assumed, &self.state.notes.part.carried);
-        let gaps = &self.gaps;
+        let mut left_out = BTreeSet::new();
+        for (path, &node) in assumed {
+            left_out.extend(self.gap_at(path, Some(node))?.map(|_| path));
+        }
         let identify = |suspect: &Suspect| {
             progress.advance(1);
             let assumed = assumed.get(&suspect.path).copied();
             let Some((file, seen)) = &suspect.found else {
                 let unseen = assumed.filter(|node| {
-                    gaps.hide(Some(*node))
+                    left_out.contains(&suspect.path)
                         || node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
                 });
                 return Ok(carried.get(&suspect.path).copied().unwrap_or(unseen));

@@ -13,3 +13,4 @@ mod power;
 mod saved_files;
 mod scene;
 mod trust;
+mod unreadable;

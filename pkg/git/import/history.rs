@@ -238,7 +238,7 @@ impl<'a> History<'a> {
             exported.filter(|(details, _)| details.git_commit().is_none())
         {
             contents.into_iter().for_each(|content| _ = draft.add(content));
-            return draft.checkin(tree, Details { parents, ..details });
+            return draft.repeated_checkin(tree, Details { parents, ..details });
         }
         let mut details = Details { parents, ..commit.as_imported(id) };
         let whole = (!gives_it_back(&details, &[])).then_some((Kind::Commit, id));
@@ -246,7 +246,7 @@ impl<'a> History<'a> {
         if !incoming.oddities.is_empty() {
             details.extras.insert(commit::TREE.to_owned(), commit.tree.to_string().into());
         }
-        draft.checkin(tree, details)
+        draft.repeated_checkin(tree, details)
     }
 
     /// The A cards that carry these objects as they are.

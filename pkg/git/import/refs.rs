@@ -40,7 +40,9 @@ fn leave_out(git: &Git, name: &str, error: Error, imported: &mut Imported) -> Re
             "the clone is shallow, and a check-in needs its whole past",
             "run `git fetch --unshallow` there, then import again",
         ),
-        Code::NotFound => LeftOut::new(name, error.message, error.hint.unwrap_or_default()),
+        Code::NotFound | Code::TooLarge => {
+            LeftOut::new(name, error.message, error.hint.unwrap_or_default())
+        }
         _ => return Err(error),
     });
     Ok(())
@@ -136,6 +138,8 @@ fn record_for(history: &mut History, draft: &Draft, wanted: &Wanted) -> Result<R
             tag::describe(&mut record, &history.trees.reader.read(kind, id)?);
         }
     }
+    // Found out here, a tag that is too large is left out alone, and doesn't stop the others.
+    record.encode_checked()?;
     Ok(record)
 }
 

@@ -161,6 +161,15 @@ impl Packed {
         list.as_chunks::<32>().0.iter().map(|&hash| hash.into())
     }
 
+    /// The checked content of one that was stored whole although it is past the limit for that.
+    pub fn unpack_oversize(&self, algorithm: Algorithm) -> Result<Vec<u8>> {
+        let content = match self.packing {
+            Packing::Zstd => zstd::decode_all(&self.bytes[..]).unwrap_or_default(),
+            _ => self.bytes.to_vec(),
+        };
+        check_hash(self.id, algorithm.hash(&content)).map(|()| content)
+    }
+
     /// The content, not yet checked against the id. Only a delta looks at `base`.
     pub fn unpack(&self, base: &[u8]) -> Result<Bytes> {
         let size = self.size as usize;

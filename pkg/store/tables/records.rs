@@ -70,6 +70,11 @@ impl Tx<'_> {
         self.run("INSERT INTO record VALUES (?, ?) ON CONFLICT (rid) DO UPDATE SET state = excluded.state", params![rid, state as u8])
     }
 
+    /// Makes a record a mere artifact again. The live records must be derived anew afterwards.
+    pub fn forget_record(&self, id: ArtifactId) -> Result<()> {
+        self.run("DELETE FROM record WHERE rid = ?", params![self.existing_rid(id)?])
+    }
+
     /// Notes that a record can't take effect until `phantoms` have arrived.
     pub fn set_waiting(&self, id: ArtifactId, phantoms: &[ArtifactId]) -> Result<()> {
         self.set_record_state(id, RecordState::Waiting)?;
