@@ -159,3 +159,95 @@ fn a_peer_keeps_its_copy_and_later_syncs_go_on_without_bringing_it_back() {
     assert!(late.ok("cat main~1 key").contains(SECRET));
     assert_eq!(late.json("verify")["purged"], json!([]));
 }
+
+/// A version of the file with the secret, which differs from the others in one line.
+fn key(edition: &str) -> String {
+    format!("{}{SECRET}\n{edition}\n", numbered_lines(40))
+}
+
+#[test]
+fn a_path_takes_the_versions_under_its_other_names_wherever_they_are_kept() {
+    let dir = Dir::with(&[("a", "1\n"), ("first", &key("made"))]);
+    dir.checkin("edit", &[("first", &key("edited"))]);
+    dir.write("first", key("stashed"));
+    dir.ok("stash");
+    dir.write("first", key("set aside"));
+    dir.ok("restore first");
+    dir.ok("checkout main ../part");
+    let part = dir.beside("part");
+    part.write("first", key("carried"));
+    part.ok("workspace narrow a");
+    let id = dir.change("move --detach");
+    let diff = "@@ -41,2 +41,2 @@\n SECRET\n-edited\n+by an agent\n".replace("SECRET", SECRET);
+    let rename =
+        json!({ "op_type": "rename", "old_path": "first", "path": "agents", "diff": diff });
+    dir.ok(&dir.appending(&id, &rename));
+
+    dir.ok("checkout -b side");
+    dir.sh("mv first sideways");
+    dir.checkin("move", &[]);
+    dir.checkin("edit", &[("sideways", &key("on a branch"))]);
+    dir.ok("checkout main");
+    dir.sh("rm first");
+    dir.checkin("move and edit", &[("second", &key("moved"))]);
+    dir.sh("mkdir deploy; mv second deploy/last");
+    dir.checkin("move", &[]);
+    dir.checkin("take the old name", &[("first", "another file\n")]);
+    dir.checkin("go on with it", &[("first", "another file, edited\n")]);
+
+    let said = dir.notices("purge deploy/last --dry-run");
+    assert!(said.contains("takes in agents, first, second, sideways"), "{said}");
+    dir.ok("purge deploy/last --yes");
+    assert!(!can_be_recovered(&dir));
+    assert_eq!(
+        dir.ok("cat main~1 first") + &dir.ok("cat main first"),
+        "another file\nanother file, edited\n"
+    );
+    dir.ok("verify");
+}
+
+#[test]
+fn a_file_that_only_looks_like_the_purged_one_is_named_and_left() {
+    let dir = Dir::with(&[("key", &key("made"))]);
+    dir.checkin("copy", &[("copy", &key("made"))]);
+    dir.checkin("edit the copy", &[("copy", &key("copied"))]);
+    assert!(dir.notices("purge key --dry-run").contains("copy once had the same content"));
+    dir.sh("rm key");
+    dir.checkin("replace", &[("example", &numbered_lines(40))]);
+    assert!(dir.fails("purge key --yes", "incomplete").contains("example"));
+    dir.fails("cat main~1 key", "purged");
+    assert_eq!(dir.ok("cat main example"), numbered_lines(40));
+    dir.ok("purge copy --yes");
+    assert!(!can_be_recovered(&dir));
+}
+
+#[test]
+fn a_path_takes_the_conflicts_that_the_queue_stored_and_names_the_tests_that_printed_it() {
+    let dir = Dir::with(&[("key", &key("made"))]);
+    dir.submitted("key", &key("one"));
+    let conflicting = dir.submitted("key", &key("other"));
+    dir.ok("queue run --until-empty");
+    assert_eq!(dir.fate(&conflicting), "conflict");
+    dir.ok("purge key --yes");
+    assert!(!can_be_recovered(&dir));
+
+    dir.ok("config queue.test 'cat token'");
+    let id = dir.submitted("token", &format!("{SECRET}\n"));
+    dir.ok("queue run --until-empty");
+    assert!(dir.notices("purge token --yes").contains(&format!("test output of the change {id}")));
+}
+
+#[test]
+fn text_is_found_as_json_and_messages_spell_it_and_what_stays_is_named() {
+    let dir =
+        Dir::with(&[("windows", "BEGIN\r\n\"k\"\r\n"), ("json", r#"{"key": "BEGIN\n\"k\""}"#)]);
+    let purge = "purge --containing 'BEGIN\n\"k\"' --yes";
+    assert_eq!(dir.json(purge)["erased"].as_array().unwrap().len(), 2);
+    let id = dir.change("edit --detach");
+    let noted =
+        json!({ "op_type": "delete", "path": "json", "metadata": { "was": "BEGIN\n\"k\"" } });
+    dir.ok(&dir.appending(&id, &noted));
+    assert!(dir.fails(purge, "incomplete").contains("an operation's metadata"));
+    dir.ok("checkin --allow-empty -m 'BEGIN\n\"k\"'");
+    assert!(dir.fails(purge, "incomplete").contains("in a message"));
+}

@@ -52,6 +52,14 @@ pub fn escape(value: &[u8], field: Field, out: &mut Vec<u8>) {
     }
 }
 
+/// How a text is spelled where it is a part of a card's longer text.
+pub fn spelled_on_card(text: &[u8]) -> Vec<u8> {
+    let mut spelled = Vec::new();
+    // Between two letters, a space at its end isn't at the card's.
+    escape(&[b"a", text, b"a"].concat(), Field::Text, &mut spelled);
+    spelled[1..spelled.len() - 1].to_vec()
+}
+
 fn escape_bytes(bytes: &[u8], out: &mut Vec<u8>) {
     for byte in bytes {
         match NAMED.iter().find(|(named, _)| named == byte) {

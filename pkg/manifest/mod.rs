@@ -20,6 +20,7 @@ mod tree;
 
 pub(crate) use checkin::{Details, Manifest};
 pub use date::{Date, Stamp};
+pub(crate) use escape::spelled_on_card;
 pub(crate) use node::{Edit, FileChange};
 pub use node::{Entry, Mode, Node};
 pub(crate) use page::Page;

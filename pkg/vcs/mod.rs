@@ -32,7 +32,9 @@ mod search;
 mod signature;
 mod tag;
 mod tokens;
+mod traces;
 mod verify;
+mod versions;
 
 pub(crate) use accept::Arrival;
 pub use blame::{BlamedKey, BlamedLine};
@@ -62,6 +64,7 @@ pub use search::{Hit, Search};
 pub use signature::{Claim, Signature, Signers, SigningKey, Validity};
 pub use tag::{NewTag, Tag};
 pub use verify::Verdict;
+pub(crate) use versions::{Derived, Remembered};
 
 /// The branch of a new repository.
 pub(crate) const FIRST_BRANCH: &str = "main";

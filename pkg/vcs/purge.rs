@@ -5,16 +5,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use bstr::ByteSlice;
 use foldhash::HashSet;
 use serde::Serialize;
 
+use super::traces::Spellings;
+use super::versions::{Derived, Remembered, Version};
 use super::{DOT_CAMBRIA, Repo, STAGED};
-use crate::error::{Code, Error, IoContext, Result};
+use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{MAX_CARD_BYTES, Manifest, Page, PathFilter, Record, RepoPath, Tree};
 use crate::os;
-use crate::store::{MAX_PACKED_BYTES, Packed, Pin, Stored, Tx};
+use crate::store::{MAX_PACKED_BYTES, Packed, Pin, Tx};
 
 /// How long readers may keep the last traces from being overwritten.
 const READERS_GRACE: Duration = Duration::from_secs(60);
@@ -23,7 +24,7 @@ const READERS_GRACE: Duration = Duration::from_secs(60);
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Purge {
-    /// Every version of these files and directories, in check-ins, operations, stashes and waypoints.
+    /// Every version of these files and directories, also under the names that they had before or after.
     pub paths: Vec<RepoPath>,
     /// These contents.
     pub contents: Vec<ArtifactId>,
@@ -44,23 +45,80 @@ pub struct Erased {
 }
 
 /// What a purge did, or in a dry run would do.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Purged {
     /// The contents that are gone.
     pub erased: Vec<Erased>,
     /// Manifests, pages and records that have the text, as in a message. History can't do without them.
     pub kept: Vec<ArtifactId>,
+    /// What else has the text and can't be erased, such as `an operation's metadata`.
+    pub kept_in: Vec<String>,
+    /// The other names that the files have had, whose versions are among the erased.
+    pub renamed: BTreeSet<RepoPath>,
+    /// Contents that may be versions of the files, but are left, since they may be other work.
+    pub doubtful: Vec<Erased>,
+    /// Copies and originals of the files that have other versions, which are left.
+    pub copies: BTreeSet<RepoPath>,
+    /// The changes whose tests printed a line of the files, which can't be erased.
+    pub printed_by: Vec<String>,
+}
+
+impl Purged {
+    /// Why the purge doesn't do all that was asked, if it doesn't.
+    pub fn shortfall(&self) -> Option<Error> {
+        if !self.kept.is_empty() {
+            let message =
+                "the text is also in a message, a name or a test's output, which can't be erased";
+            return Some(
+                Error::new(Code::Incomplete, message)
+                    .hint("`cambria artifact UUID` shows where; revoke the secret"),
+            );
+        }
+        if !self.kept_in.is_empty() {
+            let message = format!(
+                "the text is also in {}, which can't be erased",
+                self.kept_in.join(" and ")
+            );
+            return Some(Error::new(Code::Incomplete, message).hint("revoke the secret"));
+        }
+        let paths: BTreeSet<_> = self.doubtful.iter().flat_map(|content| &content.paths).collect();
+        (!paths.is_empty()).then(|| {
+            let message = format!("what stood at {} may be the same file or another, so it is left", some_of(paths));
+            Error::new(Code::Incomplete, message).hint(
+                "`cambria artifact UUID` shows it; if it must go, name its path too, or erase one version with --uuid",
+            )
+        })
+    }
 }
 
 impl Repo {
-    /// Erases contents from this repository for good, and refuses them from then on. Peers keep theirs.
-    pub fn purge(&self, request: &Purge) -> Result<Purged> {
+    /// Carries out [`Self::purge`]. It asks for what is `remembered` once no command can add to that.
+    pub(crate) fn purge_with(
+        &self,
+        request: &Purge,
+        remembered: impl FnOnce() -> Result<Remembered>,
+    ) -> Result<Purged> {
         let _alone = self.store.become_collector()?;
         // Work under way may have found the content stored, and be about to rely on it.
         let holders_wait = (!request.dry_run).then(|| self.store.exclude_holders()).transpose()?;
-        let mut places = self.places()?;
-        let (doomed, kept) = self.choose(request, &places)?;
+        let remembered = remembered()?;
+        let places = self.places(remembered.carried.keys().cloned().collect())?;
+        let mut purged = Purged::default();
+        let mut chosen = self.choose_by_path(&request.paths, &places, remembered, &mut purged)?;
+        chosen.extend(self.choose_by_id(&request.contents)?);
+        if let Some(text) = &request.text {
+            chosen.extend(self.choose_by_text(text, &mut purged)?);
+        }
+        let mut doomed = IdSet::default();
+        for content in chosen {
+            if !self.is_cards(content)? {
+                doomed.extend(self.store.diffs_showing(content)?.into_iter().chain([content]));
+            }
+        }
+        purged.doubtful.retain(|content| !doomed.contains(&content.uuid));
+        // This comes first, so that it is said even if the erasing then fails half way.
+        self.notice_reach(&purged);
         if !request.dry_run && !doomed.is_empty() {
             let objects = self.store.objects()?;
             self.store.write(|tx| self.erase(tx, &doomed, &places))?;
@@ -74,12 +132,33 @@ impl Repo {
                     .hint("let other commands end, then run this one again"));
             }
         }
-        let mut erased: Vec<_> = doomed
+        purged.erased = doomed
             .into_iter()
-            .map(|uuid| Erased { uuid, paths: places.remove(&uuid).unwrap_or_default() })
+            .map(|uuid| Erased { uuid, paths: places.get(&uuid).cloned().unwrap_or_default() })
             .collect();
-        erased.sort_by(|a, b| (&a.paths, a.uuid).cmp(&(&b.paths, b.uuid)));
-        Ok(Purged { erased, kept })
+        purged.erased.sort_by(|a, b| (&a.paths, a.uuid).cmp(&(&b.paths, b.uuid)));
+        Ok(purged)
+    }
+
+    fn notice_reach(&self, purged: &Purged) {
+        if !purged.renamed.is_empty() {
+            self.notice(format!(
+                "this follows renames, and so takes in {}",
+                some_of(&purged.renamed)
+            ));
+        }
+        if !purged.copies.is_empty() {
+            self.notice(format!(
+                "{} once had the same content, and has other versions, which are left; name it too, or use --containing",
+                some_of(&purged.copies)
+            ));
+        }
+        if !purged.printed_by.is_empty() {
+            self.notice(format!(
+                "a line of it is in the test output of the change {}, which can't be erased",
+                some_of(&purged.printed_by)
+            ));
+        }
     }
 
     /// A command that was killed may have left files there.
@@ -96,8 +175,9 @@ impl Repo {
     }
 
     /// Each content that is known to have stood at a path, with those paths.
-    fn places(&self) -> Result<Places> {
-        let (mut placed, mut last) = (self.store.placed_contents()?, Tree::default());
+    fn places(&self, mut placed: BTreeSet<Version>) -> Result<Places> {
+        placed.extend(self.store.placed_contents()?);
+        let mut last = Tree::default();
         for pin in self.store.pins(i64::MIN)? {
             let Pin::Waypoint(waypoint) = pin else { continue };
             let tree = self.tree(Some(waypoint))?;
@@ -115,39 +195,75 @@ impl Repo {
         Ok(places)
     }
 
-    /// The contents to erase, and the artifacts that have the text but must stay.
-    fn choose(&self, request: &Purge, places: &Places) -> Result<(IdSet, Vec<ArtifactId>)> {
-        let mut chosen = BTreeSet::new();
-        for path in &request.paths {
-            let filter = PathFilter::from_iter([path.clone()]);
-            let mut versions = places
-                .iter()
-                .filter(|(_, paths)| paths.iter().any(|path| filter.matches(path.as_bytes())))
-                .peekable();
-            versions.peek().ok_or_else(|| {
-                Error::new(Code::NotFound, format!("nothing was ever stored at {path}"))
-                    .hint("`cambria purge --containing TEXT` finds content wherever it is")
-            })?;
-            chosen.extend(versions.map(|(&content, _)| content));
+    /// Every version of the files at `paths`, and what merges have made of those.
+    fn choose_by_path(
+        &self,
+        paths: &[RepoPath],
+        places: &Places,
+        mut remembered: Remembered,
+        purged: &mut Purged,
+    ) -> Result<BTreeSet<ArtifactId>> {
+        if paths.is_empty() {
+            return Ok(BTreeSet::new());
         }
-        for &content in &request.contents {
+        let all: BTreeSet<Version> = places
+            .iter()
+            .flat_map(|(&content, paths)| paths.iter().map(move |path| (path.clone(), content)))
+            .collect();
+        if let Some(path) =
+            paths.iter().find(|path| !all.iter().any(|(other, _)| other.is_within(path)))
+        {
+            return Err(Error::new(Code::NotFound, format!("nothing was ever stored at {path}"))
+                .hint("`cambria purge --containing TEXT` finds content wherever it is"));
+        }
+        let named: PathFilter = paths.iter().cloned().collect();
+        let start =
+            all.iter().filter(|(path, _)| named.matches(path.as_bytes())).cloned().collect();
+        let waypoints = self.store.waypoints(None)?.into_iter();
+        remembered.manifests.extend(
+            waypoints.map(|waypoint| Derived { base: waypoint.base, files: waypoint.files }),
+        );
+        let followed = self.follow_versions(start, &all, &remembered)?;
+
+        let other_names = followed
+            .versions
+            .iter()
+            .map(|(path, _)| path)
+            .filter(|path| !named.matches(path.as_bytes()));
+        purged.renamed = other_names.cloned().collect();
+        purged.copies = followed.copies;
+        let gaps = self.store.gaps()?;
+        let doubtful = followed.doubtful.into_iter().filter(|(_, content)| !gaps.contains(content));
+        purged.doubtful =
+            doubtful.map(|(path, uuid)| Erased { uuid, paths: [path].into() }).collect();
+
+        let mut contents: BTreeSet<_> =
+            followed.versions.into_iter().map(|(_, content)| content).collect();
+        let lines = self.lines_of(&contents)?;
+        purged.printed_by = self.changes_printing(&lines)?;
+        contents.extend(self.remnants_of(&lines, |id| places.contains_key(id))?);
+        Ok(contents)
+    }
+
+    fn choose_by_id(&self, contents: &[ArtifactId]) -> Result<Vec<ArtifactId>> {
+        for &content in contents {
             if self.is_cards(content)? {
                 return Err(Error::new(Code::Forbidden, format!("artifact {} is a manifest, a page or a record, which history can't do without", content.short()))
                     .hint("`cambria ls --long` shows the uuids of files"));
             }
-            chosen.insert(content);
         }
-        let with_text =
-            request.text.as_deref().map(|text| self.having(text)).transpose()?.unwrap_or_default();
-        let (mut doomed, mut kept) = (IdSet::default(), Vec::new());
-        for &content in chosen.union(&with_text) {
-            if self.is_cards(content)? {
-                kept.extend(with_text.get(&content));
-            } else {
-                doomed.extend(self.store.diffs_showing(content)?.into_iter().chain([content]));
-            }
+        Ok(contents.to_vec())
+    }
+
+    /// The contents that have this text. All else that has it is noted as kept.
+    fn choose_by_text(&self, text: &str, purged: &mut Purged) -> Result<Vec<ArtifactId>> {
+        let spellings = Spellings::of(text)?;
+        let mut contents = Vec::new();
+        for id in self.having(&spellings)? {
+            if self.is_cards(id)? { purged.kept.push(id) } else { contents.push(id) }
         }
-        Ok((doomed, kept))
+        purged.kept_in = self.store.rows_having(|text| spellings.are_in(text))?;
+        Ok(contents)
     }
 
     /// Kind comes from the reference, so whatever reads as cards may be needed as such. That includes
@@ -160,41 +276,6 @@ impl Repo {
             Err(error) if matches!(error.code, Code::TooLarge | Code::Purged) => Ok(false),
             Err(error) => Err(error),
         }
-    }
-
-    /// Every artifact that has this text, other than as a chunk of another.
-    fn having(&self, text: &str) -> Result<BTreeSet<ArtifactId>> {
-        if text.is_empty() {
-            return Err(Error::usage("the text to purge is empty")
-                .hint("give the secret, or a part of it that nothing else has"));
-        }
-        let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
-        let spellings: [Vec<u8>; 3] =
-            [text.into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)];
-        let (chunks, gaps) = (self.chunks_of(self.store.all_stored()?.iter())?, self.store.gaps()?);
-        let mut artifacts = self.store.artifacts()?;
-        artifacts.retain(|id| !chunks.contains(id) && !gaps.contains(id));
-        let progress = self.progress("Looking for the text", Some(artifacts.len()));
-        let found = self.in_parallel(&artifacts, 1024, |repo, &id| {
-            progress.advance(1);
-            let (mut has_text, mut seam) = (false, Vec::new());
-            repo.stream(id, |part| {
-                seam.drain(..seam.len().saturating_sub(2 * text.len()));
-                seam.extend(part);
-                has_text |= spellings.iter().any(|spelling| seam.contains_str(spelling));
-                Ok(())
-            })?;
-            Ok(has_text.then_some(id))
-        })?;
-        Ok(found.into_iter().flatten().collect())
-    }
-
-    fn chunks_of<'a>(&self, artifacts: impl Iterator<Item = &'a Stored>) -> Result<IdSet> {
-        let mut chunks = IdSet::default();
-        for stored in artifacts.filter(|stored| stored.is_chunked) {
-            chunks.extend(self.store.packed(stored.id)?.chunks());
-        }
-        Ok(chunks)
     }
 
     fn erase(&self, tx: &Tx, doomed: &IdSet, places: &Places) -> Result<()> {

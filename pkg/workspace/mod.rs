@@ -29,6 +29,7 @@ mod part;
 mod pause;
 mod place;
 mod plan;
+mod purge;
 mod replay;
 mod reset;
 mod resolve;

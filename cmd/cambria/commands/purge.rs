@@ -76,14 +76,20 @@ impl Run for Purge {
         let purged = cx.repo()?.purge(&self.request(cx)?)?;
         let show =
             |out: &mut Output| list(&purged, if is_done { "Erased" } else { "Would erase" }, out);
-        let refusal = match &purged.kept[..] {
+        let refusal = match purged.shortfall() {
             _ if is_dry_run => None,
-            [_, ..] if is_done || purged.erased.is_empty() => Some(
-                Error::new(Code::Incomplete, "the text is also in a message, a name or a test's output, which can't be erased")
-                    .hint("`cambria artifact UUID` shows where; revoke the secret"),
+            Some(shortfall) if is_done || purged.erased.is_empty() => Some(shortfall),
+            _ if purged.erased.is_empty() => Some(
+                Error::new(Code::NothingToDo, "no stored content matches")
+                    .hint("if an earlier purge was cut short, name its files or uuids again"),
             ),
-            _ if purged.erased.is_empty() => Some(Error::new(Code::NothingToDo, "no stored content matches").hint("if an earlier purge was cut short, name its files or uuids again")),
-            _ if !is_done => Some(Error::new(Code::WouldOverwrite, "nothing was erased yet, since that can't be undone").hint("run it again with --yes")),
+            _ if !is_done => Some(
+                Error::new(
+                    Code::WouldOverwrite,
+                    "nothing was erased yet, since that can't be undone",
+                )
+                .hint("run it again with --yes"),
+            ),
             _ => None,
         };
         if is_done && !purged.erased.is_empty() {
@@ -97,11 +103,15 @@ impl Run for Purge {
 }
 
 fn list(purged: &Purged, verb: &str, out: &mut Output) -> Result<()> {
-    for erased in &purged.erased {
-        let paths: Vec<_> = erased.paths.iter().map(ToString::to_string).collect();
+    let erased = purged.erased.iter().map(|content| (verb, content));
+    for (verb, content) in
+        erased.chain(purged.doubtful.iter().map(|content| ("Unsure of", content)))
+    {
+        let paths: Vec<_> = content.paths.iter().map(ToString::to_string).collect();
         let place = if paths.is_empty() { "(at no path)".to_owned() } else { paths.join(", ") };
-        out.line(format_args!("{verb} {} {place}", out.colours.paint(UUID, erased.uuid.short())))?;
+        out.line(format_args!("{verb} {} {place}", out.colours.paint(UUID, content.uuid.short())))?;
     }
+    purged.kept_in.iter().try_for_each(|kind| out.line(format_args!("Can't erase {kind}")))?;
     purged.kept.iter().try_for_each(|uuid| {
         out.line(format_args!("Can't erase {}", out.colours.paint(UUID, uuid.short())))
     })

@@ -23,11 +23,32 @@ impl Store {
             .collect())
     }
 
-    /// Every content that a check-in or an operation has put at a path.
+    /// Every content that a check-in or an operation has put at a path, or found there.
     pub fn placed_contents(&self) -> Result<Vec<(RepoPath, ArtifactId)>> {
         let sql = "SELECT fn, hash FROM mlink JOIN blob ON rid = fid
-                   UNION SELECT path, content_hash FROM op WHERE mode <> 'submodule'";
+                   UNION SELECT path, content_hash FROM op WHERE mode <> 'submodule'
+                   UNION SELECT coalesce(old_path, path), base_hash FROM op WHERE base_hash IS NOT NULL";
         self.rows(sql, &[], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
+    /// The kinds of local rows that hold users' text, and in which `has_text` finds something.
+    pub fn rows_having(&self, has_text: impl Fn(&[u8]) -> bool) -> Result<Vec<String>> {
+        let kinds = [
+            ("an operation's metadata", "SELECT metadata FROM op"),
+            ("an operation's path", "SELECT path FROM op"),
+            ("an event", "SELECT details FROM event"),
+            ("a reply that is kept a day for its idempotency key", "SELECT body FROM reply"),
+            ("the output of a queued change's test", "SELECT attempt FROM queue"),
+            ("a workspace's state, such as a stash's message", "SELECT state FROM workspace"),
+            ("a step that `undo` keeps", "SELECT detail FROM step"),
+        ];
+        let mut having = Vec::new();
+        for (kind, sql) in kinds {
+            let found =
+                self.rows(sql, &[], |row| Ok(row.get::<Option<&[u8]>>(0)?.is_some_and(&has_text)))?;
+            having.extend(found.contains(&true).then(|| kind.to_owned()));
+        }
+        Ok(having)
     }
 
     /// The unified diffs that led to this content or away from it, and so show lines of it.
