@@ -40,7 +40,10 @@ macro_rules! fields {
 /// Compiles only if each function can be called with these arguments, and gives this result.
 macro_rules! functions {
     ($($function:path: $signature:ty;)+) => {
-        $(const _: $signature = $function;)+
+        $(
+            #[allow(clippy::type_complexity, reason = "a signature is spelled out to hold it fast")]
+            const _: $signature = $function;
+        )+
     };
 }
 
