@@ -105,10 +105,11 @@ fn a_gate_written_by_hand_holds_before_any_command_has_run_there() {
 }
 
 #[test]
-fn a_running_server_gates_the_branch_when_the_file_is_edited() {
+fn a_running_server_gates_the_branch_and_logs_an_unknown_key_when_the_file_is_edited() {
     let dir = Dir::with(&[("a", "1")]);
     let _served = dir.serve();
-    dir.write(FILE, "queue.test = 'false'");
+    dir.write(FILE, "queue.test = 'false'\nqueue.retrys = 1");
+    wait_until("the remark", || dir.read("../serve.log").contains("queue.retries"));
     wait_until("the gate", || dir.query("SELECT subject FROM tip").contains(&"gate/main".into()));
 }
 

@@ -28,6 +28,8 @@ pub struct Shift<'a> {
     pub driving: Option<Hold>,
     pub runs: Vec<Run>,
     renewed: Instant,
+    /// What was last found wrong with the settings.
+    remarks: Vec<String>,
     wake: Sender<()>,
     woken: Receiver<()>,
     _listener: crate::store::Listener,
@@ -68,6 +70,7 @@ impl<'a> Shift<'a> {
             driving: None,
             runs: Vec::new(),
             renewed: Instant::now(),
+            remarks: Vec::new(),
             wake,
             woken,
             _listener,
@@ -93,7 +96,12 @@ impl<'a> Shift<'a> {
     /// Does all that there is to do now, short of starting tests. Returns the changes that are still queued.
     pub fn advance(&mut self) -> Result<Vec<Queued>> {
         // The settings may be edited while a runner goes on for months.
-        self.repo.follow_settings()?;
+        let remarks = self.repo.follow_settings()?;
+        for remark in remarks.iter().filter(|remark| !self.remarks.contains(remark)) {
+            // A server has nobody to give a notice to but its log.
+            tracing::warn!(event = "setting_questioned", remark);
+        }
+        self.remarks = remarks;
         let policy = Policy::of(self.repo)?;
         self.report(&policy)?;
         let left = self.repo.advance_queue(&policy, &(self.runner.stamp)()?)?;

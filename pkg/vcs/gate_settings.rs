@@ -18,19 +18,21 @@ use crate::settings::{GATING, Owner};
 const WAIVED: &str = "waived-gate";
 
 impl Repo {
-    /// Points out settings that are unknown or wrong, and records a gate that is due.
-    pub fn follow_settings(&self) -> Result<()> {
+    /// Points out settings that are unknown or wrong, and records a gate that is due. Returns the
+    /// remarks on those settings, whether or not they were new.
+    pub fn follow_settings(&self) -> Result<Vec<String>> {
         let own = self.settings()?;
-        let remarks = self.commands.users_settings.remarks(Owner::User).into_iter();
-        remarks.chain(own.remarks(Owner::Repository)).for_each(|remark| self.notice_once(remark));
+        let mut remarks = self.commands.users_settings.remarks(Owner::User);
+        remarks.extend(own.remarks(Owner::Repository));
         if self.store.is_sqlite() && own.get("store.objects").is_some() {
-            self.notice_once("store.objects is for a repository in PostgreSQL, and does nothing here; `cambria config store.objects --unset` removes it".to_owned());
+            remarks.push("store.objects is for a repository in PostgreSQL, and does nothing here; `cambria config store.objects --unset` removes it".to_owned());
         }
+        remarks.iter().for_each(|remark| self.notice_once(remark.clone()));
         // A due gate holds without its record, so a repository that can't be written may still be read.
         if !self.store.is_anothers() {
             _ = self.record_due_gate();
         }
-        Ok(())
+        Ok(remarks)
     }
 
     fn record_due_gate(&self) -> Result<()> {
