@@ -54,11 +54,15 @@ impl Spellings {
 }
 
 /// The lines of some contents, by their hashes.
-pub struct Lines(HashSet<u64>);
+pub struct Lines {
+    hashes: HashSet<u64>,
+    /// How many bytes those of the shortest content have.
+    least_bytes: usize,
+}
 
 impl Lines {
     fn has(&self, line: &[u8]) -> bool {
-        self.0.contains(&FixedState::default().hash_one(line))
+        self.hashes.contains(&FixedState::default().hash_one(line))
     }
 }
 
@@ -95,12 +99,15 @@ impl Repo {
     }
 
     pub(super) fn lines_of(&self, contents: &BTreeSet<ArtifactId>) -> Result<Lines> {
-        let mut lines = HashSet::default();
+        let mut hashes = HashSet::default();
+        let mut sizes = Vec::new();
         for &id in contents {
             let content = self.comparable(id)?;
-            lines.extend(telling_lines(&content).map(|line| FixedState::default().hash_one(line)));
+            sizes.push(telling_lines(&content).map(<[u8]>::len).sum());
+            hashes.extend(telling_lines(&content).map(|line| FixedState::default().hash_one(line)));
         }
-        Ok(Lines(lines))
+        let least_bytes = sizes.into_iter().filter(|&size| size > 0).min().unwrap_or(usize::MAX);
+        Ok(Lines { hashes, least_bytes })
     }
 
     /// Artifacts that stand at no path and are made of these lines. The queue and views store such
@@ -119,7 +126,9 @@ impl Repo {
             let all: usize = telling_lines(&content).map(<[u8]>::len).sum();
             let shared: usize =
                 telling_lines(&content).filter(|line| lines.has(line)).map(<[u8]>::len).sum();
-            Ok((shared > 0 && 100 * shared >= REMNANT_PERCENT * all).then_some(id))
+            // A scrap of a few common lines is no merge of anything.
+            let is_substantial = 2 * shared >= lines.least_bytes;
+            Ok((is_substantial && 100 * shared >= REMNANT_PERCENT * all).then_some(id))
         })?;
         Ok(found.into_iter().flatten().collect())
     }
