@@ -294,6 +294,8 @@ impl Files<'_> {
             }
             (None, None, None, Some(diff)) => {
                 let old = held.map_or(Ok(Some(Default::default())), |held| {
+                    // Content that was purged must not pass for content that is too large.
+                    self.draft.size(held).map_err(|error| error.about(path))?;
                     self.draft.read(held, MAX_PATCHED_BYTES)
                 })?;
                 let old =

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use super::decode::from_utf16;
+use super::decode::{from_utf16, is_binary};
 use super::lines::lines;
 use super::unified::{Fate, FileHeader, Hunk, LineEnds, Sign, UnifiedDiff, malformed};
 use crate::error::{Code, Error, Result, some_of};
@@ -25,7 +25,7 @@ pub struct Patched {
 pub fn apply_diff(old: &[u8], diff: &str) -> Result<Patched> {
     let line_ends = if old.contains_str("\r\n") { LineEnds::Crlf } else { LineEnds::Lf };
     let UnifiedDiff { header, hunks } = UnifiedDiff::parse(diff, line_ends)?;
-    if from_utf16(old).is_some() {
+    if is_binary(old) && from_utf16(old).is_some() {
         return Err(stale("the file is UTF-16, so give its whole content"));
     }
     if header.fate == Fate::Created && !old.is_empty() {

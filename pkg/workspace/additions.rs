@@ -12,14 +12,12 @@ use serde::Serialize;
 use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, RepoPath, Tree};
-use crate::vcs::{Draft, Repo};
+use crate::vcs::{Draft, MAX_TARGET_BYTES, Repo};
 
 /// How many files and directories a summary names.
 const MOST_NAMED: usize = 12;
 /// As in Linux, a path that leads through more links than this leads nowhere.
 const MOST_LINKS_FOLLOWED: usize = 40;
-/// No file system holds a link with a longer target.
-const MAX_TARGET_BYTES: u64 = 4096;
 
 /// The files that are recorded for the first time, and the links that lead out of the workspace.
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
