@@ -16,6 +16,7 @@ mod gates;
 mod gc;
 mod git;
 mod hooks;
+mod http_client;
 mod ignore;
 mod integrity;
 mod keys;

@@ -63,6 +63,7 @@ fn a_peer_that_is_not_cambria_is_named_and_nothing_is_made() {
         dir.fails(&format!("sync {}", proxy.url), "not_cambria");
         dir.fails(&format!("clone {} ../clone", proxy.url), "not_cambria");
     }
+    dir.ok("config sync.timeout 2");
     dir.fails(&format!("pull {}", Proxy::new("", Fault::Answer("502 Bad Gateway")).url), "network");
     dir.fails("clone ../nowhere ../clone", "no_repository");
     dir.fails("clone ssh://example.invalid/repo ../clone", "usage");

@@ -1,26 +1,34 @@
-//! The HTTP side of a peer: requests, their limits, and what their failures mean.
+//! The HTTP side of a peer: its calls, how large they may be, and which are tried again.
 
 use std::cell::Cell;
 use std::io::{self, BufReader, Read};
-use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use reqwest::blocking::Response;
-use reqwest::header::{CONTENT_TYPE, LOCATION};
-use reqwest::{StatusCode, Url};
+use bytes::Bytes;
+use hyper::header::{
+    ACCEPT_ENCODING, AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue, USER_AGENT,
+};
 use serde::Serialize;
+use url::Url;
 
+use super::backoff::Backoff;
 use super::calls::Call;
 use super::exchange::SyncOptions;
+use super::failure::Failed;
 use super::frame::{read_frame, write_end, write_frame};
+use super::http::{Body, Http, Route};
 use super::send::Send;
-use super::wire::{self, FRAMES, Failure, MESSAGE, RECEIVE, ROUTES};
-use crate::error::{Code, Error, IoContext, Result};
+use super::trust;
+use super::wire::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};
+use crate::error::{Code, Error, Result};
+use crate::report::Reporter;
 use crate::store::{Packed, Store};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long a peer may stay silent. It may be checking a long history.
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(300);
+/// How long to try again when a gateway can't reach the server: enough for a restart.
+const GATEWAY_PATIENCE: Duration = Duration::from_secs(20);
 const MAX_REPLY_BYTES: u64 = 1 << 30;
 const FIRST_REQUEST_BYTES: usize = 8 << 20;
 const SMALLEST_REQUEST_BYTES: usize = 16 << 10;
@@ -35,15 +43,18 @@ pub struct Traffic {
 }
 
 pub struct Client {
-    http: reqwest::blocking::Client,
+    http: Http,
     url: Url,
-    token: Option<String>,
+    /// What every request says, the token included.
+    headers: HeaderMap,
+    gateway_patience: Duration,
+    reporter: Arc<dyn Reporter>,
     /// How large a request of frames may be. It shrinks whenever one is refused as too large.
     request_bytes: Cell<usize>,
     pub traffic: Traffic,
 }
 
-struct Counted<'a>(Response, &'a Cell<u64>);
+struct Counted<'a>(Body<'a>, &'a Cell<u64>);
 
 impl Read for Counted<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -52,25 +63,21 @@ impl Read for Counted<'_> {
 }
 
 impl Client {
-    pub fn new(url: &Url, options: &SyncOptions) -> Result<Self> {
-        let mut builder = reqwest::blocking::Client::builder()
-            .connect_timeout(CONNECT_TIMEOUT)
-            .timeout(options.timeout.unwrap_or(SILENCE_TIMEOUT))
-            // A redirect could drop the body, or take the token elsewhere.
-            .redirect(reqwest::redirect::Policy::none());
-        if url.host_str().is_some_and(crate::os::is_loopback) {
-            builder = builder.no_proxy();
-        }
-        if url.scheme() == "http" {
-            // This spares reading the system's certificates.
-            builder = builder.tls_certs_only([]);
-        } else if let Some(file) = &options.ca_file {
-            builder = builder.tls_certs_only(certificates(file)?);
-        }
+    pub fn new(url: &Url, options: &SyncOptions, reporter: Arc<dyn Reporter>) -> Result<Self> {
+        let route = Route::to(url.as_str().parse().map_err(|cause| {
+            Error::usage(format!("{url} can't be a peer's URL: {cause}"))
+                .hint("use the URL that `cambria serve` prints")
+        })?);
+        // Plain HTTP is spared reading the system's certificates.
+        let tls =
+            route.needs_tls().then(|| trust::connector(options.ca_file.as_deref())).transpose()?;
+        let silence = options.timeout.unwrap_or(SILENCE_TIMEOUT);
         Ok(Self {
-            http: builder.build().map_err(|cause| unreachable(url, &cause))?,
+            http: Http::new(route, tls, silence),
             url: url.clone(),
-            token: options.token.clone(),
+            headers: common_headers(options.token.as_deref())?,
+            gateway_patience: silence.min(GATEWAY_PATIENCE),
+            reporter,
             request_bytes: Cell::new(FIRST_REQUEST_BYTES),
             traffic: Traffic::default(),
         })
@@ -85,6 +92,8 @@ impl Client {
         while let Some(packed) = read_frame(&mut frames)? {
             sink(packed)?;
         }
+        // Only a reply that is read to its end leaves the connection fit for the next request.
+        _ = frames.read(&mut [0]);
         Ok(())
     }
 
@@ -111,64 +120,93 @@ impl Client {
             }
             write_end(&mut body);
             let length = body.len();
-            match self.post(RECEIVE, FRAMES, body, MESSAGE) {
-                Ok(_) => frames = &frames[count..],
-                // A proxy may hang up on a large body without waiting to say 413.
-                Err(error)
-                    if matches!(error.code, Code::TooLarge | Code::Network)
-                        && length > SMALLEST_REQUEST_BYTES
-                        && !error.message.contains("timed out") =>
-                {
-                    self.request_bytes.set(length / 2);
+            let is_cue_to_shrink =
+                |failed: &Failed| failed.may_be_too_large && length > SMALLEST_REQUEST_BYTES;
+            match self.post_patiently(RECEIVE, FRAMES, &body.into(), MESSAGE, is_cue_to_shrink) {
+                Ok(reply) => {
+                    wire::decode::<serde::de::IgnoredAny>(reply, MAX_REPLY_BYTES)?;
+                    frames = &frames[count..];
                 }
-                Err(error) => return Err(error),
+                Err(failed) if is_cue_to_shrink(&failed) => self.request_bytes.set(length / 2),
+                Err(failed) => return Err(failed.error),
             }
         }
         Ok(())
     }
 
     fn ask(&self, name: &str, message: &impl Serialize, expected: &str) -> Result<Counted<'_>> {
-        self.post(name, MESSAGE, wire::encode(message), expected)
+        self.post_patiently(name, MESSAGE, &wire::encode(message).into(), expected, |_| false)
+            .map_err(|failed| failed.error)
     }
 
-    fn post(&self, name: &str, kind: &str, body: Vec<u8>, expected: &str) -> Result<Counted<'_>> {
+    /// Posts again for a while if a gateway's failure may pass, unless the caller has a better remedy.
+    /// That is safe even if the server did get the request, since every call is idempotent.
+    fn post_patiently(
+        &self,
+        name: &str,
+        kind: &'static str,
+        body: &Bytes,
+        expected: &str,
+        has_remedy: impl Fn(&Failed) -> bool,
+    ) -> Result<Counted<'_>, Failed> {
+        let mut backoff = Backoff::new(&*self.reporter, self.gateway_patience);
+        loop {
+            let failed = match self.post(name, kind, body, expected) {
+                Ok(reply) => return Ok(reply),
+                Err(failed) => failed,
+            };
+            match failed.retry_after {
+                Some(least) if !has_remedy(&failed) && backoff.pause(&failed.error, least)? => {}
+                _ => return Err(failed),
+            }
+        }
+    }
+
+    fn post(
+        &self,
+        name: &str,
+        kind: &'static str,
+        body: &Bytes,
+        expected: &str,
+    ) -> Result<Counted<'_>, Failed> {
         self.traffic.requests.update(|requests| requests + 1);
         self.traffic.bytes_sent.update(|bytes| bytes + body.len() as u64);
-        let route = format!("{}{ROUTES}{name}", self.url.as_str().trim_end_matches('/'));
-        let mut request = self.http.post(route).header(CONTENT_TYPE, kind).body(body);
-        if let Some(token) = &self.token {
-            request = request.bearer_auth(token);
-        }
-        let response = request.send().map_err(|cause| unreachable(&self.url, &cause))?;
+        let mut headers = self.headers.clone();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static(kind));
+        let response =
+            self.http.post(&format!("{ROUTES}{name}"), &headers, body).map_err(|failure| {
+                Failed::without_reply(&self.url, self.http.route().proxy(), failure)
+            })?;
         tracing::debug!(event = "sync_call", call = name, status = response.status().as_u16());
-        let is_expected = response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == expected);
-        if response.status().is_success() && is_expected {
-            return Ok(Counted(response, &self.traffic.bytes_received));
+        let kind = response.headers().get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+        // A proxy may add a charset to any media type.
+        let essence = kind.and_then(|kind| kind.split(';').next()).unwrap_or_default().trim();
+        if response.status().is_success() && essence.eq_ignore_ascii_case(expected) {
+            return Ok(Counted(response.into_body(), &self.traffic.bytes_received));
         }
-        Err(self.refusal(response))
+        Err(Failed::refused(&self.url, response))
     }
+}
 
-    fn refusal(&self, response: Response) -> Error {
-        let (url, status) = (&self.url, response.status());
-        let location =
-            response.headers().get(LOCATION).and_then(|to| to.to_str().ok()).map(str::to_owned);
-        if let Ok(Failure { error }) = serde_json::from_reader(response.take(64 << 10)) {
-            return error.about(url);
-        }
-        let answered = |code| Error::new(code, format!("{url} answered {status}"));
-        match (status, location) {
-            (StatusCode::PAYLOAD_TOO_LARGE, _) => answered(Code::TooLarge).hint("raise the proxy's limit on request bodies"),
-            (_, Some(to)) if status.is_redirection() => {
-                let to = to.split(ROUTES).next().unwrap_or_default();
-                answered(Code::NotCambria).hint(format!("it redirects to {to}; if that is the peer, name it"))
-            }
-            _ if status.is_server_error() && status != StatusCode::NOT_IMPLEMENTED => {
-                answered(Code::Network).hint("check the server behind it, then run the command again")
-            }
-            _ => Error::new(Code::NotCambria, format!("{url} isn't a Cambria server: it answered {status}"))
-                .hint("use the URL that `cambria serve` prints; for a git repository, see `cambria import`"),
-        }
+fn common_headers(token: Option<&str>) -> Result<HeaderMap> {
+    let mut headers = HeaderMap::new();
+    headers.insert(
+        USER_AGENT,
+        HeaderValue::from_static(concat!("cambria/", env!("CARGO_PKG_VERSION"))),
+    );
+    // Without this, a proxy is free to compress a reply once more.
+    headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+    if let Some(token) = token {
+        let bearer = HeaderValue::try_from(format!("Bearer {token}")).map_err(|_| {
+            Error::new(
+                Code::Unauthorized,
+                "the token has a line break or another control character",
+            )
+            .hint("CAMBRIA_TOKEN must be the one line that `cambria token add` printed")
+        })?;
+        headers.insert(AUTHORIZATION, bearer);
     }
+    Ok(headers)
 }
 
 /// An artifact that doesn't fit a request of `limit` bytes, as pieces that do.
@@ -187,27 +225,4 @@ fn cut_up(store: &Store, packed: &Packed, limit: usize) -> Result<Vec<Packed>> {
     let ids: Vec<_> = pieces.iter().map(|piece| piece.id).collect();
     pieces.push(Packed::chunked(packed.id, packed.size, &ids));
     Ok(pieces)
-}
-
-fn certificates(file: &Path) -> Result<Vec<reqwest::Certificate>> {
-    let pem = std::fs::read(file).at("read", file)?;
-    let found = reqwest::Certificate::from_pem_bundle(&crate::text::decode_text(&pem)).ok();
-    found.filter(|found| !found.is_empty()).ok_or_else(|| {
-        Error::new(Code::InvalidSettings, format!("{} holds no certificate", file.display()))
-            .hint("sync.ca_file names a file of PEM certificates")
-    })
-}
-
-fn unreachable(url: &Url, cause: &reqwest::Error) -> Error {
-    let reason = crate::error::innermost(cause);
-    let hint = if cause.is_builder() {
-        "CAMBRIA_TOKEN must be the one line that `cambria token add` printed"
-    } else if cause.is_timeout() {
-        "run the command again; for a slow peer, `cambria config --global sync.timeout SECONDS` waits longer"
-    } else if reason.contains("certificate") {
-        "to trust a private authority: `cambria config --global sync.ca_file FILE`"
-    } else {
-        "check the URL, and that `cambria serve` is running there"
-    };
-    Error::new(Code::Network, format!("can't reach {url}: {reason}")).hint(hint)
 }

@@ -51,7 +51,7 @@ pub fn clone(
         .hint("name a new directory; in a repository, `cambria pull` brings what is new"));
     }
     // Nothing is made until the peer has answered.
-    let connection = Connection::open(source, options)?;
+    let connection = Connection::open(source, options, &reporter)?;
     let algorithm =
         patiently(&*reporter, || connection.party().call(&Survey::default()))?.algorithm;
     fs::create_dir_all(&dot).and_then(|()| fs::write(&marker, "")).at("create", &marker)?;

@@ -1,6 +1,7 @@
 //! A whole sync: compare tips, then pull what is theirs alone and push what is ours.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -17,6 +18,7 @@ use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Date, Record, Subject};
 use crate::queue::{Accepted, Trust};
+use crate::report::Reporter;
 use crate::store::Packed;
 use crate::vcs::Repo;
 use crate::workspace::Place;
@@ -50,7 +52,7 @@ pub struct SyncOptions {
     pub skip_hook: bool,
     /// The secret of a token of the peer's.
     pub token: Option<String>,
-    /// A file of PEM certificates to trust in place of the system's.
+    /// A file of PEM certificates to trust beside the system's.
     pub ca_file: Option<PathBuf>,
     /// How long the peer may stay silent; by default, five minutes.
     pub timeout: Option<Duration>,
@@ -80,13 +82,15 @@ pub struct Synced {
 /// An open way to a peer.
 pub(super) enum Connection {
     Local(Box<Repo>),
-    Http(Client),
+    Http(Box<Client>),
 }
 
 impl Connection {
-    pub fn open(peer: &Peer, options: &SyncOptions) -> Result<Self> {
+    pub fn open(peer: &Peer, options: &SyncOptions, reporter: &Arc<dyn Reporter>) -> Result<Self> {
         Ok(match &peer.0 {
-            Address::Url(url) => Self::Http(Client::new(url, options)?),
+            Address::Url(url) => {
+                Self::Http(Box::new(Client::new(url, options, Arc::clone(reporter))?))
+            }
             Address::Path(path) => Self::Local(Box::new(
                 Place::open(path).map_err(|error| advise(error, path))?.into_repo(),
             )),
@@ -117,7 +121,7 @@ fn advise(error: Error, path: &Path) -> Error {
 impl Repo {
     /// Exchanges missing artifacts with a peer. No workspace's files change.
     pub fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
-        self.sync_over(&Connection::open(peer, options)?, options)
+        self.sync_over(&Connection::open(peer, options, &self.reporter)?, options)
     }
 
     pub(super) fn sync_over(
@@ -149,7 +153,8 @@ impl Repo {
         if synced.withheld > 0 {
             self.notice(format!("{} of the files travelled without their content, which was purged; `cambria verify` lists them", synced.withheld));
         }
-        if let Connection::Http(Client { traffic, .. }) = connection {
+        if let Connection::Http(client) = connection {
+            let traffic = &client.traffic;
             synced.requests = traffic.requests.get();
             (synced.bytes_sent, synced.bytes_received) =
                 (traffic.bytes_sent.get(), traffic.bytes_received.get());

@@ -9,15 +9,18 @@ mod calls;
 mod client;
 mod clone;
 mod exchange;
+mod failure;
 mod frame;
 mod frontier;
 mod hook;
+mod http;
 mod inventory;
 mod peer;
 mod receive;
 mod repair;
 mod send;
 mod survey;
+mod trust;
 pub(crate) mod wire;
 
 pub(crate) use calls::{Accept, Call, Has};

@@ -25,7 +25,8 @@ impl Place {
     /// Mends all that it can with its own files and with a peer's copies, and says what is left.
     pub fn repair(&self, peer: Option<&Peer>, options: &SyncOptions) -> Result<Verdict> {
         let (repo, store) = (self.repo(), &self.repo().store);
-        let connection = peer.map(|peer| Connection::open(peer, options)).transpose()?;
+        let connection =
+            peer.map(|peer| Connection::open(peer, options, &repo.reporter)).transpose()?;
         let find_damaged = || repo.verify_hashes(&mut Verdict::default());
         if store.integrity_faults()?.iter().any(|(table, _)| table.as_deref() == Some("blob")) {
             store.write(|tx| tx.remake_indexes())?;

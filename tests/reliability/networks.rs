@@ -119,5 +119,6 @@ fn sync_works_through_nginx_with_tls_a_prefix_and_small_bodies() {
     hub.ok("verify");
 
     drop(served);
+    clone.ok("config sync.timeout 2");
     assert!(clone.fails("pull", "network").contains("502"));
 }
