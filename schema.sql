@@ -139,6 +139,11 @@ CREATE TABLE workspace (
   crc     INTEGER NOT NULL          -- the CRC-32 of those four, with a zero byte between each two
 );
 
+CREATE TABLE workspace_key (        -- what tells a further workspace from another with its id
+  workspace INTEGER PRIMARY KEY,    -- workspace.id; one that release 1 made has no row until it is used
+  key       TEXT NOT NULL           -- random, and also in that workspace's .cambria
+);
+
 CREATE TABLE step (                 -- what `undo` and `redo` walk through
   id        INTEGER PRIMARY KEY AUTOINCREMENT,
   workspace INTEGER NOT NULL,       -- workspace.id

@@ -50,3 +50,4 @@ mod undo;
 mod views;
 mod watch;
 mod waypoints;
+mod workspaces;

@@ -1,6 +1,5 @@
 //! Listing a repository's workspaces, and removing one without losing its work.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::{Serialize, Serializer};
@@ -9,9 +8,10 @@ use super::capture::Trigger;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
+use crate::os;
 use crate::store::WorkspaceId;
 use crate::vcs::Repo;
-use crate::workspace::{DOT_CAMBRIA, Place, Purpose, Stashed, State};
+use crate::workspace::{Place, Purpose, Stashed, State, dismantle};
 
 /// A workspace of a repository.
 #[derive(Clone, Debug, Serialize)]
@@ -22,7 +22,7 @@ pub struct WorkspaceInfo {
     /// Its directory, when it was last used.
     #[serde(serialize_with = "lossy")]
     pub root: PathBuf,
-    /// Whether that is still there.
+    /// Whether it is still there, and still belongs to this repository.
     pub exists: bool,
     /// Its branch.
     pub branch: String,
@@ -60,12 +60,11 @@ impl Repo {
     pub fn workspaces(&self) -> Result<Vec<WorkspaceInfo>> {
         let describe = |id: WorkspaceId| {
             let (State { branch, base, notes }, _) = State::load(&self.store, id)?;
-            let root = self
-                .store
-                .workspace_root(id)?
-                .or(self.store.directory().parent().map(Path::to_owned))
-                .unwrap_or_default();
-            let (exists, binding) = (root.join(DOT_CAMBRIA).exists(), notes.binding);
+            let further = self.store.workspace_root(id)?;
+            let exists =
+                further.as_ref().map_or(Ok(true), |root| self.has_workspace_at(id, root))?;
+            let root = further.unwrap_or_else(|| self.home().to_owned());
+            let binding = notes.binding;
             Ok(WorkspaceInfo {
                 id: id.0,
                 root,
@@ -79,20 +78,25 @@ impl Repo {
         };
         self.store.snapshot(|| self.store.workspace_ids()?.into_iter().map(describe).collect())
     }
+}
 
+impl Place {
     /// Captures the workspace in `directory`, and removes it. Ignored files aren't stored, so they
-    /// stay where they are.
+    /// stay where they are. If the workspace is gone, only the repository's record of it goes.
     pub fn remove_workspace(&self, directory: &Path, stamp: &Stamp) -> Result<Removed> {
-        let place = Place::open(directory)
+        let store = &self.repo().store;
+        self.repo().reconnect_workspaces()?;
+        let root = os::real_path(directory).at("find", directory)?;
+        let place = self
+            .open_alike(&root)
             .ok()
-            .filter(|place| place.repo().store.directory() == self.store.directory());
-        let root = directory
-            .canonicalize()
-            .or_else(|_| std::path::absolute(directory))
-            .at("find", directory)?;
-        let is_gone = |info: &WorkspaceInfo| info.root == root && !info.exists;
+            .filter(|place| place.repo().store.directory() == store.directory());
+        let is_gone = |info: &WorkspaceInfo| {
+            !info.exists && os::real_path(&info.root).is_ok_and(|real| real == root)
+        };
         let open = place.as_ref().and_then(|place| place.workspace().ok());
         let info = self
+            .repo()
             .workspaces()?
             .into_iter()
             .rfind(|info| open.map_or_else(|| is_gone(info), |open| open.id.0 == info.id))
@@ -116,11 +120,10 @@ impl Repo {
             }
             turn.capture(Trigger::Asked, stamp)?;
         }
-        let (state, _) = State::load(&self.store, id)?;
+        let (state, _) = State::load(store, id)?;
         let change = turn.as_ref().map_or(&state, |turn| &turn.state).notes.binding.change.clone();
-        let waypoint =
-            self.store.last_waypoint(id, change.as_deref(), i64::MAX)?.map(|last| last.id);
-        let stashes = self.store.write(|tx| {
+        let waypoint = store.last_waypoint(id, change.as_deref(), i64::MAX)?.map(|last| last.id);
+        let stashes = store.write(|tx| {
             tx.remove_workspace(id)?;
             // Each gets a name of its own, since gc keeps the last waypoint under every name.
             let keep = |(number, stashed): (usize, &Stashed)| {
@@ -141,13 +144,8 @@ impl Repo {
             let trees =
                 layers.map(|change| Ok(turn.captured(change)?.tree)).collect::<Result<Vec<_>>>()?;
             turn.remove_files(&trees)?;
-            fs::remove_dir_all(root.join(DOT_CAMBRIA)).at("remove", &root)?;
         }
-        Ok(Removed {
-            workspace: info,
-            waypoint,
-            stashes,
-            has_leftovers: turn.is_some() && fs::remove_dir(&root).is_err(),
-        })
+        let has_leftovers = turn.is_some() && dismantle(&root)?;
+        Ok(Removed { workspace: info, waypoint, stashes, has_leftovers })
     }
 }

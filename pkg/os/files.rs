@@ -7,7 +7,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 pub use std::os::unix::fs::symlink;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use rustix::fs::OFlags;
 
@@ -33,6 +33,25 @@ pub fn if_exists<T>(result: Result<T, impl Into<io::Error>>) -> io::Result<Optio
         Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(None),
         Err(error) => Err(error),
     }
+}
+
+/// Like [`fs::canonicalize`], but also for what is gone: each symlink that is there is followed, a
+/// dangling one too, and the other names are taken as they are.
+pub fn real_path(path: &Path) -> io::Result<PathBuf> {
+    let mut real = PathBuf::new();
+    for part in std::path::absolute(path)?.components() {
+        if part == Component::ParentDir {
+            real.pop();
+            continue;
+        }
+        let next = real.join(part);
+        real = match (if_exists(next.canonicalize())?, fs::read_link(&next)) {
+            (Some(found), _) => found,
+            (None, Ok(target)) => real_path(&real.join(target))?,
+            (None, Err(_)) => next,
+        };
+    }
+    Ok(real)
 }
 
 fn open_with(path: &Path, flags: OFlags) -> io::Result<File> {

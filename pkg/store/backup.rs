@@ -11,7 +11,7 @@ use crate::error::Result;
 /// The copy makes its own rows in the first two. The last is about the files of the original.
 const NOT_COPIED: [&str; 3] = ["repository", "blob", "purge_remnant"];
 /// These are about directories on one machine, which a shared database has none of.
-const OF_WORKSPACES: [&str; 4] = ["workspace", "step", "pin", "git_ref"];
+const OF_WORKSPACES: [&str; 5] = ["workspace", "workspace_key", "step", "pin", "git_ref"];
 
 impl Store {
     /// Makes a new store that has all that this one has, its id and its settings too. `objects` says

@@ -2,12 +2,12 @@
 
 use std::fs;
 use std::path::Path;
-use std::sync::Arc;
 
 use super::checkout::{CheckedOut, destination};
-use super::locate::{is_vacant, make_dot_cambria, write_pointer};
+use super::locate::{is_vacant, make_dot_cambria};
 use super::part::Part;
 use super::plan::Plan;
+use super::pointer::Pointer;
 use super::state::{Rewriting, State};
 use super::turn::Purpose;
 use super::{Place, Workspace};
@@ -79,18 +79,9 @@ impl Place {
         if is_vacant(directory)? {
             make_dot_cambria(directory)?;
             let root = fs::canonicalize(directory).at("enter", directory)?;
-            write_pointer(
-                &root,
-                repo.store.write(|tx| tx.add_workspace(Some(&root), &branch))?,
-                repo,
-            )?;
+            Pointer::create(repo, &root, &branch)?;
         }
-        let mut new = Self::open(directory)?
-            .reporting_to(Arc::clone(&repo.reporter))
-            .with_users_settings(repo.commands.users_settings.clone());
-        if let (Self::Workspace(new), Ok(this)) = (&mut new, self.workspace()) {
-            new.options = this.options.clone();
-        }
+        let new = self.open_alike(directory)?;
         let done = new.workspace()?.populate(branch, base, part)?;
         Ok((new, done))
     }

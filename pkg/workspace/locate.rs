@@ -4,8 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bstr::ByteSlice;
-
+use super::boundary::Boundary;
+use super::pointer::{POINTER, Pointer};
 use super::{Workspace, WorkspaceOptions};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
@@ -14,9 +14,6 @@ use crate::report::Reporter;
 use crate::settings::Settings;
 use crate::store::{Database, Location, Store, WorkspaceId};
 use crate::vcs::{DOT_CAMBRIA, FIRST_BRANCH, Repo, Revisions, Standpoint};
-
-/// In a further workspace: its id, a space, and the path of the repository's `.cambria`.
-const POINTER: &str = "repository";
 
 /// In a backup, which counts as bare: it has its workspace's state, but none of its files.
 pub(super) const PARKED: &str = "backup";
@@ -69,10 +66,20 @@ impl Place {
     /// Opens the nearest one at or above `directory`.
     pub fn find(directory: &Path) -> Result<Self> {
         let start = fs::canonicalize(directory).at("enter", directory)?;
-        match start.ancestors().find(|above| Place::is_at(above)) {
-            Some(root) => Self::open(root),
-            None => Err(no_repository(format_args!("{} or above it", start.display()))),
+        for above in start.ancestors() {
+            if !Place::is_at(above) {
+                Boundary::refuse(above)?;
+                continue;
+            }
+            let place = Self::open(above)?;
+            if let Self::Workspace(workspace) = &place
+                && above != start
+            {
+                workspace.refuse_former_workspace_at(&start)?;
+            }
+            return Ok(place);
         }
+        Err(no_repository(format_args!("{} or above it", start.display())))
     }
 
     pub(super) fn is_at(directory: &Path) -> bool {
@@ -88,9 +95,12 @@ impl Place {
         let root = fs::canonicalize(directory).at("enter", directory)?;
         let dot = root.join(DOT_CAMBRIA);
         let (repo, id) = if Store::exists_in(&dot) {
-            (Repo::open(&Location::Directory(dot))?, WorkspaceId::HOME)
+            let repo = Repo::open(&Location::Directory(dot))?;
+            repo.reconnect_if_moved();
+            (repo, WorkspaceId::HOME)
         } else {
-            follow(&root)?
+            let pointer = Pointer::read(&root)?;
+            (pointer.follow()?, pointer.id)
         };
         if id == WorkspaceId::HOME
             && (!repo.store.has_workspace(id)? || repo.store.directory().join(PARKED).exists())
@@ -116,6 +126,17 @@ impl Place {
         let (Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo)) = &mut self;
         repo.commands.users_settings = settings;
         self
+    }
+
+    /// Opens the one at exactly `directory`, with this one's reporter, settings and options.
+    pub(crate) fn open_alike(&self, directory: &Path) -> Result<Self> {
+        let mut other = Self::open(directory)?
+            .reporting_to(Arc::clone(&self.repo().reporter))
+            .with_users_settings(self.repo().commands.users_settings.clone());
+        if let (Self::Workspace(other), Self::Workspace(this)) = (&mut other, self) {
+            other.options = this.options.clone();
+        }
+        Ok(other)
     }
 
     /// Its repository.
@@ -178,51 +199,4 @@ pub(super) fn make_dot_cambria(root: &Path) -> Result<PathBuf> {
     // The root may be new too. A parent that can't be read wasn't made just now.
     _ = os::sync(&root.join(".."));
     Ok(dot)
-}
-
-pub(super) fn write_pointer(root: &Path, id: WorkspaceId, repo: &Repo) -> Result<()> {
-    let pointer =
-        [format!("{} ", id.0).as_bytes(), os::bytes_of(repo.store.directory()), b"\n"].concat();
-    os::write_durably(&root.join(DOT_CAMBRIA).join(POINTER), &pointer)
-}
-
-fn read_pointer(root: &Path) -> Result<(WorkspaceId, PathBuf)> {
-    let file = root.join(DOT_CAMBRIA).join(POINTER);
-    let content = fs::read(&file).at("read", &file)?;
-    let parse = || {
-        let text = crate::text::decode_text(&content);
-        let (id, directory) =
-            text.trim_end_with(|c| matches!(c, '\r' | '\n')).split_once_str(" ")?;
-        Some((WorkspaceId(id.to_str().ok()?.parse().ok()?), os::path_of(directory).to_owned()))
-    };
-    parse().ok_or_else(|| {
-        Error::new(Code::NoRepository, format!("{} doesn't name a repository", file.display()))
-            .hint(
-                "make a new workspace with `cambria checkout REV DIR`, and copy your files into it",
-            )
-    })
-}
-
-fn follow(root: &Path) -> Result<(Repo, WorkspaceId)> {
-    let (id, directory) = read_pointer(root)?;
-    if !Store::exists_in(&directory) {
-        let message =
-            format!("this workspace's repository is no longer at {}", directory.display());
-        let file = root.join(DOT_CAMBRIA).join(POINTER);
-        return Err(Error::new(Code::NoRepository, message)
-            .hint(format!("move it back, or put its new path in {}", file.display())));
-    }
-    let repo = Repo::open(&Location::Directory(directory.clone()))?;
-    match repo.store.workspace_root(id)? {
-        Some(known) if known == root => {}
-        // Two directories can't share one base: each would take the other's check-ins for edits.
-        Some(known) if read_pointer(&known).is_ok_and(|pointer| pointer == (id, directory)) => {
-            let message = format!("this is a copy of the workspace in {}", known.display());
-            return Err(Error::new(Code::NoWorkspace, message).hint(
-                "make a workspace with `cambria checkout REV DIR`, and copy your edits into it",
-            ));
-        }
-        _ => repo.store.write(|tx| tx.move_workspace(id, root))?,
-    }
-    Ok((repo, id))
 }

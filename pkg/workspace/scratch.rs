@@ -7,6 +7,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use super::boundary::Boundary;
 use super::cache::StatCache;
 use super::disk::{Disk, Found, Stat};
 use super::gaps::Gaps;
@@ -32,7 +33,7 @@ pub struct Scratch {
 impl Scratch {
     /// The first folder in `directory` that nobody is using.
     pub fn claim(directory: &Path) -> Result<Self> {
-        fs::create_dir_all(directory).at("create", directory)?;
+        Boundary::TestFolders.set(directory)?;
         let mut number = 0;
         loop {
             let lock = directory.join(format!("{number}.lock"));

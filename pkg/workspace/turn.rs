@@ -14,7 +14,7 @@ use super::ignore::Rules;
 use super::scan::{Scan, Scanner, Suspect};
 use super::state::State;
 use super::{DOT_CAMBRIA, Workspace};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
 use crate::os;
 use crate::store::{Hold, Intake};
@@ -49,6 +49,13 @@ impl Workspace {
     /// Waits until no other command is using the workspace, and finishes one that was cut short.
     pub(crate) fn turn(&self, purpose: Purpose) -> Result<Turn<'_>> {
         let (repo, dot) = (&self.repo, self.root.join(DOT_CAMBRIA));
+        // `watch` and programs that embed Cambria may outlive the workspace that they opened.
+        if !dot.is_dir() {
+            let message = format!("the workspace in {} was removed or moved", self.root.display());
+            return Err(
+                Error::new(Code::NoWorkspace, message).hint("if it has moved, start again there")
+            );
+        }
         let locks = (
             os::lock(&dot)?,
             (purpose == Purpose::Store).then(|| repo.store.hold_off_gc()).transpose()?,
@@ -70,6 +77,13 @@ impl Workspace {
         if let Some(rewriting) = pending {
             repo.notice("finishing a checkout that was cut short");
             turn.finish(rewriting)?;
+        }
+        if let Some(earlier) = self.note_base(turn.state.base) {
+            repo.notice(format!(
+                "the files here were last on {}, but the repository has this workspace on another \
+                 check-in; if one of the two was restored, what differs now counts as your edits",
+                earlier.short()
+            ));
         }
         Ok(turn)
     }
@@ -240,6 +254,7 @@ impl Turn<'_> {
 
     /// Brings the stat cache up to the base, with what this turn has seen.
     pub fn save_cache(&mut self) -> Result<()> {
+        self.workspace.note_base(self.state.base);
         self.cache_for(self.sightings.iter().map(|(.., stat)| stat.size))?;
         if let Some(cache) = self.cache.get_mut() {
             cache.move_to(self.repo, self.state.base, &self.state.notes.part.held())?;

@@ -54,6 +54,7 @@ fn sample() -> Dir {
     dir.ok("tag v1 -m 'A milestone' --milestone");
     dir.ok("branch mine side --private");
     dir.ok("branch side --delete");
+    dir.ok("checkout main ../further");
     dir.sh("ssh-keygen -q -t ed25519 -N '' -C '' -f ../key; git init -q ../other; git -C ../other commit -qm Imported --allow-empty; git -C ../other branch -m git");
     dir.ok("sign --key ../key");
     dir.ok("import ../other");

@@ -4,7 +4,7 @@ use clap::Subcommand;
 
 use super::prelude::*;
 
-/// List this repository's workspaces, change which paths this one holds, or remove one
+/// List this repository's workspaces, change which paths this one holds, or remove or reconnect one
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria workspace list
@@ -36,6 +36,12 @@ enum Action {
         #[arg(value_name = "DIR")]
         directory: PathBuf,
     },
+    /// Reconnect workspaces after both they and this repository have moved, and list them
+    Repair {
+        /// Where they are now
+        #[arg(value_name = "DIR")]
+        roots: Vec<PathBuf>,
+    },
 }
 
 impl Run for Workspace {
@@ -43,6 +49,10 @@ impl Run for Workspace {
         let done = match self.action {
             Action::List => return list(cx, out),
             Action::Remove { directory } => return remove(&directory, cx, out),
+            Action::Repair { roots } => {
+                cx.repo()?.repair_workspaces(&roots)?;
+                return list(cx, out);
+            }
             Action::Widen(Paths { paths }) => cx.workspace()?.widen(&cx.filter(&paths)?)?,
             Action::Narrow(Paths { paths }) => cx.workspace()?.narrow(&cx.filter(&paths)?)?,
         };
@@ -69,7 +79,7 @@ fn list(cx: &Context, out: &mut Output) -> Result<()> {
 }
 
 fn remove(directory: &std::path::Path, cx: &Context, out: &mut Output) -> Result<()> {
-    let removed = cx.repo()?.remove_workspace(directory, &cx.stamp()?)?;
+    let removed = cx.place()?.remove_workspace(directory, &cx.stamp()?)?;
     if removed.has_leftovers {
         cx.notice(format!(
             "{} stays, with the files in it that aren't stored, such as ignored ones",

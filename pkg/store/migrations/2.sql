@@ -9,3 +9,8 @@ CREATE TABLE purge_remnant (
   name TEXT NOT NULL,
   PRIMARY KEY (kind, name)
 ) WITHOUT ROWID;
+
+CREATE TABLE workspace_key (
+  workspace INTEGER PRIMARY KEY,
+  key       TEXT NOT NULL
+);

@@ -60,7 +60,7 @@ pub fn open(directory: &Path) -> Result<Connection> {
 pub fn open_immutable(directory: &Path) -> Result<Connection> {
     refuse_network_share(directory)?;
     let path = std::path::absolute(directory.join(DATABASE)).at("open", directory)?;
-    let Ok(url) = reqwest::Url::from_file_path(path) else { return open(directory) };
+    let Ok(url) = url::Url::from_file_path(path) else { return open(directory) };
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
     Ok(Connection::open_with_flags(format!("{url}?immutable=1"), flags)?)
 }

@@ -127,6 +127,17 @@ impl Store {
         Ok(root.map(|root| os::path_of(&root).to_owned()))
     }
 
+    /// The further workspaces, each with the directory in which it was last used.
+    pub fn workspace_roots(&self) -> Result<Vec<(WorkspaceId, PathBuf)>> {
+        self.rows("SELECT id, root FROM workspace WHERE root IS NOT NULL ORDER BY id", &[], |row| {
+            Ok((row.get(0)?, os::path_of(&row.get::<Vec<u8>>(1)?).to_owned()))
+        })
+    }
+
+    pub fn workspace_key(&self, id: WorkspaceId) -> Result<Option<String>> {
+        self.value("SELECT key FROM workspace_key WHERE workspace = ?", params![id])
+    }
+
     /// The step that `undo` would take back, or that `redo` would do again.
     pub fn next_step(
         &self,
@@ -189,10 +200,17 @@ impl Tx<'_> {
         self.run("UPDATE workspace SET root = ? WHERE id = ?", params![os::bytes_of(root), id])
     }
 
+    pub fn set_workspace_key(&self, id: WorkspaceId, key: &str) -> Result<()> {
+        let sql = "INSERT INTO workspace_key (workspace, key) VALUES (?, ?)
+                   ON CONFLICT (workspace) DO UPDATE SET key = excluded.key";
+        self.run(sql, params![id, key])
+    }
+
     pub fn remove_workspace(&self, id: WorkspaceId) -> Result<()> {
         let all = [
             "DELETE FROM pin WHERE workspace = ?",
             "DELETE FROM step WHERE workspace = ?",
+            "DELETE FROM workspace_key WHERE workspace = ?",
             "DELETE FROM workspace WHERE id = ?",
         ];
         all.iter().try_for_each(|sql| self.run(sql, params![id]))
