@@ -14,6 +14,9 @@ use crate::date::now;
 use crate::identity;
 use crate::progress::Terminal;
 
+/// The directory that the program was started in, which `-C` leaves.
+static STARTED_IN: OnceLock<PathBuf> = OnceLock::new();
+
 pub struct Context {
     pub directory: PathBuf,
     pub reporter: Arc<dyn Reporter>,
@@ -100,6 +103,7 @@ pub fn open_place(
         let mut options = WorkspaceOptions::default();
         options.ignore_file = setting_path(&settings, "workspace.ignore_file")
             .or_else(|| Some(users_directory("git")?.join("ignore")));
+        options.callers_directory = STARTED_IN.get().cloned();
         options.exec_bits = settings.flag("workspace.exec_bits")?;
         options.folds_names = settings.flag("workspace.folds_names")?;
         workspace.set_options(options);
@@ -109,12 +113,23 @@ pub fn open_place(
 
 impl Context {
     pub fn new(directories: &[PathBuf], store: Option<String>) -> Result<Self> {
+        if let Ok(directory) = env::current_dir() {
+            STARTED_IN.get_or_init(|| directory);
+        }
         for directory in directories {
             env::set_current_dir(directory)
                 .map_err(|cause| Error::io("enter", directory, cause))?;
         }
-        let directory =
-            env::current_dir().map_err(|cause| Error::io("find", ".".as_ref(), cause))?;
+        let directory = env::current_dir().map_err(|cause| match cause.kind() {
+            std::io::ErrorKind::NotFound => Error::new(
+                Code::Io,
+                "the current folder has been removed",
+            )
+            .hint(
+                "go to one that exists; if this one has been made again, `cd \"$PWD\"` enters it",
+            ),
+            _ => Error::io("find", ".".as_ref(), cause),
+        })?;
         let store =
             store.or_else(|| variable("CAMBRIA_STORE")).as_deref().map(database).transpose()?;
         Ok(Self {

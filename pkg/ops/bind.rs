@@ -16,7 +16,7 @@ use crate::manifest::{PathFilter, Stamp};
 use crate::store::Tx;
 use crate::vcs::Conflict;
 use crate::workspace::{
-    Ending, Incoming, OnConflict, Outcome, Place, Resolution, State, Turn, Workspace,
+    Ending, Incoming, OnConflict, Outcome, Place, Purpose, Resolution, State, Turn, Workspace,
 };
 
 impl Turn<'_> {
@@ -64,9 +64,17 @@ impl Turn<'_> {
 }
 
 impl Workspace {
+    /// Takes a turn for a command that hands the edits to a change. A squashed merge is only edits.
+    fn binding_turn(&self) -> Result<Turn<'_>> {
+        let mut turn = self.turn(Purpose::Store)?;
+        turn.finish_squash()?;
+        turn.refuse_paused()?;
+        Ok(turn)
+    }
+
     /// Makes a change, binds the workspace to it, and captures the edits that are there already.
     pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
-        let (repo, mut turn) = (self.repo(), self.unpaused_turn()?);
+        let (repo, mut turn) = (self.repo(), self.binding_turn()?);
         let mut record = repo.draft_change(request, &turn.state.branch, None, stamp)?;
         let bound = turn.state.notes.binding.change.clone();
         if let Some(dep) = bound.as_ref().filter(|&bound| record.deps().contains(bound)) {
@@ -93,7 +101,7 @@ impl Workspace {
 
     /// Binds the workspace to a change that exists, and brings that change's edits into the files.
     pub fn switch_change(&self, id: &str, stamp: &Stamp) -> Result<Change> {
-        let (record, mut turn) = (self.repo().change_record(id)?, self.unpaused_turn()?);
+        let (record, mut turn) = (self.repo().change_record(id)?, self.binding_turn()?);
         record.refuse_closed()?;
         if record.overlay().is_some() {
             return Err(Error::new(Code::WrongState, format!("the change {id} is an overlay"))
@@ -107,7 +115,7 @@ impl Workspace {
 
     /// Captures, takes the bound change's edits out of the files, and frees the workspace.
     pub fn leave_change(&self, stamp: &Stamp) -> Result<Change> {
-        let (id, mut turn) = (self.bound_change()?, self.unpaused_turn()?);
+        let (id, mut turn) = (self.bound_change()?, self.binding_turn()?);
         turn.capture(Trigger::Asked, stamp)?;
         let mut next = turn.state.clone();
         next.notes.binding.change = None;

@@ -48,7 +48,11 @@ pub enum Trigger {
 impl Workspace {
     /// Records the edits since the last capture.
     pub fn capture(&self, stamp: &Stamp) -> Result<Captured> {
-        self.turn(Purpose::Store)?.capture(Trigger::Asked, stamp)
+        let mut turn = self.turn(Purpose::Store)?;
+        if turn.state.notes.binding.change.is_some() {
+            turn.finish_squash()?;
+        }
+        turn.capture(Trigger::Asked, stamp)
     }
 }
 
@@ -64,7 +68,7 @@ impl Turn<'_> {
     pub(super) fn capture(&mut self, trigger: Trigger, stamp: &Stamp) -> Result<Captured> {
         let binding = self.state.notes.binding.clone();
         if binding.change.is_some() {
-            self.state.notes.pause.as_ref().map_or(Ok(()), |pause| pause.refuse_conflicts())?;
+            self.refuse_conflicts()?;
         }
         let mut suspects = self.all_suspects(&PathFilter::default())?;
         let skipped = if trigger == Trigger::Automatic {
@@ -93,6 +97,9 @@ impl Turn<'_> {
                 captured.additions = Additions::among(&self.draft, &edits, &files.tree, &last)?;
             }
             let (waypoint, advance) = retrying(|| self.note_files(change, &files, stamp))?;
+            if overlay.is_none() {
+                self.note_capture(&files.tree)?;
+            }
             captured.waypoint = captured.waypoint.or(waypoint);
             if let Some(advance) = advance {
                 captured.conflicts.extend(self.repo.report_conflicts(&advance)?);

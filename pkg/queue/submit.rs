@@ -197,7 +197,22 @@ impl Change {
             Reason::Unsigned => {
                 (Code::Unsigned, format!("`cambria verify --change {id}` lists its sign-offs"))
             }
-            _ => (Code::WrongState, format!("`cambria submit {id}` queues it again")),
+            Reason::Cancelled => {
+                (Code::WrongState, format!("`cambria submit {id}` queues it again"))
+            }
+            // Submitted as it is, it would only be sent back again.
+            Reason::Dependency => (
+                Code::WrongState,
+                format!(
+                    "`cambria change deps {id}` lists what must land first; then submit it again"
+                ),
+            ),
+            Reason::Refused => (
+                Code::WrongState,
+                format!(
+                    "mend that in the change, which `cambria change diff {id}` shows, and submit again"
+                ),
+            ),
         };
         Some(Error::new(code, format!("the change {id} is back in draft: {message}")).hint(hint))
     }

@@ -142,6 +142,11 @@ impl Repo {
         self.sole_head(branch).map(drop)
     }
 
+    /// Refuses to move a branch that has check-ins, if it is gated.
+    pub(crate) fn refuse_gated_branch(&self, branch: &str) -> Result<()> {
+        self.refuse_gated(branch, false)
+    }
+
     /// Refuses to move a gated branch by hand, other than to give it its first check-in.
     pub(super) fn refuse_gated(&self, branch: &str, is_new: bool) -> Result<()> {
         if self.gate(branch)?.is_none_or(|gate| gate.here && is_new) {

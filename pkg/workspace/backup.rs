@@ -4,11 +4,15 @@ use std::fs;
 use std::path::Path;
 
 use super::locate::{PARKED, make_dot_cambria};
-use super::state::{Rewriting, State};
-use super::{DOT_CAMBRIA, Place, Purpose, is_vacant};
-use crate::error::{Code, Error, IoContext, Result};
+use super::pause::Pause;
+use super::plan::{InTheWay, Plan};
+use super::resolve::refuse_markers;
+use super::state::Rewriting;
+use super::{DOT_CAMBRIA, Place, Turn, Workspace, is_vacant};
+use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::manifest::{FileChange, Node, Tree};
 use crate::os;
-use crate::store::{Database, Location};
+use crate::store::{Database, Location, MAX_WHOLE_BYTES};
 use crate::vcs::Repo;
 
 impl Repo {
@@ -29,10 +33,9 @@ impl Repo {
         self.copy_to(&Location::Database(database.clone()), objects)
     }
 
-    /// Copies a backup into `directory`, with its workspace. Files that are there stay as they are.
-    /// If there are none, those that were last checked in or captured are written.
-    pub fn restore_to(&self, directory: &Path) -> Result<()> {
-        let (has_no_files, dot) = (is_vacant(directory)?, directory.join(DOT_CAMBRIA));
+    /// Copies a backup into `directory`, and opens it there. No other file changes.
+    pub(crate) fn copy_back(&self, directory: &Path) -> Result<Place> {
+        let dot = directory.join(DOT_CAMBRIA);
         if Place::is_at(directory) {
             return Err(Error::new(
                 Code::AlreadyExists,
@@ -42,24 +45,7 @@ impl Repo {
         }
         os::if_exists(fs::remove_file(dot.join(PARKED))).at("write to", &dot)?;
         self.copy_to(&Location::Directory(make_dot_cambria(directory)?), None)?;
-        if let Place::Workspace(workspace) = Place::open(directory)?
-            && has_no_files
-        {
-            let (store, id) = (&workspace.repo.store, workspace.id);
-            let (state, _) = State::load(store, id)?;
-            let captured = state
-                .notes
-                .binding
-                .change
-                .as_deref()
-                .map(|change| store.last_waypoint(id, Some(change), i64::MAX));
-            let captured = captured.transpose()?.flatten().filter(|last| last.base == state.base);
-            let rewriting =
-                Rewriting { from: None, to: captured.map(|last| last.files).or(state.base) };
-            store.write(|tx| state.save(tx, id, Some(rewriting)))?;
-            workspace.turn(Purpose::Store)?;
-        }
-        Ok(())
+        Ok(Place::open(directory)?.reporting_to(self.reporter.clone()))
     }
 
     /// Whoever rotates backups must hear of damage before the last good one goes.
@@ -73,5 +59,92 @@ impl Repo {
             Err(Error::new(Code::Damaged, format!("the copy is made, but has the original's damage: {fault}"))
                 .hint("keep your earlier backups, and mend the original with `cambria verify --repair PEER`"))
         })
+    }
+}
+
+impl Workspace {
+    /// Whether any file of the base is on the disk. A folder with only others, such as the
+    /// `lost+found` of a new volume, is as good as empty.
+    pub(crate) fn has_files_of_its_base(&self) -> Result<bool> {
+        let state = self.state()?;
+        let files = self.repo.tree(state.base)?.entries(&self.repo, &state.notes.part.held())?;
+        Ok(files.iter().any(|file| self.root.join(file.path.as_path()).symlink_metadata().is_ok()))
+    }
+}
+
+impl Turn<'_> {
+    /// All that is known of the files while a command is paused; none if none is. `captured` has the
+    /// edits that were last captured, perhaps before it began.
+    pub fn paused_files(&self, captured: &Tree) -> Result<Option<Tree>> {
+        let Some(pause) = &self.state.notes.pause else { return Ok(None) };
+        if pause.captured.is_some() {
+            return self.repo.tree(pause.captured).map(Some);
+        }
+        let result = self.repo.tree(Some(pause.result()))?;
+        self.notice_lost_resolutions(pause, &result)?;
+        let mut edits = result.changes_to(&self.draft, captured)?;
+        edits.retain(|edit| pause.origin.bystanders.contains(&edit.path));
+        self.draft.apply(&result, edits.iter().map(FileChange::edit)).map(Some)
+    }
+
+    /// Release 1 noted that a conflict was resolved by hand, but not how.
+    fn notice_lost_resolutions(&self, pause: &Pause, result: &Tree) -> Result<()> {
+        for path in &pause.contested {
+            let is_open = pause.conflicts.iter().any(|conflict| conflict.written.contains(path));
+            let file = result.get(self.repo, path.as_bytes())?.and_then(Node::artifact);
+            let content =
+                file.map(|id| self.draft.read(id, MAX_WHOLE_BYTES)).transpose()?.flatten();
+            if !is_open && content.is_some_and(|text| refuse_markers(pause, path, &text).is_err()) {
+                self.repo.notice(format!(
+                    "{path} counts as resolved, but the backup has it with its markers; edit it again"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes these files wherever nothing is in their way. This is no step: nothing came before it.
+    pub fn write_all(&mut self, files: Tree) -> Result<()> {
+        let mut state = self.state.clone();
+        self.keep_tracked(&mut state, &files)?;
+        self.state = state;
+        let is_base = files == self.repo.tree(self.state.base)?;
+        let to = if is_base { self.state.base } else { Some(self.draft.waypoint(files)) };
+        let rewriting = Rewriting { from: None, to };
+        let prepared = self.draft.prepare();
+        self.repo.store.write(|tx| {
+            prepared.store(tx)?;
+            self.state.save(tx, self.workspace.id, Some(rewriting))
+        })?;
+        self.finish(rewriting)
+    }
+
+    /// The files that a backup is restored among may be from before its paused merge, or from after that
+    /// was given up. Finishing it there would count the other side as merged, with none of its work.
+    pub fn check_pause_against_files(&mut self) -> Result<()> {
+        let mut next = self.state.clone();
+        let Some(pause) = next.notes.pause.take_if(|pause| pause.ends_in_checkin()) else {
+            return Ok(());
+        };
+        let merged = self.changes_to(Some(pause.captured.unwrap_or(pause.result())))?;
+        let merged_count = merged.len();
+        let lacking = self.plan(merged, InTheWay::Keep)?.rewrites;
+        let command = &pause.command;
+        if lacking.is_empty() {
+            return Ok(());
+        }
+        if lacking.len() < merged_count {
+            let paths = some_of(lacking.iter().map(|rewrite| &rewrite.change.path));
+            self.repo.notice(format!(
+                "the paused `{command}` wrote {paths}, which these files lack; `cambria restore PATH` writes one again"
+            ));
+            return Ok(());
+        }
+        next.base = pause.origin.base;
+        self.take_step(&format!("{command} --abort"), next, Plan::default(), None)?;
+        self.repo.notice(format!(
+            "the paused `{command}` is given up, since these files have none of its work"
+        ));
+        Ok(())
     }
 }

@@ -170,15 +170,17 @@ impl Workspace {
 }
 
 /// The message of the merge that a check-in finishes, if this one may finish it.
-fn message_after<'a>(pause: &'a Pause, request: &NewCheckin) -> Result<&'a str> {
-    pause.refuse_conflicts()?;
-    let Sequel::Checkin { message, .. } = &pause.sequel else { return Err(pause.in_the_way()) };
+fn message_after<'a>(turn: &Turn, pause: &'a Pause, request: &NewCheckin) -> Result<&'a str> {
+    turn.refuse_conflicts()?;
+    let Sequel::Checkin { message, .. } = &pause.sequel else {
+        return Err(turn.in_progress(pause));
+    };
     if request.amend || !request.paths.is_everything() {
         return Err(Error::new(
             Code::InProgress,
             "a merge is checked in whole, with no --amend and no paths",
         )
-        .hint(pause.advice()));
+        .hint(turn.advice(pause)));
     }
     Ok(message)
 }
@@ -196,7 +198,7 @@ impl Turn<'_> {
     }
 
     fn details(&self, request: &NewCheckin, stamp: &Stamp) -> Result<Details> {
-        self.state.notes.binding.refuse_moving()?;
+        self.refuse_bound()?;
         request.labels.iter().try_for_each(|label| check_label(label))?;
         request.branch.iter().try_for_each(|branch| check_name("branch", branch))?;
         if request.only_merge && self.state.notes.pause.is_none() {
@@ -207,7 +209,7 @@ impl Turn<'_> {
             .notes
             .pause
             .as_ref()
-            .map(|pause| message_after(pause, request))
+            .map(|pause| message_after(self, pause, request))
             .transpose()?;
         let mut details = Details::new(self.state.parents(), prepared.unwrap_or_default(), stamp);
         if request.amend {

@@ -100,7 +100,7 @@ impl Workspace {
         let mut next = State { branch, base: base.or(turn.state.base), ..turn.state.clone() };
         next.notes.binding.view = None;
         if next.branch != turn.state.branch {
-            next.notes.binding.refuse_moving()?;
+            next.notes.binding.refuse_moving().map_err(|error| turn.unless_paused(error))?;
         }
         let plan = if force {
             next.notes.pause = None;

@@ -10,7 +10,7 @@ use super::disk::Found;
 use super::scan::Suspect;
 use super::turn::Turn;
 use crate::error::{IoContext, Result, some_of};
-use crate::hash::IdSet;
+use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Node, RepoPath};
 use crate::os;
 use crate::vcs::{DOT_CAMBRIA, Draft, Repo, STAGED};
@@ -47,13 +47,16 @@ impl Gaps {
         })
     }
 
+    /// Whether this content was purged, here or on the peer that it came from.
+    pub fn is_purged(&self, content: ArtifactId) -> bool {
+        self.purged.contains(&content)
+    }
+
     /// Why `node` can't stand at `path` on this disk, if it can't.
     pub fn at(&self, draft: &Draft, path: &RepoPath, node: Option<Node>) -> Result<Option<Gap>> {
         Ok(match node {
             None => None,
-            Some(node) if node.artifact().is_some_and(|id| self.purged.contains(&id)) => {
-                Some(Gap::Purged)
-            }
+            Some(node) if node.artifact().is_some_and(|id| self.is_purged(id)) => Some(Gap::Purged),
             _ if path.has_overlong_name() || path.as_bytes().len() > self.room() => {
                 Some(Gap::Unwritable)
             }
@@ -120,7 +123,7 @@ impl Turn<'_> {
             Some(some_of(of_kind.map(|(path, _)| path))).filter(|paths| !paths.is_empty())
         };
         if let Some(paths) = paths(Gap::Purged) {
-            self.repo.notice(format!("{paths} isn't here, since it was purged; `cambria forget PATH` takes it out of the next check-in"));
+            self.repo.notice(format!("{paths} isn't here, since it was purged; if it is tracked, `cambria forget PATH` takes it out of the next check-in"));
         }
         if let Some(paths) = paths(Gap::Unwritable) {
             self.repo.notice(format!(

@@ -85,7 +85,11 @@ impl Workspace {
                 .repo
                 .tree(next.base)?
                 .entries(&self.repo, &PathFilter::from_iter([path.clone()]))?;
-            if tracked.is_empty() && Found::at(&turn.disk.file(path.as_bytes()))? == Found::Nothing
+            // A merge or a stash may have brought in a file that can't be on the disk.
+            let is_assumed = marks.assumed.keys().any(|other| other.is_within(path));
+            if tracked.is_empty()
+                && !is_assumed
+                && Found::at(&turn.disk.file(path.as_bytes()))? == Found::Nothing
             {
                 return Err(not_found(path));
             }

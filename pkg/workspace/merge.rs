@@ -1,6 +1,7 @@
 //! Merging another check-in into the base.
 
 use super::Workspace;
+use super::advice::Route;
 use super::pause::{Ending, Origin, Outcome, Sequel};
 use super::turn::Turn;
 use crate::error::{Code, Error, Result, some_of};
@@ -52,12 +53,23 @@ impl Workspace {
                 .map(|head| (head, head.short()))
                 .collect(),
         };
+        let joins_heads = request.rev.as_ref().is_none_or(|rev| *rev == turn.state.branch);
         let mut ending = Ending::UpToDate;
         for (other, name) in others {
             if turn.state.notes.pause.is_none()
                 && !self.repo.is_behind(other, &turn.state.parents())?
             {
-                ending = turn.merge(other, &name, request, stamp)?;
+                let instead = if joins_heads && turn.route() == Route::Change {
+                    "`cambria change leave` frees this workspace, so that it can join the heads"
+                        .to_owned()
+                } else {
+                    format!(
+                        "`cambria merge --squash {name}` brings its edits into the files, for you to submit"
+                    )
+                };
+                ending = turn
+                    .merge(other, &name, request, stamp)
+                    .map_err(|error| turn.suggesting(error, &instead))?;
             }
         }
         if ending != Ending::UpToDate && turn.state.notes.pause.is_none() {
@@ -134,6 +146,10 @@ impl Turn<'_> {
             .hint(format!("run `cambria merge {name}` or `cambria rebase {name}`")));
         }
         self.refuse_unrelated(base, other, name, request.allow_unrelated)?;
+        if request.mode != MergeMode::Squash {
+            // A change lands with one parent, so no command could record this merge's second.
+            self.refuse_bound()?;
+        }
         let merged = self.draft.merge_checkins([base, other], [&branch, name])?;
         let plan = self.plan_merged(&action, &ours, &merged)?;
         let message =

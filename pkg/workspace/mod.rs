@@ -6,6 +6,7 @@
 //! finishes one that was cut short.
 
 mod additions;
+mod advice;
 mod archive;
 mod backup;
 mod binding;
@@ -39,6 +40,7 @@ mod resolve;
 mod scan;
 mod scratch;
 mod search;
+mod spare;
 mod stash;
 mod state;
 mod status;
@@ -79,6 +81,7 @@ pub(crate) use state::State;
 pub use status::Status;
 pub(crate) use turn::{Purpose, Turn};
 pub use undo::Undone;
+pub(crate) use undo::{Direction, Retracing};
 pub(crate) use watcher::{Heard, Watcher};
 
 /// A directory of files, on a branch of a repository.
@@ -101,6 +104,8 @@ pub struct WorkspaceOptions {
     pub exec_bits: Option<bool>,
     /// Whether names that differ only in case or accents are one name. Likewise.
     pub folds_names: Option<bool>,
+    /// The directory that the user's shell is in, if the process has left it. Neither is ever removed.
+    pub callers_directory: Option<PathBuf>,
 }
 
 impl Workspace {

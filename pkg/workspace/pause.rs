@@ -9,6 +9,7 @@ use super::additions::Additions;
 use super::binding::TakenIn;
 use super::plan::{InTheWay, Plan};
 use super::replay::Replay;
+use super::state::State;
 use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
@@ -30,6 +31,12 @@ pub struct Pause {
     pub origin: Origin,
     /// A waypoint of the files as the command left them.
     pub written: ArtifactId,
+    /// Likewise, with the files that were resolved by hand, if any were.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resolved: Option<ArtifactId>,
+    /// A waypoint of the files as a capture found them, unless a command has rewritten any since.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub captured: Option<ArtifactId>,
 }
 
 /// What is left to do once the conflicts are resolved.
@@ -69,7 +76,9 @@ impl Pause {
             .filter(|&files| Some(files) != self.origin.base)
             .into_iter()
             .chain(self.origin.taken_in.iter().flat_map(|taken| taken.files))
-            .chain([self.written]);
+            .chain([self.written])
+            .chain(self.resolved)
+            .chain(self.captured);
         let files = self.conflicts.iter().flat_map(Conflict::artifacts).map(Pin::File);
         checkins
             .into_iter()
@@ -80,42 +89,18 @@ impl Pause {
             .collect()
     }
 
-    pub fn refuse_conflicts(&self) -> Result<()> {
-        if self.conflicts.is_empty() {
-            return Ok(());
+    /// The command's result so far, with its conflicts as they have been resolved.
+    pub fn result(&self) -> ArtifactId {
+        self.resolved.unwrap_or(self.written)
+    }
+
+    /// Whether a check-in will end it, and so vouch that the files have all of its result.
+    pub fn ends_in_checkin(&self) -> bool {
+        match &self.sequel {
+            Sequel::Nothing => false,
+            Sequel::Checkin { .. } => true,
+            Sequel::Replay(replay) => replay.checks_in(),
         }
-        let paths = some_of(self.conflicts.iter().map(|conflict| &conflict.path));
-        Err(Error::new(Code::Conflict, format!("there are unresolved conflicts in {paths}"))
-            .hint(self.advice()))
-    }
-
-    /// What to do next.
-    pub fn advice(&self) -> String {
-        let command = &self.command;
-        let finish = match self.sequel {
-            Sequel::Nothing => String::new(),
-            Sequel::Checkin { .. } => "`cambria checkin` finishes it; ".to_owned(),
-            Sequel::Replay(_) => format!("`cambria {command} --continue` goes on; "),
-        };
-        let resolve = if self.conflicts.is_empty() {
-            ""
-        } else {
-            "edit each file and run `cambria resolve PATH`, or take a side with --ours or --theirs; "
-        };
-        let abort = if matches!(command.as_str(), "rebase" | "cherry-pick" | "revert" | "update") {
-            command
-        } else {
-            "merge"
-        };
-        format!("{resolve}{finish}`cambria {abort} --abort` gives up")
-    }
-
-    pub fn in_the_way(&self) -> Error {
-        Error::new(
-            Code::InProgress,
-            format!("`{}` hasn't finished in this workspace", self.command),
-        )
-        .hint(self.advice())
     }
 }
 
@@ -162,7 +147,7 @@ impl Workspace {
     /// Takes a turn for a command that can't start while another is paused.
     pub(crate) fn unpaused_turn(&self) -> Result<Turn<'_>> {
         let turn = self.turn(Purpose::Store)?;
-        turn.state.notes.pause.as_ref().map_or(Ok(()), |pause| Err(pause.in_the_way()))?;
+        turn.refuse_paused()?;
         Ok(turn)
     }
 
@@ -203,9 +188,46 @@ impl Turn<'_> {
             uuid: self.state.base,
             branch: self.state.branch.clone(),
             conflicts,
-            advice: pause.map(Pause::advice),
+            advice: pause.map(|pause| self.advice(pause)),
             additions: None,
         }
+    }
+
+    /// Ends a squashed merge that has no conflicts left, and leaves its result as plain edits. It has
+    /// no second parent to record, so a change can take it as well as a check-in.
+    pub fn finish_squash(&mut self) -> Result<()> {
+        let mut next = self.state.clone();
+        let is_squashed = |pause: &mut Pause| {
+            matches!(pause.sequel, Sequel::Checkin { other: None, .. })
+                && pause.conflicts.is_empty()
+        };
+        match next.notes.pause.take_if(is_squashed) {
+            Some(_) => self.take_step("merge --continue", next, Plan::default(), None),
+            None => Ok(()),
+        }
+    }
+
+    /// Lets a paused command remember the files that a capture has found, for a backup to restore.
+    pub fn note_capture(&mut self, files: &Tree) -> Result<()> {
+        let Some(pause) = &mut self.state.notes.pause else { return Ok(()) };
+        let captured = self.draft.waypoint(files.clone());
+        if pause.captured.replace(captured) == Some(captured) {
+            return Ok(());
+        }
+        let prepared = self.draft.prepare();
+        self.repo.store.write(|tx| {
+            prepared.store(tx)?;
+            self.state.save(tx, self.workspace.id, None)
+        })
+    }
+
+    /// Keeps what [`Self::note_capture`] noted only through a step that leaves the files as they are.
+    pub(super) fn carry_capture(&self, next: &mut State, plan: &Plan) {
+        let Some(next) = &mut next.notes.pause else { return };
+        let is_current =
+            |now: &&Pause| now.written == next.written && plan.changes().next().is_none();
+        next.captured =
+            self.state.notes.pause.as_ref().filter(is_current).and_then(|now| now.captured);
     }
 
     /// The base with these edits, in a state in which a merge can read them.
@@ -273,10 +295,7 @@ impl Turn<'_> {
 
     /// Plans to turn the files from `from` into a merge's result, unless an edit is in the way.
     pub fn plan_merged(&self, action: &str, from: &Tree, merged: &Merged) -> Result<Plan> {
-        let policy = InTheWay::Refuse {
-            action,
-            hint: "check them in, or run `cambria stash`, then try again",
-        };
+        let policy = InTheWay::Refuse { action, hint: self.how_to_make_way() };
         let (contested, held) = (contested(merged), self.state.notes.part.held());
         let plan = self.plan(self.rewriting(from, &merged.tree, &contested)?, policy)?;
         let unseen: Vec<_> =
@@ -295,8 +314,16 @@ impl Turn<'_> {
         our_name: String,
         origin: Origin,
     ) -> Pause {
-        let (command, contested, written) =
-            (command.to_owned(), contested(&merged), self.draft.waypoint(merged.tree));
-        Pause { command, sequel, conflicts: merged.conflicts, contested, our_name, origin, written }
+        Pause {
+            command: command.to_owned(),
+            sequel,
+            contested: contested(&merged),
+            conflicts: merged.conflicts,
+            our_name,
+            origin,
+            written: self.draft.waypoint(merged.tree),
+            resolved: None,
+            captured: None,
+        }
     }
 }

@@ -134,9 +134,12 @@ impl Turn<'_> {
             kept.extend(displaced.restore_if_edited()?.then_some(*change));
         }
         moved?;
-        for directory in emptied.into_iter().rev() {
-            // One that still holds something, such as ignored files, stays.
-            _ = fs::remove_dir(self.disk.file(directory));
+        let occupied = self.occupied_folders();
+        for directory in emptied.into_iter().rev().map(|inside| self.disk.file(inside)) {
+            if !occupied.contains(&directory) {
+                // One that still holds something, such as ignored files, stays.
+                _ = fs::remove_dir(directory);
+            }
         }
         os::sync_all(
             &self.disk.root,

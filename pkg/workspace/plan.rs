@@ -43,6 +43,10 @@ pub struct Plan {
     pub outside: Vec<FileChange>,
     /// Work that was in the way, sorted.
     pub displaced: Vec<RepoPath>,
+    /// Files that should go but stay, since they are the last copies of purged content.
+    pub spared: Vec<RepoPath>,
+    /// Such files that are just what their paths should hold.
+    pub reclaimed: Vec<RepoPath>,
 }
 
 impl Plan {
@@ -124,6 +128,9 @@ impl Turn<'_> {
                 left_out.push((change.path.clone(), gap));
                 change.new = None;
             }
+            if held == change.new && self.is_last_copy(held) {
+                plan.reclaimed.push(change.path.clone());
+            }
             if plan.admits(&change, held, policy) {
                 plan.rewrites.push(Rewrite {
                     change: FileChange { old: held, ..change },
@@ -131,6 +138,8 @@ impl Turn<'_> {
                 });
             }
         }
+        self.spare_last_copies(&mut plan, &left_out, policy)?;
+        self.spare_occupied_folders(&plan)?;
         plan.displaced.sort_unstable();
         self.gaps.note_room(&left_out)?;
         self.notice_gaps(&left_out);
@@ -138,9 +147,11 @@ impl Turn<'_> {
             InTheWay::Refuse { action, hint } if !plan.displaced.is_empty() => {
                 let message =
                     format!("{action} would overwrite your edits to {}", some_of(&plan.displaced));
+                // Neither a check-in nor a stash would take such a file out of the way.
                 let is_ignored = |path: &&RepoPath| {
-                    self.tracked(path) == Ok(None)
-                        && self.rules().ignores_deep(path.as_bytes(), false) == Ok(true)
+                    self.state.notes.marks.local.iter().any(|local| path.is_within(local))
+                        || self.tracked(path) == Ok(None)
+                            && self.rules().ignores_deep(path.as_bytes(), false) == Ok(true)
                 };
                 let hint = plan.displaced.iter().find(is_ignored).map_or(hint.to_owned(), |path| {
                     format!("{path} is ignored, so move it away first")

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
+use super::advice::Route;
 use super::pause::{Ending, Origin, Outcome, Pause, Sequel, nothing_paused};
 use super::state::State;
 use super::turn::{Purpose, Turn};
@@ -35,6 +36,13 @@ pub struct Replay {
     /// While it is paused, the first is the one that conflicted.
     pub todo: VecDeque<ArtifactId>,
     options: PickOptions,
+}
+
+impl Replay {
+    /// Whether it makes check-ins, and so ends by moving the branch.
+    pub fn checks_in(&self) -> bool {
+        !self.options.no_commit
+    }
 }
 
 /// A replay under way.
@@ -114,15 +122,15 @@ impl Workspace {
         let mut turn = self.turn(Purpose::Store)?;
         let mut pause = turn.state.notes.pause.clone().ok_or_else(nothing_paused)?;
         let Sequel::Replay(mut replay) = pause.sequel.clone() else {
-            return Err(pause.in_the_way());
+            return Err(turn.in_progress(&pause));
         };
         if skip && replay.options.no_commit {
             return Err(Error::usage(
                 "with nothing checked in, there is no telling one step's edits from another's",
             )
-            .hint(pause.advice()));
+            .hint(turn.advice(&pause)));
         } else if !skip {
-            pause.refuse_conflicts()?;
+            turn.refuse_conflicts()?;
         }
         let mut edits = turn.edits(&PathFilter::default(), Purpose::Store)?;
         if skip {
@@ -139,6 +147,10 @@ impl Workspace {
         let (files, done) = (turn.tree_with(&edits)?, replay.todo.pop_front());
         let is_checked_in = !skip && !replay.options.no_commit;
         let additions = is_checked_in.then(|| turn.additions(&edits, &files)).transpose()?;
+        if files != self.repo.tree(Some(pause.written))? {
+            // Skipping this check-in, or giving up at a later one, would leave the edits on no branch.
+            turn.set_aside(turn.state.base, turn.draft.waypoint(files.clone()))?;
+        }
         let (head, tree) = (turn.state.base, self.repo.tree(turn.state.base)?);
         let mut run = Run { command: pause.command, replay, origin: pause.origin, head, tree };
         if let Some(done) = done.filter(|_| !skip) {
@@ -207,6 +219,17 @@ impl Turn<'_> {
         }
         let merged =
             stopped.unwrap_or_else(|| Merged { tree: run.tree.clone(), conflicts: Vec::new() });
+        let instead = match (run.command.as_str(), self.route()) {
+            ("rebase", Route::Change) => {
+                "`cambria change rebase` moves a change to its newest target"
+            }
+            ("rebase", _) => "`cambria checkout -b NAME` starts a branch that can be rebased",
+            _ => "add --no-commit to leave the result in the files, and submit that",
+        };
+        if !merged.conflicts.is_empty() && run.replay.checks_in() {
+            // Nobody should resolve conflicts for check-ins that will be refused in the end.
+            self.refuse_moving().map_err(|error| self.suggesting(error, instead))?;
+        }
         let plan = self.plan_merged(&format!("`{}`", run.command), files, &merged)?;
         let mut next = State { base: run.head, ..self.state.clone() };
         self.keep_tracked(&mut next, &merged.tree)?;
@@ -221,7 +244,8 @@ impl Turn<'_> {
                 None if run.replay.options.no_commit => Ending::Applied,
                 None => Ending::UpToDate,
             };
-            self.take_step(&run.command, next, plan, Some((Vec::from_iter(moves), stamp)))?;
+            self.take_step(&run.command, next, plan, Some((Vec::from_iter(moves), stamp)))
+                .map_err(|error| self.suggesting(error, instead))?;
             return self.repo.notice_fork(&self.state.branch).map(|()| self.outcome(ending));
         }
         if next.notes.pause.is_none() && !run.replay.options.no_commit {

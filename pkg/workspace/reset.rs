@@ -1,7 +1,9 @@
 //! Going back: `reset` moves the branch, and `restore` brings files back.
 
 use super::Workspace;
+use super::advice::Route;
 use super::checkout::CheckedOut;
+use super::pause::Pause;
 use super::plan::{InTheWay, Plan};
 use super::state::State;
 use super::turn::Purpose;
@@ -21,7 +23,15 @@ impl Workspace {
     ) -> Result<CheckedOut> {
         let mut turn = self.turn(Purpose::Store)?;
         let mut next = State { base: Some(checkin), ..turn.state.clone() };
-        let left = next.notes.pause.take().map_or(turn.state.base, |pause| pause.origin.base);
+        let pause = next.notes.pause.take();
+        let left = pause.as_ref().map_or(turn.state.base, |pause| pause.origin.base);
+        let stays = next.base == turn.state.base;
+        if let Some(pause) =
+            pause.filter(|pause| pause.ends_in_checkin() && stays && left != next.base)
+        {
+            // The base is a half-way point, and moving the branch there would drop what is still to do.
+            return Err(turn.in_progress(&pause));
+        }
         let plan =
             if replace_files { turn.plan_replacing_all(&mut next)? } else { Plan::default() };
         if !replace_files {
@@ -36,15 +46,21 @@ impl Workspace {
                     .extend(rules.ignores_deep(path.as_bytes(), false)?.then_some(path));
             }
         }
-        let (done, moved) =
-            (CheckedOut::new(&next, &plan), BranchMove::to(&next.branch, checkin).leaving(left));
-        turn.take_step(
-            &format!("reset {}", checkin.short()),
-            next,
-            plan,
-            Some((vec![moved], stamp)),
-        )?;
-        if self.repo.heads_of(&done.branch)? != [checkin] && left != Some(checkin) {
+        let done = CheckedOut::new(&next, &plan);
+        let command = format!("reset {}", checkin.short());
+        if stays && turn.route() != Route::Checkin {
+            // The base may hold work that hasn't landed, which must not get onto the branch this way.
+            return turn.take_step(&command, next, plan, None).map(|()| done);
+        }
+        let moved = BranchMove::to(&next.branch, checkin).leaving(left);
+        let instead = format!(
+            "`cambria checkout {}` goes there, and leaves the branch as it is",
+            checkin.short()
+        );
+        turn.take_step(&command, next, plan, Some((vec![moved], stamp)))
+            .map_err(|error| turn.suggesting(error, &instead))?;
+        let has_others = self.repo.heads_of(&done.branch)? != [checkin] && left != Some(checkin);
+        if has_others && turn.route() == Route::Checkin {
             let (branch, short) = (&done.branch, checkin.short());
             self.repo.notice(format!("{branch} keeps check-ins that this workspace didn't have; `cambria branch {branch} {short} --force` drops them too"));
         }
@@ -53,9 +69,16 @@ impl Workspace {
 
     /// Makes the files in `paths` those of a check-in, by default the base. Edits, new files among
     /// them, are set aside for `undo`.
+    ///
+    /// While a merge or a rebase is paused, the default is its result. Going back to the base would drop
+    /// the other side's work from a check-in that says it has it.
     pub fn restore(&self, paths: &PathFilter, source: Option<ArtifactId>) -> Result<CheckedOut> {
         let mut turn = self.turn(Purpose::Store)?;
-        let (mut next, source) = (turn.state.clone(), source.or(turn.state.base));
+        let mut next = turn.state.clone();
+        let pause = turn.state.notes.pause.as_ref();
+        let merged = pause.filter(|pause| source.is_none() && pause.ends_in_checkin());
+        let merged = merged.map(Pause::result);
+        let source = merged.or(source).or(turn.state.base);
         let changes = turn.restoring(paths, source)?;
         for path in paths.chosen() {
             if !changes.iter().any(|change| change.path.is_within(path))
@@ -66,6 +89,12 @@ impl Workspace {
             }
         }
         next.notes.marks.checked_in(paths);
+        if merged.is_some() {
+            turn.keep_tracked(&mut next, &self.repo.tree(merged)?)?;
+            if turn.changes_to(merged)?.iter().any(|change| paths.matches(change.path.as_bytes())) {
+                self.repo.notice("what was merged in stays; add --source @ to take that out too");
+            }
+        }
         let plan = turn.plan(changes, InTheWay::SetAside)?;
         let done = CheckedOut::new(&next, &plan);
         turn.take_step("restore", next, plan, None)?;

@@ -7,7 +7,8 @@ use super::pause::{Ending, Outcome, Pause, Sequel};
 use super::plan::InTheWay;
 use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, IoContext, Result};
-use crate::manifest::{Entry, FileChange, Mode, PathFilter, RepoPath};
+use crate::hash::ArtifactId;
+use crate::manifest::{Entry, FileChange, Mode, PathFilter, RepoPath, Tree};
 use crate::os;
 use crate::text::opening_marker;
 use crate::vcs::{Conflict, ConflictKind, settling};
@@ -74,15 +75,43 @@ impl Workspace {
         let written = turn.draft.apply(&before, changes.iter().map(FileChange::edit))?;
         turn.keep_tracked(&mut next, &written)?;
         pause.written = turn.draft.waypoint(written);
+        let is_over = pause.conflicts.is_empty() && pause.sequel == Sequel::Nothing;
+        if matches!(resolution, Resolution::Edited | Resolution::AsItIs) && !is_over {
+            pause.resolved = Some(turn.with_files_of(&settled, pause.result())?);
+        } else if let Some(resolved) = pause.resolved {
+            let resolved = turn.draft.tree(Some(resolved))?;
+            let resolved = turn.draft.apply(&resolved, changes.iter().map(FileChange::edit))?;
+            pause.resolved = Some(turn.draft.waypoint(resolved));
+        }
         let plan = turn.plan(changes, InTheWay::SetAside)?;
-        next.notes.pause =
-            (!pause.conflicts.is_empty() || pause.sequel != Sequel::Nothing).then_some(pause);
+        // In an update or the like, our side is edits that were never checked in.
+        let edits = pause.origin.files.filter(|&files| Some(files) != pause.origin.base);
+        let drops_ours = matches!(resolution, Resolution::Theirs | Resolution::Content(_));
+        if let Some(edits) = edits.filter(|_| drops_ours) {
+            let waypoint = turn.set_aside(pause.origin.base, edits)?;
+            self.repo.notice(format!("your edits as they were are kept as waypoint {waypoint}"));
+        }
+        next.notes.pause = (!is_over).then_some(pause);
         turn.take_step("resolve", next, plan, None)?;
         Ok(turn.outcome(Ending::Applied))
     }
 }
 
 impl Turn<'_> {
+    /// A waypoint of `result`, with the files of these conflicts as they are on the disk.
+    fn with_files_of(&mut self, conflicts: &[Conflict], result: ArtifactId) -> Result<ArtifactId> {
+        let paths = conflicts.iter().flat_map(|it| it.written.iter().chain([&it.path]));
+        let paths: PathFilter = paths.cloned().collect();
+        let base = self.repo.tree(self.state.base)?;
+        let unedited = Tree::default().changes_within(self.repo, &base, &paths)?;
+        let files = FileChange::chain(unedited, self.edits(&paths, Purpose::Store)?);
+        let present = files.iter().filter(|file| file.new.is_some());
+        let on_disk = self.draft.apply(&Tree::default(), present.map(FileChange::edit))?;
+        let result = self.draft.tree(Some(result))?;
+        let edits = result.changes_within(&self.draft, &on_disk, &paths)?;
+        Ok(self.draft.waypoint(self.draft.apply(&result, edits.iter().map(FileChange::edit))?))
+    }
+
     /// How the files must change.
     fn settling(
         &self,
@@ -122,7 +151,7 @@ impl Turn<'_> {
     }
 }
 
-fn refuse_markers(pause: &Pause, path: &RepoPath, content: &[u8]) -> Result<()> {
+pub(super) fn refuse_markers(pause: &Pause, path: &RepoPath, content: &[u8]) -> Result<()> {
     let (marker, content) = (opening_marker(&pause.our_name), crate::text::decode_text(content));
     let Some(at) = content.lines().position(|line| line == marker.as_bytes()) else {
         return Ok(());

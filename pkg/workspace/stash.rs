@@ -115,7 +115,7 @@ impl Workspace {
         Ok(turn.outcome(Ending::Applied))
     }
 
-    /// Drops one stash, or all, and returns what was dropped. `undo` brings them back.
+    /// Drops one stash, or all, and returns what was dropped. Each is kept as a waypoint.
     pub fn drop_stashes(&self, number: Option<usize>) -> Result<Vec<Stash>> {
         let mut turn = self.turn(Purpose::Store)?;
         let mut next = turn.state.clone();
@@ -123,13 +123,17 @@ impl Workspace {
         let range = number.map_or(Ok(0..stashes.len()), |number| {
             nth(stashes, number).map(|_| number..number + 1)
         })?;
-        let dropped = stashes.drain(range).map(|stashed| stashed.about).collect();
-        turn.take_step(
-            if number.is_some() { "stash drop" } else { "stash clear" },
-            next,
-            Plan::default(),
-            None,
-        )
-        .map(|()| dropped)
+        let mut dropped = Vec::new();
+        let mut waypoints = Vec::new();
+        for stashed in stashes.drain(range) {
+            waypoints.push(turn.set_aside(stashed.base(), stashed.files)?);
+            dropped.push(stashed.about);
+        }
+        let command = if number.is_some() { "stash drop" } else { "stash clear" };
+        turn.take_step(command, next, Plan::default(), None)?;
+        for waypoint in waypoints {
+            self.repo.notice(format!("the dropped stash is kept as waypoint {waypoint}"));
+        }
+        Ok(dropped)
     }
 }

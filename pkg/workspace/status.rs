@@ -56,15 +56,16 @@ impl Workspace {
             unread.map(|new| PathChange::new(new.path, ChangeKind::Added)).collect();
         let edits = turn.examine(&suspects, Purpose::Look)?;
         turn.save_cache()?;
-        changes.extend(Diff::new(turn.draft, &edits)?.changes);
         let (pause, bisection) =
             (turn.state.notes.pause.as_ref(), turn.state.notes.bisection.as_ref());
+        let paused = pause.map(|pause| (pause.command.clone(), turn.advice(pause)));
         let conflicts = pause.map(|pause| pause.conflicts.clone()).unwrap_or_default();
         let conflicted: BTreeSet<_> = conflicts
             .iter()
             .map(|conflict| &conflict.path)
             .filter(|path| paths.matches(path.as_bytes()))
             .collect();
+        changes.extend(Diff::new(turn.draft, &edits)?.changes);
         changes.retain(|change| !conflicted.contains(&change.path));
         changes.extend(
             conflicted
@@ -77,8 +78,7 @@ impl Workspace {
                 "run `cambria bisect good` or `bad`; `cambria bisect reset` ends it".to_owned(),
             )
         });
-        let (in_progress, advice) =
-            pause.map(|pause| (pause.command.clone(), pause.advice())).or(bisecting).unzip();
+        let (in_progress, advice) = paused.or(bisecting).unzip();
         changes.sort_by(|a, b| a.path.cmp(&b.path));
         let (parents, state) = (turn.state.parents(), turn.state);
         let is_there = |path: &RepoPath| turn.disk.file(path.as_bytes()).symlink_metadata().is_ok();

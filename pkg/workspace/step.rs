@@ -7,7 +7,8 @@ use super::ignore::is_ignore_file;
 use super::plan::{InTheWay, Plan, Rewrite};
 use super::state::{Rewriting, State, to_json};
 use super::turn::Turn;
-use crate::error::{Result, some_of};
+use super::undo::Direction;
+use crate::error::{Code, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, FileChange, Node, Stamp, Tree};
 use crate::store::{Pin, SET_ASIDE, Tx};
@@ -22,6 +23,10 @@ pub struct Step {
     /// Only the files that it rewrote.
     pub files: Rewriting,
     pub moves: Vec<BranchMove>,
+    /// If it bound the workspace to a change or freed it, the waypoints that counted as captured for
+    /// its change before and after.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub captures: Option<[Option<i64>; 2]>,
 }
 
 impl Step {
@@ -43,6 +48,8 @@ impl Turn<'_> {
     ) -> Result<()> {
         if next == self.state
             && plan.changes().next().is_none()
+            && plan.spared.is_empty()
+            && plan.reclaimed.is_empty()
             && moving.as_ref().is_none_or(|(moves, _)| moves.is_empty())
         {
             return self.save_cache();
@@ -62,32 +69,51 @@ impl Turn<'_> {
         if next.base != self.state.base
             && moving.iter().flat_map(|(moves, _)| moves).any(|moved| moved.branch == next.branch)
         {
-            next.notes.binding.refuse_moving()?;
+            self.refuse_bound()?;
         }
         self.carry(&mut next, &plan)?;
-        let (repo, id, before, after) =
-            (self.repo, self.workspace.id, self.state.clone(), next.clone());
-        self.advance(next, &plan, |tx, files| {
+        self.mark_last_copies(&mut next, &plan)?;
+        let after = next.clone();
+        let advanced = self.advance(next, &plan, Direction::Undo, |turn, tx, files| {
             let moves = moving.map_or(Ok(Vec::new()), |(wanted, stamp)| {
-                repo.move_branches(tx, &wanted, command, stamp)
+                turn.repo.move_branches(tx, &wanted, command, stamp)
             })?;
-            let step = Step { command: command.to_owned(), before, after, files, moves };
+            let before = turn.state.clone();
+            let captured = turn.last_capture(&before)?;
             also(tx)?;
-            tx.add_step(id, &to_json(&step), &step.pins())
+            let captures = [captured, turn.last_capture(&after)?];
+            let captures = (captures[0] != captures[1]).then_some(captures);
+            let step = Step { command: command.to_owned(), before, after, files, moves, captures };
+            tx.add_step(turn.workspace.id, &to_json(&step), &step.pins())
+        });
+        advanced.map_err(|error| match error.code {
+            Code::Gated => self.unless_paused(error),
+            _ => error,
         })
     }
 
-    /// Goes to the state `next`, with `also` in the same transaction.
-    pub fn advance(
+    /// The waypoint of the last capture for the change that `state` is bound to.
+    pub(super) fn last_capture(&self, state: &State) -> Result<Option<i64>> {
+        let Some(change) = &state.notes.binding.change else { return Ok(None) };
+        let last = self.repo.store.last_waypoint(self.workspace.id, Some(change), i64::MAX)?;
+        Ok(last.map(|last| last.id))
+    }
+
+    /// Goes to the state `next`, with `also` in the same transaction. `way_back` is how the user can
+    /// return from there.
+    pub(super) fn advance(
         &mut self,
         mut next: State,
         plan: &Plan,
-        also: impl FnOnce(&Tx, Rewriting) -> Result<()>,
+        way_back: Direction,
+        also: impl FnOnce(&Self, &Tx, Rewriting) -> Result<()>,
     ) -> Result<()> {
         let staged = (!plan.rewrites.is_empty()).then(|| self.stage(plan)).transpose()?;
         if plan.rewrites.iter().any(|rewrite| is_ignore_file(&rewrite.change.path)) {
             self.keep_ignored(&mut next, plan)?;
         }
+        self.mark_last_copies(&mut next, plan)?;
+        self.carry_capture(&mut next, plan);
         let files = Rewriting {
             from: self.listing(plan, |file| file.old)?,
             to: self.listing(plan, |file| file.new)?,
@@ -97,7 +123,7 @@ impl Turn<'_> {
         let prepared = self.draft.prepare();
         let waypoint = self.repo.store.write(|tx| {
             prepared.store(tx)?;
-            also(tx, files)?;
+            also(self, tx, files)?;
             next.save(tx, self.workspace.id, staged.is_some().then_some(files))?;
             if let Some((change, base, files)) = &recaptured {
                 tx.add_waypoint(self.workspace.id, None, *base, *files, Some(change))?;
@@ -108,17 +134,40 @@ impl Turn<'_> {
                 })
                 .transpose()
         })?;
-        if let Some(waypoint) = waypoint {
-            let paths = some_of(&plan.displaced);
-            self.repo.notice(format!("your edits to {paths} are set aside; `cambria undo` brings them back, and so does `cambria waypoint merge {waypoint}`"));
-        }
         self.state = next;
+        if let Some(waypoint) = waypoint {
+            self.notice_set_aside(plan, waypoint, way_back);
+        }
+        self.notice_spared(plan);
         if let Some(staged) = staged {
             self.place(plan, &staged).and_then(|()| self.settle()).map_err(|error| {
                 error.hint("the command is recorded; once the disk works again, `cambria status` finishes its files")
             })?;
         }
         self.save_cache()
+    }
+
+    fn notice_set_aside(&self, plan: &Plan, waypoint: i64, way_back: Direction) {
+        let later = match self.state.notes.pause {
+            // Nothing can be merged in until the paused command has ended.
+            Some(_) => format!("they are also kept as waypoint {waypoint}"),
+            None => format!("so does `cambria waypoint merge {waypoint}`"),
+        };
+        self.repo.notice(format!(
+            "your edits to {} are set aside; `cambria {}` brings them back, and {later}",
+            some_of(&plan.displaced),
+            way_back.command()
+        ));
+    }
+
+    /// Keeps as a waypoint work that is on no disk, and that a step is about to let go of. `undo` alone
+    /// won't do, since a landing or another workspace's check-in can bar it at any time.
+    pub(super) fn set_aside(&self, base: Option<ArtifactId>, files: ArtifactId) -> Result<i64> {
+        let prepared = self.draft.prepare();
+        self.repo.store.write(|tx| {
+            prepared.store(tx)?;
+            tx.add_waypoint(self.workspace.id, None, base, files, Some(SET_ASIDE))
+        })
     }
 
     /// A base and a manifest with the edits that a plan overwrites, so that they can be had back

@@ -2,16 +2,15 @@
 
 use serde::Serialize;
 
-use super::Workspace;
 use super::plan::InTheWay;
-use super::state::{Rewriting, from_json, to_json};
+use super::state::{Rewriting, State, from_json, to_json};
 use super::step::Step;
-use super::turn::Purpose;
+use super::turn::Turn;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
-use crate::store::StepStatus;
-use crate::vcs::{BranchMove, Repo};
+use crate::store::{StepStatus, Tx};
+use crate::vcs::BranchMove;
 
 /// A command that was undone or redone.
 #[derive(Clone, Debug, Serialize)]
@@ -25,58 +24,134 @@ pub struct Undone {
     pub uuid: Option<ArtifactId>,
 }
 
-impl Workspace {
-    /// Takes back this workspace's last step. With `force`, later edits to the files that it wrote
-    /// are set aside for `redo`.
-    pub fn undo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
-        self.retrace(StepStatus::Done, force, stamp)
+/// Which way to go through a workspace's steps.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Undo,
+    Redo,
+}
+
+impl Direction {
+    pub fn command(self) -> &'static str {
+        match self {
+            Self::Undo => "undo",
+            Self::Redo => "redo",
+        }
     }
 
-    /// Does the step that was last undone again.
-    pub fn redo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
-        self.retrace(StepStatus::Undone, force, stamp)
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Undo => Self::Redo,
+            Self::Redo => Self::Undo,
+        }
     }
 
-    fn retrace(&self, status: StepStatus, force: bool, stamp: &Stamp) -> Result<Undone> {
-        let is_undo = status == StepStatus::Done;
-        let (verb, opposite) = if is_undo { ("undo", "redo") } else { ("redo", "undo") };
-        let mut turn = self.turn(Purpose::Store)?;
-        let (id, detail) = self.repo.store.next_step(self.id, status)?.ok_or_else(|| {
-            Error::new(Code::NothingToDo, format!("there is nothing to {verb} in this workspace"))
-                .hint("`cambria status` shows where it stands")
-        })?;
-        let step: Step = from_json(&detail)?;
-        let step = if is_undo { step.reversed() } else { step };
-        let (command, mut next) = (step.command.clone(), step.after.clone());
+    /// The status of the steps that lie this way.
+    fn ahead(self) -> StepStatus {
+        match self {
+            Self::Undo => StepStatus::Done,
+            Self::Redo => StepStatus::Undone,
+        }
+    }
+
+    /// Turns a stored step to face this way, or such a step back into the one to store.
+    fn orient(self, step: Step) -> Step {
+        match self {
+            Self::Undo => step.reversed(),
+            Self::Redo => step,
+        }
+    }
+}
+
+/// A step that is about to be undone or redone.
+pub struct Retracing {
+    direction: Direction,
+    /// It faces the way that the workspace is going.
+    step: Step,
+    /// Where the workspace will stand.
+    pub next: State,
+}
+
+impl Retracing {
+    /// The changes that the workspace was bound to, before the step and after it.
+    pub fn changes(&self) -> impl Iterator<Item = &String> {
+        [&self.step.after, &self.step.before].into_iter().flat_map(|it| &it.notes.binding.change)
+    }
+
+    /// Whether it would leave a workspace that stands at `now` as it is.
+    pub fn changes_nothing(&self, now: &State) -> bool {
+        let Rewriting { from, to } = self.step.files;
+        self.next == *now && from == to && self.step.moves.is_empty()
+    }
+}
+
+impl Turn<'_> {
+    /// The nearest step in that direction.
+    pub fn next_step(&self, direction: Direction) -> Result<Option<Retracing>> {
+        let found = self.repo.store.next_step(self.workspace.id, direction.ahead())?;
+        let Some((_, detail)) = found else { return Ok(None) };
+        let step = direction.orient(from_json(&detail)?);
+        let mut next = step.after.clone();
         if step.before.branch == step.after.branch {
             // Another workspace may have renamed it since.
-            next.branch = turn.state.branch.clone();
+            next.branch = self.state.branch.clone();
         }
-        let action = format!("`{verb}` of `{command}`");
-        let hint = format!(
-            "`cambria {verb} --force` sets them aside, and `cambria {opposite}` brings them back"
-        );
+        Ok(Some(Retracing { direction, step, next }))
+    }
+
+    /// Counts a step as retraced, and changes nothing else.
+    pub fn pass_over(&self, retracing: Retracing) -> Result<()> {
+        self.repo.store.write(|tx| self.note_retraced(tx, retracing.direction, retracing.step))
+    }
+
+    /// Puts the nearest step in that direction behind the workspace, as `taken` describes it.
+    fn note_retraced(&self, tx: &Tx, direction: Direction, taken: Step) -> Result<()> {
+        let workspace = self.workspace.id;
+        let Some((id, _)) = tx.next_step(workspace, direction.ahead())? else { return Ok(()) };
+        let step = direction.orient(taken);
+        tx.update_step(workspace, id, direction.opposite().ahead(), &to_json(&step), &step.pins())
+    }
+
+    /// Undoes or redoes a step. With `force`, later edits to the files that it wrote are set aside.
+    pub fn retrace(&mut self, retracing: Retracing, force: bool, stamp: &Stamp) -> Result<Undone> {
+        let Retracing { direction, step, next } = retracing;
+        let verb = direction.command();
+        let action = format!("`{verb}` of `{}`", step.command);
+        // This comes before the files, or their hint would name a --force that can't help.
+        refuse_moves(self, &step.moves, &action)?;
+        let hint = format!("`cambria {verb} --force` sets them aside, to be had back later");
         let policy = if force {
             InTheWay::SetAside
         } else {
             InTheWay::Refuse { action: &action, hint: &hint }
         };
-        let plan = turn.plan_on_disk(turn.changes_of(step.files)?, policy)?;
-        let before = turn.state.clone();
-        turn.advance(next.clone(), &plan, |tx, files| {
-            step.moves
-                .iter()
-                .try_for_each(|moved| refuse_if_built_on(&self.repo, moved, &action))?;
-            self.repo.move_branches(tx, &step.moves, &format!("{verb} {command}"), stamp)?;
-            let taken = Step { before, files, ..step };
-            let (step, status) = if is_undo {
-                (taken.reversed(), StepStatus::Undone)
-            } else {
-                (taken, StepStatus::Done)
-            };
-            tx.update_step(self.id, id, status, &to_json(&step), &step.pins())
+        let plan = self.plan_on_disk(self.changes_of(step.files)?, policy)?;
+        let undone =
+            Undone { command: step.command.clone(), branch: next.branch.clone(), uuid: next.base };
+        let before = self.state.clone();
+        self.advance(next, &plan, direction.opposite(), |turn, tx, files| {
+            // Another workspace may have moved a branch since it was looked at.
+            refuse_moves(turn, &step.moves, &action)?;
+            turn.repo.move_branches(tx, &step.moves, &format!("{verb} {}", step.command), stamp)?;
+            let captures = step.captures.map(|[_, after]| turn.recapture(tx, after)).transpose()?;
+            turn.note_retraced(tx, direction, Step { before, files, captures, ..step })
         })?;
-        Ok(Undone { command, branch: next.branch, uuid: next.base })
+        Ok(undone)
+    }
+
+    /// The files are going back to an earlier time on a change, so what counted as captured then must
+    /// count again. Otherwise the next capture would take all that the change has gained since for
+    /// something that was deleted here. Returns the waypoints for the step to remember.
+    fn recapture(&self, tx: &Tx, waypoint: Option<i64>) -> Result<[Option<i64>; 2]> {
+        let leaving = self.last_capture(&self.state)?;
+        if let Some(then) = waypoint.map(|id| tx.waypoint(id)).transpose()?.flatten() {
+            let change = then.change.as_deref();
+            let last = tx.last_waypoint(self.workspace.id, change, i64::MAX)?;
+            if last.is_some_and(|last| (last.base, last.files) != (then.base, then.files)) {
+                tx.add_waypoint(self.workspace.id, None, then.base, then.files, change)?;
+            }
+        }
+        Ok([leaving, waypoint])
     }
 }
 
@@ -87,17 +162,30 @@ impl Step {
             after: self.before,
             files: Rewriting { from: self.files.to, to: self.files.from },
             moves: self.moves.iter().rev().map(BranchMove::reversed).collect(),
+            captures: self.captures.map(|[before, after]| [after, before]),
             command: self.command,
         }
     }
 }
 
-fn refuse_if_built_on(repo: &Repo, moved: &BranchMove, action: &str) -> Result<()> {
-    let heads = repo.heads_of(&moved.branch)?;
-    let Some(left) = moved.from.iter().find(|head| !heads.contains(head)) else { return Ok(()) };
-    let (branch, left) = (&moved.branch, left.short());
-    let message =
-        format!("{action} would discard other work: {branch} has moved on from {left} since");
-    Err(Error::new(Code::Moved, message)
-        .hint(format!("nothing was changed; `cambria log {branch}` shows that work")))
+/// Refuses if a branch has been built on since the step, or gated.
+fn refuse_moves(turn: &Turn, moves: &[BranchMove], action: &str) -> Result<()> {
+    for BranchMove { branch, from, .. } in moves {
+        let heads = turn.repo.heads_of(branch)?;
+        if let Some(left) = from.iter().find(|head| !heads.contains(head)) {
+            let left = left.short();
+            let message = format!(
+                "{action} would discard other work: {branch} has moved on from {left} since"
+            );
+            return Err(Error::new(Code::Moved, message)
+                .hint(format!("nothing was changed; `cambria reflog {branch}` shows that work")));
+        }
+        turn.repo.refuse_gated_branch(branch).map_err(|error| {
+            error.about(action).hint(
+                "nothing was changed; to take a check-in back there, revert it with --no-commit and \
+                 submit that; `cambria waypoint list` shows the edits that were set aside",
+            )
+        })?;
+    }
+    Ok(())
 }

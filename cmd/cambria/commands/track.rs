@@ -21,7 +21,7 @@ impl Run for Add {
         if !cx.workspace()?.conflicts(&cx.filter(&self.paths)?)?.is_empty() {
             cx.notice("`add` settles no conflict; `cambria resolve PATH` does");
         } else if added.is_empty() {
-            cx.notice("every file that isn't ignored is tracked already; `cambria checkin -m MSG` records them");
+            cx.notice("every file that isn't ignored is tracked already; the next check-in or capture records them");
         }
         out.result(&json!({ "paths": added }), |out| {
             added.iter().try_for_each(|path| out.line(format_args!("Tracking {path}")))

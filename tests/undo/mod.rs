@@ -1,5 +1,11 @@
 //! Every command that changes a workspace or moves its branch can be undone, and done again.
 
+mod backups;
+mod changes;
+mod hints;
+mod paused;
+mod spared;
+
 use crate::support::Dir;
 
 #[test]
@@ -118,4 +124,41 @@ fn a_workspace_that_is_behind_or_beyond_its_branch_is_told_what_that_means() {
             .notices("checkin -m more --allow-empty")
             .contains("its parent wasn't on main")
     );
+}
+
+#[test]
+fn a_dropped_stash_can_be_had_back_when_its_step_no_longer_can_be_undone() {
+    let dir = Dir::with(&[("a", "1")]);
+    dir.write("a", "precious");
+    dir.ok("stash");
+    assert!(dir.notices("stash drop").contains("waypoint 1"));
+    dir.checkin("second", &[("b", "1")]);
+    dir.ok("checkout main ../other");
+    dir.beside("other").checkin("built on", &[("c", "1")]);
+    dir.fails("undo", "moved");
+    dir.ok("waypoint merge 1");
+    assert_eq!(dir.read("a"), "precious");
+}
+
+#[test]
+fn edits_that_an_undo_sets_aside_come_back_by_the_command_that_it_names() {
+    let dir = Dir::diverged(&[("a", "1\n")], "echo ours > a", "echo theirs > a");
+    dir.ok("checkout side");
+    dir.write("a", "precious");
+    assert!(dir.notices("undo --force").contains("`cambria redo` brings them back"));
+    dir.ok("redo");
+    assert_eq!(dir.read("a"), "precious");
+}
+
+/// The hint of a command that must fail.
+fn hint(dir: &Dir, line: &str) -> String {
+    let reply: serde_json::Value =
+        serde_json::from_slice(&dir.run(&format!("--json {line}")).stdout).unwrap();
+    reply["error"]["hint"].as_str().unwrap_or_else(|| panic!("`{line}` gave {reply}")).to_owned()
+}
+
+/// Two branches that conflict in `a`. The other one, `side`, also adds `feature`.
+fn conflicting() -> Dir {
+    let base = [("a", "1\n"), ("mine", "1\n")];
+    Dir::diverged(&base, "echo ours > a", "echo theirs > a; echo work > feature")
 }

@@ -1,0 +1,104 @@
+//! Where a gate or a change meets a paused command, each hint names a way on that works.
+
+use super::{conflicting, hint};
+use crate::support::Dir;
+
+fn gated() -> Dir {
+    let dir = conflicting();
+    dir.ok("config queue.test true");
+    dir
+}
+
+#[test]
+fn a_squashed_merge_lands_on_a_gated_branch() {
+    let dir = gated();
+    assert!(hint(&dir, "merge --squash side").contains("`cambria submit -m TITLE`"));
+    dir.fails("submit -m squashed", "in_progress");
+    dir.ok("resolve --theirs a");
+    assert!(hint(&dir, "checkin").contains("`cambria submit -m TITLE`"));
+    dir.ok("submit -m squashed --wait");
+    assert_eq!(dir.ok("cat main feature"), "work\n");
+    assert!(dir.json("status")["in_progress"].is_null() && dir.changes().is_empty());
+}
+
+#[test]
+fn a_squashed_merge_becomes_part_of_the_bound_change() {
+    let dir = gated();
+    dir.change("squashed");
+    assert!(hint(&dir, "merge side").contains("`cambria merge --squash side`"));
+    assert!(hint(&dir, "merge --squash side").contains("`cambria capture`"));
+    dir.ok("resolve --theirs a");
+    dir.ok("submit --wait");
+    assert!(dir.json("status")["change"].is_null() && dir.uuid("@") == dir.uuid("main"));
+}
+
+#[test]
+fn a_whole_merge_on_a_gated_branch_has_two_ways_on() {
+    for way in [&["checkin --branch merged"][..], &["reset", "submit -m merged --wait"]] {
+        let dir = gated();
+        dir.fails("merge side", "conflict");
+        dir.ok("resolve --theirs a");
+        for refused in ["checkin", "submit -m merged"] {
+            let hint = hint(&dir, refused);
+            assert!(
+                hint.contains("`cambria checkin --branch NAME`")
+                    && hint.contains("`cambria reset`")
+            );
+        }
+        way.iter().for_each(|line| _ = dir.ok(line));
+        assert_eq!(dir.ok("cat @ feature"), "work\n");
+    }
+}
+
+#[test]
+fn no_rebase_or_cherry_pick_begins_that_a_gate_would_refuse_at_its_end() {
+    let dir = gated();
+    assert!(hint(&dir, "rebase side").contains("`cambria checkout -b NAME`"));
+    assert!(hint(&dir, "cherry-pick side").contains("--no-commit"));
+    assert!(hint(&dir, "revert @").contains("--no-commit"));
+    assert!(hint(&dir, "reset --hard @~").contains("`cambria checkout "));
+    assert!(dir.json("status")["in_progress"].is_null());
+}
+
+#[test]
+fn a_rebase_that_a_new_gate_has_overtaken_can_only_be_given_up() {
+    let dir = conflicting();
+    dir.fails("rebase side", "conflict");
+    dir.ok("resolve --theirs a");
+    dir.ok("config queue.test true");
+    let hint = hint(&dir, "rebase --continue");
+    assert!(hint.contains("--abort") && !hint.contains("--continue"), "{hint}");
+}
+
+#[test]
+fn undo_names_force_only_where_that_helps() {
+    let dir = Dir::diverged(&[("a", "1\n")], "echo ours > a", "echo work > feature");
+    dir.ok("merge side");
+    dir.write("feature", "edited");
+    dir.fails("undo", "would_overwrite");
+    dir.ok("config queue.test true");
+    dir.fails("undo", "gated");
+}
+
+#[test]
+fn a_workspace_on_a_change_is_told_how_to_join_a_fork() {
+    let dir = Dir::with(&[("a", "1\n")]);
+    dir.checkin("one head", &[("b", "1\n")]);
+    dir.ok("checkout @~");
+    dir.checkin("another", &[("c", "1\n")]);
+    dir.change("bound");
+    assert!(hint(&dir, "merge").contains("`cambria change leave`"));
+    dir.ok("change leave");
+    dir.ok("merge");
+}
+
+#[test]
+fn a_change_that_can_never_land_is_not_just_sent_to_the_queue_again() {
+    let dir = gated();
+    dir.write("key", "secret\n");
+    dir.ok("submit -m slip");
+    let id = dir.json("status")["change"].as_str().unwrap().to_owned();
+    dir.ok("purge key --yes");
+    dir.ok("checkout main ../other");
+    assert!(hint(&dir.beside("other"), &format!("submit {id} --wait")).starts_with("mend that"));
+}
