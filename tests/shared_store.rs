@@ -1,26 +1,19 @@
 //! Servers and workers that share PostgreSQL and S3, while those and they come and go.
 
+mod hosts;
+mod pooler;
+mod purge;
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Api, Dir, Engine, Switch, noise, services, text, wait_until};
+use crate::support::{Api, Dir, Engine, Switch, noise, services, wait_until};
 
 fn hub() -> (Dir, Dir) {
     let dir = Dir::with(&[("a", "1")]);
     (dir.hub_on(Engine::Postgres), dir)
-}
-
-/// Runs SQL in the hub's schema, and returns what psql printed, errors too.
-fn psql(hub: &Dir, sql: &str) -> String {
-    let (url, schema) = hub.variable("CAMBRIA_STORE").split_once("?schema=").unwrap();
-    let output = hub
-        .program("psql")
-        .args([url, "-qAt", "-c", &format!("SET search_path = {schema}; {sql}")])
-        .output()
-        .unwrap();
-    text(&[output.stdout, output.stderr].concat())
 }
 
 #[test]
@@ -36,15 +29,10 @@ fn servers_that_start_together_make_one_repository_and_hear_each_other() {
     let apis = servers.each_ref().map(|served| Api::new(&served.url, ""));
     assert!(apis.iter().all(|api| api.get("/repository") == apis[0].get("/repository")));
     wait_until("listening", || {
-        psql(
-            &hub,
-            &format!(
-                "SELECT count(*) FROM pg_stat_activity WHERE query = 'LISTEN \"{}\"'",
-                hub.variable("CAMBRIA_STORE").rsplit('=').next().unwrap()
-            ),
-        )
-        .trim()
-            == "6"
+        hub.psql(&format!(
+            "SELECT count(*) FROM pg_stat_activity WHERE query = 'LISTEN \"{}\"'",
+            hub.variable("CAMBRIA_STORE").rsplit('=').next().unwrap()
+        )) == "6"
     });
 
     let stream =
@@ -61,10 +49,10 @@ fn servers_that_start_together_make_one_repository_and_hear_each_other() {
     );
     hub.fails("checkout main ../files", "no_workspace");
     assert!(
-        psql(&hub, "DELETE FROM blob").contains("immutable")
-            && psql(&hub, "UPDATE op SET seq = 0").contains("append-only")
+        hub.psql("DELETE FROM blob").contains("immutable")
+            && hub.psql("UPDATE op SET seq = 0").contains("append-only")
     );
-    psql(&hub, "UPDATE format SET version = 99");
+    hub.psql("UPDATE format SET version = 99");
     hub.fails("heads", "needs_newer");
 }
 
@@ -158,7 +146,7 @@ fn a_dead_workers_test_is_taken_over_and_a_stalled_one_lands_nothing() {
     let pid = Pid::from_child(&stalled.process);
     kill_process(pid, Signal::STOP).unwrap();
     hub.write("../go", "");
-    psql(&hub, "UPDATE queue SET lease_end = 0");
+    hub.psql("UPDATE queue SET lease_end = 0");
     hub.ok("queue run --until-empty");
     kill_process(pid, Signal::CONT).unwrap();
     assert!(stalled.process.wait().unwrap().success());
@@ -196,8 +184,9 @@ fn tls_checks_the_certificate_and_no_failure_shows_a_password() {
 fn a_write_that_the_database_refuses_fails_no_other_in_its_group() {
     let hub = Dir::with(&[("a", "1")]).hub_on(Engine::Postgres);
     let served = hub.serve();
-    let long: String =
-        crate::support::noise(1, 1900).iter().map(|byte| format!("{byte:02x}")).collect();
+    // Each name is short enough for a disk, and the whole too long for PostgreSQL's indexes.
+    let names: Vec<_> = noise(1, 1900).chunks(100).map(faster_hex::hex_string).collect();
+    let long = names.join("/");
     std::thread::scope(|scope| {
         for (path, status) in [(long.as_str(), 413), ("b", 200), ("c", 200), ("d", 200), ("e", 200)]
         {

@@ -1,9 +1,16 @@
 //! The conformance suite: what every engine must do alike.
 
+mod migrations;
+mod read_only;
+
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::{Value, json};
 
+use self::migrations::{
+    a_running_server_goes_on_after_a_later_addition_and_stops_at_a_later_format,
+    many_that_open_an_older_store_at_once_leave_it_like_a_new_one,
+};
 use crate::support::{Api, Dir, Engine, column, noise, numbered_lines};
 
 macro_rules! on_each_engine {
@@ -22,6 +29,14 @@ macro_rules! on_each_engine {
                 super::$test(super::Engine::Postgres);
             }
         )*}
+
+        mod pooled {$(
+            #[test]
+            #[ignore = "needs scripts/services"]
+            fn $test() {
+                super::$test(super::Engine::Pooled);
+            }
+        )*}
     };
 }
 
@@ -34,6 +49,8 @@ on_each_engine!(
     gc_is_safe_beside_writers,
     purged_content_is_gone_and_stays_out,
     a_backup_carries_everything_to_each_engine_and_back,
+    many_that_open_an_older_store_at_once_leave_it_like_a_new_one,
+    a_running_server_goes_on_after_a_later_addition_and_stops_at_a_later_format,
 );
 
 fn history_reads_as_it_does_where_it_came_from(engine: Engine) {
@@ -285,7 +302,7 @@ fn a_backup_carries_everything_to_each_engine_and_back(engine: Engine) {
         copy.variables.iter().filter(|(name, _)| *name != "CAMBRIA_STORE").cloned().collect();
     let backup = match engine {
         Engine::Sqlite => "backup ../copy".to_owned(),
-        Engine::Postgres => {
+        Engine::Postgres | Engine::Pooled => {
             format!("backup {} --objects s3://cambria/tests", copy.variable("CAMBRIA_STORE"))
         }
     };
@@ -315,6 +332,6 @@ fn a_backup_carries_everything_to_each_engine_and_back(engine: Engine) {
             back.ok("backup --restore ../restored");
             assert_eq!(dir.beside("restored").json("stash list"), dir.json("stash list"));
         }
-        Engine::Postgres => assert_eq!(copy.objects(), 1),
+        Engine::Postgres | Engine::Pooled => assert_eq!(copy.objects(), 1),
     }
 }

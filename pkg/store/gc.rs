@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::connection::{Engine, Hold, Store, Tx};
 use super::packing::{Packed, Packing};
+use super::sqlite;
 use super::tables::blobs::Rid;
 use super::tables::large_objects::AWAY;
 use super::value::params;
@@ -99,10 +100,10 @@ impl Store {
     /// The size of the database, once its log is written back.
     pub fn bytes(&self) -> Result<u64> {
         let sql = match self.is_sqlite() {
- true => "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
- false => "SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
+            true => "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
+            false => "SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
                       WHERE relkind = 'r' AND pg_table_is_visible(oid) AND relnamespace <> 'pg_catalog'::regnamespace",
- };
+        };
         Ok(self.value::<i64>(sql, &[])?.unwrap_or(0) as u64)
     }
 
@@ -110,17 +111,18 @@ impl Store {
     pub fn compact(&self) -> Result<()> {
         match &self.engine {
             // If a reader holds the log for long, it shrinks at some later write.
-            Engine::Sqlite(_) => self.rewrite(Duration::from_secs(2)).map(drop),
-            Engine::Postgres(_) => self.script("VACUUM blob"),
+            Engine::Sqlite(db) => self.rewrite_sqlite(db, Duration::from_secs(2)).map(drop),
+            Engine::Postgres(link) => link.vacuum_blobs(),
         }
     }
 
-    /// Writes the artifacts afresh, so that the database's files keep no trace of what was removed.
-    /// Returns false if readers kept that from ending in time.
-    pub fn rewrite(&self, patience: Duration) -> Result<bool> {
-        let Engine::Sqlite(db) = &self.engine else {
-            return self.script("VACUUM FULL blob").map(|()| true);
-        };
+    /// Writes the database afresh, so that its files keep no trace of what was removed. Returns false
+    /// if readers kept that from ending in time.
+    pub(super) fn rewrite_sqlite(
+        &self,
+        db: &sqlite::Connection,
+        patience: Duration,
+    ) -> Result<bool> {
         let _turn = self.take_write_turn()?;
         self.script("VACUUM")?;
         db.empty_log(patience)

@@ -31,6 +31,7 @@ mod background_writer;
 mod backup;
 mod bulk_insert;
 mod gc;
+mod purge;
 mod repair;
 
 pub(crate) use bulk_insert::{Intake, cut_into_chunks, hash_stream};

@@ -17,6 +17,8 @@ use crate::os;
 use crate::text::{Need, Sketch, Trigram};
 
 const DATABASE: &str = "search.db";
+/// A file that says how many contents had been purged when the index was begun.
+const PURGES_SEEN: &str = "search.purges";
 const SCHEMA: &str = "
     PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 0;
     CREATE TABLE IF NOT EXISTS content (id INTEGER PRIMARY KEY, hash BLOB NOT NULL UNIQUE);
@@ -63,6 +65,9 @@ fn spell(need: &Need) -> Vec<u8> {
 impl Store {
     pub fn search_index(&self) -> Result<SearchIndex> {
         fs::create_dir_all(&self.directory).at("create", &self.directory)?;
+        if !self.is_sqlite() {
+            self.forget_what_others_purged()?;
+        }
         let _in_use = os::lock_shared(&self.directory.join("search.lock"))?;
         let db = Connection::open(self.directory.join(DATABASE))?;
         db.busy_timeout(PATIENCE)?;
@@ -83,6 +88,27 @@ impl Store {
     pub fn drop_search_index(&self) -> Result<()> {
         fs::create_dir_all(&self.directory).at("create", &self.directory)?;
         let _alone = os::lock(&self.directory.join("search.lock"))?;
+        self.remove_search_files()
+    }
+
+    /// Each host has its own index of a shared store, which a purge on another can't reach. So an
+    /// index that was begun before the last purge is dropped here.
+    fn forget_what_others_purged(&self) -> Result<()> {
+        let file = self.directory.join(PURGES_SEEN);
+        let purges = self.purged()?.len().to_string();
+        if fs::read_to_string(&file).unwrap_or_else(|_| "0".to_owned()) == purges {
+            return Ok(());
+        }
+        // A search that is under way may be this process's own, so it isn't waited for.
+        let alone = os::open_for_locking(&self.directory.join("search.lock"))?;
+        if alone.try_lock().is_ok() {
+            self.remove_search_files()?;
+            fs::write(&file, purges).at("write", &file)?;
+        }
+        Ok(())
+    }
+
+    fn remove_search_files(&self) -> Result<()> {
         ["-wal", "-shm", ""].iter().try_for_each(|suffix| {
             let file = self.directory.join(format!("{DATABASE}{suffix}"));
             os::if_exists(fs::remove_file(&file)).at("remove", &file).map(drop)

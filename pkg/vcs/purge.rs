@@ -62,6 +62,8 @@ pub struct Purged {
     pub copies: BTreeSet<RepoPath>,
     /// The changes whose tests printed a line of the files, which can't be erased.
     pub printed_by: Vec<String>,
+    /// Whether it also cleared what an earlier purge had left, which was cut short or incomplete.
+    pub finished_earlier: bool,
 }
 
 impl Purged {
@@ -119,17 +121,19 @@ impl Repo {
         purged.doubtful.retain(|content| !doomed.contains(&content.uuid));
         // This comes first, so that it is said even if the erasing then fails half way.
         self.notice_reach(&purged);
-        if !request.dry_run && !doomed.is_empty() {
-            let objects = self.store.objects()?;
-            self.store.write(|tx| self.erase(tx, &doomed, &places))?;
-            self.clear_staged()?;
-            drop(holders_wait);
-            self.store.drop_search_index()?;
-            self.store.sweep_objects(objects)?;
-            let _progress = self.progress("Overwriting the traces", None);
-            if !self.store.rewrite(READERS_GRACE)? {
-                return Err(Error::new(Code::Incomplete, "the content is erased, but a reader keeps traces of it in the database's files")
-                    .hint("let other commands end, then run this one again"));
+        if !request.dry_run {
+            purged.finished_earlier = self.store.has_unfinished_purge()?;
+            if !doomed.is_empty() {
+                self.store.write(|tx| self.erase(tx, &doomed, &places))?;
+            }
+            // Content that is erased matches no text, so a second try may choose nothing.
+            if !doomed.is_empty() || purged.finished_earlier {
+                self.clear_staged()?;
+                drop(holders_wait);
+                let _progress = self.progress("Overwriting the traces", None);
+                if let Some(out_of_reach) = self.store.finish_purge(READERS_GRACE)? {
+                    self.notice(out_of_reach);
+                }
             }
         }
         purged.erased = doomed

@@ -3,6 +3,7 @@
 mod agents;
 mod api;
 mod files;
+mod postgres;
 mod proxy;
 mod rigour;
 mod server;
@@ -24,6 +25,7 @@ use tempfile::TempDir;
 
 pub use api::Api;
 pub use files::{Held, noise, numbered_lines, utf16};
+pub use postgres::Cluster;
 pub use proxy::{Fault, Proxy};
 pub use rigour::{can, has_tool, is_soaking, rounds, seeded};
 pub use server::{Served, frame, id};

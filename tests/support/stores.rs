@@ -10,6 +10,8 @@ pub enum Engine {
     Sqlite,
     /// With large content in S3.
     Postgres,
+    /// Likewise, behind PgBouncer in transaction mode.
+    Pooled,
 }
 
 /// One of the variables that scripts/services sets.
@@ -22,12 +24,11 @@ impl Dir {
     pub fn place_on(&self, engine: Engine, name: &str) -> Self {
         let mut place = self.beside(name);
         std::fs::create_dir(&place.path).unwrap();
-        if engine == Engine::Postgres {
+        if engine != Engine::Sqlite {
+            let url =
+                services(if engine == Engine::Pooled { "TEST_POOLER" } else { "TEST_POSTGRES" });
             place.variables = vec![
-                (
-                    "CAMBRIA_STORE",
-                    format!("{}?schema=t{:x}", services("TEST_POSTGRES"), fastrand::u64(..)),
-                ),
+                ("CAMBRIA_STORE", format!("{url}?schema=t{:x}", fastrand::u64(..))),
                 ("PGPASSWORD", services("TEST_POSTGRES_PASSWORD")),
                 ("AWS_ENDPOINT_URL", services("TEST_S3")),
                 ("AWS_ACCESS_KEY_ID", "throwaway-id".into()),
@@ -42,7 +43,7 @@ impl Dir {
     pub fn hub_on(&self, engine: Engine) -> Self {
         let hub = self.place_on(engine, "hub");
         hub.ok("init --bare");
-        if engine == Engine::Postgres {
+        if engine != Engine::Sqlite {
             hub.ok("config store.objects s3://cambria/tests");
         }
         hub.ok(&format!("pull {}", self.path.display()));

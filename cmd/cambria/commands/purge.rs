@@ -79,9 +79,10 @@ impl Run for Purge {
         let refusal = match purged.shortfall() {
             _ if is_dry_run => None,
             Some(shortfall) if is_done || purged.erased.is_empty() => Some(shortfall),
+            _ if purged.finished_earlier => None,
             _ if purged.erased.is_empty() => Some(
                 Error::new(Code::NothingToDo, "no stored content matches")
-                    .hint("if an earlier purge was cut short, name its files or uuids again"),
+                    .hint("check the text; if an earlier purge was cut short, --yes finishes it"),
             ),
             _ if !is_done => Some(
                 Error::new(
@@ -110,6 +111,9 @@ fn list(purged: &Purged, verb: &str, out: &mut Output) -> Result<()> {
         let paths: Vec<_> = content.paths.iter().map(ToString::to_string).collect();
         let place = if paths.is_empty() { "(at no path)".to_owned() } else { paths.join(", ") };
         out.line(format_args!("{verb} {} {place}", out.colours.paint(UUID, content.uuid.short())))?;
+    }
+    if purged.finished_earlier {
+        out.line(format_args!("Finished an earlier purge"))?;
     }
     purged.kept_in.iter().try_for_each(|kind| out.line(format_args!("Can't erase {kind}")))?;
     purged.kept.iter().try_for_each(|uuid| {

@@ -8,6 +8,7 @@ use super::locks::Hold;
 use super::{Engine, Store};
 use crate::error::{Code, Error, Result};
 use crate::os;
+use crate::store::postgres::Access;
 use crate::store::sqlite;
 use crate::store::value::params;
 
@@ -56,7 +57,8 @@ impl<'a> Open<'a> {
             (_, Scope::Part) => store.run("SAVEPOINT part", &[])?,
             (Engine::Sqlite(_), Scope::Snapshot) => store.run("BEGIN", &[])?,
             (Engine::Sqlite(_), Scope::Write) => store.run("BEGIN IMMEDIATE", &[])?,
-            (Engine::Postgres(link), _) => link.session().begin(scope == Scope::Write)?,
+            (Engine::Postgres(link), Scope::Snapshot) => link.session().begin(Access::Read)?,
+            (Engine::Postgres(link), Scope::Write) => link.session().begin(Access::Write)?,
         }
         Ok(Self { store, scope, outer: store.scope.replace(Some(scope)), is_committed: false })
     }
@@ -65,7 +67,12 @@ impl<'a> Open<'a> {
         match (&self.store.engine, self.scope) {
             (_, Scope::Part) => self.store.run("RELEASE part", &[])?,
             (Engine::Sqlite(_), _) => self.store.run("COMMIT", &[])?,
-            (Engine::Postgres(link), _) => link.session().commit(self.store.has_news.get())?,
+            (Engine::Postgres(link), _) => {
+                if self.store.has_news.get() {
+                    link.session().notify()?;
+                }
+                link.session().commit()?;
+            }
         }
         self.is_committed = true;
         Ok(())

@@ -7,7 +7,8 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio_postgres::AsyncMessage;
 
-use super::Database;
+use super::connect::Connected;
+use super::database::Database;
 use crate::store::runtime::Runtime;
 
 const PAUSE: Duration = Duration::from_millis(500);
@@ -18,7 +19,8 @@ pub struct Listening(
 
 /// Calls back on news, on a connection of its own that is made again whenever it is lost.
 pub fn listen(database: &Database, heard: impl Fn() + Send + 'static) -> Listening {
-    let (database, (listening, ended)) = (database.clone(), oneshot::channel());
+    let database = database.clone();
+    let (listening, ended) = oneshot::channel();
     thread::spawn(move || {
         let for_ever = async {
             loop {
@@ -36,7 +38,15 @@ pub fn listen(database: &Database, heard: impl Fn() + Send + 'static) -> Listeni
 }
 
 async fn listen_once(database: &Database, heard: &impl Fn()) {
-    let Ok((client, mut connection)) = database.connect().await else { return };
+    let Ok(Connected { client, mut connection, is_pooled }) = database.connect().await else {
+        return;
+    };
+    if is_pooled {
+        // LISTEN would stay with a session that others get next. Every listener also looks for
+        // itself now and then, and here that must do.
+        drop((client, connection));
+        return std::future::pending().await;
+    }
     let hear = async {
         while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
             if let AsyncMessage::Notification(_) = message {

@@ -1,36 +1,22 @@
 //! PostgreSQL as the engine, for servers that share one repository. docs/server.md describes it.
 
+mod connect;
 mod database;
+mod erase;
 mod failure;
+mod link;
 mod listen;
-mod lock;
+mod pipeline;
+mod pooler;
 mod schema;
 mod session;
-
-use std::sync::{Arc, Mutex, MutexGuard};
+mod statement;
+mod tls;
+mod url;
 
 pub use database::Database;
+pub use erase::{Eraser, Mark};
+pub use link::{Link, Lock};
 pub use listen::{Listening, listen};
-pub use lock::Lock;
 pub use schema::{new_tables, translate};
-use session::Session;
-
-use crate::error::Result;
-use crate::os::hold;
-
-/// A store's connection, which the locks that were taken on it share.
-#[derive(Clone)]
-pub struct Link {
-    pub database: Database,
-    session: Arc<Mutex<Session>>,
-}
-
-impl Link {
-    pub fn new(database: &Database) -> Result<Self> {
-        Ok(Self { database: database.clone(), session: Arc::new(Session::new(database)?.into()) })
-    }
-
-    pub fn session(&self) -> MutexGuard<'_, Session> {
-        hold(&self.session)
-    }
-}
+pub use session::Access;

@@ -4,60 +4,45 @@
 
 use std::time::Duration;
 
-use bytes::BytesMut;
 use foldhash::HashMap;
-use futures_util::future::try_join_all;
-use tokio_postgres::types::{IsNull, ToSql, Type, to_sql_checked};
-use tokio_postgres::{Client, Row, Statement};
+use tokio_postgres::Row;
 
-use super::Database;
-use super::failure::{failure, unavailable};
+use super::database::Database;
+use super::failure::unavailable;
+use super::pipeline::Pipeline;
+use super::statement::{Argument, Step};
 use crate::error::{Code, Error, Result};
 use crate::store::runtime::Runtime;
-use crate::store::value::{Cell, Cells, Param, Params, ToParam};
+use crate::store::value::{self, Param, Params, ToParam, params};
 
 /// How long a batch may take, with its wait for its turn to write.
 const PATIENCE: Duration = Duration::from_secs(120);
 const MOST_WAITING: usize = 1024;
 const MOST_WAITING_BYTES: usize = 8 << 20;
-/// Statements are written to find their rows by index, as SQLite does. Plans that were made while
-/// a table was small must not outlast that. Keepalives free the locks of a host that is gone.
-const SETTINGS: &str = "SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
-    SET enable_bitmapscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan;
-    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
-    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
 /// A writer that stalls for this long loses its connection, and with it its turn.
 const STALL_SECONDS: u32 = 20;
 
 pub struct Session {
     database: Database,
-    live: Option<Live>,
+    live: Option<Pipeline>,
     waiting: Vec<Step>,
     waiting_bytes: usize,
     in_transaction: bool,
     /// How many times each advisory lock is held.
-    pub(super) locks: HashMap<i64, usize>,
+    locks: HashMap<i64, usize>,
     /// Whether the server has a transaction or a lock that would be lost with the connection.
     is_engaged: bool,
     lost: Option<Error>,
     runtime: Runtime,
 }
 
-struct Live {
-    client: Client,
-    statements: HashMap<String, Statement>,
-}
-
-enum Step {
-    Script(String),
-    Statement(String, Vec<Argument>),
-}
-
-/// Text is kept as bytes too: it may hold any, and must sort by them.
-#[derive(Debug)]
-enum Argument {
-    Integer(Option<i64>),
-    Bytes(Option<Vec<u8>>),
+/// What a transaction is for.
+#[derive(Clone, Copy)]
+pub enum Access {
+    Read,
+    Write,
+    /// Long work on the tables themselves, which gives up soon if it can't lock them.
+    Upkeep,
 }
 
 impl Session {
@@ -75,52 +60,105 @@ impl Session {
         })
     }
 
-    pub fn begin(&mut self, is_write: bool) -> Result<()> {
+    pub fn begin(&mut self, access: Access) -> Result<()> {
         self.refuse_if_lost()?;
         self.in_transaction = true;
-        self.later(match is_write {
-            false => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY".to_owned(),
+        self.waiting.push(Step::Begin(match access {
+            Access::Read => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY".to_owned(),
             // Each statement then sees all that the writers before this one did.
-            true => format!(
+            Access::Write => format!(
                 "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '{STALL_SECONDS}s'; SELECT pg_advisory_xact_lock({})",
                 self.database.lock_key("write")
             ),
-        });
+            Access::Upkeep => {
+                "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '2s'; SET LOCAL statement_timeout = 0"
+                    .to_owned()
+            }
+        }));
         Ok(())
     }
 
-    pub fn commit(&mut self, has_news: bool) -> Result<()> {
+    /// Wakes those who listen, once the open transaction has committed.
+    pub fn notify(&mut self) -> Result<()> {
+        self.refuse_if_lost()?;
+        self.waiting.push(Step::Script(format!("NOTIFY \"{}\"", self.database.schema())));
+        Ok(())
+    }
+
+    pub fn commit(&mut self) -> Result<()> {
         self.refuse_if_lost()?;
         self.in_transaction = false;
-        self.later(if has_news {
-            format!("NOTIFY \"{}\"; COMMIT", self.database.schema())
-        } else {
-            "COMMIT".to_owned()
-        });
+        self.waiting.push(Step::End("COMMIT".to_owned()));
         self.flush(Some(PATIENCE)).map(drop)
     }
 
     pub fn roll_back(&mut self) {
         if std::mem::take(&mut self.in_transaction) {
-            self.release("ROLLBACK".to_owned());
+            self.release(Step::End("ROLLBACK".to_owned()));
         }
     }
 
     /// Gives something up. If the connection is lost, that has happened already.
-    pub(super) fn release(&mut self, script: String) {
+    fn release(&mut self, step: Step) {
         if self.lost.is_none() {
-            self.later(script);
+            self.waiting.push(step);
             _ = self.flush(Some(PATIENCE));
         }
     }
 
-    pub(super) fn later(&mut self, script: String) {
-        self.waiting.push(Step::Script(script));
+    /// Takes an advisory lock that others may share, with the next batch.
+    pub(super) fn lock_shared(&mut self, key: i64) -> Result<()> {
+        self.refuse_if_lost()?;
+        if !self.locks.contains_key(&key) {
+            self.waiting.push(Step::Script(format!("SELECT pg_advisory_lock_shared({key})")));
+        }
+        *self.locks.entry(key).or_default() += 1;
+        Ok(())
+    }
+
+    /// Asks for an advisory lock with a query that says whether it was granted.
+    pub(super) fn lock_alone(&mut self, sql: &str, key: i64) -> Result<bool> {
+        self.refuse_if_lost()?;
+        // To PostgreSQL, a session's own locks are never in its way.
+        if self.locks.contains_key(&key) {
+            return Ok(false);
+        }
+        // It counts as held before it is asked for, or a pooler would take back the session that has it.
+        self.locks.insert(key, 1);
+        let answer = self.query(sql, params![key]);
+        let is_granted =
+            answer.map(|rows| rows.iter().all(|row| value::Row(row).get(0) == Ok(true)));
+        if is_granted != Ok(true) {
+            self.locks.remove(&key);
+        }
+        if is_granted == Ok(false) {
+            // An empty batch lets the pooler have the session again, and otherwise costs nothing.
+            self.flush(Some(PATIENCE))?;
+        }
+        is_granted
+    }
+
+    /// Gives up one hold on an advisory lock, and with the last calls the function that unlocks it.
+    pub(super) fn unlock(&mut self, function: &str, key: i64) {
+        if *self.locks.entry(key).and_modify(|count| *count -= 1).or_default() == 0 {
+            self.locks.remove(&key);
+            self.release(Step::Script(format!("SELECT {function}({key})")));
+        }
     }
 
     pub fn script(&mut self, sql: &str) -> Result<()> {
+        self.run_unhurried(Step::Script(sql.to_owned()))
+    }
+
+    /// Runs a VACUUM, in a session that has no transaction and no lock. Through a pooler no settings
+    /// go with it, so it must name its table's schema.
+    pub(super) fn vacuum(&mut self, sql: &str) -> Result<()> {
+        self.run_unhurried(Step::Vacuum(sql.to_owned()))
+    }
+
+    fn run_unhurried(&mut self, step: Step) -> Result<()> {
         self.refuse_if_lost()?;
-        self.later(sql.to_owned());
+        self.waiting.push(step);
         self.flush(None).map(drop)
     }
 
@@ -161,23 +199,18 @@ impl Session {
         Ok(())
     }
 
-    /// Notes a lock that the server has just granted.
-    pub(super) fn note_lock(&mut self, key: i64) {
-        self.locks.insert(key, 1);
-        self.is_engaged = true;
-    }
-
     fn is_needed(&self) -> bool {
         self.in_transaction || !self.locks.is_empty()
     }
 
-    pub(super) fn refuse_if_lost(&mut self) -> Result<()> {
+    fn refuse_if_lost(&mut self) -> Result<()> {
         self.lost = self.lost.take().filter(|_| self.is_needed());
         self.lost.clone().map_or(Ok(()), Err)
     }
 
     fn flush(&mut self, patience: Option<Duration>) -> Result<Vec<Vec<Row>>> {
-        let (steps, is_reused) = (std::mem::take(&mut self.waiting), self.live.is_some());
+        let steps = std::mem::take(&mut self.waiting);
+        let is_reused = self.live.is_some();
         self.waiting_bytes = 0;
         let mut outcome = self.send(&steps, patience);
         // An idle connection may have been closed long ago, as by a restart.
@@ -194,14 +227,16 @@ impl Session {
 
     /// Any failure ends the connection, so no transaction can commit without one of its statements.
     fn send(&mut self, steps: &[Step], patience: Option<Duration>) -> Result<Vec<Vec<Row>>> {
-        let (live, database) = (self.live.take(), &self.database);
+        let live = self.live.take();
+        let database = &self.database;
+        let has_locks = !self.locks.is_empty();
         let sent = self.runtime.block_on(async {
             let send = async {
                 let mut live = match live {
                     Some(live) => live,
-                    None => Live::connect(database).await?,
+                    None => Pipeline::connect(database).await?,
                 };
-                let results = live.run(steps).await.map_err(failure)?;
+                let results = live.run(steps, has_locks).await?;
                 Ok((live, results))
             };
             let timed = tokio::time::timeout(patience.unwrap_or(Duration::MAX), send).await;
@@ -218,100 +253,5 @@ impl Session {
                 Err(error)
             }
         }
-    }
-}
-
-impl Live {
-    async fn connect(database: &Database) -> Result<Self> {
-        let (client, connection) = database.connect().await?;
-        tokio::spawn(connection);
-        client
-            .batch_execute(&format!("SET search_path = \"{}\"; {SETTINGS}", database.schema()))
-            .await
-            .map_err(failure)?;
-        Ok(Self { client, statements: HashMap::default() })
-    }
-
-    async fn run(&mut self, steps: &[Step]) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
-        let Self { client, statements } = self;
-        for step in steps {
-            if let Step::Statement(sql, arguments) = step
-                && !statements.contains_key(sql)
-            {
-                let types: Vec<_> = arguments.iter().map(Argument::kind).collect();
-                statements.insert(sql.clone(), client.prepare_typed(&numbered(sql), &types).await?);
-            }
-        }
-        // Each is sent when it is first polled, which is in this order.
-        try_join_all(steps.iter().map(async |step| {
-            match step {
-                Step::Script(sql) => client.batch_execute(sql).await.map(|()| Vec::new()),
-                Step::Statement(sql, arguments) => {
-                    client
-                        .query(
-                            &statements[sql],
-                            &arguments.iter().map(|argument| argument as _).collect::<Vec<_>>(),
-                        )
-                        .await
-                }
-            }
-        }))
-        .await
-    }
-}
-
-/// A statement with SQLite's `?` and `?N` spelled as `$N`.
-fn numbered(sql: &str) -> String {
-    let mut parts = sql.split('?');
-    let mut spelled = parts.next().unwrap_or_default().to_owned();
-    for (part, number) in parts.zip(1..) {
-        spelled += &if part.starts_with(|c: char| c.is_ascii_digit()) {
-            format!("${part}")
-        } else {
-            format!("${number}{part}")
-        };
-    }
-    spelled
-}
-
-impl Argument {
-    fn kind(&self) -> Type {
-        if let Self::Integer(_) = self { Type::INT8 } else { Type::BYTEA }
-    }
-}
-
-impl ToSql for Argument {
-    fn to_sql(
-        &self,
-        kind: &Type,
-        out: &mut BytesMut,
-    ) -> Result<IsNull, Box<dyn std::error::Error + Sync + Send>> {
-        match self {
-            Self::Integer(number) => number.to_sql_checked(kind, out),
-            Self::Bytes(bytes) => bytes.to_sql_checked(kind, out),
-        }
-    }
-
-    fn accepts(_: &Type) -> bool {
-        true
-    }
-
-    to_sql_checked!();
-}
-
-impl Cells for Row {
-    fn cell(&self, column: usize) -> Option<Cell<'_>> {
-        let cell = match *self.columns().get(column)?.type_() {
-            Type::INT8 => self.try_get::<_, Option<i64>>(column).ok()?.map(Cell::Integer),
-            Type::INT4 => self
-                .try_get::<_, Option<i32>>(column)
-                .ok()?
-                .map(|number| Cell::Integer(number.into())),
-            Type::BOOL => {
-                self.try_get::<_, Option<bool>>(column).ok()?.map(|is| Cell::Integer(is.into()))
-            }
-            _ => self.try_get::<_, Option<&[u8]>>(column).ok()?.map(Cell::Bytes),
-        };
-        Some(cell.unwrap_or(Cell::Null))
     }
 }

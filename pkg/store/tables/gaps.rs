@@ -2,12 +2,10 @@
 //!
 //! Each keeps its row, so all that refers to it stays whole.
 
-use super::blobs::Rid;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::RepoPath;
-use crate::store::connection::{Store, Tx};
-use crate::store::packing::{Packed, Packing};
+use crate::store::connection::Store;
 use crate::store::value::params;
 
 impl Store {
@@ -54,15 +52,5 @@ impl Store {
     /// The unified diffs that led to this content or away from it, and so show lines of it.
     pub fn diffs_showing(&self, content: ArtifactId) -> Result<Vec<ArtifactId>> {
         self.values("SELECT diff_hash FROM op WHERE diff_hash IS NOT NULL AND (content_hash = ?1 OR base_hash = ?1)", params![content])
-    }
-}
-
-impl Tx<'_> {
-    /// Erases contents for good, and removes their chunks. No delta may be left that needs one.
-    pub fn erase(&self, contents: &IdSet, chunks: &[Rid]) -> Result<()> {
-        self.repack_all(
-            &contents.iter().map(|&id| Packed::gap(id, Packing::Purged)).collect::<Vec<_>>(),
-        )?;
-        self.remove(&[], chunks)
     }
 }

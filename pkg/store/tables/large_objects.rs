@@ -7,21 +7,18 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use foldhash::HashSet;
-use futures_util::{StreamExt, TryStreamExt, stream};
-use object_store::{ObjectStore, ObjectStoreExt};
 
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::os;
 use crate::store::connection::{Engine, Store};
 use crate::store::packing::Packed;
-use crate::store::s3::{Buckets, SETTING, Upload, failure};
+use crate::store::s3::{Buckets, SETTING, Upload};
 use crate::store::value::damaged;
 
 /// Added to `blob.packing` where `blob.content` is the URL of the packed bytes.
 pub const AWAY: u8 = 16;
 const LEAST_BYTES: usize = 128 << 10;
-const AT_ONCE: usize = 8;
 /// An upload is named in a row within the first of these, or not at all.
 const FRESH: Duration = Duration::from_secs(3600);
 const ORPHANED_SECONDS: i64 = 24 * 3600;
@@ -69,12 +66,8 @@ impl Store {
         else {
             return Ok(());
         };
-        let buckets = self.buckets()?;
-        let uploads = stream::iter(large)
-            .map(async |packed| (name_of(packed), buckets.upload(&place, packed).await));
-        let uploads: Vec<_> =
-            buckets.wait(async { Ok(uploads.buffer_unordered(AT_ONCE).collect().await) })?;
-        self.sent_ahead.borrow_mut().extend(uploads);
+        let uploads = self.buckets()?.upload_all(&place, &large)?;
+        self.sent_ahead.borrow_mut().extend(large.into_iter().map(name_of).zip(uploads));
         Ok(())
     }
 
@@ -103,9 +96,7 @@ impl Store {
         if packing < AWAY {
             return Ok(content.into());
         }
-        let (client, key) = self.buckets()?.find(&String::from_utf8_lossy(&content))?;
-        self.buckets()?
-            .wait(async { client.get(&key).await.map_err(failure)?.bytes().await.map_err(failure) })
+        self.buckets()?.download(&String::from_utf8_lossy(&content))
     }
 
     /// The URLs that rows name.
@@ -114,30 +105,31 @@ impl Store {
         Ok(if self.is_sqlite() { Vec::new() } else { self.values(sql, &[])? }.into_iter().collect())
     }
 
-    /// Deletes the objects that no row names: those that one did `before`, those of purged content,
-    /// and those that a write left behind long ago.
+    /// The URLs of the objects in this repository's folder that `choose` takes, by name and by age
+    /// in seconds.
+    fn listed_objects(&self, choose: impl Fn(&str, i64) -> bool) -> Result<Vec<String>> {
+        let Some(place) = self.place_for_objects()? else { return Ok(Vec::new()) };
+        let listed = self.buckets()?.list(&place)?;
+        let chosen = listed.iter().filter_map(|object| {
+            let name = object.location.filename()?;
+            let age = os::now() - object.last_modified.timestamp();
+            choose(name, age).then(|| format!("{place}/{name}"))
+        });
+        Ok(chosen.collect())
+    }
+
+    /// The objects that are named for purged content, such as those of a write that failed.
+    pub(in crate::store) fn stray_uploads_of_purged(&self) -> Result<Vec<String>> {
+        let purged = self.purged()?;
+        let id_in = |name: &str| name.get(..64)?.parse::<ArtifactId>().ok();
+        self.listed_objects(|name, _| id_in(name).is_some_and(|id| purged.contains(&id)))
+    }
+
+    /// Deletes the objects that no row names: those that one did `before`, and those that a write
+    /// left behind long ago.
     pub fn sweep_objects(&self, before: HashSet<String>) -> Result<()> {
-        let (mut doomed, purged) = (before, self.purged()?);
-        if let Some(place) = self.place_for_objects()? {
-            let (client, folder) = self.buckets()?.find(&place)?;
-            let listed: Vec<_> =
-                self.buckets()?.wait(client.list(Some(&folder)).map_err(failure).try_collect())?;
-            for object in listed {
-                let name = object.location.filename().unwrap_or_default();
-                let is_purged = name
-                    .get(..64)
-                    .and_then(|id| id.parse::<ArtifactId>().ok())
-                    .is_some_and(|id| purged.contains(&id));
-                doomed.extend(
-                    (is_purged || os::now() - object.last_modified.timestamp() > ORPHANED_SECONDS)
-                        .then(|| format!("{place}/{name}")),
-                );
-            }
-        }
-        for url in doomed.difference(&self.objects()?) {
-            let (client, key) = self.buckets()?.find(url)?;
-            self.buckets()?.wait(async { client.delete(&key).await.map_err(failure) })?;
-        }
-        Ok(())
+        let mut doomed = before;
+        doomed.extend(self.listed_objects(|_, age| age > ORPHANED_SECONDS)?);
+        doomed.difference(&self.objects()?).try_for_each(|url| self.buckets()?.delete(url))
     }
 }
