@@ -87,3 +87,43 @@ fn the_architecture_page_names_every_module_in_order() {
         );
     }
 }
+
+/// The words that follow `prefix` anywhere in the sources of `place`, alone or in braces.
+fn named_after(prefix: &str, place: &Path) -> Vec<String> {
+    let pattern = regex::Regex::new(&format!(r"{prefix}(\w+|\{{[^}}]*)")).unwrap();
+    let mut names = Vec::new();
+    for file in sources(place) {
+        let source = fs::read_to_string(file).unwrap();
+        for found in pattern.captures_iter(&source) {
+            names.extend(found[1].split(['{', ',']).map(|name| name.trim().to_owned()));
+        }
+    }
+    names
+}
+
+#[test]
+fn the_stores_modules_use_each_other_in_no_circle() {
+    let store = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg/store");
+    let folders = ["", "connection", "packing", "postgres", "sqlite", "tables"];
+    for folder in folders.map(|name| store.join(name)) {
+        let declared = named_after("mod ", &folder.join("mod.rs"));
+        let used_by = |module: &String| {
+            let place = folder.join(module);
+            if !place.is_dir() {
+                return named_after("super::", &place);
+            }
+            [named_after("super::", &place.join("mod.rs")), named_after("crate::store::", &place)]
+                .concat()
+        };
+        let mut left: Vec<_> = declared.iter().map(|module| (module, used_by(module))).collect();
+        assert!(left.iter().any(|(_, used)| used.iter().any(|name| declared.contains(name))));
+        // Those that use none of the others are taken away, until none or only circles are left.
+        while let Some(at) = left.iter().position(|(module, used)| {
+            !left.iter().any(|(other, _)| other != module && used.contains(other))
+        }) {
+            left.remove(at);
+        }
+        let circle: Vec<_> = left.iter().map(|(module, _)| module).collect();
+        assert!(circle.is_empty(), "in {}: {circle:?}", folder.display());
+    }
+}
