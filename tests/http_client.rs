@@ -221,3 +221,17 @@ fn a_proxy_that_wants_a_password_says_so_and_works_with_one() {
         assert_eq!(hub.beside(scheme).files(), hub.files());
     }
 }
+
+#[test]
+fn a_program_can_sync_from_its_own_async_task() {
+    let hub = Dir::with(&[("a", "1")]);
+    let served = hub.serve();
+    let clone = hub.beside("clone");
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    runtime
+        .block_on(async {
+            cambria::Repository::clone_into(&served.url, None, &clone.path).map(drop)
+        })
+        .unwrap();
+    assert_eq!(clone.files(), hub.files());
+}

@@ -14,10 +14,11 @@ use url::Url;
 
 use super::backoff::Backoff;
 use super::calls::Call;
+use super::dial::Route;
 use super::exchange::SyncOptions;
 use super::failure::Failed;
 use super::frame::{read_frame, write_end, write_frame};
-use super::http::{Body, Http, Route};
+use super::http::{Body, Http};
 use super::send::Send;
 use super::trust;
 use super::wire::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};

@@ -10,7 +10,7 @@ use hyper::header::{CONTENT_TYPE, HeaderName, LOCATION, RETRY_AFTER};
 use hyper::{Response, StatusCode, Uri};
 use url::Url;
 
-use super::http::NoReply;
+use super::dial::NoReply;
 use super::trust;
 use super::wire::{Failure, ROUTES};
 use crate::error::{Code, Error, innermost};

@@ -8,6 +8,7 @@ mod backoff;
 mod calls;
 mod client;
 mod clone;
+mod dial;
 mod exchange;
 mod failure;
 mod frame;
