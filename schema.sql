@@ -258,6 +258,11 @@ CREATE TABLE touch (                -- the paths at which open changes differ fr
 ) WITHOUT ROWID;
 CREATE INDEX touch_by_change ON touch (change_id);
 
+CREATE TABLE unresolved (           -- the conflicts that a rebase has left in a change's files
+  change_id TEXT PRIMARY KEY,
+  conflicts TEXT NOT NULL           -- JSON; the row goes when the change is next sealed
+) WITHOUT ROWID;
+
 CREATE TABLE reported (             -- conflicts that have had their event, once for each party
   change_id TEXT NOT NULL,
   path      TEXT NOT NULL,

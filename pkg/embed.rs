@@ -8,15 +8,14 @@ use std::sync::Arc;
 use crate::error::{IoContext, Result};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{Entry, PathFilter, RepoPath, Stamp};
-use crate::ops::{Change, NewChange, NewOperation};
-use crate::report::Silent;
-use crate::store::OpType;
-use crate::sync::{self, Peer, SyncOptions, Synced};
-use crate::vcs::{Checkin, Head, LogQuery, PathChange};
-use crate::workspace::{NewCheckin, Place};
+use crate::service::{
+    AfterSubmit, Caller, Change, Checkin, Connection, Dependencies, EditFile, FileEdit, Head,
+    LogQuery, NewCheckin, PathChange, Peer, Role, Service, Source, StartChange, Submit,
+    SyncOptions, Synced, Unattended,
+};
 
 /// An open repository, with its workspace if it has one. Open one for each thread that needs it.
-pub struct Repository(Place);
+pub struct Repository(Connection);
 
 fn reach(peer: &str, token: Option<&str>) -> Result<(Peer, SyncOptions)> {
     let options = SyncOptions { token: token.map(str::to_owned), ..SyncOptions::default() };
@@ -24,14 +23,23 @@ fn reach(peer: &str, token: Option<&str>) -> Result<(Peer, SyncOptions)> {
 }
 
 impl Repository {
+    /// For use cases that record nobody's name.
+    fn service(&self) -> Service<'_> {
+        Service::new(&self.0, Caller::shell(Role::Admin))
+    }
+
+    fn service_as(&self, stamp: &Stamp) -> Service<'_> {
+        Service::new(&self.0, Caller::program(stamp))
+    }
+
     /// Makes an empty one in `directory`, whose files, if it has any, stay as they are.
     pub fn init(directory: &Path, hash: Algorithm) -> Result<Self> {
-        Place::init(directory, hash, false).map(Self)
+        Connection::init(directory, hash, Arc::new(Unattended)).map(Self)
     }
 
     /// Opens the nearest one at or above `directory`.
     pub fn open(directory: &Path) -> Result<Self> {
-        Place::find(directory).map(Self)
+        Connection::find(directory, Arc::new(Unattended)).map(Self)
     }
 
     /// Copies a peer, which is a URL or a path, into a new or empty directory.
@@ -55,56 +63,55 @@ impl Repository {
     /// ```
     pub fn clone_into(peer: &str, token: Option<&str>, directory: &Path) -> Result<Self> {
         let (peer, options) = reach(peer, token)?;
-        sync::clone(&peer, directory, false, &options, Arc::new(Silent))?;
-        Place::open(directory).map(Self)
+        Connection::clone_of(&peer, directory, &options, Arc::new(Unattended)).map(Self)
     }
 
     /// Exchanges missing artifacts with a peer. No files change.
     pub fn sync(&self, peer: &str, token: Option<&str>) -> Result<Synced> {
         let (peer, options) = reach(peer, token)?;
-        self.0.repo().sync(&peer, &options)
+        self.service().sync(&peer, &options)
     }
 
     /// What a check-in would record.
     pub fn status(&self) -> Result<Vec<PathChange>> {
-        Ok(self.0.workspace()?.status(&PathFilter::default())?.changes)
+        Ok(self.service().status(&PathFilter::default())?.changes)
     }
 
     /// Records the workspace's files as a new check-in on its branch.
     pub fn checkin(&self, message: &str, stamp: &Stamp) -> Result<ArtifactId> {
         let request = NewCheckin { message: Some(message.to_owned()), ..NewCheckin::default() };
-        Ok(self.0.workspace()?.checkin(&request, stamp)?.uuid)
+        Ok(self.service_as(stamp).checkin(&request)?.uuid)
     }
 
     /// Switches the workspace to a REV, unless that would overwrite an edit.
     pub fn checkout(&self, rev: &str) -> Result<()> {
-        self.0.workspace()?.checkout(rev, false).map(drop)
+        self.service().checkout(rev).map(drop)
     }
 
     /// The check-in that a REV names, such as `main~2`.
     pub fn resolve(&self, rev: &str) -> Result<ArtifactId> {
-        self.0.revisions()?.resolve(rev)
+        self.service().resolve(rev)
     }
 
     /// The heads of every branch, by name and then newest first.
     pub fn heads(&self) -> Result<Vec<Head>> {
-        self.0.repo().heads()
+        self.service().heads()
     }
 
     /// A check-in and all behind it, newest first.
     pub fn log(&self, checkin: ArtifactId) -> Result<impl Iterator<Item = Result<Checkin>>> {
-        self.0.repo().log(&LogQuery { heads: vec![checkin], ..LogQuery::default() })
+        self.service().log(&LogQuery { heads: vec![checkin], ..LogQuery::default() })
     }
 
     /// A check-in's files, by path.
     pub fn files(&self, checkin: ArtifactId) -> Result<Vec<Entry>> {
-        self.0.repo().files(checkin, &PathFilter::default())
+        self.service().files(&Source::Checkin(checkin), &PathFilter::default())
     }
 
     /// Writes a file of a check-in to `out`, in parts that have each passed their hash.
     pub fn read(&self, checkin: ArtifactId, path: &RepoPath, out: &mut impl Write) -> Result<()> {
-        let repo = self.0.repo();
-        repo.stream(repo.file(checkin, path)?, |part| {
+        let service = self.service();
+        service.stream(service.file(&Source::Checkin(checkin), path)?, |part| {
             out.write_all(part).at("pass on", path.as_path())
         })
     }
@@ -122,9 +129,9 @@ impl Repository {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn new_change(&self, title: &str, stamp: &Stamp) -> Result<Change> {
-        self.0
-            .repo()
-            .new_change(&NewChange { title: title.to_owned(), ..NewChange::default() }, stamp)
+        let service = self.service_as(stamp);
+        let target = Some(service.default_branch()?);
+        service.start_change(StartChange { title: title.to_owned(), target, ..Default::default() })
     }
 
     /// Gives a file of a change this content, or with none deletes it.
@@ -135,25 +142,24 @@ impl Repository {
         content: Option<&[u8]>,
         stamp: &Stamp,
     ) -> Result<()> {
-        let (repo, path) = (self.0.repo(), path.to_json());
-        let operation = match content {
-            Some(content) => repo.writing(change, &path, content)?,
-            None => NewOperation {
-                op_type: Some(OpType::Delete),
-                path: Some(path),
-                ..NewOperation::default()
-            },
-        };
-        repo.append(change, &[operation], stamp).map(drop)
+        let edit =
+            content.map_or(FileEdit::Delete, |content| FileEdit::Write { content, mode: None });
+        let request = EditFile { change: change.into(), path: path.clone(), edit, base_hash: None };
+        self.service_as(stamp).edit_file(request).map(drop)
     }
 
     /// Seals a change and queues it, for `cambria serve` or `cambria queue run` to test and land.
     pub fn submit(&self, change: &str, stamp: &Stamp) -> Result<Change> {
-        self.0.repo().submit(change, None, false, stamp)
+        self.service_as(stamp).submit(Submit {
+            change: change.into(),
+            message: None,
+            dependencies: Dependencies::MustBeAhead,
+            then: AfterSubmit::Return,
+        })
     }
 
     /// The change whose id is `id`, or starts with it.
     pub fn change(&self, id: &str) -> Result<Change> {
-        self.0.repo().change(id)
+        self.service().change(&id.into())
     }
 }

@@ -7,6 +7,8 @@ use std::{fmt, io};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::next::Next;
+
 /// The result of anything in this library that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -116,19 +118,38 @@ pub struct Error {
     pub message: String,
     /// The way out.
     pub hint: Option<String>,
+    /// The same way out as a value, if a front end may have its own words for it.
+    #[serde(skip)]
+    pub(crate) next: Option<Box<Next>>,
 }
 
 impl Error {
     /// An error without a hint.
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into(), hint: None }
+        Self { code, message: message.into(), hint: None, next: None }
     }
 
     /// Adds the way out.
     #[must_use]
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
+        self.next = None;
         self
+    }
+
+    /// Adds a way out that each front end can spell in its own terms.
+    #[must_use]
+    pub(crate) fn suggest(self, next: Next) -> Self {
+        Self { hint: Some(next.to_string()), next: Some(Box::new(next)), ..self }
+    }
+
+    /// The error with its way out as `spell` has it, unless that has no words for it.
+    #[must_use]
+    pub(crate) fn respelled(self, spell: impl FnOnce(&Next) -> Option<String>) -> Self {
+        match self.next.as_deref().and_then(spell) {
+            Some(hint) => self.hint(hint),
+            None => self,
+        }
     }
 
     /// Says which thing the failure is about.

@@ -23,6 +23,8 @@
 #![warn(missing_docs)]
 
 // A module uses only those before it.
+mod next;
+
 mod error;
 
 mod os;
@@ -50,6 +52,8 @@ mod ops;
 mod queue;
 mod sync;
 
+mod service;
+
 mod server;
 
 mod embed;
@@ -74,27 +78,19 @@ pub mod internal {
     pub use crate::git::{Exported, Imported, LeftOut};
     pub use crate::hash::{Algorithm, ArtifactId};
     pub use crate::manifest::{Date, Entry, Node, PathFilter, RepoPath, Stamp};
-    pub use crate::ops::{
-        Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation,
-        Overlay, Policy, Removed, Snapshot, TestStatus, View, ViewBase, WatchNews, WatchOptions,
-    };
-    pub use crate::queue::{QueueEntry, QueueState, Runner};
+    pub use crate::next::Next;
     pub use crate::report::Reporter;
     pub use crate::server::{Limits, Server, serve_mcp};
+    pub use crate::service::*;
     pub use crate::settings::{Owner, Settings};
-    pub use crate::store::{
-        Database, Event, EventType, OpQuery, OpType, Operation, Role, Token, Waypoint,
-    };
-    pub use crate::sync::{Direction, Peer, SyncOptions, Synced, clone};
+    pub use crate::sync::clone;
     pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
     pub use crate::vcs::{
-        BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Conflict, Diff, Erased, Gate, Head, Hit,
-        Log, LogQuery, NewTag, PathChange, PathPatch, Purge, Purged, Repo, Search, Signature,
-        Signers, SigningKey, Tag, Validity, Verdict,
+        BlamedKey, BlamedLine, Claim, Erased, NewTag, Purge, Purged, Repo, Signature, Signers,
+        SigningKey, Tag, Validity, Verdict,
     };
     pub use crate::workspace::{
-        Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, NewArchive,
-        NewCheckin, NewMerge, Outcome, PickOptions, Place, Resolution, Stash, Status, Trial,
-        Undone, Workspace, WorkspaceOptions,
+        Archived, Bisected, BranchAction, Ending, MergeMode, NewArchive, NewMerge, PickOptions,
+        Place, Resolution, Stash, Trial, Undone, Workspace, WorkspaceOptions,
     };
 }

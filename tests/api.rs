@@ -319,7 +319,11 @@ fn one_server_hosts_a_folder_of_repositories_each_with_its_own_tokens() {
     let (token, url) = (later.ok("token add bot"), |name| format!("{}/{name}", served.url));
     let api = Api::new(&url("later"), &token);
     assert_eq!(api.submit(&api.change("b", "2"))["status"], "landed");
-    assert_eq!(api.get("/openapi.json")["servers"][0]["url"], "/later/api/v1");
+    // A client reads this relative to the document, wherever a proxy has put that.
+    let document =
+        reqwest::Url::parse("https://example.org/vcs/later/api/v1/openapi.json").unwrap();
+    let server = document.join(api.get("/openapi.json")["servers"][0]["url"].as_str().unwrap());
+    assert_eq!(server.unwrap().path(), "/vcs/later/api/v1");
     assert_eq!(dir.cloned(&url("work"), "copy").messages(""), ["first"]);
     assert_eq!(Api::new(&url("later"), "").refusal("GET /log", ""), "401 unauthorized");
     assert_eq!(Api::new(&url("%2E%2E%2Fwork"), "").refusal("GET /log", ""), "404 no_repository");

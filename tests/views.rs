@@ -1,8 +1,12 @@
 //! Views.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use cambria::internal::{NewChange, NewOperation, OpType, Place, Policy, Stamp, ViewBase};
+use cambria::internal::{
+    Caller, Connection, EditFile, FileEdit, NewView, OnConflicts, Policy, RebaseChange, RepoPath,
+    SealChange, SealUpTo, Service, Source, Stamp, StartChange, Unattended, WhichChange,
+};
 use serde_json::json;
 
 use crate::support::{Dir, column, numbered_lines};
@@ -108,73 +112,69 @@ fn work_on_a_view_lands_without_the_views_overlays() {
 #[test]
 fn a_view_equals_a_plain_replay_of_the_oplog() {
     let dir = Dir::with(&[("a", &numbered_lines(12)), ("b", &numbered_lines(12))]);
-    let (place, stamp) = (
-        Place::open(&dir.path).unwrap(),
-        Stamp::new("bot", "2030-01-01T00:00:00Z".parse().unwrap()),
-    );
-    let (repo, mut random, mut request) =
-        (place.repo(), fastrand::Rng::with_seed(5), NewChange::default());
-    request.title = "work".to_owned();
+    let connection = Connection::find(&dir.path, Arc::new(Unattended)).unwrap();
+    let stamp = Stamp::new("bot", "2030-01-01T00:00:00Z".parse().unwrap());
+    let service = Service::new(&connection, Caller::program(&stamp));
+    let start = StartChange { title: "work".to_owned(), ..StartChange::default() };
     let changes: Vec<_> =
-        (0..4).map(|_| (repo.new_change(&request, &stamp).unwrap().id, None)).collect();
-    let view = repo
-        .new_view("all", ViewBase::branch("main", None), Policy::Manual, &changes, &stamp)
-        .unwrap();
-    let read = |id| {
-        let mut text = Vec::new();
-        repo.stream(id, |part| {
-            std::io::Write::write_all(&mut text, part).map_err(|cause| panic!("{cause}"))
-        })
-        .unwrap();
-        String::from_utf8(text).unwrap()
+        (0..4).map(|_| (service.start_change(start.clone()).unwrap().id, None)).collect();
+    let view = NewView {
+        name: "all".to_owned(),
+        base: None,
+        seq: None,
+        policy: Policy::Manual,
+        changes: changes.clone(),
     };
+    service.new_view(view).unwrap();
+    let read = |id| String::from_utf8(service.read(id, u64::MAX).unwrap().into()).unwrap();
+    let mut random = fastrand::Rng::with_seed(5);
     let mut model = BTreeMap::from(["a", "b"].map(|path| (path.to_owned(), numbered_lines(12))));
     for round in 0..150 {
-        let (who, mut op) = (random.usize(..4), NewOperation::default());
-        let (id, own, shared) = (
-            &changes[who].0,
-            format!("own{who}/{}", random.u8(..3)),
-            ["a", "b"][random.usize(..2)],
-        );
-        let edited =
-            |text: &str| {
-                text.lines()
-                    .enumerate()
-                    .map(|(at, line)| {
-                        if at == 3 * who { format!("edit {round}\n") } else { format!("{line}\n") }
-                    })
-                    .collect::<String>()
+        let who = random.usize(..4);
+        let change = WhichChange::Id(changes[who].0.clone());
+        let own = format!("own{who}/{}", random.u8(..3));
+        let shared = ["a", "b"][random.usize(..2)];
+        let edited = |text: &str| {
+            let line = |(at, line)| {
+                if at == 3 * who { format!("edit {round}\n") } else { format!("{line}\n") }
             };
+            text.lines().enumerate().map(line).collect::<String>()
+        };
+        let write = |path: &str, content: Option<String>| {
+            let edit = match &content {
+                Some(text) => FileEdit::Write { content: text.as_bytes(), mode: None },
+                None => FileEdit::Delete,
+            };
+            let path = RepoPath::new(path).unwrap();
+            service
+                .edit_file(EditFile { change: change.clone(), path, edit, base_hash: None })
+                .unwrap();
+        };
         match random.u8(..8) {
-            0 => _ = repo.seal(id, None, None, &stamp),
+            0 => _ = service.seal(SealChange { change, message: None, up_to: SealUpTo::Now }),
             1 => {
                 model.insert("landed".to_owned(), round.to_string());
                 dir.checkin("landed", &[("landed", &round.to_string())]);
             }
-            2 => assert!(repo.rebase_change(id, false, &stamp).unwrap().1.is_empty()),
-            3 | 4 if model.remove(&own).is_some() => {
-                (op.op_type, op.path) = (Some(OpType::Delete), Some(own))
+            2 => {
+                let request = RebaseChange { change, on_conflicts: OnConflicts::Stop };
+                assert!(service.rebase_change(request).unwrap().conflicts.is_empty());
             }
+            3 | 4 if model.remove(&own).is_some() => write(&own, None),
             3 | 4 => {
                 model.insert(own.clone(), round.to_string());
-                (op.op_type, op.path, op.content) =
-                    (Some(OpType::Create), Some(own), Some(round.to_string()));
+                write(&own, Some(round.to_string()));
             }
             _ => {
                 model.insert(shared.to_owned(), edited(&model[shared]));
-                let content = edited(&read(
-                    repo.change_file(id, &cambria::internal::RepoPath::new(shared).unwrap())
-                        .unwrap(),
-                ));
-                (op.op_type, op.path, op.content) =
-                    (Some(OpType::Modify), Some(shared.to_owned()), Some(content));
+                let source = Source::Change(change.clone(), None);
+                let held = service.file(&source, &RepoPath::new(shared).unwrap()).unwrap();
+                write(shared, Some(edited(&read(held))));
             }
         }
-        if op.op_type.is_some() {
-            repo.append(id, &[op], &stamp).unwrap();
-        }
-        let snapshot = repo.snapshot(&view).unwrap().uuid;
-        let files = repo.files(snapshot, &Default::default()).unwrap().into_iter();
+        let snapshot = service.view("all").unwrap().snapshot.uuid;
+        let files =
+            service.files(&Source::Checkin(snapshot), &Default::default()).unwrap().into_iter();
         assert_eq!(
             files
                 .map(|file| (file.path.to_string(), read(file.node.artifact().unwrap())))
@@ -184,7 +184,7 @@ fn a_view_equals_a_plain_replay_of_the_oplog() {
         );
         let cached = dir.query("SELECT count(*) FROM blob");
         assert_eq!(
-            (repo.snapshot(&view).unwrap().uuid, dir.query("SELECT count(*) FROM blob")),
+            (service.view("all").unwrap().snapshot.uuid, dir.query("SELECT count(*) FROM blob")),
             (snapshot, cached)
         );
     }

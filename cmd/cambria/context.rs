@@ -3,53 +3,21 @@
 use std::cell::OnceCell;
 use std::env;
 use std::path::{Component, Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use cambria::internal::{
-    ArtifactId, Code, Database, Error, PathFilter, Place, Repo, RepoPath, Reporter, Result,
-    Settings, Stamp, Workspace, WorkspaceOptions,
+    ArtifactId, Caller, Code, Connection, Database, Environment, Error, PathFilter, Place, Repo,
+    RepoPath, Result, Role, Service, Settings, Stamp, Workspace,
 };
 
-use crate::date::now;
-use crate::identity;
-use crate::progress::Terminal;
-
-/// The directory that the program was started in, which `-C` leaves.
-static STARTED_IN: OnceLock<PathBuf> = OnceLock::new();
+use crate::environment::{Process, role_or, variable};
 
 pub struct Context {
     pub directory: PathBuf,
-    pub reporter: Arc<dyn Reporter>,
+    pub environment: Arc<dyn Environment>,
     /// The database that holds the repository, if the directory doesn't.
     pub store: Option<Database>,
-    found: OnceCell<(Place, Settings)>,
-}
-
-/// An environment variable that is set to something.
-pub fn variable(name: &str) -> Option<String> {
-    env::var_os(name)
-        .filter(|value| !value.is_empty())
-        .map(|value| value.to_string_lossy().into_owned())
-}
-
-/// The directory for this user's own settings of `program`.
-fn users_directory(program: &str) -> Option<PathBuf> {
-    let base = env::var_os("XDG_CONFIG_HOME").filter(|base| !base.is_empty()).map(PathBuf::from);
-    Some(base.or_else(|| Some(env::home_dir()?.join(".config")))?.join(program))
-}
-
-pub fn users_settings_file() -> Option<PathBuf> {
-    Some(users_directory("cambria")?.join("config.toml"))
-}
-
-/// A path from a setting, in which `~/` is the user's home.
-pub fn setting_path(settings: &Settings, key: &str) -> Option<PathBuf> {
-    let path = settings.get(key)?;
-    Some(
-        path.strip_prefix("~/")
-            .and_then(|rest| Some(env::home_dir()?.join(rest)))
-            .unwrap_or_else(|| path.into()),
-    )
+    connection: OnceCell<Connection>,
 }
 
 /// One end of a range such as `A..B`. If it is left out, it is the base.
@@ -57,65 +25,25 @@ pub fn range_end(rev: &str) -> &str {
     if rev.is_empty() { "@" } else { rev }
 }
 
-/// Gives who is acting, with the time at which it is asked.
-pub fn clock(settings: &Settings) -> impl Fn() -> Result<Stamp> + Send + Sync + use<> {
-    let (settings, user) = (settings.clone(), OnceLock::new());
-    move || {
-        let mut stamp = Stamp::new(user.get_or_init(|| identity::user(&settings)), now()?);
-        stamp.agent = variable("CAMBRIA_AGENT");
-        Ok(stamp)
-    }
-}
-
-pub fn users_settings() -> Result<Settings> {
-    Settings::read(users_settings_file().as_slice())
-}
-
-/// The directory for what can be made again.
-pub fn caches() -> PathBuf {
-    let caches = variable("XDG_CACHE_HOME")
-        .map(PathBuf::from)
-        .or_else(|| Some(env::home_dir()?.join(".cache")));
-    caches.unwrap_or_else(env::temp_dir).join("cambria")
-}
-
 pub fn database(url: &str) -> Result<Database> {
     let variables = env::vars_os()
         .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-    Database::new(url, &variables.collect::<Vec<_>>(), &caches().join("stores"))
+    let caches = Process::new().cache_directory();
+    Database::new(url, &variables.collect::<Vec<_>>(), &caches.join("stores"))
 }
 
 pub fn find_place(store: Option<&Database>, directory: &Path) -> Result<Place> {
     store.map_or_else(|| Place::find(directory), Place::open_database)
 }
 
-/// The place in `store`, or at or above `directory`, and its settings over the user's.
-pub fn open_place(
-    store: Option<&Database>,
-    directory: &Path,
-    reporter: &Arc<dyn Reporter>,
-) -> Result<(Place, Settings)> {
-    let (place, users) = (find_place(store, directory)?, users_settings()?);
-    let mut place = place.reporting_to(Arc::clone(reporter)).with_users_settings(users.clone());
-    place.repo().follow_settings()?;
-    let settings = users.under(place.repo().trusted_settings()?);
-    if let Place::Workspace(workspace) = &mut place {
-        let mut options = WorkspaceOptions::default();
-        options.ignore_file = setting_path(&settings, "workspace.ignore_file")
-            .or_else(|| Some(users_directory("git")?.join("ignore")));
-        options.callers_directory = STARTED_IN.get().cloned();
-        options.exec_bits = settings.flag("workspace.exec_bits")?;
-        options.folds_names = settings.flag("workspace.folds_names")?;
-        workspace.set_options(options);
-    }
-    Ok((place, settings))
+/// Whoever can run a command can also write the repository's file, and so may do anything.
+fn caller() -> Result<Caller> {
+    role_or(Role::Admin).map(Caller::shell)
 }
 
 impl Context {
     pub fn new(directories: &[PathBuf], store: Option<String>) -> Result<Self> {
-        if let Ok(directory) = env::current_dir() {
-            STARTED_IN.get_or_init(|| directory);
-        }
+        let environment = Arc::new(Process::new());
         for directory in directories {
             env::set_current_dir(directory)
                 .map_err(|cause| Error::io("enter", directory, cause))?;
@@ -132,39 +60,41 @@ impl Context {
         })?;
         let store =
             store.or_else(|| variable("CAMBRIA_STORE")).as_deref().map(database).transpose()?;
-        Ok(Self {
-            directory,
-            store,
-            reporter: Arc::new(Terminal::default()),
-            found: OnceCell::new(),
-        })
+        Ok(Self { directory, environment, store, connection: OnceCell::new() })
     }
 
-    fn found(&self) -> Result<&(Place, Settings)> {
-        if let Some(found) = self.found.get() {
-            return Ok(found);
+    /// Opens the repository anew each time that it is called.
+    pub fn connector(&self) -> impl Fn() -> Result<Connection> + Send + Sync + use<> {
+        let store = self.store.clone();
+        let directory = self.directory.clone();
+        let environment = Arc::clone(&self.environment);
+        move || match &store {
+            Some(database) => Connection::to_database(database, Arc::clone(&environment)),
+            None => Connection::find(&directory, Arc::clone(&environment)),
         }
-        let (place, settings) = open_place(self.store.as_ref(), &self.directory, &self.reporter)?;
-        self.settle(&place);
-        Ok(self.found.get_or_init(|| (place, settings)))
     }
 
-    /// Frees a workspace whose change has closed. If that can't be done yet, `update` will say why.
-    pub fn settle(&self, place: &Place) {
-        if let Place::Workspace(workspace) = place
-            && let Err(error) = workspace.settle_change()
-        {
-            self.notice(format!("this workspace can't follow its change: {error}"));
+    /// The repository, which is opened only once a command needs it.
+    pub fn connection(&self) -> Result<&Connection> {
+        if let Some(connection) = self.connection.get() {
+            return Ok(connection);
         }
+        let connection = self.connector()()?;
+        Service::new(&connection, caller()?).free_workspace_of_closed_change();
+        Ok(self.connection.get_or_init(|| connection))
+    }
+
+    pub fn service(&self) -> Result<Service<'_>> {
+        Ok(Service::new(self.connection()?, caller()?))
     }
 
     pub fn place(&self) -> Result<&Place> {
-        Ok(&self.found()?.0)
+        Ok(self.connection()?.place())
     }
 
     /// The repository's settings, over the user's.
     pub fn settings(&self) -> Result<&Settings> {
-        Ok(&self.found()?.1)
+        Ok(self.connection()?.settings())
     }
 
     pub fn repo(&self) -> Result<&Repo> {
@@ -176,7 +106,7 @@ impl Context {
     }
 
     pub fn resolve(&self, rev: &str) -> Result<ArtifactId> {
-        self.place()?.revisions()?.resolve(rev)
+        self.service()?.resolve(rev)
     }
 
     /// The check-in that `@` names, if there is one yet.
@@ -188,16 +118,16 @@ impl Context {
     }
 
     pub fn notice(&self, message: impl AsRef<str>) {
-        self.reporter.notice(message.as_ref());
+        self.environment.reporter().notice(message.as_ref());
     }
 
     pub fn stamp(&self) -> Result<Stamp> {
-        clock(self.settings()?)()
+        self.connection()?.stamp()
     }
 
     /// The path in the repository that an argument names; none for the root.
     fn path_or_root(&self, argument: &Path) -> Result<Option<RepoPath>> {
-        let root = self.workspace().map_or(&*self.directory, Workspace::root);
+        let root = self.connection()?.root().unwrap_or(&self.directory);
         let mut whole = PathBuf::new();
         for part in self.directory.join(argument).components() {
             match part {

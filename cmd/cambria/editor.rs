@@ -7,7 +7,8 @@ use std::process::Command;
 use cambria::internal::{Code, Error, Result, decode_text};
 use clap::Args;
 
-use crate::context::{Context, variable};
+use crate::context::Context;
+use crate::environment::variable;
 
 const PROMPT: &str = "# Write the message above. Lines that start with # are dropped.";
 

@@ -13,7 +13,7 @@ use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::layer::{Context, Layer};
 use tracing_subscriber::prelude::*;
 
-use crate::context::variable;
+use crate::environment::variable;
 use crate::text::safe_json;
 
 /// How many lines may wait for a slow reader of a server's log.

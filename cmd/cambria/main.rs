@@ -5,6 +5,7 @@ mod commands;
 mod context;
 mod date;
 mod editor;
+mod environment;
 mod git_words;
 mod help;
 mod identity;
@@ -12,7 +13,6 @@ mod log;
 mod output;
 mod patch;
 mod progress;
-mod runner;
 mod text;
 
 use std::ffi::OsString;

@@ -8,7 +8,7 @@ use anstyle::{AnsiColor, Style};
 use cambria::internal::{Code, Error, Result, Settings};
 use serde::Serialize;
 
-use crate::context::variable;
+use crate::environment::variable;
 use crate::text::{safe, safe_json};
 
 pub const UUID: Style = AnsiColor::Yellow.on_default();

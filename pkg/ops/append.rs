@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::change::{ChangeRecord, ChangeStatus};
+use super::change::ChangeRecord;
 use super::conflicts::EarlyConflict;
 use super::layer::Layer;
 use super::retrying;
@@ -16,7 +16,8 @@ use super::work::Advance;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
-use crate::store::{OpType, Operation};
+use crate::next::Next;
+use crate::store::{OpType, Operation, Tx};
 use crate::text::{Fate, FileHeader, apply_diff};
 use crate::vcs::{Draft, Repo};
 
@@ -100,21 +101,31 @@ impl Operation {
 
 impl Repo {
     /// The operation that gives a file of a change this content, whether or not it exists.
-    pub(crate) fn writing(&self, change: &str, path: &str, content: &[u8]) -> Result<NewOperation> {
-        let exists = self
-            .tree(self.change_files(change, None)?)?
-            .get(self, RepoPath::from_json(path)?.as_bytes())?
-            .is_some();
+    pub(crate) fn writing(
+        &self,
+        change: &str,
+        path: &RepoPath,
+        content: &[u8],
+    ) -> Result<NewOperation> {
+        let exists =
+            self.tree(self.change_files(change, None)?)?.get(self, path.as_bytes())?.is_some();
         Ok(NewOperation {
             op_type: Some(if exists { OpType::Modify } else { OpType::Create }),
-            path: Some(path.to_owned()),
+            path: Some(path.to_json()),
             content_base64: Some(base64::engine::general_purpose::STANDARD.encode(content)),
             ..NewOperation::default()
         })
     }
 
-    /// Appends operations to a change: all of them, or if one is refused, none.
-    pub fn append(&self, change: &str, batch: &[NewOperation], stamp: &Stamp) -> Result<Appended> {
+    /// Appends operations to a change: all of them, or if one is refused, none. `also` runs in the
+    /// same transaction, once they have their seqs.
+    pub(crate) fn append(
+        &self,
+        change: &str,
+        batch: &[NewOperation],
+        stamp: &Stamp,
+        also: &dyn Fn(&Tx, &[Operation]) -> Result<()>,
+    ) -> Result<Appended> {
         let _kept = self.store.hold_off_gc()?;
         let advance = retrying(|| {
             let (record, draft) = (self.change_record(change)?, Draft::new(self));
@@ -138,12 +149,8 @@ impl Repo {
             self.store.write(|tx| {
                 prepared.store(tx)?;
                 advance.commit(self, tx)?;
-                // No workspace would keep these if the last version landed without them.
-                if advance.record.status() == ChangeStatus::Draft {
-                    return Ok(());
-                }
-                advance.record.set_status(ChangeStatus::Draft);
-                self.save_change(tx, &mut advance.record, "op append", stamp)
+                advance.return_to_draft(self, tx, "op append", stamp)?;
+                also(tx, &advance.operations)
             })?;
             Ok(advance)
         })?;
@@ -159,13 +166,11 @@ struct Files<'a> {
 }
 
 fn malformed(problem: impl Into<String>) -> Error {
-    Error::new(Code::InvalidOperation, problem).hint("`cambria help op append` lists the fields")
+    Error::new(Code::InvalidOperation, problem).suggest(Next::LookUpOperationFields)
 }
 
 fn stale(problem: String) -> Error {
-    Error::new(Code::Stale, problem).hint(
-        "read the file again with `cambria change cat ID PATH`, and base the operation on that",
-    )
+    Error::new(Code::Stale, problem).suggest(Next::ReadFileAgain)
 }
 
 /// The mode that an operation gives, with its diff's header. Whatever else that says must be what
@@ -290,7 +295,7 @@ impl Files<'_> {
                     Code::NotFound,
                     format!("no content with the hash {id} is stored"),
                 )
-                .hint("give it as content or content_base64"));
+                .suggest(Next::GiveContent));
             }
             (None, None, None, Some(diff)) => {
                 let old = held.map_or(Ok(Some(Default::default())), |held| {

@@ -7,14 +7,15 @@ use std::path::Path;
 
 use super::capture::Trigger;
 use super::change::{Change, ChangeRecord};
-use super::layer::Layer;
+use super::layer::{Layer, Side};
 use super::lifecycle::NewChange;
 use super::snapshot::Snapshot;
+use super::unresolved::Remembered;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, Stamp};
 use crate::store::Tx;
-use crate::vcs::Conflict;
+use crate::vcs::{Conflict, Draft};
 use crate::workspace::{
     Ending, Incoming, OnConflict, Outcome, Place, Purpose, Resolution, State, Turn, Workspace,
 };
@@ -56,6 +57,7 @@ impl Turn<'_> {
             (self.state.clone(), self.workspace.id, self.draft.waypoint(layer.tree.clone()));
         next.notes.binding.view = next.notes.binding.view.filter(|_| layer.base == next.base);
         (next.branch, next.notes.binding.change) = (record.target(), Some(record.id().to_owned()));
+        next.notes.binding.bound_by = Some(stamp.actor().to_owned());
         self.swap_in(command, layer, next, &mut |tx| {
             also(tx)?;
             tx.add_waypoint(id, Some(stamp.date), layer.base, files, Some(record.id())).map(drop)
@@ -143,14 +145,26 @@ impl Workspace {
         Ok((self.repo().seal_if_edited(&id, stamp)?, Vec::new()))
     }
 
-    /// Likewise, but conflicts are left as markers in the files, with nothing paused.
+    /// Likewise, but the workspace doesn't stop at conflicts: they become the change's own, to be
+    /// resolved by whatever edits it. So do those at which it has stopped already.
     pub(crate) fn rebase_with_markers(&self, stamp: &Stamp) -> Result<(Change, Vec<Conflict>)> {
-        let (change, conflicts) = self.rebase_change(stamp)?;
-        if !conflicts.is_empty() {
-            self.resolve(&Default::default(), &Resolution::AsItIs)?;
-            self.capture(stamp)?;
+        let everything = PathFilter::default();
+        if self.conflicts(&everything)?.is_empty() {
+            let (change, conflicts) = self.rebase_change(stamp)?;
+            if conflicts.is_empty() {
+                return Ok((change, conflicts));
+            }
         }
-        Ok((change, conflicts))
+        let id = self.bound_change()?;
+        let conflicts = self.conflicts(&everything)?;
+        let draft = Draft::new(self.repo());
+        let written = draft.tree(self.state()?.notes.pause.map(|pause| pause.written))?;
+        let unresolved = Remembered::all(&draft, &id, &written, &conflicts, Side::Ours)?;
+        // The change remembers them before the workspace forgets them, so a kill loses none.
+        self.repo().store.write(|tx| Remembered::save(&unresolved, tx, &id))?;
+        self.resolve(&everything, &Resolution::AsItIs)?;
+        self.capture(stamp)?;
+        Ok((self.repo().change(&id)?, conflicts))
     }
 
     /// Makes a view's snapshot the workspace's base, and keeps the edits that are there.

@@ -12,6 +12,7 @@ use super::seal::conflict_in;
 use super::work::Advance;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, RepoPath, Stamp, Tree};
+use crate::next::Next;
 use crate::store::{OpType, Operation};
 use crate::vcs::{ChangeKind, Draft, PathChange, path_changes};
 use crate::workspace::{Additions, Purpose, Suspect, Turn, Workspace};
@@ -146,7 +147,13 @@ impl Turn<'_> {
         let (manifest, prepared) = (self.draft.waypoint(files.tree.clone()), self.draft.prepare());
         let written = repo.store.write(|tx| {
             prepared.store(tx)?;
-            match advance.as_mut().map_or(Ok(()), |advance| advance.commit(repo, tx)) {
+            match advance.as_mut().map_or(Ok(()), |advance| {
+                // If the queue has moved the change meanwhile, no part of this may stay.
+                repo.store.write(|tx| {
+                    advance.commit(repo, tx)?;
+                    advance.return_to_draft(repo, tx, "capture", stamp)
+                })
+            }) {
                 // The draft's content is committed all the same, for the next try to build on.
                 Err(error) if error.code == Code::Moved => Ok(Err(error)),
                 outcome => outcome
@@ -185,8 +192,7 @@ impl Turn<'_> {
                 &format!("the change {} was edited elsewhere too,", record.id()),
                 &conflicts,
             );
-            return Err(Error { code: Code::Stale, ..error }
-                .hint("`cambria update` merges those edits into the files"));
+            return Err(Error { code: Code::Stale, ..error }.suggest(Next::TakeInEdits));
         }
         let operations = operations(draft, &record, &start, &merged.tree, stamp)?;
         Advance::new(draft, record, work, &start, &Layer { base, tree: merged.tree }, operations)

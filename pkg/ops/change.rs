@@ -12,6 +12,7 @@ use super::submission::{Reason, Rejection};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Date, Record, RepoPath, Subject};
+use crate::next::Next;
 use crate::store::Tx;
 use crate::vcs::{Repo, readable};
 use crate::workspace::Additions;
@@ -127,8 +128,7 @@ impl ChangeRecord {
     }
 
     pub fn not_found(id: &str) -> Error {
-        Error::new(Code::NotFound, format!("there is no change {id:?}"))
-            .hint("`cambria change list` lists them")
+        Error::new(Code::NotFound, format!("there is no change {id:?}")).suggest(Next::ListChanges)
     }
 
     pub fn id(&self) -> &str {
@@ -288,7 +288,7 @@ impl ChangeRecord {
             return Ok(());
         }
         Err(Error::new(Code::WrongState, format!("the change {} is {}", self.id(), self.status()))
-            .hint("start another with `cambria change new TITLE`"))
+            .suggest(Next::StartChange))
     }
 
     pub fn describe(&self, repo: &Repo) -> Result<Change> {

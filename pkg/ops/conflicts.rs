@@ -4,6 +4,7 @@
 //! to different parts of a file are never reported.
 
 use std::collections::BTreeSet;
+use std::fmt;
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -12,7 +13,7 @@ use serde_json::json;
 use super::change::ChangeRecord;
 use super::land::CHANGE_KEY;
 use super::work::Advance;
-use crate::error::Result;
+use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::store::{EventType, Work};
@@ -35,6 +36,24 @@ pub struct EarlyConflict {
     /// If it is with the target, the check-in there that last changed the path.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub checkin: Option<ArtifactId>,
+}
+
+impl fmt::Display for EarlyConflict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = place_with_keys(&self.path, &self.keys);
+        write!(f, "{} conflict in {place} between {} and ", self.kind, self.changes[0])?;
+        match (self.changes.get(1), self.checkin) {
+            (Some(other), None) => f.write_str(other),
+            (Some(other), Some(_)) => write!(f, "{other}, which has landed"),
+            (None, checkin) => {
+                write!(f, "check-in {}", checkin.map(|id| id.short()).unwrap_or_default())
+            }
+        }
+    }
+}
+
+pub(super) fn place_with_keys(path: &RepoPath, keys: &[Key]) -> String {
+    if keys.is_empty() { path.to_string() } else { format!("{path} at {}", some_of(keys)) }
 }
 
 impl EarlyConflict {
@@ -78,6 +97,12 @@ impl Repo {
     /// Finds the conflicts at paths that were just edited, and raises an event for each new one. It
     /// runs after the edits are written, so of two agents who race, the later sees the earlier.
     pub(super) fn report_conflicts(&self, advance: &Advance) -> Result<Vec<EarlyConflict>> {
+        if advance.has_left_queue {
+            let id = advance.record.id();
+            self.notice(format!(
+                "this edit took the change {id} out of the queue; submit it again"
+            ));
+        }
         let (id, edited) = (
             advance.record.id(),
             advance.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>(),

@@ -7,6 +7,7 @@ use super::seal::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp, Tree};
+use crate::next::Next;
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft, Repo};
 
@@ -93,8 +94,7 @@ impl Repo {
                 return Err(record.waits_for(dep));
             }
             let head = self.sole_head(&target).map_err(|error| match error.code {
-                Code::UnknownRev => error
-                    .hint(format!("name another with `cambria change edit {id} --target BRANCH`")),
+                Code::UnknownRev => error.suggest(Next::Retarget(id.clone())),
                 _ => error,
             })?;
             self.refuse_unsigned(&record)?;
@@ -120,7 +120,7 @@ impl Repo {
                     &format!("the change {id} is back in draft, since it conflicts with {target}"),
                     &conflicts,
                 )
-                .hint("run `cambria change rebase` in its workspace, and resolve them")
+                .suggest(Next::Rebase(id.clone()))
             })?;
             record.describe(self)
         })
@@ -154,11 +154,17 @@ impl Repo {
 
 impl ChangeRecord {
     pub fn waits_for(&self, dep: &Self) -> Error {
-        let (id, other) = (self.id(), dep.id());
+        let id = self.id();
+        let other = dep.id();
+        let next = if dep.is_closed() || dep.target() != self.target() {
+            Next::RemoveDependency { change: id.to_owned(), dependency: other.to_owned() }
+        } else {
+            Next::SubmitStack(id.to_owned())
+        };
         Error::new(
             Code::WrongState,
             format!("the change {id} depends on {other}, which is {}", dep.status()),
         )
-        .hint(format!("submit that first, or run `cambria change edit {id} --remove-dep {other}`"))
+        .suggest(next)
     }
 }

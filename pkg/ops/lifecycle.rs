@@ -9,6 +9,7 @@ use super::view::{Overlay, Policy, View, ViewBase};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
+use crate::next::Next;
 use crate::store::{EventType, Tx, Work};
 use crate::vcs::{Repo, check_name};
 
@@ -32,7 +33,6 @@ pub struct NewChange {
 /// Edits to what a change says.
 #[derive(Clone, Debug, Default, serde::Deserialize, schemars::JsonSchema)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct ChangeEdit {
     /// A new title.
     pub title: Option<String>,
@@ -48,11 +48,20 @@ pub struct ChangeEdit {
 
 impl Repo {
     /// Makes a change that no workspace is bound to, for operations to be appended to.
-    pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
+    /// `also` runs in the same transaction.
+    pub(crate) fn new_change(
+        &self,
+        request: &NewChange,
+        stamp: &Stamp,
+        also: &dyn Fn(&Tx, &Change) -> Result<()>,
+    ) -> Result<Change> {
         let mut record = self.draft_change(request, &self.default_branch()?, None, stamp)?;
         let base = self.base_for(&record)?;
-        self.store.write(|tx| self.start_change(tx, &mut record, base, stamp))?;
-        record.describe(self)
+        self.store.write(|tx| {
+            self.start_change(tx, &mut record, base, stamp)?;
+            let change = record.describe(self)?;
+            also(tx, &change).map(|()| change)
+        })
     }
 
     /// A new change's record, not yet written.
@@ -164,7 +173,7 @@ impl Repo {
                     Code::UnknownRev,
                     format!("there is no branch called {target:?}"),
                 )
-                .hint("`cambria branch` lists them"));
+                .suggest(Next::ListRevs));
             }
             record.0.set("target", target);
         }
@@ -183,7 +192,7 @@ impl Repo {
                 Code::WrongState,
                 format!("the change {} would depend on itself", record.id()),
             )
-            .hint("`cambria change deps ID` shows a chain"));
+            .suggest(Next::ShowChange(record.id().to_owned())));
         }
         if !record.0.is_private
             && (self.is_private(&record.target())? || chain.iter().any(|dep| dep.0.is_private))
@@ -281,9 +290,11 @@ impl ChangeRecord {
     }
 
     fn refuse_queued(&self) -> Result<()> {
-        self.submission().map_or(Ok(()), |_| {
-            self.refusal("is in the queue", "`cambria queue cancel ID` takes it out")
-        })
+        if self.submission().is_none() {
+            return Ok(());
+        }
+        Err(Error::new(Code::WrongState, format!("the change {} is in the queue", self.id()))
+            .suggest(Next::Cancel(self.id().to_owned())))
     }
 
     pub fn refuse_unlandable(&self) -> Result<()> {

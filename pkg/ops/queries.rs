@@ -8,6 +8,7 @@ use super::layer::Layer;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Subject};
+use crate::next::Next;
 use crate::store::{Event, EventType, OpQuery, Operation};
 use crate::vcs::{Diff, Draft, Repo};
 
@@ -19,12 +20,9 @@ impl ChangeRecord {
             .ok_or_else(|| {
                 Error::new(
                     Code::NotFound,
-                    format!("the change {} has no version {number}", self.id()),
+                    format!("the change {} has no version {number}, or keeps only its last as it is closed", self.id()),
                 )
-                .hint(format!(
-                    "`cambria change show {}` lists them; a closed change keeps only its last",
-                    self.id()
-                ))
+                .suggest(Next::ShowChange(self.id().to_owned()))
             })
     }
 }
@@ -89,9 +87,8 @@ impl Repo {
 
     /// The id of the content that a change has at `path` so far.
     pub fn change_file(&self, id: &str, path: &RepoPath) -> Result<ArtifactId> {
-        self.file_in(self.change_files(id, None)?, path, format_args!("the change {id}"))?.map_err(
-            |error| error.hint(format!("`cambria change diff {id} --name-status` shows its edits")),
-        )
+        self.file_in(self.change_files(id, None)?, path, format_args!("the change {id}"))?
+            .map_err(|error| error.suggest(Next::ListChangeFiles))
     }
 
     /// The operations of this repository's oplog.

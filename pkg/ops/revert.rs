@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::append::{Appended, NewOperation};
+use super::append::NewOperation;
 use crate::error::{Code, Error, Result};
-use crate::manifest::Stamp;
+use crate::next::Next;
 use crate::store::{OpQuery, OpType};
 use crate::vcs::Repo;
 
@@ -12,9 +12,13 @@ use crate::vcs::Repo;
 const UNDOES: &str = "undoes";
 
 impl Repo {
-    /// Takes back this agent's last operation on a change that hasn't been taken back yet, unless the
-    /// file has changed since.
-    pub(crate) fn undo_operation(&self, change: &str, stamp: &Stamp) -> Result<Appended> {
+    /// The operation that takes back an agent's last one on a change that hasn't been taken back yet.
+    /// It is stale if the file has changed since.
+    pub(crate) fn inverse_of_last_operation(
+        &self,
+        change: &str,
+        agent: &str,
+    ) -> Result<NewOperation> {
         let record = self.change_record(change)?;
         let mut earlier = self
             .store
@@ -23,7 +27,7 @@ impl Repo {
             earlier.iter().filter_map(|op| op.metadata.get(UNDOES)?.as_i64()).map(Some).collect();
         let last = std::iter::from_fn(|| earlier.pop())
             .find(|op| {
-                op.agent_id == stamp.actor()
+                op.agent_id == agent
                     && !op.metadata.contains_key(UNDOES)
                     && !undone.contains(&op.seq)
             })
@@ -32,7 +36,7 @@ impl Repo {
                     Code::NothingToDo,
                     format!("you have no operation left to undo in {change}"),
                 )
-                .hint("`cambria op log` lists them")
+                .suggest(Next::ListOperations)
             })?;
         let source = last.old_path.as_ref().unwrap_or(&last.path);
         let mode = match earlier.iter().rfind(|op| op.path == *source) {
@@ -63,6 +67,6 @@ impl Repo {
             }
         });
         inverse.metadata.insert(UNDOES.to_owned(), last.seq.into());
-        self.append(record.id(), &[inverse], stamp)
+        Ok(inverse)
     }
 }

@@ -2,20 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use bstr::ByteSlice;
-use bytes::Bytes;
-
 use super::change::{Change, ChangeRecord, ChangeStatus};
-use super::layer::Layer;
+use super::layer::{Layer, Side};
 use super::retrying;
+use super::unresolved::{Remembered, has_markers};
 use super::work::Advance;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::{Details, Edit, Node, RepoPath, Stamp, Tree};
-use crate::store::{MAX_WHOLE_BYTES, OpQuery, OpType, Operation, Work};
-use crate::text::opening_marker;
+use crate::manifest::{Details, Edit, RepoPath, Stamp, Tree};
+use crate::next::Next;
+use crate::store::{OpQuery, OpType, Operation, Work};
 use crate::vcs::{Conflict, Draft, Repo};
-use crate::workspace::{Additions, OUR_NAME};
+use crate::workspace::Additions;
 
 impl Repo {
     /// Makes a version of a change from its operations, all of them or those up to the seq `until`.
@@ -31,6 +29,7 @@ impl Repo {
         let sealed = retrying(|| {
             let (mut record, draft) = (self.change_record(id)?, Draft::new(self));
             record.refuse_closed()?;
+            self.refuse_unresolved(&record)?;
             let (work, query) = (
                 self.work_of(&record)?,
                 OpQuery { change: Some(record.id().to_owned()), until, ..OpQuery::default() },
@@ -63,7 +62,7 @@ impl Repo {
                         Code::NothingToDo,
                         format!("the change {} has no edits to seal", record.id()),
                     )
-                    .hint("edit files in its workspace, or use `cambria op append`"));
+                    .suggest(Next::EditFiles));
                 }
                 _ => {}
             }
@@ -107,6 +106,7 @@ impl Repo {
                     start_seq,
                     ..work.clone()
                 })?;
+                tx.set_unresolved(record.id(), None)?;
                 self.save_change(tx, &mut record, "change seal", stamp)
             })?;
             record.describe(self)
@@ -172,12 +172,18 @@ impl Repo {
                 [&record.target(), record.id()],
             )?;
             if (merged.conflicts.is_empty() || with_markers) && base != work.base {
+                let id = record.id().to_owned();
+                let unresolved =
+                    Remembered::all(&draft, &id, &merged.tree, &merged.conflicts, Side::Theirs)?;
                 let next = Layer { base, tree: merged.tree };
                 let mut advance =
                     Advance::new(&draft, record, work, &next.tree, &next, Vec::new())?;
                 let prepared = draft.prepare();
-                self.store
-                    .write(|tx| prepared.store(tx).and_then(|()| advance.commit(self, tx)))?;
+                self.store.write(|tx| {
+                    prepared.store(tx)?;
+                    advance.commit(self, tx)?;
+                    Remembered::save(&unresolved, tx, &id)
+                })?;
             }
             Ok(merged.conflicts)
         })?;
@@ -188,7 +194,7 @@ impl Repo {
     }
 
     /// Like [`Self::seal`], but a change with no edits is no failure.
-    pub(super) fn seal_if_edited(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub(crate) fn seal_if_edited(&self, id: &str, stamp: &Stamp) -> Result<Change> {
         match self.seal(id, None, None, stamp) {
             Err(error) if error.code == Code::NothingToDo => self.change(id),
             outcome => outcome,
@@ -198,22 +204,15 @@ impl Repo {
 
 /// Refuses files that still have the markers which a rebase of this change left.
 fn refuse_markers(draft: &Draft, record: &ChangeRecord, base: &Tree, tree: &Tree) -> Result<()> {
-    let markers = [format!(">>>>>>> {}", record.id()), opening_marker(OUR_NAME)];
     for change in base.changes_to(draft, tree)?.iter().filter(|change| change.old.is_some()) {
-        let read = |node: Option<Node>| {
-            node.and_then(Node::artifact).map(|id| draft.read(id, MAX_WHOLE_BYTES)).transpose()
-        };
-        let has_marker = |content: Option<Option<Bytes>>| {
-            content.flatten().is_some_and(|content| {
-                content.lines().any(|line| markers.iter().any(|marker| line == marker.as_bytes()))
-            })
-        };
-        if has_marker(read(change.new)?) && !has_marker(read(change.old)?) {
+        if has_markers(draft, record.id(), change.new)?
+            && !has_markers(draft, record.id(), change.old)?
+        {
             return Err(Error::new(
                 Code::Conflict,
                 format!("{} still has a conflict's markers", change.path),
             )
-            .hint("edit them away first"));
+            .suggest(Next::Resolve(record.id().to_owned())));
         }
     }
     Ok(())

@@ -32,6 +32,13 @@ pub struct ViewConflict {
     pub change: String,
 }
 
+impl std::fmt::Display for ViewConflict {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let place = super::conflicts::place_with_keys(&self.path, &self.keys);
+        write!(f, "{} conflict in {place}, from {}", self.kind, self.change)
+    }
+}
+
 /// A view as it is now.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
 #[non_exhaustive]

@@ -97,6 +97,11 @@ impl ChangeRecord {
         }
     }
 
+    /// The version that was submitted last, whatever came of that.
+    pub fn submitted_version(&self) -> Option<ArtifactId> {
+        Some(self.last_submission()?.version)
+    }
+
     /// Makes the queue's row for this change what the record says.
     pub(super) fn index_submission(&self, tx: &Tx) -> Result<()> {
         let (id, old) = (self.id(), tx.queued(self.id())?);

@@ -9,6 +9,7 @@ use super::registers::Registers;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Stamp, Subject};
+use crate::next::Next;
 use crate::vcs::{Repo, check_name};
 
 /// What a view starts from.
@@ -101,8 +102,7 @@ fn describe(registers: &Registers) -> Option<View> {
 }
 
 fn no_view(name: &str) -> Error {
-    Error::new(Code::NotFound, format!("there is no view called {name:?}"))
-        .hint("`cambria view list` lists them")
+    Error::new(Code::NotFound, format!("there is no view called {name:?}")).suggest(Next::ListViews)
 }
 
 fn would_travel(what: &str) -> Error {
@@ -214,7 +214,7 @@ impl Repo {
             registers.get::<(u64, Overlay)>(&key).map(|_| registers.set(&key, ())).ok_or_else(
                 || {
                     Error::new(Code::NotFound, format!("no view {name:?} has the change {change}"))
-                        .hint("`cambria view list` shows the views")
+                        .suggest(Next::ListViews)
                 },
             )
         })?;

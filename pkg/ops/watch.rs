@@ -21,7 +21,6 @@ const SCAN_PAUSE: Duration = Duration::from_millis(250);
 
 /// How to watch.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct WatchOptions {
     /// Whether to take in what others land, and what changes in the view's overlays.
     pub follow: bool,

@@ -18,10 +18,12 @@ pub struct Advance {
     /// Paths whose edits changed, each with whether it now differs from the base.
     pub touched: Vec<(RepoPath, bool)>,
     pub operations: Vec<Operation>,
+    /// Whether these operations took the change out of the queue.
+    pub has_left_queue: bool,
 }
 
 impl Repo {
-    pub(super) fn work_of(&self, record: &ChangeRecord) -> Result<Work> {
+    pub(crate) fn work_of(&self, record: &ChangeRecord) -> Result<Work> {
         Ok(self
             .store
             .work(record.id())?
@@ -66,6 +68,7 @@ impl Repo {
         }
         record.index_submission(tx)?;
         if status.is_closed() {
+            tx.set_unresolved(id, None)?;
             tx.clear_touched(id).and_then(|()| tx.clear_reported(id))
         } else {
             Ok(())
@@ -105,6 +108,7 @@ impl Advance {
             before: work,
             after,
             operations,
+            has_left_queue: false,
         })
     }
 
@@ -112,6 +116,23 @@ impl Advance {
     pub fn continuing(mut self, version: ArtifactId, seq: i64) -> Self {
         (self.after.version, self.after.sealed_seq) = (Some(version), seq);
         self
+    }
+
+    /// Sends a change that has new operations back to draft. Otherwise its last version would land
+    /// without them, though they may be what mends it.
+    pub fn return_to_draft(
+        &mut self,
+        repo: &Repo,
+        tx: &Tx,
+        why: &str,
+        stamp: &Stamp,
+    ) -> Result<()> {
+        if self.operations.is_empty() || self.record.status() == ChangeStatus::Draft {
+            return Ok(());
+        }
+        self.has_left_queue = self.record.submission().is_some();
+        self.record.set_status(ChangeStatus::Draft);
+        repo.save_change(tx, &mut self.record, why, stamp)
     }
 
     /// Fails as moved if the change's work is no longer what this was built on.

@@ -21,7 +21,6 @@ pub const DRIVING: &str = "driving";
 
 /// What drives a repository's queue.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Runner {
     /// Where test folders are kept, in a directory for each repository.
     pub directory: PathBuf,

@@ -7,9 +7,10 @@ use super::line::{Attempt, State};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::next::Next;
 use crate::ops::{Change, ChangeRecord, ChangeStatus, Reason, Rejection, Submission};
 use crate::os;
-use crate::store::Queued;
+use crate::store::{Queued, Tx};
 use crate::vcs::Repo;
 
 /// A change in the queue.
@@ -60,47 +61,59 @@ impl std::fmt::Display for QueueState {
 }
 
 impl Repo {
-    /// Seals a change and queues that version, unless it is queued already. With `with_deps`, the
-    /// changes that it depends on go first; without, each must have landed or be queued.
+    /// Seals a change and queues that version, unless it is queued already. The changes in `below`
+    /// go first, in that order. All that they depend on must have landed or be queued.
     pub fn submit(
         &self,
+        below: &[&str],
         id: &str,
         message: Option<&str>,
-        with_deps: bool,
         stamp: &Stamp,
     ) -> Result<Change> {
         self.settings()?.refuse_misspelt_gate()?;
-        let record = self.change_record(id)?;
-        record.refuse_unlandable()?;
-        for dep in self.unlanded_deps(&record)? {
-            if with_deps && !dep.is_closed() {
-                self.submit(dep.id(), None, false, stamp)?;
-            }
+        let stack = below.iter().map(|&dep| (dep, None)).chain([(id, message)]);
+        // Sealing and checking signatures take time, so they come before the write lock.
+        for (change, message) in stack.clone() {
+            self.change_record(change)?.refuse_unlandable()?;
+            self.seal(change, message, None, stamp)?;
+            self.refuse_unsigned(&self.change_record(change)?)?;
         }
-        self.seal(id, message, None, stamp)?;
-        self.refuse_unsigned(&ChangeRecord::read(self, record.id())?)?;
+        // It is one transaction, so a stack whose top is refused leaves nothing in the queue.
         let submitted = self.store.write(|tx| {
-            let mut record = ChangeRecord::read(self, record.id())?;
-            // It may have landed since it was looked at, if it was queued then.
-            if record.submission().is_none() && record.status() != ChangeStatus::Landed {
-                record.refuse_closed()?;
-                let is_ahead = |dep: &&ChangeRecord| {
-                    dep.submission().is_some() && dep.target() == record.target()
-                };
-                if let Some(dep) = self.unlanded_deps(&record)?.iter().find(|dep| !is_ahead(dep)) {
-                    return Err(record.waits_for(dep));
-                }
-                self.sole_head(&record.target())?;
-                record.submit(Submission {
-                    ticket: os::random_hex::<8>()?,
-                    version: record.version_to_land()?,
-                    origin: self.id()?,
-                });
-                self.save_change(tx, &mut record, "submit", stamp)?;
-            }
-            record.describe(self)
+            stack.clone().try_for_each(|(change, _)| self.enqueue(tx, change, stamp))?;
+            self.change(id)
         })?;
         self.with_additions(submitted)
+    }
+
+    fn enqueue(&self, tx: &Tx, id: &str, stamp: &Stamp) -> Result<()> {
+        let mut record = self.change_record(id)?;
+        // It may have landed since it was looked at, if it was queued then.
+        if record.submission().is_some() || record.status() == ChangeStatus::Landed {
+            return Ok(());
+        }
+        record.refuse_closed()?;
+        let is_ahead =
+            |dep: &&ChangeRecord| dep.submission().is_some() && dep.target() == record.target();
+        if let Some(dep) = self.unlanded_deps(&record)?.iter().find(|dep| !is_ahead(dep)) {
+            return Err(record.waits_for(dep));
+        }
+        self.sole_head(&record.target())?;
+        record.submit(Submission {
+            ticket: os::random_hex::<8>()?,
+            version: record.version_to_land()?,
+            origin: self.id()?,
+        });
+        self.save_change(tx, &mut record, "submit", stamp)
+    }
+
+    /// Whether a change's files or its base differ from those of the version that was last submitted.
+    pub(crate) fn is_edited_since_submit(&self, record: &ChangeRecord) -> Result<bool> {
+        let Some(version) = record.submitted_version() else { return Ok(true) };
+        let submitted = self.manifest(version)?;
+        let work = self.work_of(record)?;
+        Ok(submitted.tree != self.tree(work.files)?
+            || submitted.details.parents != work.base.as_slice())
     }
 
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.
@@ -111,7 +124,7 @@ impl Repo {
                     Code::WrongState,
                     format!("the change {} is {}, and isn't queued", record.id(), record.status()),
                 )
-                .hint("`cambria queue` lists those that are"));
+                .suggest(Next::ShowQueue));
             }
             record.reject(&Rejection::new(
                 Reason::Cancelled,
@@ -185,11 +198,7 @@ impl Change {
             });
         };
         let (code, hint) = match reason {
-            Reason::Conflict => (
-                Code::Conflict,
-                "run `cambria change rebase` in its workspace, resolve them, and submit again"
-                    .to_owned(),
-            ),
+            Reason::Conflict => (Code::Conflict, Next::Rebase(id.clone()).to_string()),
             Reason::TestFailed | Reason::TimedOut => (
                 Code::TestFailed,
                 format!("`cambria change show {id}` shows the output; mend it, and submit again"),

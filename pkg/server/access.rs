@@ -1,79 +1,52 @@
-//! Who may ask for what.
-//!
-//! With tokens, every request needs one, and it says who is asking. Without, only programs on this
-//! machine may ask, and not a web page in a browser there: such a page gives itself away by its Host
-//! or its Origin. A repository that runs tests is never without.
+//! Reading from a request's headers who it claims to be from.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use axum::http::HeaderMap;
 use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
 
-use super::front::Asker;
 use super::hosted::Hosted;
 use super::transport::blocking;
-use crate::error::{Code, Error, Result};
-use crate::store::{Role, Token};
-use crate::vcs::Repo;
+use crate::error::Result;
+use crate::service::{Caller, Credentials, Role};
 
 /// Where there are no tokens, this header may name the agent.
 const AGENT: &str = "cambria-agent";
 
-#[derive(Clone)]
-pub struct Identity {
-    pub agent: String,
-    pub role: Role,
-}
-
-impl Identity {
-    pub fn require(&self, needed: Role) -> Result<()> {
-        if self.role >= needed {
-            return Ok(());
-        }
-        Err(Error::new(Code::Forbidden, format!("the token {} may only {}", self.agent, self.role))
-            .hint(format!(
-                "ask for one that was made with `cambria token add NAME --role {needed}`"
-            )))
-    }
-}
+/// Who a request turned out to be from, for the log.
+#[derive(Clone, Default)]
+pub struct Asker(pub Arc<OnceLock<String>>);
 
 pub fn header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
-pub async fn admit(hosted: &Arc<Hosted>, request: &Parts, needed: Role) -> Result<Identity> {
-    let (headers, is_loopback) = (request.headers.clone(), hosted.is_loopback);
-    let identity = blocking(hosted, move |repo| identify(repo, &headers, is_loopback)).await?;
+/// Who a request is from, if they have the role that its route needs.
+pub async fn admit(hosted: &Arc<Hosted>, request: &Parts, needed: Role) -> Result<Caller> {
+    let credentials = credentials(hosted, &request.headers);
+    let identity = blocking(hosted, move |connection| connection.identify(&credentials)).await?;
     request.extensions.get::<Asker>().inspect(|asker| _ = asker.0.set(identity.agent.clone()));
-    identity.require(needed).map(|()| identity)
+    let caller = Caller::client(&identity);
+    caller.require(needed).map(|()| caller)
 }
 
-pub fn identify(repo: &Repo, headers: &HeaderMap, is_loopback: bool) -> Result<Identity> {
-    let secret = header(headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
-    let secret = secret.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-    let known = secret.map(|(_, secret)| repo.store.token_with(secret.trim())).transpose()?;
-    if let Some(Some(Token { name, role })) = known {
-        return Ok(Identity { agent: name, role });
-    } else if repo.store.has_tokens()? || repo.runs_tests()? {
-        return Err(Error::new(Code::Unauthorized, if known.is_some() { "the token isn't known there" } else { "a token is needed" })
-            .hint("set CAMBRIA_TOKEN to one that `cambria token add NAME` printed on the server; over HTTP, send `Authorization: Bearer TOKEN`"));
-    }
+pub fn credentials(hosted: &Hosted, headers: &HeaderMap) -> Credentials {
+    let token = header(headers, AUTHORIZATION)
+        .and_then(|value| value.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .map(|(_, secret)| secret.trim().to_owned());
+    let agent = header(headers, AGENT).filter(|name| !name.is_empty()).map(str::to_owned);
+    Credentials { token, agent, is_local_program: hosted.is_loopback && !is_web_page(headers) }
+}
+
+/// A page in a browser on this machine can reach a loopback address too. It gives itself away by
+/// the name that it calls the server, or by its Origin.
+fn is_web_page(headers: &HeaderMap) -> bool {
     let host = header(headers, HOST).unwrap_or_default();
+    let is_local = host.parse().is_ok_and(|name: Authority| crate::os::is_loopback(name.host()));
     let is_same_origin =
         |origin: &str| origin.split_once("://").is_some_and(|(_, rest)| rest == host);
-    if is_loopback && is_local(host) && header(headers, ORIGIN).is_none_or(is_same_origin) {
-        let agent = header(headers, AGENT).filter(|name| !name.is_empty()).unwrap_or("anonymous");
-        return Ok(Identity { agent: agent.to_owned(), role: Role::Admin });
-    }
-    Err(Error::new(
-        Code::Forbidden,
-        "a server without tokens answers only programs on its own machine",
-    )
-    .hint("run `cambria token add NAME --role write` there, and set CAMBRIA_TOKEN here"))
-}
-
-fn is_local(host: &str) -> bool {
-    host.parse().is_ok_and(|authority: Authority| crate::os::is_loopback(authority.host()))
+    !(is_local && header(headers, ORIGIN).is_none_or(is_same_origin))
 }

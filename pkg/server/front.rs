@@ -1,6 +1,6 @@
 //! What every request passes: finding its repository, and being counted and logged.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::body::Body;
@@ -15,17 +15,13 @@ use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
 use serde_json::json;
 
-use super::access::admit;
+use super::access::{Asker, admit};
 use super::hosted::{Hosted, Site, Source};
 use super::reply::{Refusal, Reply, json_reply};
 use super::transport::{blocking, off_thread};
 use super::{api, sync};
 use crate::error::{Code, Error};
-use crate::store::Role;
-
-/// Who a request turned out to be from, for the log.
-#[derive(Clone, Default)]
-pub struct Asker(pub Arc<OnceLock<String>>);
+use crate::service::{Connection, Role};
 
 pub fn routes(site: &Arc<Site>) -> Router {
     let inner = sync::routes()
@@ -42,9 +38,11 @@ async fn dispatch(
     State((site, inner)): State<(Arc<Site>, Router)>,
     mut request: Request,
 ) -> Response {
-    let (began, asker) = (Instant::now(), Asker::default());
+    let began = Instant::now();
+    let asker = Asker::default();
     // The query is left out of the log, since a search may hold anything.
-    let (method, path) = (request.method().to_string(), request.uri().path().to_owned());
+    let path = request.uri().path().to_owned();
+    let method = request.method().to_string();
     request.extensions_mut().insert(asker.clone());
     let mut response = enter(&site, inner, request).await.into_response();
     // Stored content may be anything, and no browser is to run it.
@@ -105,7 +103,8 @@ async fn count(
     request: Request,
     next: Next,
 ) -> Response {
-    let (began, method) = (Instant::now(), request.method().clone());
+    let began = Instant::now();
+    let method = request.method().clone();
     let response = next.run(request).await;
     hosted.metrics.count(&method, route.as_str(), response.status(), began.elapsed());
     response
@@ -113,8 +112,8 @@ async fn count(
 
 /// It needs no token, and says only whether the repository can be read.
 async fn health(Extension(hosted): Extension<Arc<Hosted>>) -> Response {
-    match blocking(&hosted, |repo| repo.oplog_head()).await {
-        Ok(_) => json_reply(&json!({ "status": "ok" })),
+    match blocking(&hosted, Connection::check_health).await {
+        Ok(()) => json_reply(&json!({ "status": "ok" })),
         Err(_) => {
             (StatusCode::SERVICE_UNAVAILABLE, json_reply(&json!({ "status": "unavailable" })))
                 .into_response()
@@ -124,8 +123,7 @@ async fn health(Extension(hosted): Extension<Arc<Hosted>>) -> Response {
 
 async fn metrics(Extension(hosted): Extension<Arc<Hosted>>, request: Request) -> Reply {
     admit(&hosted, &request.into_parts().0, Role::Read).await?;
-    let own = Arc::clone(&hosted);
-    let text = blocking(&hosted, move |repo| own.metrics.render(repo)).await?;
+    let text = hosted.metrics.render(blocking(&hosted, Connection::statistics).await?);
     Ok((
         [(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
         Body::from(text),

@@ -14,7 +14,7 @@ use super::hosted::Hosted;
 use super::transport::blocking;
 use crate::error::{Code, Result};
 use crate::os::hold;
-use crate::vcs::Repo;
+use crate::service::Connection;
 
 const MOST_WRITES: usize = 128;
 
@@ -24,7 +24,7 @@ pub struct Group(Mutex<Option<VecDeque<Box<dyn Write>>>>);
 
 trait Write: Send {
     /// Fails only if the whole transaction is in doubt.
-    fn run(&mut self, repo: &Repo) -> Result<()>;
+    fn run(&mut self, connection: &Connection) -> Result<()>;
     /// A write that is dropped with no answer has left no trace.
     fn answer(self: Box<Self>, committed: Result<()>);
 }
@@ -35,9 +35,9 @@ struct Waiting<W, T> {
     reply: oneshot::Sender<Result<T>>,
 }
 
-impl<W: Fn(&Repo) -> Result<T> + Send, T: Send> Write for Waiting<W, T> {
-    fn run(&mut self, repo: &Repo) -> Result<()> {
-        match self.outcome.insert((self.work)(repo)) {
+impl<W: Fn(&Connection) -> Result<T> + Send, T: Send> Write for Waiting<W, T> {
+    fn run(&mut self, connection: &Connection) -> Result<()> {
+        match self.outcome.insert((self.work)(connection)) {
             Err(error) if matches!(error.code, Code::Io | Code::Unavailable) => Err(error.clone()),
             _ => Ok(()),
         }
@@ -54,7 +54,7 @@ impl<W: Fn(&Repo) -> Result<T> + Send, T: Send> Write for Waiting<W, T> {
 
 pub async fn in_group<T: Send + 'static>(
     hosted: &Arc<Hosted>,
-    work: impl Fn(&Repo) -> Result<T> + Clone + Send + 'static,
+    work: impl Fn(&Connection) -> Result<T> + Clone + Send + 'static,
 ) -> Result<T> {
     let (reply, answered) = oneshot::channel();
     let is_first = {
@@ -86,16 +86,9 @@ fn commit_next(hosted: &Hosted) -> bool {
         waiting.drain(..waiting.len().min(MOST_WRITES)).collect()
     };
     let mut has_run = false;
-    let commit = |repo: &Repo| {
-        if repo.runs_programs()? {
-            return Ok(());
-        }
-        let _kept = repo.store.hold_off_gc()?;
-        repo.store.write(|tx| {
-            writes.iter_mut().try_for_each(|write| write.run(repo))?;
-            // With PostgreSQL, a statement's failure shows only at a later one.
-            tx.oplog_head().map(|_| has_run = true)
-        })
+    let commit = |connection: &Connection| {
+        let run_all = || writes.iter_mut().try_for_each(|write| write.run(connection));
+        connection.write_together(run_all, || has_run = true)
     };
     // A panic must not leave later writes with no thread to take them.
     if let Ok(committed) = catch_unwind(AssertUnwindSafe(|| hosted.pool.with(commit)))

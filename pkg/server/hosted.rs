@@ -14,17 +14,14 @@ use super::pool::Pool;
 use super::transport::blocking;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
-use crate::queue::Runner;
-use crate::store::{Listener, Location, Store};
-use crate::vcs::Repo;
-use crate::workspace::DOT_CAMBRIA;
+use crate::service::{Address, Connection, Environment, Listener, Runner};
 
 /// How long a runner that has failed rests, and how long news can go unheard.
 const PAUSE: Duration = Duration::from_millis(500);
 
 pub enum Source {
     /// Its name is empty.
-    One(Location),
+    One(Address),
     Folder(PathBuf),
 }
 
@@ -36,27 +33,25 @@ impl Source {
             .into_iter()
             .flatten()
             .filter_map(|entry| entry.ok()?.file_name().into_string().ok());
-        names.filter(|name| self.location(name).is_some()).collect()
+        names.filter(|name| self.address(name).is_some()).collect()
     }
 
-    fn location(&self, name: &str) -> Option<Location> {
+    fn address(&self, name: &str) -> Option<Address> {
         let is_plain = !name.starts_with('.')
             && !name.is_empty()
             && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
         match self {
-            Self::One(location) => Some(location.clone()),
-            Self::Folder(folder) => Some(folder.join(name).join(DOT_CAMBRIA))
-                .filter(|dot| is_plain && Store::exists_in(dot))
-                .map(Location::Directory),
+            Self::One(address) => Some(address.clone()),
+            Self::Folder(folder) => Address::in_directory(&folder.join(name)).filter(|_| is_plain),
         }
     }
 
-    pub fn open(&self, name: &str) -> Result<Repo> {
-        let location = self.location(name).ok_or_else(|| {
+    pub fn open(&self, name: &str, environment: &Arc<dyn Environment>) -> Result<Connection> {
+        let address = self.address(name).ok_or_else(|| {
             Error::new(Code::NoRepository, format!("this server has no repository called {name:?}"))
                 .hint("put a repository's name after the server's URL")
         })?;
-        Repo::open(&location)
+        Connection::for_clients(&address, Arc::clone(environment))
     }
 }
 
@@ -65,6 +60,7 @@ pub struct Site {
     pub source: Source,
     pub is_closing: watch::Sender<bool>,
     is_loopback: bool,
+    environment: Arc<dyn Environment>,
     runner: Runner,
     hosted: Mutex<BTreeMap<String, Arc<Hosted>>>,
     runners: Mutex<Vec<JoinHandle<()>>>,
@@ -74,7 +70,7 @@ pub struct Hosted {
     pub pool: Pool,
     pub group: Group,
     pub metrics: Metrics,
-    pub runner: Runner,
+    runner: Runner,
     /// Whether only this machine can connect.
     pub is_loopback: bool,
     /// Counts the times that there was some.
@@ -93,10 +89,11 @@ pub struct News(watch::Receiver<u64>, watch::Receiver<bool>);
 impl Hosted {
     /// Whether a change was in the queue at the last news. All who wait share one look.
     pub async fn was_queued(self: &Arc<Self>, change: &str) -> Result<bool> {
-        let (mut known, now) = (self.queued.lock().await, *self.news.borrow());
+        let mut known = self.queued.lock().await;
+        let now = *self.news.borrow();
         known.take_if(|Queued(_, count, taken)| *count != now || taken.elapsed() > PAUSE);
         if known.is_none() {
-            let ids = blocking(self, |repo| repo.store.queued_changes()).await?;
+            let ids = blocking(self, Connection::queued_changes).await?;
             *known = Some(Queued(ids.into_iter().collect(), now, Instant::now()));
         }
         Ok(known.as_ref().is_some_and(|known| known.0.contains(change)))
@@ -120,11 +117,17 @@ impl News {
 }
 
 impl Site {
-    pub fn new(source: Source, is_loopback: bool, runner: Runner) -> Self {
+    pub fn new(
+        source: Source,
+        is_loopback: bool,
+        environment: Arc<dyn Environment>,
+        runner: Runner,
+    ) -> Self {
         Self {
             source,
             is_closing: watch::Sender::new(false),
             is_loopback,
+            environment,
             runner,
             hosted: Mutex::default(),
             runners: Mutex::default(),
@@ -149,13 +152,14 @@ impl Site {
         if let Some(hosted) = all.get(name) {
             return Ok(Arc::clone(hosted));
         }
-        let (repo, news) = (self.source.open(name)?, watch::Sender::new(0));
-        let listener = repo.store.listen({
+        let connection = self.source.open(name, &self.environment)?;
+        let news = watch::Sender::new(0);
+        let listener = connection.listen({
             let news = news.clone();
             move || news.send_modify(|count| *count += 1)
         });
         let hosted = Arc::new(Hosted {
-            pool: Pool::new(&repo)?,
+            pool: Pool::new(&connection)?,
             metrics: Metrics::new(),
             group: Group::default(),
             queued: Default::default(),
@@ -183,7 +187,7 @@ impl Hosted {
     fn drive(&self, name: &str) {
         let mut last = None;
         while !self.runner.stopper.is_stopped() {
-            if let Err(error) = self.pool.with(|repo| self.runner.run_until_failure(repo, false)) {
+            if let Err(error) = self.pool.with(|connection| connection.drive_queue(&self.runner)) {
                 if last.replace(error.clone()).as_ref() != Some(&error) {
                     log_failure("queue_failed", name, &error);
                 }

@@ -10,8 +10,7 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-use crate::error::Result;
-use crate::vcs::Repo;
+use crate::service::Statistics;
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -44,34 +43,32 @@ impl Metrics {
         self.seconds.get_or_create(&[("route", route.into())]).observe(took.as_secs_f64());
     }
 
-    pub fn render(&self, repo: &Repo) -> Result<String> {
-        let (mut registry, changes) =
-            (Registry::with_prefix("cambria"), Family::<Labels<1>, Gauge>::default());
-        for (status, count) in repo.store.change_counts()? {
+    pub fn render(&self, statistics: Statistics) -> String {
+        let changes = Family::<Labels<1>, Gauge>::default();
+        for (status, count) in statistics.changes {
             changes.get_or_create(&[("status", status)]).set(count);
         }
-        let queued: i64 = repo
-            .store
-            .queued_targets()?
-            .iter()
-            .map(|target| repo.store.queue_length(target))
-            .sum::<Result<_>>()?;
+        let mut registry = Registry::with_prefix("cambria");
         registry.register("requests", "Requests answered", self.requests.clone());
         registry.register("request_seconds", "Time until the reply began", self.seconds.clone());
         registry.register("changes", "Changes by status", changes);
-        registry.register("queued_changes", "Changes in the queue", ConstGauge::new(queued));
+        registry.register(
+            "queued_changes",
+            "Changes in the queue",
+            ConstGauge::new(statistics.queued),
+        );
         registry.register(
             "oplog_seq",
             "The seq of the oplog's last entry",
-            ConstGauge::new(repo.oplog_head()?),
+            ConstGauge::new(statistics.oplog_seq),
         );
         registry.register(
             "event_id",
             "The id of the last event",
-            ConstGauge::new(repo.store.last_event()?),
+            ConstGauge::new(statistics.last_event),
         );
         let mut text = String::new();
         _ = encode(&mut text, &registry);
-        Ok(text)
+        text
     }
 }

@@ -1,5 +1,5 @@
-//! Serving repositories: to peers and agents over HTTP, and to one agent over MCP. It is thin: each
-//! route checks who is asking, and calls what the command line calls.
+//! Serving repositories: to peers and agents over HTTP, and to one agent over MCP. It only
+//! translates: each route and each tool is a use case of the service.
 
 mod access;
 mod api;
@@ -10,6 +10,7 @@ mod limits;
 mod listen;
 mod mcp;
 mod metrics;
+mod paths;
 mod pool;
 mod reply;
 mod sync;
@@ -23,8 +24,7 @@ use std::sync::Arc;
 use tokio_rustls::TlsAcceptor;
 
 use crate::error::{Code, Error, IoContext, Result};
-use crate::queue::Runner;
-use crate::vcs::Repo;
+use crate::service::{Connection, Environment, Runner};
 use hosted::{Site, Source};
 pub use limits::Limits;
 pub use mcp::serve_mcp;
@@ -36,14 +36,16 @@ pub struct Server {
     tls: Option<TlsAcceptor>,
     limits: Limits,
     source: Source,
+    environment: Arc<dyn Environment>,
 }
 
 impl Server {
     /// Listens for one repository at `address`, such as `127.0.0.1:0`. Without a token, that must be
     /// a loopback one.
-    pub fn bind(repo: &Repo, address: &str) -> Result<Self> {
-        let server = Self::listening(Source::One(repo.store.location()), address)?;
-        if !server.address.ip().is_loopback() && !repo.store.has_tokens()? && !repo.runs_tests()? {
+    pub fn bind(connection: &Connection, address: &str) -> Result<Self> {
+        let server =
+            Self::listening(Source::One(connection.address()), address, connection.environment())?;
+        if !server.address.ip().is_loopback() && !connection.needs_tokens()? {
             return Err(Error::new(Code::Forbidden, format!("anyone who reaches {address} could write to this repository, which has no tokens"))
                 .hint("run `cambria token add NAME --role write` first, or listen on 127.0.0.1"));
         }
@@ -51,12 +53,20 @@ impl Server {
     }
 
     /// Listens for every repository that lies, or comes to lie, directly in `folder`, by its name.
-    pub fn bind_folder(folder: &Path, address: &str) -> Result<Self> {
+    pub fn bind_folder(
+        folder: &Path,
+        address: &str,
+        environment: &Arc<dyn Environment>,
+    ) -> Result<Self> {
         std::fs::read_dir(folder).at("read", folder)?;
-        Self::listening(Source::Folder(folder.to_owned()), address)
+        Self::listening(Source::Folder(folder.to_owned()), address, environment)
     }
 
-    fn listening(source: Source, address: &str) -> Result<Self> {
+    fn listening(
+        source: Source,
+        address: &str,
+        environment: &Arc<dyn Environment>,
+    ) -> Result<Self> {
         let unusable = |code, cause: std::io::Error| {
             Error::new(code, format!("can't listen on {address}: {cause}"))
                 .hint("give --listen HOST:PORT, where port 0 picks a free one")
@@ -69,7 +79,14 @@ impl Server {
             Ok((listener.local_addr()?, listener))
         };
         let (address, listener) = bind().map_err(|cause| unusable(Code::Network, cause))?;
-        Ok(Self { listener, address, tls: None, limits: Limits::default(), source })
+        Ok(Self {
+            listener,
+            address,
+            tls: None,
+            limits: Limits::default(),
+            source,
+            environment: Arc::clone(environment),
+        })
     }
 
     /// Speaks HTTPS, with a certificate chain and its key from PEM files.
@@ -94,9 +111,9 @@ impl Server {
         let mut made = Vec::new();
         for name in self.source.names() {
             // One that can't be opened is reported when it is asked for.
-            let Ok(repo) = self.source.open(&name) else { continue };
+            let Ok(connection) = self.source.open(&name, &self.environment) else { continue };
             let url = format!("{}/{name}", self.url()).trim_end_matches('/').to_owned();
-            made.extend(repo.first_token()?.map(|secret| (url, secret)));
+            made.extend(connection.first_token()?.map(|secret| (url, secret)));
         }
         Ok(made)
     }
@@ -105,7 +122,12 @@ impl Server {
     /// Requests that are under way then get a few seconds. Each request and each failure is logged
     /// through `tracing`.
     pub fn run(self, runner: Runner) -> Result<()> {
-        let site = Arc::new(Site::new(self.source, self.address.ip().is_loopback(), runner));
+        let site = Arc::new(Site::new(
+            self.source,
+            self.address.ip().is_loopback(),
+            self.environment,
+            runner,
+        ));
         site.host_all();
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
         let served = runtime.and_then(|runtime| {

@@ -1,35 +1,33 @@
 //! Open connections to the repository, kept between requests.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::error::Result;
 use crate::os::hold;
-use crate::store::Location;
-use crate::vcs::Repo;
-
-/// How many requests are worked on at once, unless `store.connections` says. Each connection holds
-/// caches, and PostgreSQL allows only so many.
-const CONNECTIONS: u32 = 16;
+use crate::service::{Address, Connection, Environment};
 
 pub struct Pool {
-    location: Location,
+    address: Address,
+    environment: Arc<dyn Environment>,
     most_idle: usize,
-    idle: Mutex<Vec<Repo>>,
+    idle: Mutex<Vec<Connection>>,
     turns: Semaphore,
     has_artifacts: AtomicBool,
 }
 
 impl Pool {
-    pub fn new(repo: &Repo) -> Result<Self> {
-        let most = repo.settings()?.number("store.connections", 1)?.unwrap_or(CONNECTIONS) as usize;
+    /// One of connections like `first`.
+    pub fn new(first: &Connection) -> Result<Self> {
+        let size = first.pool_size()?;
         Ok(Self {
-            location: repo.store.location(),
-            most_idle: most,
+            address: first.address(),
+            environment: Arc::clone(first.environment()),
+            most_idle: size,
             idle: Mutex::default(),
-            turns: Semaphore::new(most),
+            turns: Semaphore::new(size),
             has_artifacts: false.into(),
         })
     }
@@ -39,18 +37,19 @@ impl Pool {
         self.turns.acquire().await.ok()
     }
 
-    pub fn with<T>(&self, work: impl FnOnce(&Repo) -> Result<T>) -> Result<T> {
+    pub fn with<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         let kept = hold(&self.idle).pop();
         // An empty repository may yet take on another hash, which an older connection wouldn't know.
         let was_settled = self.has_artifacts.load(Ordering::Relaxed);
-        let repo = kept.map_or_else(|| Repo::open(&self.location), Ok)?;
+        let open = || Connection::for_clients(&self.address, Arc::clone(&self.environment));
+        let connection = kept.map_or_else(open, Ok)?;
         if !was_settled {
-            self.has_artifacts.fetch_or(!repo.store.is_empty()?, Ordering::Relaxed);
+            self.has_artifacts.fetch_or(!connection.is_empty()?, Ordering::Relaxed);
         }
-        let outcome = work(&repo);
+        let outcome = work(&connection);
         let mut idle = hold(&self.idle);
         if was_settled && idle.len() < self.most_idle {
-            idle.push(repo);
+            idle.push(connection);
         }
         outcome
     }

@@ -10,17 +10,16 @@ use axum::routing::post;
 use axum::{Extension, Router};
 use serde::Serialize;
 
-use super::access::{Identity, admit};
+use super::access::admit;
 use super::hosted::Hosted;
 use super::reply::Reply;
 use super::transport::{blocking, read_body, streamed};
-use crate::error::{Code, Error, Result};
-use crate::store::Role;
+use crate::error::Result;
+use crate::service::{Caller, Role, Service};
 use crate::sync::wire::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};
 use crate::sync::{self, Accept, Call, Frontier, Has, Inventory, Knows, Survey};
 
 const MAX_MESSAGE_BYTES: u64 = 64 << 20;
-const MAX_ITEMS: usize = 4096;
 /// Frames leave in parts of about this size.
 const PART_BYTES: usize = 256 << 10;
 
@@ -46,34 +45,29 @@ pub fn routes() -> Router {
 }
 
 async fn answer<C: Call>(Extension(hosted): Host, request: Request) -> Reply {
-    let (identity, body) = admitted(&hosted, request, C::ROLE).await?;
-    let mut call: C = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
-    if call.items() > MAX_ITEMS {
-        return Err(Error::new(Code::TooLarge, "a call can't ask about over 4,096 things")
-            .hint("ask in several calls")
-            .into());
-    }
-    if call.writes() {
-        identity.require(Role::Write)?;
-    }
-    call.asked_by(identity.role);
-    Ok(blocking(&hosted, move |repo| Ok(message(&call.answer(repo)?))).await?)
+    let (caller, body) = admitted(&hosted, request, C::ROLE).await?;
+    let call: C = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
+    let reply = blocking(&hosted, move |connection| {
+        Ok(message(&Service::new(connection, caller).answer_peer(call)?))
+    });
+    Ok(reply.await?)
 }
 
 async fn receive(Extension(hosted): Host, request: Request) -> Reply {
-    let (_, frames) = admitted(&hosted, request, Role::Write).await?;
-    Ok(message(
-        &blocking(&hosted, move |repo| sync::receive_frames(&repo.store, &frames[..])).await?,
-    ))
+    let (caller, frames) = admitted(&hosted, request, Role::Write).await?;
+    let reply = blocking(&hosted, move |connection| {
+        Ok(message(&Service::new(connection, caller).receive_from_peer(&frames)?))
+    });
+    Ok(reply.await?)
 }
 
 async fn send(Extension(hosted): Host, request: Request) -> Reply {
-    let order: sync::Send =
-        wire::decode(&admitted(&hosted, request, Role::Read).await?.1[..], MAX_MESSAGE_BYTES)?;
+    let (caller, body) = admitted(&hosted, request, Role::Read).await?;
+    let order: sync::Send = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
     let frames = streamed(move |emit| {
         let mut part = Vec::new();
-        let outcome = hosted.pool.with(|repo| {
-            order.run(repo, &mut |packed| {
+        let outcome = hosted.pool.with(|connection| {
+            Service::new(connection, caller).send_to_peer(&order, &mut |packed| {
                 sync::write_frame(&packed, &mut part);
                 if part.len() < PART_BYTES { Ok(()) } else { emit(std::mem::take(&mut part)) }
             })
@@ -93,7 +87,7 @@ fn message(reply: &impl Serialize) -> Response {
 }
 
 /// The body of a request, which is read only if its sender has this role.
-async fn admitted(hosted: &Arc<Hosted>, request: Request, role: Role) -> Result<(Identity, Bytes)> {
+async fn admitted(hosted: &Arc<Hosted>, request: Request, role: Role) -> Result<(Caller, Bytes)> {
     let (head, body) = request.into_parts();
     Ok((admit(hosted, &head, role).await?, read_body(body).await?))
 }

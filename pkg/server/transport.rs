@@ -11,8 +11,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::hosted::Hosted;
 use crate::error::{Code, Error, Result};
-use crate::store::MAX_PACKED_BYTES;
-use crate::vcs::Repo;
+use crate::service::{Connection, MAX_PACKED_BYTES};
 
 const MAX_BODY_BYTES: u64 = MAX_PACKED_BYTES;
 pub const SMALL_BODY_BYTES: u64 = 64 << 10;
@@ -72,9 +71,10 @@ pub async fn off_thread<T: Send + 'static>(
 
 pub async fn blocking<T: Send + 'static>(
     hosted: &Arc<Hosted>,
-    work: impl FnOnce(&Repo) -> Result<T> + Send + 'static,
+    work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let (_turn, hosted) = (hosted.pool.turn().await, Arc::clone(hosted));
+    let _turn = hosted.pool.turn().await;
+    let hosted = Arc::clone(hosted);
     off_thread(move || hosted.pool.with(work)).await
 }
 

@@ -35,7 +35,8 @@ mod purge;
 mod repair;
 
 pub(crate) use bulk_insert::{Intake, cut_into_chunks, hash_stream};
-pub(crate) use connection::{Hold, Listener, Location, Store, Tx};
+pub use connection::Listener;
+pub(crate) use connection::{Hold, Location, Store, Tx};
 pub(crate) use gc::Stored;
 pub(crate) use packing::{
     Cache, ContentCache, Lineage, MAX_FILE_BYTES, MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Member,

@@ -9,6 +9,7 @@ use super::{FIRST_BRANCH, Repo};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Stamp, Subject};
+use crate::next::Next;
 use crate::store::Tx;
 
 /// A newest check-in of a branch. A forked branch has several.
@@ -79,7 +80,7 @@ impl Repo {
             [] if self.heads()?.is_empty() => Ok(None),
             [] => {
                 Err(Error::new(Code::UnknownRev, format!("there is no branch called {branch:?}"))
-                    .hint("`cambria branch` lists them"))
+                    .suggest(Next::ListRevs))
             }
             [head] => Ok(Some(head)),
             _ => Err(Error::new(Code::AmbiguousRev, format!("{branch} is forked"))

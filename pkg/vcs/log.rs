@@ -37,7 +37,6 @@ pub struct Checkin {
 
 /// Which check-ins to list.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct LogQuery {
     /// Those at or behind these.
     pub heads: Vec<ArtifactId>,
@@ -70,7 +69,7 @@ pub struct Log<'r> {
 }
 
 /// Text for showing. Bytes that aren't UTF-8 are most often Latin-1.
-pub(crate) fn readable(text: &[u8]) -> String {
+pub fn readable(text: &[u8]) -> String {
     text.to_str().map_or_else(|_| text.iter().copied().map(char::from).collect(), str::to_owned)
 }
 

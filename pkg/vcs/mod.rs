@@ -46,7 +46,7 @@ pub use diff::{ChangeKind, Diff, PathChange, PathPatch};
 pub(crate) use draft::Draft;
 pub use gate::Gate;
 pub(crate) use graph::Walk;
-pub(crate) use log::readable;
+pub use log::readable;
 pub use log::{Checkin, Log, LogQuery};
 pub use merge::{Conflict, ConflictKind};
 pub(crate) use merge::{Merged, settling};

@@ -5,6 +5,7 @@ use super::records::values;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
+use crate::next::Next;
 use crate::store::Rid;
 
 /// The fewest hex digits that are taken for the start of a uuid.
@@ -169,5 +170,5 @@ fn only(rev: &str, found: &[ArtifactId]) -> Result<ArtifactId> {
 
 pub fn unknown_rev(rev: &str) -> Error {
     Error::new(Code::UnknownRev, format!("no check-in, branch, tag or label is called {rev:?}"))
-        .hint("`cambria log --all` lists the check-ins, and `cambria heads` the branches")
+        .suggest(Next::ListRevs)
 }

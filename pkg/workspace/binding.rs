@@ -16,6 +16,8 @@ use crate::manifest::RepoPath;
 pub struct Binding {
     /// The change that its edits go to.
     pub change: Option<String>,
+    /// Who bound it to that change. Release 1 didn't note this.
+    pub bound_by: Option<String>,
     /// The view that its base is a snapshot of.
     pub view: Option<String>,
     /// The overlays that are switched on, each with the files and directories that are its own.

@@ -73,6 +73,7 @@ pub use merge::{MergeMode, NewMerge};
 pub use pause::{Ending, Outcome};
 pub use replay::PickOptions;
 pub use resolve::Resolution;
+pub(crate) use resolve::involves;
 pub(crate) use scan::Suspect;
 pub(crate) use scratch::Scratch;
 pub use stash::Stash;

@@ -29,7 +29,8 @@ pub enum Resolution {
     Content(Vec<u8>),
 }
 
-fn involves(conflict: &Conflict, paths: &PathFilter) -> bool {
+/// Whether naming these paths names the conflict.
+pub fn involves(conflict: &Conflict, paths: &PathFilter) -> bool {
     let places = if conflict.kind == ConflictKind::FileDirectory {
         &conflict.written[..1]
     } else {

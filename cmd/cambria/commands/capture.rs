@@ -1,6 +1,6 @@
 //! `capture`, `watch` and `conflicts`.
 
-use cambria::internal::{Captured, EarlyConflict, WatchNews, WatchOptions};
+use cambria::internal::{Captured, EarlyConflict, WatchNews, WatchOptions, WhichChange};
 
 use super::op::show_operations;
 use super::prelude::*;
@@ -12,7 +12,7 @@ pub struct Capture {}
 
 impl Run for Capture {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let captured = cx.workspace()?.capture(&cx.stamp()?)?;
+        let captured = cx.service()?.capture()?;
         out.result(&captured, |out| show_captured(&captured, cx, out))
     }
 }
@@ -31,22 +31,8 @@ fn show_captured(captured: &Captured, cx: &Context, out: &mut Output) -> Result<
     }
 }
 
-pub fn describe(conflict: &EarlyConflict) -> String {
-    let other = match (conflict.changes.get(1), conflict.checkin) {
-        (Some(other), None) => other.clone(),
-        (Some(other), Some(_)) => format!("{other}, which has landed"),
-        (None, checkin) => format!("check-in {}", checkin.map(|id| id.short()).unwrap_or_default()),
-    };
-    one_line(&format!(
-        "{} conflict in {} between {} and {other}",
-        conflict.kind,
-        place(&conflict.path, &conflict.keys),
-        conflict.changes[0]
-    ))
-}
-
 pub fn notice_conflicts(conflicts: &[EarlyConflict], cx: &Context) {
-    conflicts.iter().for_each(|conflict| cx.notice(describe(conflict)));
+    conflicts.iter().for_each(|conflict| cx.notice(conflict.to_string()));
 }
 
 /// Capture on every save; while it runs, no command scans the tree
@@ -63,9 +49,8 @@ pub struct Watch {
 
 impl Run for Watch {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let mut options = WatchOptions::default();
-        (options.follow, options.poll) = (self.follow, self.poll);
-        cx.workspace()?.watch(&options, crate::context::clock(cx.settings()?), |news| {
+        let options = WatchOptions { follow: self.follow, poll: self.poll };
+        cx.service()?.watch(&options, |news| {
             if let WatchNews::Captured(Captured { skipped, .. }) = &news
                 && let Some(first) = skipped.first()
             {
@@ -98,9 +83,9 @@ pub struct Conflicts {
 
 impl Run for Conflicts {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let conflicts = cx.repo()?.early_conflicts(self.change.as_deref())?;
+        let conflicts = cx.service()?.early_conflicts(self.change.map(WhichChange::Id).as_ref())?;
         out.result(&conflicts, |out| {
-            conflicts.iter().try_for_each(|conflict| out.line(describe(conflict)))
+            conflicts.iter().try_for_each(|conflict| out.line(one_line(&conflict.to_string())))
         })
     }
 }

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use cambria::internal::{ChangeEdit, ChangeStatus, NewChange};
+use cambria::internal::{
+    ChangeEdit, IfDraft, Keep, OnConflicts, RebaseChange, Rebased, ResolveChange, SealChange,
+    SealUpTo, Source, StartChange, WhichChange, WorkIn,
+};
 use clap::Subcommand;
 use serde_json::Value;
 
@@ -29,32 +32,14 @@ pub struct Which {
     id: Option<String>,
 }
 
-impl Which {
-    pub fn id(&self, cx: &Context) -> Result<String> {
-        match &self.id {
-            Some(id) => Ok(cx.repo()?.change(id)?.id),
-            None => cx.workspace()?.bound_change(),
-        }
-    }
-
-    pub fn is_named(&self) -> bool {
-        self.id.is_some()
-    }
-
-    /// Its id, after capturing this workspace if that is where it is worked on.
-    pub fn captured(&self, cx: &Context) -> Result<String> {
-        let id = self.id(cx)?;
-        if let Ok(workspace) = cx.workspace()
-            && (is_bound(cx, &id) || workspace.overlays()?.contains(&id))
-        {
-            super::capture::notice_conflicts(&workspace.capture(&cx.stamp()?)?.conflicts, cx);
-        }
-        Ok(id)
+impl From<Which> for WhichChange {
+    fn from(which: Which) -> Self {
+        which.id.into()
     }
 }
 
-fn is_bound(cx: &Context, id: &str) -> bool {
-    cx.workspace().and_then(|workspace| workspace.bound_change()).is_ok_and(|bound| bound == id)
+fn side(word: &str) -> Result<Keep, &'static str> {
+    serde_json::from_value(word.into()).map_err(|_| "write change or target")
 }
 
 /// `KEY=VALUE`; an empty value removes the key.
@@ -113,7 +98,25 @@ enum Action {
         waypoint: Option<i64>,
     },
     /// Make a new version on the newest target or dependency
-    Rebase(Which),
+    Rebase {
+        #[command(flatten)]
+        which: Which,
+        /// Move it although it conflicts, and leave the conflicts in its files until they are resolved
+        #[arg(long)]
+        markers: bool,
+    },
+    /// Settle conflicts that a rebase left in a change, by keeping one side; with no path, list them
+    Resolve {
+        /// Files and directories
+        #[arg(value_name = "PATH", requires = "keep")]
+        paths: Vec<PathBuf>,
+        /// The side: change or target
+        #[arg(long, value_name = "SIDE", value_parser = side, requires = "paths")]
+        keep: Option<Keep>,
+        /// The change; by default, this workspace's
+        #[arg(long, value_name = "ID")]
+        change: Option<String>,
+    },
     /// Seal, and say that the change may land
     Ready(Which),
     /// Begin the test of a change that is ready, or record how it went
@@ -193,109 +196,95 @@ enum Action {
 
 impl Run for Change {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (place, repo) = (cx.place()?, cx.repo()?);
+        let service = cx.service()?;
         let change = match self.action {
-            Action::List { open, .. } => {
-                let mut changes = repo.changes()?;
-                changes.retain(|change| {
-                    !open
-                        || !matches!(change.status, ChangeStatus::Landed | ChangeStatus::Abandoned)
-                });
-                return show_changes(&changes, out);
+            Action::List { open: true, .. } => return show_changes(&service.open_changes()?, out),
+            Action::List { .. } => return show_changes(&service.changes()?, out),
+            Action::Show(which) => {
+                let change = which.into();
+                return show_details(&service.change(&change)?, &service.unresolved(&change)?, out);
             }
-            Action::Show(which) => return show_details(&repo.change(&which.id(cx)?)?, out),
-            Action::Deps(which) => return show_changes(&repo.change_chain(&which.id(cx)?)?, out),
+            Action::Deps(which) => return show_changes(&service.dependencies(&which.into())?, out),
             Action::Cat { id, path } => {
-                return super::files::print(cx, repo.change_file(&id, &cx.path(&path)?)?, out);
+                let source = Source::Change(WhichChange::Id(id), None);
+                return super::files::print(cx, service.file(&source, &cx.path(&path)?)?, out);
             }
             Action::Diff { which, from, to, format } => {
-                let diff = repo.change_diff(&which.captured(cx)?, from, to)?;
+                let diff = service.change_diff(&which.into(), from, to)?;
                 out.page(cx.settings()?);
                 return format.show(&diff, out);
             }
-            Action::Rebase(which) => return rebase(&which.id(cx)?, cx, out),
+            Action::Rebase { which, markers } => {
+                let on_conflicts = if markers { OnConflicts::Move } else { OnConflicts::Stop };
+                let request = RebaseChange { change: which.into(), on_conflicts };
+                return show_rebased(&service.rebase_change(request)?, out);
+            }
+            Action::Resolve { paths, keep, change } => {
+                let change = change.into();
+                let paths = cx.filter(&paths)?;
+                let left = match keep {
+                    Some(keep) => service.resolve_change(ResolveChange { change, paths, keep })?,
+                    None => service.unresolved(&change)?,
+                };
+                return out.result(&json!({ "unresolved": left }), |out| match left[..] {
+                    [] => out.line("No conflict is left"),
+                    _ => show_conflicts(&left, out),
+                });
+            }
             Action::New { title, target, deps, metadata, workspace, paths, detach } => {
-                let mut request = NewChange::default();
-                (request.title, request.deps, request.metadata) =
-                    (title, deps, BTreeMap::from_iter(metadata));
-                request.target =
-                    target.or(cx.workspace().ok().map(|here| here.branch()).transpose()?);
-                match (workspace, cx.workspace()) {
-                    (Some(directory), _) => place.new_change_in(
-                        &directory,
-                        &cx.filter(&paths)?,
-                        &request,
-                        &cx.stamp()?,
-                    )?,
-                    (None, Ok(here)) if !detach => here.new_change(&request, &cx.stamp()?)?,
-                    (None, _) => repo.new_change(&request, &cx.stamp()?)?,
-                }
+                let work_in = match workspace {
+                    Some(directory) => {
+                        WorkIn::NewWorkspace { directory, paths: cx.filter(&paths)? }
+                    }
+                    None if detach || cx.connection()?.root().is_none() => WorkIn::NoWorkspace,
+                    None => WorkIn::ThisWorkspace,
+                };
+                let metadata = BTreeMap::from_iter(metadata);
+                service.start_change(StartChange { title, target, deps, metadata, work_in })?
             }
             Action::Seal { which, message, until, waypoint } => {
-                let until = waypoint
-                    .map(|id| repo.waypoint(id))
-                    .transpose()?
-                    .map(|waypoint| waypoint.seq)
-                    .or(until);
-                repo.seal(&which.captured(cx)?, message.given()?.as_deref(), until, &cx.stamp()?)?
+                let up_to = match (waypoint, until) {
+                    (Some(id), _) => SealUpTo::Waypoint(id),
+                    (_, Some(seq)) => SealUpTo::Operation(seq),
+                    _ => SealUpTo::Now,
+                };
+                service.seal(SealChange {
+                    change: which.into(),
+                    message: message.given()?,
+                    up_to,
+                })?
             }
-            Action::Ready(which) => {
-                let (id, stamp) = (which.captured(cx)?, cx.stamp()?);
-                repo.seal(&id, None, None, &stamp)?;
-                repo.set_change_status(&id, ChangeStatus::Ready, &stamp)?
+            Action::Ready(which) => service.mark_ready(&which.into())?,
+            Action::Test { which, pass, fail, output } => {
+                let change = which.into();
+                let output = output.unwrap_or_default();
+                match (pass, fail) {
+                    (true, _) => service.pass_test(&change, &output)?,
+                    (_, true) => service.fail_test(&change, &output)?,
+                    _ => service.begin_test(&change)?,
+                }
             }
-            Action::Test { which, pass: false, fail: false, .. } => {
-                repo.set_change_status(&which.id(cx)?, ChangeStatus::Testing, &cx.stamp()?)?
-            }
-            Action::Test { which, pass, output, .. } => {
-                repo.report_test(&which.id(cx)?, pass, &output.unwrap_or_default(), &cx.stamp()?)?
-            }
-            Action::Land(which) => repo.land(&which.id(cx)?, &cx.stamp()?)?,
-            Action::Abandon(which) => {
-                repo.set_change_status(&which.id(cx)?, ChangeStatus::Abandoned, &cx.stamp()?)?
-            }
+            Action::Land(which) => service.land(&which.into(), IfDraft::Refuse)?,
+            Action::Abandon(which) => service.abandon(&which.into())?,
             Action::Edit { which, title, target, deps, remove_deps, metadata } => {
-                let mut edit = ChangeEdit::default();
-                (edit.title, edit.target, edit.metadata) =
-                    (title, target, BTreeMap::from_iter(metadata));
-                (edit.add_deps, edit.remove_deps) = (deps, remove_deps);
-                repo.edit_change(&which.id(cx)?, &edit, &cx.stamp()?)?
+                let metadata = BTreeMap::from_iter(metadata);
+                let edit = ChangeEdit { title, target, add_deps: deps, remove_deps, metadata };
+                service.edit_change(&which.into(), &edit)?
             }
             Action::Switch { id, workspace: Some(directory), paths } => {
-                place.switch_change_in(&directory, &cx.filter(&paths)?, &id, &cx.stamp()?)?
+                let work_in = WorkIn::NewWorkspace { directory, paths: cx.filter(&paths)? };
+                service.switch_change(&id, work_in)?
             }
-            Action::Switch { id, workspace: None, .. } => {
-                cx.workspace()?.switch_change(&id, &cx.stamp()?)?
-            }
-            Action::Leave => cx.workspace()?.leave_change(&cx.stamp()?)?,
+            Action::Switch { id, .. } => service.switch_change(&id, WorkIn::ThisWorkspace)?,
+            Action::Leave => service.leave_change()?,
         };
-        cx.settle(place);
         show_change(&change, out)
     }
 }
 
-fn rebase(id: &str, cx: &Context, out: &mut Output) -> Result<()> {
-    let ((change, conflicts), hint) = match is_bound(cx, id) {
-        true => (
-            cx.workspace()?.rebase_change(&cx.stamp()?)?,
-            "resolve them with `cambria resolve`, then run `cambria change seal`".to_owned(),
-        ),
-        false => (
-            cx.repo()?.rebase_change(id, false, &cx.stamp()?)?,
-            format!(
-                "nothing was changed; to resolve them, run `cambria change switch {id}` and rebase there"
-            ),
-        ),
-    };
-    if conflicts.is_empty() {
-        return show_change(&change, out);
-    }
-    let mut result = json!(change);
-    result["conflicts"] = json!(conflicts);
-    let error = Error::new(
-        Code::Conflict,
-        format!("the rebase has {}", counted(conflicts.len(), "conflict")),
-    )
-    .hint(hint);
-    out.failed_result(&result, error, |out| show_conflicts(&conflicts, out))
+fn show_rebased(rebased: &Rebased, out: &mut Output) -> Result<()> {
+    let Some(error) = rebased.failure() else { return show_change(&rebased.change, out) };
+    let mut result = json!(rebased.change);
+    result["conflicts"] = json!(rebased.conflicts);
+    out.failed_result(&result, error, |out| show_conflicts(&rebased.conflicts, out))
 }

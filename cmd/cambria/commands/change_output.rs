@@ -1,22 +1,20 @@
 //! How changes are shown.
 
-use cambria::internal::{Change, TestStatus};
+use cambria::internal::{Change, ChangeStatus, Conflict, TestStatus};
 
+use super::merge::show_conflicts;
 use super::prelude::*;
 
 fn line(change: &Change, out: &Output) -> String {
-    let status =
-        if change.overlay.is_some() && change.status == cambria::internal::ChangeStatus::Draft {
-            "overlay".to_owned()
-        } else if change.queued && change.status == cambria::internal::ChangeStatus::Ready {
-            "queued".to_owned()
-        } else {
-            change.status.to_string()
-        };
-    let (id, private) = (
-        out.colours.paint(UUID, one_line(&change.id)),
-        if change.private { " (private)" } else { "" },
-    );
+    let status = if change.overlay.is_some() && change.status == ChangeStatus::Draft {
+        "overlay".to_owned()
+    } else if change.queued && change.status == ChangeStatus::Ready {
+        "queued".to_owned()
+    } else {
+        change.status.to_string()
+    };
+    let id = out.colours.paint(UUID, one_line(&change.id));
+    let private = if change.private { " (private)" } else { "" };
     format!(
         "{id} {} v{} {}{private}",
         out.colours.paint(NAME, format!("{status:9}")),
@@ -33,8 +31,10 @@ pub fn show_changes(changes: &[Change], out: &mut Output) -> Result<()> {
     out.result(&changes, |out| changes.iter().try_for_each(|change| out.line(line(change, out))))
 }
 
-pub fn show_details(change: &Change, out: &mut Output) -> Result<()> {
-    out.result(change, |out| {
+pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) -> Result<()> {
+    let mut result = json!(change);
+    result["unresolved"] = json!(unresolved);
+    out.result(&result, |out| {
         out.line(line(change, out))?;
         let mut facts = vec![("author", change.author.clone()), ("target", change.target.clone())];
         facts.extend(change.deps.iter().map(|dep| ("depends on", dep.clone())));
@@ -61,6 +61,10 @@ pub fn show_details(change: &Change, out: &mut Output) -> Result<()> {
                 version.uuid.short(),
                 subject(&version.message)
             ))?;
+        }
+        if !unresolved.is_empty() {
+            out.line("Its last rebase left these unresolved:")?;
+            show_conflicts(unresolved, out)?;
         }
         let output = change.versions.last().map(|last| safe(&last.test_output)).unwrap_or_default();
         output.lines().try_for_each(|line| out.line(format_args!("    {line}")))

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use cambria::internal::{Owner, Settings};
 
 use super::prelude::*;
-use crate::context::{clock, find_place, users_settings, users_settings_file};
+use crate::context::find_place;
 
 /// Show or change settings
 #[derive(Args)]
@@ -47,10 +47,12 @@ impl Run for Config {
             (!self.global).then(|| find_place(cx.store.as_ref(), &cx.directory)).transpose()?;
         let own =
             || place.as_ref().map_or(Ok(Settings::default()), |place| place.repo().settings());
-        let read = || Ok::<_, Error>(users_settings()?.under(own()?));
+        let read = || Ok::<_, Error>(cx.environment.user_settings()?.under(own()?));
         let remark = || {
-            let remarks =
-                [users_settings()?.remarks(Owner::User), own()?.remarks(Owner::Repository)];
+            let remarks = [
+                cx.environment.user_settings()?.remarks(Owner::User),
+                own()?.remarks(Owner::Repository),
+            ];
             remarks.iter().flatten().for_each(|remark| cx.notice(remark));
             Ok::<_, Error>(())
         };
@@ -68,7 +70,7 @@ impl Run for Config {
             return out.summary(&json!({ "key": key, "value": value }), safe(value));
         }
         let users_file = || {
-            users_settings_file().ok_or_else(|| {
+            cx.environment.user_settings_file().ok_or_else(|| {
                 Error::new(Code::NotFound, "there is no home directory for your settings")
                     .hint("set HOME")
             })
@@ -84,7 +86,7 @@ impl Run for Config {
         _ = remark();
         if let Some(place) = &place
             && matches!(key, "queue.test" | "queue.signoffs")
-            && let Some(gate) = place.repo().gate_for_test(&clock(&read()?)()?)?
+            && let Some(gate) = place.repo().gate_for_test(&cx.environment.clock(&read()?)()?)?
         {
             let effect = if gate.here {
                 format!("`cambria queue gate {} --remove` opens it", gate.branch)

@@ -25,7 +25,8 @@ impl Run for Events {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let mut since = self.since;
         loop {
-            let (events, next) = cx.repo()?.wait_for_events(since, &self.types, || self.follow)?;
+            let (events, next) =
+                cx.service()?.wait_for_events(since, &self.types, || self.follow)?;
             if events.is_empty() {
                 return Ok(());
             }

@@ -1,6 +1,6 @@
 //! `op`.
 
-use cambria::internal::{NewOperation, OpQuery, Operation};
+use cambria::internal::{NewOperation, OpQuery, Operation, WhichChange};
 use clap::Subcommand;
 use serde_json::Value;
 
@@ -76,28 +76,27 @@ struct Log {
 
 impl Log {
     fn operations(self, cx: &Context) -> Result<Vec<Operation>> {
-        let (repo, mut query) = (cx.repo()?, OpQuery::default());
-        let is_whole = self.path.is_none()
-            && self.agent.is_none()
-            && self.since == 0
-            && self.until.is_none()
-            && self.most.is_none();
-        query.path = cx.paths_below_root(self.path.as_slice())?.pop();
-        (query.change, query.version, query.agent) = (self.change, self.version, self.agent);
-        (query.since, query.until, query.limit) = (self.since, self.until, self.most);
-        let mut found = if self.sealed { Vec::new() } else { repo.operations(&query)? };
-        // A change that was made elsewhere has nothing in this oplog.
-        if let Some(change) = query.change.filter(|_| found.is_empty() && is_whole) {
-            found = repo.sealed_operations(&change, None)?;
-            found.retain(|op| self.version.is_none_or(|version| op.version == version));
+        let service = cx.service()?;
+        match self.change {
+            Some(id) if self.sealed => {
+                service.sealed_operations(&WhichChange::Id(id), self.version)
+            }
+            change => service.operations_from_anywhere(&OpQuery {
+                since: self.since,
+                until: self.until,
+                change,
+                version: self.version,
+                path: cx.paths_below_root(self.path.as_slice())?.pop(),
+                agent: self.agent,
+                limit: self.most,
+            }),
         }
-        Ok(found)
     }
 }
 
 impl Run for Op {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let repo = cx.repo()?;
+        let service = cx.service()?;
         match self.action {
             Action::Log(log) => {
                 let operations = log.operations(cx)?;
@@ -105,21 +104,16 @@ impl Run for Op {
                 out.result(&operations, |out| show_operations(&operations, out))
             }
             Action::Show { seq } => {
-                let mut query = OpQuery::default();
-                (query.since, query.until) = (seq.saturating_sub(1), Some(seq));
-                let op = repo.operations(&query)?.pop().ok_or_else(|| {
-                    Error::new(Code::NotFound, format!("no operation has the seq {seq}"))
-                        .hint("`cambria op log` lists them; other seqs are moves of branches")
-                })?;
+                let op = service.operation(seq)?;
                 out.summary(&op, safe(&format!("{:#}", json!(op))))
             }
             Action::Head => {
-                repo.oplog_head().and_then(|seq| out.summary(&json!({ "seq": seq }), seq))
+                let seq = service.oplog_head()?;
+                out.summary(&json!({ "seq": seq }), seq)
             }
             Action::Append { change, file } => {
-                let change = change.map_or_else(|| cx.workspace()?.bound_change(), Ok)?;
-                let appended =
-                    repo.append(&change, &parse(&crate::editor::read_text(&file)?)?, &cx.stamp()?)?;
+                let batch = parse(&crate::editor::read_text(&file)?)?;
+                let appended = service.append(&change.into(), &batch)?;
                 notice_conflicts(&appended.conflicts, cx);
                 out.result(&appended, |out| show_operations(&appended.operations, out))
             }

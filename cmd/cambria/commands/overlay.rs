@@ -43,24 +43,16 @@ enum Action {
 
 impl Run for Overlay {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let service = cx.service()?;
         let overlay = match self.action {
-            Action::List => {
-                let mut changes = cx.repo()?.changes()?;
-                changes.retain(|change| change.overlay.is_some());
-                return show_changes(&changes, out);
-            }
+            Action::List => return show_changes(&service.overlays()?, out),
             Action::New { title, paths } => {
                 let paths = paths.iter().map(|path| cx.path(path)).collect::<Result<_>>()?;
-                cx.workspace()?.new_overlay(&title, paths, &cx.stamp()?)?
+                service.new_overlay(&title, paths)?
             }
-            Action::On(which) => cx.workspace()?.overlay_on(&which.id, &cx.stamp()?)?,
-            Action::Off(which) => cx.workspace()?.overlay_off(&which.id, &cx.stamp()?)?,
-            Action::Share(which) => {
-                if let Ok(workspace) = cx.workspace() {
-                    workspace.capture(&cx.stamp()?)?;
-                }
-                cx.repo()?.share_overlay(&which.id, &cx.stamp()?)?
-            }
+            Action::On(which) => service.overlay_on(&which.id)?,
+            Action::Off(which) => service.overlay_off(&which.id)?,
+            Action::Share(which) => service.share_overlay(&which.id)?,
         };
         show_change(&overlay, out)
     }

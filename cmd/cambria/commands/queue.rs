@@ -2,14 +2,13 @@
 
 use std::time::Duration;
 
-use cambria::internal::{Change, NewChange, QueueEntry, QueueState};
+use cambria::internal::{self, AfterSubmit, Dependencies, GateMove, QueueEntry, QueueState};
 use clap::Subcommand;
 
 use super::change::Which;
 use super::change_output::{show_change, show_details};
 use super::prelude::*;
 use crate::editor::Message;
-use crate::runner::{exchange_with_gate, runner};
 
 /// How often the live table is drawn again.
 const TICK: Duration = Duration::from_millis(200);
@@ -35,60 +34,25 @@ pub struct Submit {
     with_deps: bool,
 }
 
-impl Submit {
-    /// In a workspace with no change, a message starts one with the edits that are there.
-    fn change(&self, message: Option<&str>, cx: &Context) -> Result<String> {
-        match (self.which.captured(cx), message) {
-            (Err(error), Some(message)) if error.code == Code::NotFound && !self.which.is_named() => {
-                if cx.workspace()?.status(&Default::default())?.changes.is_empty() {
-                    return Err(Error::new(Code::NothingToDo, "nothing has changed, so there is nothing to submit").hint("edit some files first"));
-                }
-                let mut request = NewChange::default();
-                request.title = message.trim().lines().next().unwrap_or_default().to_owned();
-                Ok(cx.workspace()?.new_change(&request, &cx.stamp()?)?.id)
-            }
-            (Err(error), None) if error.code == Code::NotFound && !self.which.is_named() => {
-                Err(error.hint("`cambria submit -m TITLE` makes one of the edits here, and `cambria submit ID` names one"))
-            }
-            (found, _) => found,
-        }
-    }
-}
-
 impl Run for Submit {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (repo, message) = (cx.repo()?, self.message.given()?);
-        let id = self.change(message.as_deref(), cx)?;
-        let exchange = || exchange_with_gate(repo, cx.settings()?);
-        let mut change = repo.change(&id)?;
-        if change.landed.is_none() {
-            change = repo.submit(&id, message.as_deref(), self.with_deps, &cx.stamp()?)?;
+        let service = cx.service()?;
+        let patience = self.timeout.map(Duration::from_secs);
+        let change = service.submit(internal::Submit {
+            change: self.which.into(),
+            message: self.message.given()?,
+            dependencies: Dependencies::of_flag(self.with_deps),
+            then: if self.wait { AfterSubmit::Wait(patience) } else { AfterSubmit::Deliver },
+        })?;
+        if self.wait
+            && let Some(error) = change.failure()
+        {
+            return out.failed_result(&change, error, |out| show_details(&change, &[], out));
         }
-        if !self.wait {
-            if repo.lands_elsewhere(&id)? {
-                _ = exchange().inspect_err(|error| {
-                    cx.notice(format!("it reaches the gate with the next `cambria sync`: {error}"))
-                });
-            } else if change.queued && !repo.has_runner()? {
-                cx.notice("nothing drives the queue now; `cambria queue run`, `cambria serve` and `cambria submit --wait` do");
-            }
-            return show_change(&change, out);
+        if service.is_stalled(&change.id)? {
+            cx.notice("nothing drives the queue now; `cambria queue run`, `cambria serve` and `cambria submit --wait` do");
         }
-        let change = runner(cx.settings()?)?.wait(
-            repo,
-            &id,
-            self.timeout.map(Duration::from_secs),
-            &exchange,
-        )?;
-        cx.settle(cx.place()?);
-        show_result(&repo.with_additions(change)?, out)
-    }
-}
-
-fn show_result(change: &Change, out: &mut Output) -> Result<()> {
-    match change.failure() {
-        Some(error) => out.failed_result(change, error, |out| show_details(change, out)),
-        None => show_change(change, out),
+        show_change(&change, out)
     }
 }
 
@@ -137,44 +101,39 @@ enum Action {
 
 impl Run for Queue {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let repo = cx.repo()?;
+        let service = cx.service()?;
         match self.action {
             None if out.is_terminal && !out.is_json => follow(cx, out),
-            None | Some(Action::List) => show_queue(&repo.queue()?, out),
+            None | Some(Action::List) => show_queue(&service.queue()?, out),
             Some(Action::Run { until_empty, jobs }) => {
-                let mut runner = runner(cx.settings()?)?;
-                runner.jobs = jobs;
-                runner.run(repo, until_empty)?;
-                cx.settle(cx.place()?);
-                show_queue(&repo.queue()?, out)
+                if until_empty { service.drain_queue(jobs) } else { service.run_queue(jobs) }?;
+                show_queue(&service.queue()?, out)
             }
-            Some(Action::Cancel(which)) => {
-                show_change(&repo.cancel(&which.id(cx)?, &cx.stamp()?)?, out)
-            }
+            Some(Action::Cancel(which)) => show_change(&service.cancel(&which.into())?, out),
             Some(Action::Gate { branch, to, remove, force }) => {
-                let own = repo.id()?;
-                if let Some(branch) = branch {
-                    repo.set_gate(
-                        &branch,
-                        (!remove).then_some(to.as_deref().unwrap_or(&own)),
-                        force,
-                        &cx.stamp()?,
-                    )?;
+                let to =
+                    if remove { GateMove::Remove } else { to.map_or(GateMove::Here, GateMove::To) };
+                match branch {
+                    Some(branch) if force => _ = service.force_gate(&branch, to)?,
+                    Some(branch) => _ = service.move_gate(&branch, to)?,
+                    None => {}
                 }
-                let gates = repo.gates()?;
-                out.result(&json!({ "repository": own, "gates": gates }), |out| {
-                    out.line(format_args!("This repository's id is {own}"))?;
-                    gates.iter().try_for_each(|gate| {
-                        out.line(one_line(&format!(
-                            "{} is gated, and lands in {}",
-                            gate.branch,
-                            if gate.here { "this repository" } else { &gate.repository }
-                        )))
-                    })
-                })
+                show_gates(cx, out)
             }
         }
     }
+}
+
+fn show_gates(cx: &Context, out: &mut Output) -> Result<()> {
+    let internal::Overview { id, gates, .. } = cx.service()?.overview()?;
+    out.result(&json!({ "repository": id, "gates": gates }), |out| {
+        out.line(format_args!("This repository's id is {id}"))?;
+        for gate in &gates {
+            let keeper = if gate.here { "this repository" } else { &gate.repository };
+            out.line(one_line(&format!("{} is gated, and lands in {keeper}", gate.branch)))?;
+        }
+        Ok(())
+    })
 }
 
 fn table(entries: &[QueueEntry], out: &Output) -> Vec<String> {
@@ -185,10 +144,8 @@ fn table(entries: &[QueueEntry], out: &Output) -> Vec<String> {
             QueueState::Testing | QueueState::Batched => NAME,
             _ => FAINT,
         };
-        let (id, state) = (
-            out.colours.paint(UUID, one_line(&entry.change)),
-            out.colours.paint(style, format!("{:9}", entry.state.to_string())),
-        );
+        let id = out.colours.paint(UUID, one_line(&entry.change));
+        let state = out.colours.paint(style, format!("{:9}", entry.state.to_string()));
         format!(
             "{:3} {id} {state} {:.12} {:.40}",
             entry.position,
@@ -210,9 +167,10 @@ fn show_queue(entries: &[QueueEntry], out: &mut Output) -> Result<()> {
 /// Draws the front of the queue over itself, for as long as something here is moving it.
 fn follow(cx: &Context, out: &mut Output) -> Result<()> {
     const ROWS: usize = 20;
-    let (repo, mut drawn) = (cx.repo()?, Vec::new());
+    let service = cx.service()?;
+    let mut drawn = Vec::new();
     loop {
-        let entries = repo.queue()?;
+        let entries = service.queue()?;
         let mut rows = table(&entries[..entries.len().min(ROWS)], out);
         rows.extend(
             (entries.len() > ROWS).then(|| format!("    and {} more", entries.len() - ROWS)),
@@ -232,7 +190,7 @@ fn follow(cx: &Context, out: &mut Output) -> Result<()> {
         }
         if entries.iter().all(|entry| entry.state == QueueState::Elsewhere) {
             return Ok(());
-        } else if !repo.has_runner()? {
+        } else if !service.has_runner()? {
             cx.notice("nothing drives the queue now; `cambria queue run` does");
             return Ok(());
         }

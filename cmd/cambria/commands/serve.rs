@@ -1,12 +1,10 @@
 //! `serve` and `mcp`.
 
-use cambria::internal::{Limits, Place, Server};
-use std::sync::Arc;
+use cambria::internal::{Limits, Place, Role, Server, runner, serve_mcp};
 use tracing::Level;
 
 use super::prelude::*;
-use crate::context::{open_place, users_settings};
-use crate::runner::{exchange_with_gate, runner};
+use crate::environment::role_or;
 
 /// Serve sync and the HTTP API, and drive the queue
 #[derive(Args)]
@@ -53,13 +51,19 @@ impl Run for Serve {
                 if error.code == Code::AlreadyExists { Ok(()) } else { Err(error) }
             })?;
         }
-        let (mut server, mut runner) = match &self.root {
-            Some(root) => (Server::bind_folder(root, &self.listen)?, runner(&users_settings()?)?),
-            None => (Server::bind(cx.repo()?, &self.listen)?, runner(cx.settings()?)?),
+        let environment = &cx.environment;
+        let (mut server, settings) = match &self.root {
+            Some(root) => (
+                Server::bind_folder(root, &self.listen, environment)?,
+                environment.user_settings()?,
+            ),
+            None => (Server::bind(cx.connection()?, &self.listen)?, cx.settings()?.clone()),
         };
+        let mut runner = runner(&settings, environment)?;
         runner.jobs = self.jobs;
         let mut limits = Limits::default();
-        (limits.connections, limits.rate) = (self.max_connections, self.max_rate);
+        limits.connections = self.max_connections;
+        limits.rate = self.max_rate;
         server = server.with_limits(limits);
         if let Some((certificates, key)) = self.tls_cert.zip(self.tls_key) {
             server = server.with_tls(&certificates, &key)?;
@@ -88,21 +92,8 @@ pub struct Mcp {}
 
 impl Run for Mcp {
     fn run(self, cx: &Context, _: &mut Output) -> Result<()> {
-        let (start, reporter, settings) =
-            (cx.directory.clone(), Arc::clone(&cx.reporter), cx.settings()?.clone());
-        let store = cx.store.clone();
-        let open = move |directory: Option<&std::path::Path>| {
-            Ok(open_place(
-                store.as_ref().filter(|_| directory.is_none()),
-                directory.unwrap_or(&start),
-                &reporter,
-            )?
-            .0)
-        };
-        cambria::internal::serve_mcp(
-            open,
-            move |repo| exchange_with_gate(repo, &settings),
-            runner(cx.settings()?)?,
-        )
+        cx.connection()?;
+        // An agent has a write token's rights: its own changes, and no way round the queue.
+        serve_mcp(cx.connector(), role_or(Role::Write)?)
     }
 }

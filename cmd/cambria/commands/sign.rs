@@ -6,7 +6,6 @@ use cambria::internal::{Claim, Signature, Signers, SigningKey};
 
 use super::prelude::*;
 use super::signatures::{Signed, allowed_signers, line};
-use crate::context::setting_path;
 
 /// Sign a check-in or a tag, or sign off a version of a change, with an SSH key
 #[derive(Args)]
@@ -35,7 +34,10 @@ impl Signer {
     pub fn new(file: Option<PathBuf>, cx: &Context) -> Result<Self> {
         let home = cx.repo()?.home();
         let file = file
-            .or(setting_path(cx.settings()?, "signing.key").map(|file| home.join(file)))
+            .or(cx
+                .environment
+                .path_setting(cx.settings()?, "signing.key")
+                .map(|file| home.join(file)))
             .ok_or_else(|| {
                 Error::new(Code::NotFound, "no key to sign with is set")
                     .hint("run `cambria config --global signing.key ~/.ssh/id_ed25519`")

@@ -8,7 +8,6 @@ use cambria::internal::{Claim, Signature, Signers, Validity, Verdict};
 
 use super::prelude::*;
 use super::view::change_and_version;
-use crate::context::setting_path;
 use crate::output::Colours;
 
 const ALLOWED_KEY: &str = "signing.allowed_signers";
@@ -70,7 +69,7 @@ impl Signed {
 }
 
 pub fn allowed_signers(cx: &Context) -> Result<Signers> {
-    let file = setting_path(cx.settings()?, ALLOWED_KEY);
+    let file = cx.environment.path_setting(cx.settings()?, ALLOWED_KEY);
     file.map_or(Ok(Signers::default()), |file| Signers::read(&cx.repo()?.home().join(file)))
 }
 

@@ -62,7 +62,7 @@ impl Run for Status {
                 show_conflicts(&status.conflicts, out)?;
             }
             early_conflicts.iter().try_for_each(|conflict| {
-                out.line(out.colours.paint(BAD, super::capture::describe(conflict)))
+                out.line(out.colours.paint(BAD, one_line(&conflict.to_string())))
             })?;
             if let Some(first) = status.local.first() {
                 let more = status.local.len() - 1;

@@ -1,27 +1,14 @@
 //! `clone`, `sync`, `pull` and `push`.
 
 use std::path::Path;
-use std::sync::Arc;
-use std::time::Duration;
 
-use cambria::internal::{Direction, Peer, Settings, SyncOptions, Synced};
+use cambria::internal::{Direction, Peer, Synced, sync_options};
 use indicatif::DecimalBytes;
 
 use super::checkout::standing;
 use super::prelude::*;
-use crate::context::{setting_path, users_settings, variable};
 
-pub const PEER_KEY: &str = "sync.peer";
-
-pub fn options(settings: &Settings, branch: Option<String>) -> Result<SyncOptions> {
-    let mut options = SyncOptions::default();
-    options.branch = branch;
-    options.token = variable("CAMBRIA_TOKEN").map(|token| token.trim().to_owned());
-    options.ca_file = setting_path(settings, "sync.ca_file");
-    options.timeout =
-        settings.number("sync.timeout", 1)?.map(|seconds| Duration::from_secs(seconds.into()));
-    Ok(options)
-}
+const PEER_KEY: &str = "sync.peer";
 
 /// Copy a repository
 #[derive(Args)]
@@ -44,7 +31,8 @@ pub struct Clone {
 
 impl Run for Clone {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let options = options(&users_settings()?, self.branch)?;
+        let mut options = sync_options(&cx.environment.user_settings()?, &cx.environment)?;
+        options.branch = self.branch;
         let source = Peer::parse(&self.source, &cx.directory)?;
         let last_name =
             self.source.file_name().filter(|name| !name.to_string_lossy().contains(':'));
@@ -57,7 +45,7 @@ impl Run for Clone {
             &directory,
             self.bare,
             &options,
-            Arc::clone(&cx.reporter),
+            cx.environment.reporter(),
         )?;
         let standing = standing(&cloned.branch, cloned.uuid, out);
         out.summary(&cloned, format_args!("{}; on {standing}", traffic(&cloned.synced)))
@@ -143,7 +131,8 @@ impl With {
                 .hint("name one, as in `cambria sync URL`")
         })?;
         let peer = Peer::parse(address, &cx.directory)?;
-        let mut options = options(settings, self.branch.or(self.gits_branch))?;
+        let mut options = sync_options(settings, &cx.environment)?;
+        options.branch = self.branch.or(self.gits_branch);
         (options.direction, options.allow_unrelated) = (direction, self.allow_unrelated);
         options.skip_hook = self.no_verify;
         let synced = repo.sync(&peer, &options)?;

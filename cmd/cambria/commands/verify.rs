@@ -29,7 +29,10 @@ impl Run for Verify {
             Some(peer) => {
                 let peer =
                     peer.as_ref().map(|peer| Peer::parse(peer, &cx.directory)).transpose()?;
-                cx.place()?.repair(peer.as_ref(), &super::sync::options(cx.settings()?, None)?)?
+                cx.place()?.repair(
+                    peer.as_ref(),
+                    &cambria::internal::sync_options(cx.settings()?, &cx.environment)?,
+                )?
             }
             None => cx.repo()?.verify()?,
         };

@@ -1,6 +1,6 @@
 //! `view`.
 
-use cambria::internal::{Policy, Snapshot, ViewBase};
+use cambria::internal::{NewView, Policy, Source, ViewNow};
 use clap::Subcommand;
 
 use super::prelude::*;
@@ -101,54 +101,38 @@ enum Action {
 
 impl Run for View {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let repo = cx.repo()?;
-        let snapshot = |name: &str| repo.snapshot(&repo.view(name)?);
-        let warned = |name: &str| {
-            snapshot(name).inspect(|snapshot| conflicts(snapshot).for_each(|line| cx.notice(line)))
-        };
+        let service = cx.service()?;
         let view = match self.action {
             Action::New { name, changes, base, seq, policy } => {
-                repo.new_view(&name, base_of(cx, base, seq)?, policy, &changes, &cx.stamp()?)?
+                service.new_view(NewView { name, base, seq, policy, changes })?
             }
-            Action::Add { name, changes } => repo.add_to_view(&name, &changes, &cx.stamp()?)?,
-            Action::Remove { name, id } => repo.remove_from_view(&name, &id, &cx.stamp()?)?,
+            Action::Add { name, changes } => service.add_to_view(&name, &changes)?,
+            Action::Remove { name, id } => service.remove_from_view(&name, &id)?,
             Action::List => {
-                let views = repo.views()?;
+                let views = service.views()?;
                 return out
                     .result(&views, |out| views.iter().try_for_each(|view| out.line(line(view))));
             }
-            Action::Show(Named { name }) => {
-                return show(&repo.view(&name)?, &snapshot(&name)?, out);
-            }
+            Action::Show(Named { name }) => return show(&service.view(&name)?, out),
             Action::Ls(Named { name }) => {
-                let files = repo.files(warned(&name)?.uuid, &Default::default())?;
+                let files = service.files(&Source::View(name), &Default::default())?;
                 return out
                     .result(&files, |out| files.iter().try_for_each(|file| out.line(&file.path)));
             }
             Action::Cat { name, path } => {
-                return super::files::print(
-                    cx,
-                    repo.file(warned(&name)?.uuid, &cx.path(&path)?)?,
-                    out,
-                );
+                let content = service.file(&Source::View(name), &cx.path(&path)?)?;
+                return super::files::print(cx, content, out);
             }
             Action::Diff { name, format } => {
-                let snapshot = warned(&name)?;
+                let diff = service.view_diff(&name)?;
                 out.page(cx.settings()?);
-                return format.show(
-                    &repo.diff(snapshot.base_uuid, snapshot.uuid, &Default::default())?,
-                    out,
-                );
+                return format.show(&diff, out);
             }
             Action::Checkout { name, directory } => {
-                let snapshot = match directory {
-                    Some(directory) => cx.place()?.checkout_view_in(&directory, &name)?,
-                    None => cx.workspace()?.checkout_view(&name)?,
-                };
-                return show(&repo.view(&name)?, &snapshot, out);
+                return show(&service.checkout_view(&name, directory.as_deref())?, out);
             }
             Action::Delete(Named { name }) => {
-                repo.delete_view(&name, &cx.stamp()?)?;
+                service.delete_view(&name)?;
                 return out.summary(
                     &json!({ "name": name }),
                     format_args!("Deleted the view {}", one_line(&name)),
@@ -156,18 +140,6 @@ impl Run for View {
             }
         };
         out.summary(&view, line(&view))
-    }
-}
-
-fn base_of(cx: &Context, rev: Option<String>, seq: Option<i64>) -> Result<ViewBase> {
-    let Some(rev) = rev else {
-        return Ok(ViewBase::branch(&cx.place()?.branch()?, seq));
-    };
-    let is_branch = seq.is_some() || cx.repo()?.heads()?.iter().any(|head| head.branch == rev);
-    if is_branch {
-        Ok(ViewBase::branch(&rev, seq))
-    } else {
-        cx.resolve(&rev).map(ViewBase::checkin)
     }
 }
 
@@ -187,28 +159,11 @@ fn line(view: &cambria::internal::View) -> String {
     one_line(&format!("{}: {base}{overlays} ({})", view.name, view.policy))
 }
 
-fn conflicts(snapshot: &Snapshot) -> impl Iterator<Item = String> {
-    snapshot.conflicts.iter().map(|conflict| {
-        one_line(&format!(
-            "{} conflict in {}, from {}",
-            conflict.kind,
-            place(&conflict.path, &conflict.keys),
-            conflict.change
-        ))
-    })
-}
-
-fn show(view: &cambria::internal::View, snapshot: &Snapshot, out: &mut Output) -> Result<()> {
-    #[derive(serde::Serialize)]
-    struct Both<'a> {
-        #[serde(flatten)]
-        view: &'a cambria::internal::View,
-        #[serde(flatten)]
-        snapshot: &'a Snapshot,
-    }
-    out.result(&Both { view, snapshot }, |out| {
-        out.line(line(view))?;
-        out.line(format_args!("  is now {}", out.colours.paint(UUID, snapshot.uuid.short())))?;
-        conflicts(snapshot).try_for_each(|line| out.line(format_args!("  {line}")))
+fn show(now: &ViewNow, out: &mut Output) -> Result<()> {
+    out.result(now, |out| {
+        out.line(line(&now.view))?;
+        out.line(format_args!("  is now {}", out.colours.paint(UUID, now.snapshot.uuid.short())))?;
+        let mut conflicts = now.snapshot.conflicts.iter();
+        conflicts.try_for_each(|conflict| out.line(one_line(&format!("  {conflict}"))))
     })
 }

@@ -49,14 +49,14 @@ enum Action {
 
 impl Run for Waypoint {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let service = cx.service()?;
         match self.action.unwrap_or(Action::List { all: false }) {
             Action::List { all } => {
-                let waypoints =
-                    if all { cx.repo()?.waypoints() } else { cx.workspace()?.waypoints() }?;
+                let waypoints = if all { service.all_waypoints() } else { service.waypoints() }?;
                 out.page(cx.settings()?);
                 out.result(&waypoints, |out| {
                     for waypoint in &waypoints {
-                        let diff = cx.repo()?.waypoint_diff(None, waypoint.id)?;
+                        let diff = service.waypoint_diff(None, waypoint.id)?;
                         let paths: Vec<_> = diff
                             .changes()
                             .iter()
@@ -79,20 +79,13 @@ impl Run for Waypoint {
                 })
             }
             Action::Diff { ids, format } => {
-                let diff =
-                    cx.repo()?.waypoint_diff(ids.get(1).map(|_| ids[0]), ids[ids.len() - 1])?;
+                let diff = service.waypoint_diff(ids.get(1).map(|_| ids[0]), ids[ids.len() - 1])?;
                 out.page(cx.settings()?);
                 format.show(&diff, out)
             }
-            Action::Restore(Numbered { id }) => {
-                show_outcome(&cx.workspace()?.restore_waypoint(id, &cx.stamp()?)?, out)
-            }
-            Action::Merge(Numbered { id }) => {
-                show_outcome(&cx.workspace()?.merge_waypoint(id, false)?, out)
-            }
-            Action::Pick(Numbered { id }) => {
-                show_outcome(&cx.workspace()?.merge_waypoint(id, true)?, out)
-            }
+            Action::Restore(Numbered { id }) => show_outcome(&service.restore_waypoint(id)?, out),
+            Action::Merge(Numbered { id }) => show_outcome(&service.merge_waypoint(id)?, out),
+            Action::Pick(Numbered { id }) => show_outcome(&service.pick_waypoint(id)?, out),
         }
     }
 }

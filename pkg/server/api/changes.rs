@@ -6,24 +6,30 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::caller::{Caller, place};
 use super::history::patches;
 use super::page::{Page, Paging};
+use super::route::Nothing;
 use crate::error::Result;
-use crate::manifest::Subject;
-use crate::ops::{
-    Appended, Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange, NewOperation, Version,
+use crate::server::paths::{filter, path_or_root};
+use crate::service::{
+    AfterSubmit, Appended, Change, ChangeEdit, ChangeFilter, ChangeStatus, Conflict, Dependencies,
+    EarlyConflict, IfDraft, Keep, NewOperation, OnConflicts, OpQuery, Operation, PathPatch,
+    QueueEntry, RebaseChange, ResolveChange, SealChange, SealUpTo, Service, StartChange, Submit,
+    Version, WhichChange, WorkIn,
 };
-use crate::queue::QueueEntry;
-use crate::store::{OpQuery, Operation};
-use crate::vcs::{Conflict, PathPatch};
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Which<T = super::history::Nothing> {
+pub struct Which<T = Nothing> {
     /// The change's id, or the start of it.
     pub id: String,
     #[serde(flatten)]
     rest: T,
+}
+
+impl<T> Which<T> {
+    fn change(&self) -> WhichChange {
+        WhichChange::Id(self.id.clone())
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -34,32 +40,11 @@ pub struct Listing {
     paging: Paging,
 }
 
-/// The page of a list in which private changes' items are passed over.
-fn without_private<T>(
-    caller: &Caller,
-    page: Page<T>,
-    change_of: fn(&T) -> &str,
-) -> Result<Page<T>> {
-    let mut items = Vec::new();
-    for item in page.items {
-        items.extend(
-            (!caller.repo.is_kept_home(Subject::CHANGE, change_of(&item))?).then_some(item),
-        );
-    }
-    Ok(Page { items, ..page })
-}
-
-pub fn list(caller: &Caller, Listing { status, paging }: Listing) -> Result<Page<Change>> {
-    caller.repo.take_in_arrivals()?;
-    let (after, status) =
-        (paging.after.as_deref().unwrap_or_default(), status.map(|status| status.to_string()));
-    let ids =
-        caller.repo.store.changes_after(after, status.as_deref(), paging.limit() as u32 + 1)?;
-    without_private(
-        caller,
-        paging.first_of(ids.iter().map(|id| caller.repo.change(id)), |last| last.id.clone())?,
-        |change| &change.id,
-    )
+pub fn list(service: &Service, Listing { status, paging }: Listing) -> Result<Page<Change>> {
+    let after = paging.after.clone().unwrap_or_default();
+    let changes =
+        service.page_of_changes(&ChangeFilter { after, status, limit: paging.wanted() })?;
+    paging.first_of(changes.into_iter().map(Ok), |last| last.id.clone())
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -76,13 +61,14 @@ pub struct Start {
     metadata: BTreeMap<String, Value>,
 }
 
-pub fn create(caller: &Caller, Start { title, target, deps, metadata }: Start) -> Result<Change> {
-    let target = target.map_or_else(|| caller.repo.default_branch(), Ok)?;
-    caller.branch(&target)?;
-    deps.iter().try_for_each(|dep| caller.change(dep).map(drop))?;
-    caller
-        .repo
-        .new_change(&NewChange { title, target: Some(target), deps, metadata }, &caller.stamp)
+pub fn create(service: &Service, Start { title, target, deps, metadata }: Start) -> Result<Change> {
+    service.start_change(StartChange {
+        title,
+        target,
+        deps,
+        metadata,
+        work_in: WorkIn::NoWorkspace,
+    })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -93,19 +79,14 @@ pub struct Patience {
     wait: Option<u32>,
 }
 
-pub fn show(caller: &Caller, Which { id, .. }: Which<Patience>) -> Result<(Change, bool)> {
-    let change = caller.change(&id)?.describe(caller.repo)?;
+pub fn show(service: &Service, request: Which<Patience>) -> Result<(Change, bool)> {
+    let change = service.change(&request.change())?;
     let is_queued = change.queued;
     Ok((change, is_queued))
 }
 
-pub fn edit(caller: &Caller, Which { id, rest: edit }: Which<ChangeEdit>) -> Result<Change> {
-    edit.target.iter().try_for_each(|target| caller.branch(target))?;
-    edit.add_deps
-        .iter()
-        .chain(&edit.remove_deps)
-        .try_for_each(|dep| caller.change(dep).map(drop))?;
-    caller.repo.edit_change(&caller.own_change(&id)?, &edit, &caller.stamp)
+pub fn edit(service: &Service, request: Which<ChangeEdit>) -> Result<Change> {
+    service.edit_change(&request.change(), &request.rest)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -113,18 +94,8 @@ pub struct Batch {
     operations: Vec<NewOperation>,
 }
 
-pub fn append(caller: &Caller, Which { id, rest }: Which<Batch>) -> Result<Appended> {
-    let id = caller.own_change(&id)?;
-    rest.operations
-        .iter()
-        .filter_map(|op| op.content_hash)
-        .try_for_each(|content| caller.readable(content).map(drop))?;
-    appended(caller, &id, &rest.operations)
-}
-
-pub fn appended(caller: &Caller, id: &str, operations: &[NewOperation]) -> Result<Appended> {
-    let appended = caller.repo.append(id, operations, &caller.stamp)?;
-    Ok(Appended { conflicts: caller.shared(appended.conflicts)?, ..appended })
+pub fn append(service: &Service, request: Which<Batch>) -> Result<Appended> {
+    service.append(&request.change(), &request.rest.operations)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -146,25 +117,18 @@ pub struct Operations {
 }
 
 /// The cursor is a seq.
-pub fn operations(
-    caller: &Caller,
-    Operations { change, path, until, version, agent, paging }: Operations,
-) -> Result<Page<Operation>> {
-    change.iter().try_for_each(|id| caller.change(id).map(drop))?;
-    let (since, path) = (paging.cursor()?.unwrap_or(0), place(&path.unwrap_or_default())?);
-    let query = OpQuery {
-        since,
+pub fn operations(service: &Service, request: Operations) -> Result<Page<Operation>> {
+    let Operations { change, path, until, version, agent, paging } = request;
+    let operations = service.operations(&OpQuery {
+        since: paging.cursor()?.unwrap_or(0),
         until,
         change,
         version,
-        path,
+        path: path_or_root(&path.unwrap_or_default())?,
         agent,
-        limit: Some(paging.limit() as u32 + 1),
-    };
-    let page = paging.first_of(caller.repo.operations(&query)?.into_iter().map(Ok), |last| {
-        last.seq.unwrap_or(0).to_string()
+        limit: Some(paging.wanted() as u32),
     })?;
-    without_private(caller, page, |op| &op.change_id)
+    paging.first_of(operations.into_iter().map(Ok), |last| last.seq.unwrap_or(0).to_string())
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -179,15 +143,13 @@ pub struct Between {
     paging: Paging,
 }
 
-pub fn diff(caller: &Caller, Which { id, rest }: Which<Between>) -> Result<Page<PathPatch>> {
-    patches(&caller.repo.change_diff(caller.change(&id)?.id(), rest.from, rest.to)?, &rest.paging)
+pub fn diff(service: &Service, request: Which<Between>) -> Result<Page<PathPatch>> {
+    let Between { from, to, paging } = &request.rest;
+    patches(&service.change_diff(&request.change(), *from, *to)?, paging)
 }
 
-pub fn versions(
-    caller: &Caller,
-    Which { id, rest: paging }: Which<Paging>,
-) -> Result<Page<Version>> {
-    paging.slice_of(caller.change(&id)?.describe(caller.repo)?.versions)
+pub fn versions(service: &Service, request: Which<Paging>) -> Result<Page<Version>> {
+    request.rest.slice_of(service.change(&request.change())?.versions)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -196,8 +158,12 @@ pub struct Message {
     message: Option<String>,
 }
 
-pub fn seal(caller: &Caller, Which { id, rest }: Which<Message>) -> Result<Change> {
-    caller.repo.seal(&caller.own_change(&id)?, rest.message.as_deref(), None, &caller.stamp)
+pub fn seal(service: &Service, request: Which<Message>) -> Result<Change> {
+    service.seal(SealChange {
+        change: request.change(),
+        message: request.rest.message,
+        up_to: SealUpTo::Now,
+    })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -209,15 +175,13 @@ pub struct Submitting {
     with_deps: bool,
 }
 
-pub fn submit(caller: &Caller, Which { id, rest }: Which<Submitting>) -> Result<Change> {
-    let (id, Submitting { sealing, with_deps }) = (caller.own_change(&id)?, rest);
-    // Another agent's change may stand ahead in the queue, but only that agent puts it there.
-    let deps =
-        if with_deps { caller.repo.unlanded_deps(&caller.change(&id)?)? } else { Vec::new() };
-    for dep in deps.iter().filter(|dep| !dep.is_closed() && dep.submission().is_none()) {
-        caller.repo.submit(&caller.own_change(dep.id())?, None, false, &caller.stamp)?;
-    }
-    caller.repo.submit(&id, sealing.message.as_deref(), false, &caller.stamp)
+pub fn submit(service: &Service, request: Which<Submitting>) -> Result<Change> {
+    service.submit(Submit {
+        change: request.change(),
+        message: request.rest.sealing.message,
+        dependencies: Dependencies::of_flag(request.rest.with_deps),
+        then: AfterSubmit::Return,
+    })
 }
 
 /// A change after a rebase. If there are conflicts, it is as it was.
@@ -235,26 +199,49 @@ pub struct Rebasing {
     markers: bool,
 }
 
-pub fn rebase(caller: &Caller, Which { id, rest }: Which<Rebasing>) -> Result<Rebased> {
-    let (change, conflicts) =
-        caller.repo.rebase_change(&caller.own_change(&id)?, rest.markers, &caller.stamp)?;
-    Ok(Rebased { change, conflicts })
+pub fn rebase(service: &Service, request: Which<Rebasing>) -> Result<Rebased> {
+    let on_conflicts = if request.rest.markers { OnConflicts::Move } else { OnConflicts::Stop };
+    let rebased = service.rebase_change(RebaseChange { change: request.change(), on_conflicts })?;
+    Ok(Rebased { change: rebased.change, conflicts: rebased.conflicts })
 }
 
-pub fn cancel(caller: &Caller, Which { id, .. }: Which) -> Result<Change> {
-    caller.repo.cancel(&caller.own_change(&id)?, &caller.stamp)
+pub fn unresolved(service: &Service, request: Which<Paging>) -> Result<Page<Conflict>> {
+    request.rest.slice_of(service.unresolved(&request.change())?)
 }
 
-pub fn abandon(caller: &Caller, Which { id, .. }: Which) -> Result<Change> {
-    caller.repo.set_change_status(&caller.own_change(&id)?, ChangeStatus::Abandoned, &caller.stamp)
+#[derive(Deserialize, JsonSchema)]
+pub struct Resolving {
+    /// The files and directories whose conflicts are meant; with none, all.
+    #[serde(default)]
+    paths: Vec<String>,
+    keep: Keep,
 }
 
-pub fn land(caller: &Caller, Which { id, .. }: Which) -> Result<Change> {
-    let id = caller.own_change(&id)?;
-    if caller.repo.seal(&id, None, None, &caller.stamp)?.status == ChangeStatus::Draft {
-        caller.repo.set_change_status(&id, ChangeStatus::Ready, &caller.stamp)?;
-    }
-    caller.repo.land(&id, &caller.stamp)
+/// What is left to be resolved.
+#[derive(Serialize, JsonSchema)]
+pub struct Resolved {
+    unresolved: Vec<Conflict>,
+}
+
+pub fn resolve(service: &Service, request: Which<Resolving>) -> Result<Resolved> {
+    let unresolved = service.resolve_change(ResolveChange {
+        change: request.change(),
+        paths: filter(&request.rest.paths)?,
+        keep: request.rest.keep,
+    })?;
+    Ok(Resolved { unresolved })
+}
+
+pub fn cancel(service: &Service, request: Which) -> Result<Change> {
+    service.cancel(&request.change())
+}
+
+pub fn abandon(service: &Service, request: Which) -> Result<Change> {
+    service.abandon(&request.change())
+}
+
+pub fn land(service: &Service, request: Which) -> Result<Change> {
+    service.land(&request.change(), IfDraft::MakeReady)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -265,14 +252,10 @@ pub struct Conflicts {
     paging: Paging,
 }
 
-pub fn conflicts(
-    caller: &Caller,
-    Conflicts { change, paging }: Conflicts,
-) -> Result<Page<EarlyConflict>> {
-    change.iter().try_for_each(|id| caller.change(id).map(drop))?;
-    paging.slice_of(caller.shared(caller.repo.early_conflicts(change.as_deref())?)?)
+pub fn conflicts(service: &Service, request: Conflicts) -> Result<Page<EarlyConflict>> {
+    request.paging.slice_of(service.early_conflicts(request.change.map(WhichChange::Id).as_ref())?)
 }
 
-pub fn queue(caller: &Caller, paging: Paging) -> Result<Page<QueueEntry>> {
-    without_private(caller, paging.slice_of(caller.repo.queue()?)?, |entry| &entry.change)
+pub fn queue(service: &Service, paging: Paging) -> Result<Page<QueueEntry>> {
+    paging.slice_of(service.queue()?)
 }

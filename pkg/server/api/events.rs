@@ -15,15 +15,13 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 use super::arguments::malformed;
-use super::caller::Caller;
 use super::changes::Patience;
 use crate::error::Result;
-use crate::server::access::{header, identify};
+use crate::server::access::{credentials, header};
 use crate::server::hosted::Hosted;
 use crate::server::reply::Reply;
 use crate::server::transport::{STALL, blocking};
-use crate::store::{Event, EventType};
-use crate::vcs::Repo;
+use crate::service::{Caller, Event, EventType, Service};
 
 pub const LAST_EVENT_ID: &str = "Last-Event-ID";
 /// A quiet stream sends a comment this often, so that no proxy takes it for dead.
@@ -65,33 +63,27 @@ pub struct Events {
 }
 
 impl Following {
-    fn read(&self, repo: &Repo) -> Result<Events> {
-        let (mut items, mut next) = (Vec::new(), self.since.unwrap_or(0));
-        loop {
-            let (events, further) = repo.events(next, &self.types)?;
-            for event in events {
-                items.extend(repo.shared_event(event)?);
-            }
-            if std::mem::replace(&mut next, further) == further || !items.is_empty() {
-                return Ok(Events { items, next });
-            }
-        }
+    fn read(&self, service: &Service) -> Result<Events> {
+        let (items, next) = service.events(self.since.unwrap_or(0), &self.types)?;
+        Ok(Events { items, next })
     }
 }
 
-pub fn list(caller: &Caller, request: Listing) -> Result<(Events, bool)> {
-    let events = request.following.read(caller.repo)?;
+pub fn list(service: &Service, request: Listing) -> Result<(Events, bool)> {
+    let events = request.following.read(service)?;
     let is_pending = events.items.is_empty();
     Ok((events, is_pending))
 }
 
-pub fn follow(caller: &Caller, mut request: Streaming) -> Result<Streaming> {
-    request.following.since.get_or_insert(caller.repo.store.last_event()?);
+pub fn follow(service: &Service, mut request: Streaming) -> Result<Streaming> {
+    request.following.since.get_or_insert(service.last_event()?);
     Ok(request)
 }
 
 pub fn stream(hosted: Arc<Hosted>, request: Streaming, headers: HeaderMap) -> Reply {
-    let (Streaming { mut following, wait }, began) = (request, Instant::now());
+    let Streaming { mut following, wait } = request;
+    let began = Instant::now();
+    let credentials = credentials(&hosted, &headers);
     if let Some(last) = header(&headers, LAST_EVENT_ID) {
         let id = last.parse().ok().filter(|&id| id >= 0);
         following.since = Some(id.ok_or_else(|| malformed("Last-Event-ID isn't an event's id"))?);
@@ -101,7 +93,8 @@ pub fn stream(hosted: Arc<Hosted>, request: Streaming, headers: HeaderMap) -> Re
     tokio::spawn(async move {
         // With this, a reader who is cut off before any event still knows where to resume.
         let mut text = format!("id: {}\n\n", following.since?);
-        let (mut news, mut spoke) = (hosted.news(), Instant::now());
+        let mut news = hosted.news();
+        let mut spoke = Instant::now();
         loop {
             if !text.is_empty() {
                 parts.send_timeout(Ok(text), STALL).await.ok()?;
@@ -109,11 +102,12 @@ pub fn stream(hosted: Arc<Hosted>, request: Streaming, headers: HeaderMap) -> Re
             } else if is_over() || !news.next().await || parts.is_closed() {
                 return Some(());
             }
-            let (asked, headers, is_loopback) =
-                (following.clone(), headers.clone(), hosted.is_loopback);
+            let asked = following.clone();
+            let credentials = credentials.clone();
             // A token that is revoked ends its streams too.
-            let events = blocking(&hosted, move |repo| {
-                identify(repo, &headers, is_loopback).and_then(|_| asked.read(repo))
+            let events = blocking(&hosted, move |connection| {
+                let identity = connection.identify(&credentials)?;
+                asked.read(&Service::new(connection, Caller::client(&identity)))
             })
             .await
             .ok()?;

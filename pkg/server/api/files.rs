@@ -5,14 +5,14 @@ use std::ops::ControlFlow;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::caller::{Caller, Source, filter};
 use super::page::{Page, Paging, no_page};
+use super::route::Nothing;
+use super::sources::NamesSource;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, Mode, RepoPath};
-use crate::ops::{Appended, NewOperation};
-use crate::store::OpType;
-use crate::vcs::{Draft, Hit, Search};
+use crate::server::paths::filter;
+use crate::service::{Appended, EditFile, FileEdit, Hit, Search, Service, WhichChange};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct Listing<S> {
@@ -25,21 +25,13 @@ pub struct Listing<S> {
     paging: Paging,
 }
 
-pub fn list<S: Source>(
-    caller: &Caller,
-    Listing { source, path, paging }: Listing<S>,
-) -> Result<Page<Entry>> {
-    let after = paging
-        .after
-        .as_ref()
-        .map(|after| RepoPath::from_json(after).map_err(|_| no_page(after)))
-        .transpose()?;
-    let entries = caller.repo.tree(source.files(caller)?)?.entries_after(
-        caller.repo,
-        &filter(&path)?,
-        after.as_ref(),
-        paging.limit() + 1,
-    )?;
+pub fn list<S: NamesSource>(service: &Service, request: Listing<S>) -> Result<Page<Entry>> {
+    let Listing { source, path, paging } = request;
+    let cursor = |after: &String| RepoPath::from_json(after).map_err(|_| no_page(after));
+    let after = paging.after.as_ref().map(cursor).transpose()?;
+    let source = source.source(service)?;
+    let entries =
+        service.page_of_files(&source, &filter(&path)?, after.as_ref(), paging.wanted())?;
     paging.first_of(entries.into_iter().map(Ok), |last| last.path.to_json())
 }
 
@@ -51,12 +43,8 @@ pub struct File<S> {
     path: String,
 }
 
-pub fn read<S: Source>(caller: &Caller, File { source, path }: File<S>) -> Result<ArtifactId> {
-    let (files, path) = (source.files(caller)?, RepoPath::from_json(&path)?);
-    caller
-        .repo
-        .file_in(files, &path, "these files")?
-        .map_err(|error| error.hint("the route without a path lists the files"))
+pub fn read<S: NamesSource>(service: &Service, request: File<S>) -> Result<ArtifactId> {
+    service.file(&request.source.source(service)?, &RepoPath::from_json(&request.path)?)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -81,24 +69,23 @@ pub struct Searching<S> {
     paging: Paging,
 }
 
-pub fn search<S: Source>(
-    caller: &Caller,
-    Searching { source, pattern, fixed, ignore_case, word, path, paging }: Searching<S>,
-) -> Result<Page<Hit>> {
+/// The cursor is the number of hits that earlier pages had.
+pub fn search<S: NamesSource>(service: &Service, request: Searching<S>) -> Result<Page<Hit>> {
+    let Searching { source, pattern, fixed, ignore_case, word, path, paging } = request;
     let search =
         Search { pattern, fixed, ignore_case, word, paths: filter(&path)?, ..Search::default() };
-    let (passed, mut seen, mut hits) =
-        (paging.cursor::<u32>()?.unwrap_or(0) as usize, 0, Vec::new());
-    let take = &mut |hit| {
+    let passed = paging.cursor::<u32>()?.unwrap_or(0) as usize;
+    let mut seen = 0;
+    let mut hits = Vec::new();
+    service.search(&source.source(service)?, &search, &mut |hit| {
         seen += 1;
         hits.extend((seen > passed).then_some(Ok(hit)));
-        Ok(if hits.len() > paging.limit() {
-            ControlFlow::Break(())
-        } else {
+        Ok(if hits.len() < paging.wanted() {
             ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
         })
-    };
-    source.files(caller)?.map_or(Ok(()), |files| caller.repo.search(files, &search, take))?;
+    })?;
     paging.first_of(hits, |_| (passed + paging.limit()).to_string())
 }
 
@@ -108,8 +95,8 @@ pub struct Named {
     uuid: ArtifactId,
 }
 
-pub fn blob(caller: &Caller, Named { uuid }: Named) -> Result<ArtifactId> {
-    caller.readable(uuid)
+pub fn blob(service: &Service, Named { uuid }: Named) -> Result<ArtifactId> {
+    service.readable(uuid)
 }
 
 /// Content that is stored. Unless an operation names it, gc removes it after its grace period.
@@ -119,13 +106,8 @@ pub struct Blob {
     size: usize,
 }
 
-pub fn upload(caller: &Caller, _: super::history::Nothing, content: &[u8]) -> Result<Blob> {
-    let (_kept, draft) = (caller.repo.store.hold_off_gc()?, Draft::new(caller.repo));
-    let (uuid, prepared) = (draft.add(content.to_vec()), draft.prepare());
-    caller.repo.store.write(|tx| {
-        prepared.store(tx).and_then(|()| tx.note_upload(&caller.identity.agent, uuid))
-    })?;
-    Ok(Blob { uuid, size: content.len() })
+pub fn upload(service: &Service, _: Nothing, content: &[u8]) -> Result<Blob> {
+    Ok(Blob { uuid: service.upload(content)?, size: content.len() })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -146,19 +128,21 @@ pub struct Written {
     mode: Option<Mode>,
 }
 
-pub fn put(caller: &Caller, Written { file, mode }: Written, content: &[u8]) -> Result<Appended> {
-    let Edited { id, path, base_hash } = file;
-    let id = caller.own_change(&id)?;
-    let write = NewOperation { base_hash, mode, ..caller.repo.writing(&id, &path, content)? };
-    super::changes::appended(caller, &id, &[write])
+impl Edited {
+    fn edit(self, service: &Service, edit: FileEdit) -> Result<Appended> {
+        service.edit_file(EditFile {
+            change: WhichChange::Id(self.id),
+            path: RepoPath::from_json(&self.path)?,
+            edit,
+            base_hash: self.base_hash,
+        })
+    }
 }
 
-pub fn delete(caller: &Caller, Edited { id, path, base_hash }: Edited) -> Result<Appended> {
-    let deletion = NewOperation {
-        op_type: Some(OpType::Delete),
-        path: Some(path),
-        base_hash,
-        ..NewOperation::default()
-    };
-    super::changes::appended(caller, &caller.own_change(&id)?, &[deletion])
+pub fn put(service: &Service, Written { file, mode }: Written, content: &[u8]) -> Result<Appended> {
+    file.edit(service, FileEdit::Write { content, mode })
+}
+
+pub fn delete(service: &Service, file: Edited) -> Result<Appended> {
+    file.edit(service, FileEdit::Delete)
 }

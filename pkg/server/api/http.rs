@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::body::Bytes;
-use axum::extract::{FromRequestParts, OriginalUri, RawPathParams, Request};
+use axum::extract::{FromRequestParts, RawPathParams, Request};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
@@ -13,25 +13,22 @@ use axum::{Extension, Router};
 use serde_json::Value;
 
 use super::arguments::malformed;
-use super::caller::Caller;
 use super::route::{Answer, Route};
-use super::{PREFIX, ROUTES, events, openapi};
+use super::{PREFIX, ROUTES, events, hints, openapi};
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::server::access::{Identity, admit, header};
+use crate::server::access::{admit, header};
 use crate::server::group::in_group;
 use crate::server::hosted::Hosted;
 use crate::server::reply::{Reply, json_reply};
 use crate::server::transport::{SMALL_BODY_BYTES, blocking, read_body, streamed};
-use crate::vcs::Repo;
+use crate::service::{Caller, Connection, Service};
 
 pub const IDEMPOTENCY_KEY: &str = "Idempotency-Key";
 const DOCUMENT: &str = "/openapi.json";
 
-/// In a folder of repositories, each one's routes start with its name.
-async fn describe(Extension(OriginalUri(asked)): Extension<OriginalUri>) -> Response {
-    let base = asked.path().trim_start_matches('/').trim_end_matches(DOCUMENT);
-    json_reply(&openapi::document(&format!("/{base}")))
+async fn describe() -> Response {
+    json_reply(&openapi::document())
 }
 
 pub fn routes() -> Router {
@@ -49,16 +46,19 @@ pub fn routes() -> Router {
 /// A request that has been read.
 struct Call {
     route: &'static Route,
-    identity: Identity,
+    caller: Caller,
     arguments: Value,
     body: Bytes,
     key: Option<String>,
 }
 
 impl Call {
-    fn answer(&self, repo: &Repo, hosted: &Hosted) -> Result<Answer> {
-        let caller = Caller::new(repo, &self.identity, (hosted.runner.stamp)()?);
-        let answer = || (self.route.handler)(&caller, self.arguments.clone(), &self.body);
+    fn answer(&self, connection: &Connection) -> Result<Answer> {
+        let service = Service::new(connection, self.caller.clone());
+        let answer = || {
+            (self.route.handler)(&service, self.arguments.clone(), &self.body)
+                .map_err(hints::respelled)
+        };
         let Some(key) = self.key.as_ref().filter(|_| self.route.method != Method::GET) else {
             return answer();
         };
@@ -68,34 +68,33 @@ impl Call {
         ]
         .concat();
         let reply = || Ok(if let Answer::Json(reply) = answer()? { reply } else { Value::Null });
-        repo.once(&self.identity.agent, key, &request, reply).map(Answer::Json)
+        service.once(key, &request, reply).map(Answer::Json)
     }
 }
 
 async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) -> Reply {
-    let ((mut head, body), began) = (request.into_parts(), Instant::now());
-    let identity = admit(&hosted, &head, route.role).await?;
+    let began = Instant::now();
+    let (mut head, body) = request.into_parts();
+    let caller = admit(&hosted, &head, route.role).await?;
     let in_path = RawPathParams::from_request_parts(&mut head, &())
         .await
         .map_err(|cause| malformed(cause.body_text()))?;
-    let (in_path, body) = (
-        in_path.iter().map(|(field, text)| (field.to_owned(), text.to_owned())).collect(),
-        read_body(body).await?,
-    );
+    let in_path = in_path.iter().map(|(field, text)| (field.to_owned(), text.to_owned())).collect();
+    let body = read_body(body).await?;
     let arguments = route.arguments(in_path, head.uri.query().unwrap_or_default(), &body)?;
     let patience = Duration::from_secs(arguments["wait"].as_u64().unwrap_or(0));
     let call = Arc::new(Call {
         route,
-        identity,
+        caller: caller.clone(),
         arguments,
         body,
         key: header(&head.headers, IDEMPOTENCY_KEY).map(str::to_owned),
     });
     let mut news = hosted.news();
     loop {
-        let (call, own) = (Arc::clone(&call), Arc::clone(&hosted));
+        let call = Arc::clone(&call);
         let is_grouped = route.is_quick && call.body.len() as u64 <= SMALL_BODY_BYTES;
-        let work = move |repo: &Repo| call.answer(repo, &own);
+        let work = move |connection: &Connection| call.answer(connection);
         return match if is_grouped {
             in_group(&hosted, work).await?
         } else {
@@ -110,13 +109,18 @@ async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) ->
                 continue;
             }
             Answer::Json(reply) | Answer::Pending(reply) => Ok(json_reply(&reply)),
-            Answer::Content(uuid) => content(hosted, uuid, &head.headers).await,
+            Answer::Content(uuid) => content(hosted, caller, uuid, &head.headers).await,
             Answer::Events(following) => events::stream(hosted, following, head.headers),
         };
     }
 }
 
-async fn content(hosted: Arc<Hosted>, uuid: ArtifactId, headers: &HeaderMap) -> Reply {
+async fn content(
+    hosted: Arc<Hosted>,
+    caller: Caller,
+    uuid: ArtifactId,
+    headers: &HeaderMap,
+) -> Reply {
     let tag = format!("\"{uuid}\"");
     let is_ours = |known: &str| known == "*" || known.trim_start_matches("W/") == tag;
     if header(headers, IF_NONE_MATCH)
@@ -124,9 +128,13 @@ async fn content(hosted: Arc<Hosted>, uuid: ArtifactId, headers: &HeaderMap) -> 
     {
         return Ok((StatusCode::NOT_MODIFIED, [(ETAG, tag)]).into_response());
     }
-    let size = blocking(&hosted, move |repo| repo.store.size(uuid)).await?;
+    let measurer = caller.clone();
+    let size =
+        blocking(&hosted, move |connection| Service::new(connection, measurer).size(uuid)).await?;
     let body = streamed(move |emit| {
-        hosted.pool.with(|repo| repo.stream(uuid, |part| emit(part.to_vec())))
+        hosted.pool.with(|connection| {
+            Service::new(connection, caller).stream(uuid, |part| emit(part.to_vec()))
+        })
     })
     .await?;
     Ok((

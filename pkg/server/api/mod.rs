@@ -2,26 +2,26 @@
 //! docs/api.md describes it.
 
 mod arguments;
-mod caller;
 mod changes;
 mod events;
 mod files;
+mod hints;
 mod history;
 mod http;
 mod openapi;
 mod page;
 mod route;
+mod sources;
 mod views;
 
 use std::sync::LazyLock;
 
 use axum::http::Method;
 
-use crate::store::Role;
-pub use caller::filter;
-use caller::{OfChange, OfRev, OfView};
+use crate::service::Role;
 pub use http::routes;
 use route::Route;
+use sources::{OfChange, OfRev, OfView};
 
 const PREFIX: &str = "/api/v1";
 
@@ -43,7 +43,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| vec![
     Route::get("/changes", "List changes, by id", changes::list),
     Route::write(Method::POST, "/changes", "Start a change", changes::create).quick(),
     Route::waiting("/changes/{id}", "Describe a change; with wait, once it has left the queue", changes::show),
-    Route::write(Method::PATCH, "/changes/{id}", "Edit what a change says", changes::edit),
+    Route::write(Method::PATCH, "/changes/{id}", "Edit what a change says", changes::edit).quick(),
     Route::write(Method::POST, "/changes/{id}/operations", "Append a batch of operations: all, or none", changes::append).quick(),
     Route::get("/changes/{id}/files", "List a change's files", files::list::<OfChange>),
     Route::content("/changes/{id}/files/{*path}", "Read a file of a change", files::read::<OfChange>),
@@ -54,19 +54,21 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| vec![
     Route::get("/changes/{id}/versions", "List a change's versions", changes::versions),
     Route::write(Method::POST, "/changes/{id}/versions", "Seal the operations so far as a version", changes::seal).quick(),
     Route::write(Method::POST, "/changes/{id}/rebase", "Move a change to the newest target or dependency", changes::rebase),
+    Route::get("/changes/{id}/unresolved", "List the conflicts that a rebase has left in a change", changes::unresolved),
+    Route::write(Method::POST, "/changes/{id}/resolve", "Settle such conflicts by keeping one side", changes::resolve),
     Route::write(Method::POST, "/changes/{id}/submit", "Seal a change, and queue it", changes::submit).quick(),
-    Route::write(Method::POST, "/changes/{id}/cancel", "Take a change out of the queue", changes::cancel),
-    Route::write(Method::POST, "/changes/{id}/abandon", "Close a change for good", changes::abandon),
+    Route::write(Method::POST, "/changes/{id}/cancel", "Take a change out of the queue", changes::cancel).quick(),
+    Route::write(Method::POST, "/changes/{id}/abandon", "Close a change for good", changes::abandon).quick(),
     Route::write(Method::POST, "/changes/{id}/land", "Land a change with no test, as an admin", changes::land).needing(Role::Admin),
     Route::get("/conflicts", "List where open changes conflict", changes::conflicts),
     Route::get("/queue", "List the queued changes, in order", changes::queue),
 
     Route::get("/views", "List views, by name", views::list),
-    Route::write(Method::POST, "/views", "Make a view", views::create),
+    Route::write(Method::POST, "/views", "Make a view", views::create).quick(),
     Route::get("/views/{name}", "Describe a view as it is now", views::show),
-    Route::write(Method::DELETE, "/views/{name}", "Delete a view", views::delete),
-    Route::write(Method::PUT, "/views/{name}/overlays/{id}", "Lay a change on top of a view", views::add),
-    Route::write(Method::DELETE, "/views/{name}/overlays/{id}", "Take a change out of a view", views::remove),
+    Route::write(Method::DELETE, "/views/{name}", "Delete a view", views::delete).quick(),
+    Route::write(Method::PUT, "/views/{name}/overlays/{id}", "Lay a change on top of a view", views::add).quick(),
+    Route::write(Method::DELETE, "/views/{name}/overlays/{id}", "Take a change out of a view", views::remove).quick(),
     Route::get("/views/{name}/files", "List a view's files", files::list::<OfView>),
     Route::content("/views/{name}/files/{*path}", "Read a file of a view", files::read::<OfView>),
     Route::get("/views/{name}/search", "Search a view's files", files::search::<OfView>),

@@ -9,7 +9,7 @@ use super::ROUTES;
 use super::events::LAST_EVENT_ID;
 use super::http::IDEMPOTENCY_KEY;
 use super::route::{Body, Gives, Route};
-use crate::store::Event;
+use crate::service::Event;
 use crate::sync::wire::Failure;
 
 const FAILURES: [(&str, &str); 10] = [
@@ -25,8 +25,7 @@ const FAILURES: [(&str, &str); 10] = [
     ("5XX", "The server failed"),
 ];
 
-/// `base` is the path that comes before each route's.
-pub fn document(base: &str) -> Value {
+pub fn document() -> Value {
     let settings = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "/components/schemas".into());
     // A type's fields may be optional in a request and always there in a reply, so requests are spelled out in place.
@@ -40,7 +39,8 @@ pub fn document(base: &str) -> Value {
     json!({
         "openapi": "3.1.0",
         "info": { "title": "Cambria", "version": env!("CARGO_PKG_VERSION"), "description": "Read, edit, submit and wait, with no checkout." },
-        "servers": [{ "url": base }],
+        // This is relative to the document, so it also holds behind a proxy that adds a prefix.
+        "servers": [{ "url": "../v1" }],
         "security": [{ "token": [] }],
         "paths": paths,
         "components": {

@@ -30,6 +30,11 @@ impl Paging {
         self.limit.unwrap_or(100) as usize
     }
 
+    /// How many items to ask for. One more than fit shows whether there is a next page.
+    pub fn wanted(&self) -> usize {
+        self.limit() + 1
+    }
+
     pub fn cursor<C: FromStr>(&self) -> Result<Option<C>> {
         self.after.as_ref().map(|after| after.parse().map_err(|_| no_page(after))).transpose()
     }
@@ -40,7 +45,7 @@ impl Paging {
         list: impl IntoIterator<Item = Result<T>>,
         cursor: impl FnOnce(&T) -> String,
     ) -> Result<Page<T>> {
-        let mut items = list.into_iter().take(self.limit() + 1).collect::<Result<Vec<_>>>()?;
+        let mut items = list.into_iter().take(self.wanted()).collect::<Result<Vec<_>>>()?;
         let has_more = items.len() > self.limit();
         items.truncate(self.limit());
         Ok(Page { next: items.last().filter(|_| has_more).map(cursor), items })

@@ -2,24 +2,24 @@
 
 use axum::http::Method;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::arguments::{Fields, read};
-use super::caller::Caller;
 use super::events::{self, Streaming};
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::store::Role;
+use crate::service::{Role, Service};
 
 pub type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
-type Handler = Box<dyn Fn(&Caller, Value, &[u8]) -> Result<Answer> + Send + Sync>;
+type Handler = Box<dyn Fn(&Service, Value, &[u8]) -> Result<Answer> + Send + Sync>;
 
 pub struct Route {
     pub method: Method,
     pub path: &'static str,
     pub summary: &'static str,
+    /// The least that its use case needs. A client that has less is refused before its body is read.
     pub role: Role,
     /// Whether it writes, and so quickly that others may wait for it.
     pub is_quick: bool,
@@ -53,6 +53,10 @@ pub enum Answer {
     Events(Streaming),
 }
 
+/// The fields of a request that has none.
+#[derive(Deserialize, JsonSchema)]
+pub struct Nothing {}
+
 pub trait Request: DeserializeOwned + JsonSchema + 'static {}
 impl<T: DeserializeOwned + JsonSchema + 'static> Request for T {}
 
@@ -67,7 +71,7 @@ impl Route {
         path: &'static str,
         summary: &'static str,
         gives: Gives,
-        answer: impl Fn(&Caller, Q, &[u8]) -> Result<Answer> + Send + Sync + 'static,
+        answer: impl Fn(&Service, Q, &[u8]) -> Result<Answer> + Send + Sync + 'static,
     ) -> Self {
         let (role, body) = match method {
             Method::GET => (Role::Read, Body::Nothing),
@@ -75,7 +79,7 @@ impl Route {
             _ => (Role::Write, Body::Fields),
         };
         let handler: Handler =
-            Box::new(move |caller, arguments, content| answer(caller, read(arguments)?, content));
+            Box::new(move |service, arguments, content| answer(service, read(arguments)?, content));
         Self {
             method,
             path,
@@ -93,7 +97,7 @@ impl Route {
     pub fn get<Q: Request, R: Reply>(
         path: &'static str,
         summary: &'static str,
-        answer: fn(&Caller, Q) -> Result<R>,
+        answer: fn(&Service, Q) -> Result<R>,
     ) -> Self {
         Self::write(Method::GET, path, summary, answer)
     }
@@ -102,10 +106,10 @@ impl Route {
         method: Method,
         path: &'static str,
         summary: &'static str,
-        answer: fn(&Caller, Q) -> Result<R>,
+        answer: fn(&Service, Q) -> Result<R>,
     ) -> Self {
-        Self::new(method, path, summary, R::GIVES, move |caller, request, _| {
-            Ok(Answer::Json(json!(answer(caller, request)?)))
+        Self::new(method, path, summary, R::GIVES, move |service, request, _| {
+            Ok(Answer::Json(json!(answer(service, request)?)))
         })
     }
 
@@ -113,10 +117,10 @@ impl Route {
     pub fn waiting<Q: Request, R: Reply>(
         path: &'static str,
         summary: &'static str,
-        answer: fn(&Caller, Q) -> Result<(R, bool)>,
+        answer: fn(&Service, Q) -> Result<(R, bool)>,
     ) -> Self {
-        Self::new(Method::GET, path, summary, R::GIVES, move |caller, request, _| {
-            let (reply, is_pending) = answer(caller, request)?;
+        Self::new(Method::GET, path, summary, R::GIVES, move |service, request, _| {
+            let (reply, is_pending) = answer(service, request)?;
             Ok(if is_pending { Answer::Pending(json!(reply)) } else { Answer::Json(json!(reply)) })
         })
     }
@@ -125,10 +129,10 @@ impl Route {
         method: Method,
         path: &'static str,
         summary: &'static str,
-        answer: fn(&Caller, Q, &[u8]) -> Result<R>,
+        answer: fn(&Service, Q, &[u8]) -> Result<R>,
     ) -> Self {
-        let answer = move |caller: &Caller, request, content: &[u8]| {
-            Ok(Answer::Json(json!(answer(caller, request, content)?)))
+        let answer = move |service: &Service, request, content: &[u8]| {
+            Ok(Answer::Json(json!(answer(service, request, content)?)))
         };
         Self { body: Body::Content, ..Self::new(method, path, summary, R::GIVES, answer) }
     }
@@ -136,16 +140,16 @@ impl Route {
     pub fn content<Q: Request>(
         path: &'static str,
         summary: &'static str,
-        answer: fn(&Caller, Q) -> Result<ArtifactId>,
+        answer: fn(&Service, Q) -> Result<ArtifactId>,
     ) -> Self {
-        Self::new(Method::GET, path, summary, Gives::Content, move |caller, request, _| {
-            answer(caller, request).map(Answer::Content)
+        Self::new(Method::GET, path, summary, Gives::Content, move |service, request, _| {
+            answer(service, request).map(Answer::Content)
         })
     }
 
     pub fn stream(path: &'static str, summary: &'static str) -> Self {
-        Self::new(Method::GET, path, summary, Gives::Events, |caller, request, _| {
-            events::follow(caller, request).map(Answer::Events)
+        Self::new(Method::GET, path, summary, Gives::Events, |service, request, _| {
+            events::follow(service, request).map(Answer::Events)
         })
     }
 

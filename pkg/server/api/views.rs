@@ -1,18 +1,17 @@
 //! Views.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::caller::{Caller, OfView};
+use super::changes::Which;
 use super::history::patches;
 use super::page::{Page, Paging};
+use super::sources::OfView;
 use crate::error::Result;
-use crate::manifest::PathFilter;
-use crate::ops::{Policy, Snapshot, View, ViewBase};
-use crate::vcs::PathPatch;
+use crate::service::{self, PathPatch, Policy, Service, View, ViewNow};
 
-pub fn list(caller: &Caller, paging: Paging) -> Result<Page<View>> {
-    paging.slice_of(caller.repo.views()?)
+pub fn list(service: &Service, paging: Paging) -> Result<Page<View>> {
+    paging.slice_of(service.views()?)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -23,12 +22,6 @@ pub struct Laid {
     /// A version to pin it to; with none, it follows the change's operations.
     #[schemars(range(max = u32::MAX))]
     version: Option<u32>,
-}
-
-impl Laid {
-    fn checked(&self, caller: &Caller) -> Result<(String, Option<u32>)> {
-        Ok((caller.change(&self.id)?.id().to_owned(), self.version))
-    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -48,43 +41,18 @@ pub struct NewView {
     overlays: Vec<Laid>,
 }
 
-pub fn create(
-    caller: &Caller,
-    NewView { name, base, seq, policy, overlays }: NewView,
-) -> Result<View> {
-    let rev = base.map_or_else(|| caller.repo.default_branch(), Ok)?;
-    caller.branch(&rev)?;
-    let is_branch = seq.is_some() || !caller.repo.heads_of(&rev)?.is_empty();
-    let base = if is_branch {
-        ViewBase::branch(&rev, seq)
-    } else {
-        ViewBase::checkin(caller.resolve(&rev)?)
-    };
-    // A branch may have held at that seq what has since been amended away.
-    if let Some(seq) = seq {
-        caller.resolve(&caller.repo.head_at(&rev, seq)?.to_string())?;
-    }
-    let overlays = overlays.iter().map(|laid| laid.checked(caller)).collect::<Result<Vec<_>>>()?;
-    caller.repo.new_view(&name, base, policy, &overlays, &caller.stamp)
+pub fn create(service: &Service, request: NewView) -> Result<View> {
+    let NewView { name, base, seq, policy, overlays } = request;
+    let changes = overlays.into_iter().map(|laid| (laid.id, laid.version)).collect();
+    service.new_view(service::NewView { name, base, seq, policy, changes })
 }
 
-/// A view, and what it comes to now.
-#[derive(Serialize, JsonSchema)]
-pub struct ViewNow {
-    #[serde(flatten)]
-    view: View,
-    #[serde(flatten)]
-    snapshot: Snapshot,
+pub fn show(service: &Service, OfView { name }: OfView) -> Result<ViewNow> {
+    service.view(&name)
 }
 
-pub fn show(caller: &Caller, OfView { name }: OfView) -> Result<ViewNow> {
-    let view = caller.repo.view(&name)?;
-    Ok(ViewNow { snapshot: caller.repo.snapshot(&view)?, view })
-}
-
-pub fn delete(caller: &Caller, OfView { name }: OfView) -> Result<View> {
-    let view = caller.own_view(&name)?;
-    caller.repo.delete_view(&name, &caller.stamp).map(|()| view)
+pub fn delete(service: &Service, OfView { name }: OfView) -> Result<View> {
+    service.delete_view(&name)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -95,15 +63,14 @@ pub struct In<T> {
     rest: T,
 }
 
-pub fn add(caller: &Caller, In { name, rest }: In<Laid>) -> Result<View> {
-    caller.repo.add_to_view(&caller.own_view(&name)?.name, &[rest.checked(caller)?], &caller.stamp)
+pub fn add(service: &Service, In { name, rest }: In<Laid>) -> Result<View> {
+    service.add_to_view(&name, &[(rest.id, rest.version)])
 }
 
-pub fn remove(caller: &Caller, In { name, rest }: In<super::changes::Which>) -> Result<View> {
-    caller.repo.remove_from_view(&caller.own_view(&name)?.name, &rest.id, &caller.stamp)
+pub fn remove(service: &Service, In { name, rest }: In<Which>) -> Result<View> {
+    service.remove_from_view(&name, &rest.id)
 }
 
-pub fn diff(caller: &Caller, In { name, rest: paging }: In<Paging>) -> Result<Page<PathPatch>> {
-    let snapshot = caller.repo.snapshot(&caller.repo.view(&name)?)?;
-    patches(&caller.repo.diff(snapshot.base_uuid, snapshot.uuid, &PathFilter::default())?, &paging)
+pub fn diff(service: &Service, In { name, rest: paging }: In<Paging>) -> Result<Page<PathPatch>> {
+    patches(&service.view_diff(&name)?, &paging)
 }

@@ -2,20 +2,21 @@
 
 use std::path::PathBuf;
 
-use bstr::ByteSlice;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Tool;
-use super::reading::MAX_FILE_BYTES;
-use super::session::{Session, Work, brief, first_few, warned};
-use crate::error::{Code, Error, Result};
-use crate::manifest::RepoPath;
-use crate::ops::{Appended, NewChange, NewOperation};
+use super::hints::spell;
+use super::replies::{brief, first_few, with_unresolved};
+use super::session::Call;
+use super::tool::{Effect, Tool};
+use crate::error::{Error, Result};
+use crate::manifest::{PathFilter, RepoPath};
 use crate::os::hold;
-use crate::store::OpType;
-use crate::text::from_utf16;
+use crate::server::paths::filter;
+use crate::service::{
+    self, Appended, ChangeEdit, FileEdit, Keep, OnConflicts, RebaseChange, ResolveChange, WorkIn,
+};
 
 /// Start a change: one unit of work, which the other tools then mean by default. With no workspace, you edit it
 /// through edit_file, and no file on the disk changes. With one, you can also edit and build there with your own tools.
@@ -35,26 +36,22 @@ pub struct StartChange {
 
 impl Tool for StartChange {
     const NAME: &str = "start_change";
-    const WRITES: bool = true;
+    const EFFECT: Effect = Effect::Adds;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let target = self.target.map_or_else(|| session.place.branch(), Ok)?;
-        let request = NewChange {
-            title: self.title,
-            target: Some(target),
-            deps: self.deps,
-            ..NewChange::default()
+    fn call(self, call: &Call) -> Result<Value> {
+        let work_in = match self.workspace {
+            None => WorkIn::NoWorkspace,
+            Some(here) if here.as_os_str() == "." => WorkIn::ThisWorkspace,
+            Some(directory) => WorkIn::NewWorkspace { directory, paths: PathFilter::default() },
         };
-        let (place, stamp) = (&session.place, &session.stamp);
-        let reply = match self.workspace {
-            Some(here) if here.as_os_str() == "." => session
-                .once_with_files(|| Ok(brief(&place.workspace()?.new_change(&request, stamp)?)))?,
-            Some(directory) => session.once_with_files(|| {
-                Ok(brief(&place.new_change_in(&directory, &Default::default(), &request, stamp)?))
-            })?,
-            None => session.once(|| Ok(brief(&place.repo().new_change(&request, stamp)?)))?,
-        };
-        *hold(&session.agent.current) = reply["change"].as_str().map(str::to_owned);
+        let Self { title, target, deps, .. } = self;
+        let request = service::StartChange { title, target, deps, work_in, ..Default::default() };
+        let mut reply = call.once(|| Ok(brief(&call.service.start_change(request)?)))?;
+        // After a kill, the reply that was kept is the service's own.
+        if let Some(id) = reply["id"].as_str() {
+            reply = brief(&call.service.change(&id.into())?);
+        }
+        *hold(&call.session.current) = reply["change"].as_str().map(str::to_owned);
         Ok(reply)
     }
 }
@@ -64,168 +61,144 @@ impl Tool for StartChange {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EditFile {
-    /// The file, from the project's root.
+    /// From the project's root.
     path: String,
     /// Text that occurs exactly once in the file.
     old_text: Option<String>,
-    /// What takes its place.
     new_text: Option<String>,
-    /// The file's whole new content.
     content: Option<String>,
-    /// Delete the file.
     #[serde(default)]
     delete: bool,
-    /// The file's new path.
     rename_to: Option<String>,
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for EditFile {
     const NAME: &str = "edit_file";
-    const WRITES: bool = true;
+    const EFFECT: Effect = Effect::Replaces;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, work, path) = (session.repo(), session.work(self.change)?, self.path);
-        let plain = |op_type, path, old_path| NewOperation {
-            op_type: Some(op_type),
-            path: Some(path),
-            old_path,
-            ..NewOperation::default()
-        };
-        appending(session, &work, || {
-            let operation =
-                match (self.old_text, self.new_text, self.content, self.delete, self.rename_to) {
-                    (Some(old), Some(new), None, false, None) => {
-                        let held = repo.change_file(&work.id, &RepoPath::from_json(&path)?)?;
-                        let content = replaced(&repo.store.read(held, MAX_FILE_BYTES)?, &old, &new)
-                            .map_err(|error| error.about(&path))?;
-                        NewOperation {
-                            base_hash: Some(held),
-                            ..repo.writing(&work.id, &path, &content)?
-                        }
-                    }
-                    (None, None, Some(content), false, None) => {
-                        repo.writing(&work.id, &path, content.as_bytes())?
-                    }
-                    (None, None, None, true, None) => plain(OpType::Delete, path, None),
-                    (None, None, None, false, Some(new)) => plain(OpType::Rename, new, Some(path)),
-                    _ => {
-                        return Err(Error::usage(
-                            "an edit is one of: old_text with new_text, content, delete, rename_to",
-                        )
-                        .hint("give just one of those"));
-                    }
-                };
-            repo.append(&work.id, &[operation], &session.stamp)
-        })
+    fn call(self, call: &Call) -> Result<Value> {
+        let change = call.change(self.change)?;
+        let edit =
+            match (&self.old_text, &self.new_text, &self.content, self.delete, &self.rename_to) {
+                (Some(old), Some(new), None, false, None) => FileEdit::Replace { old, new },
+                (None, None, Some(text), false, None) => {
+                    FileEdit::Write { content: text.as_bytes(), mode: None }
+                }
+                (None, None, None, true, None) => FileEdit::Delete,
+                (None, None, None, false, Some(new)) => FileEdit::Rename(RepoPath::from_json(new)?),
+                _ => {
+                    return Err(Error::usage(
+                        "an edit is one of: old_text with new_text, content, delete, rename_to",
+                    )
+                    .hint("give just one of those"));
+                }
+            };
+        let path = RepoPath::from_json(&self.path)?;
+        let request = service::EditFile { change, path, edit, base_hash: None };
+        edit_once(call, || call.service.edit_file(request))
     }
 }
 
-/// The content with its one `old` replaced, in the encoding and with the line ends that it has.
-fn replaced(content: &[u8], old: &str, new: &str) -> Result<Vec<u8>> {
-    let is_wide = from_utf16(content).is_some();
-    let is_big_endian = content.first().is_some_and(|&byte| byte == 0xfe || byte == 0);
-    let encoded = |text: &str| -> Result<Vec<u8>> {
-        let latin = |c: char| {
-            u8::try_from(c).map_err(|_| {
-                Error::new(
-                    Code::InvalidOperation,
-                    format!("it isn't UTF-8, and Latin-1 has no {c}"),
-                )
-                .hint("give its whole content")
-            })
-        };
-        match content.is_utf8() {
-            _ if is_wide => Ok(text
-                .encode_utf16()
-                .flat_map(if is_big_endian { u16::to_be_bytes } else { u16::to_le_bytes })
-                .collect()),
-            true => Ok(text.into()),
-            false => text.chars().map(latin).collect(),
-        }
-    };
-    let has_crlf = content.contains_str(encoded("\r\n")?)
-        && (!old.contains('\n') || old.contains('\r') || !content.contains_str(encoded(old)?));
-    let spelled = |text: &str| {
-        encoded(&if has_crlf {
-            text.replace("\r\n", "\n").replace('\n', "\r\n")
-        } else {
-            text.to_owned()
-        })
-    };
-    let (old, new) = (spelled(old)?, spelled(new)?);
-    match content.find_iter(&old).filter(|at| !is_wide || at % 2 == 0).collect::<Vec<_>>()[..] {
-        [at] => Ok([&content[..at], &new, &content[at + old.len()..]].concat()),
-        [] => Err(Error::new(Code::Stale, "old_text isn't in it")
-            .hint("call read_file, and copy the text exactly")),
-        ref all => Err(Error::new(
-            Code::InvalidOperation,
-            format!("old_text is in it {} times", all.len()),
-        )
-        .hint("give more of the text around it")),
-    }
-}
-
-fn appending(
-    session: &Session,
-    work: &Work,
-    append: impl FnOnce() -> Result<Appended>,
-) -> Result<Value> {
-    let reply = session.once(|| {
-        let Appended { operations, conflicts } = append()?;
-        let done = operations
-            .last()
-            .map(|op| json!({ "seq": op.seq, "op_type": op.op_type, "path": op.path }));
-        Ok(warned(done.unwrap_or_default(), &conflicts))
-    })?;
-    work.update_files().map(|()| reply)
+/// The reply is kept as the service gives it, since that also keeps one in the edit's transaction.
+fn edit_once(call: &Call, edit: impl FnOnce() -> Result<Appended>) -> Result<Value> {
+    let kept = call.once(|| Ok(json!(edit()?)))?;
+    // Release 1 kept the tool's own reply.
+    let Some(operation) = kept["operations"].get(0) else { return Ok(kept) };
+    Ok(json!({
+        "seq": operation["seq"],
+        "op_type": operation["op_type"],
+        "path": operation["path"],
+        "conflicts": kept["conflicts"].as_array().map(|conflicts| first_few(conflicts)),
+    }))
 }
 
 /// Take back your last edit of one file in a change. Each further call takes back the one before.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Undo {
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Undo {
     const NAME: &str = "undo";
-    const WRITES: bool = true;
+    const EFFECT: Effect = Effect::Replaces;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let work = session.work(self.change)?;
-        appending(session, &work, || session.repo().undo_operation(&work.id, &session.stamp))
+    fn call(self, call: &Call) -> Result<Value> {
+        let change = call.change(self.change)?;
+        edit_once(call, || call.service.undo_edit(&change))
     }
 }
 
-/// Move your change onto the newest target, as is needed after a conflict with what has landed. Files that conflict
-/// are listed in `unresolved`, and get markers (<<<<<<<, =======, >>>>>>>): edit those away, then submit again.
+/// Change your change's title, its target, or the changes that it depends on. Then rebase, to get their edits.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct EditChange {
+    title: Option<String>,
+    target: Option<String>,
+    #[serde(default)]
+    add_deps: Vec<String>,
+    #[serde(default)]
+    remove_deps: Vec<String>,
+    change: Option<String>,
+}
+
+impl Tool for EditChange {
+    const NAME: &str = "edit_change";
+    const EFFECT: Effect = Effect::Replaces;
+
+    fn call(self, call: &Call) -> Result<Value> {
+        let Self { title, target, add_deps, remove_deps, change } = self;
+        let change = call.change(change)?;
+        let edit = ChangeEdit { title, target, add_deps, remove_deps, ..ChangeEdit::default() };
+        call.once(|| Ok(brief(&call.service.edit_change(&change, &edit)?)))
+    }
+}
+
+/// Move your change onto the newest target or dependency, as is needed after a conflict with what has landed.
+/// Files that conflict are listed in `unresolved`. Text gets markers (<<<<<<<, =======, >>>>>>>): edit those away.
+/// For the others, call resolve. Then submit again.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Rebase {
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Rebase {
     const NAME: &str = "rebase";
-    const WRITES: bool = true;
+    const EFFECT: Effect = Effect::Replaces;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let work = session.work(self.change)?;
-        session.once_with_files(|| {
-            let (change, conflicts) = match &work.bound {
-                Some(place) => place.workspace()?.rebase_with_markers(&session.stamp)?,
-                None => session.repo().rebase_change(&work.id, true, &session.stamp)?,
-            };
-            let mut reply = brief(&change);
-            reply["unresolved"] = first_few(&conflicts)
-                .iter()
-                .map(|conflict| json!({ "path": conflict.path, "kind": conflict.kind }))
-                .collect();
+    fn call(self, call: &Call) -> Result<Value> {
+        let change = call.change(self.change)?;
+        call.once(|| {
+            let request = RebaseChange { change, on_conflicts: OnConflicts::Move };
+            let rebased = call.service.rebase_change(request)?;
+            let mut reply = with_unresolved(brief(&rebased.change), &rebased.conflicts);
+            if let Some(next) = &rebased.next {
+                reply["hint"] = spell(next).into();
+            }
             Ok(reply)
         })
+    }
+}
+
+/// Settle a conflict that rebase left `unresolved`, by keeping one side's whole file.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Resolve {
+    /// A file or a directory.
+    path: String,
+    keep: Keep,
+    change: Option<String>,
+}
+
+impl Tool for Resolve {
+    const NAME: &str = "resolve";
+    const EFFECT: Effect = Effect::Replaces;
+
+    fn call(self, call: &Call) -> Result<Value> {
+        let change = call.change(self.change)?;
+        let request = ResolveChange { change, paths: filter(&[self.path])?, keep: self.keep };
+        call.once(|| Ok(with_unresolved(json!({}), &call.service.resolve_change(request)?)))
     }
 }

@@ -1,4 +1,4 @@
-//! The tools that submit or give up, and wait.
+//! The tools that submit or give up, and that hear from others.
 
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -7,13 +7,13 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Tool;
-use super::escort::Escort;
-use super::session::{MAX_ITEMS, Session, brief, warned};
+use super::replies::{MAX_ITEMS, brief, with_conflicts};
+use super::session::Call;
+use super::tool::{Effect, Tool};
+use super::waiter::Waiter;
 use crate::error::Result;
-use crate::ops::ChangeStatus;
 use crate::os::hold;
-use crate::store::EventType;
+use crate::service::{self, AfterSubmit, Dependencies, EventType, WhichChange};
 
 const LONGEST_WAIT: u64 = 600;
 
@@ -29,59 +29,93 @@ pub struct Submit {
     with_deps: bool,
     /// The most seconds to wait for the result: 50 by default, and 0 not to wait.
     wait: Option<u64>,
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Submit {
     const NAME: &str = "submit";
-    const WRITES: bool = true;
+    const EFFECT: Effect = Effect::Syncs;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, work) = (session.repo(), session.work(self.change)?);
-        let (id, files) = (&work.id, repo.change_files(&work.id, None)?);
+    fn call(self, call: &Call) -> Result<Value> {
+        let service = &call.service;
+        let id = service.change(&call.change(self.change)?)?.id;
+        let change = WhichChange::Id(id.clone());
         // To ask again is to ask for the result, which may have come between the two calls.
-        let escort = hold(&session.agent.escorts).remove(id).filter(|escort| escort.files == files);
-        if escort.is_none() && repo.change(id)?.landed.is_none() {
-            session.once(|| {
-                repo.submit(id, self.message.as_deref(), self.with_deps, &session.stamp)
-                    .map(|_| Value::Null)
-            })?;
-            if repo.lands_elsewhere(id)? {
-                (session.agent.exchange)(repo)?;
-            }
+        let mut waiter = hold(&call.session.waiters).remove(&id);
+        if waiter.is_none() || service.is_edited_since_submit(&change)? {
+            let request = service::Submit {
+                change: change.clone(),
+                message: self.message,
+                dependencies: Dependencies::of_flag(self.with_deps),
+                then: AfterSubmit::Deliver,
+            };
+            // The key covers the submission, and not the result, which is still to come.
+            call.once(|| service.submit(request).map(|_| Value::Null))?;
+            waiter = None;
         }
-        let files = repo.change_files(id, None)?;
-        let escort = escort.unwrap_or_else(|| Escort::start(session.agent, id, files));
+        let waiter = waiter.unwrap_or_else(|| Waiter::start(call.session, &id));
+        call.end_turn();
         let patience = Duration::from_secs(self.wait.unwrap_or(50).min(LONGEST_WAIT));
-        let (goes_on, change) = (escort.wait(session, id, patience)?, repo.change(id)?);
-        if goes_on && change.queued {
-            hold(&session.agent.escorts).insert(id.clone(), escort);
+        let waiter = waiter.wait(call, &id, patience)?;
+        let outcome = service.outcome_of(&change)?;
+        if outcome.change.queued {
+            hold(&call.session.waiters).extend(waiter.map(|waiter| (id, waiter)));
         }
-        work.update_files()?;
-        Ok(warned(brief(&repo.with_additions(change)?), &repo.early_conflicts(Some(id))?))
+        Ok(with_conflicts(brief(&outcome.change), &outcome.conflicts))
     }
 }
 
-/// Give up a change for good, also one that is queued, so that other agents are no longer warned of conflicts with it.
+/// Take your change out of the queue, and back to draft.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Cancel {
+    change: Option<String>,
+}
+
+impl Tool for Cancel {
+    const NAME: &str = "cancel";
+    const EFFECT: Effect = Effect::Replaces;
+
+    fn call(self, call: &Call) -> Result<Value> {
+        let change = call.change(self.change)?;
+        call.once(|| {
+            let cancelled = call.service.cancel(&change)?;
+            // Or the next submit would only be told of this.
+            hold(&call.session.waiters).remove(&cancelled.id);
+            Ok(brief(&cancelled))
+        })
+    }
+}
+
+/// Give up your change for good, so that other agents are no longer warned of conflicts with it.
 /// If it has a workspace, the edits stay in the files there.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Abandon {
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Abandon {
     const NAME: &str = "abandon";
-    const WRITES: bool = true;
+    const EFFECT: Effect = Effect::Replaces;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, work) = (session.repo(), session.work(self.change)?);
-        let reply = session.once(|| {
-            Ok(brief(&repo.set_change_status(&work.id, ChangeStatus::Abandoned, &session.stamp)?))
-        })?;
-        work.update_files().map(|()| reply)
+    fn call(self, call: &Call) -> Result<Value> {
+        let change = call.change(self.change)?;
+        call.once(|| Ok(brief(&call.service.abandon(&change)?)))
+    }
+}
+
+/// In a clone, fetch what others have landed and sealed. No file changes until you rebase.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Pull {}
+
+impl Tool for Pull {
+    const NAME: &str = "pull";
+    const EFFECT: Effect = Effect::Syncs;
+
+    fn call(self, call: &Call) -> Result<Value> {
+        call.once(|| Ok(json!({ "received": call.service.pull()?.received })))
     }
 }
 
@@ -92,7 +126,7 @@ impl Tool for Abandon {
 pub struct WaitForEvents {
     /// Only events after this id.
     since: Option<i64>,
-    /// Only these types; by default change_landed, change_rejected and conflict_detected.
+    /// By default change_landed, change_rejected and conflict_detected.
     #[serde(rename = "type")]
     types: Option<Vec<EventType>>,
     /// The most seconds to wait: 30 by default.
@@ -101,25 +135,24 @@ pub struct WaitForEvents {
 
 impl Tool for WaitForEvents {
     const NAME: &str = "wait_for_events";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let types = self.types.unwrap_or(vec![
-            EventType::ChangeLanded,
-            EventType::ChangeRejected,
-            EventType::ConflictDetected,
-        ]);
-        let since = self.since.unwrap_or(session.agent.event.load(Ordering::Relaxed));
-        let deadline =
-            Instant::now() + Duration::from_secs(self.wait.unwrap_or(30).min(LONGEST_WAIT));
-        let is_wanted = || !session.runner.stopper.is_stopped();
-        let (mut events, next) = session
-            .repo()
-            .wait_for_events(since, &types, || is_wanted() && Instant::now() < deadline)?;
+    fn call(self, call: &Call) -> Result<Value> {
+        let usual =
+            [EventType::ChangeLanded, EventType::ChangeRejected, EventType::ConflictDetected];
+        let types = self.types.unwrap_or(usual.to_vec());
+        let since = self.since.unwrap_or(call.session.event.load(Ordering::Relaxed));
+        let patience = Duration::from_secs(self.wait.unwrap_or(30).min(LONGEST_WAIT));
+        let deadline = Instant::now() + patience;
+        let is_wanted = || !call.stopper.is_stopped();
+        call.end_turn();
+        let goes_on = || is_wanted() && Instant::now() < deadline;
+        let (mut events, next) = call.service.wait_for_events(since, &types, goes_on)?;
         let next = events.get(MAX_ITEMS - 1).map_or(next, |last| last.id);
         events.truncate(MAX_ITEMS);
+        // The reply to a cancelled call is never read, so its events must come again.
         if is_wanted() {
-            session.agent.event.store(next, Ordering::Relaxed);
+            call.session.event.store(next, Ordering::Relaxed);
         }
         Ok(json!({ "events": events, "next": next }))
     }

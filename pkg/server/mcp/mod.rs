@@ -2,87 +2,65 @@
 //! describes them.
 
 mod editing;
-mod escort;
+mod hints;
 mod landing;
 mod reading;
+mod replies;
 mod session;
+mod tool;
+mod waiter;
 
 use std::sync::Arc;
 
 use rmcp::model::{
     CallToolRequestParams, CallToolResponse, CallToolResult, ContentBlock, Implementation,
-    JsonObject, ListToolsResult, PaginatedRequestParams, ServerCapabilities, ServerConfig,
-    ToolAnnotations,
+    ListToolsResult, PaginatedRequestParams, ServerCapabilities, ServerConfig,
 };
 use rmcp::service::{RequestContext, RoleServer};
 use rmcp::{ErrorData, ServerHandler, ServiceExt};
-use schemars::JsonSchema;
-use schemars::generate::SchemaSettings;
-use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::transport::off_thread;
 use crate::error::{Code, Error, Result};
-use crate::queue::{Runner, Stopper};
-use crate::workspace::Place;
-use session::{Agent, Session};
+use crate::service::{Connection, Role, Stopper};
+use session::Session;
+use tool::{Listed, listed};
 
 const INSTRUCTIONS: &str = "Cambria is this project's version control. Call start_change, make your edits, then call submit: \
     the queue tests the change and lands it, or sends it back with the reason. Where a reply has `conflicts`, read them: \
-    they mean that another agent is editing the same lines.";
+    they mean that another agent is editing the same lines. A tool's `change` is an id; by default, the change that you \
+    started last. A call that is sent again with the same `idempotency_key` is done once.";
 
-/// One tool. Its arguments are its fields, and its description is its doc comment.
-trait Tool: DeserializeOwned + JsonSchema {
-    const NAME: &str;
-    const WRITES: bool;
-
-    fn call(self, session: &Session) -> Result<Value>;
-}
-
-struct Listed {
-    about: rmcp::model::Tool,
-    call: fn(&Session, JsonObject) -> Result<Value>,
-}
-
-fn listed<T: Tool>() -> Listed {
-    let generator = SchemaSettings::draft2020_12()
-        .with(|settings| settings.inline_subschemas = true)
-        .into_generator();
-    let mut schema = generator.into_root_schema_for::<T>().ensure_object().clone();
-    let description = schema
-        .remove("description")
-        .and_then(|text| Some(text.as_str()?.replace('\n', " ")))
-        .unwrap_or_default();
-    schema.retain(|key, _| key != "title" && key != "$schema");
-    if T::WRITES {
-        schema["properties"][KEY] = json!({ "type": "string", "description": "Any unique text. A call that is sent again with the same key is done once." });
-    }
-    let annotations = ToolAnnotations::new()
-        .read_only(!T::WRITES)
-        .destructive(T::NAME == landing::Abandon::NAME)
-        .open_world(false);
-    Listed {
-        about: rmcp::model::Tool::new(T::NAME, description, schema).with_annotations(annotations),
-        call: call::<T>,
-    }
-}
-
-const KEY: &str = "idempotency_key";
-
-fn call<T: Tool>(session: &Session, mut arguments: JsonObject) -> Result<Value> {
-    let key = arguments.remove(KEY).and_then(|key| key.as_str().map(str::to_owned));
-    let request = format!("{} {}", T::NAME, json!(arguments));
-    let tool: T = serde_json::from_value(arguments.into()).map_err(|cause| {
-        Error::usage(format!("the arguments can't be read: {cause}"))
-            .hint("the tool's schema lists them")
-    })?;
-    *session.key.borrow_mut() = key.map(|key| (key, request));
-    tool.call(session)
+fn tools() -> Vec<Listed> {
+    vec![
+        listed::<editing::StartChange>(),
+        listed::<reading::Status>(),
+        listed::<reading::ListChanges>(),
+        listed::<reading::ListFiles>(),
+        listed::<reading::ReadFile>(),
+        listed::<reading::Grep>(),
+        listed::<editing::EditFile>(),
+        listed::<editing::Undo>(),
+        listed::<editing::EditChange>(),
+        listed::<reading::ShowDiff>(),
+        listed::<reading::ShowLog>(),
+        listed::<reading::Conflicts>(),
+        listed::<editing::Rebase>(),
+        listed::<editing::Resolve>(),
+        listed::<landing::Submit>(),
+        listed::<landing::Cancel>(),
+        listed::<landing::Abandon>(),
+        listed::<landing::Pull>(),
+        listed::<landing::WaitForEvents>(),
+    ]
 }
 
 struct Handler {
-    agent: Arc<Agent>,
+    session: Arc<Session>,
     tools: Vec<Listed>,
+    /// Calls that a client sends at once take turns, in the order in which they came. So each edit
+    /// builds on the one before, and each read sees it.
+    turns: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl ServerHandler for Handler {
@@ -107,60 +85,42 @@ impl ServerHandler for Handler {
         request: CallToolRequestParams,
         context: RequestContext<RoleServer>,
     ) -> Result<CallToolResponse, ErrorData> {
-        let tool = self.tools.iter().find(|tool| tool.about.name == request.name);
-        let call = tool
-            .ok_or_else(|| {
-                ErrorData::invalid_params(format!("there is no tool called {}", request.name), None)
-            })?
-            .call;
-        let (agent, stopper) = (Arc::clone(&self.agent), Stopper::default());
-        let own = stopper.clone();
-        let work = off_thread(move || {
-            call(&Session::open(&agent, own)?, request.arguments.unwrap_or_default())
-        });
+        let Some(tool) = self.tools.iter().find(|tool| tool.about.name == request.name) else {
+            let problem = format!("there is no tool called {}", request.name);
+            return Err(ErrorData::invalid_params(problem, None));
+        };
+        let run = tool.run;
+        let session = Arc::clone(&self.session);
+        let stopper = Stopper::default();
+        let work = async {
+            let turn = Arc::clone(&self.turns).lock_owned().await;
+            let stopper = stopper.clone();
+            let arguments = request.arguments.unwrap_or_default();
+            off_thread(move || session.call(turn, stopper, |call| run(call, arguments))).await
+        };
         let outcome = context.ct.run_until_cancelled(work).await;
+        // A call that was cancelled may still be waiting on its thread.
         stopper.stop();
-        Ok(
-            match outcome
-                .ok_or_else(|| ErrorData::internal_error("the call was cancelled", None))?
-            {
-                Ok(reply) => CallToolResult::success(vec![ContentBlock::text(reply.to_string())]),
-                Err(error) => CallToolResult::error(vec![ContentBlock::text(
-                    json!({ "error": error }).to_string(),
-                )]),
+        let result = match outcome {
+            None => return Err(ErrorData::internal_error("the call was cancelled", None)),
+            Some(Ok(reply)) => CallToolResult::success(vec![ContentBlock::text(reply.to_string())]),
+            Some(Err(error)) => {
+                let reply = json!({ "error": hints::respelled(error) });
+                CallToolResult::error(vec![ContentBlock::text(reply.to_string())])
             }
-            .into(),
-        )
+        };
+        Ok(result.into())
     }
 }
 
-/// Offers Cambria's tools on standard input and output, until the client hangs up.
-///
-/// `open` opens the place in a directory, or with none the one to start from. `exchange` syncs with
-/// the gate's repository, for a change that is submitted in a clone.
+/// Offers Cambria's tools on standard input and output, to an agent with this role, until its client
+/// hangs up. `connect` opens the repository, for each call anew.
 pub fn serve_mcp(
-    open: impl Fn(Option<&std::path::Path>) -> Result<Place> + Send + Sync + 'static,
-    exchange: impl Fn(&crate::vcs::Repo) -> Result<()> + Send + Sync + 'static,
-    runner: Runner,
+    connect: impl Fn() -> Result<Connection> + Send + Sync + 'static,
+    role: Role,
 ) -> Result<()> {
-    let stopper = runner.stopper.clone();
-    let agent = Arc::new(Agent::new(Box::new(open), Box::new(exchange), runner)?);
-    let tools = vec![
-        listed::<editing::StartChange>(),
-        listed::<reading::Status>(),
-        listed::<reading::ListFiles>(),
-        listed::<reading::ReadFile>(),
-        listed::<reading::Grep>(),
-        listed::<editing::EditFile>(),
-        listed::<editing::Undo>(),
-        listed::<reading::ShowDiff>(),
-        listed::<reading::ShowLog>(),
-        listed::<reading::Conflicts>(),
-        listed::<editing::Rebase>(),
-        listed::<landing::Submit>(),
-        listed::<landing::Abandon>(),
-        listed::<landing::WaitForEvents>(),
-    ];
+    let session = Arc::new(Session::new(Box::new(connect), role)?);
+    let handler = Handler { session: Arc::clone(&session), tools: tools(), turns: Arc::default() };
     let failed = |cause: &dyn std::fmt::Display| {
         Error::new(Code::Network, format!("the MCP connection failed: {cause}"))
             .hint("an agent's client starts `cambria mcp`, and talks to it")
@@ -170,13 +130,11 @@ pub fn serve_mcp(
         .build()
         .map_err(|cause| failed(&cause))?;
     let served = runtime.block_on(async {
-        let running = Handler { agent, tools }
-            .serve(rmcp::transport::stdio())
-            .await
-            .map_err(|cause| failed(&cause))?;
+        let running =
+            handler.serve(rmcp::transport::stdio()).await.map_err(|cause| failed(&cause))?;
         running.waiting().await.map(drop).map_err(|cause| failed(&cause))
     });
-    stopper.stop();
+    session.stopper.stop();
     runtime.shutdown_background();
     served
 }

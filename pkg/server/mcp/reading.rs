@@ -6,66 +6,88 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Tool;
-use super::session::{MAX_ITEMS, MAX_TEXT_BYTES, Session, brief, first_few, shortened, warned};
-use crate::error::{Code, Error, Result};
-use crate::hash::ArtifactId;
+use super::replies::{
+    MAX_ITEMS, MAX_LINE_BYTES, MAX_TEXT_BYTES, brief, first_few, shortened, with_conflicts,
+    with_unresolved,
+};
+use super::session::Call;
+use super::tool::{Effect, Tool};
+use crate::error::Result;
 use crate::manifest::RepoPath;
-use crate::server::api::filter;
+use crate::server::paths::filter;
+use crate::service::{Change, Checkin, Hit, LogQuery, Search, Source, readable};
 use crate::text::{Audience, is_binary, shown_as_text};
-use crate::vcs::{LogQuery, Search, readable};
 
-pub const MAX_FILE_BYTES: u64 = 32 << 20;
-const MAX_LINE_BYTES: usize = 200;
+const MAX_FILE_BYTES: u64 = 32 << 20;
+const MAX_PATHS: usize = 500;
 
-/// A manifest of the files to look at: a REV's, the change's, or with no change the base's.
-fn files_of(
-    session: &Session,
-    rev: Option<String>,
-    change: Option<String>,
-) -> Result<Option<ArtifactId>> {
-    let resolve = |rev: &str| session.place.revisions()?.resolve(rev).map(Some);
+/// The files to look at: a REV's, the change's, or with no change the branch's.
+fn source(call: &Call, rev: Option<String>, change: Option<String>) -> Result<Source> {
     match rev {
-        Some(rev) => resolve(&rev),
-        None => match session
-            .work_if_any(change)?
-            .map(|work| session.repo().change_record(&work.id))
-            .transpose()?
-        {
-            Some(record) if record.is_closed() => session.repo().newest_head(&record.target()),
-            Some(record) => session.repo().change_files(record.id(), None),
-            None => session.repo().newest_head(&session.place.branch()?),
-        },
+        Some(rev) => call.service.resolve(&rev).map(Source::Checkin),
+        None => Ok(call.change_if_any(change).map_or(Source::Branch, Source::Work)),
     }
 }
 
-/// Show where a change stands: its status, the files that it edits, its conflicts, its place in the queue,
-/// and why it was sent back if it was.
+/// Show where a change stands: its status, the files that it edits, its conflicts with others, what a rebase left
+/// unresolved, its place in the queue, and why it was sent back if it was.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Status {
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Status {
     const NAME: &str = "status";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, Some(work)) = (session.repo(), session.work_if_any(self.change)?) else {
+    fn call(self, call: &Call) -> Result<Value> {
+        let service = &call.service;
+        let Some(change) = call.change_if_any(self.change) else {
+            let branch = service.current_branch()?;
             return Ok(
-                json!({ "change": null, "branch": session.place.branch()?, "queued": session.repo().queue()?.len() }),
+                json!({ "change": null, "branch": branch, "queued": service.queue()?.len() }),
             );
         };
-        let (mut reply, diff) =
-            (brief(&repo.change(&work.id)?), repo.change_diff(&work.id, None, None)?);
-        (reply["edits"], reply["edit_count"]) =
-            (json!(first_few(diff.changes())), diff.changes().len().into());
-        if let Some(entry) = repo.queue()?.iter().find(|entry| entry.change == work.id) {
+        let report = service.change_report(&change)?;
+        let mut reply = with_conflicts(brief(&report.change), &report.conflicts);
+        reply["edits"] = json!(first_few(&report.edits));
+        reply["edit_count"] = report.edits.len().into();
+        if let Some(entry) = report.queued {
             reply["queue"] = json!({ "position": entry.position, "state": entry.state });
         }
-        Ok(warned(reply, &repo.early_conflicts(Some(&work.id))?))
+        Ok(with_unresolved(reply, &report.unresolved))
+    }
+}
+
+/// List the newest open changes of all agents, and the branches.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ListChanges {}
+
+impl Tool for ListChanges {
+    const NAME: &str = "list_changes";
+    const EFFECT: Effect = Effect::Reads;
+
+    fn call(self, call: &Call) -> Result<Value> {
+        let open = call.service.open_changes()?;
+        let line = |change: &Change| {
+            json!({
+                "change": change.id,
+                "title": shortened(&change.title, MAX_LINE_BYTES),
+                "author": shortened(&change.author, MAX_LINE_BYTES),
+                "status": change.status,
+                "deps": first_few(&change.deps),
+            })
+        };
+        let mut branches: Vec<_> =
+            call.service.heads()?.into_iter().map(|head| head.branch).collect();
+        branches.dedup();
+        Ok(json!({
+            "changes": open.iter().rev().take(MAX_ITEMS).map(line).collect::<Vec<_>>(),
+            "branches": first_few(&branches),
+            "truncated": open.len().max(branches.len()) > MAX_ITEMS,
+        }))
     }
 }
 
@@ -79,29 +101,24 @@ pub struct ListFiles {
     after: Option<String>,
     /// A branch, tag or uuid to look at, in place of your change.
     rev: Option<String>,
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for ListFiles {
     const NAME: &str = "list_files";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, after) =
-            (session.repo(), self.after.as_deref().map(RepoPath::from_json).transpose()?);
-        let found = repo.tree(files_of(session, self.rev, self.change)?)?.entries_after(
-            repo,
-            &filter(self.path.as_slice())?,
-            after.as_ref(),
-            501,
-        )?;
+    fn call(self, call: &Call) -> Result<Value> {
+        let after = self.after.as_deref().map(RepoPath::from_json).transpose()?;
+        let source = source(call, self.rev, self.change)?;
+        let paths = filter(self.path.as_slice())?;
+        let found = call.service.page_of_files(&source, &paths, after.as_ref(), MAX_PATHS + 1)?;
         let mut room = MAX_TEXT_BYTES;
         let fits = |path: &&RepoPath| {
             room.checked_sub(path.as_bytes().len()).map(|left| room = left).is_some()
         };
         let paths: Vec<_> =
-            found.iter().take(500).map(|entry| &entry.path).take_while(fits).collect();
+            found.iter().take(MAX_PATHS).map(|entry| &entry.path).take_while(fits).collect();
         Ok(json!({ "paths": paths, "next": paths.last().filter(|_| paths.len() < found.len()) }))
     }
 }
@@ -110,7 +127,7 @@ impl Tool for ListFiles {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ReadFile {
-    /// The file, from the project's root.
+    /// From the project's root.
     path: String,
     /// The first line to read, from 1.
     line: Option<usize>,
@@ -118,29 +135,26 @@ pub struct ReadFile {
     lines: Option<usize>,
     /// A branch, tag or uuid to look at, in place of your change.
     rev: Option<String>,
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for ReadFile {
     const NAME: &str = "read_file";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, path) = (session.repo(), RepoPath::from_json(&self.path)?);
-        let node =
-            repo.tree(files_of(session, self.rev, self.change)?)?.get(repo, path.as_bytes())?;
-        let uuid = node.and_then(|node| node.artifact()).ok_or_else(|| {
-            Error::new(Code::NotFound, format!("there is no file {path}"))
-                .hint("list_files lists them")
-        })?;
-        let content = shown_as_text(repo.store.read(uuid, MAX_FILE_BYTES)?);
+    fn call(self, call: &Call) -> Result<Value> {
+        let path = RepoPath::from_json(&self.path)?;
+        let uuid = call.service.file(&source(call, self.rev, self.change)?, &path)?;
+        let content = shown_as_text(call.service.read(uuid, MAX_FILE_BYTES)?);
         if is_binary(&content) {
             return Ok(json!({ "path": path, "binary": true, "size": content.len() }));
         }
-        let (content, first) = (readable(&content), self.line.unwrap_or(1).max(1));
-        let (mut rest, mut text, mut count) =
-            (content.split_inclusive('\n').skip(first - 1).peekable(), String::new(), 0);
+        let content = readable(&content);
+        let first = self.line.unwrap_or(1).max(1);
+        let mut rest = content.split_inclusive('\n').skip(first - 1).peekable();
+        let mut text = String::new();
+        let mut count = 0;
+        // The first line is taken however long it is, or a reader could never get past it.
         while let Some(line) = rest.next_if(|line| {
             count < self.lines.unwrap_or(usize::MAX)
                 && (count == 0 || text.len() + line.len() <= MAX_TEXT_BYTES)
@@ -148,9 +162,8 @@ impl Tool for ReadFile {
             text += &shortened(line, MAX_TEXT_BYTES);
             count += 1;
         }
-        Ok(
-            json!({ "path": path, "content": text, "next_line": rest.peek().map(|_| first + count) }),
-        )
+        let next_line = rest.peek().map(|_| first + count);
+        Ok(json!({ "path": path, "content": text, "next_line": next_line }))
     }
 }
 
@@ -159,94 +172,80 @@ impl Tool for ReadFile {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Grep {
-    /// A regular expression.
     pattern: String,
     /// Take the pattern as plain text.
     #[serde(default)]
     fixed: bool,
-    /// Ignore case.
     #[serde(default)]
     ignore_case: bool,
     /// Only this file or directory.
     path: Option<String>,
     /// A branch, tag or uuid to look at, in place of your change.
     rev: Option<String>,
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Grep {
     const NAME: &str = "search";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
+    fn call(self, call: &Call) -> Result<Value> {
         let Self { pattern, fixed, ignore_case, path, rev, change } = self;
-        let (search, mut hits) = (
-            Search {
-                pattern,
-                fixed,
-                ignore_case,
-                paths: filter(path.as_slice())?,
-                ..Search::default()
-            },
-            Vec::new(),
-        );
-        let take = &mut |hit: crate::vcs::Hit| {
+        let paths = filter(path.as_slice())?;
+        let search = Search { pattern, fixed, ignore_case, paths, ..Search::default() };
+        let mut hits = Vec::new();
+        call.service.search(&source(call, rev, change)?, &search, &mut |hit: Hit| {
             let text = shortened(readable(hit.text()).trim_end(), MAX_LINE_BYTES);
-            hits.push(hit.line.map_or(format!("{}: binary file matches", hit.path), |line| {
-                format!("{}:{line}:{text}", hit.path)
-            }));
+            hits.push(match hit.line {
+                Some(line) => format!("{}:{line}:{text}", hit.path),
+                None => format!("{}: binary file matches", hit.path),
+            });
             Ok(if hits.len() > MAX_ITEMS {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
             })
-        };
-        files_of(session, rev, change)?
-            .map_or(Ok(()), |files| session.repo().search(files, &search, take))?;
+        })?;
         Ok(json!({ "hits": first_few(&hits), "truncated": hits.len() > MAX_ITEMS }))
     }
 }
 
-/// Show a change's edits as a unified diff. If that is cut short, ask for one path at a time.
+/// Show the edits of a change, yours or another agent's, as a unified diff. If that is cut short, ask for one path at a time.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ShowDiff {
     /// Only this file or directory.
     path: Option<String>,
-    /// A check-in to show against its first parent, in place of your change.
+    /// A check-in to show against its first parent, in place of a change.
     rev: Option<String>,
-    /// A change's id, yours or another agent's; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for ShowDiff {
     const NAME: &str = "diff";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let (repo, paths, mut patch) =
-            (session.repo(), filter(self.path.as_slice())?, String::new());
-        let diff = match self.rev.map(|rev| session.place.revisions()?.resolve(&rev)).transpose()? {
-            Some(checkin) => {
-                repo.diff(repo.checkin(checkin)?.parents.first().copied(), checkin, &paths)?
-            }
-            None => repo.change_diff(&session.work(self.change)?.id, None, None)?,
+    fn call(self, call: &Call) -> Result<Value> {
+        let service = &call.service;
+        let paths = filter(self.path.as_slice())?;
+        let diff = match self.rev {
+            Some(rev) => service.diff(None, service.resolve(&rev)?, &paths)?,
+            None => service.change_diff(&call.change(self.change)?, None, None)?,
         };
         let mut changes =
             diff.changes().iter().filter(|change| paths.matches(change.path.as_bytes()));
+        let mut patch = String::new();
         while patch.len() <= MAX_TEXT_BYTES
             && let Some(change) = changes.next()
         {
             patch += &readable(&diff.patch(change, Audience::People)?);
         }
-        Ok(
-            json!({ "diff": shortened(&patch, MAX_TEXT_BYTES), "truncated": patch.len() > MAX_TEXT_BYTES }),
-        )
+        let is_truncated = patch.len() > MAX_TEXT_BYTES;
+        Ok(json!({ "diff": shortened(&patch, MAX_TEXT_BYTES), "truncated": is_truncated }))
     }
 }
 
-/// List the newest check-ins, one line each.
+/// List the newest check-ins, one line each, with its uuid, user and subject.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ShowLog {
@@ -260,33 +259,22 @@ pub struct ShowLog {
 
 impl Tool for ShowLog {
     const NAME: &str = "log";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let heads = self.rev.map_or_else(
-            || session.repo().heads_of(&session.place.branch()?),
-            |rev| session.place.revisions()?.resolve_all(&rev),
-        )?;
-        let log = session.repo().log(&LogQuery {
-            heads,
-            paths: filter(self.path.as_slice())?,
-            ..LogQuery::default()
-        })?;
-        let line = |checkin: Result<crate::vcs::Checkin>| {
-            let checkin = checkin?;
-            Ok(shortened(
-                &format!(
-                    "{} {}: {}",
-                    checkin.uuid.short(),
-                    checkin.user,
-                    checkin.comment.lines().next().unwrap_or_default()
-                ),
-                MAX_LINE_BYTES,
-            ))
+    fn call(self, call: &Call) -> Result<Value> {
+        let heads = match self.rev {
+            Some(rev) => call.service.resolve_all(&rev)?,
+            None => call.service.current_heads()?,
         };
-        Ok(
-            json!({ "checkins": log.take(self.limit.unwrap_or(20).min(MAX_ITEMS)).map(line).collect::<Result<Vec<_>>>()? }),
-        )
+        let query = LogQuery { heads, paths: filter(self.path.as_slice())?, ..LogQuery::default() };
+        let line = |checkin: Checkin| {
+            let subject = checkin.comment.lines().next().unwrap_or_default();
+            let line = format!("{} {}: {subject}", checkin.uuid.short(), checkin.user);
+            shortened(&line, MAX_LINE_BYTES)
+        };
+        let log = call.service.log(&query)?.take(self.limit.unwrap_or(20).min(MAX_ITEMS));
+        let lines = log.map(|checkin| checkin.map(line)).collect::<Result<Vec<_>>>()?;
+        Ok(json!({ "checkins": lines }))
     }
 }
 
@@ -295,16 +283,16 @@ impl Tool for ShowLog {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Conflicts {
-    /// A change's id; by default, the one that you started last.
     change: Option<String>,
 }
 
 impl Tool for Conflicts {
     const NAME: &str = "conflicts";
-    const WRITES: bool = false;
+    const EFFECT: Effect = Effect::Reads;
 
-    fn call(self, session: &Session) -> Result<Value> {
-        let id = session.work(self.change)?.id;
-        Ok(warned(json!({ "change": id }), &session.repo().early_conflicts(Some(&id))?))
+    fn call(self, call: &Call) -> Result<Value> {
+        let report = call.service.change_report(&call.change(self.change)?)?;
+        let reply = with_conflicts(json!({ "change": report.change.id }), &report.conflicts);
+        Ok(with_unresolved(reply, &report.unresolved))
     }
 }

@@ -14,8 +14,12 @@ const BELL: &str = "bell";
 
 /// Calls back on news until it is dropped. A writer can die between its commit and the bell, so a
 /// listener also looks for itself now and then.
+pub struct Listener {
+    _watch: Watch,
+}
+
 #[expect(dead_code, reason = "dropping it ends the watch")]
-pub enum Listener {
+enum Watch {
     Bell(Option<RecommendedWatcher>),
     Channel(Listening),
 }
@@ -23,7 +27,7 @@ pub enum Listener {
 impl Store {
     pub fn listen(&self, heard: impl Fn() + Send + 'static) -> Listener {
         if let Engine::Postgres(link) = &self.engine {
-            return Listener::Channel(postgres::listen(&link.database, heard));
+            return Listener { _watch: Watch::Channel(postgres::listen(&link.database, heard)) };
         }
         let bell = self.directory.join(BELL);
         let watch = || {
@@ -32,7 +36,7 @@ impl Store {
             let mut watcher = RecommendedWatcher::new(move |_| heard(), config).ok()?;
             watcher.watch(&bell, RecursiveMode::NonRecursive).ok().map(|()| watcher)
         };
-        Listener::Bell(watch())
+        Listener { _watch: Watch::Bell(watch()) }
     }
 
     pub(super) fn sound_bell(&self) {

@@ -32,7 +32,7 @@ impl Store {
     }
 
     /// Waits until it can hold `name` alone.
-    pub(in crate::store) fn hold(&self, name: &str) -> Result<Hold> {
+    pub fn hold(&self, name: &str) -> Result<Hold> {
         match &self.engine {
             Engine::Sqlite(_) => os::lock(&self.hold_file(name)).map(Hold::File),
             Engine::Postgres(link) => link.lock(name).map(Hold::Advisory),

@@ -14,3 +14,8 @@ CREATE TABLE workspace_key (
   workspace INTEGER PRIMARY KEY,
   key       TEXT NOT NULL
 );
+
+CREATE TABLE unresolved (
+  change_id TEXT PRIMARY KEY,
+  conflicts TEXT NOT NULL
+) WITHOUT ROWID;

@@ -69,6 +69,11 @@ impl Store {
         })
     }
 
+    /// The conflicts that a rebase has left in a change's files, as JSON.
+    pub fn unresolved(&self, change: &str) -> Result<Option<String>> {
+        self.value("SELECT conflicts FROM unresolved WHERE change_id = ?", params![change])
+    }
+
     /// The open changes that differ from their bases.
     pub fn touching_changes(&self) -> Result<Vec<String>> {
         self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", &[])
@@ -102,6 +107,13 @@ impl Store {
 }
 
 impl Tx<'_> {
+    pub fn set_unresolved(&self, change: &str, conflicts: Option<&str>) -> Result<()> {
+        self.run("DELETE FROM unresolved WHERE change_id = ?", params![change])?;
+        conflicts.map_or(Ok(()), |conflicts| {
+            self.run("INSERT INTO unresolved VALUES (?, ?)", params![change, conflicts])
+        })
+    }
+
     pub fn save_work(&self, work: &Work) -> Result<()> {
         let sql = "INSERT INTO work VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (change_id) DO UPDATE
                    SET (target, status, base, files, version, sealed_seq, start, start_seq) = (?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";

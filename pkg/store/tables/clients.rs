@@ -38,6 +38,7 @@ impl Store {
 }
 
 impl Tx<'_> {
+    /// A later reply to the same request replaces an earlier one.
     pub fn keep_reply(
         &self,
         agent: &str,
@@ -47,7 +48,7 @@ impl Tx<'_> {
     ) -> Result<()> {
         self.run("DELETE FROM reply WHERE time < (SELECT unixepoch() - ?)", params![KEPT_SECONDS])?;
         self.run(
-            "INSERT INTO reply VALUES (?, ?, ?, ?, unixepoch())",
+            "INSERT INTO reply VALUES (?, ?, ?, ?, unixepoch()) ON CONFLICT (agent, key) DO UPDATE SET body = excluded.body",
             params![agent, key, request, body],
         )
     }

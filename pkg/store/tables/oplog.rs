@@ -74,7 +74,6 @@ pub struct Operation {
 
 /// Which operations to list. They come in the order of the oplog.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct OpQuery {
     /// Only those after this seq.
     pub since: i64,

@@ -1,0 +1,100 @@
+//! This process's surroundings, for the library, which reads no variable itself.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use cambria::internal::{Code, Date, Environment, Error, Reporter, Result, Role, Settings};
+
+use crate::progress::Terminal;
+
+/// A variable whose name holds one of these is kept from tests, which run submitted code.
+const SECRET_WORDS: [&str; 7] =
+    ["TOKEN", "SECRET", "PASSWORD", "CREDENTIAL", "API_KEY", "ACCESS_KEY", "AUTH_SOCK"];
+
+/// An environment variable that is set to something.
+pub fn variable(name: &str) -> Option<String> {
+    env::var_os(name)
+        .filter(|value| !value.is_empty())
+        .map(|value| value.to_string_lossy().into_owned())
+}
+
+/// The role that `CAMBRIA_ROLE` gives, or else `usual`.
+pub fn role_or(usual: Role) -> Result<Role> {
+    let Some(word) = variable("CAMBRIA_ROLE") else { return Ok(usual) };
+    word.parse().map_err(|_: Error| {
+        Error::new(Code::Usage, format!("CAMBRIA_ROLE is {word:?}, which is no role"))
+            .hint("set it to read, write or admin")
+    })
+}
+
+/// The variables and the terminal of this process.
+pub struct Process {
+    terminal: Arc<Terminal>,
+    /// The directory that it was started in, which `-C` leaves.
+    started_in: Option<PathBuf>,
+}
+
+impl Process {
+    pub fn new() -> Self {
+        Self { terminal: Arc::default(), started_in: env::current_dir().ok() }
+    }
+}
+
+/// The directory that an XDG variable names, or its default in the user's home.
+fn xdg_directory(name: &str, in_home: &str) -> Option<PathBuf> {
+    let named = env::var_os(name).filter(|directory| !directory.is_empty());
+    named.map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(in_home)))
+}
+
+impl Environment for Process {
+    fn reporter(&self) -> Arc<dyn Reporter> {
+        self.terminal.clone()
+    }
+
+    fn user(&self, settings: &Settings) -> String {
+        crate::identity::user(settings)
+    }
+
+    fn agent(&self) -> Option<String> {
+        variable("CAMBRIA_AGENT")
+    }
+
+    fn now(&self) -> Result<Date> {
+        crate::date::now()
+    }
+
+    fn callers_directory(&self) -> Option<PathBuf> {
+        self.started_in.clone()
+    }
+
+    fn home(&self) -> Option<PathBuf> {
+        env::home_dir()
+    }
+
+    fn settings_directory(&self) -> Option<PathBuf> {
+        xdg_directory("XDG_CONFIG_HOME", ".config")
+    }
+
+    fn cache_directory(&self) -> PathBuf {
+        xdg_directory("XDG_CACHE_HOME", ".cache").unwrap_or_else(env::temp_dir).join("cambria")
+    }
+
+    fn token(&self) -> Option<String> {
+        variable("CAMBRIA_TOKEN").map(|token| token.trim().to_owned())
+    }
+
+    fn secret_variables(&self) -> Vec<OsString> {
+        let is_secret = |name: &str, value: &str| {
+            SECRET_WORDS.iter().any(|word| name.to_uppercase().contains(word))
+                || name == "CAMBRIA_STORE"
+                // That is how a token starts, whatever its variable is called.
+                || value.trim().starts_with("cambria_")
+        };
+        env::vars_os()
+            .filter(|(name, value)| is_secret(&name.to_string_lossy(), &value.to_string_lossy()))
+            .map(|(name, _)| name)
+            .collect()
+    }
+}

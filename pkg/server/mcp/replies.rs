@@ -1,0 +1,76 @@
+//! Keeping replies short, since each of their bytes takes up an agent's context.
+
+use serde_json::{Value, json};
+
+use crate::service::{Change, Conflict, EarlyConflict};
+
+/// The most bytes of text in one reply.
+pub const MAX_TEXT_BYTES: usize = 24_000;
+/// The most items of one list in a reply.
+pub const MAX_ITEMS: usize = 100;
+/// The most bytes of one title, or of one line of a list.
+pub const MAX_LINE_BYTES: usize = 200;
+/// Of a test's output, so many bytes at the end are shown.
+const MAX_OUTPUT_BYTES: usize = 4000;
+
+/// What an agent needs to know of a change.
+pub fn brief(change: &Change) -> Value {
+    let mut brief = json!({
+        "change": change.id,
+        "title": shortened(&change.title, MAX_LINE_BYTES),
+        "status": change.status,
+        "target": change.target,
+    });
+    if !change.deps.is_empty() {
+        brief["deps"] = json!(first_few(&change.deps));
+    }
+    if change.queued {
+        brief["queued"] = true.into();
+    }
+    if let Some(landed) = change.landed {
+        brief["landed"] = json!(landed);
+    }
+    if let Some(additions) = &change.additions {
+        brief["new_files"] = json!(first_few(&additions.new_files));
+        brief["outside_links"] = json!(first_few(&additions.outside_links));
+        if additions.new_files.len() > MAX_ITEMS {
+            brief["new_files_summary"] = json!(additions.summary());
+        }
+    }
+    if let Some(rejection) = &change.rejection {
+        brief["rejection"] = json!({
+            "reason": rejection.reason,
+            "message": rejection.message,
+            "paths": first_few(&rejection.paths),
+        });
+        let output = change.versions.last().map_or("", |last| &last.test_output);
+        if !output.is_empty() {
+            let start = output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES));
+            brief["test_output"] = output[start..].into();
+        }
+    }
+    brief
+}
+
+pub fn with_conflicts(mut reply: Value, conflicts: &[EarlyConflict]) -> Value {
+    reply["conflicts"] = json!(first_few(conflicts));
+    reply
+}
+
+pub fn with_unresolved(mut reply: Value, conflicts: &[Conflict]) -> Value {
+    let place = |conflict: &Conflict| json!({ "path": conflict.path, "kind": conflict.kind });
+    reply["unresolved"] = first_few(conflicts).iter().map(place).collect();
+    reply
+}
+
+pub fn first_few<T>(list: &[T]) -> &[T] {
+    &list[..list.len().min(MAX_ITEMS)]
+}
+
+pub fn shortened(text: &str, most: usize) -> String {
+    if text.len() <= most {
+        text.to_owned()
+    } else {
+        format!("{}…", &text[..text.floor_char_boundary(most)])
+    }
+}

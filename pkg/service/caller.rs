@@ -1,0 +1,99 @@
+//! Who is calling, with what role, and from which workspace.
+
+use super::Connection;
+use crate::error::{Code, Error, Result};
+use crate::manifest::Stamp;
+use crate::store::Role;
+
+/// Who a server has found a request to be from.
+#[derive(Clone)]
+pub struct Identity {
+    /// The name of the token, or the name that the client gave to a server with no tokens.
+    pub agent: String,
+    /// What it may do.
+    pub role: Role,
+}
+
+/// Whoever a use case is run for.
+#[derive(Clone)]
+pub struct Caller {
+    kind: Kind,
+    role: Role,
+}
+
+#[derive(Clone)]
+enum Kind {
+    /// The environment names it, and it works in the workspace that it stands in.
+    Shell,
+    /// The environment names it. It can't change its directory, so it also works in every other
+    /// workspace that is bound to a change of its own.
+    Agent,
+    /// A program that embeds Cambria, and says itself who is acting and when.
+    Program(Stamp),
+    /// A server's client. It has no workspace, and sees nothing that is private.
+    Client(String),
+}
+
+impl Caller {
+    /// Whoever runs a command.
+    pub fn shell(role: Role) -> Self {
+        Self { kind: Kind::Shell, role }
+    }
+
+    /// An agent that calls tools.
+    pub fn agent(role: Role) -> Self {
+        Self { kind: Kind::Agent, role }
+    }
+
+    /// A program that embeds Cambria. It has the repository's file, so it may do anything.
+    pub fn program(stamp: &Stamp) -> Self {
+        Self { kind: Kind::Program(stamp.clone()), role: Role::Admin }
+    }
+
+    /// A server's client.
+    pub fn client(identity: &Identity) -> Self {
+        Self { kind: Kind::Client(identity.agent.clone()), role: identity.role }
+    }
+
+    /// Refuses a caller whose role is less than `needed`.
+    pub fn require(&self, needed: Role) -> Result<()> {
+        if self.role >= needed {
+            return Ok(());
+        }
+        let who = match &self.kind {
+            Kind::Client(agent) => format!("the token {agent}"),
+            _ => "this caller".to_owned(),
+        };
+        Err(Error::new(Code::Forbidden, format!("{who} may only {}", self.role))
+            .hint(self.how_to_get(needed)))
+    }
+
+    pub(super) fn how_to_get(&self, role: Role) -> String {
+        match self.kind {
+            Kind::Client(_) => {
+                format!("ask the server's owner for a token with the role {role}")
+            }
+            _ => format!("ask whoever started you to set CAMBRIA_ROLE={role}"),
+        }
+    }
+
+    pub(super) fn role(&self) -> Role {
+        self.role
+    }
+
+    pub(super) fn is_remote(&self) -> bool {
+        matches!(self.kind, Kind::Client(_))
+    }
+
+    pub(super) fn works_in_other_workspaces(&self) -> bool {
+        matches!(self.kind, Kind::Agent)
+    }
+
+    pub(super) fn stamp(&self, connection: &Connection) -> Result<Stamp> {
+        match &self.kind {
+            Kind::Shell | Kind::Agent => connection.stamp(),
+            Kind::Program(stamp) => Ok(stamp.clone()),
+            Kind::Client(agent) => Ok(Stamp::new(agent, connection.environment.now()?)),
+        }
+    }
+}

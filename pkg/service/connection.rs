@@ -1,0 +1,132 @@
+//! Opening a repository, with the settings that count for it.
+
+use std::cell::OnceCell;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Environment;
+use crate::error::Result;
+use crate::hash::Algorithm;
+use crate::manifest::Stamp;
+use crate::report::Reporter;
+use crate::settings::Settings;
+use crate::store::{Database, Location, Store};
+use crate::vcs::{DOT_CAMBRIA, Repo};
+use crate::workspace::{Place, WorkspaceOptions};
+
+/// An open repository, with its workspace if it has one. Open one for each thread that needs it.
+pub struct Connection {
+    pub(super) place: Place,
+    pub(super) environment: Arc<dyn Environment>,
+    /// The repository's settings over the user's, as they were when it was opened.
+    settings: Settings,
+    clock: OnceCell<Box<dyn Fn() -> Result<Stamp> + Send + Sync>>,
+}
+
+/// Where a repository is stored, for a server to open it again and again.
+#[derive(Clone)]
+pub struct Address(Location);
+
+impl Address {
+    /// That of the repository in exactly this directory, if it has one.
+    pub fn in_directory(directory: &Path) -> Option<Self> {
+        let dot = directory.join(DOT_CAMBRIA);
+        Store::exists_in(&dot).then_some(Self(Location::Directory(dot)))
+    }
+}
+
+impl Connection {
+    /// Opens the nearest repository at or above `directory`.
+    pub fn find(directory: &Path, environment: Arc<dyn Environment>) -> Result<Self> {
+        let reporter = environment.reporter();
+        Self::to_place(Place::find(directory)?, environment, reporter)
+    }
+
+    /// Opens the repository in a PostgreSQL database.
+    pub fn to_database(database: &Database, environment: Arc<dyn Environment>) -> Result<Self> {
+        let reporter = environment.reporter();
+        Self::to_place(Place::open_database(database)?, environment, reporter)
+    }
+
+    /// Makes an empty repository with a workspace. Files that are in `directory` stay as they are.
+    pub fn init(
+        directory: &Path,
+        hash: Algorithm,
+        environment: Arc<dyn Environment>,
+    ) -> Result<Self> {
+        let reporter = environment.reporter();
+        Self::to_place(Place::init(directory, hash, false)?, environment, reporter)
+    }
+
+    /// Opens a repository for a server's clients. It has no workspace, tells nobody of its progress,
+    /// and takes nothing from the settings of the user who runs the server.
+    pub fn for_clients(address: &Address, environment: Arc<dyn Environment>) -> Result<Self> {
+        let place = Place::Bare(Repo::open(&address.0)?);
+        Ok(Self { place, environment, settings: Settings::default(), clock: OnceCell::new() })
+    }
+
+    /// Opens another workspace of this repository, in the same surroundings.
+    pub(super) fn beside(&self, root: &Path) -> Result<Self> {
+        let reporter = Arc::clone(&self.place.repo().reporter);
+        Self::to_place(Place::find(root)?, Arc::clone(&self.environment), reporter)
+    }
+
+    pub(super) fn to_place(
+        place: Place,
+        environment: Arc<dyn Environment>,
+        reporter: Arc<dyn Reporter>,
+    ) -> Result<Self> {
+        let users = environment.user_settings()?;
+        let mut place = place.reporting_to(reporter).with_users_settings(users.clone());
+        let settings = users.under(place.repo().trusted_settings()?);
+        if let Place::Workspace(workspace) = &mut place {
+            let gits_ignore_file = || Some(environment.settings_directory()?.join("git/ignore"));
+            workspace.set_options(WorkspaceOptions {
+                ignore_file: environment
+                    .path_setting(&settings, "workspace.ignore_file")
+                    .or_else(gits_ignore_file),
+                callers_directory: environment.callers_directory(),
+                exec_bits: settings.flag("workspace.exec_bits")?,
+                folds_names: settings.flag("workspace.folds_names")?,
+            });
+        }
+        place.repo().follow_settings()?;
+        Ok(Self { place, environment, settings, clock: OnceCell::new() })
+    }
+
+    /// Sends progress and notices to `reporter`, and not to the environment's.
+    #[must_use]
+    pub fn reporting_to(self, reporter: Arc<dyn Reporter>) -> Self {
+        Self { place: self.place.reporting_to(reporter), ..self }
+    }
+
+    /// Where its repository is stored.
+    pub fn address(&self) -> Address {
+        Address(self.place.repo().store.location())
+    }
+
+    /// The repository's settings, over the user's.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Its surroundings.
+    pub fn environment(&self) -> &Arc<dyn Environment> {
+        &self.environment
+    }
+
+    /// The directory of its workspace; none if it is bare.
+    pub fn root(&self) -> Option<&Path> {
+        Some(self.place.workspace().ok()?.root())
+    }
+
+    /// The layers below the service, for commands that have no use case yet.
+    pub fn place(&self) -> &Place {
+        &self.place
+    }
+
+    /// Who the environment says is acting, and the time now.
+    pub fn stamp(&self) -> Result<Stamp> {
+        self.clock.get_or_init(|| Box::new(self.environment.clock(&self.settings)))()
+    }
+}

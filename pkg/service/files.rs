@@ -1,0 +1,118 @@
+//! Listing, reading and searching the files of a check-in, a change or a view.
+
+use std::ops::ControlFlow;
+
+use bytes::Bytes;
+
+use super::{Service, WhichChange};
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{Entry, PathFilter, RepoPath};
+use crate::next::Next;
+use crate::vcs::{Hit, Search};
+
+/// Something that has files.
+#[derive(Clone, Debug)]
+pub enum Source {
+    /// A check-in.
+    Checkin(ArtifactId),
+    /// The newest head of the caller's branch. Before the first check-in it has no files.
+    Branch,
+    /// A change as it is stored: one version, or all its operations so far.
+    Change(WhichChange, Option<u32>),
+    /// What whoever works on a change sees: the change with the edits in its workspace, or once it
+    /// has closed, its target.
+    Work(WhichChange),
+    /// The view with this name.
+    View(String),
+}
+
+impl Service<'_> {
+    /// A manifest of a source's files, if it has any yet, and what to call it in an error.
+    fn manifest_of(&self, source: &Source) -> Result<(Option<ArtifactId>, String)> {
+        let repo = self.repo();
+        Ok(match source {
+            // Only `resolve` gives out a uuid, and it has checked that the caller may see it.
+            Source::Checkin(uuid) => (Some(*uuid), format!("check-in {}", uuid.short())),
+            Source::Branch => {
+                let branch = self.current_branch()?;
+                (repo.newest_head(&branch)?, branch)
+            }
+            Source::Change(which, version) => {
+                let id = self.find_change(which)?.id().to_owned();
+                (repo.change_files(&id, *version)?, format!("the change {id}"))
+            }
+            Source::Work(which) => match self.captured_change(which)?.record {
+                record if record.is_closed() => {
+                    (repo.newest_head(&record.target())?, record.target())
+                }
+                record => {
+                    (repo.change_files(record.id(), None)?, format!("the change {}", record.id()))
+                }
+            },
+            Source::View(name) => (Some(self.view_files(name)?.uuid), format!("the view {name}")),
+        })
+    }
+
+    /// A source's files in `paths`, by path.
+    pub fn files(&self, source: &Source, paths: &PathFilter) -> Result<Vec<Entry>> {
+        let repo = self.repo();
+        repo.tree(self.manifest_of(source)?.0)?.entries(repo, paths)
+    }
+
+    /// The first `limit` of those that come after the path `after`.
+    pub fn page_of_files(
+        &self,
+        source: &Source,
+        paths: &PathFilter,
+        after: Option<&RepoPath>,
+        limit: usize,
+    ) -> Result<Vec<Entry>> {
+        let repo = self.repo();
+        repo.tree(self.manifest_of(source)?.0)?.entries_after(repo, paths, after, limit)
+    }
+
+    /// The id of the content that a source has at `path`.
+    pub fn file(&self, source: &Source, path: &RepoPath) -> Result<ArtifactId> {
+        let (manifest, name) = self.manifest_of(source)?;
+        self.repo().file_in(manifest, path, name)?.map_err(|error| {
+            error.suggest(match source {
+                Source::Change(..) | Source::Work(_) => Next::ListChangeFiles,
+                _ => Next::ListFiles(manifest.map(|manifest| manifest.short())),
+            })
+        })
+    }
+
+    /// The id of an artifact that the caller knows by its hash, if the caller may read it.
+    pub fn readable(&self, artifact: ArtifactId) -> Result<ArtifactId> {
+        self.refuse_hidden_content(artifact).map(|()| artifact)
+    }
+
+    /// The size in bytes of content that [`Self::file`] or [`Self::readable`] has given.
+    pub fn size(&self, content: ArtifactId) -> Result<u64> {
+        self.repo().store.size(content)
+    }
+
+    /// Hands such content to `sink`, in parts of bounded size that have passed their hash.
+    pub fn stream(&self, content: ArtifactId, sink: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.repo().stream(content, sink)
+    }
+
+    /// Such content whole, unless it has over `most_bytes`.
+    pub fn read(&self, content: ArtifactId, most_bytes: u64) -> Result<Bytes> {
+        self.repo().store.read(content, most_bytes)
+    }
+
+    /// Hands each line of a source's files that matches to `sink`, in order, until that breaks off.
+    pub fn search(
+        &self,
+        source: &Source,
+        search: &Search,
+        sink: &mut dyn FnMut(Hit) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        match self.manifest_of(source)?.0 {
+            Some(manifest) => self.repo().search(manifest, search, sink),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! Overlays: changes that stay switched on in a workspace, and never land with the code.
+
+use std::collections::BTreeSet;
+
+use super::Service;
+use crate::error::Result;
+use crate::manifest::RepoPath;
+use crate::ops::Change;
+
+impl Service<'_> {
+    /// The overlays, oldest first.
+    pub fn overlays(&self) -> Result<Vec<Change>> {
+        let mut changes = self.changes()?;
+        changes.retain(|change| change.overlay.is_some());
+        Ok(changes)
+    }
+
+    /// Makes a private overlay that owns `paths`, switches it on, and captures what is there.
+    pub fn new_overlay(&self, title: &str, paths: BTreeSet<RepoPath>) -> Result<Change> {
+        self.workspace()?.new_overlay(title, paths, &self.writer()?)
+    }
+
+    /// Switches an overlay on in the caller's workspace, and brings its edits into the files.
+    pub fn overlay_on(&self, id: &str) -> Result<Change> {
+        let change = self.own_change(&id.into())?;
+        self.workspace()?.overlay_on(change.id(), &self.writer()?)
+    }
+
+    /// Captures an overlay's edits, takes them out of the files, and switches it off.
+    pub fn overlay_off(&self, id: &str) -> Result<Change> {
+        self.workspace()?.overlay_off(id, &self.writer()?)
+    }
+
+    /// Captures and seals an overlay, and lets it travel to peers.
+    pub fn share_overlay(&self, id: &str) -> Result<Change> {
+        let stamp = self.writer()?;
+        let change = self.own_change(&id.into())?;
+        change.capture(&stamp)?;
+        self.repo().share_overlay(change.id(), &stamp)
+    }
+}

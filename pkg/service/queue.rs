@@ -1,0 +1,244 @@
+//! Submitting changes, driving the queue, and gating branches.
+
+use std::slice;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Environment, Service, StartChange, WhichChange, WorkIn};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::manifest::PathFilter;
+use crate::ops::{Change, EarlyConflict};
+use crate::queue::{QueueEntry, Runner, Stopper};
+use crate::settings::Settings;
+use crate::store::Role;
+use crate::vcs::Gate;
+
+/// A change to test and land.
+#[derive(Clone, Debug)]
+pub struct Submit {
+    /// The change. In a workspace that is bound to none, a message starts one of its edits.
+    pub change: WhichChange,
+    /// The check-in's message; by default the last version's, or the title.
+    pub message: Option<String>,
+    /// What to do about the changes that it depends on.
+    pub dependencies: Dependencies,
+    /// What to do once it is queued.
+    pub then: AfterSubmit,
+}
+
+/// What a submit does about the changes that its own depends on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dependencies {
+    /// Each must have landed or be queued.
+    MustBeAhead,
+    /// Those that are drafts go first.
+    SubmitToo,
+}
+
+impl Dependencies {
+    /// What the flag `with_deps` asks for.
+    pub fn of_flag(with_deps: bool) -> Self {
+        if with_deps { Self::SubmitToo } else { Self::MustBeAhead }
+    }
+}
+
+/// What a submit does once its change is queued.
+#[derive(Clone, Copy, Debug)]
+pub enum AfterSubmit {
+    /// Nothing.
+    Return,
+    /// If another repository has the gate, it syncs with that.
+    Deliver,
+    /// It waits for the result, for so long at most.
+    Wait(Option<Duration>),
+}
+
+/// A change that was submitted, as it is now.
+pub struct SubmitOutcome {
+    /// The change.
+    pub change: Change,
+    /// Its conflicts with other changes, and with its target.
+    pub conflicts: Vec<EarlyConflict>,
+}
+
+/// What is to become of a branch's gate.
+#[derive(Clone, Debug)]
+pub enum GateMove {
+    /// This repository keeps it.
+    Here,
+    /// The repository with this id keeps it.
+    To(String),
+    /// The branch has none.
+    Remove,
+}
+
+/// A runner that works as these settings and this environment say.
+pub fn runner(settings: &Settings, environment: &Arc<dyn Environment>) -> Result<Runner> {
+    // Inside a workspace, a test's tools would find that one's settings and packages above them.
+    let directory = environment
+        .path_setting(settings, "queue.directory")
+        .unwrap_or_else(|| environment.cache_directory().join("queue"));
+    let directory = std::path::absolute(&directory).at("find", &directory)?;
+    let mut runner = Runner::new(directory, environment.clock(settings));
+    runner.withheld = environment.secret_variables();
+    Ok(runner)
+}
+
+impl Service<'_> {
+    /// Captures and seals a change, and queues it. If anything is refused, nothing is queued. For a
+    /// change that is queued or has landed already, this only asks for the result.
+    pub fn submit(&self, request: Submit) -> Result<Change> {
+        let stamp = self.writer()?;
+        let message = request.message.as_deref();
+        let change = self.own_change(&self.change_to_submit(request.change, message)?)?;
+        let id = change.id();
+        let mut submitted = change.record.describe(self.repo())?;
+        if submitted.landed.is_none() {
+            change.record.refuse_unlandable()?;
+            let mut stack = Vec::new();
+            if request.dependencies == Dependencies::SubmitToo {
+                // Another's change may stand ahead in the queue, but only they put it there.
+                for dep in self.repo().unlanded_deps(&change.record)? {
+                    if !dep.is_closed() && dep.submission().is_none() {
+                        stack.push(self.own_change(&dep.id().into())?);
+                    }
+                }
+            }
+            stack.iter().chain([&change]).try_for_each(|change| change.capture(&stamp))?;
+            let below: Vec<_> = stack.iter().map(|dep| dep.id()).collect();
+            submitted = self.repo().submit(&below, id, message, &stamp)?;
+        }
+        match request.then {
+            AfterSubmit::Return => {}
+            AfterSubmit::Deliver if !self.repo().lands_elsewhere(id)? => {}
+            // The change is queued, whatever comes of this.
+            AfterSubmit::Deliver => {
+                if let Err(error) = self.sync_with_gate() {
+                    self.notice(format!("it reaches the gate with the next sync: {error}"));
+                }
+            }
+            AfterSubmit::Wait(patience) => {
+                let result = self.wait_for_landing(id, patience, Stopper::default())?;
+                change.free_workspace();
+                return self.repo().with_additions(result);
+            }
+        }
+        Ok(submitted)
+    }
+
+    fn change_to_submit(&self, which: WhichChange, message: Option<&str>) -> Result<WhichChange> {
+        let WhichChange::Bound = which else { return Ok(which) };
+        let unbound = match self.bound_change() {
+            Err(error) if error.code == Code::NotFound => error,
+            found => return found.map(WhichChange::Id),
+        };
+        let Some(message) = message else {
+            return Err(unbound.hint(
+                "`cambria submit -m TITLE` makes one of the edits here, and `cambria submit ID` names one",
+            ));
+        };
+        if self.workspace()?.status(&PathFilter::default())?.changes.is_empty() {
+            return Err(Error::new(
+                Code::NothingToDo,
+                "nothing has changed, so there is nothing to submit",
+            )
+            .hint("edit some files first"));
+        }
+        let title = message.trim().lines().next().unwrap_or_default().to_owned();
+        let request = StartChange { title, work_in: WorkIn::ThisWorkspace, ..Default::default() };
+        Ok(WhichChange::Id(self.start_change(request)?.id))
+    }
+
+    /// Waits until a change has left the queue, for `patience` at most, or until it is stopped.
+    /// Meanwhile it drives the queue if nothing else does, or syncs with the gate if that is elsewhere.
+    pub fn wait_for_landing(
+        &self,
+        id: &str,
+        patience: Option<Duration>,
+        stopper: Stopper,
+    ) -> Result<Change> {
+        let runner = Runner { stopper, ..self.runner()? };
+        runner.wait(self.repo(), id, patience, &|| self.sync_with_gate())
+    }
+
+    /// What has come of a submission so far. If its change has closed, the caller's workspace for it
+    /// is freed. Nothing is captured.
+    pub fn outcome_of(&self, which: &WhichChange) -> Result<SubmitOutcome> {
+        let change = self.open_change(which)?;
+        Ok(SubmitOutcome {
+            change: self.repo().with_additions(change.record.describe(self.repo())?)?,
+            conflicts: self.visible_conflicts(self.repo().early_conflicts(Some(change.id()))?)?,
+        })
+    }
+
+    /// Captures a change, and says whether it now differs from what was last submitted.
+    pub fn is_edited_since_submit(&self, which: &WhichChange) -> Result<bool> {
+        let change = self.own_change(which)?;
+        if change.record.is_closed() {
+            return Ok(false);
+        }
+        change.capture(&self.writer()?)?;
+        self.repo().is_edited_since_submit(&change.record)
+    }
+
+    /// Takes a change out of the queue, and back to draft.
+    pub fn cancel(&self, which: &WhichChange) -> Result<Change> {
+        self.repo().cancel(self.own_change(which)?.id(), &self.writer()?)
+    }
+
+    /// The queued changes, by target and then in order.
+    pub fn queue(&self) -> Result<Vec<QueueEntry>> {
+        self.of_visible_changes(self.repo().queue()?, |entry| slice::from_ref(&entry.change))
+    }
+
+    /// Whether a change waits in the queue.
+    pub fn is_queued(&self, id: &str) -> Result<bool> {
+        Ok(self.repo().store.queued(id)?.is_some())
+    }
+
+    /// Whether a change waits in this repository's queue, while nothing drives that.
+    pub fn is_stalled(&self, id: &str) -> Result<bool> {
+        Ok(self.is_queued(id)? && !self.repo().lands_elsewhere(id)? && !self.repo().has_runner()?)
+    }
+
+    /// Whether something drives the queue.
+    pub fn has_runner(&self) -> Result<bool> {
+        self.repo().has_runner()
+    }
+
+    /// Tests and lands what is queued, with at most `jobs` tests at once, and goes on waiting for more.
+    pub fn run_queue(&self, jobs: Option<u32>) -> Result<()> {
+        Runner { jobs, ..self.runner()? }.run(self.repo(), false)
+    }
+
+    /// Likewise, but only until nothing is left to land.
+    pub fn drain_queue(&self, jobs: Option<u32>) -> Result<()> {
+        Runner { jobs, ..self.runner()? }.run(self.repo(), true)?;
+        self.free_workspace_of_closed_change();
+        Ok(())
+    }
+
+    fn runner(&self) -> Result<Runner> {
+        self.caller.require(Role::Write)?;
+        self.local_place()?;
+        runner(self.connection.settings(), &self.connection.environment)
+    }
+
+    /// Gates a branch, hands its gate over or removes it. Only the repository that has a gate moves it.
+    pub fn move_gate(&self, branch: &str, to: GateMove) -> Result<Option<Gate>> {
+        self.repo().set_gate(branch, self.keeper(to)?.as_deref(), false, &self.admin()?)
+    }
+
+    /// Likewise, although another repository has the gate, because that one is lost.
+    pub fn force_gate(&self, branch: &str, to: GateMove) -> Result<Option<Gate>> {
+        self.repo().set_gate(branch, self.keeper(to)?.as_deref(), true, &self.admin()?)
+    }
+
+    fn keeper(&self, to: GateMove) -> Result<Option<String>> {
+        match to {
+            GateMove::Here => self.repo().id().map(Some),
+            GateMove::To(repository) => Ok(Some(repository)),
+            GateMove::Remove => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Tokens, and finding out from one who a server's client is.
+//!
+//! With tokens, every request needs one, and it says who is asking. Without, only programs on the
+//! server's own machine may ask. A repository that runs tests is never without, since to submit to
+//! it is to run code.
+
+use super::{Connection, Identity};
+use crate::error::{Code, Error, Result};
+use crate::store::{Role, Token};
+
+/// What a request shows of where it comes from.
+#[derive(Clone)]
+pub struct Credentials {
+    /// The secret of a token.
+    pub token: Option<String>,
+    /// The name that the client gives itself, which counts only where there are no tokens.
+    pub agent: Option<String>,
+    /// Whether it is sure to come from a program on this machine, and not from a web page there.
+    pub is_local_program: bool,
+}
+
+impl Connection {
+    /// Who a request is from.
+    pub fn identify(&self, credentials: &Credentials) -> Result<Identity> {
+        if let Some(secret) = &credentials.token
+            && let Some(Token { name, role }) = self.place.repo().store.token_with(secret)?
+        {
+            return Ok(Identity { agent: name, role });
+        }
+        if self.needs_tokens()? {
+            let problem = match credentials.token {
+                Some(_) => "the token isn't known there",
+                None => "a token is needed",
+            };
+            return Err(Error::new(Code::Unauthorized, problem).hint(
+                "set CAMBRIA_TOKEN to one that `cambria token add NAME` printed on the server; over HTTP, send `Authorization: Bearer TOKEN`",
+            ));
+        }
+        if !credentials.is_local_program {
+            return Err(Error::new(
+                Code::Forbidden,
+                "a server without tokens answers only programs on its own machine",
+            )
+            .hint("run `cambria token add NAME --role write` there, and set CAMBRIA_TOKEN here"));
+        }
+        let agent = credentials.agent.clone().unwrap_or("anonymous".to_owned());
+        Ok(Identity { agent, role: Role::Admin })
+    }
+
+    /// Whether every request needs a token.
+    pub fn needs_tokens(&self) -> Result<bool> {
+        let repo = self.place.repo();
+        Ok(repo.store.has_tokens()? || repo.runs_tests()?)
+    }
+
+    /// Makes an admin's token and returns its secret, if the repository runs tests and has none.
+    pub fn first_token(&self) -> Result<Option<String>> {
+        self.place.repo().first_token()
+    }
+}
