@@ -121,7 +121,8 @@ impl<'r> Draft<'r> {
         Ok(Some(match (made.content.get(&id), made.on_disk.get(&id)) {
             (Some(content), _) => content.clone(),
             _ if let Some(&at) = made.packed_at.get(&id) => made.packed[at].unpack(&[])?,
-            (_, Some((file, _))) if !self.repo.store.has(id)? => {
+            // The store has no size for content that it never had, or that was purged.
+            (_, Some((file, _))) if self.repo.store.size(id).is_err() => {
                 os::read_unfollowed(file).at("read", file)?.into()
             }
             _ if let Some(content) = self.recent.borrow_mut().get(id) => content,

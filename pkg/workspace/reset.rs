@@ -89,15 +89,18 @@ impl Workspace {
             }
         }
         next.notes.marks.checked_in(paths);
+        let mut keeps_merged = false;
         if merged.is_some() {
             turn.keep_tracked(&mut next, &self.repo.tree(merged)?)?;
-            if turn.changes_to(merged)?.iter().any(|change| paths.matches(change.path.as_bytes())) {
-                self.repo.notice("what was merged in stays; add --source @ to take that out too");
-            }
+            let brought_in = turn.changes_to(merged)?;
+            keeps_merged = brought_in.iter().any(|change| paths.matches(change.path.as_bytes()));
         }
         let plan = turn.plan(changes, InTheWay::SetAside)?;
         let done = CheckedOut::new(&next, &plan);
         turn.take_step("restore", next, plan, None)?;
+        if keeps_merged {
+            self.repo.notice("what was merged in stays; add --source @ to take that out too");
+        }
         Ok(done)
     }
 }

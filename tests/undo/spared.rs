@@ -124,3 +124,15 @@ fn a_purged_file_that_a_stash_brings_back_can_be_forgotten() {
     dir.ok("forget key");
     assert_eq!(dir.changes(), ["M a"]);
 }
+
+#[test]
+fn status_and_diff_read_purged_content_from_the_file_that_has_it() {
+    let dir = Dir::with(&[("a", "a longer line\n")]);
+    dir.write("key", "secret\n");
+    dir.ok("capture");
+    dir.ok("purge key --yes");
+    // A deleted file makes them look for a rename.
+    dir.sh("rm a");
+    assert_eq!(dir.changes(), ["D a", "A key"]);
+    assert!(dir.ok("diff").contains("+secret"));
+}
