@@ -91,7 +91,7 @@ impl Repo {
         self.store.directory().parent().unwrap_or(self.store.directory())
     }
 
-    pub(super) fn notice_once(&self, message: String) {
+    pub(crate) fn notice_once(&self, message: String) {
         if self.commands.noticed.borrow_mut().insert(message.clone()) {
             self.notice(message);
         }

@@ -108,7 +108,7 @@ impl Place {
             return Ok(Self::Bare(repo));
         }
         let options = WorkspaceOptions::default();
-        Ok(Self::Workspace(Workspace { repo, root, id, options, noticed: Default::default() }))
+        Ok(Self::Workspace(Workspace { repo, root, id, options }))
     }
 
     /// Sends progress and notices to `reporter`.

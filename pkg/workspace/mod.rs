@@ -50,8 +50,6 @@ mod turn;
 mod undo;
 mod watcher;
 
-use std::cell::RefCell;
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
@@ -91,8 +89,6 @@ pub struct Workspace {
     root: PathBuf,
     pub(crate) id: WorkspaceId,
     options: WorkspaceOptions,
-    /// What [`Self::notice_once`] has said.
-    noticed: RefCell<BTreeSet<String>>,
 }
 
 /// What a workspace can't learn from its own directory.
@@ -133,13 +129,6 @@ impl Workspace {
     /// Reads REVs, with `@` as this workspace's base.
     pub fn revisions(&self) -> Result<Revisions<'_>> {
         Ok(Revisions { repo: &self.repo, standpoint: Standpoint::Workspace(self.state()?.base) })
-    }
-
-    /// Gives a notice unless it has been given: one command may scan many times, and `watch` for ever.
-    fn notice_once(&self, message: &str) {
-        if self.noticed.borrow_mut().insert(message.to_owned()) {
-            self.repo.notice(message);
-        }
     }
 
     pub(crate) fn state(&self) -> Result<State> {

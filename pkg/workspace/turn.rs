@@ -159,7 +159,7 @@ impl Turn<'_> {
         self.pass_over_gaps(&mut scan.suspects)?;
         scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
         self.confine(&mut scan.suspects, paths)?;
-        scan.skipped.iter().for_each(|reason| self.workspace.notice_once(reason));
+        scan.skipped.iter().for_each(|reason| self.repo.notice_once(reason.clone()));
         self.cache
             .get_mut()
             .into_iter()
