@@ -17,10 +17,11 @@ use crate::manifest::{PathFilter, Stamp};
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft};
 use crate::workspace::{
-    Ending, Incoming, OnConflict, Outcome, Place, Purpose, Resolution, State, Turn, Workspace,
+    Ending, Incoming, LockedWorkspace, OnConflict, Outcome, Place, Purpose, Resolution, State,
+    Workspace,
 };
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Swaps the edits that were captured for the bound change for `layer`, and goes to `next`.
     pub(super) fn swap_in(
         &mut self,
@@ -66,64 +67,64 @@ impl Turn<'_> {
 }
 
 impl Workspace {
-    /// Takes a turn for a command that hands the edits to a change. A squashed merge is only edits.
-    fn binding_turn(&self) -> Result<Turn<'_>> {
-        let mut turn = self.turn(Purpose::Store)?;
-        turn.finish_squash()?;
-        turn.refuse_paused()?;
-        Ok(turn)
+    /// Locks the workspace for a command that hands the edits to a change. A squashed merge is only edits.
+    fn lock_for_binding(&self) -> Result<LockedWorkspace<'_>> {
+        let mut locked = self.lock(Purpose::Store)?;
+        locked.finish_squash()?;
+        locked.refuse_paused()?;
+        Ok(locked)
     }
 
     /// Makes a change, binds the workspace to it, and captures the edits that are there already.
     pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
-        let (repo, mut turn) = (self.repo(), self.binding_turn()?);
-        let mut record = repo.draft_change(request, &turn.state.branch, None, stamp)?;
-        let bound = turn.state.notes.binding.change.clone();
+        let (repo, mut locked) = (self.repo(), self.lock_for_binding()?);
+        let mut record = repo.draft_change(request, &locked.state.branch, None, stamp)?;
+        let bound = locked.state.notes.binding.change.clone();
         if let Some(dep) = bound.as_ref().filter(|&bound| record.deps().contains(bound)) {
             repo.seal_if_edited(dep, stamp)?;
         }
         let stays = record.deps().is_empty()
-            && record.target() == turn.state.branch
-            && turn.state.base.is_some();
+            && record.target() == locked.state.branch
+            && locked.state.base.is_some();
         let is_on_target =
-            || repo.is_behind(turn.state.base?, &repo.heads_of(&record.target()).ok()?).ok();
+            || repo.is_behind(locked.state.base?, &repo.heads_of(&record.target()).ok()?).ok();
         // A base that the last change had from its dependency is no place for this one.
         let stays = stays
             && (bound.is_none()
-                || turn.state.notes.binding.view.is_some()
+                || locked.state.notes.binding.view.is_some()
                 || is_on_target() == Some(true));
-        let base = if stays { turn.state.base } else { repo.base_for(&record)? };
-        let (layer, drafted) = (turn.draft.layer(base, base)?, record.clone());
-        turn.bind("change new", &drafted, &layer, stamp, &mut |tx| {
+        let base = if stays { locked.state.base } else { repo.base_for(&record)? };
+        let (layer, drafted) = (locked.draft.layer(base, base)?, record.clone());
+        locked.bind("change new", &drafted, &layer, stamp, &mut |tx| {
             repo.start_change(tx, &mut record, base, stamp)
         })?;
-        turn.capture(Trigger::Asked, stamp)?;
+        locked.capture(Trigger::Asked, stamp)?;
         record.describe(repo)
     }
 
     /// Binds the workspace to a change that exists, and brings that change's edits into the files.
     pub fn switch_change(&self, id: &str, stamp: &Stamp) -> Result<Change> {
-        let (record, mut turn) = (self.repo().change_record(id)?, self.binding_turn()?);
+        let (record, mut locked) = (self.repo().change_record(id)?, self.lock_for_binding()?);
         record.refuse_closed()?;
         if record.overlay().is_some() {
             return Err(Error::new(Code::WrongState, format!("the change {id} is an overlay"))
                 .hint(format!("run `cambria overlay on {id}`")));
         }
-        turn.capture(Trigger::Asked, stamp)?;
-        let layer = self.repo().layer_of(&turn.draft, &record, None)?;
-        turn.bind("change switch", &record, &layer, stamp, &mut |_| Ok(()))?;
+        locked.capture(Trigger::Asked, stamp)?;
+        let layer = self.repo().layer_of(&locked.draft, &record, None)?;
+        locked.bind("change switch", &record, &layer, stamp, &mut |_| Ok(()))?;
         record.describe(self.repo())
     }
 
     /// Captures, takes the bound change's edits out of the files, and frees the workspace.
     pub fn leave_change(&self, stamp: &Stamp) -> Result<Change> {
-        let (id, mut turn) = (self.bound_change()?, self.binding_turn()?);
-        turn.capture(Trigger::Asked, stamp)?;
-        let mut next = turn.state.clone();
+        let (id, mut locked) = (self.bound_change()?, self.lock_for_binding()?);
+        locked.capture(Trigger::Asked, stamp)?;
+        let mut next = locked.state.clone();
         next.notes.binding.change = None;
         let head = self.repo().newest_head(&next.branch)?;
         let base = if next.notes.binding.view.is_some() { next.base } else { head };
-        turn.swap_in("change leave", &turn.draft.layer(base, base)?, next, &mut |_| Ok(()))?;
+        locked.swap_in("change leave", &locked.draft.layer(base, base)?, next, &mut |_| Ok(()))?;
         self.repo().change(&id)
     }
 
@@ -169,11 +170,11 @@ impl Workspace {
 
     /// Makes a view's snapshot the workspace's base, and keeps the edits that are there.
     pub fn checkout_view(&self, name: &str) -> Result<Snapshot> {
-        let (view, mut turn) = (self.repo().view(name)?, self.unpaused_turn()?);
-        let snapshot = turn.snapshot_under(view.clone())?;
+        let (view, mut locked) = (self.repo().view(name)?, self.lock_unpaused()?);
+        let snapshot = locked.snapshot_under(view.clone())?;
         let (old, new) =
-            (self.repo().tree(turn.state.base)?, self.repo().tree(Some(snapshot.uuid))?);
-        let mut next = State { base: Some(snapshot.uuid), ..turn.state.clone() };
+            (self.repo().tree(locked.state.base)?, self.repo().tree(Some(snapshot.uuid))?);
+        let mut next = State { base: Some(snapshot.uuid), ..locked.state.clone() };
         next.branch =
             view.base.branch.filter(|_| next.notes.binding.change.is_none()).unwrap_or(next.branch);
         next.notes.binding.view = Some(view.name);
@@ -184,7 +185,7 @@ impl Workspace {
             name,
             on_conflict: OnConflict::Refuse,
         };
-        turn.merge_into_files(&incoming, |_| next, &mut |_| Ok(())).map(|_| snapshot)
+        locked.merge_into_files(&incoming, |_| next, &mut |_| Ok(())).map(|_| snapshot)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::manifest::{PathFilter, RepoPath, Stamp, Tree};
 use crate::next::Next;
 use crate::store::{OpType, Operation};
 use crate::vcs::{ChangeKind, Draft, PathChange, path_changes};
-use crate::workspace::{Additions, Purpose, Suspect, Turn, Workspace};
+use crate::workspace::{Additions, LockedWorkspace, Purpose, Suspect, Workspace};
 
 /// An automatic capture leaves out a new file that is larger, and all new files if there are more.
 const MAX_NEW_BYTES: u64 = 64 << 20;
@@ -49,15 +49,15 @@ pub enum Trigger {
 impl Workspace {
     /// Records the edits since the last capture.
     pub fn capture(&self, stamp: &Stamp) -> Result<Captured> {
-        let mut turn = self.turn(Purpose::Store)?;
-        if turn.state.notes.binding.change.is_some() {
-            turn.finish_squash()?;
+        let mut locked = self.lock(Purpose::Store)?;
+        if locked.state.notes.binding.change.is_some() {
+            locked.finish_squash()?;
         }
-        turn.capture(Trigger::Asked, stamp)
+        locked.capture(Trigger::Asked, stamp)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// The files as they were last captured for a change, or for none.
     pub(super) fn captured(&self, change: Option<&str>) -> Result<Layer> {
         match self.repo.store.last_waypoint(self.workspace.id, change, i64::MAX)? {

@@ -13,7 +13,7 @@ use crate::hash::ArtifactId;
 use crate::store::EventType;
 use crate::vcs::{Conflict, readable};
 use crate::workspace::{
-    Ending, Incoming, OnConflict, Outcome, Purpose, State, TakenIn, Turn, Workspace,
+    Ending, Incoming, LockedWorkspace, OnConflict, Outcome, Purpose, State, TakenIn, Workspace,
 };
 
 /// How an attempt to catch up went.
@@ -30,21 +30,22 @@ impl Workspace {
     /// Moves to the newest of what the workspace stands on, and merges its edits into that. That
     /// is its view, its change's dependency, or its branch. Conflicts are left to be resolved.
     pub fn update(&self) -> Result<Outcome> {
-        let mut turn = self.unpaused_turn()?;
-        let followed = turn.follow(OnConflict::Mark)?;
-        self.repo().notice_fork(&turn.state.branch)?;
-        Ok(turn.outcome(if followed.has_moved { Ending::Moved } else { Ending::UpToDate }))
+        let mut locked = self.lock_unpaused()?;
+        let followed = locked.follow(OnConflict::Mark)?;
+        self.repo().notice_fork(&locked.state.branch)?;
+        Ok(locked.outcome(if followed.has_moved { Ending::Moved } else { Ending::UpToDate }))
     }
 
     /// Merges into the files the operations that were appended to its change from outside.
     pub(crate) fn take_in_operations(&self) -> Result<()> {
-        let mut turn = self.unpaused_turn()?;
-        turn.state
+        let mut locked = self.lock_unpaused()?;
+        locked
+            .state
             .notes
             .binding
             .change
             .clone()
-            .map_or(Ok(()), |id| turn.take_in_others_edits(&id, OnConflict::Mark).map(drop))
+            .map_or(Ok(()), |id| locked.take_in_others_edits(&id, OnConflict::Mark).map(drop))
     }
 
     /// Frees the workspace if its change is closed. If that landed, the workspace then stands on the
@@ -55,13 +56,13 @@ impl Workspace {
             return Ok(());
         };
         if self.repo().change_record(&id)?.status().is_closed() {
-            self.turn(Purpose::Store)?.free_if_closed(OnConflict::Mark)?;
+            self.lock(Purpose::Store)?.free_if_closed(OnConflict::Mark)?;
         }
         Ok(())
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// A view's snapshot without the workspace's own change, whose edits are in the files already.
     pub(super) fn snapshot_under(&self, mut view: View) -> Result<Snapshot> {
         view.overlays

@@ -11,7 +11,7 @@ use crate::error::{Code, Error, Result};
 use crate::manifest::{RepoPath, Stamp};
 use crate::store::Tx;
 use crate::vcs::Repo;
-use crate::workspace::{Incoming, OnConflict, Turn, Workspace};
+use crate::workspace::{Incoming, LockedWorkspace, OnConflict, Workspace};
 
 impl Repo {
     fn overlay_record(&self, id: &str) -> Result<(ChangeRecord, BTreeSet<RepoPath>)> {
@@ -52,35 +52,37 @@ impl Workspace {
         paths: BTreeSet<RepoPath>,
         stamp: &Stamp,
     ) -> Result<Change> {
-        let (repo, mut turn) = (self.repo(), self.unpaused_turn()?);
+        let (repo, mut locked) = (self.repo(), self.lock_unpaused()?);
         let request = NewChange { title: title.to_owned(), ..NewChange::default() };
         let (mut record, base) = (
-            repo.draft_change(&request, &turn.state.branch, Some(&paths), stamp)?,
-            turn.state.base,
+            repo.draft_change(&request, &locked.state.branch, Some(&paths), stamp)?,
+            locked.state.base,
         );
-        turn.switch_on(&record.clone(), paths, stamp, &mut |tx| {
+        locked.switch_on(&record.clone(), paths, stamp, &mut |tx| {
             repo.start_change(tx, &mut record, base, stamp)
         })?;
-        turn.capture(Trigger::Asked, stamp)?;
+        locked.capture(Trigger::Asked, stamp)?;
         record.describe(repo)
     }
 
     /// Switches an overlay on here, and brings its edits into the files.
     pub fn overlay_on(&self, id: &str, stamp: &Stamp) -> Result<Change> {
-        let ((record, paths), mut turn) = (self.repo().overlay_record(id)?, self.unpaused_turn()?);
-        if !turn.state.notes.binding.overlays.contains_key(record.id()) {
-            turn.switch_on(&record, paths, stamp, &mut |_| Ok(()))?;
+        let ((record, paths), mut locked) =
+            (self.repo().overlay_record(id)?, self.lock_unpaused()?);
+        if !locked.state.notes.binding.overlays.contains_key(record.id()) {
+            locked.switch_on(&record, paths, stamp, &mut |_| Ok(()))?;
         }
         record.describe(self.repo())
     }
 
     /// Captures an overlay's edits, takes them out of the files, and switches it off here.
     pub fn overlay_off(&self, id: &str, stamp: &Stamp) -> Result<Change> {
-        let ((record, _), mut turn) = (self.repo().overlay_record(id)?, self.unpaused_turn()?);
-        let mut next = turn.state.clone();
+        let ((record, _), mut locked) = (self.repo().overlay_record(id)?, self.lock_unpaused()?);
+        let mut next = locked.state.clone();
         if next.notes.binding.overlays.remove(record.id()).is_some() {
-            turn.capture(Trigger::Asked, stamp)?;
-            let (old, new) = (turn.captured(Some(record.id()))?.tree, self.repo().tree(next.base)?);
+            locked.capture(Trigger::Asked, stamp)?;
+            let (old, new) =
+                (locked.captured(Some(record.id()))?.tree, self.repo().tree(next.base)?);
             let incoming = Incoming {
                 command: "overlay off",
                 base: &old,
@@ -88,7 +90,7 @@ impl Workspace {
                 name: "the base",
                 on_conflict: OnConflict::Refuse,
             };
-            turn.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?;
+            locked.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?;
         }
         record.describe(self.repo())
     }
@@ -99,7 +101,7 @@ impl Workspace {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     fn switch_on(
         &mut self,
         record: &ChangeRecord,

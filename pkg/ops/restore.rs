@@ -9,27 +9,27 @@ use std::path::Path;
 use crate::error::{Result, some_of};
 use crate::manifest::{FileChange, Tree};
 use crate::vcs::Repo;
-use crate::workspace::{Place, Purpose, Turn};
+use crate::workspace::{LockedWorkspace, Place, Purpose};
 
 impl Repo {
     /// Copies a backup into `directory`, with its workspace. Files that are there stay as they are. If
     /// none is the workspace's, those that were last checked in, captured or merged are written.
     pub fn restore_to(&self, directory: &Path) -> Result<()> {
         let Place::Workspace(workspace) = self.copy_back(directory)? else { return Ok(()) };
-        // Taking a turn may write some files, if the backup was made in the middle of a checkout.
+        // Locking the workspace may write some files, if the backup was made in the middle of a checkout.
         let has_files = workspace.has_files_of_its_base()?;
-        let mut turn = workspace.turn(Purpose::Store)?;
+        let mut locked = workspace.lock(Purpose::Store)?;
         if has_files {
-            return turn.check_pause_against_files();
+            return locked.check_pause_against_files();
         }
-        let captured = turn.captured_files()?;
-        let files = turn.paused_files(&captured)?.unwrap_or(captured);
-        turn.notice_left_behind(&files)?;
-        turn.write_all(turn.with_overlays(files)?)
+        let captured = locked.captured_files()?;
+        let files = locked.paused_files(&captured)?.unwrap_or(captured);
+        locked.notice_left_behind(&files)?;
+        locked.write_all(locked.with_overlays(files)?)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// The base, with the edits that were last captured.
     fn captured_files(&self) -> Result<Tree> {
         let change = self.state.notes.binding.change.as_deref();

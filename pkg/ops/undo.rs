@@ -7,34 +7,34 @@
 use super::change::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
-use crate::workspace::{Direction, Purpose, Retracing, Turn, Undone, Workspace};
+use crate::workspace::{Direction, LockedWorkspace, Purpose, Retracing, Undone, Workspace};
 
 impl Workspace {
     /// Takes back this workspace's last step. With `force`, later edits to the files that it wrote
     /// are set aside for `redo`.
     pub fn undo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
-        let mut turn = self.turn(Purpose::Store)?;
-        if let Some(closed) = turn.pass_over_bindings(Direction::Undo)? {
+        let mut locked = self.lock(Purpose::Store)?;
+        if let Some(closed) = locked.pass_over_bindings(Direction::Undo)? {
             // Going straight on would take back some older command that the user didn't have in mind.
             let (id, status) = (closed.id(), closed.status());
             let message = format!("the change {id} is {status}, which `undo` can't take back");
             return Err(Error::new(Code::WrongState, message)
                 .hint("nothing was changed; undo again to take back the command before it"));
         }
-        let undone = turn.retrace_next(Direction::Undo, force, stamp)?;
-        turn.pass_over_bindings(Direction::Undo)?;
+        let undone = locked.retrace_next(Direction::Undo, force, stamp)?;
+        locked.pass_over_bindings(Direction::Undo)?;
         Ok(undone)
     }
 
     /// Does the step that was last undone again.
     pub fn redo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
-        let mut turn = self.turn(Purpose::Store)?;
-        turn.pass_over_bindings(Direction::Redo)?;
-        turn.retrace_next(Direction::Redo, force, stamp)
+        let mut locked = self.lock(Purpose::Store)?;
+        locked.pass_over_bindings(Direction::Redo)?;
+        locked.retrace_next(Direction::Redo, force, stamp)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     fn retrace_next(&mut self, direction: Direction, force: bool, stamp: &Stamp) -> Result<Undone> {
         let mut step = self.next_step(direction)?.ok_or_else(|| {
             let message = format!("there is nothing to {} in this workspace", direction.command());

@@ -123,9 +123,9 @@ impl Workspace {
         said: &mut Said,
         news: &mut Vec<WatchNews>,
     ) -> Result<()> {
-        let mut turn = self.turn(Purpose::Store)?;
-        turn.is_live = true;
-        let captured = turn.capture(Trigger::Automatic, stamp);
+        let mut locked = self.lock(Purpose::Store)?;
+        locked.is_live = true;
+        let captured = locked.capture(Trigger::Automatic, stamp);
         if let Ok(captured) = &captured {
             let has_new_skips = captured.skipped
                 != std::mem::replace(&mut said.skipped, captured.skipped.clone())
@@ -137,13 +137,13 @@ impl Workspace {
         }
         // Following would store the files that a capture has just left out.
         if options.follow
-            && turn.state.notes.pause.is_none()
-            && turn.state.notes.bisection.is_none()
+            && locked.state.notes.pause.is_none()
+            && locked.state.notes.bisection.is_none()
             && said.skipped.is_empty()
         {
-            let followed = turn.follow(OnConflict::Leave)?;
+            let followed = locked.follow(OnConflict::Leave)?;
             news.extend(
-                followed.has_moved.then_some(WatchNews::Followed { uuid: turn.state.base }),
+                followed.has_moved.then_some(WatchNews::Followed { uuid: locked.state.base }),
             );
             let blocked = (
                 followed.goal,
@@ -152,7 +152,7 @@ impl Workspace {
             if std::mem::replace(&mut said.blocked, blocked) != said.blocked
                 && !followed.conflicts.is_empty()
             {
-                turn.report_blocked(&followed)?;
+                locked.report_blocked(&followed)?;
                 news.push(WatchNews::Blocked { paths: said.blocked.1.clone() });
             }
         }

@@ -69,18 +69,18 @@ impl Workspace {
     /// Captures, and then makes the workspace's edits those of a waypoint. The base stays, so if it
     /// has moved since, they are merged into it.
     pub fn restore_waypoint(&self, id: i64, stamp: &Stamp) -> Result<Outcome> {
-        let (waypoint, mut turn) = (self.usable_waypoint(id)?, self.unpaused_turn()?);
-        turn.capture(Trigger::Asked, stamp)?;
+        let (waypoint, mut locked) = (self.usable_waypoint(id)?, self.lock_unpaused()?);
+        locked.capture(Trigger::Asked, stamp)?;
         let (layer, next) =
-            (turn.draft.layer(waypoint.base, Some(waypoint.files))?, turn.state.clone());
-        let merged = turn.draft.replayed(&layer, &self.repo().tree(next.base)?, ["", ""])?;
+            (locked.draft.layer(waypoint.base, Some(waypoint.files))?, locked.state.clone());
+        let merged = locked.draft.replayed(&layer, &self.repo().tree(next.base)?, ["", ""])?;
         let binding = &next.notes.binding;
         let owner = waypoint
             .change
             .as_deref()
             .filter(|id| binding.overlays.contains_key(*id))
             .or(binding.change.as_deref());
-        let (old, new) = (turn.captured(owner)?.tree, turn.draft.taking(merged, Side::Theirs)?);
+        let (old, new) = (locked.captured(owner)?.tree, locked.draft.taking(merged, Side::Theirs)?);
         let incoming = Incoming {
             command: "waypoint restore",
             base: &old,
@@ -88,21 +88,24 @@ impl Workspace {
             name: "the waypoint",
             on_conflict: OnConflict::Refuse,
         };
-        turn.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?;
-        Ok(turn.outcome(Ending::Applied))
+        locked.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?;
+        Ok(locked.outcome(Ending::Applied))
     }
 
     /// Merges into the files all the edits that a waypoint has, or with `only_its_own` just those
     /// since the waypoint before it.
     pub fn merge_waypoint(&self, id: i64, only_its_own: bool) -> Result<Outcome> {
-        let (waypoint, mut turn) = (self.usable_waypoint(id)?, self.unpaused_turn()?);
+        let (waypoint, mut locked) = (self.usable_waypoint(id)?, self.lock_unpaused()?);
         let old = if only_its_own {
-            before(&turn.draft, &waypoint)
+            before(&locked.draft, &waypoint)
         } else {
-            turn.draft.tree(waypoint.base)
+            locked.draft.tree(waypoint.base)
         }?;
-        let (new, name, next) =
-            (turn.draft.tree(Some(waypoint.files))?, format!("waypoint {id}"), turn.state.clone());
+        let (new, name, next) = (
+            locked.draft.tree(Some(waypoint.files))?,
+            format!("waypoint {id}"),
+            locked.state.clone(),
+        );
         let incoming = Incoming {
             command: "merge of a waypoint",
             base: &old,
@@ -110,7 +113,7 @@ impl Workspace {
             name: &name,
             on_conflict: OnConflict::Mark,
         };
-        turn.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?;
-        Ok(turn.outcome(Ending::Applied))
+        locked.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?;
+        Ok(locked.outcome(Ending::Applied))
     }
 }

@@ -112,16 +112,17 @@ impl Place {
             return Err(Error::new(Code::Forbidden, "that workspace holds the repository")
                 .hint("only further workspaces can be removed"));
         }
-        let mut turn = open.map(|open| open.turn(Purpose::Store)).transpose()?;
-        if let Some(turn) = &mut turn {
+        let mut locked = open.map(|open| open.lock(Purpose::Store)).transpose()?;
+        if let Some(locked) = &mut locked {
             // A change takes no files that are in conflict, but a waypoint does.
-            if turn.state.notes.pause.is_some() {
-                turn.state.notes.binding.change = None;
+            if locked.state.notes.pause.is_some() {
+                locked.state.notes.binding.change = None;
             }
-            turn.capture(Trigger::Asked, stamp)?;
+            locked.capture(Trigger::Asked, stamp)?;
         }
         let (state, _) = State::load(store, id)?;
-        let change = turn.as_ref().map_or(&state, |turn| &turn.state).notes.binding.change.clone();
+        let change =
+            locked.as_ref().map_or(&state, |locked| &locked.state).notes.binding.change.clone();
         let waypoint = store.last_waypoint(id, change.as_deref(), i64::MAX)?.map(|last| last.id);
         let stashes = store.write(|tx| {
             tx.remove_workspace(id)?;
@@ -137,15 +138,16 @@ impl Place {
             };
             state.notes.stashes.iter().enumerate().map(keep).collect()
         })?;
-        if let Some(turn) = &mut turn {
+        if let Some(locked) = &mut locked {
             let layers = [change.as_deref()]
                 .into_iter()
                 .chain(state.notes.binding.overlays.keys().map(|id| Some(id.as_str())));
-            let trees =
-                layers.map(|change| Ok(turn.captured(change)?.tree)).collect::<Result<Vec<_>>>()?;
-            turn.remove_files(&trees)?;
+            let trees = layers
+                .map(|change| Ok(locked.captured(change)?.tree))
+                .collect::<Result<Vec<_>>>()?;
+            locked.remove_files(&trees)?;
         }
-        let has_leftovers = turn.is_some() && dismantle(&root)?;
+        let has_leftovers = locked.is_some() && dismantle(&root)?;
         Ok(Removed { workspace: info, waypoint, stashes, has_leftovers })
     }
 }

@@ -4,8 +4,8 @@
 //! `submit` gets past a gate, but not in the middle of a rebase. Advice that knew only one of them
 //! would send the user from one refusal to the other and back.
 
+use super::lock::LockedWorkspace;
 use super::pause::{Pause, Sequel};
-use super::turn::Turn;
 use crate::error::{Code, Error, Result, some_of};
 
 /// How a workspace's edits get into history.
@@ -21,7 +21,7 @@ pub enum Route {
     View,
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     pub(super) fn route(&self) -> Route {
         let binding = &self.state.notes.binding;
         if binding.change.is_some() {

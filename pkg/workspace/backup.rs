@@ -8,7 +8,7 @@ use super::pause::Pause;
 use super::plan::{InTheWay, Plan};
 use super::resolve::refuse_markers;
 use super::state::Rewriting;
-use super::{DOT_CAMBRIA, Place, Turn, Workspace, is_vacant};
+use super::{DOT_CAMBRIA, LockedWorkspace, Place, Workspace, is_vacant};
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, Tree};
 use crate::os;
@@ -72,7 +72,7 @@ impl Workspace {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// All that is known of the files while a command is paused; none if none is. `captured` has the
     /// edits that were last captured, perhaps before it began.
     pub fn paused_files(&self, captured: &Tree) -> Result<Option<Tree>> {

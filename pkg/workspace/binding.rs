@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::lock::LockedWorkspace;
 use super::marks::Marks;
-use super::turn::Turn;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
@@ -65,7 +65,7 @@ impl Binding {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// If going to `next` takes edits in, or takes that back, what then counts as captured: the
     /// change, a base and a manifest. Without this, a capture after an undo would revert the edits.
     pub(super) fn recaptured(

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::Workspace;
+use super::lock::LockedWorkspace;
 use super::plan::InTheWay;
 use super::state::State;
-use super::turn::Turn;
 use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, IdMap};
 use crate::vcs::{Repo, Walk};
@@ -110,32 +110,32 @@ impl Bisection {
 impl Workspace {
     /// Starts a bisection, or starts it again, with what is known so far.
     pub fn start_bisect(&self, trials: &[(ArtifactId, Trial)]) -> Result<Bisected> {
-        let mut turn = self.unpaused_turn()?;
-        let origin = turn
+        let mut locked = self.lock_unpaused()?;
+        let origin = locked
             .state
             .notes
             .bisection
             .as_ref()
-            .map_or(turn.state.base, |bisection| bisection.origin);
-        turn.bisect(Bisection { origin, ..Bisection::default() }, trials)
+            .map_or(locked.state.base, |bisection| bisection.origin);
+        locked.bisect(Bisection { origin, ..Bisection::default() }, trials)
     }
 
     /// Notes what trials showed, and checks out the next check-in to try.
     pub fn bisect(&self, trials: &[(ArtifactId, Trial)]) -> Result<Bisected> {
-        let mut turn = self.unpaused_turn()?;
-        let bisection = turn.state.notes.bisection.clone().ok_or_else(not_bisecting)?;
-        turn.bisect(bisection, trials)
+        let mut locked = self.lock_unpaused()?;
+        let bisection = locked.state.notes.bisection.clone().ok_or_else(not_bisecting)?;
+        locked.bisect(bisection, trials)
     }
 
     /// Ends a bisection, and goes back to where the workspace stood. Returns that check-in.
     pub fn end_bisect(&self) -> Result<Option<ArtifactId>> {
-        let mut turn = self.unpaused_turn()?;
-        let origin = turn.state.notes.bisection.as_ref().ok_or_else(not_bisecting)?.origin;
-        turn.go(origin, None).map(|()| origin)
+        let mut locked = self.lock_unpaused()?;
+        let origin = locked.state.notes.bisection.as_ref().ok_or_else(not_bisecting)?.origin;
+        locked.go(origin, None).map(|()| origin)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     fn bisect(
         &mut self,
         mut bisection: Bisection,

@@ -1,7 +1,7 @@
 //! Making, deleting and renaming branches. In a workspace each is a step that can be undone.
 
+use super::lock::Purpose;
 use super::plan::Plan;
-use super::turn::Purpose;
 use super::{Place, Workspace};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
@@ -117,15 +117,15 @@ impl Place {
 
 impl Workspace {
     fn change_branch(&self, name: &str, action: &BranchAction, stamp: &Stamp) -> Result<()> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = turn.state.clone();
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
         let is_own = next.branch == name;
         match action {
             BranchAction::Rename(new)
                 if is_own && next.base.is_none() && self.repo.heads_of(name)?.is_empty() =>
             {
                 next.branch = check_name("branch", new).map(|()| new.clone())?;
-                return turn.take_step("branch --rename", next, Plan::default(), None);
+                return locked.take_step("branch --rename", next, Plan::default(), None);
             }
             BranchAction::Rename(new) if is_own => next.branch = new.clone(),
             BranchAction::Delete if is_own => {
@@ -135,6 +135,6 @@ impl Workspace {
             _ => {}
         }
         let (moves, command) = self.repo.moves_for(name, action)?;
-        turn.take_step(&command, next, Plan::default(), Some((moves, stamp)))
+        locked.take_step(&command, next, Plan::default(), Some((moves, stamp)))
     }
 }

@@ -4,10 +4,10 @@ use serde::Serialize;
 
 use super::Workspace;
 use super::additions::Additions;
+use super::lock::{LockedWorkspace, Purpose};
 use super::pause::{Pause, Sequel, nothing_paused};
 use super::plan::Plan;
 use super::scan::Suspect;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, FileChange, PathFilter, Stamp, Tree};
@@ -66,7 +66,7 @@ impl Workspace {
     /// It runs with no lock held, so that it can use Cambria too, and edit files.
     fn run_hook(&self, request: &NewCheckin, stamp: &Stamp) -> Result<()> {
         let Some(hook) = Hook::named(&self.repo, "hooks.pre_checkin")? else { return Ok(()) };
-        let message = readable(&self.turn(Purpose::Look)?.details(request, stamp)?.comment);
+        let message = readable(&self.lock(Purpose::Look)?.details(request, stamp)?.comment);
         let mut changes = self.status(&request.paths)?.changes;
         changes.retain(|change| change.kind != ChangeKind::Deleted);
         let held = self.state()?.notes.part.held();
@@ -84,10 +84,10 @@ impl Workspace {
         if !request.skip_hook {
             self.run_hook(request, stamp)?;
         }
-        let mut turn = self.turn(Purpose::Store)?;
-        let details = turn.details(request, stamp)?;
-        let mut suspects = turn.suspects(&request.paths)?;
-        let bystanders = turn
+        let mut locked = self.lock(Purpose::Store)?;
+        let details = locked.details(request, stamp)?;
+        let mut suspects = locked.suspects(&request.paths)?;
+        let bystanders = locked
             .state
             .notes
             .pause
@@ -98,15 +98,15 @@ impl Workspace {
             .extract_if(.., |suspect| bystanders.contains(&suspect.path))
             .map(|suspect| suspect.path)
             .collect();
-        turn.refuse_unknown(&request.paths, &suspects)?;
+        locked.refuse_unknown(&request.paths, &suspects)?;
         // Hashing and compression come first, so the write lock is held only for the inserts.
-        let edits = turn.examine(&suspects, Purpose::Store)?;
+        let edits = locked.examine(&suspects, Purpose::Store)?;
         let is_news = request.amend
-            || turn.state.notes.pause.is_some()
+            || locked.state.notes.pause.is_some()
             || !details.labels.is_empty()
-            || details.parents != Vec::from_iter(turn.state.base);
+            || details.parents != Vec::from_iter(locked.state.base);
         if edits.is_empty() && !is_news && !request.allow_empty {
-            turn.save_cache()?;
+            locked.save_cache()?;
             return Err(Error::new(
                 Code::NothingToDo,
                 "nothing has changed, so there is nothing to check in",
@@ -114,27 +114,28 @@ impl Workspace {
             .hint("add --allow-empty to check in all the same"));
         }
         let new_bytes = new_bytes(suspects);
-        let base = turn.state.base;
-        let tree = turn.draft.apply(&self.repo.tree(base)?, edits.iter().map(FileChange::edit))?;
-        let additions = turn.additions(&edits, &tree)?;
-        let uuid = turn.draft.checkin(tree, details)?;
+        let base = locked.state.base;
+        let tree =
+            locked.draft.apply(&self.repo.tree(base)?, edits.iter().map(FileChange::edit))?;
+        let additions = locked.additions(&edits, &tree)?;
+        let uuid = locked.draft.checkin(tree, details)?;
 
-        let mut next = turn.state.clone();
+        let mut next = locked.state.clone();
         (next.base, next.notes.pause) = (Some(uuid), None);
         next.branch = request.branch.clone().unwrap_or(next.branch);
         next.notes.marks.checked_in(&request.paths);
-        next.notes.marks.added.extend(&turn.state.notes.marks.added & &bystanders);
-        next.notes.marks.forgotten.extend(&turn.state.notes.marks.forgotten & &bystanders);
+        next.notes.marks.added.extend(&locked.state.notes.marks.added & &bystanders);
+        next.notes.marks.forgotten.extend(&locked.state.notes.marks.forgotten & &bystanders);
         let branch = next.branch.clone();
-        let was_dropped = match base
-            .filter(|_| branch == turn.state.branch && !request.amend && request.parents.is_empty())
-        {
+        let was_dropped = match base.filter(|_| {
+            branch == locked.state.branch && !request.amend && request.parents.is_empty()
+        }) {
             Some(base) => !self.repo.is_behind(base, &self.repo.heads_of(&branch)?)?,
             None => false,
         };
         let moved = BranchMove::to(&branch, uuid).leaving(base.filter(|_| request.amend));
         let command = if request.amend { "checkin --amend" } else { "checkin" };
-        turn.take_step(command, next, Plan::default(), Some((vec![moved], stamp)))?;
+        locked.take_step(command, next, Plan::default(), Some((vec![moved], stamp)))?;
 
         let count = |is_kind: fn(&&FileChange) -> bool| edits.iter().filter(is_kind).count();
         let (added, deleted) = (count(|edit| edit.old.is_none()), count(|edit| edit.new.is_none()));
@@ -170,17 +171,21 @@ impl Workspace {
 }
 
 /// The message of the merge that a check-in finishes, if this one may finish it.
-fn message_after<'a>(turn: &Turn, pause: &'a Pause, request: &NewCheckin) -> Result<&'a str> {
-    turn.refuse_conflicts()?;
+fn message_after<'a>(
+    locked: &LockedWorkspace,
+    pause: &'a Pause,
+    request: &NewCheckin,
+) -> Result<&'a str> {
+    locked.refuse_conflicts()?;
     let Sequel::Checkin { message, .. } = &pause.sequel else {
-        return Err(turn.in_progress(pause));
+        return Err(locked.in_progress(pause));
     };
     if request.amend || !request.paths.is_everything() {
         return Err(Error::new(
             Code::InProgress,
             "a merge is checked in whole, with no --amend and no paths",
         )
-        .hint(turn.advice(pause)));
+        .hint(locked.advice(pause)));
     }
     Ok(message)
 }
@@ -190,7 +195,7 @@ fn new_bytes(suspects: Vec<Suspect>) -> u64 {
     new.filter_map(|suspect| suspect.found).map(|(_, seen)| seen.stat.size).sum()
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// What is new among the `edits` that led to `tree`, apart from what a paused merge wrote itself.
     pub(super) fn additions(&self, edits: &[FileChange], tree: &Tree) -> Result<Additions> {
         let written = self.state.notes.pause.as_ref().map(|pause| pause.written);

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
+use super::lock::{LockedWorkspace, Purpose};
 use super::plan::{InTheWay, Plan};
 use super::state::State;
-use super::turn::{Purpose, Turn};
 use super::{BranchAction, Workspace};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
@@ -57,9 +57,9 @@ impl Workspace {
     /// Switches to a branch, or to a check-in while staying on this branch. Edits to files that
     /// the switch doesn't touch are kept. With `force`, all edits are set aside for `undo`.
     pub fn checkout(&self, rev: &str, force: bool) -> Result<CheckedOut> {
-        let turn = if force { self.turn(Purpose::Store) } else { self.unpaused_turn() }?;
-        let (branch, base) = destination(&self.revisions()?, rev, &turn.state.branch)?;
-        self.switch(turn, rev, (branch, base), force, None)
+        let locked = if force { self.lock(Purpose::Store) } else { self.lock_unpaused() }?;
+        let (branch, base) = destination(&self.revisions()?, rev, &locked.state.branch)?;
+        self.switch(locked, rev, (branch, base), force, None)
     }
 
     /// Makes a branch at a check-in, by default the base, and switches to it.
@@ -70,18 +70,18 @@ impl Workspace {
         is_private: bool,
         stamp: &Stamp,
     ) -> Result<CheckedOut> {
-        let turn = self.unpaused_turn()?;
+        let locked = self.lock_unpaused()?;
         check_name("branch", branch)?;
         let at = if is_private && at.is_none() {
             Some(self.revisions()?.resolve("@")?)
         } else {
-            at.or(turn.state.base)
+            at.or(locked.state.base)
         };
         let action =
             at.map(if is_private { BranchAction::CreatePrivate } else { BranchAction::Create });
         let moves = action.map(|action| self.repo.moves_for(branch, &action)).transpose()?;
         self.switch(
-            turn,
+            locked,
             branch,
             (branch.to_owned(), at),
             false,
@@ -91,46 +91,46 @@ impl Workspace {
 
     fn switch(
         &self,
-        mut turn: Turn,
+        mut locked: LockedWorkspace,
         rev: &str,
         (branch, base): (String, Option<ArtifactId>),
         force: bool,
         moving: Option<(Vec<BranchMove>, &Stamp)>,
     ) -> Result<CheckedOut> {
-        let mut next = State { branch, base: base.or(turn.state.base), ..turn.state.clone() };
+        let mut next = State { branch, base: base.or(locked.state.base), ..locked.state.clone() };
         next.notes.binding.view = None;
-        if next.branch != turn.state.branch {
-            next.notes.binding.refuse_moving().map_err(|error| turn.unless_paused(error))?;
+        if next.branch != locked.state.branch {
+            next.notes.binding.refuse_moving().map_err(|error| locked.unless_paused(error))?;
         }
         let plan = if force {
             next.notes.pause = None;
-            turn.plan_replacing_all(&mut next)?
+            locked.plan_replacing_all(&mut next)?
         } else {
             let hint = format!(
                 "check them in, or run `cambria stash`; `cambria checkout --force {rev}` sets them aside for `cambria undo`"
             );
             let policy = InTheWay::Refuse { action: &format!("checking out {rev}"), hint: &hint };
-            turn.plan(turn.changes_to(next.base)?, policy)?
+            locked.plan(locked.changes_to(next.base)?, policy)?
         };
         let done = CheckedOut::new(&next, &plan);
-        turn.take_step(&format!("checkout {rev}"), next, plan, moving)?;
+        locked.take_step(&format!("checkout {rev}"), next, plan, moving)?;
         Ok(done)
     }
 
     /// Takes the files as they are to have started from `base`, which git has checked out here.
     pub(crate) fn rebase_in_place(&self, branch: Option<&str>, base: ArtifactId) -> Result<()> {
-        let mut turn = self.unpaused_turn()?;
-        let branch = branch.unwrap_or(&turn.state.branch).to_owned();
-        turn.take_step(
+        let mut locked = self.lock_unpaused()?;
+        let branch = branch.unwrap_or(&locked.state.branch).to_owned();
+        locked.take_step(
             "import",
-            State { branch, base: Some(base), ..turn.state.clone() },
+            State { branch, base: Some(base), ..locked.state.clone() },
             Plan::default(),
             None,
         )
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// How a check-in differs from the base.
     pub fn changes_to(&self, checkin: Option<ArtifactId>) -> Result<Vec<FileChange>> {
         self.repo.tree(self.state.base)?.changes_to(&self.draft, &self.draft.tree(checkin)?)
@@ -161,7 +161,7 @@ impl Turn<'_> {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Removes each file that holds what one of `trees` says, and so is stored.
     pub fn remove_files(&mut self, trees: &[Tree]) -> Result<()> {
         for tree in trees {

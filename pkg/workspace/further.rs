@@ -5,11 +5,11 @@ use std::path::Path;
 
 use super::checkout::{CheckedOut, destination};
 use super::locate::{is_vacant, make_dot_cambria};
+use super::lock::Purpose;
 use super::part::Part;
 use super::plan::Plan;
 use super::pointer::Pointer;
 use super::state::{Rewriting, State};
-use super::turn::Purpose;
 use super::{Place, Workspace};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
@@ -23,27 +23,27 @@ impl Workspace {
         base: Option<ArtifactId>,
         part: Part,
     ) -> Result<CheckedOut> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let is_empty = turn.state.base.is_none();
+        let mut locked = self.lock(Purpose::Store)?;
+        let is_empty = locked.state.base.is_none();
         if is_empty {
-            turn.state.notes.part = part;
+            locked.state.notes.part = part;
         }
-        let changes = turn.held_files(base)?;
+        let changes = locked.held_files(base)?;
         if is_empty {
-            turn.refuse_folded_clashes(&changes)?;
-            turn.state = State { branch, base, ..turn.state.clone() };
+            locked.refuse_folded_clashes(&changes)?;
+            locked.state = State { branch, base, ..locked.state.clone() };
             let rewriting = Rewriting { from: None, to: base };
-            self.repo.store.write(|tx| turn.state.save(tx, self.id, Some(rewriting)))?;
-            if let Err(error) = turn.finish(rewriting) {
+            self.repo.store.write(|tx| locked.state.save(tx, self.id, Some(rewriting)))?;
+            if let Err(error) = locked.finish(rewriting) {
                 // If these files can't be written here, another check-in must be able to take their place.
                 self.repo.store.write(|tx| {
-                    State { base: None, ..turn.state.clone() }.save(tx, self.id, None)
+                    State { base: None, ..locked.state.clone() }.save(tx, self.id, None)
                 })?;
                 return Err(error);
             }
         }
-        turn.notice_empty_paths()?;
-        Ok(CheckedOut { files: changes.len(), ..CheckedOut::new(&turn.state, &Plan::default()) })
+        locked.notice_empty_paths()?;
+        Ok(CheckedOut { files: changes.len(), ..CheckedOut::new(&locked.state, &Plan::default()) })
     }
 }
 

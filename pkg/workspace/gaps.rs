@@ -7,8 +7,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::disk::Found;
+use super::lock::LockedWorkspace;
 use super::scan::Suspect;
-use super::turn::Turn;
 use crate::error::{IoContext, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Node, RepoPath};
@@ -81,7 +81,7 @@ impl Gaps {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     pub(super) fn gap_at(&self, path: &RepoPath, node: Option<Node>) -> Result<Option<Gap>> {
         self.gaps.at(&self.draft, path, node)
     }

@@ -1,9 +1,9 @@
 //! Merging somebody else's work into the files, with whatever edits they have.
 
+use super::lock::{LockedWorkspace, Purpose};
 use super::pause::{Origin, Sequel};
 use super::plan::InTheWay;
 use super::state::State;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::manifest::{FileChange, PathFilter, Tree};
 use crate::store::Tx;
@@ -31,7 +31,7 @@ pub enum OnConflict {
     Leave,
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Merges, and goes to the state that `next` gives, told whether that was clean. `also` runs in
     /// the same transaction. Returns the conflicts.
     pub fn merge_into_files(

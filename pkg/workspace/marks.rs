@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Workspace;
 use super::disk::Found;
+use super::lock::{LockedWorkspace, Purpose};
 use super::plan::Plan;
 use super::state::State;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::{Node, PathFilter, RepoPath, Tree};
 use crate::os;
@@ -48,14 +48,14 @@ impl Workspace {
     /// Tracks paths that are ignored or were forgotten, and returns those that needed it. In a
     /// directory that isn't ignored itself, ignored files stay ignored.
     pub fn add(&self, paths: &[RepoPath]) -> Result<Vec<RepoPath>> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let (mut next, mut needed) = (turn.state.clone(), Vec::new());
+        let mut locked = self.lock(Purpose::Store)?;
+        let (mut next, mut needed) = (locked.state.clone(), Vec::new());
         for path in paths {
             next.notes.part.refuse_outside(path)?;
             let marks = &mut next.notes.marks;
             let before = marks.clone();
-            let found = Found::at(&turn.disk.file(path.as_bytes()))?;
-            let is_tracked = turn.tracked(path)?.is_some();
+            let found = Found::at(&locked.disk.file(path.as_bytes()))?;
+            let is_tracked = locked.tracked(path)?.is_some();
             if found == Found::Nothing
                 && !self.repo.tree(next.base)?.has(&self.repo, path.as_bytes())?
             {
@@ -64,20 +64,20 @@ impl Workspace {
             marks.forgotten.retain(|other| !other.is_within(path));
             marks.local.retain(|other| !other.is_within(path));
             let is_ignored = path.directories().any(|directory| marks.local.contains(directory))
-                || turn.rules().ignores_deep(path.as_bytes(), found == Found::Directory)?;
+                || locked.rules().ignores_deep(path.as_bytes(), found == Found::Directory)?;
             if is_ignored && !is_tracked {
                 marks.added.insert(path.clone());
             }
             needed.extend((*marks != before).then(|| path.clone()));
         }
-        turn.take_step("add", next, Plan::default(), None)?;
+        locked.take_step("add", next, Plan::default(), None)?;
         Ok(needed)
     }
 
     /// Stops tracking paths. Their files stay, and stay out of this workspace's check-ins.
     pub fn forget(&self, paths: &[RepoPath]) -> Result<()> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = turn.state.clone();
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
         let marks = &mut next.notes.marks;
         for path in paths {
             next.notes.part.refuse_outside(path)?;
@@ -89,7 +89,7 @@ impl Workspace {
             let is_assumed = marks.assumed.keys().any(|other| other.is_within(path));
             if tracked.is_empty()
                 && !is_assumed
-                && Found::at(&turn.disk.file(path.as_bytes()))? == Found::Nothing
+                && Found::at(&locked.disk.file(path.as_bytes()))? == Found::Nothing
             {
                 return Err(not_found(path));
             }
@@ -98,11 +98,11 @@ impl Workspace {
             marks.assumed.retain(|other, _| !other.is_within(path));
             marks.local.insert(path.clone());
         }
-        turn.take_step("forget", next, Plan::default(), None)
+        locked.take_step("forget", next, Plan::default(), None)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Marks all that a scan needs to find `files` again, once they are written over `next`'s base.
     pub fn keep_tracked(&self, next: &mut State, files: &Tree) -> Result<()> {
         let (marks, overlays) = (&mut next.notes.marks, &next.notes.binding);

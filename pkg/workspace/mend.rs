@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::disk::{Found, Seen};
 use super::state::{State, from_json};
 use super::step::Step;
-use super::{Purpose, Turn, Workspace};
+use super::{LockedWorkspace, Purpose, Workspace};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node};
@@ -76,20 +76,20 @@ impl Repo {
 impl Workspace {
     /// Stores again each file of the base whose stored copy is damaged.
     pub(crate) fn mend_from_files(&self) -> Result<()> {
-        let (turn, mut files) = (self.turn(Purpose::Store)?, Vec::new());
-        for FileChange { path, new, .. } in turn.held_files(turn.state.base)? {
-            let file = turn.disk.file(path.as_bytes());
+        let (locked, mut files) = (self.lock(Purpose::Store)?, Vec::new());
+        for FileChange { path, new, .. } in locked.held_files(locked.state.base)? {
+            let file = locked.disk.file(path.as_bytes());
             files.extend(
                 new.and_then(Node::artifact)
                     .zip(Found::at(&file)?.file())
                     .map(|(id, seen)| (id, file, seen)),
             );
         }
-        turn.mend_from(&files)
+        locked.mend_from(&files)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Takes each file in, if the content that it should hold is damaged in the store.
     pub(super) fn mend_from(&self, files: &[(ArtifactId, PathBuf, Seen)]) -> Result<()> {
         let is_damaged =

@@ -2,8 +2,8 @@
 
 use super::Workspace;
 use super::advice::Route;
+use super::lock::LockedWorkspace;
 use super::pause::{Ending, Origin, Outcome, Sequel};
-use super::turn::Turn;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp};
@@ -43,23 +43,23 @@ pub struct NewMerge {
 impl Workspace {
     /// Merges a check-in into the workspace's base. Edits to other files stay as they are.
     pub fn merge(&self, request: &NewMerge, stamp: &Stamp) -> Result<Outcome> {
-        let mut turn = self.unpaused_turn()?;
-        let others = match request.rev.as_deref().filter(|rev| *rev != turn.state.branch) {
+        let mut locked = self.lock_unpaused()?;
+        let others = match request.rev.as_deref().filter(|rev| *rev != locked.state.branch) {
             Some(rev) => vec![(self.revisions()?.resolve(rev)?, rev.to_owned())],
             None => self
                 .repo
-                .heads_of(&turn.state.branch)?
+                .heads_of(&locked.state.branch)?
                 .into_iter()
                 .map(|head| (head, head.short()))
                 .collect(),
         };
-        let joins_heads = request.rev.as_ref().is_none_or(|rev| *rev == turn.state.branch);
+        let joins_heads = request.rev.as_ref().is_none_or(|rev| *rev == locked.state.branch);
         let mut ending = Ending::UpToDate;
         for (other, name) in others {
-            if turn.state.notes.pause.is_none()
-                && !self.repo.is_behind(other, &turn.state.parents())?
+            if locked.state.notes.pause.is_none()
+                && !self.repo.is_behind(other, &locked.state.parents())?
             {
-                let instead = if joins_heads && turn.route() == Route::Change {
+                let instead = if joins_heads && locked.route() == Route::Change {
                     "`cambria change leave` frees this workspace, so that it can join the heads"
                         .to_owned()
                 } else {
@@ -67,15 +67,15 @@ impl Workspace {
                         "`cambria merge --squash {name}` brings its edits into the files, for you to submit"
                     )
                 };
-                ending = turn
+                ending = locked
                     .merge(other, &name, request, stamp)
-                    .map_err(|error| turn.suggesting(error, &instead))?;
+                    .map_err(|error| locked.suggesting(error, &instead))?;
             }
         }
-        if ending != Ending::UpToDate && turn.state.notes.pause.is_none() {
-            self.repo.notice_fork(&turn.state.branch)?;
+        if ending != Ending::UpToDate && locked.state.notes.pause.is_none() {
+            self.repo.notice_fork(&locked.state.branch)?;
         }
-        Ok(turn.outcome(ending))
+        Ok(locked.outcome(ending))
     }
 
     /// The branch's head; of several, the one that continues `base`.
@@ -108,7 +108,7 @@ impl Workspace {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     fn merge(
         &mut self,
         other: ArtifactId,

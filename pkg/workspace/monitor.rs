@@ -14,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::DOT_CAMBRIA;
 use super::disk::{Found, Stat};
 use super::ignore::is_ignore_file;
+use super::lock::LockedWorkspace;
 use super::marks::Marks;
 use super::scan::Scan;
-use super::turn::Turn;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
@@ -102,7 +102,7 @@ fn entered_by(scan: &Scan) -> Vec<RepoPath> {
     scan.entered.iter().filter_map(|path| RepoPath::new(path).ok()).collect()
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// A scan of the whole workspace with a watcher's help, if one is running.
     pub(super) fn watched_scan(&self) -> Result<Option<Scan>> {
         let (directory, memo_file) =

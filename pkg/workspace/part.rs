@@ -9,10 +9,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::ignore::IGNORE_FILES;
+use super::lock::{LockedWorkspace, Purpose};
 use super::plan::{InTheWay, Plan};
 use super::scan::Suspect;
 use super::state::State;
-use super::turn::{Purpose, Turn};
 use super::{CheckedOut, Workspace};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
@@ -75,22 +75,22 @@ impl Part {
 impl Workspace {
     /// Adds paths to those that it has on its disk; with none, it holds the whole tree again.
     pub fn widen(&self, paths: &PathFilter) -> Result<CheckedOut> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let held = &turn.state.notes.part.paths;
+        let mut locked = self.lock(Purpose::Store)?;
+        let held = &locked.state.notes.part.paths;
         let wider = match held.is_empty() || paths.is_everything() {
             true => PathFilter::default(),
             false => held.iter().chain(paths.chosen()).cloned().collect(),
         };
-        turn.hold("workspace widen", &wider)
+        locked.hold("workspace widen", &wider)
     }
 
     /// Keeps only these paths on its disk. Edits elsewhere stay its own, and are checked in with the rest.
     pub fn narrow(&self, paths: &PathFilter) -> Result<CheckedOut> {
-        self.turn(Purpose::Store)?.hold("workspace narrow", paths)
+        self.lock(Purpose::Store)?.hold("workspace narrow", paths)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     fn hold(&mut self, command: &str, paths: &PathFilter) -> Result<CheckedOut> {
         let mut next = self.state.clone();
         next.notes.part = Part::of(paths, self.repo, next.base)?;

@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::Workspace;
 use super::additions::Additions;
 use super::binding::TakenIn;
+use super::lock::{LockedWorkspace, Purpose};
 use super::plan::{InTheWay, Plan};
 use super::replay::Replay;
 use super::state::State;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath, Tree};
@@ -144,28 +144,28 @@ pub enum Ending {
 }
 
 impl Workspace {
-    /// Takes a turn for a command that can't start while another is paused.
-    pub(crate) fn unpaused_turn(&self) -> Result<Turn<'_>> {
-        let turn = self.turn(Purpose::Store)?;
-        turn.refuse_paused()?;
-        Ok(turn)
+    /// Locks the workspace for a command that can't start while another is paused.
+    pub(crate) fn lock_unpaused(&self) -> Result<LockedWorkspace<'_>> {
+        let locked = self.lock(Purpose::Store)?;
+        locked.refuse_paused()?;
+        Ok(locked)
     }
 
     /// Gives up the paused merge, rebase or other command. The files that it wrote go back to how
     /// they were, and edits to them since are set aside for `undo`.
     pub fn abort(&self) -> Result<Outcome> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = turn.state.clone();
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
         let pause = next.notes.pause.take().ok_or_else(nothing_paused)?;
         (next.base, next.notes.binding.taken_in) =
             (pause.origin.base, pause.origin.taken_in.clone());
         let (written, original) =
             (self.repo.tree(Some(pause.written))?, self.repo.tree(pause.origin.files)?);
-        let changes = turn.rewriting(&written, &original, &pause.contested)?;
-        turn.keep_tracked(&mut next, &original)?;
-        let plan = turn.plan(changes, InTheWay::SetAside)?;
-        turn.take_step(&format!("{} --abort", pause.command), next, plan, None)?;
-        Ok(turn.outcome(Ending::Aborted))
+        let changes = locked.rewriting(&written, &original, &pause.contested)?;
+        locked.keep_tracked(&mut next, &original)?;
+        let plan = locked.plan(changes, InTheWay::SetAside)?;
+        locked.take_step(&format!("{} --abort", pause.command), next, plan, None)?;
+        Ok(locked.outcome(Ending::Aborted))
     }
 }
 
@@ -178,7 +178,7 @@ pub fn nothing_paused() -> Error {
         .hint("`cambria status` shows where the workspace stands")
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     pub fn outcome(&self, unless_conflicted: Ending) -> Outcome {
         let pause = self.state.notes.pause.as_ref();
         let conflicts = pause.map(|pause| pause.conflicts.clone()).unwrap_or_default();

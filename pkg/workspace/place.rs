@@ -12,9 +12,9 @@ use walkdir::WalkDir;
 
 use super::DOT_CAMBRIA;
 use super::disk::{Found, Stat};
+use super::lock::LockedWorkspace;
 use super::plan::{Plan, Rewrite};
 use super::swap::Displaced;
-use super::turn::Turn;
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os::{self, exchange, move_if_free, symlink};
@@ -37,7 +37,7 @@ impl Drop for Staged {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     pub fn stage(&self, plan: &Plan) -> Result<Staged> {
         let directory = self.disk.root.join(DOT_CAMBRIA).join(crate::vcs::STAGED);
         let mut staged = Staged { directory, stats: Vec::new() };

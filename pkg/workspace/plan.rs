@@ -9,8 +9,8 @@ use foldhash::HashMap;
 use walkdir::WalkDir;
 
 use super::disk::{Found, Seen, folded};
+use super::lock::{LockedWorkspace, Purpose};
 use super::scan::Suspect;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os;
@@ -74,7 +74,7 @@ impl Plan {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Plans to make each path of `changes` hold its new node, expecting to find its old one.
     pub fn plan(&self, mut changes: Vec<FileChange>, policy: InTheWay) -> Result<Plan> {
         let (held, mut plan) = (self.state.notes.part.held(), Plan::default());

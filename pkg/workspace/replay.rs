@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Workspace;
 use super::advice::Route;
+use super::lock::{LockedWorkspace, Purpose};
 use super::pause::{Ending, Origin, Outcome, Pause, Sequel, nothing_paused};
 use super::state::State;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, PathFilter, Stamp, Tree};
@@ -64,15 +64,15 @@ impl Workspace {
         onto: Option<ArtifactId>,
         stamp: &Stamp,
     ) -> Result<Outcome> {
-        let mut turn = self.unpaused_turn()?;
+        let mut locked = self.lock_unpaused()?;
         let base = self.revisions()?.resolve("@")?;
         let other_head =
-            self.repo.heads_of(&turn.state.branch)?.into_iter().find(|&head| head != base);
+            self.repo.heads_of(&locked.state.branch)?.into_iter().find(|&head| head != base);
         let upstream = upstream.or(other_head).unwrap_or(base);
         if onto.is_none() && self.repo.is_behind(upstream, &[base])? {
-            return Ok(turn.outcome(Ending::UpToDate));
+            return Ok(locked.outcome(Ending::UpToDate));
         }
-        turn.refuse_unrelated(base, upstream, &upstream.short(), onto.is_some())?;
+        locked.refuse_unrelated(base, upstream, &upstream.short(), onto.is_some())?;
         let (mut todo, mut merges) = (VecDeque::new(), 0);
         for vertex in Walk::new(&self.repo, &[base], &[upstream])? {
             let vertex = vertex?;
@@ -87,9 +87,9 @@ impl Workspace {
                 "{merges} merges are left out, with any edits that were made in them"
             ));
         }
-        let ((origin, files), head) = (turn.start_from_base()?, onto.or(Some(upstream)));
+        let ((origin, files), head) = (locked.start_from_base()?, onto.or(Some(upstream)));
         let replay = Replay { todo, options: PickOptions::default() };
-        turn.replay(
+        locked.replay(
             Run { command: "rebase".to_owned(), replay, origin, head, tree: self.repo.tree(head)? },
             &files,
             stamp,
@@ -103,13 +103,13 @@ impl Workspace {
         options: &PickOptions,
         stamp: &Stamp,
     ) -> Result<Outcome> {
-        let mut turn = self.unpaused_turn()?;
+        let mut locked = self.lock_unpaused()?;
         let (origin, files) =
-            if options.no_commit { turn.start_from_files() } else { turn.start_from_base() }?;
+            if options.no_commit { locked.start_from_files() } else { locked.start_from_base() }?;
         let replay = Replay { todo: checkins.iter().copied().collect(), options: options.clone() };
-        checkins.iter().try_for_each(|&checkin| turn.ends_of(checkin, options).map(drop))?;
+        checkins.iter().try_for_each(|&checkin| locked.ends_of(checkin, options).map(drop))?;
         let command = if options.revert { "revert" } else { "cherry-pick" }.to_owned();
-        turn.replay(
+        locked.replay(
             Run { command, replay, head: origin.base, origin, tree: files.clone() },
             &files,
             stamp,
@@ -119,23 +119,23 @@ impl Workspace {
     /// Goes on with a paused rebase, cherry-pick or revert. With `skip`, the check-in that
     /// conflicted is left out, and what was done about it is set aside for `undo`.
     pub fn resume(&self, skip: bool, stamp: &Stamp) -> Result<Outcome> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut pause = turn.state.notes.pause.clone().ok_or_else(nothing_paused)?;
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut pause = locked.state.notes.pause.clone().ok_or_else(nothing_paused)?;
         let Sequel::Replay(mut replay) = pause.sequel.clone() else {
-            return Err(turn.in_progress(&pause));
+            return Err(locked.in_progress(&pause));
         };
         if skip && replay.options.no_commit {
             return Err(Error::usage(
                 "with nothing checked in, there is no telling one step's edits from another's",
             )
-            .hint(turn.advice(&pause)));
+            .hint(locked.advice(&pause)));
         } else if !skip {
-            turn.refuse_conflicts()?;
+            locked.refuse_conflicts()?;
         }
-        let mut edits = turn.edits(&PathFilter::default(), Purpose::Store)?;
+        let mut edits = locked.edits(&PathFilter::default(), Purpose::Store)?;
         if skip {
             // Only what the skipped check-in wrote goes with it.
-            let written = turn.changes_to(Some(pause.written))?;
+            let written = locked.changes_to(Some(pause.written))?;
             let is_its = |path: &_| {
                 pause.contested.contains(path) || written.iter().any(|change| change.path == *path)
             };
@@ -144,19 +144,19 @@ impl Workspace {
             pause.origin.bystanders.extend(others);
         }
         edits.retain(|edit| !pause.origin.bystanders.contains(&edit.path));
-        let (files, done) = (turn.tree_with(&edits)?, replay.todo.pop_front());
+        let (files, done) = (locked.tree_with(&edits)?, replay.todo.pop_front());
         let is_checked_in = !skip && !replay.options.no_commit;
-        let additions = is_checked_in.then(|| turn.additions(&edits, &files)).transpose()?;
+        let additions = is_checked_in.then(|| locked.additions(&edits, &files)).transpose()?;
         if files != self.repo.tree(Some(pause.written))? {
             // Skipping this check-in, or giving up at a later one, would leave the edits on no branch.
-            turn.set_aside(turn.state.base, turn.draft.waypoint(files.clone()))?;
+            locked.set_aside(locked.state.base, locked.draft.waypoint(files.clone()))?;
         }
-        let (head, tree) = (turn.state.base, self.repo.tree(turn.state.base)?);
+        let (head, tree) = (locked.state.base, self.repo.tree(locked.state.base)?);
         let mut run = Run { command: pause.command, replay, origin: pause.origin, head, tree };
         if let Some(done) = done.filter(|_| !skip) {
-            turn.record(&mut run, done, files.clone(), stamp)?;
+            locked.record(&mut run, done, files.clone(), stamp)?;
         }
-        let outcome = turn.replay(run, &files, stamp)?;
+        let outcome = locked.replay(run, &files, stamp)?;
         if let Some(additions) = &additions {
             additions.announce(&self.repo, "the check-in whose conflicts you resolved");
         }
@@ -164,7 +164,7 @@ impl Workspace {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// The check-ins between which the changes to make lie.
     fn ends_of(
         &self,

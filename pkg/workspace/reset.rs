@@ -3,10 +3,10 @@
 use super::Workspace;
 use super::advice::Route;
 use super::checkout::CheckedOut;
+use super::lock::Purpose;
 use super::pause::Pause;
 use super::plan::{InTheWay, Plan};
 use super::state::State;
-use super::turn::Purpose;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, Stamp};
@@ -21,24 +21,24 @@ impl Workspace {
         replace_files: bool,
         stamp: &Stamp,
     ) -> Result<CheckedOut> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = State { base: Some(checkin), ..turn.state.clone() };
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = State { base: Some(checkin), ..locked.state.clone() };
         let pause = next.notes.pause.take();
-        let left = pause.as_ref().map_or(turn.state.base, |pause| pause.origin.base);
-        let stays = next.base == turn.state.base;
+        let left = pause.as_ref().map_or(locked.state.base, |pause| pause.origin.base);
+        let stays = next.base == locked.state.base;
         if let Some(pause) =
             pause.filter(|pause| pause.ends_in_checkin() && stays && left != next.base)
         {
             // The base is a half-way point, and moving the branch there would drop what is still to do.
-            return Err(turn.in_progress(&pause));
+            return Err(locked.in_progress(&pause));
         }
         let plan =
-            if replace_files { turn.plan_replacing_all(&mut next)? } else { Plan::default() };
+            if replace_files { locked.plan_replacing_all(&mut next)? } else { Plan::default() };
         if !replace_files {
             // A file that was tracked stays so, even if a rule would ignore it.
-            let rules = turn.rules();
+            let rules = locked.rules();
             for FileChange { path, .. } in
-                turn.changes_to(next.base)?.into_iter().filter(|change| change.new.is_none())
+                locked.changes_to(next.base)?.into_iter().filter(|change| change.new.is_none())
             {
                 next.notes
                     .marks
@@ -48,19 +48,20 @@ impl Workspace {
         }
         let done = CheckedOut::new(&next, &plan);
         let command = format!("reset {}", checkin.short());
-        if stays && turn.route() != Route::Checkin {
+        if stays && locked.route() != Route::Checkin {
             // The base may hold work that hasn't landed, which must not get onto the branch this way.
-            return turn.take_step(&command, next, plan, None).map(|()| done);
+            return locked.take_step(&command, next, plan, None).map(|()| done);
         }
         let moved = BranchMove::to(&next.branch, checkin).leaving(left);
         let instead = format!(
             "`cambria checkout {}` goes there, and leaves the branch as it is",
             checkin.short()
         );
-        turn.take_step(&command, next, plan, Some((vec![moved], stamp)))
-            .map_err(|error| turn.suggesting(error, &instead))?;
+        locked
+            .take_step(&command, next, plan, Some((vec![moved], stamp)))
+            .map_err(|error| locked.suggesting(error, &instead))?;
         let has_others = self.repo.heads_of(&done.branch)? != [checkin] && left != Some(checkin);
-        if has_others && turn.route() == Route::Checkin {
+        if has_others && locked.route() == Route::Checkin {
             let (branch, short) = (&done.branch, checkin.short());
             self.repo.notice(format!("{branch} keeps check-ins that this workspace didn't have; `cambria branch {branch} {short} --force` drops them too"));
         }
@@ -73,13 +74,13 @@ impl Workspace {
     /// While a merge or a rebase is paused, the default is its result. Going back to the base would drop
     /// the other side's work from a check-in that says it has it.
     pub fn restore(&self, paths: &PathFilter, source: Option<ArtifactId>) -> Result<CheckedOut> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = turn.state.clone();
-        let pause = turn.state.notes.pause.as_ref();
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
+        let pause = locked.state.notes.pause.as_ref();
         let merged = pause.filter(|pause| source.is_none() && pause.ends_in_checkin());
         let merged = merged.map(Pause::result);
-        let source = merged.or(source).or(turn.state.base);
-        let changes = turn.restoring(paths, source)?;
+        let source = merged.or(source).or(locked.state.base);
+        let changes = locked.restoring(paths, source)?;
         for path in paths.chosen() {
             if !changes.iter().any(|change| change.path.is_within(path))
                 && !self.repo.tree(source)?.has(&self.repo, path.as_bytes())?
@@ -91,13 +92,13 @@ impl Workspace {
         next.notes.marks.checked_in(paths);
         let mut keeps_merged = false;
         if merged.is_some() {
-            turn.keep_tracked(&mut next, &self.repo.tree(merged)?)?;
-            let brought_in = turn.changes_to(merged)?;
+            locked.keep_tracked(&mut next, &self.repo.tree(merged)?)?;
+            let brought_in = locked.changes_to(merged)?;
             keeps_merged = brought_in.iter().any(|change| paths.matches(change.path.as_bytes()));
         }
-        let plan = turn.plan(changes, InTheWay::SetAside)?;
+        let plan = locked.plan(changes, InTheWay::SetAside)?;
         let done = CheckedOut::new(&next, &plan);
-        turn.take_step("restore", next, plan, None)?;
+        locked.take_step("restore", next, plan, None)?;
         if keeps_merged {
             self.repo.notice("what was merged in stays; add --source @ to take that out too");
         }

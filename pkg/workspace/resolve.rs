@@ -3,9 +3,9 @@
 use bstr::ByteSlice;
 
 use super::Workspace;
+use super::lock::{LockedWorkspace, Purpose};
 use super::pause::{Ending, Outcome, Pause, Sequel};
 use super::plan::InTheWay;
-use super::turn::{Purpose, Turn};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, FileChange, Mode, PathFilter, RepoPath, Tree};
@@ -48,8 +48,8 @@ impl Workspace {
 
     /// Settles the conflicts in `paths`. Whatever that overwrites is set aside for `undo`.
     pub fn resolve(&self, paths: &PathFilter, resolution: &Resolution) -> Result<Outcome> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = turn.state.clone();
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
         let mut pause =
             next.notes.pause.take().ok_or_else(|| no_conflict(paths.chosen().first()))?;
         let settled: Vec<_> =
@@ -66,39 +66,39 @@ impl Workspace {
         }
         let mut changes = Vec::new();
         for conflict in &settled {
-            changes = FileChange::chain(changes, turn.settling(&pause, conflict, resolution)?);
+            changes = FileChange::chain(changes, locked.settling(&pause, conflict, resolution)?);
         }
         // Aborting must know of every path that now differs from where the command started.
         let before = self.repo.tree(Some(pause.written))?;
         for change in &mut changes {
             change.old = before.get(&self.repo, change.path.as_bytes())?;
         }
-        let written = turn.draft.apply(&before, changes.iter().map(FileChange::edit))?;
-        turn.keep_tracked(&mut next, &written)?;
-        pause.written = turn.draft.waypoint(written);
+        let written = locked.draft.apply(&before, changes.iter().map(FileChange::edit))?;
+        locked.keep_tracked(&mut next, &written)?;
+        pause.written = locked.draft.waypoint(written);
         let is_over = pause.conflicts.is_empty() && pause.sequel == Sequel::Nothing;
         if matches!(resolution, Resolution::Edited | Resolution::AsItIs) && !is_over {
-            pause.resolved = Some(turn.with_files_of(&settled, pause.result())?);
+            pause.resolved = Some(locked.with_files_of(&settled, pause.result())?);
         } else if let Some(resolved) = pause.resolved {
-            let resolved = turn.draft.tree(Some(resolved))?;
-            let resolved = turn.draft.apply(&resolved, changes.iter().map(FileChange::edit))?;
-            pause.resolved = Some(turn.draft.waypoint(resolved));
+            let resolved = locked.draft.tree(Some(resolved))?;
+            let resolved = locked.draft.apply(&resolved, changes.iter().map(FileChange::edit))?;
+            pause.resolved = Some(locked.draft.waypoint(resolved));
         }
-        let plan = turn.plan(changes, InTheWay::SetAside)?;
+        let plan = locked.plan(changes, InTheWay::SetAside)?;
         // In an update or the like, our side is edits that were never checked in.
         let edits = pause.origin.files.filter(|&files| Some(files) != pause.origin.base);
         let drops_ours = matches!(resolution, Resolution::Theirs | Resolution::Content(_));
         if let Some(edits) = edits.filter(|_| drops_ours) {
-            let waypoint = turn.set_aside(pause.origin.base, edits)?;
+            let waypoint = locked.set_aside(pause.origin.base, edits)?;
             self.repo.notice(format!("your edits as they were are kept as waypoint {waypoint}"));
         }
         next.notes.pause = (!is_over).then_some(pause);
-        turn.take_step("resolve", next, plan, None)?;
-        Ok(turn.outcome(Ending::Applied))
+        locked.take_step("resolve", next, plan, None)?;
+        Ok(locked.outcome(Ending::Applied))
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// A waypoint of `result`, with the files of these conflicts as they are on the disk.
     fn with_files_of(&mut self, conflicts: &[Conflict], result: ArtifactId) -> Result<ArtifactId> {
         let paths = conflicts.iter().flat_map(|it| it.written.iter().chain([&it.path]));

@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::Workspace;
-use super::turn::Purpose;
+use super::lock::Purpose;
 use crate::error::{IoContext, Result};
 use crate::os;
 use crate::store::MAX_WHOLE_BYTES;
@@ -16,13 +16,13 @@ use crate::vcs::{Hit, Search, Sink};
 impl Workspace {
     /// Searches the tracked files that it holds, with their edits.
     pub fn search(&self, search: &Search, sink: Sink) -> Result<()> {
-        let (pattern, mut turn) = (search.compile()?, self.turn(Purpose::Look)?);
-        let Some(paths) = search.paths.overlap(&turn.state.notes.part.held()) else {
+        let (pattern, mut locked) = (search.compile()?, self.lock(Purpose::Look)?);
+        let Some(paths) = search.paths.overlap(&locked.state.notes.part.held()) else {
             return Ok(());
         };
         let search = &Search { paths, ..search.clone() };
-        let (suspects, base) = (turn.all_suspects(&search.paths)?, turn.state.base);
-        drop(turn);
+        let (suspects, base) = (locked.all_suspects(&search.paths)?, locked.state.base);
+        drop(locked);
         let mut edited = VecDeque::new();
         for suspect in &suspects {
             if let Some((file, _)) = suspect.found.as_ref().filter(|(_, seen)| seen.mode.is_file())

@@ -7,13 +7,13 @@
 use std::path::PathBuf;
 
 use super::gaps::Gap;
+use super::lock::LockedWorkspace;
 use super::plan::{InTheWay, Plan, Rewrite};
 use super::state::State;
-use super::turn::Turn;
 use crate::error::{Code, Error, Result, some_of};
 use crate::manifest::{Node, RepoPath};
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Whether the store can't give this content back.
     pub(super) fn is_last_copy(&self, node: Option<Node>) -> bool {
         // Content that a peer withheld is stored like any other once a command has read it.

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Workspace;
 use super::incoming::{Incoming, OnConflict};
+use super::lock::Purpose;
 use super::pause::{Ending, Outcome};
 use super::plan::{InTheWay, Plan};
-use super::turn::Purpose;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Date, FileChange, PathFilter, RepoPath, Stamp};
@@ -58,31 +58,32 @@ impl Workspace {
 
     /// Puts the edits in `paths` aside, new files included, and takes them out of the files.
     pub fn stash(&self, paths: &PathFilter, message: Option<&str>, stamp: &Stamp) -> Result<Stash> {
-        let mut turn = self.unpaused_turn()?;
-        let mut suspects = turn.suspects(paths)?;
-        turn.refuse_unknown(paths, &suspects)?;
+        let mut locked = self.lock_unpaused()?;
+        let mut suspects = locked.suspects(paths)?;
+        locked.refuse_unknown(paths, &suspects)?;
         // A forgotten file counts as deleted, but is still somebody's.
-        let forgotten = turn.state.notes.marks.forgotten.clone();
+        let forgotten = locked.state.notes.marks.forgotten.clone();
         suspects.retain(|suspect| !forgotten.contains(&suspect.path));
-        let edits = turn.examine(&suspects, Purpose::Store)?;
+        let edits = locked.examine(&suspects, Purpose::Store)?;
         if edits.is_empty() {
             return Err(Error::new(Code::NothingToDo, "there are no edits to stash")
                 .hint("`cambria status` shows what has changed"));
         }
-        let (mut next, files) = (turn.state.clone(), turn.tree_with(&edits)?);
+        let (mut next, files) = (locked.state.clone(), locked.tree_with(&edits)?);
         let message =
             message.map_or_else(|| some_of(edits.iter().map(|edit| &edit.path)), str::to_owned);
         let about =
             Stash { message, branch: next.branch.clone(), base: next.base, date: stamp.date };
         next.notes.marks.checked_in(paths);
         next.notes.marks.forgotten = forgotten;
-        let added = &turn.state.notes.marks.added - &next.notes.marks.added;
-        next.notes
-            .stashes
-            .insert(0, Stashed { about: about.clone(), files: turn.draft.waypoint(files), added });
-        let plan =
-            turn.plan(edits.into_iter().map(FileChange::reversed).collect(), InTheWay::SetAside)?;
-        turn.take_step("stash", next, plan, None).map(|()| about)
+        let added = &locked.state.notes.marks.added - &next.notes.marks.added;
+        next.notes.stashes.insert(
+            0,
+            Stashed { about: about.clone(), files: locked.draft.waypoint(files), added },
+        );
+        let plan = locked
+            .plan(edits.into_iter().map(FileChange::reversed).collect(), InTheWay::SetAside)?;
+        locked.take_step("stash", next, plan, None).map(|()| about)
     }
 
     /// The edits in a stash.
@@ -93,8 +94,8 @@ impl Workspace {
 
     /// Merges a stash into the files. With `then_drop` it is dropped, unless there are conflicts.
     pub fn apply_stash(&self, number: usize, then_drop: bool) -> Result<Outcome> {
-        let mut turn = self.unpaused_turn()?;
-        let (mut next, stashed) = (turn.state.clone(), nth(&turn.state.notes.stashes, number)?);
+        let mut locked = self.lock_unpaused()?;
+        let (mut next, stashed) = (locked.state.clone(), nth(&locked.state.notes.stashes, number)?);
         let (base, files) = (self.repo.tree(stashed.base())?, self.repo.tree(Some(stashed.files))?);
         let command = if then_drop { "stash pop" } else { "stash apply" };
         let next = |is_clean| {
@@ -111,14 +112,14 @@ impl Workspace {
             name: "the stash",
             on_conflict: OnConflict::Mark,
         };
-        turn.merge_into_files(&incoming, next, &mut |_| Ok(()))?;
-        Ok(turn.outcome(Ending::Applied))
+        locked.merge_into_files(&incoming, next, &mut |_| Ok(()))?;
+        Ok(locked.outcome(Ending::Applied))
     }
 
     /// Drops one stash, or all, and returns what was dropped. Each is kept as a waypoint.
     pub fn drop_stashes(&self, number: Option<usize>) -> Result<Vec<Stash>> {
-        let mut turn = self.turn(Purpose::Store)?;
-        let mut next = turn.state.clone();
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
         let stashes = &mut next.notes.stashes;
         let range = number.map_or(Ok(0..stashes.len()), |number| {
             nth(stashes, number).map(|_| number..number + 1)
@@ -126,11 +127,11 @@ impl Workspace {
         let mut dropped = Vec::new();
         let mut waypoints = Vec::new();
         for stashed in stashes.drain(range) {
-            waypoints.push(turn.set_aside(stashed.base(), stashed.files)?);
+            waypoints.push(locked.set_aside(stashed.base(), stashed.files)?);
             dropped.push(stashed.about);
         }
         let command = if number.is_some() { "stash drop" } else { "stash clear" };
-        turn.take_step(command, next, Plan::default(), None)?;
+        locked.take_step(command, next, Plan::default(), None)?;
         for waypoint in waypoints {
             self.repo.notice(format!("the dropped stash is kept as waypoint {waypoint}"));
         }

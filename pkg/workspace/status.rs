@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Workspace;
 use super::binding::Binding;
-use super::turn::Purpose;
+use super::lock::Purpose;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath};
@@ -46,26 +46,26 @@ pub struct Status {
 impl Workspace {
     /// Scans the files in `paths`.
     pub fn status(&self, paths: &PathFilter) -> Result<Status> {
-        let mut turn = self.turn(Purpose::Look)?;
-        let mut suspects = turn.suspects(paths)?;
-        turn.notice_unknown(paths, &suspects);
+        let mut locked = self.lock(Purpose::Look)?;
+        let mut suspects = locked.suspects(paths)?;
+        locked.notice_unknown(paths, &suspects);
         // A new file may be huge, and needs reading only if it could be a renamed one.
         let may_have_renames = suspects.iter().any(|suspect| suspect.found.is_none());
         let unread = suspects.extract_if(.., |suspect| suspect.old.is_none() && !may_have_renames);
         let mut changes: Vec<_> =
             unread.map(|new| PathChange::new(new.path, ChangeKind::Added)).collect();
-        let edits = turn.examine(&suspects, Purpose::Look)?;
-        turn.save_cache()?;
+        let edits = locked.examine(&suspects, Purpose::Look)?;
+        locked.save_cache()?;
         let (pause, bisection) =
-            (turn.state.notes.pause.as_ref(), turn.state.notes.bisection.as_ref());
-        let paused = pause.map(|pause| (pause.command.clone(), turn.advice(pause)));
+            (locked.state.notes.pause.as_ref(), locked.state.notes.bisection.as_ref());
+        let paused = pause.map(|pause| (pause.command.clone(), locked.advice(pause)));
         let conflicts = pause.map(|pause| pause.conflicts.clone()).unwrap_or_default();
         let conflicted: BTreeSet<_> = conflicts
             .iter()
             .map(|conflict| &conflict.path)
             .filter(|path| paths.matches(path.as_bytes()))
             .collect();
-        changes.extend(Diff::new(turn.draft, &edits)?.changes);
+        changes.extend(Diff::new(locked.draft, &edits)?.changes);
         changes.retain(|change| !conflicted.contains(&change.path));
         changes.extend(
             conflicted
@@ -80,8 +80,9 @@ impl Workspace {
         });
         let (in_progress, advice) = paused.or(bisecting).unzip();
         changes.sort_by(|a, b| a.path.cmp(&b.path));
-        let (parents, state) = (turn.state.parents(), turn.state);
-        let is_there = |path: &RepoPath| turn.disk.file(path.as_bytes()).symlink_metadata().is_ok();
+        let (parents, state) = (locked.state.parents(), locked.state);
+        let is_there =
+            |path: &RepoPath| locked.disk.file(path.as_bytes()).symlink_metadata().is_ok();
         let local = state.notes.marks.local.into_iter().filter(is_there).collect();
         let Binding { change, view, overlays, .. } = state.notes.binding;
         let heads = self.repo.heads_of(&state.branch)?;
@@ -103,20 +104,20 @@ impl Workspace {
 
     /// How the files in `paths` differ from a check-in: by default, from the base.
     pub fn diff(&self, from: Option<ArtifactId>, paths: &PathFilter) -> Result<Diff<'_>> {
-        let mut turn = self.turn(Purpose::Look)?;
-        let suspects = turn.suspects(paths)?;
+        let mut locked = self.lock(Purpose::Look)?;
+        let suspects = locked.suspects(paths)?;
         if from.is_none() {
-            turn.notice_unknown(paths, &suspects);
+            locked.notice_unknown(paths, &suspects);
         }
-        let mut changes = turn.examine(&suspects, Purpose::Look)?;
-        turn.save_cache()?;
-        if from.is_some() && from != turn.state.base {
-            let base = self.repo.tree(turn.state.base)?;
+        let mut changes = locked.examine(&suspects, Purpose::Look)?;
+        locked.save_cache()?;
+        if from.is_some() && from != locked.state.base {
+            let base = self.repo.tree(locked.state.base)?;
             changes =
                 FileChange::chain(self.repo.tree(from)?.changes_to(&self.repo, &base)?, changes);
             changes
                 .retain(|change| change.old != change.new && paths.matches(change.path.as_bytes()));
         }
-        Diff::new(turn.draft, &changes)
+        Diff::new(locked.draft, &changes)
     }
 }

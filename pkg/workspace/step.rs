@@ -4,9 +4,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::ignore::is_ignore_file;
+use super::lock::LockedWorkspace;
 use super::plan::{InTheWay, Plan, Rewrite};
 use super::state::{Rewriting, State, to_json};
-use super::turn::Turn;
 use super::undo::Direction;
 use crate::error::{Code, Result, some_of};
 use crate::hash::ArtifactId;
@@ -37,7 +37,7 @@ impl Step {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// Stores the draft and goes to the state `next`, as a step that `undo` can take back.
     pub fn take_step(
         &mut self,
@@ -74,17 +74,17 @@ impl Turn<'_> {
         self.carry(&mut next, &plan)?;
         self.mark_last_copies(&mut next, &plan)?;
         let after = next.clone();
-        let advanced = self.advance(next, &plan, Direction::Undo, |turn, tx, files| {
+        let advanced = self.advance(next, &plan, Direction::Undo, |locked, tx, files| {
             let moves = moving.map_or(Ok(Vec::new()), |(wanted, stamp)| {
-                turn.repo.move_branches(tx, &wanted, command, stamp)
+                locked.repo.move_branches(tx, &wanted, command, stamp)
             })?;
-            let before = turn.state.clone();
-            let captured = turn.last_capture(&before)?;
+            let before = locked.state.clone();
+            let captured = locked.last_capture(&before)?;
             also(tx)?;
-            let captures = [captured, turn.last_capture(&after)?];
+            let captures = [captured, locked.last_capture(&after)?];
             let captures = (captures[0] != captures[1]).then_some(captures);
             let step = Step { command: command.to_owned(), before, after, files, moves, captures };
-            tx.add_step(turn.workspace.id, &to_json(&step), &step.pins())
+            tx.add_step(locked.workspace.id, &to_json(&step), &step.pins())
         });
         advanced.map_err(|error| match error.code {
             Code::Gated => self.unless_paused(error),

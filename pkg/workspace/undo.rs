@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
+use super::lock::LockedWorkspace;
 use super::plan::InTheWay;
 use super::state::{Rewriting, State, from_json, to_json};
 use super::step::Step;
-use super::turn::Turn;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
@@ -85,7 +85,7 @@ impl Retracing {
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     /// The nearest step in that direction.
     pub fn next_step(&self, direction: Direction) -> Result<Option<Retracing>> {
         let found = self.repo.store.next_step(self.workspace.id, direction.ahead())?;
@@ -129,12 +129,18 @@ impl Turn<'_> {
         let undone =
             Undone { command: step.command.clone(), branch: next.branch.clone(), uuid: next.base };
         let before = self.state.clone();
-        self.advance(next, &plan, direction.opposite(), |turn, tx, files| {
+        self.advance(next, &plan, direction.opposite(), |locked, tx, files| {
             // Another workspace may have moved a branch since it was looked at.
-            refuse_moves(turn, &step.moves, &action)?;
-            turn.repo.move_branches(tx, &step.moves, &format!("{verb} {}", step.command), stamp)?;
-            let captures = step.captures.map(|[_, after]| turn.recapture(tx, after)).transpose()?;
-            turn.note_retraced(tx, direction, Step { before, files, captures, ..step })
+            refuse_moves(locked, &step.moves, &action)?;
+            locked.repo.move_branches(
+                tx,
+                &step.moves,
+                &format!("{verb} {}", step.command),
+                stamp,
+            )?;
+            let captures =
+                step.captures.map(|[_, after]| locked.recapture(tx, after)).transpose()?;
+            locked.note_retraced(tx, direction, Step { before, files, captures, ..step })
         })?;
         Ok(undone)
     }
@@ -169,9 +175,9 @@ impl Step {
 }
 
 /// Refuses if a branch has been built on since the step, or gated.
-fn refuse_moves(turn: &Turn, moves: &[BranchMove], action: &str) -> Result<()> {
+fn refuse_moves(locked: &LockedWorkspace, moves: &[BranchMove], action: &str) -> Result<()> {
     for BranchMove { branch, from, .. } in moves {
-        let heads = turn.repo.heads_of(branch)?;
+        let heads = locked.repo.heads_of(branch)?;
         if let Some(left) = from.iter().find(|head| !heads.contains(head)) {
             let left = left.short();
             let message = format!(
@@ -180,7 +186,7 @@ fn refuse_moves(turn: &Turn, moves: &[BranchMove], action: &str) -> Result<()> {
             return Err(Error::new(Code::Moved, message)
                 .hint(format!("nothing was changed; `cambria reflog {branch}` shows that work")));
         }
-        turn.repo.refuse_gated_branch(branch).map_err(|error| {
+        locked.repo.refuse_gated_branch(branch).map_err(|error| {
             error.about(action).hint(
                 "nothing was changed; to take a check-in back there, revert it with --no-commit and \
                  submit that; `cambria waypoint list` shows the edits that were set aside",

@@ -20,7 +20,7 @@ use crate::os;
 use crate::store::{Hold, Intake};
 use crate::vcs::{Draft, Repo};
 
-pub struct Turn<'w> {
+pub struct LockedWorkspace<'w> {
     pub workspace: &'w Workspace,
     pub repo: &'w Repo,
     pub state: State,
@@ -47,7 +47,7 @@ pub enum Purpose {
 
 impl Workspace {
     /// Waits until no other command is using the workspace, and finishes one that was cut short.
-    pub(crate) fn turn(&self, purpose: Purpose) -> Result<Turn<'_>> {
+    pub(crate) fn lock(&self, purpose: Purpose) -> Result<LockedWorkspace<'_>> {
         let (repo, dot) = (&self.repo, self.root.join(DOT_CAMBRIA));
         // `watch` and programs that embed Cambria may outlive the workspace that they opened.
         if !dot.is_dir() {
@@ -61,7 +61,7 @@ impl Workspace {
             (purpose == Purpose::Store).then(|| repo.store.hold_off_gc()).transpose()?,
         );
         let (state, pending) = State::load(&repo.store, self.id)?;
-        let mut turn = Turn {
+        let mut locked = LockedWorkspace {
             workspace: self,
             repo,
             disk: Disk::new(&self.root, repo.algorithm(), &self.options),
@@ -76,20 +76,20 @@ impl Workspace {
         };
         if let Some(rewriting) = pending {
             repo.notice("finishing a checkout that was cut short");
-            turn.finish(rewriting)?;
+            locked.finish(rewriting)?;
         }
-        if let Some(earlier) = self.note_base(turn.state.base) {
+        if let Some(earlier) = self.note_base(locked.state.base) {
             repo.notice(format!(
                 "the files here were last on {}, but the repository has this workspace on another \
                  check-in; if one of the two was restored, what differs now counts as your edits",
                 earlier.short()
             ));
         }
-        Ok(turn)
+        Ok(locked)
     }
 }
 
-impl Turn<'_> {
+impl LockedWorkspace<'_> {
     pub fn rules(&self) -> Rules<'_> {
         let users_file = self.workspace.options.ignore_file.as_deref();
         Rules::of_root(&self.disk.root, users_file, self.disk.folds_names)
