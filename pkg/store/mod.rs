@@ -4,7 +4,7 @@
 //! use it at once. Reads take no lock. Writers do their slow work first, then queue for one short
 //! transaction.
 //!
-//! A module here uses only those that are declared before it.
+//! A module here imports only those that are declared before it.
 
 // What needs no database.
 mod packing;
