@@ -60,6 +60,9 @@ impl Session {
         let command = match command {
             // It reads its operations from the user.
             "op append" => return None,
+            // These run until they are stopped.
+            "serve" | "watch" => return None,
+            "queue run" => "queue run --until-empty",
             // With a terminal, an editor would ask for the message.
             "checkin --branch NAME" => "checkin --branch NAME -m MSG",
             command => command,
