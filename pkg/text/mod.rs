@@ -1,6 +1,7 @@
 //! Working with content as lines or as keys: decoding, diffs, patches and merges. Nothing here does
 //! I/O, and tracked content is always handled as bytes.
 
+mod anchors;
 mod apply;
 mod binary;
 mod decode;
