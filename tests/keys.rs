@@ -55,6 +55,38 @@ fn two_values_for_a_key_are_a_conflict_that_names_it_and_doubt_is_an_ordinary_on
 }
 
 #[test]
+fn a_key_that_both_sides_add_far_apart_is_never_repeated() {
+    let dir = Dir::diverged(
+        &[
+            ("a.toml", "\u{feff}a = 1\r\nb = 1\r\n"),
+            ("latin.yml", "a: 1\nb: 1\n"),
+            ("same.yml", "a: 1\nb: 1\n"),
+        ],
+        r"sed -i '1a port = 1\r' a.toml; sed -i '1a x: \xe9' latin.yml; sed -i '1a x: 1' same.yml",
+        r"sed -i '2a port = 2\r' a.toml; sed -i '2a x: 2' latin.yml; sed -i '2a x: 1' same.yml",
+    );
+    dir.fails("merge side", "conflict");
+    assert_eq!(dir.conflicts(), ["key a.toml", "content latin.yml"]);
+    assert_eq!(dir.read("same.yml").matches("x: 1").count(), 1);
+    let marked = "\u{feff}a = 1\n<<<<<<< main\nport = 1\n=======\n>>>>>>> side\nb = 1\n\
+        <<<<<<< main\n=======\nport = 2\n>>>>>>> side\n";
+    assert_eq!(dir.read("a.toml"), marked.replace('\n', "\r\n"));
+    assert!(dir.fails("resolve a.toml", "conflict").contains("markers"));
+}
+
+#[test]
+fn a_rule_to_merge_by_lines_makes_no_invalid_file_either() {
+    let rules = "text.yml merge=text\nunion.yml merge=union\n";
+    let dir = Dir::diverged(
+        &[(".gitattributes", rules), ("text.yml", "a: 1\nb: 1\n"), ("union.yml", "a: 1\n")],
+        "sed -i '1a x: 1' *.yml",
+        "sed -i '$a x: 2' *.yml",
+    );
+    dir.fails("merge side", "conflict");
+    assert_eq!(dir.conflicts(), ["content text.yml", "content union.yml"]);
+}
+
+#[test]
 fn views_early_conflicts_and_the_queue_go_by_key() {
     let dir = Dir::with(&[("package.json", PACKAGE)]);
     dir.ok("queue gate main");

@@ -33,6 +33,7 @@ mod purge;
 mod queue;
 mod releases;
 mod reliability;
+mod renames;
 mod replay;
 mod scan;
 mod search;

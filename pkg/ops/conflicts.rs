@@ -15,7 +15,7 @@ use super::land::CHANGE_KEY;
 use super::work::Advance;
 use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
-use crate::manifest::RepoPath;
+use crate::manifest::{RepoPath, Tree};
 use crate::store::{EventType, Work};
 use crate::text::Key;
 use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, Repo, readable};
@@ -174,10 +174,7 @@ impl Repo {
                 checkin: checkin.or(head),
             });
         }
-        let mut others = BTreeSet::new();
-        for path in paths {
-            others.extend(self.store.changes_touching(path)?);
-        }
+        let mut others = self.changes_near(&draft.tree(work.base)?, &ours, paths)?;
         others.retain(|other| {
             other != record.id() && is_wanted(other) && !chain.iter().any(|dep| dep.id() == other)
         });
@@ -202,6 +199,40 @@ impl Repo {
             }));
         }
         Ok(found)
+    }
+
+    /// The open changes that may conflict with the edits at `paths` from `base` to `files`: those
+    /// that touch one of the paths, and those where one side may have moved a folder that the other
+    /// adds to.
+    fn changes_near(
+        &self,
+        base: &Tree,
+        files: &Tree,
+        paths: &[RepoPath],
+    ) -> Result<BTreeSet<String>> {
+        let mut changes = BTreeSet::new();
+        let mut added_to = BTreeSet::new();
+        let mut deleted_from = BTreeSet::new();
+        for path in paths {
+            changes.extend(self.store.changes_touching(path)?);
+            if base.get(self, path.as_bytes())?.is_none() {
+                added_to.extend(path.directories());
+            } else if files.get(self, path.as_bytes())?.is_none() {
+                deleted_from.extend(path.directories());
+            }
+        }
+        for folder in added_to {
+            // Whoever moves a folder touches each of its files, so one is enough to ask about.
+            if let Some(first) = base.first_inside(self, folder)? {
+                changes.extend(self.store.changes_touching(&first.path)?);
+            }
+        }
+        for folder in deleted_from {
+            if files.first_inside(self, folder)?.is_none() {
+                changes.extend(self.store.changes_touching_inside(folder)?);
+            }
+        }
+        Ok(changes)
     }
 
     /// The conflicts between two changes' own edits, and not with what landed between their bases.

@@ -72,20 +72,44 @@ pub(super) fn line_end([base, ours, theirs]: [&[u8]; 3]) -> &'static str {
 
 /// Merges `ours` and `theirs`, which markers call by `names`.
 pub fn merge_text(base: &[u8], ours: &[u8], theirs: &[u8], names: [&str; 2]) -> MergedText {
-    let (mark, [base, ours, theirs]) = split_mark([base, ours, theirs]);
+    merge_lines([base, ours, theirs], names, |_| false)
+}
+
+/// Merges texts whose lines don't conflict though their meanings do, with markers around each edit
+/// that mentions one of `words`. If none does, each edit gets them.
+pub fn mark_edits(texts: [&[u8]; 3], names: [&str; 2], words: &[&str]) -> Vec<u8> {
+    let marked = merge_lines(texts, names, |line| words.iter().any(|word| line.contains_str(word)));
+    if marked.is_clean { merge_lines(texts, names, |_| true).content } else { marked.content }
+}
+
+/// An edit by one side is a conflict too, if it adds or removes a line that `is_suspect`.
+fn merge_lines(
+    texts: [&[u8]; 3],
+    names: [&str; 2],
+    is_suspect: impl Fn(&[u8]) -> bool,
+) -> MergedText {
+    let (mark, [base, ours, theirs]) = split_mark(texts);
     let line_end = line_end([base, ours, theirs]);
-    let (base, mut merged, mut done) =
-        (lines(base), MergedText { content: mark.to_vec(), is_clean: true }, 0);
-    let (mut ours, mut theirs) = (Side::new(&base, ours), Side::new(&base, theirs));
+    let base = lines(base);
+    let mut ours = Side::new(&base, ours);
+    let mut theirs = Side::new(&base, theirs);
+    let mut merged = MergedText { content: mark.to_vec(), is_clean: true };
+    let mut done = 0;
     while let Some(start) =
         ours.hunks.peek().into_iter().chain(theirs.hunks.peek()).map(|hunk| hunk.old.start).min()
     {
         let mut region = start..start;
         while ours.extend(&mut region) || theirs.extend(&mut region) {}
         merged.write(&base[done..start]);
+        let old = &base[region.clone()];
         match (ours.take(&region), theirs.take(&region)) {
             (Some(ours), Some(theirs)) if ours != theirs => {
                 merged.write_conflict(ours, theirs, names, line_end)
+            }
+            (ours @ Some(new), theirs @ None) | (ours @ None, theirs @ Some(new))
+                if old.iter().chain(new).any(|line| is_suspect(line)) =>
+            {
+                merged.write_conflict(ours.unwrap_or(old), theirs.unwrap_or(old), names, line_end)
             }
             (ours, theirs) => merged.write(ours.or(theirs).unwrap_or_default()),
         }

@@ -18,10 +18,12 @@ mod union;
 pub(crate) use apply::apply_diff;
 pub use decode::decode_text;
 pub(crate) use decode::{from_utf16, is_binary, is_mergeable, setting_lines, shown_as_text};
-pub(crate) use keyed::{Document, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key};
+pub(crate) use keyed::{
+    Document, Flaw, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key, review, stays_valid,
+};
 pub use keyed::{Key, KeyChange, KeyChangeKind};
 pub(crate) use lines::{Style, hunks, lines};
-pub(crate) use merge::{merge_text, opening_marker};
+pub(crate) use merge::{mark_edits, merge_text, opening_marker};
 pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};
 pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};

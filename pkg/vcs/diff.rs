@@ -108,7 +108,7 @@ impl Repo {
 /// The changes, with each rename as one.
 pub fn path_changes(draft: &Draft, files: &[FileChange]) -> Result<Vec<PathChange>> {
     let mut changes: Vec<_> = files.iter().map(|change| Some(PathChange::from(change))).collect();
-    for rename in find_renames(draft, files, |_| true)? {
+    for rename in find_renames(draft, files)? {
         let source = &files[rename.from];
         changes[rename.from] = None;
         changes[rename.to] = Some(PathChange {

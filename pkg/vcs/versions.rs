@@ -179,7 +179,7 @@ impl Graph<'_> {
         }
         let draft = Draft::new(self.repo);
         draft.know_renames(&manifest.details);
-        for rename in find_renames(&draft, &changes, |_| true)? {
+        for rename in find_renames(&draft, &changes)? {
             let old = version(rename.from, changes[rename.from].old);
             let Some((old, new)) = old.zip(version(rename.to, changes[rename.to].new)) else {
                 continue;

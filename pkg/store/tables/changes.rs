@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::store::connection::{Store, Tx};
-use crate::store::value::params;
+use crate::store::value::{Param, params};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Work {
@@ -81,6 +81,14 @@ impl Store {
 
     pub fn changes_touching(&self, path: &RepoPath) -> Result<Vec<String>> {
         self.values("SELECT change_id FROM touch WHERE path = ?", params![path])
+    }
+
+    pub fn changes_touching_inside(&self, folder: &[u8]) -> Result<Vec<String>> {
+        // The byte after `/` is `0`.
+        let bounds = [b"/", b"0"].map(|end| [folder, end].concat());
+        let [from, to] = bounds.each_ref().map(|bound| Param::Text(Some(bound)));
+        let sql = "SELECT DISTINCT change_id FROM touch WHERE path > ? AND path < ?";
+        self.values(sql, params![from, to])
     }
 
     pub fn touched_by(&self, change: &str) -> Result<Vec<RepoPath>> {

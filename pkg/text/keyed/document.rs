@@ -106,7 +106,7 @@ impl Document {
                 let (to, value) = new.find(step).filter(|_| old.is_table() == new.is_table())?;
                 let (olds, pairs) = paired.entry(&key.steps()[..depth]).or_insert_with(|| {
                     let olds = old.members();
-                    let pairs = Pairs::between(&olds, &new.members());
+                    let pairs = Pairs::likely(&olds, &new.members());
                     (olds, pairs)
                 });
                 let from = pairs.in_old[to]?;
@@ -136,7 +136,7 @@ fn collect_changes(
         return;
     }
     let (olds, news) = (old.members(), new.members());
-    let Pairs { in_new, in_old } = Pairs::between(&olds, &news);
+    let Pairs { in_new, in_old } = Pairs::likely(&olds, &news);
     let keeps_order = old.is_list() && new.is_list() && in_old.iter().flatten().is_sorted();
     if !(keeps_order || old.is_table() && new.is_table()) {
         return changes.push(KeyChange::new(new_key.clone(), Changed, Some(old), Some(new)));

@@ -32,6 +32,11 @@ impl Key {
         self.join(Step::Name(name.to_owned()))
     }
 
+    /// The last of its steps that is a name.
+    pub(crate) fn last_name(&self) -> Option<&str> {
+        (0..self.0.len()).find_map(|back| self.name_from_end(back))
+    }
+
     /// The name that stands `back` steps before its last, unless that is an index.
     pub(super) fn name_from_end(&self, back: usize) -> Option<&str> {
         match self.0.iter().nth_back(back)? {

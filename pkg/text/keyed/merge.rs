@@ -6,8 +6,8 @@ use super::key::Key;
 use super::layout::{Node, comments};
 use super::merge_layout::{merge_nodes, merge_trivia};
 use super::merge_values::merge_values;
-use super::pick;
 use super::read::Syntax;
+use super::{is_between_the_sides, pick};
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
@@ -95,10 +95,5 @@ fn keeps_comments(files: [&File; 4]) -> bool {
         comments(file.before).chain(comments(file.after)).for_each(&mut count);
         file.root.for_each_comment(&mut count);
     }
-    counts.into_values().all(|[base, ours, theirs, merged]| {
-        let [ours, theirs, merged] = [ours - base, theirs - base, merged - base];
-        // Where both sides did the like, they may have done the very same.
-        let least = ours.max(theirs).max(0) + ours.min(theirs).min(0);
-        (least.min(ours + theirs)..=least.max(ours + theirs)).contains(&merged)
-    })
+    counts.into_values().all(is_between_the_sides)
 }

@@ -5,7 +5,7 @@
 
 use super::layout::{Block, Entry, Node, comments, margin};
 use super::order::{Ordering, order};
-use super::pairing::{Slot, slots};
+use super::pairing::{Pairs, Slot, slots};
 use super::pick;
 use crate::text::merge_text;
 
@@ -64,7 +64,9 @@ fn merge_blocks(
         let places = [slot.base, slot.ours, slot.theirs];
         std::array::from_fn(|version| blocks[version]?.entries.get(places[version]?))
     };
-    let slots = slots(members);
+    // An entry's text may change beyond recognition while its key stays, as when an inline table
+    // becomes a section. A wrong guess here fails to read back as the merged value.
+    let slots = slots(members, Pairs::likely);
     if slots.iter().any(|&slot| slot.is_removed() && is_restyled(versions(slot))) {
         return None;
     }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
+use super::evidence::label;
 use super::key::{Key, Step};
 use super::order::{Ordering, order};
-use super::pairing::{Slot, label, slots};
+use super::pairing::{Pairs, Slot, slots};
 use super::pick;
 use super::value::{Member, Shape, Value};
 
@@ -67,10 +68,8 @@ impl Merge {
             [base.map(Value::members).unwrap_or_default(), ours.members(), theirs.members()];
         let members = members.each_ref().map(Vec::as_slice);
         // Two accounts of one new dependency are rivals, even if they have no key in common.
-        let is_new_dependency = base.is_none()
-            && key
-                .name_from_end(1)
-                .is_some_and(|name| name.to_lowercase().ends_with("dependencies"));
+        let is_new_dependency =
+            base.is_none() && key.name_from_end(1).is_some_and(holds_dependencies);
         // Whoever adds an empty list means that there are none.
         let is_new_and_empty = base.is_none() && members[1..].iter().any(|side| side.is_empty());
         if are_all(Value::is_table) && !is_new_dependency {
@@ -83,10 +82,22 @@ impl Merge {
     }
 
     fn tables(&mut self, key: &Key, members: [&[Member]; 3]) -> Value {
-        let (mut entries, mut names) = (Vec::new(), HashSet::default());
-        for slot in slots(members) {
+        let mut entries = Vec::new();
+        let mut names = HashSet::default();
+        let slots = slots(members, Pairs::evident);
+        let arrivals = arrivals(&slots, members);
+        let is_of_dependencies = key.name_from_end(0).is_some_and(holds_dependencies);
+        for slot in slots {
             let versions = versions(slot, members);
             let [old_name, our_name, their_name] = versions.map(|member| member?.name);
+            // Under another name a dependency is another package, whatever it is required with.
+            let is_swapped = is_of_dependencies && our_name != their_name && is_edited(versions);
+            if let Some(name) = old_name
+                && (is_swapped || may_have_moved(versions, &arrivals))
+            {
+                self.conflicts.insert(key.named(name));
+                continue;
+            }
             let (name, value) = match (pick(Some(old_name), our_name, their_name), versions) {
                 (Some(Some(name)), [base, Some(ours), Some(theirs)]) => {
                     let base = base.map(|base| base.value);
@@ -118,7 +129,7 @@ impl Merge {
         }) {
             return None;
         }
-        let slots = slots(members);
+        let slots = slots(members, Pairs::evident);
         if slots.iter().any(|&slot| slot.is_removed() && is_edited(versions(slot, members)))
             || has_rivals(&slots, members)
         {
@@ -149,6 +160,45 @@ fn versions<'a>(slot: Slot, [base, ours, theirs]: [&[Member<'a>]; 3]) -> [Option
 
 fn is_edited([base, ours, theirs]: [Option<Member>; 3]) -> bool {
     ours.into_iter().chain(theirs).any(|side| base.is_none_or(|base| base.value != side.value))
+}
+
+fn holds_dependencies(name: &str) -> bool {
+    name.to_lowercase().ends_with("dependencies")
+}
+
+/// For each side, the values that it put under a name which didn't have them, with that name.
+type Arrivals<'a> = [HashMap<&'a [u8], Option<&'a str>>; 2];
+
+fn arrivals<'a>(slots: &[Slot], members: [&[Member<'a>]; 3]) -> Arrivals<'a> {
+    let mut arrivals = Arrivals::default();
+    for &slot in slots {
+        let [base, sides @ ..] = versions(slot, members);
+        for (arrivals, side) in arrivals.iter_mut().zip(sides) {
+            let arrived = side.filter(|_| is_edited([base, side, None]));
+            arrivals.extend(arrived.map(|entry| (entry.value.digest(), entry.name)));
+        }
+    }
+    arrivals
+}
+
+/// Whether both sides touched an entry whose old value one of them has under another name. That may
+/// be a rename with too little evidence, or one whose old name went to something else. To take it
+/// for none would be as much of a guess as to follow it.
+fn may_have_moved([base, ours, theirs]: [Option<Member>; 3], arrivals: &Arrivals) -> bool {
+    let Some(base) = base else { return false };
+    let [our_value, their_value] = [ours, theirs].map(|side| Some(side?.value));
+    if [ours, theirs]
+        .iter()
+        .flatten()
+        .any(|side| (side.name, side.value) == (base.name, base.value))
+    {
+        return false;
+    }
+    let [our_heir, their_heir] = arrivals.each_ref().map(|side| side.get(base.value.digest()));
+    match (our_value, their_value) {
+        (None, None) => our_heir != their_heir,
+        _ => our_value != their_value && our_heir.or(their_heir).is_some(),
+    }
 }
 
 fn are_distinct<'a>(mut items: impl Iterator<Item = &'a Value>) -> bool {

@@ -5,6 +5,7 @@
 //! every comment accounted for. So a flaw in splicing text costs a conflict, never a wrong value.
 
 mod document;
+mod evidence;
 mod key;
 mod layout;
 mod merge;
@@ -13,6 +14,7 @@ mod merge_values;
 mod order;
 mod pairing;
 mod read;
+mod review;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -21,6 +23,7 @@ pub use document::{Document, KeyChange, KeyChangeKind};
 pub use key::Key;
 pub use merge::{KeyedMerge, merge_by_key};
 pub use read::Syntax;
+pub use review::{Flaw, review, stays_valid};
 
 /// A larger file isn't read by key, which takes many times its size in memory.
 pub const MAX_KEYED_BYTES: u64 = 16 << 20;
@@ -32,4 +35,12 @@ fn pick<T: PartialEq>(base: Option<T>, ours: T, theirs: T) -> Option<T> {
     } else {
         (base == Some(ours)).then_some(theirs)
     }
+}
+
+/// Whether the merged file has something as often as the sides' additions and removals come to.
+fn is_between_the_sides([base, ours, theirs, merged]: [isize; 4]) -> bool {
+    let [ours, theirs, merged] = [ours - base, theirs - base, merged - base];
+    // Where both sides did the like, they may have done the very same.
+    let least = ours.max(theirs).max(0) + ours.min(theirs).min(0);
+    (least.min(ours + theirs)..=least.max(ours + theirs)).contains(&merged)
 }

@@ -1,7 +1,8 @@
 //! Putting merged entries in order. An added entry follows the one that it followed on its side,
 //! and the rest is about what to do when both sides add at one place.
 
-use super::pairing::{Slot, label};
+use super::evidence::label;
+use super::pairing::Slot;
 use super::pick;
 use super::value::Member;
 

@@ -1,17 +1,16 @@
 //! Telling which entries of two versions are the same entry, though renamed, moved or edited.
 //!
-//! Merges, diffs and blame all ask here, so they agree. A wrong pair would carry one side's edit
-//! to the wrong entry, so whatever is ambiguous stays unpaired.
+//! A wrong pair would carry one side's edit to the wrong entry, so a merge pairs only on evidence,
+//! and whatever is ambiguous stays unpaired. Diffs and blame change nothing, so they may also go by
+//! an entry's place.
 
 use std::hash::Hash;
 
 use foldhash::HashMap;
 
-use super::value::{Member, Shape, Value};
-use crate::text::{Style, hunks};
-
-/// A value with this much to tell is the same value wherever it turns up, and under any name.
-const DISTINCTIVE: usize = 8;
+use super::evidence::{identity, is_flag_or_version, label, say_enough};
+use super::value::Member;
+use crate::text::lines::{Hunk, Style, hunks};
 
 /// Where one entry stands in each version that has it.
 #[derive(Clone, Copy)]
@@ -38,13 +37,26 @@ pub struct Pairs {
 }
 
 impl Pairs {
-    pub fn between(old: &[Member], new: &[Member]) -> Self {
+    /// The pairs that there is evidence for.
+    pub fn evident(old: &[Member], new: &[Member]) -> Self {
         let mut pairs = Self::none(old, new);
-        if old.iter().all(|member| member.name.is_some()) {
-            pairs.link_by(old, new, |member| member.name);
-            pairs.link_renamed(old, new);
+        if are_named(old) {
+            pairs.link_keys(old, new);
         } else {
             pairs.link_items(old, new);
+        }
+        pairs
+    }
+
+    /// Those, and the pairs that their place suggests. No value is merged by these.
+    pub fn likely(old: &[Member], new: &[Member]) -> Self {
+        let mut pairs = Self::none(old, new);
+        if are_named(old) {
+            pairs.link_keys(old, new);
+            pairs.link_keys_in_place(old, new);
+        } else {
+            let hunks = pairs.link_items(old, new);
+            pairs.link_items_in_place(old, new, hunks);
         }
         pairs
     }
@@ -85,9 +97,38 @@ impl Pairs {
         self.matches(old, new, mark).into_iter().for_each(|(old, new)| self.link(old, new));
     }
 
-    /// One key may go and an unrelated one come with the same value, so the less that the value
-    /// tells, the more its name and place must.
-    fn link_renamed(&mut self, old: &[Member], new: &[Member]) {
+    /// Pairs entries by a mark that no other entry of their version has, paired or not.
+    fn link_by_sole<'a, M: Hash + Eq>(
+        &mut self,
+        old: &[Member<'a>],
+        new: &[Member<'a>],
+        mark: impl Fn(Member<'a>) -> Option<M>,
+        is_evidence: impl Fn(Member<'a>) -> bool,
+    ) {
+        if !self.in_new.contains(&None) || !self.in_old.contains(&None) {
+            return;
+        }
+        for (from, to) in Self::none(old, new).matches(old, new, mark) {
+            if self.in_new[from].is_none() && self.in_old[to].is_none() && is_evidence(old[from]) {
+                self.link(from, to);
+            }
+        }
+    }
+
+    fn link_keys(&mut self, old: &[Member], new: &[Member]) {
+        self.link_by(old, new, |member| member.name);
+        // One key may go and an unrelated one come with the same value. Their names can't tell:
+        // `skip_verify` is much like `verify`.
+        self.link_by_sole(
+            old,
+            new,
+            |member| Some(member.value.digest()),
+            |member| say_enough(member.value.scalars()),
+        );
+    }
+
+    /// Pairs a key with one that has its value and stands between the same neighbours.
+    fn link_keys_in_place(&mut self, old: &[Member], new: &[Member]) {
         let [old_places, new_places] = [&self.in_new, &self.in_old].map(|paired| {
             let kept_so_far = paired.iter().scan(0, |kept, pair| {
                 *kept += usize::from(pair.is_some());
@@ -96,17 +137,17 @@ impl Pairs {
             kept_so_far.collect::<Vec<_>>()
         });
         for (from, to) in self.matches(old, new, |member| Some(member.value.digest())) {
-            let needed = if old_places[from] == new_places[to] { 1 } else { DISTINCTIVE };
-            if telling(old[from].value) >= needed || are_alike(old[from], new[to]) {
+            let says_anything = !old[from].value.scalars().into_iter().all(is_flag_or_version);
+            if old_places[from] == new_places[to] && says_anything {
                 self.link(from, to);
             }
         }
     }
 
-    fn link_items(&mut self, old: &[Member], new: &[Member]) {
+    /// Returns the runs of items that differ.
+    fn link_items(&mut self, old: &[Member], new: &[Member]) -> Vec<Hunk> {
         let [old_digests, new_digests] = [old, new]
             .map(|items| items.iter().map(|item| item.value.digest()).collect::<Vec<_>>());
-        // The histogram diff takes quadratic time on many small edits, which a lock file has.
         let hunks = hunks(&old_digests, &new_digests, Style::Blame);
         let (mut from, mut to) = (0, 0);
         for hunk in &hunks {
@@ -116,6 +157,12 @@ impl Pairs {
         (from..old.len()).zip(to..new.len()).for_each(|(from, to)| self.link(from, to));
 
         self.link_by(old, new, |item| Some(item.value.digest()));
+        self.link_by_sole(old, new, identity, |_| true);
+        hunks
+    }
+
+    /// Pairs tables that stand in each other's place and have much in common.
+    fn link_items_in_place(&mut self, old: &[Member], new: &[Member], hunks: Vec<Hunk>) {
         self.link_by(old, new, label);
         for hunk in hunks {
             let gone: Vec<_> = hunk.old.filter(|&from| self.in_new[from].is_none()).collect();
@@ -131,8 +178,12 @@ impl Pairs {
 }
 
 /// Every entry of the three versions: first the base's, in its order, then those that were added.
-pub fn slots([base, ours, theirs]: [&[Member]; 3]) -> Vec<Slot> {
-    let (with_ours, with_theirs) = (Pairs::between(base, ours), Pairs::between(base, theirs));
+pub fn slots(
+    [base, ours, theirs]: [&[Member]; 3],
+    pair: fn(&[Member], &[Member]) -> Pairs,
+) -> Vec<Slot> {
+    let with_ours = pair(base, ours);
+    let with_theirs = pair(base, theirs);
     let mut slots: Vec<_> = (0..base.len())
         .map(|at| Slot {
             base: Some(at),
@@ -143,7 +194,8 @@ pub fn slots([base, ours, theirs]: [&[Member]; 3]) -> Vec<Slot> {
     let is_new = |pairs: &Pairs, at: usize| pairs.in_old[at].is_none();
     let mut added = Pairs { in_new: with_ours.in_old.clone(), in_old: with_theirs.in_old.clone() };
     added.link_by(ours, theirs, |member| member.name.is_none().then(|| member.value.digest()));
-    added.link_by(ours, theirs, label);
+    added.link_by(ours, theirs, |member| member.name);
+    added.link_by(ours, theirs, |member| identity(member).filter(|_| member.name.is_none()));
     for at in (0..ours.len()).filter(|&at| is_new(&with_ours, at)) {
         slots.push(Slot { base: None, ours: Some(at), theirs: added.in_new[at] });
     }
@@ -153,48 +205,8 @@ pub fn slots([base, ours, theirs]: [&[Member]; 3]) -> Vec<Slot> {
     slots
 }
 
-/// What an entry goes by: its name, a table's own `name`, the `flask` of `flask>=3`, or the action
-/// that a workflow's step uses.
-pub fn label(member: Member<'_>) -> Option<&str> {
-    let value = member.value;
-    let text_of = |name| value.get(name)?.as_str();
-    member
-        .name
-        .or_else(|| value.as_str()?.split(|c| " <>=!~^;:[(".contains(c)).next())
-        .or_else(|| ["name", "id", "repo"].into_iter().find_map(text_of))
-        .or_else(|| value.get("metadata")?.get("name")?.as_str())
-        .or_else(|| text_of("uses")?.split('@').next())
-}
-
-/// How many bytes of it are unlikely to be in an unrelated value too, as flags and versions are.
-fn telling(value: &Value) -> usize {
-    match value.shape() {
-        Shape::Literal(text) if matches!(&**text, "true" | "false" | "null") => 0,
-        Shape::String(text) if is_version(text) => 0,
-        Shape::Literal(text) | Shape::String(text) => text.len(),
-        Shape::List(_) | Shape::Table(_) => {
-            value.members().iter().map(|member| telling(member.value)).sum()
-        }
-    }
-}
-
-fn is_version(text: &str) -> bool {
-    let rest = text.trim_start_matches(['^', '~', '=', '<', '>', 'v', ' ']);
-    let after_major = rest.trim_start_matches(|c: char| c.is_ascii_digit());
-    let is_numbered =
-        after_major != rest && (after_major.is_empty() || after_major.starts_with('.'));
-    is_numbered
-        || matches!(text, "*" | "latest")
-        || text.starts_with("workspace:")
-        || text.starts_with("catalog:")
-}
-
-/// Whether one name is the other but for case, punctuation or an addition.
-fn are_alike(old: Member, new: Member) -> bool {
-    let [old, new] = [old, new].map(|member| {
-        member.name.unwrap_or_default().to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
-    });
-    old.len().min(new.len()) >= 3 && (old.contains(&new) || new.contains(&old))
+fn are_named(members: &[Member]) -> bool {
+    members.iter().all(|member| member.name.is_some())
 }
 
 /// Whether a table keeps most of the one in whose place it stands. Half will do if no other could.

@@ -129,6 +129,25 @@ impl Value {
         if let Shape::String(text) = self.shape() { Some(text) } else { None }
     }
 
+    /// A string's text, or the spelling of any other scalar.
+    pub fn scalar_text(&self) -> Option<&str> {
+        match self.shape() {
+            Shape::String(text) | Shape::Literal(text) => Some(text),
+            Shape::List(_) | Shape::Table(_) => None,
+        }
+    }
+
+    /// The scalars at any depth in it, or itself if it is one.
+    pub fn scalars(&self) -> Vec<&Self> {
+        match self.shape() {
+            Shape::Table(entries) => {
+                entries.iter().flat_map(|(_, value)| value.scalars()).collect()
+            }
+            Shape::List(items) => items.iter().flat_map(Self::scalars).collect(),
+            Shape::String(_) | Shape::Literal(_) => vec![self],
+        }
+    }
+
     pub fn members(&self) -> Vec<Member<'_>> {
         match self.shape() {
             Shape::Table(entries) => {

@@ -82,8 +82,9 @@ impl Draft<'_> {
             self.joined(others, known)?,
             self.joined(&self.repo.merge_bases(others, &[last])?, known)?,
         );
-        let merged =
-            self.merge(&common, [&so_far, &self.tree(Some(last))?], ["one base", "another base"])?;
+        let names = ["one base", "another base"];
+        let (merged, _) =
+            self.merge_with_notes(&common, [&so_far, &self.tree(Some(last))?], names)?;
         // Markers equal neither side. A kept version would equal one, and let the other win unasked,
         // so what both started from stands in its place.
         use ConflictKind::{AddAdd, Binary, Mode, ModifyDelete};

@@ -47,8 +47,9 @@ impl Merger<'_> {
         Ok(())
     }
 
-    fn at(&self, ours: &Tree, path: &[u8]) -> Result<Option<Node>> {
-        self.result.get(path).map_or_else(|| ours.get(self.draft, path), |&node| Ok(node))
+    /// What the result has at `path`, or else `side` has.
+    pub(super) fn at(&self, side: &Tree, path: &[u8]) -> Result<Option<Node>> {
+        self.result.get(path).map_or_else(|| side.get(self.draft, path), |&node| Ok(node))
     }
 
     fn inside(&self, ours: &Tree, directory: &RepoPath) -> Result<Vec<Entry>> {

@@ -26,7 +26,8 @@ pub enum ConflictKind {
     /// One edited or renamed a file that the other deleted. The file is kept.
     #[serde(rename = "modify/delete")]
     ModifyDelete,
-    /// They gave a file different new names. Both are kept.
+    /// They gave a file different new names, and both are kept. Or one added it to a folder that
+    /// the other moved to no clear place, and it is left where it was added.
     #[serde(rename = "rename/rename")]
     RenameRename,
     /// One has a file where the other has a directory. The file is moved aside.

@@ -10,17 +10,30 @@ use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::text::{
-    Key, KeyedMerge, MAX_KEYED_BYTES, Syntax, is_mergeable, merge_by_key, merge_text, unite,
+    Flaw, Key, KeyedMerge, MAX_KEYED_BYTES, Syntax, is_mergeable, mark_edits, merge_by_key,
+    merge_text, review, stays_valid, unite,
 };
 
 /// A larger file counts as binary.
 const MAX_MERGED_BYTES: u64 = 128 << 20;
+/// With more keys in conflict than this, markers go around every edit instead of theirs alone.
+const MOST_MARKED_KEYS: usize = 32;
 
 /// How two versions of one path disagree.
 pub struct Clash {
     pub kind: ConflictKind,
     pub keys: Vec<Key>,
 }
+
+impl Clash {
+    /// A conflict at these keys, or of lines if there are none.
+    fn at(keys: Vec<Key>) -> Self {
+        Self { kind: if keys.is_empty() { ConflictKind::Content } else { ConflictKind::Key }, keys }
+    }
+}
+
+/// A file's content after a merge, with markers if there is a conflict.
+type MergedContent = (Vec<u8>, Option<Clash>);
 
 impl From<ConflictKind> for Clash {
     fn from(kind: ConflictKind) -> Self {
@@ -54,25 +67,70 @@ impl Merger<'_> {
         let Some(texts) = texts else {
             return Ok((versions[0], Some(ConflictKind::Binary.into())));
         };
-        let [base, ours, theirs] = &texts;
-        let by_lines = merge_text(base, ours, theirs, self.names);
+        let texts = texts.each_ref().map(|text| &text[..]);
         let syntax = Syntax::of(path.as_bytes())
             .filter(|_| texts.iter().all(|text| text.len() as u64 <= MAX_KEYED_BYTES));
         let (content, clash) = match (rule, syntax) {
             // A driver may know of a conflict that lines don't show.
-            (Rule::Driver(_), _) => (by_lines.content, Some(ConflictKind::Content.into())),
-            _ if by_lines.is_clean => (by_lines.content, None),
-            (Rule::Union, _) => (unite(base, ours, theirs), None),
-            (Rule::Usual, Some(syntax)) => match merge_by_key(syntax, base, ours, theirs) {
-                KeyedMerge::Clean(content) => (content, None),
-                KeyedMerge::Conflicts(keys) => {
-                    (by_lines.content, Some(Clash { kind: ConflictKind::Key, keys }))
-                }
-                KeyedMerge::Doubt => (by_lines.content, Some(ConflictKind::Content.into())),
-            },
-            _ => (by_lines.content, Some(ConflictKind::Content.into())),
+            (Rule::Driver(_), _) => {
+                let [base, ours, theirs] = texts;
+                (merge_text(base, ours, theirs, self.names).content, Some(Clash::at(Vec::new())))
+            }
+            _ if self.replaced.contains(path) => {
+                self.notes.push(format!("{path} was moved and another file took its place, so the edit to it may be meant for either"));
+                self.marked(texts, Vec::new())
+            }
+            (Rule::Usual, Some(syntax)) => self.by_lines_or_keys(syntax, texts),
+            (rule, syntax) => self.by_lines(&rule, syntax, texts),
         };
         Ok((self.draft.add(content), clash))
+    }
+
+    fn by_lines(&self, rule: &Rule, syntax: Option<Syntax>, texts: [&[u8]; 3]) -> MergedContent {
+        let [base, ours, theirs] = texts;
+        let by_lines = merge_text(base, ours, theirs, self.names);
+        let content = match rule {
+            _ if by_lines.is_clean => by_lines.content,
+            Rule::Union => unite(base, ours, theirs),
+            _ => return (by_lines.content, Some(Clash::at(Vec::new()))),
+        };
+        if syntax.is_some_and(|syntax| !stays_valid(syntax, [ours, theirs], &content)) {
+            return self.marked(texts, Vec::new());
+        }
+        (content, None)
+    }
+
+    fn by_lines_or_keys(&self, syntax: Syntax, texts: [&[u8]; 3]) -> MergedContent {
+        let [base, ours, theirs] = texts;
+        let by_lines = merge_text(base, ours, theirs, self.names);
+        if by_lines.is_clean {
+            match review(syntax, texts, &by_lines.content) {
+                None => return (by_lines.content, None),
+                // Lines and keys disagree on which entry is which, and either may be right.
+                Some(Flaw::Misplaced(keys)) => return self.marked(texts, keys),
+                Some(Flaw::Invalid) => {}
+            }
+        }
+        let keys = match merge_by_key(syntax, base, ours, theirs) {
+            KeyedMerge::Clean(content) => return (content, None),
+            KeyedMerge::Conflicts(keys) => keys,
+            KeyedMerge::Doubt => Vec::new(),
+        };
+        if by_lines.is_clean {
+            self.marked(texts, keys)
+        } else {
+            (by_lines.content, Some(Clash::at(keys)))
+        }
+    }
+
+    /// A conflict that lines don't show. It gets markers all the same, so that it can't be
+    /// resolved unseen.
+    fn marked(&self, texts: [&[u8]; 3], mut keys: Vec<Key>) -> MergedContent {
+        keys.retain(|key| *key != Key::default());
+        let words =
+            keys.iter().filter(|_| keys.len() <= MOST_MARKED_KEYS).filter_map(Key::last_name);
+        let content = mark_edits(texts, self.names, &words.collect::<Vec<_>>());
+        (content, Some(Clash::at(keys)))
     }
 
     /// The base, ours and theirs, if all have lines to merge.

@@ -16,6 +16,8 @@ use crate::os;
 use crate::vcs::{Draft, Repo, readable};
 
 const DEFAULT_SECONDS: u32 = 60;
+/// Raise this when the same trees come to merge differently, so that cached views are made again.
+const REVISION: u32 = 2;
 
 pub struct Driver {
     name: String,
@@ -24,13 +26,14 @@ pub struct Driver {
 }
 
 impl Repo {
-    /// Every setting that a merge's result may depend on.
+    /// All that a merge's result may depend on besides its trees: settings, and the way of merging.
     pub(crate) fn merge_settings(&self) -> Result<Vec<String>> {
         let own = self.settings()?;
         let all = own.iter().chain(self.commands.users_settings.iter());
         Ok(all
             .filter(|(key, _)| key.starts_with("merge."))
             .map(|(key, value)| format!("{key}={value}"))
+            .chain([format!("revision {REVISION}")])
             .collect())
     }
 }

@@ -7,14 +7,17 @@ mod conflict;
 mod content;
 mod driver;
 mod file;
+mod new_files;
 mod rules;
+mod side;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use self::new_files::strays;
 use self::rules::Rules;
-use super::renames::find_renames;
+use self::side::{Edits, Side};
 use super::{Diff, Draft, Repo};
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -28,36 +31,6 @@ pub struct Merged {
     pub conflicts: Vec<Conflict>,
 }
 
-/// What one side did to the base.
-struct Side {
-    /// What it has at each path that it changed, other than by a rename.
-    changes: BTreeMap<RepoPath, FileChange>,
-    /// For each path that it renamed, the file that it had been, and where that is now.
-    renames: BTreeMap<RepoPath, (Node, Entry)>,
-}
-
-impl Side {
-    fn new(draft: &Draft, changes: &[FileChange], other: &[FileChange]) -> Result<Self> {
-        // A rename matters only if the other side did something to the file.
-        let is_contested =
-            |path: &RepoPath| other.binary_search_by(|change| change.path.cmp(path)).is_ok();
-        let mut side = Self {
-            changes: changes.iter().map(|change| (change.path.clone(), change.clone())).collect(),
-            renames: BTreeMap::new(),
-        };
-        for rename in find_renames(draft, changes, is_contested)? {
-            let (from, to) = (&changes[rename.from], &changes[rename.to]);
-            if let Some((old, node)) = from.old.zip(to.new).filter(|_| is_contested(&from.path)) {
-                side.changes.remove(&from.path);
-                side.changes.remove(&to.path);
-                side.renames
-                    .insert(from.path.clone(), (old, Entry { path: to.path.clone(), node }));
-            }
-        }
-        Ok(side)
-    }
-}
-
 struct Merger<'a> {
     draft: &'a Draft<'a>,
     names: [&'a str; 2],
@@ -65,31 +38,66 @@ struct Merger<'a> {
     /// What the result has at each path that may differ from ours.
     result: BTreeMap<RepoPath, Option<Node>>,
     conflicts: BTreeMap<RepoPath, Conflict>,
+    /// Paths at which a side has put another file, and moved the one that was there.
+    replaced: BTreeSet<RepoPath>,
+    /// What the user should know of files that went elsewhere, or may have.
+    notes: Vec<String>,
 }
 
 impl Draft<'_> {
     /// Merges what `ours` and `theirs` each did to `base`. Markers call them by `names`.
-    pub fn merge(
+    ///
+    /// Sides with no names are those of a merge that nobody sees, so it raises no notices.
+    pub fn merge(&self, base: &Tree, sides: [&Tree; 2], names: [&str; 2]) -> Result<Merged> {
+        let (merged, notes) = self.merge_with_notes(base, sides, names)?;
+        if names != ["", ""] {
+            notes.iter().for_each(|note| self.repo.notice(note));
+        }
+        Ok(merged)
+    }
+
+    fn merge_with_notes(
         &self,
         base: &Tree,
         [ours, theirs]: [&Tree; 2],
         names: [&str; 2],
-    ) -> Result<Merged> {
+    ) -> Result<(Merged, Vec<String>)> {
         if base == ours || base == theirs || ours == theirs {
-            return Ok(Merged {
-                tree: if base == ours { theirs } else { ours }.clone(),
-                conflicts: Vec::new(),
-            });
+            let tree = if base == ours { theirs } else { ours }.clone();
+            return Ok((Merged { tree, conflicts: Vec::new() }, Vec::new()));
         }
-        let (by_us, by_them) = (base.changes_to(self, ours)?, base.changes_to(self, theirs)?);
-        let mut sides = [Side::new(self, &by_us, &by_them)?, Side::new(self, &by_them, &by_us)?];
+        let by_us = base.changes_to(self, ours)?;
+        let by_them = base.changes_to(self, theirs)?;
+        let our_edits = Edits::new(self, base, ours, &by_us, &by_them)?;
+        let their_edits = Edits::new(self, base, theirs, &by_them, &by_us)?;
+        let our_strays = strays(self, base, &our_edits, &their_edits)?;
+        let their_strays = strays(self, base, &their_edits, &our_edits)?;
+        let mut sides = [
+            Side::new(&our_edits, &their_edits, &our_strays),
+            Side::new(&their_edits, &our_edits, &their_strays),
+        ];
+        let replaced = our_edits.replaced.keys().chain(their_edits.replaced.keys());
         let mut merger = Merger {
             draft: self,
             names,
             rules: Rules::new(self, [base, ours, theirs]),
             result: BTreeMap::new(),
             conflicts: BTreeMap::new(),
+            replaced: replaced.map(|&path| path.clone()).collect(),
+            notes: Vec::new(),
         };
+        // The result starts as ours, which has our new files where they were added.
+        for (&path, stray) in &our_strays {
+            if let Some(new_path) = stray.new_path() {
+                merger.result.insert(path.clone(), None);
+                merger.result.insert(new_path.clone(), ours.get(self, path.as_bytes())?);
+            }
+        }
+        for (from, to) in sides.iter().flat_map(|side| &side.unfollowed) {
+            merger.notes.push(format!(
+                "{from} may have become {to}, but other files are as like it, so the edit to it wasn't moved"
+            ));
+        }
         merger.follow_renames(&mut sides)?;
         let [us, them] = sides;
         for (path, change) in them.changes {
@@ -98,12 +106,12 @@ impl Draft<'_> {
                 None => _ = merger.result.insert(path, change.new),
             }
         }
+        merger.account_for_strays(0, ours, &our_strays)?;
+        merger.account_for_strays(1, theirs, &their_strays)?;
         merger.move_clashes_aside(ours)?;
         let edits = merger.result.into_iter().map(|(path, node)| Edit { path, node });
-        Ok(Merged {
-            tree: self.apply(ours, edits)?,
-            conflicts: merger.conflicts.into_values().collect(),
-        })
+        let tree = self.apply(ours, edits)?;
+        Ok((Merged { tree, conflicts: merger.conflicts.into_values().collect() }, merger.notes))
     }
 }
 

@@ -50,7 +50,15 @@ impl Syntax {
         match self {
             Self::Json => json::read(text),
             Self::Toml => toml::read(text),
-            Self::Yaml => yaml::read(text),
+            Self::Yaml => yaml::read(text, yaml::Aliases::Expanded),
+        }
+    }
+
+    /// Like [`Self::read`], but a YAML alias stands only for its own name.
+    pub(super) fn read_as_written(self, text: &str) -> Result<Node<'_>, Fault> {
+        match self {
+            Self::Json | Self::Toml => self.read(text),
+            Self::Yaml => yaml::read(text, yaml::Aliases::AsWritten),
         }
     }
 }

@@ -15,8 +15,16 @@ const MOST_ALIASED_BYTES: usize = 16 << 20;
 
 type Spanned<'a> = (Event<'a>, Range<usize>);
 
+/// What value an alias has.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aliases {
+    Expanded,
+    AsWritten,
+}
+
 struct Reader<'a> {
     text: &'a str,
+    aliases: Aliases,
     parser: Parser<'a, StrInput<'a>>,
     anchors: HashMap<usize, Value>,
     anchor_names: HashSet<String>,
@@ -24,7 +32,7 @@ struct Reader<'a> {
     aliased_bytes: usize,
 }
 
-pub fn read(text: &str) -> Result<Node<'_>, Fault> {
+pub fn read(text: &str, aliases: Aliases) -> Result<Node<'_>, Fault> {
     // Most programs read YAML as libyaml does.
     let options = granit_parser::options! {
         block_scalar_eof_without_line_feed: true,
@@ -33,6 +41,7 @@ pub fn read(text: &str) -> Result<Node<'_>, Fault> {
     };
     let mut reader = Reader {
         text,
+        aliases,
         parser: Parser::new_from_str_with_options(text, options),
         anchors: HashMap::default(),
         anchor_names: HashSet::default(),
@@ -106,6 +115,9 @@ impl<'a> Reader<'a> {
                 scalar(resolve(value))
             }
             Event::Scalar { value, .. } => scalar(Value::string(&**value)),
+            Event::Alias { .. } if self.aliases == Aliases::AsWritten => {
+                scalar(Value::literal(text.get(span.clone()).unwrap_or_default()))
+            }
             Event::Alias { anchor_id, .. } => scalar(self.alias(*anchor_id, span.start, depth)?),
             Event::SequenceStart { style, .. } | Event::MappingStart { style, .. } => {
                 let is_flow = *style == StructureStyle::Flow;

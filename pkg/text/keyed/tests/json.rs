@@ -90,7 +90,7 @@ fn different_changes_to_one_key_name_it() {
 
 #[test]
 fn a_renamed_key_takes_the_other_sides_edit() {
-    check(Json, [r#"{"wait": 30}"#, r#"{"timeout": 30}"#, r#"{"wait": 60}"#], r#"{"timeout": 60}"#);
+    check(Json, [r#"{"a": "make all"}"#, r#"{"b": "make all"}"#, r#"{"a": "x"}"#], r#"{"b": "x"}"#);
     check(
         Json,
         [
@@ -117,6 +117,36 @@ fn a_rename_conflicts_with_any_other_fate_of_its_names() {
     check(Json, [r#"{"a": 7}"#, r#"{"b": 7}"#, r#"{"c": 7}"#], "conflict at a");
     check(Json, [r#"{"a": 7}"#, r#"{"b": 7}"#, "{}"], "conflict at a");
     check(Json, [r#"{"a": 7}"#, r#"{"b": 7}"#, r#"{"a": 7, "b": 8}"#], "conflict at b");
+}
+
+#[test]
+fn a_like_name_and_a_value_that_says_little_make_no_rename() {
+    for value in
+        ["false", "30", "12345678", r#""production""#, r#""^18.2.0""#, r#"{"a": 1, "b": "read"}"#]
+    {
+        let [base, ours] = ["react", "preact"].map(|name| format!(r#"{{"{name}": {value}}}"#));
+        check(Json, [&base, &ours, r#"{"react": 0}"#], "conflict at react");
+    }
+}
+
+#[test]
+fn a_value_that_another_key_has_too_makes_no_rename() {
+    let [base, ours] =
+        ["a", "b"].map(|name| format!(r#"{{"{name}": "x.example", "z": "x.example"}}"#));
+    check(Json, [&base, &ours, r#"{"a": 0, "z": "x.example"}"#], "conflict at a");
+}
+
+#[test]
+fn an_edit_stays_out_of_a_table_that_took_the_name_of_another() {
+    check(
+        Json,
+        [
+            r#"{"a": {"x": 1, "y": 1}}"#,
+            r#"{"old": {"x": 1, "y": 1}, "a": {"x": 2, "y": 1}}"#,
+            r#"{"a": {"x": 1, "y": 5}}"#,
+        ],
+        "conflict at a",
+    );
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod documents;
 mod json;
 mod random;
+mod review;
 mod toml;
 mod yaml;
 

@@ -65,7 +65,17 @@ fn two_accounts_of_a_new_dependency_conflict() {
 
 #[test]
 fn a_renamed_table_takes_the_other_sides_edit() {
-    check(Toml, ["[t.old]\nx = 1\n", "[t.new]\nx = 1\n", "[t.old]\nx = 2\n"], "[t.new]\nx = 2\n");
+    let table = |name, x| format!("[t.{name}]\nx = {x}\ny = 5\nz = 6\n");
+    check(Toml, [&table("old", 1), &table("new", 1), &table("old", 2)], &table("new", 2));
+}
+
+#[test]
+fn a_dependency_under_another_name_takes_no_edit() {
+    let file = |name, rest| {
+        format!("[dependencies]\n{name} = {{ git = \"https://example.org\"{rest} }}\n")
+    };
+    let versions = [&*file("a", ""), &file("b", ""), &file("a", ", optional = true")];
+    check(Toml, versions, "conflict at dependencies.a");
 }
 
 #[test]

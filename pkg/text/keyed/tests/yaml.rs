@@ -139,3 +139,17 @@ fn a_key_never_slips_into_another_mapping() {
 fn a_version_that_reads_as_an_equal_number_is_not_lost() {
     check(Yaml, ["v: 3.1\n", "v: 3.10\n", "v: 3.9\n"], DOUBT);
 }
+
+#[test]
+fn items_are_one_only_if_all_that_they_go_by_is_equal() {
+    let file = |label: &str, role: &str| format!("s:\n- {label}\n  role: {role}\n");
+    for [old, new] in [
+        ["user: deploy", "user: guest"],
+        ["name: a\n  id: 1", "name: a\n  id: 2"],
+        ["name: a\n  kind: Role", "name: a\n  kind: ClusterRole"],
+    ] {
+        check(Yaml, [&file(old, "read"), &file(new, "read"), &file(old, "admin")], "conflict at s");
+    }
+    let [old, new] = ["id: 7\n  user: a", "id: 7\n  user: b"];
+    check(Yaml, [&file(old, "read"), &file(new, "read"), &file(old, "admin")], &file(new, "admin"));
+}
