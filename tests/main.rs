@@ -19,6 +19,7 @@ mod hooks;
 mod http_client;
 mod ignore;
 mod integrity;
+mod intent;
 mod keys;
 mod layout;
 mod log;
