@@ -63,6 +63,8 @@ impl Session {
             // These run until they are stopped.
             "serve" | "watch" => return None,
             "queue run" => "queue run --until-empty",
+            // It is only advised for after a `stash`.
+            "stash pop" => "stash",
             // With a terminal, an editor would ask for the message.
             "checkin --branch NAME" => "checkin --branch NAME -m MSG",
             command => command,
