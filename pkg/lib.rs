@@ -47,7 +47,7 @@ mod workspace;
 
 mod git;
 
-mod ops;
+mod changes;
 
 mod queue;
 mod sync;
@@ -62,11 +62,11 @@ mod embed;
 #[doc(hidden)]
 pub mod fuzz;
 
+pub use changes::{Change, ChangeStatus, Reason, Rejection, TestStatus, Version};
 pub use embed::Repository;
 pub use error::{Code, Error, Result};
 pub use hash::{Algorithm, ArtifactId, GitId};
 pub use manifest::{Date, Entry, Mode, Node, RepoPath, Stamp};
-pub use ops::{Change, ChangeStatus, Reason, Rejection, TestStatus, Version};
 pub use sync::Synced;
 pub use vcs::{ChangeKind, Checkin, Head, PathChange};
 

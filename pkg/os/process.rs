@@ -45,6 +45,9 @@ pub fn end_when_stalled(socket: &tokio::net::TcpStream, patience: Duration) {
     let _ = socket2::SockRef::from(socket).set_tcp_user_timeout(Some(patience));
 }
 
+/// Whether [`end_when_stalled`] works on this system.
+pub const ENDS_STALLED_CONNECTIONS: bool = cfg!(target_os = "linux");
+
 /// Has a write wait until most of the earlier ones have left. Otherwise the system takes in megabytes
 /// at once, and the minutes in which a slow link carries them away look like silence.
 pub fn buffer_little_unsent(socket: &tokio::net::TcpStream) {

@@ -1,13 +1,16 @@
 //! Running the scheduler on the stored queue, with real merges, and storing what it decides.
 
-use super::line::{Attempt, Builder, Entry, Line, Outcome, Setback, State};
+use super::Queue;
 use super::policy::Policy;
+use super::scheduler::{Attempt, Builder, Entry, Outcome, Pipeline, Setback, State};
+use crate::changes::{
+    ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Route, TestStatus, candidate, retrying,
+};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
-use crate::ops::{ChangeRecord, ChangeStatus, Reason, Rejection, retrying};
 use crate::store::{Queued, Tx};
-use crate::vcs::{Conflict, Draft, Repo};
+use crate::vcs::{Conflict, Draft};
 
 /// How many changes of a line are looked at in one transaction.
 const FRONT: u32 = 256;
@@ -24,55 +27,61 @@ impl Attempt {
     }
 }
 
-impl Repo {
+impl Queue<'_> {
     /// The front of the line that this repository lands on a branch.
-    pub(super) fn own_queue(&self, target: &str) -> Result<Vec<Queued>> {
-        match self.gate(target)? {
-            Some(gate) if gate.here => self.store.queue(target, None, FRONT),
+    pub fn own_entries(&self, target: &str) -> Result<Vec<Queued>> {
+        match self.repo.gate(target)? {
+            Some(gate) if gate.here => self.repo.store.queue(target, None, FRONT),
             Some(_) => Ok(Vec::new()),
-            None => self.store.queue(target, Some(&self.id()?), FRONT),
+            None => self.repo.store.queue(target, Some(&self.repo.id()?), FRONT),
         }
     }
 
     /// Lands, rejects and builds all that can be, on every branch. Returns the changes that are left.
-    pub(super) fn advance_queue(&self, policy: &Policy, stamp: &Stamp) -> Result<Vec<Queued>> {
-        self.take_in_arrivals()?;
+    pub fn advance(&self, policy: &Policy, stamp: &Stamp) -> Result<Vec<Queued>> {
+        Changes::of(self.repo).take_in_received()?;
         let mut left = Vec::new();
-        for target in self.store.queued_targets()? {
-            while retrying(|| self.advance_line(&target, policy, stamp))? {}
-            left.extend(self.own_queue(&target)?);
+        for target in self.repo.store.queued_targets()? {
+            while retrying(|| self.advance_pipeline(&target, policy, stamp))? {}
+            left.extend(self.own_entries(&target)?);
         }
         Ok(left)
     }
 
     /// Returns whether any change left the line.
-    fn advance_line(&self, target: &str, policy: &Policy, stamp: &Stamp) -> Result<bool> {
-        let _kept = self.store.hold_off_gc()?;
-        let (rows, head, window) = self.store.snapshot(|| {
-            Ok((self.own_queue(target)?, self.newest_head(target)?, self.store.window(target)?))
+    fn advance_pipeline(&self, target: &str, policy: &Policy, stamp: &Stamp) -> Result<bool> {
+        let _kept = self.repo.store.hold_off_gc()?;
+        let (rows, head, window) = self.repo.store.snapshot(|| {
+            Ok((
+                self.own_entries(target)?,
+                self.repo.newest_head(target)?,
+                self.repo.store.window(target)?,
+            ))
         })?;
         let entries = rows
             .iter()
             .map(|row| Entry { change: row.change.clone(), attempt: Attempt::of(row) })
             .collect();
-        let before = Line {
+        let before = Pipeline {
             head,
             entries,
             window: window.unwrap_or(policy.speculative).min(policy.speculative),
         };
-        let mut line = before.clone();
-        let obstacle = self.sole_head(target).err();
+        let mut pipeline = before.clone();
+        let obstacle = self.repo.sole_head(target).err();
         if obstacle.is_some() {
-            line.entries.iter_mut().for_each(|entry| entry.attempt = None);
+            pipeline.entries.iter_mut().for_each(|entry| entry.attempt = None);
         }
-        let mut merger = Merger { draft: Draft::new(self), obstacle, stamp };
-        let outcomes = merger.settle(&mut line, policy)?;
-        if line == before {
+        let mut merger = Merger { draft: Draft::new(self.repo), obstacle, stamp };
+        let outcomes = merger.settle(&mut pipeline, policy)?;
+        if pipeline == before {
             return Ok(false);
         }
         let prepared = merger.draft.prepare();
-        self.store.write(|tx| {
-            if !self.own_queue(target)?.starts_with(&rows) || self.newest_head(target)? != head {
+        self.repo.store.write(|tx| {
+            if !self.own_entries(target)?.starts_with(&rows)
+                || self.repo.newest_head(target)? != head
+            {
                 return Err(Error::new(
                     Code::Moved,
                     format!("the queue of {target} moved meanwhile"),
@@ -80,9 +89,10 @@ impl Repo {
                 .hint("run the command again"));
             }
             prepared.store(tx)?;
-            tx.set_window(target, Some(line.window).filter(|&size| size < policy.speculative))?;
-            self.record_outcomes(tx, target, [head, line.head], &outcomes, stamp)?;
-            let mut changed = line.entries.iter().filter(|entry| !before.entries.contains(entry));
+            tx.set_window(target, Some(pipeline.window).filter(|&size| size < policy.speculative))?;
+            self.record_outcomes(tx, target, [head, pipeline.head], &outcomes, stamp)?;
+            let mut changed =
+                pipeline.entries.iter().filter(|entry| !before.entries.contains(entry));
             changed.try_for_each(|entry| self.record_attempt(tx, entry, stamp))
         })?;
         Ok(!outcomes.is_empty())
@@ -98,23 +108,25 @@ impl Repo {
     ) -> Result<()> {
         let landed = outcomes.iter().filter_map(Outcome::landed);
         if heads[0] != heads[1] {
-            self.land_on(tx, target, heads, &format!("land {}", some_of(landed)), stamp)?;
+            self.repo.land_on(tx, target, heads, &format!("land {}", some_of(landed)), stamp)?;
         }
         for outcome in outcomes {
             match outcome {
                 Outcome::Landed { change, candidate, output } => {
-                    let mut record = ChangeRecord::read(self, change)?;
-                    output.iter().try_for_each(|output| record.note_test(tx, true, output))?;
-                    self.note_landing(tx, &mut record, *candidate, stamp)?;
+                    let mut record = ChangeRecord::read(self.repo, change)?;
+                    output
+                        .iter()
+                        .try_for_each(|output| record.note_test(tx, TestStatus::Passed, output))?;
+                    Changes::of(self.repo).note_landing(tx, &mut record, *candidate, stamp)?;
                 }
                 Outcome::Rejected { change, setback } => {
-                    let mut record = ChangeRecord::read(self, change)?;
+                    let mut record = ChangeRecord::read(self.repo, change)?;
                     setback
                         .output
                         .iter()
-                        .try_for_each(|output| record.note_test(tx, false, output))?;
+                        .try_for_each(|output| record.note_test(tx, TestStatus::Failed, output))?;
                     record.reject(&setback.rejection);
-                    self.save_change(tx, &mut record, "queue", stamp)?;
+                    Changes::of(self.repo).save(tx, &mut record, "queue", stamp)?;
                 }
             }
         }
@@ -123,12 +135,12 @@ impl Repo {
 
     fn record_attempt(&self, tx: &Tx, entry: &Entry, stamp: &Stamp) -> Result<()> {
         Attempt::save(entry.attempt.as_ref(), tx, &entry.change)?;
-        let mut record = ChangeRecord::read(self, &entry.change)?;
+        let mut record = ChangeRecord::read(self.repo, &entry.change)?;
         if record.status() == ChangeStatus::Ready
             && entry.attempt.as_ref().is_some_and(|attempt| attempt.candidate.is_some())
         {
             record.set_status(ChangeStatus::Testing);
-            self.save_change(tx, &mut record, "queue", stamp)?;
+            Changes::of(self.repo).save(tx, &mut record, "queue", stamp)?;
         }
         Ok(())
     }
@@ -159,25 +171,25 @@ impl Builder for Merger<'_> {
 
 impl Merger<'_> {
     /// Settles a line, less any change that has lost a sign-off since its candidate was built.
-    fn settle(&mut self, line: &mut Line, policy: &Policy) -> Result<Vec<Outcome>> {
+    fn settle(&mut self, pipeline: &mut Pipeline, policy: &Policy) -> Result<Vec<Outcome>> {
         'again: loop {
-            let mut next = line.clone();
+            let mut next = pipeline.clone();
             let outcomes = next.settle(policy, self)?;
             let is_landing = |entry: &&mut Entry| {
                 outcomes.iter().any(|outcome| outcome.landed() == Some(&entry.change))
             };
-            for Entry { change, attempt } in line.entries.iter_mut().filter(is_landing) {
+            for Entry { change, attempt } in pipeline.entries.iter_mut().filter(is_landing) {
                 let (repo, Some(attempt)) = (self.draft.repo, attempt) else { continue };
-                match repo.refuse_unsigned(&ChangeRecord::read(repo, change)?) {
+                match Changes::of(repo).refuse_unsigned(&ChangeRecord::read(repo, change)?) {
                     Err(error) if !error.is_passing() => {
-                        (attempt.state, attempt.test) =
-                            (State::Hopeless(Setback::refusal(&error)), policy.test.clone());
+                        attempt.state = State::Hopeless(Setback::refusal(&error));
+                        attempt.test = policy.test.clone();
                         continue 'again;
                     }
                     checked => checked?,
                 }
             }
-            *line = next;
+            *pipeline = next;
             return Ok(outcomes);
         }
     }
@@ -190,8 +202,8 @@ impl Merger<'_> {
         ahead: &[String],
     ) -> Result<Result<ArtifactId, State>> {
         let record = ChangeRecord::read(self.draft.repo, change)?;
-        self.draft.repo.refuse_unsigned(&record)?;
-        let deps = self.draft.repo.unlanded_deps(&record)?;
+        Changes::of(self.draft.repo).refuse_unsigned(&record)?;
+        let deps = Changes::of(self.draft.repo).unlanded_deps(&record)?;
         if let Some(dep) = deps.iter().find(|dep| !ahead.iter().any(|id| id == dep.id())) {
             let rejection = Rejection::new(
                 Reason::Dependency,
@@ -199,7 +211,8 @@ impl Merger<'_> {
             );
             return Ok(Err(State::Aside(Setback { rejection, output: None })));
         }
-        let conflicts_on = |parent| self.draft.candidate(&record, parent, false, self.stamp);
+        let conflicts_on =
+            |parent| candidate(&self.draft, &record, parent, Route::Usual, self.stamp);
         let conflicts = match conflicts_on(parent)? {
             Ok(candidate) => return Ok(Ok(candidate)),
             Err(conflicts) => conflicts,

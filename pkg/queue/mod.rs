@@ -4,16 +4,47 @@
 //! the next state with no lock held, and commits only if nothing has moved meanwhile.
 
 mod advance;
-mod line;
-mod overrule;
+mod drive;
+mod gate;
 mod policy;
 mod runner;
-mod shift;
+mod scheduler;
 #[cfg(test)]
 mod simulation;
 mod submit;
-mod trial;
+mod test_run;
+mod worker;
 
-pub(crate) use overrule::{Accepted, Trust};
+use crate::vcs::Repo;
+
+pub(crate) use drive::Until;
+pub(crate) use gate::{Accepted, Trust};
 pub use runner::{Runner, Stopper};
 pub use submit::{QueueEntry, QueueState};
+
+/// A repository's submit queue, and the gates that it keeps.
+#[derive(Clone, Copy)]
+pub struct Queue<'r> {
+    repo: &'r Repo,
+}
+
+impl<'r> Queue<'r> {
+    pub fn of(repo: &'r Repo) -> Self {
+        Self { repo }
+    }
+}
+
+impl Repo {
+    /// For a test that doesn't go through the service yet.
+    pub fn lands_elsewhere(&self, id: &str) -> crate::error::Result<bool> {
+        Queue::of(self).lands_elsewhere(id)
+    }
+
+    /// For `config`, which has no use case yet.
+    pub fn gate_for_test(
+        &self,
+        stamp: &crate::manifest::Stamp,
+    ) -> crate::error::Result<Option<crate::vcs::Gate>> {
+        Queue::of(self).gate_for_test(stamp)
+    }
+}

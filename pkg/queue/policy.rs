@@ -3,6 +3,8 @@
 
 use std::time::Duration;
 
+use super::Queue;
+use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::vcs::{Gate, Repo};
@@ -43,17 +45,19 @@ impl Policy {
     }
 }
 
-impl Repo {
+impl Queue<'_> {
     fn needs_gate(&self) -> Result<bool> {
-        Ok(self.runs_tests()? || self.required_signoffs()? > 0)
+        Ok(self.repo.runs_tests()? || Changes::of(self.repo).required_signoffs()? > 0)
     }
 
     /// If a test or sign-offs are required, gates the default branch, unless it has a gate. Returns
     /// its gate.
     pub fn gate_for_test(&self, stamp: &Stamp) -> Result<Option<Gate>> {
-        let branch = self.default_branch()?;
-        match self.recorded_gate(&branch)? {
-            None if self.needs_gate()? => self.set_gate(&branch, Some(&self.id()?), false, stamp),
+        let branch = self.repo.default_branch()?;
+        match self.repo.recorded_gate(&branch)? {
+            None if self.needs_gate()? => {
+                self.repo.set_gate(&branch, Some(&self.repo.id()?), false, stamp)
+            }
             gate => Ok(gate),
         }
     }

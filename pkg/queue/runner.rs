@@ -1,21 +1,17 @@
-//! Driving the queue: advancing it, and running the tests that it wants.
+//! What a runner needs to know to drive a queue, and how it is stopped.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{self};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::shift::Shift;
-use crate::error::{Code, Error, Result};
+use super::Queue;
+use crate::error::Result;
 use crate::manifest::Stamp;
-use crate::ops::Change;
-use crate::vcs::Repo;
 
+/// How long a test stays a runner's own, unless that renews its claim.
 pub const LEASE: Duration = Duration::from_secs(15);
-/// How long a runner rests when the store is away.
-const RESPITE: Duration = Duration::from_secs(1);
 /// What every runner holds while it takes on new tests.
 pub const DRIVING: &str = "driving";
 
@@ -63,86 +59,11 @@ impl Runner {
             stopper: Stopper::default(),
         }
     }
-
-    /// Drives the queue until it is stopped, or with `until_empty` until it has nothing left to land.
-    /// It waits for as long as the database or the object store is away.
-    pub fn run(&self, repo: &Repo, until_empty: bool) -> Result<()> {
-        let mut noticed: Option<Instant> = None;
-        loop {
-            match self.run_until_failure(repo, until_empty) {
-                Err(error) if error.code == Code::Unavailable && !self.stopper.is_stopped() => {
-                    if noticed.replace(Instant::now()).is_none_or(|last| last.elapsed() > LEASE) {
-                        repo.notice(format!("{error}; waiting for it"));
-                    }
-                    thread::sleep(RESPITE);
-                }
-                outcome => return outcome,
-            }
-        }
-    }
-
-    pub(crate) fn run_until_failure(&self, repo: &Repo, until_empty: bool) -> Result<()> {
-        let mut shift = Shift::new(self, repo);
-        shift.drive()?;
-        while !self.stopper.is_stopped() {
-            let left = shift.advance()?;
-            if left.is_empty() && until_empty {
-                break;
-            }
-            shift.take_on_all(&left)?;
-            shift.rest();
-        }
-        Ok(())
-    }
-
-    /// Waits until a change has left the queue, or for `patience` at most. If it lands here, this drives
-    /// the queue while nothing else does. If it lands elsewhere, `exchange` is to sync with that repository.
-    pub fn wait(
-        &self,
-        repo: &Repo,
-        id: &str,
-        patience: Option<Duration>,
-        exchange: &dyn Fn() -> Result<()>,
-    ) -> Result<Change> {
-        let (mut shift, began, id) = (Shift::new(self, repo), Instant::now(), repo.change(id)?.id);
-        let is_patient = || {
-            !self.stopper.is_stopped() && patience.is_none_or(|patience| began.elapsed() < patience)
-        };
-        let (mut has_sent, is_queued) =
-            (false, || Ok::<_, Error>(repo.store.queued(&id)?.is_some()));
-        while is_queued()? {
-            if repo.lands_elsewhere(&id)? {
-                match exchange() {
-                    // The gate's server may be restarting, and has the change already.
-                    Err(error) if has_sent && error.is_passing() => {}
-                    outcome => has_sent = outcome.map(|()| true)?,
-                }
-            } else if shift.driving.is_some()
-                || !repo.has_runner()? && shift.drive().map(|()| true)?
-            {
-                let left = shift.advance()?;
-                if is_queued()? && is_patient() {
-                    shift.take_on_all(&left)?;
-                }
-            }
-            if !is_patient() || !is_queued()? {
-                break;
-            }
-            shift.rest();
-        }
-        // Others' tests that are under way here are seen through, while the next waiter starts new ones.
-        shift.driving = None;
-        while is_patient() && !shift.runs.is_empty() {
-            shift.rest();
-            shift.advance()?;
-        }
-        repo.change(&id)
-    }
 }
 
-impl Repo {
+impl Queue<'_> {
     /// Whether something drives its queue.
     pub fn has_runner(&self) -> Result<bool> {
-        Ok(self.store.try_hold(DRIVING)?.is_none())
+        Ok(self.repo.store.try_hold(DRIVING)?.is_none())
     }
 }

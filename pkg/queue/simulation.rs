@@ -3,11 +3,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::line::{Attempt, Builder, Entry, Line, Outcome, Setback, State};
 use super::policy::Policy;
+use super::scheduler::{Attempt, Builder, Entry, Outcome, Pipeline, Setback, State};
+use crate::changes::{Reason, Rejection};
 use crate::error::Result;
 use crate::hash::{Algorithm, ArtifactId, IdMap};
-use crate::ops::{Reason, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Nature {
@@ -99,13 +99,13 @@ impl Builder for World {
     }
 }
 
-fn under_test(line: &mut Line) -> Vec<&mut Attempt> {
-    let attempts = line.entries.iter_mut().filter_map(|entry| entry.attempt.as_mut());
+fn under_test(pipeline: &mut Pipeline) -> Vec<&mut Attempt> {
+    let attempts = pipeline.entries.iter_mut().filter_map(|entry| entry.attempt.as_mut());
     attempts.filter(|attempt| matches!(attempt.state, State::Testing { .. })).collect()
 }
 
-fn line_of(count: usize, window: u32) -> Line {
-    Line {
+fn line_of(count: usize, window: u32) -> Pipeline {
+    Pipeline {
         head: None,
         window,
         entries: (0..count)
@@ -128,10 +128,12 @@ fn simulate(seed: u64) {
         _ => Nature::Good,
     };
     let mut world = World { natures: (0..40).map(nature).collect(), ..World::default() };
-    let (mut line, mut submitted, mut ended) = (line_of(0, policy.speculative), 0, BTreeMap::new());
+    let mut pipeline = line_of(0, policy.speculative);
+    let mut submitted = 0;
+    let mut ended = BTreeMap::new();
     for _ in 0..10_000 {
-        let mut head = line.head;
-        for outcome in line.settle(&policy, &mut world).unwrap() {
+        let mut head = pipeline.head;
+        for outcome in pipeline.settle(&policy, &mut world).unwrap() {
             let (change, how) = match outcome {
                 Outcome::Landed { change, candidate, .. } => {
                     assert_eq!(
@@ -146,7 +148,8 @@ fn simulate(seed: u64) {
                     (change, "landed")
                 }
                 Outcome::Rejected { change, .. } => {
-                    let (number, mut contents) = (change.parse().unwrap(), world.contents(head));
+                    let number = change.parse().unwrap();
+                    let mut contents = world.contents(head);
                     let is_blocked = world.obstacle(number, &contents).is_some();
                     contents.insert(number);
                     assert!(
@@ -158,24 +161,24 @@ fn simulate(seed: u64) {
             };
             assert_eq!(ended.insert(change, how), None, "seed {seed}");
         }
-        assert!(head == line.head && world.is_green(&world.contents(head)), "seed {seed}");
+        assert!(head == pipeline.head && world.is_green(&world.contents(head)), "seed {seed}");
         if ended.len() == world.natures.len() {
             return;
         }
-        let is_empty = line.entries.is_empty();
-        let mut running = under_test(&mut line);
+        let is_empty = pipeline.entries.is_empty();
+        let mut running = under_test(&mut pipeline);
         assert!(is_empty || !running.is_empty(), "seed {seed}: the line is stuck");
         assert!(policy.batch > 1 || running.len() <= policy.speculative as usize, "seed {seed}");
         match random.u8(..40) {
             0 if !is_empty => {
                 _ = ended.insert(
-                    line.entries.remove(random.usize(..line.entries.len())).change,
+                    pipeline.entries.remove(random.usize(..pipeline.entries.len())).change,
                     "cancelled",
                 )
             }
-            1 => line.head = Some(world.add(line.head, None)),
+            1 => pipeline.head = Some(world.add(pipeline.head, None)),
             2..20 if submitted < world.natures.len() => {
-                line.entries.push(Entry { change: submitted.to_string(), attempt: None });
+                pipeline.entries.push(Entry { change: submitted.to_string(), attempt: None });
                 submitted += 1;
             }
             _ if is_empty => {}
@@ -198,11 +201,13 @@ fn main_stays_green_and_no_change_is_turned_away_that_could_have_landed() {
 
 /// Runs all wanted tests at once, round after round. Returns how many ran in each.
 fn rounds(natures: Vec<Nature>, policy: &Policy) -> Vec<usize> {
-    let (mut line, mut world) =
-        (line_of(natures.len(), policy.speculative), World { natures, ..World::default() });
+    let mut pipeline = line_of(natures.len(), policy.speculative);
+    let mut world = World { natures, ..World::default() };
     let round = || {
-        line.settle(policy, &mut world).unwrap();
-        under_test(&mut line).into_iter().for_each(|attempt| world.test(attempt, false, policy));
+        pipeline.settle(policy, &mut world).unwrap();
+        under_test(&mut pipeline)
+            .into_iter()
+            .for_each(|attempt| world.test(attempt, false, policy));
         Some(std::mem::take(&mut world.tests)).filter(|&tests| tests > 0)
     };
     std::iter::from_fn(round).collect()

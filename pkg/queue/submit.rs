@@ -3,15 +3,15 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::line::{Attempt, State};
+use super::Queue;
+use super::scheduler::{Attempt, State};
+use crate::changes::{Change, ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Submission};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::next::Next;
-use crate::ops::{Change, ChangeRecord, ChangeStatus, Reason, Rejection, Submission};
 use crate::os;
 use crate::store::{Queued, Tx};
-use crate::vcs::Repo;
 
 /// A change in the queue.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
@@ -60,7 +60,7 @@ impl std::fmt::Display for QueueState {
     }
 }
 
-impl Repo {
+impl Queue<'_> {
     /// Seals a change and queues that version, unless it is queued already. The changes in `below`
     /// go first, in that order. All that they depend on must have landed or be queued.
     pub fn submit(
@@ -70,24 +70,24 @@ impl Repo {
         message: Option<&str>,
         stamp: &Stamp,
     ) -> Result<Change> {
-        self.settings()?.refuse_misspelt_gate()?;
+        self.repo.settings()?.refuse_misspelt_gate()?;
         let stack = below.iter().map(|&dep| (dep, None)).chain([(id, message)]);
         // Sealing and checking signatures take time, so they come before the write lock.
         for (change, message) in stack.clone() {
-            self.change_record(change)?.refuse_unlandable()?;
-            self.seal(change, message, None, stamp)?;
-            self.refuse_unsigned(&self.change_record(change)?)?;
+            Changes::of(self.repo).record(change)?.refuse_unlandable()?;
+            Changes::of(self.repo).seal(change, message, None, stamp)?;
+            Changes::of(self.repo).refuse_unsigned(&Changes::of(self.repo).record(change)?)?;
         }
         // It is one transaction, so a stack whose top is refused leaves nothing in the queue.
-        let submitted = self.store.write(|tx| {
+        let submitted = self.repo.store.write(|tx| {
             stack.clone().try_for_each(|(change, _)| self.enqueue(tx, change, stamp))?;
-            self.change(id)
+            Changes::of(self.repo).get(id)
         })?;
-        self.with_additions(submitted)
+        Changes::of(self.repo).with_additions(submitted)
     }
 
     fn enqueue(&self, tx: &Tx, id: &str, stamp: &Stamp) -> Result<()> {
-        let mut record = self.change_record(id)?;
+        let mut record = Changes::of(self.repo).record(id)?;
         // It may have landed since it was looked at, if it was queued then.
         if record.submission().is_some() || record.status() == ChangeStatus::Landed {
             return Ok(());
@@ -95,30 +95,32 @@ impl Repo {
         record.refuse_closed()?;
         let is_ahead =
             |dep: &&ChangeRecord| dep.submission().is_some() && dep.target() == record.target();
-        if let Some(dep) = self.unlanded_deps(&record)?.iter().find(|dep| !is_ahead(dep)) {
+        if let Some(dep) =
+            Changes::of(self.repo).unlanded_deps(&record)?.iter().find(|dep| !is_ahead(dep))
+        {
             return Err(record.waits_for(dep));
         }
-        self.sole_head(&record.target())?;
+        self.repo.sole_head(&record.target())?;
         record.submit(Submission {
             ticket: os::random_hex::<8>()?,
             version: record.version_to_land()?,
-            origin: self.id()?,
+            origin: self.repo.id()?,
         });
-        self.save_change(tx, &mut record, "submit", stamp)
+        Changes::of(self.repo).save(tx, &mut record, "submit", stamp)
     }
 
     /// Whether a change's files or its base differ from those of the version that was last submitted.
-    pub(crate) fn is_edited_since_submit(&self, record: &ChangeRecord) -> Result<bool> {
+    pub fn is_edited_since_submit(&self, record: &ChangeRecord) -> Result<bool> {
         let Some(version) = record.submitted_version() else { return Ok(true) };
-        let submitted = self.manifest(version)?;
-        let work = self.work_of(record)?;
-        Ok(submitted.tree != self.tree(work.files)?
+        let submitted = self.repo.manifest(version)?;
+        let work = Changes::of(self.repo).work_of(record)?;
+        Ok(submitted.tree != self.repo.tree(work.files)?
             || submitted.details.parents != work.base.as_slice())
     }
 
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.
     pub fn cancel(&self, id: &str, stamp: &Stamp) -> Result<Change> {
-        self.alter(id, "queue cancel", stamp, |_, record| {
+        Changes::of(self.repo).update(id, "queue cancel", stamp, |_, record| {
             if record.submission().is_none() {
                 return Err(Error::new(
                     Code::WrongState,
@@ -135,12 +137,13 @@ impl Repo {
     }
 
     /// The queued changes, by target and then in order.
-    pub fn queue(&self) -> Result<Vec<QueueEntry>> {
-        self.take_in_arrivals()?;
-        self.store.snapshot(|| {
+    pub fn entries(&self) -> Result<Vec<QueueEntry>> {
+        Changes::of(self.repo).take_in_received()?;
+        self.repo.store.snapshot(|| {
             let mut entries = Vec::new();
-            for target in self.store.queued_targets()? {
-                for (queued, position) in self.store.queue(&target, None, u32::MAX)?.iter().zip(1..)
+            for target in self.repo.store.queued_targets()? {
+                for (queued, position) in
+                    self.repo.store.queue(&target, None, u32::MAX)?.iter().zip(1..)
                 {
                     entries.push(self.describe_queued(queued, position)?);
                 }
@@ -151,12 +154,14 @@ impl Repo {
 
     /// Whether a change is queued for another repository to land. One that has just left the queue isn't.
     pub fn lands_elsewhere(&self, id: &str) -> Result<bool> {
-        let Some(queued) = self.store.queued(id)? else { return Ok(false) };
-        Ok(self.gate(&queued.target)?.map_or(queued.origin, |gate| gate.repository) != self.id()?)
+        let Some(queued) = self.repo.store.queued(id)? else { return Ok(false) };
+        Ok(self.repo.gate(&queued.target)?.map_or(queued.origin, |gate| gate.repository)
+            != self.repo.id()?)
     }
 
     fn describe_queued(&self, queued: &Queued, position: usize) -> Result<QueueEntry> {
-        let (record, attempt) = (ChangeRecord::read(self, &queued.change)?, Attempt::of(queued));
+        let record = ChangeRecord::read(self.repo, &queued.change)?;
+        let attempt = Attempt::of(queued);
         let state = match attempt.as_ref().map(|attempt| &attempt.state) {
             _ if self.lands_elsewhere(&queued.change)? => QueueState::Elsewhere,
             None => QueueState::Waiting,
@@ -175,54 +180,5 @@ impl Repo {
             state,
             candidate: attempt.and_then(|attempt| attempt.candidate),
         })
-    }
-}
-
-impl Change {
-    /// Why a change that was submitted hasn't landed; none if it has.
-    pub fn failure(&self) -> Option<Error> {
-        let (id, status) = (&self.id, self.status);
-        if self.queued {
-            return Some(
-                Error::new(Code::TimedOut, format!("the change {id} is still in the queue"))
-                    .hint(format!("`cambria submit {id} --wait` goes on waiting")),
-            );
-        }
-        let Some(Rejection { reason, message, .. }) = &self.rejection else {
-            return (status != ChangeStatus::Landed).then(|| {
-                Error::new(
-                    Code::WrongState,
-                    format!("the change {id} didn't land, and is {status}"),
-                )
-                .hint(format!("`cambria change show {id}` shows it"))
-            });
-        };
-        let (code, hint) = match reason {
-            Reason::Conflict => (Code::Conflict, Next::Rebase(id.clone()).to_string()),
-            Reason::TestFailed | Reason::TimedOut => (
-                Code::TestFailed,
-                format!("`cambria change show {id}` shows the output; mend it, and submit again"),
-            ),
-            Reason::Unsigned => {
-                (Code::Unsigned, format!("`cambria verify --change {id}` lists its sign-offs"))
-            }
-            Reason::Cancelled => {
-                (Code::WrongState, format!("`cambria submit {id}` queues it again"))
-            }
-            // Submitted as it is, it would only be sent back again.
-            Reason::Dependency => (
-                Code::WrongState,
-                format!(
-                    "`cambria change deps {id}` lists what must land first; then submit it again"
-                ),
-            ),
-            Reason::Refused => (
-                Code::WrongState,
-                format!(
-                    "mend that in the change, which `cambria change diff {id}` shows, and submit again"
-                ),
-            ),
-        };
-        Some(Error::new(code, format!("the change {id} is back in draft: {message}")).hint(hint))
     }
 }

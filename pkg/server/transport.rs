@@ -11,6 +11,7 @@ use tokio_stream::wrappers::ReceiverStream;
 
 use super::hosted::Hosted;
 use crate::error::{Code, Error, Result};
+use crate::os;
 use crate::service::{Connection, MAX_PACKED_BYTES};
 
 const MAX_BODY_BYTES: u64 = MAX_PACKED_BYTES;
@@ -85,7 +86,11 @@ pub async fn streamed(
 ) -> Result<Body> {
     let ((parts, mut body), runtime) = (mpsc::channel(8), tokio::runtime::Handle::current());
     tokio::task::spawn_blocking(move || {
-        let send = |part| runtime.block_on(parts.send_timeout(part, STALL)).map_err(|_| stalled());
+        // One part may take a slow client longer than STALL, though it never stops reading. Only the
+        // system can tell that from a stall, and where it ends the connection, the sending fails too.
+        let patience = if os::ENDS_STALLED_CONNECTIONS { Duration::MAX } else { STALL };
+        let send =
+            |part| runtime.block_on(parts.send_timeout(part, patience)).map_err(|_| stalled());
         produce(&|part| send(Ok(Bytes::from(part)))).or_else(|error| send(Err(error)))
     });
     let first = body.recv().await.transpose()?;

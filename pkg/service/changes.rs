@@ -6,11 +6,14 @@ use std::path::PathBuf;
 use serde_json::Value;
 
 use super::{Service, WhichChange};
+use crate::changes::{
+    Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, NewChange, Oplog,
+    TestStatus, Waypoints, new_change_in, switch_change_in,
+};
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp, Subject};
 use crate::next::Next;
-use crate::ops::{Change, ChangeEdit, ChangeStatus, EarlyConflict, NewChange};
-use crate::queue::QueueEntry;
+use crate::queue::{Queue, QueueEntry};
 use crate::store::OpQuery;
 use crate::vcs::{Conflict, Diff, PathChange};
 use crate::workspace::Workspace;
@@ -118,12 +121,11 @@ impl<'c> Service<'c> {
         }
         let new = NewChange { title, target: Some(target), deps, metadata };
         match work_in {
-            WorkIn::NoWorkspace => {
-                self.repo().new_change(&new, &stamp, &|tx, made| self.keep_first_reply(tx, made))
-            }
-            WorkIn::ThisWorkspace => self.workspace()?.new_change(&new, &stamp),
+            WorkIn::NoWorkspace => Changes::of(self.repo())
+                .create(&new, &stamp, &|tx, made| self.keep_first_reply(tx, made)),
+            WorkIn::ThisWorkspace => Bindings::of(self.workspace()?).new_change(&new, &stamp),
             WorkIn::NewWorkspace { directory, paths } => {
-                self.local_place()?.new_change_in(&directory, &paths, &new, &stamp)
+                new_change_in(self.local_place()?, &directory, &paths, &new, &stamp)
             }
         }
     }
@@ -142,7 +144,7 @@ impl<'c> Service<'c> {
         if !is_taken_over {
             dep.capture(stamp)?;
         }
-        self.repo().seal_if_edited(dep.id(), stamp).map(drop)
+        Changes::of(self.repo()).seal_if_edited(dep.id(), stamp).map(drop)
     }
 
     /// Refuses to bind a workspace anew while somebody else works on a change in it. Their captured
@@ -150,7 +152,7 @@ impl<'c> Service<'c> {
     fn refuse_taking_over(&self, workspace: &Workspace, stamp: &Stamp) -> Result<()> {
         let binding = workspace.state()?.notes.binding;
         let Some(id) = binding.change else { return Ok(()) };
-        let record = self.repo().change_record(&id)?;
+        let record = Changes::of(self.repo()).record(&id)?;
         let holder = binding.bound_by.unwrap_or_else(|| record.author());
         if holder == stamp.actor() || record.is_closed() {
             return Ok(());
@@ -162,7 +164,7 @@ impl<'c> Service<'c> {
             limit: Some(1),
             ..OpQuery::default()
         };
-        if !self.repo().operations(&callers_operations)?.is_empty() {
+        if !Oplog::of(self.repo()).query(&callers_operations)?.is_empty() {
             return Ok(());
         }
         Err(Error::new(
@@ -177,17 +179,17 @@ impl<'c> Service<'c> {
         let stamp = self.writer()?;
         let change = self.own_change(&id.into())?;
         if let WorkIn::NewWorkspace { directory, paths } = work_in {
-            return self.local_place()?.switch_change_in(&directory, &paths, change.id(), &stamp);
+            return switch_change_in(self.local_place()?, &directory, &paths, change.id(), &stamp);
         }
         if change.bound_workspace().is_none() {
             self.refuse_taking_over(self.workspace()?, &stamp)?;
         }
-        self.workspace()?.switch_change(change.id(), &stamp)
+        Bindings::of(self.workspace()?).switch_change(change.id(), &stamp)
     }
 
     /// Captures, takes the bound change's edits out of the files, and frees the workspace.
     pub fn leave_change(&self) -> Result<Change> {
-        self.workspace()?.leave_change(&self.writer()?)
+        Bindings::of(self.workspace()?).leave_change(&self.writer()?)
     }
 
     /// What a change's record says.
@@ -197,7 +199,9 @@ impl<'c> Service<'c> {
 
     /// Every change, oldest first.
     pub fn changes(&self) -> Result<Vec<Change>> {
-        self.of_visible_changes(self.repo().changes()?, |change| std::slice::from_ref(&change.id))
+        self.of_visible_changes(Changes::of(self.repo()).all()?, |change| {
+            std::slice::from_ref(&change.id)
+        })
     }
 
     /// The drafts, and those that are ready or under test, oldest first.
@@ -214,7 +218,7 @@ impl<'c> Service<'c> {
 
     /// Some of the changes. Unlike [`Self::changes`], this costs no more when there are very many.
     pub fn page_of_changes(&self, filter: &ChangeFilter) -> Result<Vec<Change>> {
-        self.repo().take_in_arrivals()?;
+        Changes::of(self.repo()).take_in_received()?;
         let status = filter.status.map(|status| status.to_string());
         let mut after = filter.after.clone();
         let mut page = Vec::new();
@@ -226,7 +230,7 @@ impl<'c> Service<'c> {
             after = last.clone();
             for id in ids {
                 if self.may_see(Subject::CHANGE, &id)? {
-                    page.push(self.repo().change(&id)?);
+                    page.push(Changes::of(self.repo()).get(&id)?);
                 }
             }
         }
@@ -235,7 +239,7 @@ impl<'c> Service<'c> {
 
     /// The changes that one depends on, directly or not, in an order in which they can land.
     pub fn dependencies(&self, which: &WhichChange) -> Result<Vec<Change>> {
-        self.repo().change_chain(self.find_change(which)?.id())
+        Changes::of(self.repo()).dependencies(self.find_change(which)?.id())
     }
 
     /// Where a change stands, with the edits that are in its workspace now.
@@ -243,11 +247,12 @@ impl<'c> Service<'c> {
         let change = self.captured_change(which)?;
         let id = change.id();
         Ok(ChangeReport {
-            change: self.repo().change(id)?,
-            edits: self.repo().change_diff(id, None, None)?.changes().to_vec(),
-            conflicts: self.visible_conflicts(self.repo().early_conflicts(Some(id))?)?,
+            change: Changes::of(self.repo()).get(id)?,
+            edits: Changes::of(self.repo()).diff(id, None, None)?.changes().to_vec(),
+            conflicts: self
+                .visible_conflicts(Changes::of(self.repo()).early_conflicts(Some(id))?)?,
             unresolved: self.unresolved_in(&change)?,
-            queued: self.repo().queue()?.into_iter().find(|entry| entry.change == id),
+            queued: Queue::of(self.repo()).entries()?.into_iter().find(|entry| entry.change == id),
         })
     }
 
@@ -259,14 +264,14 @@ impl<'c> Service<'c> {
         from: Option<u32>,
         to: Option<u32>,
     ) -> Result<Diff<'c>> {
-        self.repo().change_diff(self.captured_change(which)?.id(), from, to)
+        Changes::of(self.repo()).diff(self.captured_change(which)?.id(), from, to)
     }
 
     /// Where open changes conflict with each other, or with what has landed: one change, or all.
     pub fn early_conflicts(&self, which: Option<&WhichChange>) -> Result<Vec<EarlyConflict>> {
         let change = which.map(|which| self.captured_change(which)).transpose()?;
         let id = change.as_ref().map(|change| change.id());
-        self.visible_conflicts(self.repo().early_conflicts(id)?)
+        self.visible_conflicts(Changes::of(self.repo()).early_conflicts(id)?)
     }
 
     /// Edits a change's title, target, dependencies or metadata.
@@ -278,7 +283,7 @@ impl<'c> Service<'c> {
         for dep in edit.add_deps.iter().chain(&edit.remove_deps) {
             self.find_change(&dep.as_str().into())?;
         }
-        self.repo().edit_change(self.own_change(which)?.id(), edit, &stamp)
+        Changes::of(self.repo()).edit(self.own_change(which)?.id(), edit, &stamp)
     }
 
     /// Captures, and makes a version of a change.
@@ -287,34 +292,44 @@ impl<'c> Service<'c> {
         let until = match request.up_to {
             SealUpTo::Now => None,
             SealUpTo::Operation(seq) => Some(seq),
-            SealUpTo::Waypoint(id) => Some(self.local_place()?.repo().waypoint(id)?.seq),
+            SealUpTo::Waypoint(id) => Some(Waypoints::of(self.local_place()?.repo()).get(id)?.seq),
         };
         let change = self.own_change(&request.change)?;
         change.capture(&stamp)?;
-        self.repo().seal(change.id(), request.message.as_deref(), until, &stamp)
+        Changes::of(self.repo()).seal(change.id(), request.message.as_deref(), until, &stamp)
     }
 
     /// Seals a change, and says that it may land.
     pub fn mark_ready(&self, which: &WhichChange) -> Result<Change> {
         let request = SealChange { change: which.clone(), message: None, up_to: SealUpTo::Now };
         let sealed = self.seal(request)?;
-        self.repo().set_change_status(&sealed.id, ChangeStatus::Ready, &self.writer()?)
+        Changes::of(self.repo()).set_status(&sealed.id, ChangeStatus::Ready, &self.writer()?)
     }
 
     /// Notes that a test of a change that is ready has begun, outside the queue.
     pub fn begin_test(&self, which: &WhichChange) -> Result<Change> {
         let change = self.own_change(which)?;
-        self.repo().set_change_status(change.id(), ChangeStatus::Testing, &self.writer()?)
+        Changes::of(self.repo()).set_status(change.id(), ChangeStatus::Testing, &self.writer()?)
     }
 
     /// Notes that such a test has passed.
     pub fn pass_test(&self, which: &WhichChange, output: &str) -> Result<Change> {
-        self.repo().report_test(self.own_change(which)?.id(), true, output, &self.writer()?)
+        Changes::of(self.repo()).report_test(
+            self.own_change(which)?.id(),
+            TestStatus::Passed,
+            output,
+            &self.writer()?,
+        )
     }
 
     /// Notes that such a test has failed, which sends the change back to draft.
     pub fn fail_test(&self, which: &WhichChange, output: &str) -> Result<Change> {
-        self.repo().report_test(self.own_change(which)?.id(), false, output, &self.writer()?)
+        Changes::of(self.repo()).report_test(
+            self.own_change(which)?.id(),
+            TestStatus::Failed,
+            output,
+            &self.writer()?,
+        )
     }
 
     /// Lands a change with no test. On a gated branch, that is recorded as a bypass.
@@ -324,7 +339,7 @@ impl<'c> Service<'c> {
         if if_draft == IfDraft::MakeReady && change.record.status() == ChangeStatus::Draft {
             self.mark_ready(&change.id().into())?;
         }
-        let landed = self.repo().land(change.id(), &stamp)?;
+        let landed = Changes::of(self.repo()).land(change.id(), &stamp)?;
         change.free_workspace();
         Ok(landed)
     }
@@ -335,7 +350,8 @@ impl<'c> Service<'c> {
         let change = self.own_change(which)?;
         // This can't be taken back, so to stand in the change's workspace isn't enough.
         self.refuse_anothers_change(&change.record)?;
-        let closed = self.repo().set_change_status(change.id(), ChangeStatus::Abandoned, &stamp)?;
+        let closed =
+            Changes::of(self.repo()).set_status(change.id(), ChangeStatus::Abandoned, &stamp)?;
         change.free_workspace();
         Ok(closed)
     }

@@ -4,11 +4,13 @@ use std::slice;
 
 use super::open_change::OpenChange;
 use super::{Service, WhichChange};
+use crate::changes::{
+    Appended, Bindings, Captured, Changes, NewOperation, Oplog, WatchNews, WatchOptions,
+};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Mode, RepoPath, Stamp};
 use crate::next::Next;
-use crate::ops::{Appended, Captured, NewOperation, WatchNews, WatchOptions};
 use crate::store::{OpQuery, OpType, Operation, Tx};
 use crate::text::replace_once;
 use crate::vcs::Draft;
@@ -84,16 +86,21 @@ impl Service<'_> {
             ..NewOperation::default()
         };
         Ok(match edit {
-            FileEdit::Write { content, mode } => {
-                NewOperation { base_hash, mode, ..repo.writing(change, &path, content)? }
-            }
+            FileEdit::Write { content, mode } => NewOperation {
+                base_hash,
+                mode,
+                ..Oplog::of(repo).write_operation(change, &path, content)?
+            },
             FileEdit::Replace { old, new } => {
-                let held = repo.change_file(change, &path)?;
+                let held = Changes::of(repo).file(change, &path)?;
                 let content = replace_once(&repo.store.read(held, MAX_EDITED_BYTES)?, old, new)
                     .map_err(|error| error.about(&path))?;
                 // If another edit comes between the read and the write, this one must not undo it.
                 let base_hash = base_hash.or(Some(held));
-                NewOperation { base_hash, ..repo.writing(change, &path, &content)? }
+                NewOperation {
+                    base_hash,
+                    ..Oplog::of(repo).write_operation(change, &path, &content)?
+                }
             }
             FileEdit::Delete => plain(OpType::Delete, &path),
             FileEdit::Rename(new) => {
@@ -107,7 +114,8 @@ impl Service<'_> {
         let stamp = self.writer()?;
         let change = self.own_change(which)?;
         change.capture(&stamp)?;
-        let inverse = self.repo().inverse_of_last_operation(change.id(), stamp.actor())?;
+        let inverse =
+            Oplog::of(self.repo()).inverse_of_last_operation(change.id(), stamp.actor())?;
         let appended = self.append_to(&change, &[inverse], &stamp)?;
         change.update_files().map(|()| appended)
     }
@@ -123,7 +131,7 @@ impl Service<'_> {
             let first = Appended { operations: operations.to_vec(), conflicts: Vec::new() };
             self.keep_first_reply(tx, &first)
         };
-        let appended = self.repo().append(change.id(), batch, stamp, &keep_reply)?;
+        let appended = Oplog::of(self.repo()).append(change.id(), batch, stamp, &keep_reply)?;
         Ok(Appended { conflicts: self.visible_conflicts(appended.conflicts)?, ..appended })
     }
 
@@ -146,7 +154,7 @@ impl Service<'_> {
 
     /// Records the workspace's edits as a waypoint, and as operations of its change.
     pub fn capture(&self) -> Result<Captured> {
-        self.workspace()?.capture(&self.writer()?)
+        Bindings::of(self.workspace()?).capture(&self.writer()?)
     }
 
     /// Captures on every save, until `tell` fails or the workspace is removed.
@@ -155,7 +163,7 @@ impl Service<'_> {
         options: &WatchOptions,
         tell: impl FnMut(WatchNews) -> Result<()>,
     ) -> Result<()> {
-        self.workspace()?.watch(options, || self.writer(), tell)
+        Bindings::of(self.workspace()?).watch(options, || self.writer(), tell)
     }
 
     /// The operations of this repository's oplog, oldest first.
@@ -167,7 +175,7 @@ impl Service<'_> {
         let mut visible = Vec::new();
         // Operations that the caller may not see leave gaps, which further rounds fill.
         loop {
-            let found = self.repo().operations(&query)?;
+            let found = Oplog::of(self.repo()).query(&query)?;
             let is_last_round = query.limit.is_none_or(|limit| found.len() < limit as usize);
             query.since = found.last().and_then(|last| last.seq).unwrap_or(query.since);
             let shown = self.of_visible_changes(found, |op| slice::from_ref(&op.change_id))?;
@@ -196,7 +204,8 @@ impl Service<'_> {
         which: &WhichChange,
         version: Option<u32>,
     ) -> Result<Vec<Operation>> {
-        let mut listed = self.repo().sealed_operations(self.find_change(which)?.id(), None)?;
+        let mut listed =
+            Changes::of(self.repo()).sealed_operations(self.find_change(which)?.id(), None)?;
         listed.retain(|operation| version.is_none_or(|version| operation.version == version));
         Ok(listed)
     }
@@ -221,6 +230,6 @@ impl Service<'_> {
 
     /// The seq of the oplog's last entry, which may be the move of a branch; 0 if there is none.
     pub fn oplog_head(&self) -> Result<i64> {
-        self.repo().oplog_head()
+        Oplog::of(self.repo()).head()
     }
 }

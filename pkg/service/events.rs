@@ -1,6 +1,7 @@
 //! Events: what has happened in a repository, in order.
 
 use super::Service;
+use crate::changes::Events;
 use crate::error::Result;
 use crate::store::{Event, EventType};
 
@@ -25,7 +26,7 @@ impl Service<'_> {
     ) -> Result<(Vec<Event>, i64)> {
         // A whole page may be hidden from the caller, while there is more after it.
         loop {
-            let (events, next) = self.repo().wait_for_events(since, types, &goes_on)?;
+            let (events, next) = Events::of(self.repo()).wait(since, types, &goes_on)?;
             let is_end = events.is_empty();
             let mut visible = Vec::new();
             for event in events {

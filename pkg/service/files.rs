@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use bytes::Bytes;
 
 use super::{Service, WhichChange};
+use crate::changes::Changes;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, PathFilter, RepoPath};
@@ -40,15 +41,16 @@ impl Service<'_> {
             }
             Source::Change(which, version) => {
                 let id = self.find_change(which)?.id().to_owned();
-                (repo.change_files(&id, *version)?, format!("the change {id}"))
+                (Changes::of(repo).files(&id, *version)?, format!("the change {id}"))
             }
             Source::Work(which) => match self.captured_change(which)?.record {
                 record if record.is_closed() => {
                     (repo.newest_head(&record.target())?, record.target())
                 }
-                record => {
-                    (repo.change_files(record.id(), None)?, format!("the change {}", record.id()))
-                }
+                record => (
+                    Changes::of(repo).files(record.id(), None)?,
+                    format!("the change {}", record.id()),
+                ),
             },
             Source::View(name) => (Some(self.view_files(name)?.uuid), format!("the view {name}")),
         })

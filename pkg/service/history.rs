@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Service;
+use crate::changes::Oplog;
 use crate::error::{Code, Result};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{PathFilter, Subject};
@@ -43,7 +44,7 @@ impl<'c> Service<'c> {
             gates: repo.gates()?,
             agent: self.actor()?,
             role: self.caller.role(),
-            seq: repo.oplog_head()?,
+            seq: Oplog::of(repo).head()?,
             event: self.last_event()?,
         })
     }

@@ -1,8 +1,9 @@
 //! What a server needs of a repository that it hosts, apart from its clients' use cases.
 
 use super::Connection;
+use crate::changes::Oplog;
 use crate::error::Result;
-use crate::queue::Runner;
+use crate::queue::{Runner, Until};
 use crate::store::Listener;
 
 /// How many requests are worked on at once, unless `store.connections` says. Each connection holds
@@ -35,7 +36,7 @@ impl Connection {
 
     /// Fails unless the repository can be read.
     pub fn check_health(&self) -> Result<()> {
-        self.place.repo().oplog_head().map(drop)
+        Oplog::of(self.place.repo()).head().map(drop)
     }
 
     /// Its figures now.
@@ -62,7 +63,7 @@ impl Connection {
 
     /// Drives the queue until `runner` is stopped, or something fails.
     pub fn drive_queue(&self, runner: &Runner) -> Result<()> {
-        runner.run_until_failure(self.place.repo(), false)
+        runner.run_until_failure(self.place.repo(), Until::Stopped)
     }
 
     /// Runs quick use cases in one transaction, so that they share one wait for the disk. Each can

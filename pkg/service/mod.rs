@@ -38,17 +38,17 @@ pub use hosting::Statistics;
 pub use idempotency::IdempotencyKey;
 pub use open_change::WhichChange;
 pub use queue::{AfterSubmit, Dependencies, GateMove, Submit, SubmitOutcome, runner};
-pub use rebase::{OnConflicts, RebaseChange, Rebased, ResolveChange};
+pub use rebase::{RebaseChange, Rebased, ResolveChange};
 pub use sync::sync_options;
 pub use tokens::Credentials;
 pub use views::{ChangeInView, NewView, ViewNow};
 
 // What requests and replies are made of. A front end gets these from here, and so needn't know
 // which layer defines them.
-pub use crate::ops::{
+pub use crate::changes::{
     Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, Keep, NewOperation,
-    Overlay, Policy, Removed, Snapshot, TestStatus, Version, View, ViewBase, WatchNews,
-    WatchOptions,
+    OnConflicts, Overlay, Policy, Removed, Snapshot, TestStatus, Version, View, ViewBase,
+    WatchNews, WatchOptions,
 };
 pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};
 pub use crate::store::{

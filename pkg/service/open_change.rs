@@ -2,10 +2,10 @@
 //! which the caller works on it.
 
 use super::{Connection, Service};
+use crate::changes::{Bindings, ChangeRecord, Changes, workspaces};
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp};
 use crate::next::Next;
-use crate::ops::ChangeRecord;
 use crate::store::Role;
 use crate::workspace::Workspace;
 
@@ -72,7 +72,7 @@ impl OpenChange<'_> {
     /// Records the edits in its workspace, so that what follows sees what is on the disk.
     pub fn capture(&self, stamp: &Stamp) -> Result<()> {
         let Some(workspace) = self.workspace() else { return Ok(()) };
-        for conflict in workspace.capture(stamp)?.conflicts {
+        for conflict in Bindings::of(workspace).capture(stamp)?.conflicts {
             workspace.repo().notice(conflict.to_string());
         }
         Ok(())
@@ -82,8 +82,8 @@ impl OpenChange<'_> {
     /// the change has closed.
     pub fn update_files(&self) -> Result<()> {
         let Some(workspace) = self.bound_workspace() else { return Ok(()) };
-        workspace.settle_change()?;
-        workspace.take_in_operations()
+        Bindings::of(workspace).settle_change()?;
+        Bindings::of(workspace).take_in_operations()
     }
 
     /// Frees its workspace if the change has closed.
@@ -95,7 +95,7 @@ impl OpenChange<'_> {
 /// The use case that closed the change has worked, so a failure here is only told. `update` tries
 /// again, and says what stands in the way.
 pub(super) fn free_if_closed(workspace: &Workspace) {
-    if let Err(error) = workspace.settle_change() {
+    if let Err(error) = Bindings::of(workspace).settle_change() {
         workspace.repo().notice(format!("this workspace can't follow its change: {error}"));
     }
 }
@@ -103,7 +103,7 @@ pub(super) fn free_if_closed(workspace: &Workspace) {
 impl<'c> Service<'c> {
     /// The id of the change that the caller's workspace is bound to.
     pub fn bound_change(&self) -> Result<String> {
-        self.workspace()?.bound_change()
+        Bindings::of(self.workspace()?).bound_change()
     }
 
     /// Frees the caller's workspace if its change has landed or been abandoned since the last use.
@@ -117,13 +117,13 @@ impl<'c> Service<'c> {
             WhichChange::Bound => &self.bound_change()?,
             WhichChange::Id(id) => id,
         };
-        let record = self.repo().change_record(id)?;
+        let record = Changes::of(self.repo()).record(id)?;
         if self.caller.is_remote() {
             if record.0.is_private {
                 return Err(ChangeRecord::not_found(id));
             }
             // Its unsealed work may lie on a check-in that was never shared.
-            self.repo().refuse_private(self.repo().work_of(&record)?.base)?;
+            self.repo().refuse_private(Changes::of(self.repo()).work_of(&record)?.base)?;
         }
         Ok(record)
     }
@@ -179,7 +179,7 @@ impl<'c> Service<'c> {
         if !self.caller.works_in_other_workspaces() || record.author() != self.actor()? {
             return Ok(Home::Nowhere);
         }
-        let mut workspaces = self.repo().workspaces()?.into_iter();
+        let mut workspaces = workspaces(self.repo())?.into_iter();
         match workspaces.find(|info| info.exists && info.change.as_deref() == Some(id)) {
             Some(info) => Ok(Home::Elsewhere(Box::new(self.connection.beside(&info.root)?))),
             None => Ok(Home::Nowhere),

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::Service;
+use crate::changes::{Bindings, Change, Changes};
 use crate::error::Result;
 use crate::manifest::RepoPath;
-use crate::ops::Change;
 
 impl Service<'_> {
     /// The overlays, oldest first.
@@ -17,18 +17,18 @@ impl Service<'_> {
 
     /// Makes a private overlay that owns `paths`, switches it on, and captures what is there.
     pub fn new_overlay(&self, title: &str, paths: BTreeSet<RepoPath>) -> Result<Change> {
-        self.workspace()?.new_overlay(title, paths, &self.writer()?)
+        Bindings::of(self.workspace()?).new_overlay(title, paths, &self.writer()?)
     }
 
     /// Switches an overlay on in the caller's workspace, and brings its edits into the files.
     pub fn overlay_on(&self, id: &str) -> Result<Change> {
         let change = self.own_change(&id.into())?;
-        self.workspace()?.overlay_on(change.id(), &self.writer()?)
+        Bindings::of(self.workspace()?).overlay_on(change.id(), &self.writer()?)
     }
 
     /// Captures an overlay's edits, takes them out of the files, and switches it off.
     pub fn overlay_off(&self, id: &str) -> Result<Change> {
-        self.workspace()?.overlay_off(id, &self.writer()?)
+        Bindings::of(self.workspace()?).overlay_off(id, &self.writer()?)
     }
 
     /// Captures and seals an overlay, and lets it travel to peers.
@@ -36,6 +36,6 @@ impl Service<'_> {
         let stamp = self.writer()?;
         let change = self.own_change(&id.into())?;
         change.capture(&stamp)?;
-        self.repo().share_overlay(change.id(), &stamp)
+        Changes::of(self.repo()).share_overlay(change.id(), &stamp)
     }
 }

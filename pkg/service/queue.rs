@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Environment, Service, StartChange, WhichChange, WorkIn};
+use crate::changes::{Change, Changes, EarlyConflict};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::PathFilter;
-use crate::ops::{Change, EarlyConflict};
-use crate::queue::{QueueEntry, Runner, Stopper};
+use crate::queue::{Queue, QueueEntry, Runner, Stopper, Until};
 use crate::settings::Settings;
 use crate::store::Role;
 use crate::vcs::Gate;
@@ -98,7 +98,7 @@ impl Service<'_> {
             let mut stack = Vec::new();
             if request.dependencies == Dependencies::SubmitToo {
                 // Another's change may stand ahead in the queue, but only they put it there.
-                for dep in self.repo().unlanded_deps(&change.record)? {
+                for dep in Changes::of(self.repo()).unlanded_deps(&change.record)? {
                     if !dep.is_closed() && dep.submission().is_none() {
                         stack.push(self.own_change(&dep.id().into())?);
                     }
@@ -106,11 +106,11 @@ impl Service<'_> {
             }
             stack.iter().chain([&change]).try_for_each(|change| change.capture(&stamp))?;
             let below: Vec<_> = stack.iter().map(|dep| dep.id()).collect();
-            submitted = self.repo().submit(&below, id, message, &stamp)?;
+            submitted = Queue::of(self.repo()).submit(&below, id, message, &stamp)?;
         }
         match request.then {
             AfterSubmit::Return => {}
-            AfterSubmit::Deliver if !self.repo().lands_elsewhere(id)? => {}
+            AfterSubmit::Deliver if !Queue::of(self.repo()).lands_elsewhere(id)? => {}
             // The change is queued, whatever comes of this.
             AfterSubmit::Deliver => {
                 if let Err(error) = self.sync_with_gate() {
@@ -120,7 +120,7 @@ impl Service<'_> {
             AfterSubmit::Wait(patience) => {
                 let result = self.wait_for_landing(id, patience, Stopper::default())?;
                 change.free_workspace();
-                return self.repo().with_additions(result);
+                return Changes::of(self.repo()).with_additions(result);
             }
         }
         Ok(submitted)
@@ -166,8 +166,10 @@ impl Service<'_> {
     pub fn outcome_of(&self, which: &WhichChange) -> Result<SubmitOutcome> {
         let change = self.open_change(which)?;
         Ok(SubmitOutcome {
-            change: self.repo().with_additions(change.record.describe(self.repo())?)?,
-            conflicts: self.visible_conflicts(self.repo().early_conflicts(Some(change.id()))?)?,
+            change: Changes::of(self.repo())
+                .with_additions(change.record.describe(self.repo())?)?,
+            conflicts: self
+                .visible_conflicts(Changes::of(self.repo()).early_conflicts(Some(change.id()))?)?,
         })
     }
 
@@ -178,17 +180,19 @@ impl Service<'_> {
             return Ok(false);
         }
         change.capture(&self.writer()?)?;
-        self.repo().is_edited_since_submit(&change.record)
+        Queue::of(self.repo()).is_edited_since_submit(&change.record)
     }
 
     /// Takes a change out of the queue, and back to draft.
     pub fn cancel(&self, which: &WhichChange) -> Result<Change> {
-        self.repo().cancel(self.own_change(which)?.id(), &self.writer()?)
+        Queue::of(self.repo()).cancel(self.own_change(which)?.id(), &self.writer()?)
     }
 
     /// The queued changes, by target and then in order.
     pub fn queue(&self) -> Result<Vec<QueueEntry>> {
-        self.of_visible_changes(self.repo().queue()?, |entry| slice::from_ref(&entry.change))
+        self.of_visible_changes(Queue::of(self.repo()).entries()?, |entry| {
+            slice::from_ref(&entry.change)
+        })
     }
 
     /// Whether a change waits in the queue.
@@ -198,22 +202,24 @@ impl Service<'_> {
 
     /// Whether a change waits in this repository's queue, while nothing drives that.
     pub fn is_stalled(&self, id: &str) -> Result<bool> {
-        Ok(self.is_queued(id)? && !self.repo().lands_elsewhere(id)? && !self.repo().has_runner()?)
+        Ok(self.is_queued(id)?
+            && !Queue::of(self.repo()).lands_elsewhere(id)?
+            && !Queue::of(self.repo()).has_runner()?)
     }
 
     /// Whether something drives the queue.
     pub fn has_runner(&self) -> Result<bool> {
-        self.repo().has_runner()
+        Queue::of(self.repo()).has_runner()
     }
 
     /// Tests and lands what is queued, with at most `jobs` tests at once, and goes on waiting for more.
     pub fn run_queue(&self, jobs: Option<u32>) -> Result<()> {
-        Runner { jobs, ..self.runner()? }.run(self.repo(), false)
+        Runner { jobs, ..self.runner()? }.run(self.repo(), Until::Stopped)
     }
 
     /// Likewise, but only until nothing is left to land.
     pub fn drain_queue(&self, jobs: Option<u32>) -> Result<()> {
-        Runner { jobs, ..self.runner()? }.run(self.repo(), true)?;
+        Runner { jobs, ..self.runner()? }.run(self.repo(), Until::Empty)?;
         self.free_workspace_of_closed_change();
         Ok(())
     }

@@ -2,10 +2,10 @@
 
 use super::open_change::OpenChange;
 use super::{Service, WhichChange};
+use crate::changes::{Bindings, Change, Changes, Keep, OnConflicts, Oplog};
 use crate::error::{Code, Error, Result};
 use crate::manifest::PathFilter;
 use crate::next::Next;
-use crate::ops::{Change, Keep};
 use crate::vcs::Conflict;
 use crate::workspace::Resolution;
 
@@ -16,16 +16,6 @@ pub struct RebaseChange {
     pub change: WhichChange,
     /// What to do if its edits conflict with that.
     pub on_conflicts: OnConflicts,
-}
-
-/// What a rebase does about conflicts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OnConflicts {
-    /// The change stays as it is. In a workspace, the files show the conflicts until they are
-    /// resolved or the rebase is given up.
-    Stop,
-    /// The change moves, and has them in its files. It can't be sealed until each is resolved.
-    Move,
 }
 
 /// A change after a rebase.
@@ -65,26 +55,28 @@ impl Service<'_> {
         let stamp = self.writer()?;
         let open = self.own_change(&request.change)?;
         let id = open.id().to_owned();
-        self.repo().refuse_unresolved(&open.record).or_else(|refusal| {
+        Changes::of(self.repo()).refuse_unresolved(&open.record).or_else(|refusal| {
             // The conflicts may have been edited away on the disk since the last capture.
             open.capture(&stamp).map_err(|_| refusal)?;
-            self.repo().refuse_unresolved(&open.record)
+            Changes::of(self.repo()).refuse_unresolved(&open.record)
         })?;
         // A workspace isn't captured first. That would fail if the change was edited elsewhere too,
         // and the rebase is what merges those edits in.
         let ((change, conflicts), next) = match (open.bound_workspace(), request.on_conflicts) {
             (Some(workspace), OnConflicts::Stop) => {
-                (workspace.rebase_change(&stamp)?, Next::ResolveInWorkspace)
+                (Bindings::of(workspace).rebase_change(&stamp)?, Next::ResolveInWorkspace)
             }
             (Some(workspace), OnConflicts::Move) => {
-                (workspace.rebase_with_markers(&stamp)?, Next::Resolve(id))
+                (Bindings::of(workspace).rebase_with_markers(&stamp)?, Next::Resolve(id))
             }
-            (None, OnConflicts::Stop) => {
-                (self.repo().rebase_change(&id, false, &stamp)?, Next::RebaseWithConflicts(id))
-            }
-            (None, OnConflicts::Move) => {
-                (self.repo().rebase_change(&id, true, &stamp)?, Next::Resolve(id))
-            }
+            (None, OnConflicts::Stop) => (
+                Changes::of(self.repo()).rebase(&id, OnConflicts::Stop, &stamp)?,
+                Next::RebaseWithConflicts(id),
+            ),
+            (None, OnConflicts::Move) => (
+                Changes::of(self.repo()).rebase(&id, OnConflicts::Move, &stamp)?,
+                Next::Resolve(id),
+            ),
         };
         let next = (!conflicts.is_empty()).then_some(next);
         Ok(Rebased { change, conflicts, next })
@@ -96,7 +88,7 @@ impl Service<'_> {
     }
 
     pub(super) fn unresolved_in(&self, change: &OpenChange) -> Result<Vec<Conflict>> {
-        let mut conflicts = self.repo().unresolved(&change.record)?;
+        let mut conflicts = Changes::of(self.repo()).unresolved(&change.record)?;
         if let Some(workspace) = change.bound_workspace() {
             conflicts.extend(workspace.conflicts(&PathFilter::default())?);
         }
@@ -118,7 +110,12 @@ impl Service<'_> {
             }
             _ => {
                 change.capture(&stamp)?;
-                self.repo().keep_side(&change.record, &request.paths, request.keep, &stamp)?;
+                Oplog::of(self.repo()).keep_side(
+                    &change.record,
+                    &request.paths,
+                    request.keep,
+                    &stamp,
+                )?;
                 change.update_files()?;
             }
         }

@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Service;
+use crate::changes::{Bindings, Policy, Snapshot, View, ViewBase, Views, checkout_view_in};
 use crate::error::Result;
 use crate::manifest::PathFilter;
-use crate::ops::{Policy, Snapshot, View, ViewBase};
 use crate::store::Role;
 use crate::vcs::Diff;
 
@@ -44,13 +44,13 @@ pub struct ViewNow {
 impl<'c> Service<'c> {
     /// Every view, by name.
     pub fn views(&self) -> Result<Vec<View>> {
-        self.repo().views()
+        Views::of(self.repo()).all()
     }
 
     /// A view, with its files as they are now.
     pub fn view(&self, name: &str) -> Result<ViewNow> {
-        let view = self.repo().view(name)?;
-        Ok(ViewNow { snapshot: self.repo().snapshot(&view)?, view })
+        let view = Views::of(self.repo()).get(name)?;
+        Ok(ViewNow { snapshot: Views::of(self.repo()).snapshot(&view)?, view })
     }
 
     /// A view's files, after a notice for each conflict that they have.
@@ -71,7 +71,7 @@ impl<'c> Service<'c> {
         let stamp = self.writer()?;
         let base = self.view_base(request.base, request.seq)?;
         self.refuse_hidden_changes(&request.changes)?;
-        self.repo().new_view(&request.name, base, request.policy, &request.changes, &stamp)
+        Views::of(self.repo()).create(&request.name, base, request.policy, &request.changes, &stamp)
     }
 
     fn view_base(&self, rev: Option<String>, seq: Option<i64>) -> Result<ViewBase> {
@@ -80,7 +80,7 @@ impl<'c> Service<'c> {
         self.refuse_hidden_branch(&rev)?;
         if let Some(seq) = seq {
             // A branch may have held at that seq what has since been amended away.
-            self.resolve(&self.repo().head_at(&rev, seq)?.to_string())?;
+            self.resolve(&Views::of(self.repo()).head_at(&rev, seq)?.to_string())?;
         } else if is_named && self.repo().heads_of(&rev)?.is_empty() {
             return self.resolve(&rev).map(ViewBase::checkin);
         }
@@ -95,33 +95,33 @@ impl<'c> Service<'c> {
     pub fn add_to_view(&self, name: &str, changes: &[ChangeInView]) -> Result<View> {
         self.own_view(name)?;
         self.refuse_hidden_changes(changes)?;
-        self.repo().add_to_view(name, changes, &self.writer()?)
+        Views::of(self.repo()).add(name, changes, &self.writer()?)
     }
 
     /// Takes a change out of a view.
     pub fn remove_from_view(&self, name: &str, change: &str) -> Result<View> {
         self.own_view(name)?;
-        self.repo().remove_from_view(name, change, &self.writer()?)
+        Views::of(self.repo()).remove(name, change, &self.writer()?)
     }
 
     /// Deletes a view, here and wherever this repository syncs, and returns what it was.
     pub fn delete_view(&self, name: &str) -> Result<View> {
         let view = self.own_view(name)?;
-        self.repo().delete_view(name, &self.writer()?).map(|()| view)
+        Views::of(self.repo()).delete(name, &self.writer()?).map(|()| view)
     }
 
     /// Puts the caller's workspace on a view, or makes a workspace for it in `directory`.
     pub fn checkout_view(&self, name: &str, directory: Option<&Path>) -> Result<ViewNow> {
         self.caller.require(Role::Write)?;
         let snapshot = match directory {
-            Some(directory) => self.local_place()?.checkout_view_in(directory, name)?,
-            None => self.workspace()?.checkout_view(name)?,
+            Some(directory) => checkout_view_in(self.local_place()?, directory, name)?,
+            None => Bindings::of(self.workspace()?).checkout_view(name)?,
         };
-        Ok(ViewNow { view: self.repo().view(name)?, snapshot })
+        Ok(ViewNow { view: Views::of(self.repo()).get(name)?, snapshot })
     }
 
     fn own_view(&self, name: &str) -> Result<View> {
-        let view = self.repo().view(name)?;
+        let view = Views::of(self.repo()).get(name)?;
         self.refuse_anothers(&format!("the view {name}"), &view.owner).map(|()| view)
     }
 }

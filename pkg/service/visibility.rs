@@ -5,11 +5,11 @@
 use serde_json::Value;
 
 use super::Service;
+use crate::changes::EarlyConflict;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
 use crate::next::Next;
-use crate::ops::EarlyConflict;
 use crate::store::Event;
 use crate::vcs::unknown_rev;
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::queue::{Accepted, Trust};
+use crate::queue::{Accepted, Queue, Trust};
 use crate::store::Role;
 use crate::vcs::Repo;
 
@@ -87,7 +87,7 @@ impl Call for Accept {
     }
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply> {
-        repo.accept(&self.tips, self.trust)
+        Queue::of(repo).accept(&self.tips, self.trust)
     }
 
     fn asked_by(&mut self, role: Role) {

@@ -47,6 +47,8 @@ fn sample() -> Dir {
     let dir = peer.cloned(".", "sample");
     dir.ok("config sync.peer --unset");
     dir.ok("purge purged --yes");
+    // A workspace would keep this last copy, and the sample is saved without its files.
+    dir.sh("rm purged");
     dir.write("text", numbered_lines(201));
     dir.ok("checkin -m Side --branch side --label tried");
     dir.ok("checkout main");
@@ -64,6 +66,11 @@ fn sample() -> Dir {
     dir.sh("mv run renamed");
     dir.ok("change seal");
     dir.ok("change leave");
+    let clashing = dir.json("change new Clashing --detach")["id"].as_str().unwrap().to_owned();
+    dir.write("../clash.json", r#"{"op_type": "create", "path": "clash", "content": "change"}"#);
+    dir.ok(&format!("op append --change {clashing} ../clash.json"));
+    dir.checkin("Clash", &[("clash", "target")]);
+    assert!(!dir.run(&format!("change rebase {clashing} --markers")).status.success());
 
     dir.ok("config queue.test 'test ! -e bad'");
     dir.ok("config queue.speculative 4");

@@ -1,0 +1,269 @@
+//! Finding conflicts as soon as they are made.
+//!
+//! An index says which open changes touch a path. Only those are merged, and for real, so two edits
+//! to different parts of a file are never reported.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::json;
+
+use super::Changes;
+use super::land::CHANGE_KEY;
+use super::work::WorkUpdate;
+use crate::changes::record::ChangeRecord;
+use crate::changes::wording::place_with_keys;
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{RepoPath, Tree};
+use crate::store::{EventType, Work};
+use crate::text::Key;
+use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, readable};
+
+/// A path at which a change can't be merged with another, or with its target.
+#[derive(Clone, Debug, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct EarlyConflict {
+    /// Where.
+    pub path: RepoPath,
+    /// What kind it is.
+    pub kind: ConflictKind,
+    /// In a JSON, TOML or YAML file, the keys that the sides disagree on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keys: Vec<Key>,
+    /// The change, and the other one: open, or landed. A plain check-in has none.
+    pub changes: Vec<String>,
+    /// If it is with the target, the check-in there that last changed the path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub checkin: Option<ArtifactId>,
+}
+
+impl fmt::Display for EarlyConflict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = place_with_keys(&self.path, &self.keys);
+        write!(f, "{} conflict in {place} between {} and ", self.kind, self.changes[0])?;
+        match (self.changes.get(1), self.checkin) {
+            (Some(other), None) => f.write_str(other),
+            (Some(other), Some(_)) => write!(f, "{other}, which has landed"),
+            (None, checkin) => {
+                write!(f, "check-in {}", checkin.map(|id| id.short()).unwrap_or_default())
+            }
+        }
+    }
+}
+
+impl EarlyConflict {
+    /// What tells it from the change's other conflicts.
+    fn key(&self) -> (RepoPath, String) {
+        (
+            self.path.clone(),
+            self.changes
+                .get(1)
+                .cloned()
+                .or(self.checkin.map(|id| id.to_string()))
+                .unwrap_or_default(),
+        )
+    }
+}
+
+impl Changes<'_> {
+    /// The conflicts of one open change, or of all.
+    pub fn early_conflicts(&self, change: Option<&str>) -> Result<Vec<EarlyConflict>> {
+        self.take_in_received()?;
+        let ids = change.map_or_else(
+            || self.repo.store.touching_changes(),
+            |id| Ok(vec![self.record(id)?.id().to_owned()]),
+        )?;
+        let mut all = Vec::new();
+        for id in ids {
+            // Among all changes, each pair is tried once.
+            let is_wanted = |other: &str| change.is_some() || other > id.as_str();
+            all.extend(self.repo.store.snapshot(|| {
+                self.conflicts_of(
+                    &ChangeRecord::read(self.repo, &id)?,
+                    &self.repo.store.touched_by(&id)?,
+                    is_wanted,
+                )
+            })?);
+        }
+        all.sort_by(|a, b| (&a.path, &a.changes).cmp(&(&b.path, &b.changes)));
+        Ok(all)
+    }
+
+    /// Finds the conflicts at paths that were just edited, and raises an event for each new one. It
+    /// runs after the edits are written, so of two agents who race, the later sees the earlier.
+    pub fn report_conflicts(&self, update: &WorkUpdate) -> Result<Vec<EarlyConflict>> {
+        if update.has_left_queue {
+            let id = update.record.id();
+            self.repo.notice(format!(
+                "this edit took the change {id} out of the queue; submit it again"
+            ));
+        }
+        let id = update.record.id();
+        let edited = update.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>();
+        let found =
+            self.repo.store.snapshot(|| self.conflicts_of(&update.record, &edited, |_| true))?;
+        let keys = found.iter().map(EarlyConflict::key).collect::<Vec<_>>();
+        let reported = self.repo.store.reported(id)?;
+        let over: Vec<_> = reported
+            .iter()
+            .filter(|key| edited.binary_search(&key.0).is_ok() && !keys.contains(key))
+            .collect();
+        if !over.is_empty() || keys.iter().any(|key| !reported.contains(key)) {
+            self.repo.store.write(|tx| {
+                over.iter().try_for_each(|(path, other)| {
+                    tx.set_reported(id, path, other, false).map(drop)
+                })?;
+                for (conflict, (path, other)) in found.iter().zip(&keys) {
+                    if tx.set_reported(id, path, other, true)? {
+                        tx.emit(EventType::ConflictDetected, &json!(conflict))?;
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(found)
+    }
+
+    fn conflicts_of(
+        &self,
+        record: &ChangeRecord,
+        paths: &[RepoPath],
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<EarlyConflict>> {
+        if paths.is_empty() || record.overlay().is_some() || record.status().is_closed() {
+            return Ok(Vec::new());
+        }
+        let draft = Draft::new(self.repo);
+        let work = self.work_of(record)?;
+        let chain = self.chain_of(record)?;
+        let ours = draft.tree(work.files)?;
+        let mut found = Vec::new();
+        let head = self.repo.newest_head(&work.target)?;
+        // The base has the edits of open dependencies, which the target lacks, so they count as ours.
+        let open: Vec<_> = chain
+            .iter()
+            .filter(|dep| !dep.status().is_closed())
+            .flat_map(ChangeRecord::versions)
+            .collect();
+        let mut since = work.base;
+        while let Some(base) = since.filter(|_| !open.is_empty()) {
+            let details = &self.repo.manifest(base)?.details;
+            // Only a snapshot, which joins several, has no date.
+            if details.date.is_some() && !open.iter().any(|&(_, version)| version == base) {
+                break;
+            }
+            since = details.parents.first().copied();
+        }
+        let with_target = draft
+            .merge(&draft.tree(since)?, [&ours, &draft.tree(head.or(since))?], ["", ""])?
+            .conflicts;
+        for conflict in &with_target {
+            let (checkin, landed) = self.last_to_change(conflict, since, head)?;
+            let changes = [record.id().to_owned()].into_iter().chain(landed).collect();
+            found.push(EarlyConflict {
+                path: conflict.path.clone(),
+                kind: conflict.kind,
+                keys: conflict.keys.clone(),
+                changes,
+                checkin: checkin.or(head),
+            });
+        }
+        let mut others = self.changes_near(&draft.tree(work.base)?, &ours, paths)?;
+        others.retain(|other| {
+            other != record.id() && is_wanted(other) && !chain.iter().any(|dep| dep.id() == other)
+        });
+        for other in others {
+            let Some(theirs) =
+                self.repo.store.work(&other)?.filter(|theirs| theirs.target == work.target)
+            else {
+                continue;
+            };
+            let conflicts = self.between(&draft, &work, &theirs)?;
+            if conflicts.is_empty()
+                || self
+                    .chain_of(&ChangeRecord::read(self.repo, &other)?)?
+                    .iter()
+                    .any(|dep| dep.id() == record.id())
+            {
+                continue;
+            }
+            let changes = vec![record.id().to_owned(), other];
+            found.extend(conflicts.into_iter().map(|Conflict { path, kind, keys, .. }| {
+                EarlyConflict { path, kind, keys, changes: changes.clone(), checkin: None }
+            }));
+        }
+        Ok(found)
+    }
+
+    /// The open changes that may conflict with the edits at `paths` from `base` to `files`: those
+    /// that touch one of the paths, and those where one side may have moved a folder that the other
+    /// adds to.
+    fn changes_near(
+        &self,
+        base: &Tree,
+        files: &Tree,
+        paths: &[RepoPath],
+    ) -> Result<BTreeSet<String>> {
+        let mut changes = BTreeSet::new();
+        let mut added_to = BTreeSet::new();
+        let mut deleted_from = BTreeSet::new();
+        for path in paths {
+            changes.extend(self.repo.store.changes_touching(path)?);
+            if base.get(self.repo, path.as_bytes())?.is_none() {
+                added_to.extend(path.directories());
+            } else if files.get(self.repo, path.as_bytes())?.is_none() {
+                deleted_from.extend(path.directories());
+            }
+        }
+        for folder in added_to {
+            // Whoever moves a folder touches each of its files, so one is enough to ask about.
+            if let Some(first) = base.first_inside(self.repo, folder)? {
+                changes.extend(self.repo.store.changes_touching(&first.path)?);
+            }
+        }
+        for folder in deleted_from {
+            if files.first_inside(self.repo, folder)?.is_none() {
+                changes.extend(self.repo.store.changes_touching_inside(folder)?);
+            }
+        }
+        Ok(changes)
+    }
+
+    /// The conflicts between two changes' own edits, and not with what landed between their bases.
+    fn between(&self, draft: &Draft, a: &Work, b: &Work) -> Result<Vec<Conflict>> {
+        let generation =
+            |work: &Work| work.base.map(|base| self.repo.store.existing_vertex(base)).transpose();
+        let (older, newer) = if generation(a)? <= generation(b)? { (a, b) } else { (b, a) };
+        let moved = draft.rebased(&draft.layer(older.base, older.files)?, newer.base)?;
+        Ok(draft
+            .merge(&draft.tree(newer.base)?, [&moved, &draft.tree(newer.files)?], ["", ""])?
+            .conflicts)
+    }
+
+    /// The last check-in on the target that changed a conflict's path, and the change that it was.
+    fn last_to_change(
+        &self,
+        conflict: &Conflict,
+        since: Option<ArtifactId>,
+        head: Option<ArtifactId>,
+    ) -> Result<(Option<ArtifactId>, Option<String>)> {
+        let paths = [conflict.path.clone()].into_iter().collect();
+        let query = LogQuery {
+            heads: Vec::from_iter(head),
+            hidden: Vec::from_iter(since),
+            paths,
+            no_follow: true,
+            ..LogQuery::default()
+        };
+        let Some(checkin) = self.repo.log(&query)?.next().transpose()? else {
+            return Ok((None, None));
+        };
+        Ok((
+            Some(checkin.uuid),
+            self.repo.manifest(checkin.uuid)?.details.extras.get(CHANGE_KEY).map(|id| readable(id)),
+        ))
+    }
+}

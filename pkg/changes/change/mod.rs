@@ -1,0 +1,75 @@
+//! The changes of a repository, from their start to their landing. None of this needs a workspace.
+
+mod conflicts;
+mod land;
+mod lifecycle;
+mod read;
+mod rebase;
+mod receive;
+mod seal;
+mod signoff;
+mod unresolved;
+mod work;
+
+pub use conflicts::EarlyConflict;
+pub use land::{CHANGE_KEY, Route, candidate};
+pub use lifecycle::{ChangeEdit, NewChange};
+pub use rebase::OnConflicts;
+pub use unresolved::Remembered;
+pub use work::WorkUpdate;
+
+use std::collections::BTreeSet;
+
+use super::record::ChangeRecord;
+use crate::error::{Code, Error, Result, some_of};
+use crate::vcs::Repo;
+
+/// A repository's changes.
+#[derive(Clone, Copy)]
+pub struct Changes<'r> {
+    repo: &'r Repo,
+}
+
+impl<'r> Changes<'r> {
+    pub fn of(repo: &'r Repo) -> Self {
+        Self { repo }
+    }
+}
+
+impl Changes<'_> {
+    /// The record of the one change whose id starts with `prefix`.
+    pub fn record(&self, prefix: &str) -> Result<ChangeRecord> {
+        self.take_in_received()?;
+        match &self.repo.store.changes_starting(prefix)?[..] {
+            [id, others @ ..] if !prefix.is_empty() && (others.is_empty() || id == prefix) => {
+                ChangeRecord::read(self.repo, id)
+            }
+            [] => Err(ChangeRecord::not_found(prefix)),
+            ids => Err(Error::new(
+                Code::AmbiguousRev,
+                format!("{prefix:?} could be any of {}", some_of(ids)),
+            )
+            .hint("give more of the id")),
+        }
+    }
+
+    /// The changes that `record` depends on, directly or not, each after those that it needs.
+    pub fn chain_of(&self, record: &ChangeRecord) -> Result<Vec<ChangeRecord>> {
+        let mut chain = Vec::new();
+        let mut seen = BTreeSet::new();
+        let mut stack: Vec<_> = record.deps().into_iter().map(Err).collect();
+        while let Some(next) = stack.pop() {
+            match next {
+                Ok(finished) => chain.push(finished),
+                Err(id) if seen.insert(id.clone()) => {
+                    let dep = ChangeRecord::read(self.repo, &id)?;
+                    let further = dep.deps();
+                    stack.push(Ok(dep));
+                    stack.extend(further.into_iter().map(Err));
+                }
+                Err(_) => {}
+            }
+        }
+        Ok(chain)
+    }
+}

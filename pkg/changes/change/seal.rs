@@ -1,0 +1,231 @@
+//! Turning a change's operations into a version.
+
+use std::collections::BTreeMap;
+
+use super::Changes;
+use super::unresolved::has_markers;
+use crate::changes::description::{Change, ChangeStatus};
+use crate::changes::operation::apply_operation;
+use crate::changes::record::ChangeRecord;
+use crate::changes::retry::retrying;
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{Details, Edit, RepoPath, Stamp, Tree};
+use crate::next::Next;
+use crate::store::{OpQuery, OpType, Operation, Work};
+use crate::vcs::Draft;
+use crate::workspace::Additions;
+
+impl Changes<'_> {
+    /// Makes a version of a change from its operations, all of them or those up to the seq `until`.
+    /// With nothing new, the last version stands. A new version sends a change back to draft.
+    pub fn seal(
+        &self,
+        id: &str,
+        message: Option<&str>,
+        until: Option<i64>,
+        stamp: &Stamp,
+    ) -> Result<Change> {
+        let _kept = self.repo.store.hold_off_gc()?;
+        let sealed = retrying(|| {
+            let mut record = self.record(id)?;
+            let draft = Draft::new(self.repo);
+            record.refuse_closed()?;
+            self.refuse_unresolved(&record)?;
+            let work = self.work_of(&record)?;
+            let query =
+                OpQuery { change: Some(record.id().to_owned()), until, ..OpQuery::default() };
+            let operations =
+                self.repo.store.operations(&OpQuery { since: work.sealed_seq, ..query })?;
+            let sealed_seq = operations.last().and_then(|op| op.seq).unwrap_or(work.sealed_seq);
+            let tree = match until {
+                Some(until) => tree_at(&draft, &work, until, &operations)?,
+                None => draft.tree(work.files)?,
+            };
+            let last =
+                record.last_version().map(|(_, uuid)| self.repo.manifest(uuid)).transpose()?;
+            let comment =
+                message.map(Into::into).or(last.as_ref().map(|last| last.details.comment.clone()));
+            let mut details = Details::new(
+                Vec::from_iter(work.base),
+                comment.unwrap_or(record.title().into()),
+                stamp,
+            );
+            match last {
+                Some(last)
+                    if record.newest_versions().len() == 1
+                        && last.tree == tree
+                        && last.details.parents == details.parents
+                        && last.details.comment == details.comment =>
+                {
+                    return record.describe(self.repo);
+                }
+                None if tree == draft.tree(work.base)? => {
+                    return Err(Error::new(
+                        Code::NothingToDo,
+                        format!("the change {} has no edits to seal", record.id()),
+                    )
+                    .suggest(Next::EditFiles));
+                }
+                _ => {}
+            }
+            refuse_markers(&draft, &record, &draft.tree(work.base)?, &tree)?;
+            let mut listed = self.listed_operations(&record, None)?;
+            let mut known = if work.sealed_seq == 0 { listed.clone() } else { Vec::new() };
+            for op in
+                operations.into_iter().map(|op| Operation { seq: None, parent_seq: None, ..op })
+            {
+                match known.iter().position(|listed| *listed == op) {
+                    Some(at) => _ = known.swap_remove(at),
+                    None => listed.push(op),
+                }
+            }
+            if !record.0.is_private {
+                self.repo.refuse_private(work.base)?;
+            }
+            details.renames = renames(&draft, &listed, &draft.tree(work.base)?, &tree)?;
+            let uuid = draft.checkin(tree, details)?;
+            let lines: String =
+                listed.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect();
+            record.set_status(ChangeStatus::Draft);
+            record.add_version(uuid, draft.add(lines));
+            record.0.refuse_oversize()?;
+            let prepared = draft.prepare();
+            self.repo.store.write(|tx| {
+                if self.work_of(&record)? != work {
+                    return Err(Error::new(Code::Moved, "the change was edited meanwhile")
+                        .hint("run the command again"));
+                }
+                prepared.store(tx)?;
+                let (start, start_seq) = if sealed_seq >= work.start_seq {
+                    (Some(uuid), sealed_seq)
+                } else {
+                    (work.start, work.start_seq)
+                };
+                tx.save_work(&Work {
+                    version: Some(uuid),
+                    sealed_seq,
+                    start,
+                    start_seq,
+                    ..work.clone()
+                })?;
+                tx.set_unresolved(record.id(), None)?;
+                self.save(tx, &mut record, "change seal", stamp)
+            })?;
+            record.describe(self.repo)
+        })?;
+        let sealed = self.with_additions(sealed)?;
+        if let Some(additions) = &sealed.additions {
+            additions.announce(self.repo, format_args!("the change {}", sealed.id));
+        }
+        Ok(sealed)
+    }
+
+    /// Adds the new files and the outside links of a change's last version to its description.
+    pub fn with_additions(&self, change: Change) -> Result<Change> {
+        let Some(last) = change.versions.last() else { return Ok(change) };
+        let tree = self.repo.tree(Some(last.uuid))?;
+        let edits = self.repo.tree(last.base)?.changes_to(self.repo, &tree)?;
+        let additions = Additions::among(&Draft::new(self.repo), &edits, &tree, &Tree::default())?;
+        Ok(Change { additions: Some(additions), ..change })
+    }
+
+    /// The operations that a version lists, by default the last: all that led to it, from anywhere.
+    pub fn listed_operations(
+        &self,
+        record: &ChangeRecord,
+        version: Option<ArtifactId>,
+    ) -> Result<Vec<Operation>> {
+        let version = version.or(record.last_version().map(|(_, uuid)| uuid));
+        let Some(list) = version.and_then(|version| record.list_of(version)) else {
+            return Ok(Vec::new());
+        };
+        let unreadable = |cause| {
+            Error::new(
+                Code::InvalidArtifact,
+                format!("the change {}'s list of operations can't be read: {cause}", record.id()),
+            )
+            .hint("upgrade Cambria, in case a later release wrote it")
+        };
+        serde_json::Deserializer::from_slice(
+            &Draft::new(self.repo).read(list, u64::MAX)?.unwrap_or_default(),
+        )
+        .into_iter()
+        .map(|op| op.map_err(unreadable))
+        .collect()
+    }
+
+    /// Like [`Self::seal`], but a change with no edits is no failure.
+    pub fn seal_if_edited(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+        match self.seal(id, None, None, stamp) {
+            Err(error) if error.code == Code::NothingToDo => self.get(id),
+            outcome => outcome,
+        }
+    }
+}
+
+/// Refuses files that still have the markers which a rebase of this change left.
+fn refuse_markers(draft: &Draft, record: &ChangeRecord, base: &Tree, tree: &Tree) -> Result<()> {
+    for change in base.changes_to(draft, tree)?.iter().filter(|change| change.old.is_some()) {
+        if has_markers(draft, record.id(), change.new)?
+            && !has_markers(draft, record.id(), change.old)?
+        {
+            return Err(Error::new(
+                Code::Conflict,
+                format!("{} still has a conflict's markers", change.path),
+            )
+            .suggest(Next::Resolve(record.id().to_owned())));
+        }
+    }
+    Ok(())
+}
+
+/// A change's files after the operations up to `until`, of which `unsealed` are the last.
+fn tree_at(draft: &Draft, work: &Work, until: i64, unsealed: &[Operation]) -> Result<Tree> {
+    if until < work.start_seq.max(work.sealed_seq) {
+        return Err(Error::new(
+            Code::Stale,
+            format!("the change {} has been sealed or rebased since seq {until}", work.change),
+        )
+        .hint("go back with `cambria waypoint restore N`, and seal that"));
+    }
+    let mut edits = BTreeMap::new();
+    unsealed
+        .iter()
+        .filter(|op| op.seq > Some(work.start_seq))
+        .for_each(|op| apply_operation(op, &mut edits));
+    draft.apply(&draft.tree(work.start)?, edits.into_iter().map(|(path, node)| Edit { path, node }))
+}
+
+/// The renames that some operations come to, from `base` to `tree`: each file's old path.
+fn renames(
+    draft: &Draft,
+    operations: &[Operation],
+    base: &Tree,
+    tree: &Tree,
+) -> Result<BTreeMap<RepoPath, RepoPath>> {
+    let mut origins = BTreeMap::new();
+    for op in operations {
+        match (op.op_type, &op.old_path) {
+            (OpType::Rename, Some(old)) => {
+                let origin = origins.remove(old).unwrap_or(old.clone());
+                origins.insert(op.path.clone(), origin);
+            }
+            (OpType::Delete, _) => _ = origins.remove(&op.path),
+            _ => {}
+        }
+    }
+    let is_only_in = |one: &Tree, other: &Tree, path: &RepoPath| {
+        Ok::<_, Error>(
+            one.get(draft, path.as_bytes())?.is_some()
+                && other.get(draft, path.as_bytes())?.is_none(),
+        )
+    };
+    let mut kept = BTreeMap::new();
+    for (new, old) in origins {
+        kept.extend(
+            (is_only_in(tree, base, &new)? && is_only_in(base, tree, &old)?).then_some((new, old)),
+        );
+    }
+    Ok(kept)
+}

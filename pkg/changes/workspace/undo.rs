@@ -1,0 +1,104 @@
+//! `undo` and `redo`, in a workspace whose changes may have closed since.
+//!
+//! A change lands or is abandoned for good, and a workspace that is bound to a closed one frees itself
+//! at its next command. So going back to a time on such a change brings back its base and its files,
+//! but not the binding: that would only be undone in turn, and bar the way to all earlier steps.
+
+use super::Bindings;
+use crate::changes::change::Changes;
+use crate::changes::record::ChangeRecord;
+use crate::error::{Code, Error, Result};
+use crate::manifest::Stamp;
+use crate::workspace::{Direction, LockedWorkspace, Purpose, Retracing, Undone};
+
+impl Bindings<'_> {
+    /// Takes back this workspace's last step. With `force`, later edits to the files that it wrote
+    /// are set aside for `redo`.
+    pub fn undo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
+        let mut locked = self.workspace.lock(Purpose::Store)?;
+        if let Some(closed) = pass_over_bindings(&locked, Direction::Undo)? {
+            // Going straight on would take back some older command that the user didn't have in mind.
+            let id = closed.id();
+            let status = closed.status();
+            let message = format!("the change {id} is {status}, which `undo` can't take back");
+            return Err(Error::new(Code::WrongState, message)
+                .hint("nothing was changed; undo again to take back the command before it"));
+        }
+        let undone = retrace_next(&mut locked, Direction::Undo, force, stamp)?;
+        pass_over_bindings(&locked, Direction::Undo)?;
+        Ok(undone)
+    }
+
+    /// Does the step that was last undone again.
+    pub fn redo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
+        let mut locked = self.workspace.lock(Purpose::Store)?;
+        pass_over_bindings(&locked, Direction::Redo)?;
+        retrace_next(&mut locked, Direction::Redo, force, stamp)
+    }
+}
+
+fn retrace_next(
+    locked: &mut LockedWorkspace,
+    direction: Direction,
+    force: bool,
+    stamp: &Stamp,
+) -> Result<Undone> {
+    let mut step = locked.next_step(direction)?.ok_or_else(|| {
+        let message = format!("there is nothing to {} in this workspace", direction.command());
+        Error::new(Code::NothingToDo, message).hint("`cambria status` shows where it stands")
+    })?;
+    let closed = unbind_closed(locked, &mut step)?;
+    let undone = locked.retrace(step, force, stamp)?;
+    if let Some(closed) = closed {
+        locked.repo.notice(match closed.landing() {
+                Some((landed, _)) => format!(
+                    "only this workspace has changed: the change {} stays on {} as {}, until that is reverted",
+                    closed.id(),
+                    closed.target(),
+                    landed.short()
+                ),
+                None => format!("the change {} stays {}", closed.id(), closed.status()),
+            });
+    }
+    Ok(undone)
+}
+
+/// Keeps a step from binding the workspace to a closed change, and returns that change.
+fn unbind_closed(locked: &LockedWorkspace, step: &mut Retracing) -> Result<Option<ChangeRecord>> {
+    let bound = &mut step.next.notes.binding.change;
+    let closed = first_closed(locked, bound.iter())?;
+    bound.take_if(|_| closed.is_some());
+    Ok(closed)
+}
+
+fn first_closed<'a>(
+    locked: &LockedWorkspace,
+    changes: impl Iterator<Item = &'a String>,
+) -> Result<Option<ChangeRecord>> {
+    for id in changes {
+        let record = Changes::of(locked.repo).record(id)?;
+        if record.status().is_closed() {
+            return Ok(Some(record));
+        }
+    }
+    Ok(None)
+}
+
+/// Passes over the nearest steps that did nothing but bind the workspace to a change that is closed
+/// now, or free it from one. Returns that change, if there were any.
+fn pass_over_bindings(
+    locked: &LockedWorkspace,
+    direction: Direction,
+) -> Result<Option<ChangeRecord>> {
+    let mut passed = None;
+    while let Some(mut step) = locked.next_step(direction)? {
+        let Some(closed) = first_closed(locked, step.changes())? else { break };
+        unbind_closed(locked, &mut step)?;
+        if !step.changes_nothing(&locked.state) {
+            break;
+        }
+        locked.pass_over(step)?;
+        passed = passed.or(Some(closed));
+    }
+    Ok(passed)
+}

@@ -1,0 +1,167 @@
+//! Capturing on every save, and following what others do.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::Bindings;
+use super::capture::{Captured, Trigger, capture};
+use super::follow::{follow, report_blocked};
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{RepoPath, Stamp};
+use crate::workspace::{DOT_CAMBRIA, Heard, OnConflict, Purpose, Watcher};
+
+/// How often the repository is asked for news.
+const TICK: Duration = Duration::from_millis(50);
+/// A save is often several writes, so a capture waits for this much quiet, but not for ever.
+const QUIET: Duration = Duration::from_millis(20);
+const LONGEST_BURST: Duration = Duration::from_millis(300);
+/// Without events, the pause between scans.
+const SCAN_PAUSE: Duration = Duration::from_millis(250);
+
+/// How to watch.
+#[derive(Clone, Debug, Default)]
+pub struct WatchOptions {
+    /// Whether to take in what others land, and what changes in the view's overlays.
+    pub follow: bool,
+    /// Whether to scan, for a file system that gives no events.
+    pub poll: bool,
+}
+
+/// Something that happened while watching.
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum WatchNews {
+    /// Saves are seen from now on: by events, or else by scanning.
+    Watching {
+        /// Whether it is by scanning.
+        scanning: bool,
+    },
+    /// A save was captured.
+    Captured(Captured),
+    /// Others' work was merged into the files.
+    Followed {
+        /// The base now.
+        uuid: Option<ArtifactId>,
+    },
+    /// Others' work conflicts with the files, which were left alone.
+    Blocked {
+        /// Where.
+        paths: Vec<RepoPath>,
+    },
+    /// A capture or a merge failed, and will be tried again.
+    Failed {
+        /// Why.
+        error: Error,
+    },
+}
+
+/// What has been said, so that it isn't said again and again.
+#[derive(Default)]
+struct Said {
+    skipped: Vec<RepoPath>,
+    blocked: (Option<ArtifactId>, Vec<RepoPath>),
+    error: Option<Error>,
+}
+
+impl Bindings<'_> {
+    /// Captures on every save, until `tell` fails or the workspace is removed. While this runs, other
+    /// commands ask it what has changed, and don't scan the tree.
+    pub fn watch(
+        &self,
+        options: &WatchOptions,
+        stamp: impl Fn() -> Result<Stamp>,
+        mut tell: impl FnMut(WatchNews) -> Result<()>,
+    ) -> Result<()> {
+        let watcher = Watcher::start(self.workspace, options.poll)?;
+        let mut said = Said::default();
+        let mut heard = Heard::Save;
+        let mut last_event = None;
+        let mut announced = None;
+        loop {
+            let event = Some(self.workspace.repo().store.last_event()?);
+            let has_news = options.follow && std::mem::replace(&mut last_event, event) != event;
+            if heard != Heard::Nothing || has_news {
+                let mut news = Vec::new();
+                match self.catch_up(options, &stamp()?, &mut said, &mut news) {
+                    Err(error)
+                        if error.code == Code::NoWorkspace
+                            || !self.workspace.root().join(DOT_CAMBRIA).exists() =>
+                    {
+                        return Err(error);
+                    }
+                    outcome => {
+                        let error = outcome.err();
+                        news.extend(
+                            error
+                                .clone()
+                                .filter(|_| error != said.error)
+                                .map(|error| WatchNews::Failed { error }),
+                        );
+                        said.error = error;
+                    }
+                }
+                news.into_iter().try_for_each(&mut tell)?;
+            }
+            heard = watcher.wait(TICK);
+            let scanning = heard == Heard::Deaf;
+            let began = Instant::now();
+            if heard != Heard::Save && announced.replace(scanning) != Some(scanning) {
+                tell(WatchNews::Watching { scanning })?;
+            }
+            while heard == Heard::Save
+                && began.elapsed() < LONGEST_BURST
+                && watcher.wait(QUIET) == Heard::Save
+            {}
+            if scanning {
+                thread::sleep(SCAN_PAUSE);
+            }
+        }
+    }
+
+    fn catch_up(
+        &self,
+        options: &WatchOptions,
+        stamp: &Stamp,
+        said: &mut Said,
+        news: &mut Vec<WatchNews>,
+    ) -> Result<()> {
+        let mut locked = self.workspace.lock(Purpose::Store)?;
+        locked.is_live = true;
+        let captured = capture(&mut locked, Trigger::Automatic, stamp);
+        if let Ok(captured) = &captured {
+            let has_new_skips = captured.skipped
+                != std::mem::replace(&mut said.skipped, captured.skipped.clone())
+                && !captured.skipped.is_empty();
+            news.extend(
+                (captured.waypoint.is_some() || has_new_skips)
+                    .then(|| WatchNews::Captured(captured.clone())),
+            );
+        }
+        // Following would store the files that a capture has just left out.
+        if options.follow
+            && locked.state.notes.pause.is_none()
+            && locked.state.notes.bisection.is_none()
+            && said.skipped.is_empty()
+        {
+            let followed = follow(&mut locked, OnConflict::Leave)?;
+            news.extend(
+                followed.has_moved.then_some(WatchNews::Followed { uuid: locked.state.base }),
+            );
+            let blocked = (
+                followed.goal,
+                followed.conflicts.iter().map(|conflict| conflict.path.clone()).collect(),
+            );
+            if std::mem::replace(&mut said.blocked, blocked) != said.blocked
+                && !followed.conflicts.is_empty()
+            {
+                report_blocked(&locked, &followed)?;
+                news.push(WatchNews::Blocked { paths: said.blocked.1.clone() });
+            }
+        }
+        captured.map(drop)
+    }
+}

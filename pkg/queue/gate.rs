@@ -1,0 +1,221 @@
+//! Taking in a peer's records at a gate.
+//!
+//! Refusing a record would leave two peers apart for ever. So the gate takes in a stray move of its
+//! branch, a forged landing or a move of the gate itself, and in the same transaction replaces it.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Queue;
+use crate::changes::{CHANGE_KEY, ChangeRecord, ChangeStatus, Changes};
+use crate::error::Result;
+use crate::hash::ArtifactId;
+use crate::manifest::{Record, Subject};
+use crate::store::Tx;
+use crate::vcs::{Arrival, BranchMove};
+
+/// The flag of a gate's record that answers another's claim.
+const OVERRULES: &str = "overrules";
+
+/// How records came.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Trust {
+    /// Pushed with leave to write.
+    #[default]
+    Writer,
+    /// Pushed by an admin.
+    Admin,
+    /// From a peer that this repository's owner chose.
+    Pulled,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Accepted {
+    /// Artifacts that a record still waits for.
+    pub lacking: Vec<ArtifactId>,
+    /// What didn't stand, for the sender to read.
+    pub overruled: Vec<String>,
+}
+
+impl Queue<'_> {
+    /// Makes each of these records live if nothing that it needs is missing, and otherwise leaves
+    /// it waiting. If anything is invalid, none of them takes effect.
+    pub fn accept(&self, tips: &[ArtifactId], trust: Trust) -> Result<Accepted> {
+        let _kept = self.repo.store.hold_off_gc()?;
+        let (arrivals, lacking) = self.repo.arrivals(tips)?;
+        // Gates go first, since they decide about the rest, and a landing needs its branch.
+        let mut subjects = BTreeMap::<_, Vec<_>>::new();
+        for arrival in &arrivals {
+            let subject = &arrival.record.subject;
+            subjects.entry((subject.kind() != Subject::GATE, subject)).or_default().push(arrival);
+        }
+        let enter_all = |tx: &Tx| {
+            let entered = subjects
+                .iter()
+                .map(|(&(_, subject), arrivals)| self.enter_subject(tx, subject, arrivals, trust));
+            entered.filter_map(Result::transpose).collect()
+        };
+        let overruled =
+            if subjects.is_empty() { Vec::new() } else { self.repo.store.write(enter_all)? };
+        Changes::of(self.repo).take_in_received()?;
+        Ok(Accepted { lacking, overruled })
+    }
+
+    fn enter_subject(
+        &self,
+        tx: &Tx,
+        subject: &Subject,
+        arrivals: &[&Arrival],
+        trust: Trust,
+    ) -> Result<Option<String>> {
+        let name = subject.name();
+        let enter = || arrivals.iter().try_for_each(|arrival| self.repo.enter(tx, arrival));
+        let overruled = match subject.kind() {
+            Subject::GATE if self.repo.keeps_gate(name)? => {
+                self.defend_gate(tx, subject, trust, enter)?
+            }
+            Subject::GATE if trust == Trust::Writer => Some(format!(
+                "the gate of {name} was left as it is there: only an admin's push moves one"
+            )),
+            Subject::BRANCH if self.repo.keeps_gate(name)? => {
+                self.defend_branch(tx, name, enter)?
+            }
+            Subject::CHANGE => self.defend_landing(tx, name, enter)?,
+            _ => enter().map(|()| None)?,
+        };
+        self.repo.note_move(tx, subject).map(|()| overruled)
+    }
+
+    fn defend_gate(
+        &self,
+        tx: &Tx,
+        subject: &Subject,
+        trust: Trust,
+        enter: impl Fn() -> Result<()>,
+    ) -> Result<Option<String>> {
+        let own = Some(self.repo.id()?);
+        let before = self.repo.live(subject)?;
+        enter()?;
+        let live = self.repo.live(subject)?;
+        let is_new = |id| !before.iter().any(|old| old.id == id);
+        let Some(claim) = live.iter().find(|live| is_new(live.id) && live.record.keeper() != own)
+        else {
+            return Ok(None);
+        };
+        let is_replaced = live.iter().all(|live| is_new(live.id));
+        let since = |record: &Record| record.details.date.map(|date| date.seconds());
+        // Two that each took the gate unknown to the other must not overrule each other for ever.
+        let yields = match trust {
+            Trust::Admin => is_replaced,
+            Trust::Pulled if claim.record.details.extras.contains_key(OVERRULES) => true,
+            Trust::Pulled => {
+                !is_replaced
+                    && claim.record.keeper().is_some()
+                    && before.iter().all(|old| since(&claim.record) < since(&old.record))
+            }
+            Trust::Writer => false,
+        };
+        let keeper = if yields { claim.record.keeper() } else { own };
+        if !yields || live.len() > 1 {
+            let mut record = Record::unstamped(subject.clone(), None, "settle the gate")
+                .kept_by(keeper.as_deref());
+            record.set_flag(OVERRULES);
+            record.replace(live.iter().map(|live| live.id));
+            self.repo.put_record(tx, record, false)?;
+        }
+        if yields {
+            self.repo
+                .notice(format!("this repository no longer has the gate of {}", subject.name()));
+        }
+        Ok((!yields).then(|| {
+            format!(
+                "a move of the gate of {} was overruled: only an admin moves one",
+                subject.name()
+            )
+        }))
+    }
+
+    fn defend_branch(
+        &self,
+        tx: &Tx,
+        branch: &str,
+        enter: impl Fn() -> Result<()>,
+    ) -> Result<Option<String>> {
+        let before = self.repo.newest_head(branch)?;
+        enter()?;
+        let after = self.repo.heads_of(branch)?;
+        let kept = before.or(after.first().copied());
+        if after == kept.as_slice() {
+            return Ok(None);
+        }
+        let mut record = Record::unstamped(
+            Subject::branch(branch),
+            kept,
+            "overrule a move that bypassed the queue",
+        );
+        record.replace(
+            tx.tips_of(&record.subject)?.iter().filter(|tip| !tip.is_private).map(|tip| tip.id),
+        );
+        self.repo.put_record(tx, record, false)?;
+        let mut told = format!("{branch} is gated, so a move of it was overruled");
+        for stray in after {
+            if !self.repo.is_behind(stray, kept.as_slice())? {
+                let rescue = format!("rescue/{branch}-{}", stray.short());
+                self.repo.move_branch(
+                    tx,
+                    &BranchMove::to(&rescue, stray),
+                    Record::unstamped(Subject::branch(&rescue), None, "rescue"),
+                )?;
+                told += &format!("; its check-ins are kept on {rescue}");
+            }
+        }
+        Ok(Some(told))
+    }
+
+    fn defend_landing(
+        &self,
+        tx: &Tx,
+        id: &str,
+        enter: impl Fn() -> Result<()>,
+    ) -> Result<Option<String>> {
+        let landing = |record: &ChangeRecord| {
+            let is_gated = record.status() == ChangeStatus::Landed
+                && self.repo.keeps_gate(&record.target())?;
+            Ok::<_, crate::error::Error>(is_gated.then(|| (record.target(), record.landing())))
+        };
+        if !self.repo.gates()?.iter().any(|gate| gate.here) {
+            return enter().map(|()| None);
+        }
+        let before = ChangeRecord::read(self.repo, id)?;
+        enter()?;
+        let mut after = ChangeRecord::read(self.repo, id)?;
+        match (landing(&before)?, landing(&after)?) {
+            (old, new) if old == new => return Ok(None),
+            // It landed before there was a gate, and its record has come only now.
+            (None, Some((target, Some((checkin, _)))))
+                if self.has_landed(id, checkin, &target)? =>
+            {
+                return Ok(None);
+            }
+            _ => after.restore_landing(self.repo, tx, &before)?,
+        }
+        Ok(Some(format!(
+            "only the gate of {} lands on it, so the change {id} is {} again",
+            after.target(),
+            after.status()
+        )))
+    }
+
+    fn has_landed(&self, id: &str, checkin: ArtifactId, target: &str) -> Result<bool> {
+        Ok(self.repo.store.vertex(checkin)?.is_some()
+            && self
+                .repo
+                .manifest(checkin)?
+                .details
+                .extras
+                .get(CHANGE_KEY)
+                .is_some_and(|named| named == id)
+            && self.repo.is_behind(checkin, &self.repo.heads_of(target)?)?)
+    }
+}
