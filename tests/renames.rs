@@ -1,6 +1,6 @@
 //! Merging across renamed files and folders, where some files only look alike.
 
-use crate::support::{Dir, column};
+use crate::support::{Dir, column, numbered_lines};
 
 const CHECKS: [(&str, &str); 4] =
     [("checks/a", "a\n"), ("checks/b", "b\n"), ("checks/deep/c", "c\n"), ("done/z", "z\n")];
@@ -41,6 +41,30 @@ fn look_alikes_that_no_folder_tells_apart_stop_the_merge() {
     assert!(dir.transcript(&["merge side"]).contains("trial/app.conf may have become"));
     assert_eq!(dir.conflicts(), ["modify/delete trial/app.conf"]);
     assert_eq!(dir.sh("grep -l wipe */*"), "trial/app.conf\n");
+}
+
+#[test]
+fn look_alikes_are_told_apart_by_the_names_that_their_folders_keep() {
+    let files = [("old/a/conf", "1\n2\n3\n4\n"), ("old/b/conf", "1\n2\n3\n4\n")];
+    for rename in ["mv old new", "mv old new; sed -i 1s/1/0/ new/*/conf"] {
+        let dir = Dir::diverged(&files, rename, "echo edit >>old/b/conf");
+        dir.ok("merge side");
+        assert_eq!(dir.sh("grep -rl edit *"), "new/b/conf\n");
+    }
+}
+
+#[test]
+fn each_of_many_files_that_are_mostly_boilerplate_takes_its_own_edit() {
+    let class = |number| format!("{}package a\nclass {number}\n", numbered_lines(20));
+    let files: Vec<_> = (0..100).map(|number| (format!("a/{number}"), class(number))).collect();
+    let files: Vec<_> = files.iter().map(|(path, content)| (&**path, &**content)).collect();
+    let dir = Dir::diverged(
+        &files,
+        "mv a b; sed -i 's/package a/package b/' b/*",
+        "sed -i 1s/.*/edit/ a/77",
+    );
+    dir.ok("merge side");
+    assert_eq!(dir.sh("grep -rl edit *"), "b/77\n");
 }
 
 #[test]

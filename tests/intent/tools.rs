@@ -82,7 +82,7 @@ fn diverge(dir: &Dir, cases: &[Case], scripts: [&str; 3]) {
                 fs::remove_file(dir.path.join(format!("{number}/{path}"))).unwrap();
             }
             for (path, content) in new.iter().filter(|&(path, new)| old.get(path) != Some(new)) {
-                dir.write(&format!("{number}/{path}"), content);
+                dir.write(format!("{number}/{path}"), content);
             }
         }
         dir.sh(script);

@@ -36,18 +36,19 @@ const PART_BYTES: usize = 64;
 pub struct Candidate {
     pub rename: Rename,
     share: u64,
-    is_same_name: bool,
+    /// How many last parts their paths share: the name, then its folder's name, and so on.
+    same_names: usize,
 }
 
 impl Candidate {
-    fn merit(&self) -> (bool, u64, bool) {
-        let keeps_name = self.is_same_name && self.share >= SAME_NAME_THRESHOLD;
-        (keeps_name, self.share, self.is_same_name)
+    fn merit(&self) -> (bool, u64, usize) {
+        let keeps_name = self.same_names > 0 && self.share >= SAME_NAME_THRESHOLD;
+        (keeps_name, self.share, self.same_names)
     }
 
     /// Whether it is so much likelier than a rival that to choose it is no guess.
     pub fn clearly_beats(&self, rival: &Self) -> bool {
-        let wins_by_name = self.is_same_name && !rival.is_same_name && self.share >= rival.share;
+        let wins_by_name = self.same_names > rival.same_names && self.share >= rival.share;
         wins_by_name || self.share >= rival.share + CLEAR_LEAD && self.merit() > rival.merit()
     }
 }
@@ -91,14 +92,13 @@ impl<'a> Index<'a> {
                 *shared.entry(number).or_default() += u64::from(bytes.min(held));
             }
         }
-        let Some(rarest) = boilerplate.iter().min_by_key(|(holders, _)| (holders.len(), *holders))
-        else {
-            return shared;
-        };
         // A few of the files that share only boilerplate stand for them all: they are enough to
         // show that there are rivals.
+        let samples =
+            boilerplate.iter().map(|(holders, _)| (holders.len(), &holders[..CANDIDATES]));
+        let Some((_, of_rarest)) = samples.min() else { return shared };
         let namesakes = self.namesakes.get(name).into_iter().flatten().take(CANDIDATES);
-        for &number in rarest.0.iter().map(|(number, _)| number).take(CANDIDATES).chain(namesakes) {
+        for &number in of_rarest.iter().map(|(number, _)| number).chain(namesakes) {
             shared.entry(number).or_default();
         }
         for (number, shared) in &mut shared {
@@ -130,7 +130,7 @@ pub fn candidates(draft: &Draft, deleted: &[File], added: &[File]) -> Result<Vec
             (share >= THRESHOLD).then(|| Candidate {
                 rename: Rename { from: source.at, to: file.at, similarity },
                 share,
-                is_same_name: source.path.name() == file.path.name(),
+                same_names: source.names().zip(file.names()).take_while(|(a, b)| a == b).count(),
             })
         };
         let sources = index.sources(file.path.name(), &content);

@@ -17,6 +17,9 @@ use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, RepoPath};
 
+/// Equal files are told apart by up to this many last parts of their paths.
+const MOST_NAMES: usize = 3;
+
 /// A deletion and an addition, by their places in a list of changes, that are one rename.
 #[derive(Clone, Copy, Debug)]
 pub struct Rename {
@@ -32,6 +35,13 @@ struct File<'a> {
     path: &'a RepoPath,
     id: ArtifactId,
     is_symlink: bool,
+}
+
+impl<'a> File<'a> {
+    /// The parts of its path, from the last.
+    fn names(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        self.path.as_bytes().rsplit(|&byte| byte == b'/')
+    }
 }
 
 /// All that can be told about the renames among some changes.
@@ -51,8 +61,7 @@ impl<'a> Renames<'a> {
         let mut pairing = Pairing::new(draft, changes);
         pairing.pair_known(draft)?;
         let known = pairing.renames.len();
-        pairing.pair_equals(|_| None);
-        pairing.pair_equals(|file| Some(file.path.name()));
+        (0..=MOST_NAMES).for_each(|names| pairing.pair_equals(names));
         let [deleted, added] = [&pairing.deleted, &pairing.added]
             .map(|files| pairing.open(files).filter(|file| !file.is_symlink).collect::<Vec<_>>());
         let candidates = candidates(draft, &deleted, &added)?;
@@ -183,15 +192,18 @@ impl<'a> Pairing<'a> {
         Ok(())
     }
 
-    /// The deleted and the added files that have one content and one `name`, by their places.
-    fn equals(&self, name: fn(&File<'a>) -> Option<&'a [u8]>) -> Vec<[Vec<usize>; 2]> {
+    /// The deleted and the added files that have one content and agree in the last `names` parts
+    /// of their paths, by their places.
+    fn equals(&self, names: usize) -> Vec<[Vec<usize>; 2]> {
         let mut groups = HashMap::<_, [Vec<usize>; 2]>::default();
         if self.deleted.is_empty() || self.added.is_empty() {
             return Vec::new();
         }
         for (side, files) in [&self.deleted, &self.added].into_iter().enumerate() {
             for file in self.open(files) {
-                groups.entry((file.id, file.is_symlink, name(&file))).or_default()[side]
+                groups
+                    .entry((file.id, file.is_symlink, Vec::from_iter(file.names().take(names))))
+                    .or_default()[side]
                     .push(file.at);
             }
         }
@@ -201,8 +213,8 @@ impl<'a> Pairing<'a> {
         groups
     }
 
-    fn pair_equals(&mut self, name: fn(&File<'a>) -> Option<&'a [u8]>) {
-        for [deleted, added] in self.equals(name) {
+    fn pair_equals(&mut self, names: usize) {
+        for [deleted, added] in self.equals(names) {
             if let ([from], [to]) = (&deleted[..], &added[..]) {
                 self.offer(Rename { from: *from, to: *to, similarity: 100 });
             }
@@ -262,8 +274,7 @@ impl<'a> Pairing<'a> {
     /// were added.
     fn guesses_among_equals(&self) -> Vec<Rename> {
         let mut guesses = Vec::new();
-        let namesakes = self.equals(|file| Some(file.path.name()));
-        for [deleted, added] in namesakes.into_iter().chain(self.equals(|_| None)) {
+        for [deleted, added] in self.equals(1).into_iter().chain(self.equals(0)) {
             let pairs = deleted.into_iter().zip(added.into_iter().cycle());
             guesses.extend(pairs.map(|(from, to)| Rename { from, to, similarity: 100 }));
         }
