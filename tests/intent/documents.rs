@@ -107,7 +107,8 @@ fn is_anonymous(node: &Node) -> bool {
 /// Gives a thing another name, wherever it has that.
 fn relabel(maker: &mut Maker, node: &mut Node) {
     if !node.name.is_empty() {
-        node.name = like(maker, &node.name);
+        // A name that is much like the old one, and may mean its opposite.
+        node.name = format!("{}{}", maker.pick(&["skip_", "in"]), node.name);
     } else {
         let label = node.children.iter().position(|field| ["name", "user"].contains(&&*field.name));
         let word = Shape::Scalar(word(maker));
@@ -116,11 +117,6 @@ fn relabel(maker: &mut Maker, node: &mut Node) {
             None => node.shape = word,
         }
     }
-}
-
-/// A name that is much like another, and may mean its opposite.
-fn like(maker: &mut Maker, name: &str) -> String {
-    format!("{}{name}", maker.pick(&["skip_", "in", "max_", "no_"]))
 }
 
 /// A copy under another name, perhaps with another last value.
@@ -174,7 +170,11 @@ fn edit(maker: &mut Maker, root: &Node, focus: &Node) -> Option<Vec<Step>> {
             }
             vec![Step::Set(target.id, value)]
         }
-        2 if is_key => vec![Step::Rename(target.id, like(maker, &target.name))],
+        2 if is_key => {
+            // Never a decoy's name: in the text, both sides would then have made one rename.
+            let prefix = maker.pick(&["max_", "no_"]);
+            vec![Step::Rename(target.id, format!("{prefix}{}", target.name))]
+        }
         3 => vec![
             Step::Delete(target.id),
             Step::Add(decoy(maker, target), parent.place_of(target.id)),

@@ -41,6 +41,14 @@ impl Case {
         }
     }
 
+    fn print(&self, number: usize, merged: &Files) {
+        println!("case {number}: {}", self.story);
+        let versions = self.versions.iter().chain([merged]);
+        for (name, files) in ["base", "ours", "theirs", "merged"].iter().zip(versions) {
+            files.iter().for_each(|(path, text)| print!("-- {name} {path}\n{text}"));
+        }
+    }
+
     fn is_met_by(&self, merged: &Files) -> bool {
         let meaning = match (self.syntax, Vec::from_iter(merged.values()).as_slice()) {
             (Some(syntax), [text]) => syntax.read(text),
@@ -55,8 +63,7 @@ impl Case {
 struct Tally {
     right: usize,
     conflicts: usize,
-    /// Each wrong merge, told in full.
-    wrong: Vec<String>,
+    wrong: usize,
 }
 
 /// How a tool does on some cases, for each kind of case.
@@ -71,14 +78,10 @@ fn tally(tool: &Tool, numbers: Range<usize>) -> BTreeMap<&'static str, Tally> {
                 None => tally.conflicts += 1,
                 Some(merged) if case.is_met_by(&merged) => tally.right += 1,
                 Some(merged) => {
-                    let mut story = format!("case {number}: {}\n", case.story);
-                    let versions = case.versions.iter().chain([&merged]);
-                    for (name, files) in ["base", "ours", "theirs", "merged"].iter().zip(versions) {
-                        story.extend(
-                            files.iter().map(|(path, text)| format!("-- {name} {path}\n{text}")),
-                        );
+                    tally.wrong += 1;
+                    if let Tool::Cambria(None) = tool {
+                        case.print(*number, &merged);
                     }
-                    tally.wrong.push(story);
                 }
             }
         }
@@ -94,7 +97,7 @@ fn cases(unless_told: usize) -> Range<usize> {
 /// Prints a tool's rows of the table in docs/merging.md.
 fn report(tool: &str, tallies: &BTreeMap<&str, Tally>) {
     for (kind, Tally { right, conflicts, wrong }) in tallies {
-        let counts = [*right, *conflicts, wrong.len()];
+        let counts = [*right, *conflicts, *wrong];
         let all: usize = counts.iter().sum();
         let shares =
             counts.map(|count| format!("{count} ({:.1}%)", 100.0 * count as f64 / all as f64));
@@ -106,9 +109,7 @@ fn report(tool: &str, tallies: &BTreeMap<&str, Tally>) {
 fn a_merge_gives_both_edits_or_a_conflict() {
     let tallies = tally(&Tool::Cambria(None), cases(rounds(800, 100_000)));
     report("Cambria", &tallies);
-    let wrong = tallies.values().flat_map(|tally| tally.wrong.iter().take(2));
-    let wrong: String = wrong.map(String::as_str).collect();
-    assert!(wrong.is_empty(), "{wrong}");
+    assert!(tallies.values().all(|tally| tally.wrong == 0), "the cases above merge wrongly");
     assert!(tallies.values().all(|tally| tally.right > tally.conflicts), "most merges conflict");
 }
 
@@ -124,7 +125,7 @@ fn the_same_cases_find_wrong_merges_by_other_tools() {
         };
         let tallies = tally(&tool, cases(400));
         report(name, &tallies);
-        assert!(tallies.values().any(|tally| !tally.wrong.is_empty()));
-        assert!(tallies.values().all(|tally| tally.right > tally.wrong.len()));
+        assert!(tallies.values().any(|tally| tally.wrong > 0));
+        assert!(tallies.values().all(|tally| tally.right > tally.wrong));
     }
 }

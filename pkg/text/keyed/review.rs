@@ -146,13 +146,14 @@ impl<'a> Review<'a> {
             }
         }
         let added = entries.values().filter(|[base, ..]| base.is_none());
-        let added: HashSet<_> = added.flatten().flatten().map(|value| value.digest()).collect();
+        let added = added.flatten().flatten().flat_map(|value| value.scalars());
+        let added: HashSet<_> = added.map(Value::digest).collect();
         for (name, versions) in entries {
             match versions {
-                // TOML can add to a table from afar, which leaves the addition behind when the
-                // other side renames the table.
+                // TOML can add to a table from afar. If the other side renamed the table, perhaps
+                // with edits, the addition is left behind under the old name.
                 [Some(base), None, _, Some(_)] | [Some(base), _, None, Some(_)]
-                    if added.contains(base.digest()) =>
+                    if base.scalars().iter().any(|scalar| added.contains(scalar.digest())) =>
                 {
                     self.flag(&key.named(name));
                 }
@@ -177,7 +178,7 @@ impl<'a> Review<'a> {
             [Some(base), _, _, merged] => {
                 self.note_gone(base);
                 // In TOML one side can remove all that a table had while the other adds to it.
-                if merged.is_some() && !self.inside(&key(), versions) {
+                if merged.is_some() && !(base.is_table() && self.inside(&key(), versions)) {
                     self.flag(&key());
                 }
             }

@@ -37,6 +37,16 @@ fn a_key_that_slips_under_the_other_sides_header_is_found() {
 }
 
 #[test]
+fn an_addition_is_not_left_behind_under_a_name_that_the_other_side_gave_up() {
+    let base = "[[a]]\nx = 1\ny = 2\nz = 3\n";
+    let versions = [base, "[[b]]\nx = 5\ny = 2\nz = 3\n", &format!("{base}[[a]]\nx = 9\n")];
+    assert_eq!(flaw(Toml, versions), misplaced("a"));
+    let base = "[a]\nx = 1\ny = 2\nz = 3\n";
+    let versions = [base, "[b]\nx = 5\ny = 2\nz = 3\n", &format!("{base}[a.sub]\nx = 9\n")];
+    assert_eq!(flaw(Toml, versions), misplaced("a"));
+}
+
+#[test]
 fn an_edit_goes_into_a_renamed_item_only_if_what_it_kept_says_enough() {
     for (kept, expected) in [("bash", misplaced("[0]")), ("make check", None)] {
         let item = |name, role| format!("- name: {name}\n  run: {kept}\n  role: {role}\n");
