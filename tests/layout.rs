@@ -103,17 +103,26 @@ fn named_after(prefix: &str, place: &Path) -> Vec<String> {
 
 #[test]
 fn the_stores_modules_use_each_other_in_no_circle() {
-    let store = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg/store");
-    let folders = ["", "connection", "packing", "postgres", "sqlite", "tables"];
-    for folder in folders.map(|name| store.join(name)) {
+    assert_no_circle("store", &["", "connection", "packing", "postgres", "sqlite", "tables"]);
+}
+
+#[test]
+fn the_workspaces_modules_use_each_other_in_no_circle() {
+    assert_no_circle("workspace", &["", "commands", "disk", "dot_cambria", "state", "steps"]);
+}
+
+/// Checks the imports among the modules of each of these folders of `pkg/{top}`.
+fn assert_no_circle(top: &str, folders: &[&str]) {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg").join(top);
+    let from_top = format!("crate::{top}::");
+    for folder in folders.iter().map(|name| root.join(name)) {
         let declared = named_after("mod ", &folder.join("mod.rs"));
         let used_by = |module: &String| {
             let place = folder.join(module);
             if !place.is_dir() {
                 return named_after("super::", &place);
             }
-            [named_after("super::", &place.join("mod.rs")), named_after("crate::store::", &place)]
-                .concat()
+            [named_after("super::", &place.join("mod.rs")), named_after(&from_top, &place)].concat()
         };
         let mut left: Vec<_> = declared.iter().map(|module| (module, used_by(module))).collect();
         assert!(left.iter().any(|(_, used)| used.iter().any(|name| declared.contains(name))));

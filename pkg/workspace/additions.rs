@@ -74,6 +74,7 @@ impl Additions {
     /// they are too many to name, so that a thousand built files can't hide one stray beside them.
     pub fn summary(&self) -> Option<String> {
         let mut groups = Group { directory: b"", files: &self.new_files }.parts();
+        // The directory with the fewest entries is opened first, for as long as the line has room.
         while let Some((at, parts)) = groups
             .iter()
             .enumerate()

@@ -38,6 +38,13 @@ fn as_meant(content: &[u8]) -> Vec<u8> {
     lines
 }
 
+/// What a path names. A rule that ends in a slash matches only a directory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum PathKind {
+    File,
+    Directory,
+}
+
 /// The rules of one directory, and through it those of all above.
 pub struct Rules<'a> {
     outer: Option<&'a Rules<'a>>,
@@ -54,7 +61,7 @@ pub struct Rules<'a> {
 }
 
 impl<'a> Rules<'a> {
-    pub fn of_root(root: &'a Path, users_file: Option<&Path>, folds_names: bool) -> Self {
+    pub fn of_root(root: &'a Path, users_file: Option<&Path>, case: Case) -> Self {
         let general =
             users_file.map(Path::to_owned).into_iter().chain([root.join(".git/info/exclude")]);
         Self {
@@ -64,14 +71,15 @@ impl<'a> Rules<'a> {
             prefix: 0,
             is_ignored: OnceLock::new(),
             general: general.collect(),
-            case: if folds_names { Case::Fold } else { Case::Sensitive },
+            case,
             patterns: OnceLock::new(),
         }
     }
 
     /// The rules inside `path`, which lies at `directory`.
     pub fn inside(&'a self, path: &'a [u8], directory: &'a Path) -> Self {
-        let (outer, prefix) = (Some(self), path.len() + 1);
+        let outer = Some(self);
+        let prefix = path.len() + 1;
         Self {
             outer,
             directory,
@@ -85,11 +93,14 @@ impl<'a> Rules<'a> {
     }
 
     /// Whether a name in this directory is ignored, itself or with a directory above it.
-    pub fn ignores(&self, path: &[u8], is_directory: bool) -> Result<bool> {
-        let is_ignored = || self.outer.map_or(Ok(false), |outer| outer.ignores(self.path, true));
+    pub fn ignores(&self, path: &[u8], kind: PathKind) -> Result<bool> {
+        let is_ignored =
+            || self.outer.map_or(Ok(false), |outer| outer.ignores(self.path, PathKind::Directory));
+        // As in git, no rule can bring back a name inside an ignored directory.
         if self.is_ignored.get_or_init(is_ignored).clone()? {
             return Ok(true);
         }
+        // The nearest directory's rules win, and among them the last that matches.
         for rules in std::iter::successors(Some(self), |rules| rules.outer) {
             let relative = path[rules.prefix..].as_bstr();
             let name_at = Some(self.prefix - rules.prefix).filter(|&at| at > 0);
@@ -98,7 +109,7 @@ impl<'a> Rules<'a> {
                 pattern.matches_repo_relative_path(
                     relative,
                     name_at,
-                    Some(is_directory),
+                    Some(kind == PathKind::Directory),
                     self.case,
                     mode,
                 )
@@ -124,17 +135,17 @@ impl<'a> Rules<'a> {
         }
         let root = std::iter::successors(Some(self), |rules| rules.outer).last().unwrap_or(self);
         let leads_outside = link.canonicalize().is_ok_and(|real| !real.starts_with(root.directory));
-        Ok(leads_outside && self.ignores(path, true)?)
+        Ok(leads_outside && self.ignores(path, PathKind::Directory)?)
     }
 
     /// Like [`Self::ignores`] and [`Self::ignores_link`] together, for a path at any depth.
-    pub fn ignores_deep(&self, path: &[u8], is_directory: bool) -> Result<bool> {
+    pub fn ignores_deep(&self, path: &[u8], kind: PathKind) -> Result<bool> {
         let Some(slash) = path[self.prefix..].find_byte(b'/') else {
-            return Ok(self.ignores(path, is_directory)? || self.ignores_link(path)?);
+            return Ok(self.ignores(path, kind)? || self.ignores_link(path)?);
         };
         let child = &path[..self.prefix + slash];
         let directory = self.directory.join(os::path_of(&child[self.prefix..]));
-        self.inside(child, &directory).ignores_deep(path, is_directory)
+        self.inside(child, &directory).ignores_deep(path, kind)
     }
 
     fn read(&self) -> Result<Vec<Pattern>> {

@@ -5,50 +5,20 @@
 //! Files and database can't change together, so a step notes its intent first, and the next command
 //! finishes one that was cut short.
 
+// A module uses only those in the groups before it.
 mod additions;
-mod advice;
-mod archive;
-mod backup;
-mod binding;
-mod bisect;
-mod boundary;
-mod branches;
-mod cache;
-mod checkin;
-mod checkout;
-mod disk;
-mod further;
-mod gaps;
 mod ignore;
-mod incoming;
-mod listing;
-mod locate;
-mod lock;
-mod marks;
-mod mend;
-mod merge;
-mod monitor;
-mod part;
-mod pause;
-mod place;
-mod plan;
-mod pointer;
-mod purge;
-mod reconnect;
-mod replay;
-mod reset;
-mod resolve;
-mod scan;
-mod scratch;
-mod search;
-mod spare;
-mod stash;
+
+mod dot_cambria;
 mod state;
-mod status;
-mod step;
-mod swap;
-mod undo;
-mod watcher;
+
+mod disk;
+
+mod place;
+mod steps;
+mod test_folder;
+
+mod commands;
 
 use std::path::{Path, PathBuf};
 
@@ -57,31 +27,32 @@ use crate::store::WorkspaceId;
 pub(crate) use crate::vcs::DOT_CAMBRIA;
 use crate::vcs::{Repo, Revisions, Standpoint};
 pub use additions::Additions;
-pub use archive::{Archived, NewArchive};
-pub(crate) use binding::TakenIn;
-pub use bisect::{Bisected, Trial};
-pub(crate) use boundary::dismantle;
-pub use branches::BranchAction;
-pub use checkin::{CheckedIn, NewCheckin};
-pub use checkout::CheckedOut;
-pub(crate) use incoming::{Incoming, OUR_NAME, OnConflict};
-pub use locate::Place;
-pub(crate) use locate::is_vacant;
-pub(crate) use lock::{LockedWorkspace, Purpose};
-pub use merge::{MergeMode, NewMerge};
-pub use pause::{Ending, Outcome};
-pub use replay::PickOptions;
-pub use resolve::Resolution;
-pub(crate) use resolve::involves;
-pub(crate) use scan::Suspect;
-pub(crate) use scratch::Scratch;
-pub use stash::Stash;
-pub(crate) use stash::Stashed;
-pub(crate) use state::State;
-pub use status::Status;
-pub use undo::Undone;
-pub(crate) use undo::{Direction, Retracing};
-pub(crate) use watcher::{Heard, Watcher};
+pub use commands::archive::{Archived, NewArchive};
+pub use commands::bisect::{Bisected, Trial};
+pub use commands::branches::BranchAction;
+pub use commands::checkin::{CheckedIn, NewCheckin};
+pub use commands::checkout::CheckedOut;
+pub use commands::merge::{MergeMode, NewMerge};
+pub use commands::resolve::Resolution;
+pub(crate) use commands::resolve::involves;
+pub use commands::status::Status;
+pub(crate) use disk::scan::Suspect;
+pub(crate) use disk::watcher::{Heard, Watcher};
+pub(crate) use dot_cambria::boundary::dismantle;
+pub(crate) use dot_cambria::directory::is_vacant;
+pub use place::Place;
+pub(crate) use state::binding::TakenIn;
+pub use state::paused_command::PickOptions;
+pub use state::stash::Stash;
+pub(crate) use state::stash::Stashed;
+pub(crate) use state::step::Direction;
+pub(crate) use state::stored::State;
+pub(crate) use steps::lock::{LockedWorkspace, Purpose};
+pub(crate) use steps::merge_into_files::{Incoming, OUR_NAME, OnConflict};
+pub use steps::outcome::{Ending, Outcome};
+pub(crate) use steps::undo::Retracing;
+pub use steps::undo::Undone;
+pub(crate) use test_folder::Scratch;
 
 /// A directory of files, on a branch of a repository.
 pub struct Workspace {

@@ -1,290 +1,175 @@
-//! Writing a plan's files: all of them into `.cambria` first, in parallel, and then each to its
-//! place by a rename. So a full disk or a damaged artifact stops a step before it has changed
-//! anything, and nobody ever sees half a file.
+//! Making, finding and opening a workspace or a bare repository.
 
-use std::collections::BTreeSet;
 use std::fs;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
-use foldhash::HashSet;
-use walkdir::WalkDir;
+use super::dot_cambria::boundary::Boundary;
+use super::dot_cambria::directory::{BACKUP_MARKER, POINTER, is_place, make_dot_cambria};
+use super::dot_cambria::pointer::Pointer;
+use super::{Workspace, WorkspaceOptions};
+use crate::error::{Code, Error, IoContext, Result};
+use crate::hash::Algorithm;
+use crate::report::Reporter;
+use crate::settings::Settings;
+use crate::store::{Database, Location, Store, WorkspaceId};
+use crate::vcs::{DOT_CAMBRIA, FIRST_BRANCH, Repo, Revisions, Standpoint};
 
-use super::DOT_CAMBRIA;
-use super::disk::{Found, Stat};
-use super::lock::LockedWorkspace;
-use super::plan::{Plan, Rewrite};
-use super::swap::Displaced;
-use crate::error::{Code, Error, IoContext, Result, some_of};
-use crate::manifest::{FileChange, Node, RepoPath};
-use crate::os::{self, exchange, move_if_free, symlink};
-use crate::vcs::{MAX_TARGET_BYTES, Repo, is_valid_target};
-
-/// How long a program that had a file open when it was replaced is given to write to it.
-const WRITERS_GRACE: std::time::Duration = std::time::Duration::from_millis(100);
-
-/// A plan's new files, laid out as they will be in the workspace.
-pub struct Staged {
-    directory: PathBuf,
-    /// For each rewrite, the stat of its new file, if any later edit is sure to change it.
-    stats: Vec<Option<Stat>>,
+/// A directory with `.cambria` in it.
+pub enum Place {
+    /// One with files.
+    Workspace(Workspace),
+    /// One that only holds a repository.
+    Bare(Repo),
 }
 
-impl Drop for Staged {
-    fn drop(&mut self) {
-        // The next step clears whatever this leaves.
-        _ = fs::remove_dir_all(&self.directory);
-    }
-}
-
-impl LockedWorkspace<'_> {
-    pub fn stage(&self, plan: &Plan) -> Result<Staged> {
-        let directory = self.disk.root.join(DOT_CAMBRIA).join(crate::vcs::STAGED);
-        let mut staged = Staged { directory, stats: Vec::new() };
-        let directory = &staged.directory;
-        os::if_exists(fs::remove_dir_all(directory)).at("clear", directory)?;
-        fs::create_dir(directory).at("create", directory)?;
-        for inside in plan.directories() {
-            let place = self.disk.file(inside);
-            if Found::at(&place)? == Found::Directory {
-                os::check_writable(&place).at("write to", &place)?;
-            }
+impl Place {
+    /// Makes an empty repository in `directory`, whose files, if it has any, stay as they are.
+    pub fn init(directory: &Path, algorithm: Algorithm, is_bare: bool) -> Result<Self> {
+        if directory.join(DOT_CAMBRIA).join(POINTER).exists() {
+            let message = format!("{} is already a workspace", directory.display());
+            return Err(
+                Error::new(Code::AlreadyExists, message).hint("`cambria status` shows its state")
+            );
         }
-        let written = || plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_some());
-        let mut made = HashSet::default();
-        for inner in written().flat_map(|rewrite| rewrite.change.path.directories()) {
-            if made.insert(inner) {
-                fs::create_dir(directory.join(os::path_of(inner)))
-                    .at("create", &self.disk.file(inner))?;
-            }
+        let dot = make_dot_cambria(directory)?;
+        if !Store::exists_in(&dot) {
+            // A backup that was cut short may have left it.
+            _ = fs::remove_file(dot.join(BACKUP_MARKER));
         }
-        if written()
-            .filter_map(|rewrite| rewrite.change.new?.artifact())
-            .any(|id| self.draft.is_made(id))
-        {
-            self.draft.store()?;
-        }
-        self.mend_overwritten(plan)?;
-        let (disk, progress) =
-            (&self.disk, self.repo.progress("Writing files", Some(plan.rewrites.len())));
-        let mut stats =
-            self.repo.in_parallel(&plan.rewrites, 128, |repo, Rewrite { change, .. }| {
-                progress.advance(1);
-                let (path, Some(node)) = (change.path.as_bytes(), change.new) else {
-                    return Ok(None);
-                };
-                write(repo, node, &directory.join(os::path_of(path)), &disk.file(path))
-            })?;
-        // After a loss of power, a file that had been moved but not flushed would pass for an edit.
-        let places = written().map(|rewrite| rewrite.change.path.as_bytes()).chain(made);
-        os::sync_all(directory, places.map(|place| directory.join(os::path_of(place))))?;
-        // Nobody could edit them until now.
-        let now = disk.now();
-        stats.iter_mut().for_each(|stat| *stat = stat.filter(|stat| stat.modified < now));
-        staged.stats = stats;
-        Ok(staged)
+        Store::create(&Location::Directory(dot), algorithm, |tx| {
+            if is_bare { Ok(()) } else { tx.add_workspace(None, FIRST_BRANCH).map(drop) }
+        })?;
+        Self::open(directory)
     }
 
-    /// A file that is about to go may be the last good copy of what is stored for it.
-    fn mend_overwritten(&self, plan: &Plan) -> Result<()> {
-        let stored = |Rewrite { change, seen }: &Rewrite| {
-            let content = change.old?.artifact().filter(|&id| !self.draft.is_made(id))?;
-            Some((content, self.disk.file(change.path.as_bytes()), (*seen)?))
-        };
-        self.mend_from(&plan.rewrites.iter().filter_map(stored).collect::<Vec<_>>())
+    /// Makes an empty repository in PostgreSQL. It is bare.
+    pub fn init_database(database: &Database, algorithm: Algorithm) -> Result<Self> {
+        Store::create(&Location::Database(database.clone()), algorithm, |_| Ok(()))
+            .map(Repo::new)
+            .map(Self::Bare)
     }
 
-    /// Carries out a plan. A file that was saved since the plan was made is left as it is.
-    pub fn place(&mut self, plan: &Plan, staged: &Staged) -> Result<()> {
-        let mut placer = Placer {
-            root: &self.disk.root,
-            staged,
-            present: HashSet::default(),
-            grafted: None,
-            displaced: Vec::new(),
-        };
-        let (mut emptied, mut kept) = (BTreeSet::new(), Vec::new());
-        let mut move_all = || {
-            for rewrite in plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_none()) {
-                let path = &rewrite.change.path;
-                kept.extend((!placer.remove(rewrite)?).then_some(&rewrite.change));
-                emptied.extend(
-                    path.directories().chain(rewrite.seen.is_none().then_some(path.as_bytes())),
-                );
+    /// Opens a repository in PostgreSQL, and migrates its tables if an earlier release made them.
+    pub fn open_database(database: &Database) -> Result<Self> {
+        Repo::open(&Location::Database(database.clone())).map(Self::Bare).map_err(|error| {
+            match error.code {
+                Code::NoRepository => error,
+                _ => error.about(database),
             }
-            for (rewrite, &stat) in plan.rewrites.iter().zip(&staged.stats) {
-                let (path, Some(node)) = (&rewrite.change.path, rewrite.change.new) else {
-                    continue;
-                };
-                match placer.put(rewrite, stat)? {
-                    Placed::Written(stat) => {
-                        self.sightings.extend(stat.map(|stat| (path.clone(), node, stat)))
-                    }
-                    Placed::Blocked => kept.push(&rewrite.change),
-                }
-            }
-            Ok::<_, Error>(())
-        };
-        // Whatever fails, a displaced file that was saved to must still be put back.
-        let moved = move_all();
-        if self.is_live && !placer.displaced.is_empty() {
-            std::thread::sleep(WRITERS_GRACE);
-        }
-        for (change, displaced) in &placer.displaced {
-            kept.extend(displaced.restore_if_edited()?.then_some(*change));
-        }
-        moved?;
-        let occupied = self.occupied_folders();
-        for directory in emptied.into_iter().rev().map(|inside| self.disk.file(inside)) {
-            if !occupied.contains(&directory) {
-                // One that still holds something, such as ignored files, stays.
-                _ = fs::remove_dir(directory);
-            }
-        }
-        os::sync_all(
-            &self.disk.root,
-            plan.directories().into_iter().map(|inside| self.disk.file(inside)),
-        )?;
-        kept.sort_by_key(|change| &change.path);
-        self.notice_kept(kept.iter().map(|change| &change.path).collect());
-        self.late = kept.into_iter().cloned().collect();
-        Ok(())
+        })
     }
 
-    pub fn notice_kept(&self, kept: Vec<&RepoPath>) {
-        if !kept.is_empty() {
-            let kept = some_of(kept);
-            self.repo.notice(format!(
-                "you changed {kept} meanwhile, and that is kept; see `cambria diff`"
-            ));
-        }
-    }
-}
-
-/// Makes `file`, which errors call `shown`.
-pub(super) fn write(repo: &Repo, node: Node, file: &Path, shown: &Path) -> Result<Option<Stat>> {
-    let (id, is_executable) = match node {
-        Node::File(id) => (id, false),
-        Node::Executable(id) => (id, true),
-        Node::Submodule(_) => return fs::create_dir(file).at("create", shown).map(|()| None),
-        Node::Symlink(id) => {
-            let target = repo.store.read(id, MAX_TARGET_BYTES)?;
-            if !is_valid_target(&target) {
-                return Err(Error::new(
-                    Code::InvalidPath,
-                    format!("the symlink {} has no valid target", shown.display()),
-                )
-                .hint("remove or replace it where it was checked in"));
-            }
-            symlink(os::path_of(&target), file).at("create", shown)?;
-            return Ok(Found::at(file)?.file().map(|seen| seen.stat));
-        }
-    };
-    let mut out = os::create_new(file, is_executable).at("create", shown)?;
-    repo.stream(id, |part| out.write_all(part).at("write", shown))?;
-    Stat::of(&out).at("write", shown).map(Some)
-}
-
-enum Placed {
-    Written(Option<Stat>),
-    Blocked,
-}
-
-struct Placer<'a> {
-    root: &'a Path,
-    staged: &'a Staged,
-    /// Paths that were found to be real directories.
-    present: HashSet<&'a [u8]>,
-    /// The last directory that was moved in whole.
-    grafted: Option<&'a [u8]>,
-    displaced: Vec<(&'a FileChange, Displaced)>,
-}
-
-impl<'a> Placer<'a> {
-    /// Returns false if the file has been saved since the plan was made.
-    fn remove(&mut self, rewrite: &'a Rewrite) -> Result<bool> {
-        let was_at = self.root.join(rewrite.change.path.as_path());
-        let Some(seen) = Found::at(&was_at)?.file() else { return Ok(true) };
-        if Some(seen) != rewrite.seen {
-            return Ok(false);
-        }
-        // No tracked path has this name, so it can't be among the staged files.
-        let now_at = self.staged.directory.join(format!("{DOT_CAMBRIA}:{}", self.displaced.len()));
-        fs::rename(&was_at, &now_at).at("remove", &was_at)?;
-        self.displaced.push((
-            &rewrite.change,
-            Displaced { now_at, was_at, stat: seen.stat, successor: None },
-        ));
-        Ok(true)
-    }
-
-    fn put(&mut self, rewrite: &'a Rewrite, stat: Option<Stat>) -> Result<Placed> {
-        let path = &rewrite.change.path;
-        for directory in path.directories() {
-            if self.grafted == Some(directory) {
-                return Ok(Placed::Written(stat));
-            } else if self.present.contains(directory) {
+    /// Opens the nearest one at or above `directory`.
+    pub fn find(directory: &Path) -> Result<Self> {
+        let start = fs::canonicalize(directory).at("enter", directory)?;
+        for above in start.ancestors() {
+            if !is_place(above) {
+                Boundary::refuse(above)?;
                 continue;
             }
-            match Found::at(&self.root.join(os::path_of(directory)))? {
-                Found::Directory => _ = self.present.insert(directory),
-                Found::Nothing if self.move_in(directory, false)? => {
-                    self.grafted = Some(directory);
-                    return Ok(Placed::Written(stat));
-                }
-                // Somebody has made it just now.
-                Found::Nothing => return self.put(rewrite, stat),
-                Found::File(_) | Found::Special => return Ok(Placed::Blocked),
+            let place = Self::open(above)?;
+            if let Self::Workspace(workspace) = &place
+                && above != start
+            {
+                workspace.refuse_former_workspace_at(&start)?;
             }
+            return Ok(place);
         }
-        let file = self.root.join(path.as_path());
-        let old = match Found::at(&file)? {
-            Found::Nothing => None,
-            Found::Directory if matches!(rewrite.change.new, Some(Node::Submodule(_))) => {
-                return Ok(Placed::Written(None));
-            }
-            Found::Directory if remove_empty(&file).is_ok() => None,
-            Found::File(now) if Some(now) == rewrite.seen => Some(now.stat),
-            _ => return Ok(Placed::Blocked),
-        };
-        let now_at = self.staged.directory.join(path.as_path());
-        let successor = Found::at(&now_at)?.file().map(|seen| seen.stat);
-        if !self.move_in(path.as_bytes(), old.is_some())? {
-            return Ok(Placed::Blocked);
-        }
-        // The rename counts as a change to the file, though not as a modification.
-        let now = Found::at(&file)?.file().map(|seen| seen.stat);
-        self.displaced.extend(
-            old.map(|stat| (&rewrite.change, Displaced { now_at, was_at: file, stat, successor })),
-        );
-        Ok(Placed::Written(
-            now.filter(|now| {
-                stat.is_some_and(|stat| *now == Stat { changed: now.changed, ..stat })
-            }),
-        ))
+        Err(no_repository(format_args!("{} or above it", start.display())))
     }
 
-    /// Moves a staged path into the workspace: in exchange for what is there, or only if nothing is.
-    fn move_in(&self, path: &[u8], is_exchange: bool) -> Result<bool> {
-        let (from, to) =
-            (self.staged.directory.join(os::path_of(path)), self.root.join(os::path_of(path)));
-        match if is_exchange {
-            exchange(&from, &to).map(|()| true)
+    /// Opens the one at exactly `directory`.
+    pub fn open(directory: &Path) -> Result<Self> {
+        if !is_place(directory) {
+            return Err(no_repository(directory.display()));
+        }
+        let root = fs::canonicalize(directory).at("enter", directory)?;
+        let dot = root.join(DOT_CAMBRIA);
+        let (repo, id) = if Store::exists_in(&dot) {
+            let repo = Repo::open(&Location::Directory(dot))?;
+            repo.reconnect_if_moved();
+            (repo, WorkspaceId::HOME)
         } else {
-            move_if_free(&from, &to)
-        } {
-            Err(cause) if is_exchange && cause.kind() == io::ErrorKind::NotFound => Ok(false),
-            Err(cause) if cause.kind() == io::ErrorKind::CrossesDevices => Err(Error::io(
-                "write", &to, cause,
-            )
-            .hint("a workspace must lie on one file system; unmount that directory and try again")),
-            outcome => outcome.at("write", &to),
+            let pointer = Pointer::read(&root)?;
+            (pointer.follow()?, pointer.id)
+        };
+        // A backup has its workspace's row but none of its files, so it opens as bare too.
+        if id == WorkspaceId::HOME
+            && (!repo.store.has_workspace(id)?
+                || repo.store.directory().join(BACKUP_MARKER).exists())
+        {
+            return Ok(Self::Bare(repo));
+        }
+        let options = WorkspaceOptions::default();
+        Ok(Self::Workspace(Workspace { repo, root, id, options }))
+    }
+
+    /// Sends progress and notices to `reporter`.
+    #[must_use]
+    pub fn reporting_to(mut self, reporter: Arc<dyn Reporter>) -> Self {
+        match &mut self {
+            Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo.reporter = reporter,
+        }
+        self
+    }
+
+    /// Lets the user's own settings name merge drivers and hooks, where the repository's don't.
+    #[must_use]
+    pub fn with_users_settings(mut self, settings: Settings) -> Self {
+        let (Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo)) = &mut self;
+        repo.commands.users_settings = settings;
+        self
+    }
+
+    /// Opens the one at exactly `directory`, with this one's reporter, settings and options.
+    pub(crate) fn open_alike(&self, directory: &Path) -> Result<Self> {
+        let mut other = Self::open(directory)?
+            .reporting_to(Arc::clone(&self.repo().reporter))
+            .with_users_settings(self.repo().commands.users_settings.clone());
+        if let (Self::Workspace(other), Self::Workspace(this)) = (&mut other, self) {
+            other.options = this.options.clone();
+        }
+        Ok(other)
+    }
+
+    /// Its repository.
+    pub fn repo(&self) -> &Repo {
+        match self {
+            Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo,
+        }
+    }
+
+    pub(crate) fn into_repo(self) -> Repo {
+        match self {
+            Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo) => repo,
+        }
+    }
+
+    /// Its workspace, or an error that says how to get one.
+    pub fn workspace(&self) -> Result<&Workspace> {
+        match self {
+            Self::Workspace(workspace) => Ok(workspace),
+            Self::Bare(_) => Err(Error::new(Code::NoWorkspace, "a bare repository has no files")
+                .hint("`cambria checkout main DIR` makes a workspace in DIR")),
+        }
+    }
+
+    /// The branch that its workspace is on; in a bare repository, the default one.
+    pub fn branch(&self) -> Result<String> {
+        self.workspace().map_or_else(|_| self.repo().default_branch(), Workspace::branch)
+    }
+
+    /// Reads REVs. In a bare repository, `@` is the default branch.
+    pub fn revisions(&self) -> Result<Revisions<'_>> {
+        match self {
+            Self::Workspace(workspace) => workspace.revisions(),
+            Self::Bare(repo) => Ok(Revisions { repo, standpoint: Standpoint::Bare }),
         }
     }
 }
 
-/// Removes a directory that holds nothing but directories.
-fn remove_empty(directory: &Path) -> io::Result<()> {
-    let mut entries = WalkDir::new(directory).contents_first(true).into_iter();
-    entries.try_for_each(|entry| fs::remove_dir(entry?.path()))
+fn no_repository(place: impl std::fmt::Display) -> Error {
+    Error::new(Code::NoRepository, format!("there is no Cambria repository in {place}"))
+        .hint("`cambria init` makes one, and `cambria clone SOURCE DIR` copies one")
 }

@@ -1,0 +1,72 @@
+//! Choosing what is tracked: `add` and `forget`.
+
+use crate::error::{Code, Error, Result};
+use crate::manifest::{PathFilter, RepoPath};
+use crate::workspace::Workspace;
+use crate::workspace::disk::file_system::Found;
+use crate::workspace::steps::lock::Purpose;
+use crate::workspace::steps::plan::Plan;
+
+impl Workspace {
+    /// Tracks paths that are ignored or were forgotten, and returns those that needed it. In a
+    /// directory that isn't ignored itself, ignored files stay ignored.
+    pub fn add(&self, paths: &[RepoPath]) -> Result<Vec<RepoPath>> {
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
+        let mut needed = Vec::new();
+        for path in paths {
+            next.notes.part.refuse_outside(path)?;
+            let marks = &mut next.notes.marks;
+            let before = marks.clone();
+            let found = Found::at(&locked.disk.file(path.as_bytes()))?;
+            let is_tracked = locked.tracked(path)?.is_some();
+            if found == Found::Nothing
+                && !self.repo.tree(next.base)?.has(&self.repo, path.as_bytes())?
+            {
+                return Err(not_found(path));
+            }
+            marks.forgotten.retain(|other| !other.is_within(path));
+            marks.local.retain(|other| !other.is_within(path));
+            let is_ignored = path.directories().any(|directory| marks.local.contains(directory))
+                || locked.rules().ignores_deep(path.as_bytes(), found.kind())?;
+            if is_ignored && !is_tracked {
+                marks.added.insert(path.clone());
+            }
+            needed.extend((*marks != before).then(|| path.clone()));
+        }
+        locked.take_step("add", next, Plan::default(), None)?;
+        Ok(needed)
+    }
+
+    /// Stops tracking paths. Their files stay, and stay out of this workspace's check-ins.
+    pub fn forget(&self, paths: &[RepoPath]) -> Result<()> {
+        let mut locked = self.lock(Purpose::Store)?;
+        let mut next = locked.state.clone();
+        let marks = &mut next.notes.marks;
+        for path in paths {
+            next.notes.part.refuse_outside(path)?;
+            let tracked = self
+                .repo
+                .tree(next.base)?
+                .entries(&self.repo, &PathFilter::from_iter([path.clone()]))?;
+            // A merge or a stash may have brought in a file that can't be on the disk.
+            let is_assumed = marks.assumed.keys().any(|other| other.is_within(path));
+            if tracked.is_empty()
+                && !is_assumed
+                && Found::at(&locked.disk.file(path.as_bytes()))? == Found::Nothing
+            {
+                return Err(not_found(path));
+            }
+            marks.forgotten.extend(tracked.into_iter().map(|entry| entry.path));
+            marks.added.retain(|other| !other.is_within(path));
+            marks.assumed.retain(|other, _| !other.is_within(path));
+            marks.local.insert(path.clone());
+        }
+        locked.take_step("forget", next, Plan::default(), None)
+    }
+}
+
+fn not_found(path: &RepoPath) -> Error {
+    Error::new(Code::NotFound, format!("there is no file or directory {path}"))
+        .hint("paths are literal, and relative to the current directory")
+}

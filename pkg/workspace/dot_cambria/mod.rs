@@ -1,0 +1,6 @@
+//! The `.cambria` directory, which holds a repository or points to one.
+
+pub mod boundary;
+pub mod directory;
+pub mod pointer;
+pub mod reconnect;

@@ -1,0 +1,134 @@
+//! What to tell a user whom a paused command, a gate or a change has stopped.
+//!
+//! The way on depends on all three at once. `checkin` finishes a merge, but not on a gated branch;
+//! `submit` gets past a gate, but not in the middle of a rebase. Advice that knew only one of them
+//! would send the user from one refusal to the other and back.
+
+use super::lock::LockedWorkspace;
+use crate::error::{Code, Error, Result, some_of};
+use crate::workspace::state::paused_command::{Continuation, PausedCommand};
+
+/// How a workspace's edits get into history.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Route {
+    /// It checks them in, and so moves its branch.
+    Checkin,
+    /// Its branch is gated.
+    Queue,
+    /// It is bound to a change.
+    Change,
+    /// It stands on a view.
+    View,
+}
+
+impl LockedWorkspace<'_> {
+    pub fn route(&self) -> Route {
+        let binding = &self.state.notes.binding;
+        if binding.change.is_some() {
+            Route::Change
+        } else if binding.view.is_some() {
+            Route::View
+        } else if matches!(self.repo.gate(&self.state.branch), Ok(Some(_))) {
+            Route::Queue
+        } else {
+            // A gate that can't be read is reported when the branch is to move.
+            Route::Checkin
+        }
+    }
+
+    /// How to finish a paused command, or give it up.
+    pub fn advice(&self, pause: &PausedCommand) -> String {
+        let command = pause.command.as_str();
+        let has_own_abort = matches!(command, "rebase" | "cherry-pick" | "revert" | "update");
+        let abort = if has_own_abort { command } else { "merge" };
+        let give_up = format!("`cambria {abort} --abort` gives up");
+        let finish = match (&pause.sequel, self.route()) {
+            (Continuation::Nothing, _) => String::new(),
+            (Continuation::Checkin { .. }, Route::Checkin) => {
+                "`cambria checkin` finishes it; ".to_owned()
+            }
+            (Continuation::Checkin { other: None, .. }, Route::Change) => {
+                "`cambria capture` adds it to the change; ".to_owned()
+            }
+            (Continuation::Checkin { other: None, .. }, _) => {
+                "`cambria submit -m TITLE` queues it; ".to_owned()
+            }
+            (Continuation::Checkin { .. }, Route::Queue) => format!(
+                "{} is gated, so `cambria checkin --branch NAME` finishes it on another branch, \
+                 and `cambria reset` turns it into plain edits that you can submit; ",
+                self.state.branch
+            ),
+            (Continuation::Checkin { .. }, _) => {
+                "`cambria reset` turns it into plain edits; ".to_owned()
+            }
+            (Continuation::Replay(replay), route)
+                if route == Route::Checkin || !replay.checks_in() =>
+            {
+                format!("`cambria {command} --continue` goes on; ")
+            }
+            (Continuation::Replay(_), _) => {
+                return format!("it can't move {} any more; {give_up}", self.state.branch);
+            }
+        };
+        let resolve = if pause.conflicts.is_empty() {
+            ""
+        } else {
+            "edit each file and run `cambria resolve PATH`, or take a side with --ours or --theirs; "
+        };
+        format!("{resolve}{finish}{give_up}")
+    }
+
+    /// The refusal of a command that can't run while `pause` lasts.
+    pub fn in_progress(&self, pause: &PausedCommand) -> Error {
+        let message = format!("`{}` hasn't finished in this workspace", pause.command);
+        Error::new(Code::InProgress, message).hint(self.advice(pause))
+    }
+
+    pub fn refuse_paused(&self) -> Result<()> {
+        self.state.notes.pause.as_ref().map_or(Ok(()), |pause| Err(self.in_progress(pause)))
+    }
+
+    pub fn refuse_conflicts(&self) -> Result<()> {
+        let pause = self.state.notes.pause.as_ref();
+        let Some(pause) = pause.filter(|pause| !pause.conflicts.is_empty()) else { return Ok(()) };
+        let paths = some_of(pause.conflicts.iter().map(|conflict| &conflict.path));
+        Err(Error::new(Code::Conflict, format!("there are unresolved conflicts in {paths}"))
+            .hint(self.advice(pause)))
+    }
+
+    /// Refuses to move the branch of a workspace that is on a change or a view.
+    pub fn refuse_bound(&self) -> Result<()> {
+        self.state.notes.binding.refuse_moving().map_err(|error| self.unless_paused(error))
+    }
+
+    /// Refuses to begin what could only end by moving a branch that this workspace can't move.
+    pub fn refuse_moving(&self) -> Result<()> {
+        self.refuse_bound()?;
+        self.repo.refuse_gated_branch(&self.state.branch)
+    }
+
+    /// Hardly any hint can be followed while a command is paused, so that comes first.
+    pub fn unless_paused(&self, error: Error) -> Error {
+        match &self.state.notes.pause {
+            Some(pause) => error.hint(self.advice(pause)),
+            None => error,
+        }
+    }
+
+    /// Gives a refusal to move the branch the hint that suits the refused command.
+    pub fn suggesting(&self, error: Error, instead: &str) -> Error {
+        match error.code {
+            Code::Gated | Code::InProgress => self.unless_paused(error.hint(instead)),
+            _ => error,
+        }
+    }
+
+    /// How to get edits out of the way of a command that would overwrite them.
+    pub(super) fn how_to_make_way(&self) -> &'static str {
+        match (&self.state.notes.pause, self.route()) {
+            (Some(_), _) => "set them aside with `cambria restore PATH`, then try again",
+            (None, Route::Checkin) => "check them in, or run `cambria stash`, then try again",
+            (None, _) => "run `cambria stash`, then try again",
+        }
+    }
+}
