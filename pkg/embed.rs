@@ -10,7 +10,7 @@ use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{Entry, PathFilter, RepoPath, Stamp};
 use crate::service::{
     AfterSubmit, Caller, Change, Checkin, Connection, Dependencies, EditFile, FileEdit, Head,
-    LogQuery, NewCheckin, PathChange, Peer, Role, Service, Source, StartChange, Submit,
+    IfEdited, LogQuery, MakeCheckin, PathChange, Peer, Role, Service, Source, StartChange, Submit,
     SyncOptions, Synced, Unattended,
 };
 
@@ -79,13 +79,13 @@ impl Repository {
 
     /// Records the workspace's files as a new check-in on its branch.
     pub fn checkin(&self, message: &str, stamp: &Stamp) -> Result<ArtifactId> {
-        let request = NewCheckin { message: Some(message.to_owned()), ..NewCheckin::default() };
-        Ok(self.service_as(stamp).checkin(&request)?.uuid)
+        let request = MakeCheckin { message: Some(message.to_owned()), ..MakeCheckin::default() };
+        Ok(self.service_as(stamp).checkin(request)?.uuid)
     }
 
     /// Switches the workspace to a REV, unless that would overwrite an edit.
     pub fn checkout(&self, rev: &str) -> Result<()> {
-        self.service().checkout(rev).map(drop)
+        self.service().checkout(rev, IfEdited::Refuse).map(drop)
     }
 
     /// The check-in that a REV names, such as `main~2`.

@@ -6,7 +6,8 @@ use bstr::ByteSlice;
 use crate::hash::Algorithm;
 use crate::manifest::{Manifest, Mode, Page, Record, RepoPath, Stamp};
 use crate::store::delta;
-use crate::sync::{Survey, read_frame, wire, write_frame};
+use crate::sync::read_frame;
+use crate::sync::wire::{self, Survey, write_frame};
 use crate::text::{
     Audience, Document, FilePatch, KeyedMerge, Side, Syntax, apply_diff, is_binary, merge_by_key,
 };

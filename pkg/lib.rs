@@ -70,27 +70,17 @@ pub use manifest::{Date, Entry, Mode, Node, RepoPath, Stamp};
 pub use sync::Synced;
 pub use vcs::{ChangeKind, Checkin, Head, PathChange};
 
-/// What the `cambria` program and its tests are built on. It is no part of the public API, and any
-/// release may change it.
+/// What the `cambria` program and its tests are built on: the service with its requests and replies,
+/// and the servers. It is no part of the public API, and any release may change it.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::error::{Code, Error, Result};
-    pub use crate::git::{Exported, Imported, LeftOut};
     pub use crate::hash::{Algorithm, ArtifactId};
     pub use crate::manifest::{Date, Entry, Node, PathFilter, RepoPath, Stamp};
     pub use crate::next::Next;
     pub use crate::report::Reporter;
     pub use crate::server::{Limits, Server, serve_mcp};
     pub use crate::service::*;
-    pub use crate::settings::{Owner, Settings};
-    pub use crate::sync::clone;
+    pub use crate::settings::Settings;
     pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
-    pub use crate::vcs::{
-        BlamedKey, BlamedLine, Claim, Erased, NewTag, Purge, Purged, Repo, Signature, Signers,
-        SigningKey, Tag, Validity, Verdict,
-    };
-    pub use crate::workspace::{
-        Archived, Bisected, BranchAction, Ending, MergeMode, NewArchive, NewMerge, PickOptions,
-        Place, Resolution, Stash, Trial, Undone, Workspace, WorkspaceOptions,
-    };
 }

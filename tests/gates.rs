@@ -1,9 +1,8 @@
 //! Gated branches, across peers.
 
-use cambria::internal::Place;
 use serde_json::json;
 
-use crate::support::{Dir, column};
+use crate::support::{Dir, as_bot, column};
 
 fn gate_and_older_clone() -> (Dir, Dir) {
     let gate = Dir::with(&[("a", "1\n")]);
@@ -39,10 +38,8 @@ fn a_change_is_for_another_repository_to_land_only_while_it_is_queued_for_one() 
     clone.ok("sync");
     clone.write("a", "2\n");
     let id = clone.json("submit -m Edit")["id"].as_str().unwrap().to_owned();
-    let lands_elsewhere = || {
-        [&gate, &clone]
-            .map(|dir| Place::open(&dir.path).unwrap().repo().lands_elsewhere(&id).unwrap())
-    };
+    let lands_elsewhere =
+        || [&gate, &clone].map(|dir| as_bot(&dir.connect()).lands_elsewhere(&id).unwrap());
     assert_eq!(lands_elsewhere(), [false, true]);
     gate.ok("queue run --until-empty");
     clone.ok("sync");

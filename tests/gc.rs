@@ -2,9 +2,9 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use cambria::internal::{NewCheckin, Place, Stamp};
+use cambria::internal::MakeCheckin;
 
-use crate::support::{Dir, noise};
+use crate::support::{Dir, as_bot, noise};
 
 fn stored_bytes(dir: &Dir) -> usize {
     dir.query("SELECT sum(length(content)) FROM blob")[0].parse().unwrap()
@@ -13,16 +13,12 @@ fn stored_bytes(dir: &Dir) -> usize {
 #[test]
 fn older_versions_become_deltas_of_bounded_depth_and_travel_as_they_are() {
     let (dir, mut content) = (Dir::repo(), noise(1, 20_000));
-    let (place, mut request) = (Place::open(&dir.path).unwrap(), NewCheckin::default());
-    request.message = Some("edit".to_owned());
+    let connection = dir.connect();
+    let request = MakeCheckin { message: Some("edit".to_owned()), ..MakeCheckin::default() };
     for version in 0..300 {
         content[version * 50] ^= 1;
         dir.write("a", &content);
-        place
-            .workspace()
-            .unwrap()
-            .checkin(&request, &Stamp::new("bot", "2030-01-01T00:00:00Z".parse().unwrap()))
-            .unwrap();
+        as_bot(&connection).checkin(request.clone()).unwrap();
     }
     let depth = "WITH RECURSIVE d(rid, n) AS (SELECT rid, 0 FROM blob WHERE base IS NULL
                  UNION ALL SELECT delta.rid, n + 1 FROM delta JOIN d ON base = d.rid) SELECT max(n) FROM d";

@@ -3,12 +3,14 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-fn sources(place: &Path) -> Vec<PathBuf> {
-    match fs::read_dir(place) {
-        Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
-        Err(_) if place.exists() => vec![place.to_owned()],
-        Err(_) => vec![place.with_extension("rs")],
-    }
+use regex::Regex;
+use walkdir::WalkDir;
+
+/// The files of a module, which is a folder or else one file.
+fn sources(module: &Path) -> Vec<PathBuf> {
+    let root = if module.exists() { module.to_owned() } else { module.with_extension("rs") };
+    let paths = WalkDir::new(root).into_iter().map(|entry| entry.unwrap().into_path());
+    paths.filter(|path| path.is_file()).collect()
 }
 
 /// Each module of the library in the order of lib.rs, with each of its files.
@@ -90,7 +92,7 @@ fn the_architecture_page_names_every_module_in_order() {
 
 /// The words that follow `prefix` anywhere in the sources of `place`, alone or in braces.
 fn named_after(prefix: &str, place: &Path) -> Vec<String> {
-    let pattern = regex::Regex::new(&format!(r"{prefix}(\w+|\{{[^}}]*)")).unwrap();
+    let pattern = Regex::new(&format!(r"{prefix}(\w+|\{{[^}}]*)")).unwrap();
     let mut names = Vec::new();
     for file in sources(place) {
         let source = fs::read_to_string(file).unwrap();
@@ -101,38 +103,103 @@ fn named_after(prefix: &str, place: &Path) -> Vec<String> {
     names
 }
 
-#[test]
-fn the_stores_modules_use_each_other_in_no_circle() {
-    assert_no_circle("store", &["", "connection", "packing", "postgres", "sqlite", "tables"]);
+/// Fails if the modules that the file `root` declares use each other in a circle. From further
+/// down, the path to one of them starts with `prefix`.
+fn assert_no_circle(root: &Path, prefix: &str) {
+    let folder = root.parent().unwrap();
+    let declared = named_after("mod ", root);
+    let used_by = |module: &String| {
+        let place = folder.join(module);
+        let top = if place.is_dir() { place.join("mod.rs") } else { place.clone() };
+        [named_after("super::", &top), named_after(prefix, &place)].concat()
+    };
+    let mut left: Vec<_> = declared.iter().map(|module| (module, used_by(module))).collect();
+    let has_uses = left.iter().any(|(_, used)| used.iter().any(|name| declared.contains(name)));
+    assert!(has_uses, "no use of a module was found in {}", folder.display());
+    // Those that use none of the others are taken away, until none or only circles are left.
+    while let Some(at) = left.iter().position(|(module, used)| {
+        !left.iter().any(|(other, _)| other != module && used.contains(other))
+    }) {
+        left.remove(at);
+    }
+    let circle: Vec<_> = left.iter().map(|(module, _)| module).collect();
+    assert!(circle.is_empty(), "in {}: {circle:?}", folder.display());
 }
 
 #[test]
-fn the_workspaces_modules_use_each_other_in_no_circle() {
-    assert_no_circle("workspace", &["", "commands", "disk", "dot_cambria", "state", "steps"]);
+fn the_modules_of_a_folder_use_each_other_in_no_circle() {
+    let top = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let folders = [
+        "store",
+        "store/connection",
+        "store/packing",
+        "store/postgres",
+        "store/sqlite",
+        "store/tables",
+        "workspace",
+        "workspace/commands",
+        "workspace/disk",
+        "workspace/dot_cambria",
+        "workspace/state",
+        "workspace/steps",
+        "git",
+        "git/export",
+        "git/import",
+        "sync",
+        "server",
+        "server/api",
+        "changes",
+        "changes/change",
+        "changes/oplog",
+        "changes/workspace",
+        "queue",
+        "service",
+    ];
+    for folder in folders {
+        let prefix = format!("crate::{}::", folder.replace('/', "::"));
+        assert_no_circle(&top.join("pkg").join(folder).join("mod.rs"), &prefix);
+    }
+    assert_no_circle(&top.join("cmd/cambria/main.rs"), "crate::");
+    assert_no_circle(&top.join("cmd/cambria/commands/mod.rs"), "crate::commands::");
 }
 
-/// Checks the imports among the modules of each of these folders of `pkg/{top}`.
-fn assert_no_circle(top: &str, folders: &[&str]) {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg").join(top);
-    let from_top = format!("crate::{top}::");
-    for folder in folders.iter().map(|name| root.join(name)) {
-        let declared = named_after("mod ", &folder.join("mod.rs"));
-        let used_by = |module: &String| {
-            let place = folder.join(module);
-            if !place.is_dir() {
-                return named_after("super::", &place);
+/// The modules that keep or change a repository, all of which lie below the service.
+fn layers_below_the_service() -> Vec<String> {
+    let names = modules().into_iter().map(|(name, _)| name);
+    names.skip_while(|name| name != "store").take_while(|name| name != "service").collect()
+}
+
+#[test]
+fn front_ends_reach_a_repository_only_through_the_service() {
+    let top = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let layers = layers_below_the_service().join("|");
+    assert!(layers.starts_with("store|vcs|workspace|"), "{layers}");
+    // A field that is called store is the store. A method of that name is an atomic's.
+    let forbidden = Regex::new(&format!(r"\b(crate|cambria)::({layers})\b|\.store\b[^(]")).unwrap();
+    for front_end in ["pkg/server", "pkg/embed.rs", "cmd"] {
+        for file in sources(&top.join(front_end)) {
+            let mut source = fs::read_to_string(&file).unwrap();
+            if front_end == "pkg/server" {
+                // A server has to read the calls of sync, which it then hands to the service.
+                source = source.replace("crate::sync::wire", "");
             }
-            [named_after("super::", &place.join("mod.rs")), named_after(&from_top, &place)].concat()
-        };
-        let mut left: Vec<_> = declared.iter().map(|module| (module, used_by(module))).collect();
-        assert!(left.iter().any(|(_, used)| used.iter().any(|name| declared.contains(name))));
-        // Those that use none of the others are taken away, until none or only circles are left.
-        while let Some(at) = left.iter().position(|(module, used)| {
-            !left.iter().any(|(other, _)| other != module && used.contains(other))
-        }) {
-            left.remove(at);
+            let found = forbidden.find(&source).map(|found| found.as_str());
+            assert_eq!(found, None, "{} goes round the service", file.display());
         }
-        let circle: Vec<_> = left.iter().map(|(module, _)| module).collect();
-        assert!(circle.is_empty(), "in {}: {circle:?}", folder.display());
+    }
+}
+
+#[test]
+fn the_program_is_handed_nothing_from_below_the_service_but_requests_and_replies() {
+    let pkg = Path::new(env!("CARGO_MANIFEST_DIR")).join("pkg");
+    let lib = fs::read_to_string(pkg.join("lib.rs")).unwrap();
+    let (_, internal) = lib.split_once("pub mod internal").unwrap();
+    for layer in layers_below_the_service() {
+        assert!(!internal.contains(&format!("crate::{layer}")), "internal has {layer}");
+    }
+    let handed_on = named_after(r"pub use crate::\w+::", &pkg.join("service/mod.rs"));
+    assert!(handed_on.iter().any(|name| name == "Checkin"));
+    for name in ["Place", "Repo", "Store", "Tx", "Workspace"] {
+        assert!(!handed_on.iter().any(|handed| handed == name), "the service hands on {name}");
     }
 }

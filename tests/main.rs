@@ -36,6 +36,7 @@ mod releases;
 mod reliability;
 mod renames;
 mod replay;
+mod roles;
 mod scan;
 mod search;
 mod server;

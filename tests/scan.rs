@@ -2,9 +2,9 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use cambria::internal::{PathFilter, Place};
+use cambria::internal::PathFilter;
 
-use crate::support::{Dir, text};
+use crate::support::{Dir, as_bot, text};
 
 #[test]
 fn files_directories_and_symlinks_turn_into_each_other() {
@@ -30,10 +30,10 @@ fn files_directories_and_symlinks_turn_into_each_other() {
 #[test]
 fn edits_of_one_size_within_one_tick_are_all_seen() {
     let dir = Dir::with(&[("a", "000")]);
-    let place = Place::open(&dir.path).unwrap();
+    let connection = dir.connect();
     for round in 1..300 {
         dir.write("a", if round % 2 == 0 { "000" } else { "111" });
-        let status = place.workspace().unwrap().status(&PathFilter::default()).unwrap();
+        let status = as_bot(&connection).status(&PathFilter::default()).unwrap();
         assert_eq!(status.changes.len(), round % 2);
     }
 }

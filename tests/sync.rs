@@ -1,8 +1,8 @@
 //! What syncing brings, what it leaves at home, and what it costs.
 
-use cambria::internal::{NewCheckin, Place, Stamp};
+use cambria::internal::{IfEmpty, MakeCheckin, RepoPath};
 
-use crate::support::{Dir, column, noise};
+use crate::support::{Dir, as_bot, column, noise};
 
 fn bytes(synced: &serde_json::Value) -> u64 {
     synced["bytes_sent"].as_u64().unwrap() + synced["bytes_received"].as_u64().unwrap()
@@ -56,17 +56,16 @@ fn bytes_follow_what_is_missing_and_not_the_tree_the_history_or_the_branches() {
     let mut large = noise(1, 500_000);
     dir.write("large", &large);
     dir.checkin("first", &[]);
-    let place = Place::open(&dir.path).unwrap();
+    let connection = dir.connect();
     for n in 0..400 {
-        let mut request = NewCheckin::default();
-        (request.message, request.allow_empty) = (Some(n.to_string()), true);
-        request.branch = Some(if n % 2 == 0 { format!("b{n}") } else { "main".to_owned() });
-        request.paths = [cambria::internal::RepoPath::new("large").unwrap()].into_iter().collect();
-        place
-            .workspace()
-            .unwrap()
-            .checkin(&request, &Stamp::new("bot", "2030-01-01T00:00:00Z".parse().unwrap()))
-            .unwrap();
+        let request = MakeCheckin {
+            message: Some(n.to_string()),
+            if_empty: IfEmpty::Allow,
+            branch: Some(if n % 2 == 0 { format!("b{n}") } else { "main".to_owned() }),
+            paths: [RepoPath::new("large").unwrap()].into_iter().collect(),
+            ..MakeCheckin::default()
+        };
+        as_bot(&connection).checkin(request).unwrap();
     }
     let served = dir.serve();
     let clone = dir.cloned(&served.url, "clone");

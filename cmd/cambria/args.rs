@@ -2,12 +2,11 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::str::FromStr;
 
 use cambria::internal::{Error, Result};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 
+use crate::commands::prelude::Run;
 use crate::commands::*;
 use crate::context::Context;
 use crate::output::Output;
@@ -27,11 +26,6 @@ pub struct Everywhere {
     store: Option<String>,
 }
 
-/// What every command does with its arguments.
-pub trait Run {
-    fn run(self, cx: &Context, out: &mut Output) -> Result<()>;
-}
-
 pub struct Entry {
     pub name: &'static str,
     augment: fn(Command) -> Command,
@@ -44,13 +38,6 @@ const fn entry<A: Args + Run>(name: &'static str) -> Entry {
 
 fn read<A: FromArgMatches>(given: &ArgMatches) -> Result<A> {
     A::from_arg_matches(given).map_err(|problem| misuse(&problem))
-}
-
-/// Parses one of a few words, which help and completions can then list.
-pub fn one_of<T: FromStr<Err = Error> + Clone + Send + Sync + 'static>(
-    words: &'static [&str],
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(words).try_map(|word| word.parse())
 }
 
 /// By task, in the order in which help lists them.
@@ -93,9 +80,9 @@ pub const GROUPS: [(&str, &[Entry]); 7] = [
     ("History", &[
         entry::<branch::Branch>("branch"),
         entry::<tag::Tag>("tag"),
-        entry::<replay::Rebase>("rebase"),
-        entry::<replay::CherryPick>("cherry-pick"),
-        entry::<replay::Revert>("revert"),
+        entry::<rebase::Rebase>("rebase"),
+        entry::<rebase::CherryPick>("cherry-pick"),
+        entry::<rebase::Revert>("revert"),
         entry::<reset::Reset>("reset"),
         entry::<merge::MergeTree>("merge-tree"),
         entry::<sign::Sign>("sign"),
@@ -129,8 +116,8 @@ pub const GROUPS: [(&str, &[Entry]); 7] = [
         entry::<backup::Backup>("backup"),
         entry::<gc::Gc>("gc"),
         entry::<purge::Purge>("purge"),
-        entry::<generated::Completions>("completions"),
-        entry::<generated::Man>("man"),
+        entry::<completions::Completions>("completions"),
+        entry::<man::Man>("man"),
     ]),
 ];
 
@@ -163,12 +150,13 @@ pub fn place_of_name(words: &[OsString]) -> usize {
     at
 }
 
-pub fn parse(words: &[OsString]) -> Result<ArgMatches, clap::Error> {
+/// Reads the program's arguments. `overview` gives the help for the program as a whole.
+pub fn parse(words: &[OsString], overview: fn() -> String) -> Result<ArgMatches, clap::Error> {
     let name = words.get(place_of_name(words));
     // Defining every command takes longer than running most of them.
     let parser = match Entry::all().find(|entry| name.is_some_and(|name| name == entry.name)) {
         Some(entry) => with([entry].into_iter()),
-        None => definition().override_help(crate::help::overview()),
+        None => definition().override_help(overview()),
     };
     parser.try_get_matches_from(words)
 }
@@ -180,7 +168,7 @@ pub fn run(given: &ArgMatches, out: &mut Output) -> Result<()> {
             Some((entry, given.subcommand().filter(|(name, _)| *name == entry.name)?.1))
         })
         .expect("the parser requires a command of the table");
-    (entry.run)(given, &Context::new(&directories, store)?, out)
+    (entry.run)(given, &Context::new(&directories, store, definition)?, out)
 }
 
 pub fn misuse(problem: &clap::Error) -> Error {

@@ -6,23 +6,21 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use cambria::internal::{
-    ArtifactId, Caller, Code, Connection, Database, Environment, Error, PathFilter, Place, Repo,
-    RepoPath, Result, Role, Service, Settings, Stamp, Workspace,
+    ArtifactId, Caller, Code, Connection, Database, Environment, Error, PathFilter, RepoLocation,
+    RepoPath, Result, Role, Service, Settings,
 };
 
-use crate::environment::{Process, role_or, variable};
+use crate::environment::Process;
+use crate::variables::{role_or, variable};
 
 pub struct Context {
     pub directory: PathBuf,
     pub environment: Arc<dyn Environment>,
-    /// The database that holds the repository, if the directory doesn't.
-    pub store: Option<Database>,
+    /// Where the repository is: at or above the directory, unless a database is named.
+    pub location: RepoLocation,
+    /// Defines all the commands, for those that describe them.
+    pub definition: fn() -> clap::Command,
     connection: OnceCell<Connection>,
-}
-
-/// One end of a range such as `A..B`. If it is left out, it is the base.
-pub fn range_end(rev: &str) -> &str {
-    if rev.is_empty() { "@" } else { rev }
 }
 
 pub fn database(url: &str) -> Result<Database> {
@@ -32,17 +30,17 @@ pub fn database(url: &str) -> Result<Database> {
     Database::new(url, &variables.collect::<Vec<_>>(), &caches.join("stores"))
 }
 
-pub fn find_place(store: Option<&Database>, directory: &Path) -> Result<Place> {
-    store.map_or_else(|| Place::find(directory), Place::open_database)
-}
-
 /// Whoever can run a command can also write the repository's file, and so may do anything.
-fn caller() -> Result<Caller> {
+pub fn caller() -> Result<Caller> {
     role_or(Role::Admin).map(Caller::shell)
 }
 
 impl Context {
-    pub fn new(directories: &[PathBuf], store: Option<String>) -> Result<Self> {
+    pub fn new(
+        directories: &[PathBuf],
+        store: Option<String>,
+        definition: fn() -> clap::Command,
+    ) -> Result<Self> {
         let environment = Arc::new(Process::new());
         for directory in directories {
             env::set_current_dir(directory)
@@ -58,20 +56,18 @@ impl Context {
             ),
             _ => Error::io("find", ".".as_ref(), cause),
         })?;
-        let store =
-            store.or_else(|| variable("CAMBRIA_STORE")).as_deref().map(database).transpose()?;
-        Ok(Self { directory, environment, store, connection: OnceCell::new() })
+        let location = match store.or_else(|| variable("CAMBRIA_STORE")) {
+            Some(url) => RepoLocation::Database(database(&url)?),
+            None => RepoLocation::Directory(directory.clone()),
+        };
+        Ok(Self { directory, environment, location, definition, connection: OnceCell::new() })
     }
 
     /// Opens the repository anew each time that it is called.
     pub fn connector(&self) -> impl Fn() -> Result<Connection> + Send + Sync + use<> {
-        let store = self.store.clone();
-        let directory = self.directory.clone();
+        let location = self.location.clone();
         let environment = Arc::clone(&self.environment);
-        move || match &store {
-            Some(database) => Connection::to_database(database, Arc::clone(&environment)),
-            None => Connection::find(&directory, Arc::clone(&environment)),
-        }
+        move || Connection::open(&location, Arc::clone(&environment))
     }
 
     /// The repository, which is opened only once a command needs it.
@@ -88,41 +84,17 @@ impl Context {
         Ok(Service::new(self.connection()?, caller()?))
     }
 
-    pub fn place(&self) -> Result<&Place> {
-        Ok(self.connection()?.place())
-    }
-
     /// The repository's settings, over the user's.
     pub fn settings(&self) -> Result<&Settings> {
         Ok(self.connection()?.settings())
-    }
-
-    pub fn repo(&self) -> Result<&Repo> {
-        Ok(self.place()?.repo())
-    }
-
-    pub fn workspace(&self) -> Result<&Workspace> {
-        self.place()?.workspace()
     }
 
     pub fn resolve(&self, rev: &str) -> Result<ArtifactId> {
         self.service()?.resolve(rev)
     }
 
-    /// The check-in that `@` names, if there is one yet.
-    pub fn base(&self) -> Result<Option<ArtifactId>> {
-        match self.place()?.revisions()?.resolve_all("@") {
-            Err(error) if error.code == Code::UnknownRev => Ok(None),
-            found => Ok(found?.first().copied()),
-        }
-    }
-
     pub fn notice(&self, message: impl AsRef<str>) {
         self.environment.reporter().notice(message.as_ref());
-    }
-
-    pub fn stamp(&self) -> Result<Stamp> {
-        self.connection()?.stamp()
     }
 
     /// The path in the repository that an argument names; none for the root.
@@ -175,9 +147,9 @@ impl Context {
         mut words: Vec<PathBuf>,
         mut paths: Vec<PathBuf>,
     ) -> Result<(Vec<String>, PathFilter)> {
-        let revisions = self.place()?.revisions()?;
+        let service = self.service()?;
         let is_rev =
-            |word: &Path| word.to_str().is_some_and(|rev| revisions.resolve_all(rev).is_ok());
+            |word: &Path| word.to_str().is_some_and(|rev| service.resolve_all(rev).is_ok());
         if let Some(first) =
             words.iter().position(|word| word.symlink_metadata().is_ok() && !is_rev(word))
         {

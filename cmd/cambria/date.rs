@@ -7,7 +7,7 @@ use cambria::internal::{Code, Date, Error, Result};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use crate::environment::variable;
+use crate::variables::variable;
 
 /// Asking for the system's zone lists every zone there is, which shows in a short command's time.
 static ZONE: LazyLock<TimeZone> = LazyLock::new(|| {

@@ -8,7 +8,7 @@ use cambria::internal::{Code, Error, Result, decode_text};
 use clap::Args;
 
 use crate::context::Context;
-use crate::environment::variable;
+use crate::variables::variable;
 
 const PROMPT: &str = "# Write the message above. Lines that start with # are dropped.";
 

@@ -2,32 +2,18 @@
 
 use std::env;
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use cambria::internal::{Code, Date, Environment, Error, Reporter, Result, Role, Settings};
+use cambria::internal::{Date, Environment, Reporter, Result, Settings};
 
 use crate::progress::Terminal;
+use crate::variables::variable;
 
 /// A variable whose name holds one of these is kept from tests, which run submitted code.
 const SECRET_WORDS: [&str; 7] =
     ["TOKEN", "SECRET", "PASSWORD", "CREDENTIAL", "API_KEY", "ACCESS_KEY", "AUTH_SOCK"];
-
-/// An environment variable that is set to something.
-pub fn variable(name: &str) -> Option<String> {
-    env::var_os(name)
-        .filter(|value| !value.is_empty())
-        .map(|value| value.to_string_lossy().into_owned())
-}
-
-/// The role that `CAMBRIA_ROLE` gives, or else `usual`.
-pub fn role_or(usual: Role) -> Result<Role> {
-    let Some(word) = variable("CAMBRIA_ROLE") else { return Ok(usual) };
-    word.parse().map_err(|_: Error| {
-        Error::new(Code::Usage, format!("CAMBRIA_ROLE is {word:?}, which is no role"))
-            .hint("set it to read, write or admin")
-    })
-}
 
 /// The variables and the terminal of this process.
 pub struct Process {
@@ -79,6 +65,10 @@ impl Environment for Process {
 
     fn cache_directory(&self) -> PathBuf {
         xdg_directory("XDG_CACHE_HOME", ".cache").unwrap_or_else(env::temp_dir).join("cambria")
+    }
+
+    fn can_prompt(&self) -> bool {
+        io::stdin().is_terminal() && io::stderr().is_terminal()
     }
 
     fn token(&self) -> Option<String> {

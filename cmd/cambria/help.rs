@@ -76,8 +76,8 @@ mod tests {
     fn every_command_has_help_with_an_example_that_parses() {
         definition().debug_assert();
         for command in Entry::all().map(Entry::define) {
-            let (name, help) =
-                (command.get_name(), command.get_after_help().unwrap_or_default().to_string());
+            let name = command.get_name();
+            let help = command.get_after_help().unwrap_or_default().to_string();
             assert!(command.get_about().is_some(), "{name} doesn't say what it does");
             let examples: Vec<_> =
                 help.lines().filter(|line| line.starts_with("  cambria ")).collect();
@@ -118,7 +118,9 @@ mod tests {
 
     #[test]
     fn every_command_that_a_hint_or_the_manual_names_exists() {
-        let (root, mut whole, mut count) = (Path::new(env!("CARGO_MANIFEST_DIR")), definition(), 0);
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let mut count = 0;
+        let mut whole = definition();
         whole.build();
         for file in ["pkg", "cmd", "docs", "README.md"]
             .into_iter()

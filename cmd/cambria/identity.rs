@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 
 use cambria::internal::Settings;
 
-use crate::environment::variable;
+use crate::variables::variable;
 
 pub fn user(settings: &Settings) -> String {
     variable("CAMBRIA_USER")

@@ -9,11 +9,12 @@ mod environment;
 mod git_words;
 mod help;
 mod identity;
-mod log;
+mod logging;
 mod output;
 mod patch;
 mod progress;
 mod text;
+mod variables;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -33,15 +34,15 @@ fn main() -> ExitCode {
         let outcome = out.bytes(help::everything().as_bytes());
         return out.finish(outcome);
     }
-    match args::parse(&words) {
+    match args::parse(&words, help::overview) {
         Ok(given) => {
             let mut out = Output::new(given.get_flag("json"));
             // A server starts a log of its own kind.
-            let logging = match given.subcommand_name() {
+            let started = match given.subcommand_name() {
                 Some("serve") => Ok(()),
-                _ => log::start(),
+                _ => logging::start(),
             };
-            let outcome = logging.and_then(|()| args::run(&given, &mut out));
+            let outcome = started.and_then(|()| args::run(&given, &mut out));
             out.finish(outcome)
         }
         Err(problem) => misused(&problem, &words),

@@ -8,8 +8,8 @@ use anstyle::{AnsiColor, Style};
 use cambria::internal::{Code, Error, Result, Settings};
 use serde::Serialize;
 
-use crate::environment::variable;
 use crate::text::{safe, safe_json};
+use crate::variables::variable;
 
 pub const UUID: Style = AnsiColor::Yellow.on_default();
 pub const NAME: Style = AnsiColor::Cyan.on_default();
@@ -156,6 +156,19 @@ impl Output {
         value["error"] = serde_json::json!(error);
         self.has_shown_error = true;
         self.result(&value, text).and(Err(error))
+    }
+
+    /// Writes a result that may come with a failure.
+    pub fn result_with(
+        &mut self,
+        value: &impl Serialize,
+        failure: Option<Error>,
+        text: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        match failure {
+            Some(error) => self.failed_result(value, error, text),
+            None => self.result(value, text),
+        }
     }
 
     /// Makes the command exit with 1 though nothing failed, as `diff --exit-code` does.

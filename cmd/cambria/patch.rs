@@ -134,7 +134,8 @@ fn show_keys(diff: &Diff, change: &PathChange, out: &mut Output) -> Result<()> {
         out.colours.paint(STRONG, route(change))
     ))?;
     for KeyChange { key, kind, from, old, new, .. } in keys.unwrap_or_default() {
-        let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
+        let old = old.unwrap_or_default();
+        let new = new.unwrap_or_default();
         let (style, line) = match kind {
             KeyChangeKind::Added => (GOOD, format!("added   {key}: {new}")),
             KeyChangeKind::Removed => (BAD, format!("removed {key}: {old}")),
@@ -172,7 +173,8 @@ fn show_counts(diff: &Diff, out: &mut Output) -> Result<()> {
         return Ok(());
     };
     let most = counts().map(|(added, removed)| added + removed).max().unwrap_or(0);
-    let (digits, scale) = (most.to_string().len(), most.div_ceil(BAR_WIDTH).max(1));
+    let digits = most.to_string().len();
+    let scale = most.div_ceil(BAR_WIDTH).max(1);
     for (name, counts) in &rows {
         let Some((added, removed)) = *counts else {
             out.line(format_args!(" {name:width$} | binary"))?;
@@ -190,7 +192,8 @@ fn show_counts(diff: &Diff, out: &mut Output) -> Result<()> {
         out.line(row.trim_end())?;
     }
     let (added, removed) = counts().fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
-    let (files, added, removed) =
-        (counted(rows.len(), "file"), counted(added, "insertion"), counted(removed, "deletion"));
+    let files = counted(rows.len(), "file");
+    let added = counted(added, "insertion");
+    let removed = counted(removed, "deletion");
     out.line(format_args!(" {files} changed, {added}(+), {removed}(-)"))
 }

@@ -8,7 +8,6 @@
 mod change;
 mod description;
 mod events;
-mod for_commands;
 mod operation;
 mod oplog;
 mod record;

@@ -54,7 +54,8 @@ pub fn read_identity(line: &[u8]) -> (BString, Option<Date>) {
     let (user, when) = line.split_at(line.rfind_byte(b'>').map_or(line.len(), |end| end + 1));
     let date = || {
         let (seconds, zone) = when.to_str().ok()?.trim().split_once(' ')?;
-        let (seconds, zone) = (seconds.parse().ok()?, zone.parse::<i32>().unwrap_or(0));
+        let seconds = seconds.parse().ok()?;
+        let zone = zone.parse::<i32>().unwrap_or(0);
         Date::new(seconds, zone / 100 * 60 + zone % 100).or_else(|| Date::new(seconds, 0))
     };
     (user.into(), date())
@@ -129,10 +130,12 @@ impl<'a> Commit<'a> {
         let letters = lines.next()?.strip_prefix(CARDS)?;
         let cards = std::iter::from_fn(|| lines.next_if(|line| line.starts_with(b" ")));
         let cards: Vec<u8> = cards.flat_map(|line| [&line[1..], b"\n"].concat()).collect();
-        let (carried, plain) = (Manifest::parse(&cards).ok()?.details, self.plain_details());
+        let carried = Manifest::parse(&cards).ok()?.details;
+        let plain = self.plain_details();
         let pick = |letter: u8| if letters.contains(&letter) { &carried } else { &plain };
-        let (comment, user, date) =
-            (pick(b'C').comment.clone(), pick(b'U').user.clone(), pick(b'D').date);
+        let comment = pick(b'C').comment.clone();
+        let user = pick(b'U').user.clone();
+        let date = pick(b'D').date;
         let contents =
             lines.map(|line| Some(BASE64.decode(line.strip_prefix(ATTACHMENT)?).ok()?.into()));
         Some((Details { comment, user, date, ..carried }, contents.collect::<Option<_>>()?))
@@ -143,7 +146,8 @@ impl<'a> Commit<'a> {
 pub fn render(details: &Details, tree: GitId, parents: &[GitId], attachments: &[Bytes]) -> Vec<u8> {
     let mut out = format!("tree {tree}\n").into_bytes();
     out.extend(parents.iter().flat_map(|parent| format!("parent {parent}\n").into_bytes()));
-    let (author, body) = (identity(&details.user, details.date), body(&details.comment));
+    let author = identity(&details.user, details.date);
+    let body = body(&details.comment);
     let is_imported = details.git_commit().is_some();
     let extra = |key| details.extras.get(key).filter(|_| is_imported).map(|value| value.as_slice());
     out.extend(

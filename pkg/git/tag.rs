@@ -43,7 +43,8 @@ pub fn in_git(
     if let Some(id) = record.details.extras.get(OBJECT) {
         return Some((GitId::from_hex(id)?, None));
     }
-    let (commit, details) = (commit?, &record.details);
+    let commit = commit?;
+    let details = &record.details;
     let Some(message) = record.annotation() else { return Some((commit, None)) };
     let head = format!("object {commit}\ntype commit\ntag {}\ntagger ", record.subject.name());
     let tag =

@@ -23,7 +23,8 @@ pub fn entries(mut tree: &[u8], format: Format) -> Option<Vec<TreeEntry<'_>>> {
     let mut entries = Vec::with_capacity(tree.len() / 32);
     while !tree.is_empty() {
         let space = tree.iter().position(|&byte| byte == b' ')?;
-        let (mode, rest) = (&tree[..space], &tree[space + 1..]);
+        let mode = &tree[..space];
+        let rest = &tree[space + 1..];
         let (name, rest) = rest.split_at(rest.find_byte(0)?);
         let (id, rest) = rest[1..].split_at_checked(format.id_bytes())?;
         entries.push(TreeEntry { mode, name, id });

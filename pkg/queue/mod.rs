@@ -33,18 +33,3 @@ impl<'r> Queue<'r> {
         Self { repo }
     }
 }
-
-impl Repo {
-    /// For a test that doesn't go through the service yet.
-    pub fn lands_elsewhere(&self, id: &str) -> crate::error::Result<bool> {
-        Queue::of(self).lands_elsewhere(id)
-    }
-
-    /// For `config`, which has no use case yet.
-    pub fn gate_for_test(
-        &self,
-        stamp: &crate::manifest::Stamp,
-    ) -> crate::error::Result<Option<crate::vcs::Gate>> {
-        Queue::of(self).gate_for_test(stamp)
-    }
-}

@@ -11,7 +11,6 @@ use crate::os::hold;
 
 /// What a server allows its clients.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Limits {
     /// Connections that are open at once.
     pub connections: usize,
@@ -51,7 +50,8 @@ impl Meter {
     pub fn admit_request(&self, from: IpAddr) -> Result<()> {
         let (began, counts) = &mut *hold(&self.second);
         if began.elapsed() >= Duration::from_secs(1) {
-            (*began, *counts) = (Instant::now(), HashMap::default());
+            *began = Instant::now();
+            *counts = HashMap::default();
         }
         let count = counts.entry(from).or_default();
         *count = count.saturating_add(1);

@@ -44,8 +44,10 @@ pub async fn serve(
     is_closing: &watch::Sender<bool>,
 ) -> io::Result<()> {
     os::allow_many_files();
-    let (listener, meter) = (TcpListener::from_std(listener)?, Arc::new(Meter::new(limits)));
-    let (mut connections, mut apologies) = (JoinSet::new(), JoinSet::new());
+    let listener = TcpListener::from_std(listener)?;
+    let meter = Arc::new(Meter::new(limits));
+    let mut connections = JoinSet::new();
+    let mut apologies = JoinSet::new();
     let mut end = pin!(os::end_signal()?);
     loop {
         let accepted = tokio::select! {
@@ -101,7 +103,8 @@ impl Visit {
 
     async fn converse(self, stream: impl AsyncRead + AsyncWrite + Unpin) {
         let Self { from, welcome, meter, routes, mut is_closing } = self;
-        let (mut http, routes) = (http1::Builder::new(), TowerToHyperService::new(routes));
+        let mut http = http1::Builder::new();
+        let routes = TowerToHyperService::new(routes);
         http.timer(TokioTimer::new())
             .header_read_timeout(GREETING)
             .max_buf_size(MAX_HEADER_BYTES)

@@ -1,18 +1,18 @@
 //! Serving repositories: to peers and agents over HTTP, and to one agent over MCP. It only
 //! translates: each route and each tool is a use case of the service.
 
-mod access;
 mod api;
-mod front;
-mod group;
-mod hosted;
+mod auth;
+mod group_commit;
 mod limits;
 mod listen;
 mod mcp;
 mod metrics;
+mod middleware;
 mod paths;
 mod pool;
 mod reply;
+mod repositories;
 mod sync;
 mod tls;
 mod transport;
@@ -25,9 +25,9 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::error::{Code, Error, IoContext, Result};
 use crate::service::{Connection, Environment, Runner};
-use hosted::{Site, Source};
 pub use limits::Limits;
 pub use mcp::serve_mcp;
+use repositories::{Site, Source};
 
 /// A server that has its address, and is ready to run.
 pub struct Server {
@@ -134,7 +134,7 @@ impl Server {
             let served = runtime.block_on(listen::serve(
                 self.listener,
                 self.tls,
-                front::routes(&site),
+                middleware::routes(&site),
                 self.limits,
                 &site.is_closing,
             ));

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use tokio::sync::{Semaphore, SemaphorePermit};
 
+use super::transport::off_thread;
 use crate::error::Result;
 use crate::os::hold;
 use crate::service::{Address, Connection, Environment};
@@ -52,5 +53,15 @@ impl Pool {
             idle.push(connection);
         }
         outcome
+    }
+
+    /// Runs `work` with a connection on a thread that may block, once it is this request's turn.
+    pub async fn blocking<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let _turn = self.turn().await;
+        let pool = Arc::clone(self);
+        off_thread(move || pool.with(work)).await
     }
 }

@@ -10,14 +10,15 @@ use axum::routing::post;
 use axum::{Extension, Router};
 use serde::Serialize;
 
-use super::access::admit;
-use super::hosted::Hosted;
+use super::auth::admit;
 use super::reply::Reply;
-use super::transport::{blocking, read_body, streamed};
+use super::repositories::Hosted;
+use super::transport::{read_body, streamed};
 use crate::error::Result;
 use crate::service::{Caller, Role, Service};
-use crate::sync::wire::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};
-use crate::sync::{self, Accept, Call, Frontier, Has, Inventory, Knows, Survey};
+use crate::sync::wire::{
+    self, Accept, Call, FRAMES, Frontier, Has, Inventory, Knows, MESSAGE, RECEIVE, ROUTES, Survey,
+};
 
 const MAX_MESSAGE_BYTES: u64 = 64 << 20;
 /// Frames leave in parts of about this size.
@@ -40,14 +41,14 @@ pub fn routes() -> Router {
     calls
         .into_iter()
         .fold(Router::new(), |router, with| with(router))
-        .route(&format!("{ROUTES}{}", sync::Send::NAME), post(send))
+        .route(&format!("{ROUTES}{}", wire::Send::NAME), post(send))
         .route(&format!("{ROUTES}{RECEIVE}"), post(receive))
 }
 
 async fn answer<C: Call>(Extension(hosted): Host, request: Request) -> Reply {
     let (caller, body) = admitted(&hosted, request, C::ROLE).await?;
     let call: C = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
-    let reply = blocking(&hosted, move |connection| {
+    let reply = hosted.pool.blocking(move |connection| {
         Ok(message(&Service::new(connection, caller).answer_peer(call)?))
     });
     Ok(reply.await?)
@@ -55,7 +56,7 @@ async fn answer<C: Call>(Extension(hosted): Host, request: Request) -> Reply {
 
 async fn receive(Extension(hosted): Host, request: Request) -> Reply {
     let (caller, frames) = admitted(&hosted, request, Role::Write).await?;
-    let reply = blocking(&hosted, move |connection| {
+    let reply = hosted.pool.blocking(move |connection| {
         Ok(message(&Service::new(connection, caller).receive_from_peer(&frames)?))
     });
     Ok(reply.await?)
@@ -63,18 +64,18 @@ async fn receive(Extension(hosted): Host, request: Request) -> Reply {
 
 async fn send(Extension(hosted): Host, request: Request) -> Reply {
     let (caller, body) = admitted(&hosted, request, Role::Read).await?;
-    let order: sync::Send = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
+    let order: wire::Send = wire::decode(&body[..], MAX_MESSAGE_BYTES)?;
     let frames = streamed(move |emit| {
         let mut part = Vec::new();
         let outcome = hosted.pool.with(|connection| {
             Service::new(connection, caller).send_to_peer(&order, &mut |packed| {
-                sync::write_frame(&packed, &mut part);
+                wire::write_frame(&packed, &mut part);
                 if part.len() < PART_BYTES { Ok(()) } else { emit(std::mem::take(&mut part)) }
             })
         });
         match outcome {
-            Ok(()) => sync::write_end(&mut part),
-            Err(error) => sync::write_failure(&error, &mut part),
+            Ok(()) => wire::write_end(&mut part),
+            Err(error) => wire::write_failure(&error, &mut part),
         }
         emit(part)
     })

@@ -1,6 +1,5 @@
 //! Between the async side and the library: reading a body, and running work and streams on threads.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
@@ -9,10 +8,9 @@ use tokio::time::timeout;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::hosted::Hosted;
 use crate::error::{Code, Error, Result};
 use crate::os;
-use crate::service::{Connection, MAX_PACKED_BYTES};
+use crate::service::MAX_PACKED_BYTES;
 
 const MAX_BODY_BYTES: u64 = MAX_PACKED_BYTES;
 pub const SMALL_BODY_BYTES: u64 = 64 << 10;
@@ -50,7 +48,8 @@ pub async fn read_body(body: Body) -> Result<Bytes> {
             })?
             .ok(),
     };
-    let (mut parts, mut content) = (body.into_data_stream(), Vec::new());
+    let mut parts = body.into_data_stream();
+    let mut content = Vec::new();
     while let Some(part) = timeout(STALL, parts.next()).await.map_err(|_| stalled())? {
         content.extend_from_slice(&part.map_err(|_| stalled())?);
         if content.len() as u64 > MAX_BODY_BYTES {
@@ -70,21 +69,13 @@ pub async fn off_thread<T: Send + 'static>(
     })?
 }
 
-pub async fn blocking<T: Send + 'static>(
-    hosted: &Arc<Hosted>,
-    work: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
-) -> Result<T> {
-    let _turn = hosted.pool.turn().await;
-    let hosted = Arc::clone(hosted);
-    off_thread(move || hosted.pool.with(work)).await
-}
-
 /// A body that `produce` writes on a thread, no faster than the client reads. A failure
 /// before its first part is the reply; a later one breaks it off.
 pub async fn streamed(
     produce: impl FnOnce(&dyn Fn(Vec<u8>) -> Result<()>) -> Result<()> + Send + 'static,
 ) -> Result<Body> {
-    let ((parts, mut body), runtime) = (mpsc::channel(8), tokio::runtime::Handle::current());
+    let (parts, mut body) = mpsc::channel(8);
+    let runtime = tokio::runtime::Handle::current();
     tokio::task::spawn_blocking(move || {
         // One part may take a slow client longer than STALL, though it never stops reading. Only the
         // system can tell that from a stall, and where it ends the connection, the sending fails too.

@@ -68,6 +68,15 @@ impl Caller {
             .hint(self.how_to_get(needed)))
     }
 
+    /// Refuses a server's client, for what only a caller on the repository's own machine may do.
+    pub(super) fn require_local(&self) -> Result<()> {
+        if self.is_remote() {
+            return Err(Error::new(Code::Forbidden, "a server's client can't do that")
+                .hint("do it on the server's own machine"));
+        }
+        Ok(())
+    }
+
     pub(super) fn how_to_get(&self, role: Role) -> String {
         match self.kind {
             Kind::Client(_) => {

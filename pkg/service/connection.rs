@@ -1,7 +1,7 @@
 //! Opening a repository, with the settings that count for it.
 
 use std::cell::OnceCell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Environment;
@@ -23,6 +23,24 @@ pub struct Connection {
     clock: OnceCell<Box<dyn Fn() -> Result<Stamp> + Send + Sync>>,
 }
 
+/// Where a caller looks for a repository, or wants one made.
+#[derive(Clone)]
+pub enum RepoLocation {
+    /// In this directory; to look for one, also in those above it.
+    Directory(PathBuf),
+    /// In a PostgreSQL database.
+    Database(Database),
+}
+
+impl RepoLocation {
+    pub(super) fn open(&self) -> Result<Place> {
+        match self {
+            Self::Directory(directory) => Place::find(directory),
+            Self::Database(database) => Place::open_database(database),
+        }
+    }
+}
+
 /// Where a repository is stored, for a server to open it again and again.
 #[derive(Clone)]
 pub struct Address(Location);
@@ -36,16 +54,15 @@ impl Address {
 }
 
 impl Connection {
-    /// Opens the nearest repository at or above `directory`.
-    pub fn find(directory: &Path, environment: Arc<dyn Environment>) -> Result<Self> {
+    /// Opens the repository that is at a location.
+    pub fn open(location: &RepoLocation, environment: Arc<dyn Environment>) -> Result<Self> {
         let reporter = environment.reporter();
-        Self::to_place(Place::find(directory)?, environment, reporter)
+        Self::to_place(location.open()?, environment, reporter)
     }
 
-    /// Opens the repository in a PostgreSQL database.
-    pub fn to_database(database: &Database, environment: Arc<dyn Environment>) -> Result<Self> {
-        let reporter = environment.reporter();
-        Self::to_place(Place::open_database(database)?, environment, reporter)
+    /// Opens the nearest repository at or above `directory`.
+    pub fn find(directory: &Path, environment: Arc<dyn Environment>) -> Result<Self> {
+        Self::open(&RepoLocation::Directory(directory.to_owned()), environment)
     }
 
     /// Makes an empty repository with a workspace. Files that are in `directory` stay as they are.
@@ -120,13 +137,8 @@ impl Connection {
         Some(self.place.workspace().ok()?.root())
     }
 
-    /// The layers below the service, for commands that have no use case yet.
-    pub fn place(&self) -> &Place {
-        &self.place
-    }
-
     /// Who the environment says is acting, and the time now.
-    pub fn stamp(&self) -> Result<Stamp> {
+    pub(super) fn stamp(&self) -> Result<Stamp> {
         self.clock.get_or_init(|| Box::new(self.environment.clock(&self.settings)))()
     }
 }

@@ -54,6 +54,11 @@ pub trait Environment: Send + Sync {
         std::env::temp_dir().join("cambria")
     }
 
+    /// Whether somebody is there to answer a prompt, as for the passphrase of a key.
+    fn can_prompt(&self) -> bool {
+        false
+    }
+
     /// The token to show to a peer.
     fn token(&self) -> Option<String> {
         None

@@ -62,7 +62,13 @@ impl Service<'_> {
         repo.tree(self.manifest_of(source)?.0)?.entries(repo, paths)
     }
 
-    /// The first `limit` of those that come after the path `after`.
+    /// The files in `paths` of the check-in that a REV names, by default of the base.
+    pub fn files_at(&self, rev: Option<&str>, paths: &PathFilter) -> Result<Vec<Entry>> {
+        let checkin = if rev.is_some() { self.resolve_if_given(rev)? } else { self.base()? };
+        checkin.map_or(Ok(Vec::new()), |checkin| self.files(&Source::Checkin(checkin), paths))
+    }
+
+    /// The first `limit` of a source's files that come after the path `after`.
     pub fn page_of_files(
         &self,
         source: &Source,
@@ -115,6 +121,21 @@ impl Service<'_> {
         match self.manifest_of(source)?.0 {
             Some(manifest) => self.repo().search(manifest, search, sink),
             None => Ok(()),
+        }
+    }
+
+    /// Likewise for the files in the caller's workspace, or in a bare repository for those of `@`.
+    pub fn search_here(
+        &self,
+        search: &Search,
+        sink: &mut dyn FnMut(Hit) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        match self.workspace() {
+            Ok(workspace) => workspace.search(search, sink),
+            Err(_) => match self.base()? {
+                Some(checkin) => self.search(&Source::Checkin(checkin), search, sink),
+                None => Ok(()),
+            },
         }
     }
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::Service;
 use crate::changes::Oplog;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{PathFilter, Subject};
 use crate::store::Role;
@@ -31,6 +31,19 @@ pub struct Overview {
     pub seq: i64,
     /// The id of the last event.
     pub event: i64,
+}
+
+/// A check-in, and how it differs from its first parent.
+pub struct ShownCheckin<'c> {
+    /// The check-in.
+    pub checkin: Checkin,
+    /// What it changed.
+    pub diff: Diff<'c>,
+}
+
+/// One end of a range such as `A..B`. If it is left out, it is the base.
+pub(super) fn range_end(rev: &str) -> &str {
+    if rev.is_empty() { "@" } else { rev }
 }
 
 impl<'c> Service<'c> {
@@ -85,6 +98,27 @@ impl<'c> Service<'c> {
         self.connection.place.revisions()?.resolve_all(rev)
     }
 
+    pub(super) fn resolve_if_given(&self, rev: Option<&str>) -> Result<Option<ArtifactId>> {
+        rev.map(|rev| self.resolve(rev)).transpose()
+    }
+
+    pub(super) fn resolve_each(&self, revs: &[String]) -> Result<Vec<ArtifactId>> {
+        revs.iter().map(|rev| self.resolve(rev)).collect()
+    }
+
+    /// The check-in that `@` names, if there is one yet.
+    pub fn base(&self) -> Result<Option<ArtifactId>> {
+        match self.resolve_all("@") {
+            Err(error) if error.code == Code::UnknownRev => Ok(None),
+            found => Ok(found?.first().copied()),
+        }
+    }
+
+    /// The one artifact, of any kind, whose uuid starts with `prefix`; else that REV's manifest.
+    pub fn artifact(&self, prefix: &str) -> Result<ArtifactId> {
+        self.local_place()?.revisions()?.artifact(prefix)
+    }
+
     /// The heads of every branch, by name and then newest first.
     pub fn heads(&self) -> Result<Vec<Head>> {
         let mut heads = self.repo().heads()?;
@@ -119,5 +153,53 @@ impl<'c> Service<'c> {
             None => self.repo().checkin(new)?.parents.first().copied(),
         };
         self.repo().diff(old, new, paths)
+    }
+
+    /// How a check-in differs from its first parent.
+    pub fn changes_of(&self, checkin: &Checkin, paths: &PathFilter) -> Result<Diff<'c>> {
+        self.repo().diff(checkin.parents.first().copied(), checkin.uuid, paths)
+    }
+
+    /// The check-in that a REV names, with what it changed in `paths`.
+    pub fn show(&self, rev: &str, paths: &PathFilter) -> Result<ShownCheckin<'c>> {
+        let uuid = self.resolve(rev).map_err(|error| {
+            // To git's users, `show REV:PATH` prints a file.
+            if rev.contains(':') {
+                error.hint("`cambria cat REV PATH` prints a file")
+            } else {
+                error
+            }
+        })?;
+        let checkin = self.checkin_details(uuid)?;
+        Ok(ShownCheckin { diff: self.changes_of(&checkin, paths)?, checkin })
+    }
+
+    /// How two check-ins differ, which are given as two REVs or as a range. With one REV, the new
+    /// side is the workspace's files, and with none the old side is their base.
+    pub fn compare(&self, revs: &[String], paths: &PathFilter) -> Result<Diff<'c>> {
+        if let [range] = revs
+            && let Some((old, new)) = range.split_once("...")
+        {
+            return self.since_fork(old, new, paths);
+        }
+        let ends = revs.iter().flat_map(|rev| rev.split(".."));
+        let ends: Vec<_> = ends.map(|rev| self.resolve(range_end(rev))).collect::<Result<_>>()?;
+        match ends[..] {
+            [] => self.workspace()?.diff(None, paths),
+            [old] => self.workspace()?.diff(Some(old), paths),
+            [old, new] => self.diff(Some(old), new, paths),
+            _ => Err(Error::usage("a diff has two ends at most").hint("put paths after --")),
+        }
+    }
+
+    /// Git's `A...B`: what B has changed since it left A.
+    fn since_fork(&self, old: &str, new: &str, paths: &PathFilter) -> Result<Diff<'c>> {
+        let old = self.resolve(range_end(old))?;
+        let new = self.resolve(range_end(new))?;
+        let fork = self.repo().merge_bases(&[old], &[new])?.pop().ok_or_else(|| {
+            Error::new(Code::Unrelated, "the two have no history in common")
+                .hint("`cambria diff A B` compares them as they are")
+        })?;
+        self.diff(Some(fork), new, paths)
     }
 }

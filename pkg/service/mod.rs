@@ -4,69 +4,109 @@
 //! what a client may see, and which next step to suggest. The command line, HTTP, MCP and the Rust
 //! API only translate, so they can't disagree. docs/architecture.md shows how to add one.
 
+mod archives;
+mod bisect;
+mod branches;
 mod caller;
 mod changes;
+mod checkin;
+mod checkout;
+mod choices;
 mod connection;
+mod create;
 mod edits;
 mod environment;
 mod events;
 mod files;
+mod git;
 mod history;
 mod hosting;
 mod idempotency;
+mod log;
+mod merging;
 mod open_change;
 mod overlays;
+mod purge;
 mod queue;
 mod rebase;
+mod resolving;
+mod settings;
+mod signing;
+mod stashes;
 mod sync;
 mod tokens;
+mod upkeep;
 mod views;
 mod visibility;
 mod waypoints;
-mod workspace;
+mod workspaces;
 
 use std::cell::RefCell;
 
+pub use archives::{ArchiveFormat, MakeArchive};
+pub use bisect::BisectEnded;
+pub use branches::{IfExists, SetTag, TagKind};
 pub use caller::{Caller, Identity};
 pub use changes::{ChangeFilter, ChangeReport, IfDraft, SealChange, SealUpTo, StartChange, WorkIn};
-pub use connection::{Address, Connection};
+pub use checkin::{BaseIs, IfEmpty, MakeCheckin, NewFiles, StatusReport};
+pub use checkout::{ResetMode, Sharing, StartBranch};
+pub use choices::{Hooks, IfEdited, IfUnrelated, Signing};
+pub use connection::{Address, Connection, RepoLocation};
+pub use create::{
+    CloneRepository, InitRepository, Initialized, RepoKind, clone_repository, init_repository,
+    prepare_to_serve,
+};
 pub use edits::{EditFile, FileEdit};
 pub use environment::{Environment, Unattended};
 pub use files::Source;
-pub use history::Overview;
+pub use history::{Overview, ShownCheckin};
 pub use hosting::Statistics;
 pub use idempotency::IdempotencyKey;
+pub use log::{Blamed, Detail, History, ListHistory, Renames, StartAt};
+pub use merging::{Merge, Pick, PickInto, PickKind, Rebase, Resume};
 pub use open_change::WhichChange;
+pub use purge::{PurgeContent, PurgeMode, PurgeReport};
 pub use queue::{AfterSubmit, Dependencies, GateMove, Submit, SubmitOutcome, runner};
 pub use rebase::{RebaseChange, Rebased, ResolveChange};
-pub use sync::sync_options;
+pub use resolving::{ResolveBy, Resolved};
+pub use settings::{Config, ConfigScope, Setting};
+pub use signing::{Signable, SignatureChecker, SignatureReport};
+pub use sync::{Exchange, WhichPeer};
 pub use tokens::Credentials;
+pub use upkeep::{Backup, VerifyReport};
 pub use views::{ChangeInView, NewView, ViewNow};
+pub use workspaces::AddWorkspace;
 
 // What requests and replies are made of. A front end gets these from here, and so needn't know
 // which layer defines them.
 pub use crate::changes::{
     Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, Keep, NewOperation,
     OnConflicts, Overlay, Policy, Removed, Snapshot, TestStatus, Version, View, ViewBase,
-    WatchNews, WatchOptions,
+    WatchNews, WatchOptions, WorkspaceInfo,
 };
+pub use crate::git::{Exported, Imported, LeftOut};
 pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};
 pub use crate::store::{
     Database, Event, EventType, Listener, OpQuery, OpType, Operation, Role, Token, Waypoint,
 };
-pub use crate::sync::{Direction, Peer, SyncOptions, Synced};
+pub use crate::sync::{Cloned, Direction, Peer, Synced};
 pub use crate::vcs::{
-    ChangeKind, Checkin, Conflict, Diff, Gate, Head, Hit, Log, LogQuery, PathChange, PathPatch,
-    Search, readable,
+    BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, Diff, Erased, Gate,
+    Head, Hit, Log, LogQuery, MergePreview, Move, PathChange, PathPatch, Purged, Rebuilt, Search,
+    Signature, Tag, Validity, Verdict, readable,
 };
-pub use crate::workspace::{CheckedIn, CheckedOut, NewCheckin, Outcome, Status};
+pub use crate::workspace::{
+    Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, Outcome, Stash,
+    Status, Trial, Undone,
+};
 
 pub(crate) use crate::store::MAX_PACKED_BYTES;
+pub(crate) use crate::sync::SyncOptions;
 
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::vcs::Repo;
-use crate::workspace::Workspace;
+use crate::workspace::{Place, Workspace};
 
 /// One caller's use of a repository.
 pub struct Service<'c> {
@@ -93,6 +133,30 @@ impl<'c> Service<'c> {
                 .hint("clone the repository, and do it there"));
         }
         self.connection.place.workspace()
+    }
+
+    /// The caller's workspace, for a use case that changes its files and needs no stamp.
+    fn workspace_to_write(&self) -> Result<&'c Workspace> {
+        self.caller.require(Role::Write)?;
+        self.workspace()
+    }
+
+    /// The repository and its workspaces, for what only a caller on its own machine may do.
+    fn local_place(&self) -> Result<&'c Place> {
+        self.caller.require_local()?;
+        Ok(&self.connection.place)
+    }
+
+    /// Likewise, for a use case that writes and needs no stamp.
+    fn place_to_write(&self) -> Result<&'c Place> {
+        self.caller.require(Role::Write)?;
+        self.local_place()
+    }
+
+    /// Likewise, for what only an admin may do.
+    fn place_to_administer(&self) -> Result<&'c Place> {
+        self.caller.require(Role::Admin)?;
+        self.local_place()
     }
 
     /// Who is writing, and when. A use case gets a stamp only here, so it can't write for a caller

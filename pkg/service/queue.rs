@@ -200,6 +200,11 @@ impl Service<'_> {
         Ok(self.repo().store.queued(id)?.is_some())
     }
 
+    /// Whether a change is queued for another repository to land.
+    pub fn lands_elsewhere(&self, id: &str) -> Result<bool> {
+        Queue::of(self.repo()).lands_elsewhere(id)
+    }
+
     /// Whether a change waits in this repository's queue, while nothing drives that.
     pub fn is_stalled(&self, id: &str) -> Result<bool> {
         Ok(self.is_queued(id)?

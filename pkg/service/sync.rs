@@ -4,11 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Connection, Environment, Service};
+use super::{Connection, Environment, Hooks, IfUnrelated, Service};
 use crate::error::{Code, Error, Result};
 use crate::settings::Settings;
 use crate::store::{Packed, Role};
-use crate::sync::{self, Call, Direction, Peer, SyncOptions, Synced};
+use crate::sync::wire::{Call, Send};
+use crate::sync::{self, Direction, Peer, SyncOptions, Synced};
 use crate::workspace::Place;
 
 /// The setting that remembers the peer which was used last.
@@ -16,8 +17,34 @@ const PEER_KEY: &str = "sync.peer";
 /// The most things that one call of a peer may ask about.
 const MAX_ITEMS: usize = 4096;
 
+/// An exchange of artifacts with a peer.
+#[derive(Clone, Debug)]
+pub struct Exchange {
+    /// The peer.
+    pub peer: WhichPeer,
+    /// Which way artifacts go.
+    pub direction: Direction,
+    /// The only branch to exchange; by default, all.
+    pub branch: Option<String>,
+    /// What to do if the two have no history in common.
+    pub if_unrelated: IfUnrelated,
+    /// Whether `hooks.pre_push` runs.
+    pub hooks: Hooks,
+}
+
+/// The peer that an exchange is with.
+#[derive(Clone, Debug)]
+pub enum WhichPeer {
+    /// The one that is remembered.
+    Remembered,
+    /// This one, which is remembered if the exchange works.
+    Named(Peer),
+    /// This one, which isn't remembered.
+    Once(Peer),
+}
+
 /// The options that these settings and this environment give.
-pub fn sync_options(
+pub(super) fn sync_options(
     settings: &Settings,
     environment: &Arc<dyn Environment>,
 ) -> Result<SyncOptions> {
@@ -32,7 +59,7 @@ pub fn sync_options(
 
 impl Connection {
     /// Copies a peer into a new or empty directory, and opens the copy.
-    pub fn clone_of(
+    pub(crate) fn clone_of(
         peer: &Peer,
         directory: &Path,
         options: &SyncOptions,
@@ -45,19 +72,70 @@ impl Connection {
 }
 
 impl Service<'_> {
-    /// Exchanges missing artifacts with a peer. No files change.
-    pub fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
-        self.caller.require(Role::Write)?;
-        self.local_place()?.repo().sync(peer, options)
+    /// Exchanges missing artifacts with a peer, as the settings say, and tells the caller if that has
+    /// left their workspace behind its branch. No files change.
+    pub fn exchange(&self, request: Exchange) -> Result<Synced> {
+        let peer = match &request.peer {
+            WhichPeer::Remembered => self.usual_peer()?,
+            WhichPeer::Named(peer) | WhichPeer::Once(peer) => peer.clone(),
+        };
+        let options = SyncOptions {
+            direction: request.direction,
+            branch: request.branch,
+            allow_unrelated: request.if_unrelated == IfUnrelated::Allow,
+            skip_hook: request.hooks == Hooks::Skip,
+            ..self.sync_options()?
+        };
+        let synced = self.sync(&peer, &options)?;
+        if let WhichPeer::Named(peer) = request.peer {
+            self.remember(&peer)?;
+        }
+        if synced.received > 0 {
+            self.notice_if_behind()?;
+        }
+        Ok(synced)
+    }
+
+    /// Only the transfer of an exchange, for a caller that has its own options.
+    pub(crate) fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
+        sync::sync(self.place_to_write()?.repo(), peer, options)
+    }
+
+    fn remember(&self, peer: &Peer) -> Result<()> {
+        let address = peer.to_string();
+        if self.connection.settings().get(PEER_KEY) == Some(&address) {
+            return Ok(());
+        }
+        self.repo().configure(PEER_KEY, Some(&address))
+    }
+
+    /// Tells the caller if the head of their branch is no longer their workspace's base.
+    pub(super) fn notice_if_behind(&self) -> Result<()> {
+        let Ok(workspace) = self.workspace() else { return Ok(()) };
+        let branch = workspace.branch()?;
+        // A branch that has forked has no one head, and whatever forked it has said so.
+        if let Ok(head) = self.resolve(&format!("branch/{branch}"))
+            && Some(head) != self.base()?
+        {
+            self.notice(format!(
+                "the head of {branch} is now {}; `cambria update` brings the files there",
+                head.short()
+            ));
+        }
+        Ok(())
     }
 
     /// Brings what the remembered peer has. No files change.
     pub fn pull(&self) -> Result<Synced> {
-        let peer = self.remembered_peer()?.ok_or_else(|| {
+        let options = SyncOptions { direction: Direction::Pull, ..self.sync_options()? };
+        self.sync(&self.usual_peer()?, &options)
+    }
+
+    fn usual_peer(&self) -> Result<Peer> {
+        self.remembered_peer()?.ok_or_else(|| {
             Error::new(Code::NotFound, "no peer is remembered yet")
                 .hint("name one, as in `cambria sync URL`")
-        })?;
-        self.sync(&peer, &SyncOptions { direction: Direction::Pull, ..self.sync_options()? })
+        })
     }
 
     /// Syncs with the remembered peer, which is the way to a gate that is elsewhere.
@@ -77,7 +155,7 @@ impl Service<'_> {
         address.map(|address| Peer::parse(address.as_ref(), ".".as_ref())).transpose()
     }
 
-    fn sync_options(&self) -> Result<SyncOptions> {
+    pub(super) fn sync_options(&self) -> Result<SyncOptions> {
         sync_options(self.connection.settings(), &self.connection.environment)
     }
 
@@ -101,7 +179,7 @@ impl Service<'_> {
     /// Hands the artifacts that a peer asks for to `sink`.
     pub(crate) fn send_to_peer(
         &self,
-        order: &sync::Send,
+        order: &Send,
         sink: &mut dyn FnMut(Packed) -> Result<()>,
     ) -> Result<()> {
         order.run(self.repo(), sink)

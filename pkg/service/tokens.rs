@@ -4,9 +4,10 @@
 //! server's own machine may ask. A repository that runs tests is never without, since to submit to
 //! it is to run code.
 
-use super::{Connection, Identity};
+use super::{Connection, Identity, Service};
 use crate::error::{Code, Error, Result};
 use crate::store::{Role, Token};
+use crate::vcs::{Repo, check_name};
 
 /// What a request shows of where it comes from.
 #[derive(Clone)]
@@ -55,6 +56,44 @@ impl Connection {
 
     /// Makes an admin's token and returns its secret, if the repository runs tests and has none.
     pub fn first_token(&self) -> Result<Option<String>> {
-        self.place.repo().first_token()
+        let repo = self.place.repo();
+        let is_needed = || Ok::<_, Error>(repo.runs_tests()? && !repo.store.has_tokens()?);
+        if !is_needed()? {
+            return Ok(None);
+        }
+        // Servers that start together all get here, so each asks again under the write lock.
+        repo.store
+            .write(|_| is_needed()?.then(|| add_token(repo, "admin", Role::Admin)).transpose())
     }
+}
+
+impl Service<'_> {
+    /// Makes a token and returns its secret, which can't be had again.
+    pub fn add_token(&self, name: &str, role: Role) -> Result<String> {
+        add_token(self.place_to_administer()?.repo(), name, role)
+    }
+
+    /// The tokens, by name.
+    pub fn tokens(&self) -> Result<Vec<Token>> {
+        self.place_to_administer()?.repo().store.tokens()
+    }
+
+    /// Makes a token useless, at once and for running servers too.
+    pub fn revoke_token(&self, name: &str) -> Result<()> {
+        if self.place_to_administer()?.repo().store.write(|tx| tx.remove_token(name))? {
+            return Ok(());
+        }
+        Err(Error::new(Code::NotFound, format!("there is no token called {name:?}"))
+            .hint("`cambria token list` shows them"))
+    }
+}
+
+fn add_token(repo: &Repo, name: &str, role: Role) -> Result<String> {
+    check_name("token", name)?;
+    let secret = format!("cambria_{}", crate::os::random_hex::<24>()?);
+    if repo.store.write(|tx| tx.add_token(name, role, &secret))? {
+        return Ok(secret);
+    }
+    Err(Error::new(Code::AlreadyExists, format!("there is already a token called {name}"))
+        .hint(format!("choose another name, or run `cambria token revoke {name}` first")))
 }

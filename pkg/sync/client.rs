@@ -14,14 +14,14 @@ use url::Url;
 
 use super::backoff::Backoff;
 use super::calls::Call;
-use super::dial::Route;
-use super::exchange::SyncOptions;
-use super::failure::Failed;
+use super::certificates;
+use super::connect::Route;
 use super::frame::{read_frame, write_end, write_frame};
 use super::http::{Body, Http};
+use super::http_errors::Failed;
+use super::messages::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};
+use super::options::SyncOptions;
 use super::send::Send;
-use super::trust;
-use super::wire::{self, FRAMES, MESSAGE, RECEIVE, ROUTES};
 use crate::error::{Code, Error, Result};
 use crate::report::Reporter;
 use crate::store::{Packed, Store};
@@ -70,8 +70,10 @@ impl Client {
                 .hint("use the URL that `cambria serve` prints")
         })?);
         // Plain HTTP is spared reading the system's certificates.
-        let tls =
-            route.needs_tls().then(|| trust::connector(options.ca_file.as_deref())).transpose()?;
+        let tls = route
+            .needs_tls()
+            .then(|| certificates::connector(options.ca_file.as_deref()))
+            .transpose()?;
         let silence = options.timeout.unwrap_or(SILENCE_TIMEOUT);
         Ok(Self {
             http: Http::new(route, tls, silence),
@@ -85,7 +87,7 @@ impl Client {
     }
 
     pub fn call<C: Call>(&self, call: &C) -> Result<C::Reply> {
-        wire::decode(self.ask(C::NAME, call, MESSAGE)?, MAX_REPLY_BYTES)
+        messages::decode(self.ask(C::NAME, call, MESSAGE)?, MAX_REPLY_BYTES)
     }
 
     pub fn download(&self, send: &Send, sink: &mut dyn FnMut(Packed) -> Result<()>) -> Result<()> {
@@ -106,7 +108,9 @@ impl Client {
     /// Sends artifacts of `store`, in as many requests as it takes.
     pub fn upload(&self, store: &Store, mut frames: &[Packed]) -> Result<()> {
         while let Some(first) = frames.first() {
-            let (limit, mut body, mut count) = (self.request_bytes.get(), Vec::new(), 0);
+            let limit = self.request_bytes.get();
+            let mut body = Vec::new();
+            let mut count = 0;
             for packed in frames {
                 if body.len() + packed.bytes.len() + HEADER_BYTES > limit {
                     break;
@@ -125,7 +129,7 @@ impl Client {
                 |failed: &Failed| failed.may_be_too_large && length > SMALLEST_REQUEST_BYTES;
             match self.post_patiently(RECEIVE, FRAMES, &body.into(), MESSAGE, is_cue_to_shrink) {
                 Ok(reply) => {
-                    wire::decode::<serde::de::IgnoredAny>(reply, MAX_REPLY_BYTES)?;
+                    messages::decode::<serde::de::IgnoredAny>(reply, MAX_REPLY_BYTES)?;
                     frames = &frames[count..];
                 }
                 Err(failed) if is_cue_to_shrink(&failed) => self.request_bytes.set(length / 2),
@@ -136,7 +140,7 @@ impl Client {
     }
 
     fn ask(&self, name: &str, message: &impl Serialize, expected: &str) -> Result<Counted<'_>> {
-        self.post_patiently(name, MESSAGE, &wire::encode(message).into(), expected, |_| false)
+        self.post_patiently(name, MESSAGE, &messages::encode(message).into(), expected, |_| false)
             .map_err(|failed| failed.error)
     }
 

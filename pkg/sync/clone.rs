@@ -7,9 +7,10 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::backoff::patiently;
-use super::exchange::{Connection, Direction, SyncOptions, Synced};
-use super::peer::Peer;
-use super::survey::Survey;
+use super::compare_tips::Survey;
+use super::exchange::{Synced, sync_over};
+use super::options::{Direction, SyncOptions};
+use super::peer::{Connection, Peer};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::report::Reporter;
@@ -63,8 +64,11 @@ pub fn clone(
     let place = place?.reporting_to(reporter);
     let repo = place.repo();
     repo.configure("sync.peer", Some(&source.to_string()))?;
-    let synced = repo
-        .sync_over(&connection, &SyncOptions { direction: Direction::Pull, ..options.clone() })?;
+    let synced = sync_over(
+        repo,
+        &connection,
+        &SyncOptions { direction: Direction::Pull, ..options.clone() },
+    )?;
 
     let branch = repo.default_branch()?;
     let uuid = repo.newest_head(&branch)?;

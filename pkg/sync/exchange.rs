@@ -1,62 +1,25 @@
 //! A whole sync: compare tips, then pull what is theirs alone and push what is ours.
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
-
 use serde::Serialize;
 
 use super::backoff::patiently;
 use super::calls::{Accept, Has};
-use super::client::Client;
-use super::frontier::{IDS_PER_CALL, Wish, negotiate};
+use super::compare_tips::{Comparison, Stock, Survey, compare};
 use super::inventory::Inventory;
-use super::peer::{Address, Party, Peer};
+use super::negotiate::negotiate;
+use super::options::{Direction, SyncOptions};
+use super::peer::{Connection, Party, Peer};
 use super::send::Send;
-use super::survey::{Comparison, Stock, Survey, compare};
+use super::wants::{IDS_PER_CALL, Wish};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Date, Record, Subject};
 use crate::queue::{Accepted, Trust};
-use crate::report::Reporter;
 use crate::store::Packed;
 use crate::vcs::Repo;
-use crate::workspace::Place;
 
 /// How often a sync starts again because a tip was replaced while it ran.
 const RESTARTS: usize = 5;
-
-/// Which way artifacts go.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Direction {
-    /// From the peer.
-    Pull,
-    /// To the peer.
-    Push,
-    /// Both ways.
-    #[default]
-    Both,
-}
-
-/// How to sync.
-#[derive(Clone, Default)]
-#[non_exhaustive]
-pub struct SyncOptions {
-    /// Which way artifacts go.
-    pub direction: Direction,
-    /// Only this branch.
-    pub branch: Option<String>,
-    /// Whether to sync with a repository that shares no history with this one.
-    pub allow_unrelated: bool,
-    /// Whether to leave out the hook `hooks.pre_push`.
-    pub skip_hook: bool,
-    /// The secret of a token of the peer's.
-    pub token: Option<String>,
-    /// A file of PEM certificates to trust beside the system's.
-    pub ca_file: Option<PathBuf>,
-    /// How long the peer may stay silent; by default, five minutes.
-    pub timeout: Option<Duration>,
-}
 
 /// What a sync moved. With a peer on this machine there are no requests, and the bytes are those
 /// of the packed artifacts.
@@ -79,88 +42,47 @@ pub struct Synced {
     pub overruled: Vec<String>,
 }
 
-/// An open way to a peer.
-pub(super) enum Connection {
-    Local(Box<Repo>),
-    Http(Box<Client>),
+/// Exchanges missing artifacts with a peer. No workspace's files change.
+pub fn sync(repo: &Repo, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
+    sync_over(repo, &Connection::open(peer, options, &repo.reporter)?, options)
 }
 
-impl Connection {
-    pub fn open(peer: &Peer, options: &SyncOptions, reporter: &Arc<dyn Reporter>) -> Result<Self> {
-        Ok(match &peer.0 {
-            Address::Url(url) => {
-                Self::Http(Box::new(Client::new(url, options, Arc::clone(reporter))?))
-            }
-            Address::Path(path) => Self::Local(Box::new(
-                Place::open(path).map_err(|error| advise(error, path))?.into_repo(),
-            )),
-        })
+pub(super) fn sync_over(
+    repo: &Repo,
+    connection: &Connection,
+    options: &SyncOptions,
+) -> Result<Synced> {
+    let pull = SyncOptions { direction: Direction::Pull, ..options.clone() };
+    let mut exchange =
+        Exchange { repo, peer: connection.party(), options, synced: Synced::default() };
+    if matches!(connection, Connection::Local(peer) if peer.store.directory() == repo.store.directory())
+    {
+        return Err(Error::new(Code::NothingToDo, "that peer is this very repository")
+            .hint("its workspaces share everything already; `cambria update` moves this one"));
     }
-
-    pub fn party(&self) -> Party<'_> {
-        match self {
-            Self::Local(repo) => Party::Local(repo),
-            Self::Http(client) => Party::Http(client),
+    let _kept = repo.store.hold_off_gc()?;
+    let mut restarts = 0..RESTARTS;
+    while let Err(error) = patiently(&*repo.reporter, || exchange.run()) {
+        if error.code != Code::Moved || restarts.next().is_none() {
+            return Err(error);
         }
     }
-}
-
-/// A peer that isn't there is most often something else, spelled as for git.
-fn advise(error: Error, path: &Path) -> Error {
-    match error.code {
-        Code::NoRepository if path.join(".git").exists() || path.join("HEAD").exists() => {
-            error.hint("that is a git repository: use `cambria import` and `cambria export`")
-        }
-        Code::NoRepository => error.hint(
-            "a peer is a path or a URL such as http://HOST:PORT; a branch goes after --branch",
-        ),
-        _ => error,
+    if !exchange.synced.overruled.is_empty() && options.direction == Direction::Both {
+        // This brings the gate's answer, and its rescue branch.
+        exchange.options = &pull;
+        exchange.run()?;
     }
-}
-
-impl Repo {
-    /// Exchanges missing artifacts with a peer. No workspace's files change.
-    pub fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
-        self.sync_over(&Connection::open(peer, options, &self.reporter)?, options)
+    let mut synced = exchange.synced;
+    if synced.withheld > 0 {
+        repo.notice(format!("{} of the files travelled without their content, which was purged; `cambria verify` lists them", synced.withheld));
     }
-
-    pub(super) fn sync_over(
-        &self,
-        connection: &Connection,
-        options: &SyncOptions,
-    ) -> Result<Synced> {
-        let pull = SyncOptions { direction: Direction::Pull, ..options.clone() };
-        let mut exchange =
-            Exchange { repo: self, peer: connection.party(), options, synced: Synced::default() };
-        if matches!(connection, Connection::Local(peer) if peer.store.directory() == self.store.directory())
-        {
-            return Err(Error::new(Code::NothingToDo, "that peer is this very repository")
-                .hint("its workspaces share everything already; `cambria update` moves this one"));
-        }
-        let _kept = self.store.hold_off_gc()?;
-        let mut restarts = 0..RESTARTS;
-        while let Err(error) = patiently(&*self.reporter, || exchange.run()) {
-            if error.code != Code::Moved || restarts.next().is_none() {
-                return Err(error);
-            }
-        }
-        if !exchange.synced.overruled.is_empty() && options.direction == Direction::Both {
-            // This brings the gate's answer, and its rescue branch.
-            exchange.options = &pull;
-            exchange.run()?;
-        }
-        let mut synced = exchange.synced;
-        if synced.withheld > 0 {
-            self.notice(format!("{} of the files travelled without their content, which was purged; `cambria verify` lists them", synced.withheld));
-        }
-        if let Connection::Http(client) = connection {
-            let traffic = &client.traffic;
-            synced.requests = traffic.requests.get();
-            (synced.bytes_sent, synced.bytes_received) =
-                (traffic.bytes_sent.get(), traffic.bytes_received.get());
-        }
-        Ok(synced)
+    if let Connection::Http(client) = connection {
+        let traffic = &client.traffic;
+        synced.requests = traffic.requests.get();
+        synced.bytes_sent = traffic.bytes_sent.get();
+        synced.bytes_received = traffic.bytes_received.get();
     }
+    Ok(synced)
 }
 
 struct Exchange<'a> {
@@ -172,7 +94,8 @@ struct Exchange<'a> {
 
 impl<'a> Exchange<'a> {
     fn run(&mut self) -> Result<()> {
-        let (repo, direction) = (self.repo, self.options.direction);
+        let repo = self.repo;
+        let direction = self.options.direction;
         let tips =
             repo.store.snapshot(|| compare(repo, &self.peer, self.options.branch.as_deref()))?;
         self.check_compatible(&tips)?;
@@ -191,7 +114,7 @@ impl<'a> Exchange<'a> {
                 offered.extend(live.iter().any(|live| live.id == tip).then_some(tip));
             }
             if !self.options.skip_hook {
-                super::hook::before_push(repo, &offered)?;
+                super::pre_push::before_push(repo, &offered)?;
             }
             if tips.algorithm != repo.algorithm() {
                 self.peer.call(&Survey { adopt: Some(repo.algorithm()), ..Survey::default() })?;
@@ -202,7 +125,8 @@ impl<'a> Exchange<'a> {
     }
 
     fn check_compatible(&self, tips: &Comparison) -> Result<()> {
-        let (ours, theirs) = (self.repo.algorithm(), tips.algorithm);
+        let ours = self.repo.algorithm();
+        let theirs = tips.algorithm;
         if !tips.stock.is_empty && !self.repo.store.adopt(theirs)? {
             let message = format!("this repository uses {ours}, and the peer uses {theirs}");
             return Err(Error::new(Code::HashMismatch, message).hint(

@@ -57,7 +57,8 @@ pub fn read_frame(stream: &mut impl Read) -> Result<Option<Packed>> {
     let base = is_delta.then(|| take(stream).map(ArtifactId::from)).transpose()?;
     let packing =
         Packing::from_number(number, base).ok_or_else(|| bad_frame("its packing is unknown"))?;
-    let (size, length) = (read_number(stream)?, read_number(stream)?);
+    let size = read_number(stream)?;
+    let length = read_number(stream)?;
     let (most, shown) = if packing == Packing::Chunks && length <= MAX_PACKED_BYTES {
         (MAX_FILE_BYTES, "256 GiB")
     } else {

@@ -18,7 +18,7 @@ use hyper::header::HeaderMap;
 use tokio::runtime::{Builder, Runtime};
 use tokio_rustls::TlsConnector;
 
-use super::dial::{Connection, Dialer, NoReply, Route};
+use super::connect::{Connection, Dialer, NoReply, Route};
 use crate::os::hold;
 
 /// Sends requests one after another, over a connection that is kept for as long as it lasts.

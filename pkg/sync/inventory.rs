@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::calls::Call;
-use super::frontier::Wish;
+use super::wants::Wish;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdSet};
 use crate::store::{Packed, Packing, Role};
@@ -26,7 +26,8 @@ pub struct Item {
 /// Every artifact that the target may lack, each once. The same wish always gives the same list.
 pub fn items(repo: &Repo, wish: &Wish) -> Result<Vec<Item>> {
     let (nodes, files) = repo.store.snapshot(|| wish.between(repo, usize::MAX))?;
-    let (mut list, mut seen) = (Vec::new(), IdSet::default());
+    let mut list = Vec::new();
+    let mut seen = IdSet::default();
     let mut add = |Novelty { id, earlier: [earlier, _] }| {
         let earlier = earlier.filter(|_| !wish.has_gaps);
         if !seen.insert(id) {

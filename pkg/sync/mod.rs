@@ -6,33 +6,32 @@
 
 mod backoff;
 mod calls;
+mod certificates;
 mod client;
 mod clone;
-mod dial;
+mod compare_tips;
+mod connect;
 mod exchange;
-mod failure;
 mod frame;
-mod frontier;
-mod hook;
 mod http;
+mod http_errors;
 mod inventory;
+mod messages;
+mod negotiate;
+mod options;
 mod peer;
+mod pre_push;
 mod receive;
 mod repair;
 mod send;
-mod survey;
-mod trust;
+mod wants;
 pub(crate) mod wire;
 
-pub(crate) use calls::{Accept, Call, Has};
-pub use clone::clone;
-pub use exchange::{Direction, SyncOptions, Synced};
+pub use clone::{Cloned, clone};
+pub use exchange::{Synced, sync};
 #[cfg(any(test, fuzzing))]
 pub(crate) use frame::read_frame;
-pub(crate) use frame::{write_end, write_failure, write_frame};
-pub(crate) use frontier::{Frontier, Knows};
-pub(crate) use inventory::Inventory;
+pub use options::{Direction, SyncOptions};
 pub use peer::Peer;
 pub(crate) use receive::receive_frames;
-pub(crate) use send::Send;
-pub(crate) use survey::Survey;
+pub use repair::repair;

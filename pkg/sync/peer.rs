@@ -2,23 +2,27 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use url::Url;
 
 use super::calls::Call;
 use super::client::Client;
+use super::options::SyncOptions;
 use super::receive::Receiver;
 use super::send::Send;
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
+use crate::report::Reporter;
 use crate::store::Packed;
 use crate::vcs::Repo;
+use crate::workspace::Place;
 
 /// The address of another repository: a URL or a path.
 #[derive(Clone, Debug)]
-pub struct Peer(pub(super) Address);
+pub struct Peer(Address);
 
 #[derive(Clone, Debug)]
-pub(super) enum Address {
+enum Address {
     Url(Url),
     Path(PathBuf),
 }
@@ -96,7 +100,8 @@ impl Party<'_> {
                 Receiver::run(&repo.store, |receiver| produce(&mut |packed| receiver.take(packed)))
             }
             (Self::Local(repo), Self::Http(client)) => {
-                let (mut frames, mut bytes) = (Vec::new(), 0);
+                let mut frames = Vec::new();
+                let mut bytes = 0;
                 produce(&mut |packed| {
                     bytes += packed.bytes.len() + size_of::<Packed>();
                     frames.push(packed);
@@ -112,5 +117,44 @@ impl Party<'_> {
                 unreachable!("one end of a transfer is this repository")
             }
         }
+    }
+}
+
+/// An open way to a peer.
+pub(super) enum Connection {
+    Local(Box<Repo>),
+    Http(Box<Client>),
+}
+
+impl Connection {
+    pub fn open(peer: &Peer, options: &SyncOptions, reporter: &Arc<dyn Reporter>) -> Result<Self> {
+        Ok(match &peer.0 {
+            Address::Url(url) => {
+                Self::Http(Box::new(Client::new(url, options, Arc::clone(reporter))?))
+            }
+            Address::Path(path) => Self::Local(Box::new(
+                Place::open(path).map_err(|error| advise(error, path))?.into_repo(),
+            )),
+        })
+    }
+
+    pub fn party(&self) -> Party<'_> {
+        match self {
+            Self::Local(repo) => Party::Local(repo),
+            Self::Http(client) => Party::Http(client),
+        }
+    }
+}
+
+/// A peer that isn't there is most often something else, spelled as for git.
+fn advise(error: Error, path: &Path) -> Error {
+    match error.code {
+        Code::NoRepository if path.join(".git").exists() || path.join("HEAD").exists() => {
+            error.hint("that is a git repository: use `cambria import` and `cambria export`")
+        }
+        Code::NoRepository => error.hint(
+            "a peer is a path or a URL such as http://HOST:PORT; a branch goes after --branch",
+        ),
+        _ => error,
     }
 }

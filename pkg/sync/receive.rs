@@ -96,7 +96,8 @@ impl<'s> Receiver<'s> {
     fn check_chunked(&self, packed: Packed) -> Result<Packed> {
         self.intake.flush()?;
         // One that was cut up only to fit a request is joined again.
-        let (is_small, mut content) = (packed.size <= MAX_WHOLE_BYTES, Vec::new());
+        let is_small = packed.size <= MAX_WHOLE_BYTES;
+        let mut content = Vec::new();
         self.store.stream_packed(&packed, |part| {
             content.extend_from_slice(if is_small { part } else { &[] });
             Ok(())
@@ -107,7 +108,8 @@ impl<'s> Receiver<'s> {
 
 /// Stores the frames in one request.
 pub fn receive_frames(store: &Store, mut frames: &[u8]) -> Result<()> {
-    let (mut unread, mut expanded) = (frames, 0);
+    let mut unread = frames;
+    let mut expanded = 0;
     while let Ok(Some(packed)) = read_frame(&mut unread) {
         expanded += if packed.packing == Packing::Chunks { 0 } else { packed.size };
         if expanded > MAX_EXPANDED_BYTES {

@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::calls::Bits;
-use super::frontier::Wish;
 use super::inventory::{Item, items};
+use super::wants::Wish;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap, IdSet};
 use crate::store::{MAX_WHOLE_BYTES, Packed, Packing, bases_first};

@@ -18,6 +18,11 @@ use crate::settings::{GATING, Owner};
 const WAIVED: &str = "waived-gate";
 
 impl Repo {
+    /// Whether its queue has a test command, so that to submit is to run code.
+    pub(crate) fn runs_tests(&self) -> Result<bool> {
+        Ok(self.settings()?.command("queue.test").is_some())
+    }
+
     /// Points out settings that are unknown or wrong, and records a gate that is due. Returns the
     /// remarks on those settings, whether or not they were new.
     pub fn follow_settings(&self) -> Result<Vec<String>> {

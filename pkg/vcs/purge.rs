@@ -22,7 +22,6 @@ const READERS_GRACE: Duration = Duration::from_secs(60);
 
 /// Which contents to erase: all that any of these choose.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Purge {
     /// Every version of these files and directories, also under the names that they had before or after.
     pub paths: Vec<RepoPath>,

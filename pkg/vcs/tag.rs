@@ -28,7 +28,6 @@ pub struct Tag {
 
 /// How to make a tag.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct NewTag {
     /// A message, which makes it annotated.
     pub message: Option<String>,

@@ -1,6 +1,6 @@
 //! `backup`.
 
-use cambria::internal::Repo;
+use cambria::internal;
 
 use super::prelude::*;
 use crate::context::database;
@@ -25,27 +25,19 @@ pub struct Backup {
 
 impl Run for Backup {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let destination = match self
-            .destination
-            .to_str()
-            .filter(|text| text.contains("://"))
-            .map(database)
-            .transpose()?
-        {
-            Some(database) => cx
-                .repo()?
-                .back_up_to_database(&database, self.objects.as_deref())
-                .map(|()| database.to_string())?,
+        let url = self.destination.to_str().filter(|text| text.contains("://"));
+        let request = match url {
+            Some(url) => {
+                internal::Backup::ToDatabase { database: database(url)?, objects: self.objects }
+            }
             None if self.objects.is_some() => {
                 return Err(Error::new(Code::Usage, "--objects is for a copy in PostgreSQL")
                     .hint("leave it out, or give a postgres:// URL"));
             }
-            None => {
-                let copy = if self.restore { Repo::restore_to } else { Repo::back_up };
-                copy(cx.repo()?, &self.destination)
-                    .map(|()| self.destination.to_string_lossy().into_owned())?
-            }
+            None if self.restore => internal::Backup::Restore(self.destination),
+            None => internal::Backup::ToDirectory(self.destination),
         };
+        let destination = cx.service()?.back_up(request)?;
         out.summary(
             &json!({ "destination": destination }),
             format_args!("Copied the repository to {}", one_line(&destination)),

@@ -1,16 +1,12 @@
 //! `bisect`.
 
 use std::ffi::OsString;
-use std::process::Command;
 
-use cambria::internal::{Bisected, Trial};
+use cambria::internal::{Bisected, Service, Trial};
 use clap::Subcommand;
 
-use super::checkout::standing;
 use super::prelude::*;
-
-/// The exit status with which a test says that it can't try a check-in.
-const SKIP: i32 = 125;
+use super::workspace_output::standing;
 
 /// Find the check-in that broke something, by halving
 #[derive(Args)]
@@ -57,87 +53,42 @@ enum Action {
 
 impl Run for Bisect {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let workspace = cx.workspace()?;
-        let trials = |revs: &[String], trial| {
-            revs.iter().map(|rev| Ok((cx.resolve(rev)?, trial))).collect::<Result<Vec<_>>>()
-        };
+        let service = cx.service()?;
         let progress = match self.action {
-            Action::Start { bad, good } => workspace.start_bisect(
-                &[trials(bad.as_slice(), Trial::Bad)?, trials(&good, Trial::Good)?].concat(),
-            )?,
-            Action::Good(tried) => workspace.bisect(&trials(&tried.revs, Trial::Good)?)?,
-            Action::Bad(tried) => workspace.bisect(&trials(&tried.revs, Trial::Bad)?)?,
-            Action::Skip(tried) => workspace.bisect(&trials(&tried.revs, Trial::Skip)?)?,
-            Action::Run { command } => run(cx, &command)?,
+            Action::Start { bad, good } => service.start_bisect(bad, &good)?,
+            Action::Good(tried) => service.mark_bisected(&tried.revs, Trial::Good)?,
+            Action::Bad(tried) => service.mark_bisected(&tried.revs, Trial::Bad)?,
+            Action::Skip(tried) => service.mark_bisected(&tried.revs, Trial::Skip)?,
+            Action::Run { command } => service.run_bisect(&command)?,
             Action::Reset => {
-                let (uuid, branch) = (workspace.end_bisect()?, workspace.branch()?);
-                let standing = standing(&branch, uuid, out);
-                return out.summary(
-                    &json!({ "uuid": uuid, "branch": branch }),
-                    format_args!("Back on {standing}"),
-                );
+                let ended = service.end_bisect()?;
+                let standing = standing(&ended.branch, ended.uuid, out);
+                return out.summary(&ended, format_args!("Back on {standing}"));
             }
         };
-        let named = |uuid: ArtifactId| {
-            Ok::<_, Error>(format!(
-                "{} {}",
-                uuid.short(),
-                subject(&cx.repo()?.checkin(uuid)?.comment)
-            ))
-        };
-        let text = match (progress.next, progress.first_bad) {
-            (Some(next), _) => {
-                format!("{} left; now try {}", counted(progress.remaining, "suspect"), named(next)?)
-            }
-            (_, Some(culprit)) => format!("The first bad check-in is {}", named(culprit)?),
-            _ if progress.remaining == 0 => {
-                "Name a bad check-in and a good one, with `cambria bisect bad` and `good`"
-                    .to_owned()
-            }
-            _ => {
-                let lines = progress
-                    .candidates
-                    .iter()
-                    .map(|&uuid| named(uuid))
-                    .collect::<Result<Vec<_>>>()?;
-                format!(
-                    "With those skipped, the first bad check-in is one of:\n  {}",
-                    lines.join("\n  ")
-                )
-            }
-        };
-        out.summary(&progress, text)
+        out.summary(&progress, describe(&progress, &service)?)
     }
 }
 
-fn run(cx: &Context, words: &[OsString]) -> Result<Bisected> {
-    let workspace = cx.workspace()?;
-    let mut progress = workspace.bisect(&[])?;
-    if progress.remaining == 0 {
-        return Err(Error::new(
-            Code::NothingToDo,
-            "a bad check-in and a good one must be known first",
-        )
-        .hint("run `cambria bisect start BAD GOOD`"));
-    }
-    while let Some(checkin) = progress.next {
-        let mut command = Command::new("sh");
-        command
-            .arg("-c")
-            .args(if words.len() > 1 { &[r#""$@""#, "sh"][..] } else { &[] })
-            .args(words);
-        let status = command.current_dir(workspace.root()).stdout(std::io::stderr()).status();
-        let trial = match status.map_err(|cause| Error::io("run", "sh".as_ref(), cause))? {
-            status if status.success() => Trial::Good,
-            status if status.code() == Some(SKIP) => Trial::Skip,
-            status if status.code().is_some_and(|code| code < SKIP) => Trial::Bad,
-            status => {
-                return Err(Error::new(Code::Io, format!("the test couldn't run at {} ({status})", checkin.short()))
-                    .hint("mend it and run the command again, or decide with `cambria bisect good`, `bad` or `skip`"));
-            }
-        };
-        cx.notice(format!("{} is {}", checkin.short(), format!("{trial:?}").to_lowercase()));
-        progress = workspace.bisect(&[(checkin, trial)])?;
-    }
-    Ok(progress)
+fn describe(progress: &Bisected, service: &Service) -> Result<String> {
+    let named = |uuid: ArtifactId| -> Result<String> {
+        Ok(format!("{} {}", uuid.short(), subject(&service.checkin_details(uuid)?.comment)))
+    };
+    Ok(match (progress.next, progress.first_bad) {
+        (Some(next), _) => {
+            format!("{} left; now try {}", counted(progress.remaining, "suspect"), named(next)?)
+        }
+        (_, Some(culprit)) => format!("The first bad check-in is {}", named(culprit)?),
+        _ if progress.remaining == 0 => {
+            "Name a bad check-in and a good one, with `cambria bisect bad` and `good`".to_owned()
+        }
+        _ => {
+            let lines: Vec<_> =
+                progress.candidates.iter().copied().map(named).collect::<Result<_>>()?;
+            format!(
+                "With those skipped, the first bad check-in is one of:\n  {}",
+                lines.join("\n  ")
+            )
+        }
+    })
 }

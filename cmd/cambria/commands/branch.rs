@@ -38,7 +38,8 @@ pub struct Branch {
 
 impl Run for Branch {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let Some(name) = self.name else { return show_heads(&cx.repo()?.heads()?, cx, out) };
+        let service = cx.service()?;
+        let Some(name) = self.name else { return show_heads(&service.heads()?, cx, out) };
         let at = || cx.resolve(self.rev.as_deref().unwrap_or("@"));
         let action = match self.rename {
             Some(new) => BranchAction::Rename(new),
@@ -48,7 +49,7 @@ impl Run for Branch {
             None if self.force => BranchAction::Force(at()?),
             None => BranchAction::Create(at()?),
         };
-        let heads = cx.place()?.change_branch(&name, &action, &cx.stamp()?)?;
+        let heads = service.change_branch(&name, &action)?;
         if !self.delete {
             return show_heads(&heads, cx, out);
         }
@@ -73,20 +74,15 @@ pub struct Reflog {
 
 impl Run for Reflog {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (repo, name) =
-            (cx.repo()?, self.name.filter(|name| !matches!(name.as_str(), "@" | "HEAD")));
-        let mut moves = match name {
-            Some(name) => repo.reflog(&name)?,
-            None if repo.heads()?.is_empty() && cx.base()?.is_none() => Vec::new(),
-            None => repo.reflog(&cx.place()?.branch()?)?,
-        };
+        let service = cx.service()?;
+        let mut moves = service.reflog(self.name.as_deref())?;
         moves.truncate(self.most.unwrap_or(usize::MAX));
         out.page(cx.settings()?);
         out.result(&moves, |out| {
             for moved in &moves {
                 let (uuid, message) = match moved.uuid {
                     Some(uuid) if moved.available => {
-                        (uuid.short(), subject(&repo.checkin(uuid)?.comment))
+                        (uuid.short(), subject(&service.checkin_details(uuid)?.comment))
                     }
                     Some(uuid) => (uuid.short(), "(not in this repository)".to_owned()),
                     None => ("-".repeat(12), "(deleted)".to_owned()),

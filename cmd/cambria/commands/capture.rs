@@ -1,8 +1,8 @@
 //! `capture`, `watch` and `conflicts`.
 
-use cambria::internal::{Captured, EarlyConflict, WatchNews, WatchOptions, WhichChange};
+use cambria::internal::{Captured, WatchNews, WatchOptions, WhichChange};
 
-use super::op::show_operations;
+use super::change_output::{notice_conflicts, show_operations};
 use super::prelude::*;
 
 /// Record this workspace's edits as a waypoint, and as operations of its change
@@ -29,10 +29,6 @@ fn show_captured(captured: &Captured, cx: &Context, out: &mut Output) -> Result<
         Some(id) => out.line(format_args!("Captured waypoint {id}")),
         None => out.line("Nothing new to capture"),
     }
-}
-
-pub fn notice_conflicts(conflicts: &[EarlyConflict], cx: &Context) {
-    conflicts.iter().for_each(|conflict| cx.notice(conflict.to_string()));
 }
 
 /// Capture on every save; while it runs, no command scans the tree

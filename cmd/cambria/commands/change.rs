@@ -10,8 +10,8 @@ use clap::Subcommand;
 use serde_json::Value;
 
 use super::change_output::{show_change, show_changes, show_details};
-use super::merge::show_conflicts;
 use super::prelude::*;
+use super::workspace_output::show_conflicts;
 use crate::editor::Message;
 use crate::patch::Format;
 

@@ -1,9 +1,9 @@
-//! How changes are shown.
+//! How changes and their operations are shown.
 
-use cambria::internal::{Change, ChangeStatus, Conflict, TestStatus};
+use cambria::internal::{Change, ChangeStatus, Conflict, EarlyConflict, Operation, TestStatus};
 
-use super::merge::show_conflicts;
 use super::prelude::*;
+use super::workspace_output::show_conflicts;
 
 fn line(change: &Change, out: &Output) -> String {
     let status = if change.overlay.is_some() && change.status == ChangeStatus::Draft {
@@ -69,4 +69,21 @@ pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) 
         let output = change.versions.last().map(|last| safe(&last.test_output)).unwrap_or_default();
         output.lines().try_for_each(|line| out.line(format_args!("    {line}")))
     })
+}
+
+pub fn show_operations(operations: &[Operation], out: &mut Output) -> Result<()> {
+    for op in operations {
+        let seq = out.colours.paint(UUID, op.seq.map_or("-".to_owned(), |seq| seq.to_string()));
+        let from = op.old_path.as_ref().map(|old| format!("{old} -> ")).unwrap_or_default();
+        let who = out.colours.paint(
+            FAINT,
+            one_line(&format!("{} in {} v{}", op.agent_id, op.change_id, op.version)),
+        );
+        out.line(format_args!("{seq} {:6} {from}{}  {who}", op.op_type.to_string(), op.path))?;
+    }
+    Ok(())
+}
+
+pub fn notice_conflicts(conflicts: &[EarlyConflict], cx: &Context) {
+    conflicts.iter().for_each(|conflict| cx.notice(conflict.to_string()));
 }

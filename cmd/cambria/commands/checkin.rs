@@ -1,10 +1,9 @@
 //! `checkin`.
 
-use cambria::internal::{CheckedIn, Claim, NewCheckin};
+use cambria::internal::{BaseIs, Hooks, IfEmpty, MakeCheckin, NewFiles, PathChange, Signing};
 
 use super::prelude::*;
-use super::sign::Signer;
-use super::status::kind_word;
+use super::workspace_output::{kind_word, show_checked_in};
 use crate::editor::{self, Message};
 use crate::patch::route;
 
@@ -54,48 +53,27 @@ pub struct Checkin {
 
 impl Run for Checkin {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let workspace = cx.workspace()?;
-        let mut request = NewCheckin::default();
-        request.parents = self.parents.iter().map(|rev| cx.resolve(rev)).collect::<Result<_>>()?;
-        request.paths = cx.filter(&self.paths)?;
-        request.message = self.message.given()?;
-        if request.message.is_none() && !self.amend && !self.no_edit {
+        let service = cx.service()?;
+        let mut request = MakeCheckin {
+            paths: cx.filter(&self.paths)?,
+            message: self.message.given()?,
+            parents: self.parents,
+            labels: self.labels,
+            branch: self.branch,
+            base: if self.amend { BaseIs::Amended } else { BaseIs::Parent },
+            if_empty: if self.allow_empty { IfEmpty::Allow } else { IfEmpty::Refuse },
+            new_files: if self.all { NewFiles::Unexpected } else { NewFiles::Expected },
+            hooks: if self.no_verify { Hooks::Skip } else { Hooks::Run },
+            signing: if self.sign { Signing::Signed } else { Signing::Unsigned },
+        };
+        if request.message.is_none() && !self.no_edit {
+            let note = |edit: &PathChange| format!("{:10} {}", kind_word(edit.kind), route(edit));
             request.message = editor::ask(cx, || {
-                let status = workspace.status(&request.paths)?;
-                let notes = status
-                    .changes
-                    .iter()
-                    .map(|change| format!("{:10} {}", kind_word(change.kind), route(change)));
-                // A merge has its message, and with nothing to check in none is needed.
-                Ok((status.in_progress.is_none_or(|command| command == "bisect")
-                    && (self.allow_empty || notes.len() > 0))
-                    .then(|| notes.collect()))
+                let edits = service.edits_to_describe(&request)?;
+                Ok(edits.map(|edits| edits.iter().map(note).collect()))
             })?;
         }
-        (request.labels, request.branch) = (self.labels, self.branch);
-        (request.amend, request.allow_empty) = (self.amend, self.allow_empty);
-
-        request.skip_hook = self.no_verify;
-        request.expects_no_new_files = self.all;
-        let signer = self.sign.then(|| Signer::new(None, cx)).transpose()?;
-        let made = workspace.checkin(&request, &cx.stamp()?)?;
-        signer.iter().try_for_each(|signer| signer.sign_new(&Claim::checkin(made.uuid), cx))?;
+        let made = service.checkin(request)?;
         if self.quiet && !out.is_json { Ok(()) } else { show_checked_in(&made, out) }
     }
-}
-
-pub fn show_checked_in(made: &CheckedIn, out: &mut Output) -> Result<()> {
-    let counts = [(made.added, "added"), (made.modified, "modified"), (made.deleted, "deleted")];
-    let counts: Vec<_> =
-        counts.iter().filter(|(n, _)| *n > 0).map(|(n, how)| format!("{n} {how}")).collect();
-    let counts = if counts.is_empty() { "no files changed".to_owned() } else { counts.join(", ") };
-    let (uuid, branch) = (
-        out.colours.paint(UUID, made.uuid.short()),
-        out.colours.paint(NAME, one_line(&made.branch)),
-    );
-    out.result(made, |out| {
-        out.line(format_args!("Checked in {uuid} on {branch}: {counts}"))?;
-        let new_files = made.additions.summary();
-        new_files.map_or(Ok(()), |files| out.line(format_args!("New: {}", one_line(&files))))
-    })
 }

@@ -1,9 +1,10 @@
 //! `checkout`.
 
-use cambria::internal::CheckedOut;
+use cambria::internal::{AddWorkspace, IfEdited, Sharing, StartBranch};
 
 use super::prelude::*;
 use super::reset::Restore;
+use super::workspace_output::{show_checked_out, standing};
 
 /// Switch to a branch or check-in, or make a further workspace
 #[derive(Args)]
@@ -43,60 +44,22 @@ impl Run for Checkout {
         if !self.paths.is_empty() {
             return Restore { paths: self.paths, source: self.rev }.run(cx, out);
         }
-        let rev = self.rev.as_deref().unwrap_or("@");
-        let done = match (&self.new, &self.directory) {
-            (Some(new), _) => {
-                let at = self.rev.as_ref().map(|rev| cx.resolve(rev)).transpose()?;
-                cx.workspace()?.checkout_new(new, at, self.private, &cx.stamp()?)
-            }
-            (_, Some(directory)) => return add_workspace(rev, directory, &self.part, cx, out),
-            _ => cx.workspace()?.checkout(rev, self.force),
+        let service = cx.service()?;
+        if let Some(name) = self.new {
+            let sharing = if self.private { Sharing::Private } else { Sharing::Shared };
+            let done = service.start_branch(StartBranch { name, at: self.rev, sharing })?;
+            return show_checked_out(&done, out);
+        }
+        let rev = self.rev.unwrap_or("@".to_owned());
+        let Some(directory) = self.directory else {
+            let if_edited = if self.force { IfEdited::SetAside } else { IfEdited::Refuse };
+            return show_checked_out(&service.checkout(&rev, if_edited)?, out);
         };
-        let done = done.map_err(|error| match error.code {
-            Code::UnknownRev if cx.directory.join(rev).exists() => {
-                error.hint("to bring back a file as it was checked in, use `cambria restore PATH`")
-            }
-            _ => error,
-        })?;
-        show_checked_out(&done, out)
+        let shown = one_line(&directory.to_string_lossy());
+        let path_here = cx.path(&directory).ok();
+        let paths = cx.filter(&self.part)?;
+        let done = service.add_workspace(AddWorkspace { rev, directory, path_here, paths })?;
+        let standing = standing(&done.branch, done.uuid, out);
+        out.summary(&done, format_args!("Made a workspace in {shown}, on {standing}"))
     }
-}
-
-fn add_workspace(
-    rev: &str,
-    directory: &std::path::Path,
-    part: &[PathBuf],
-    cx: &Context,
-    out: &mut Output,
-) -> Result<()> {
-    let shown = one_line(&directory.to_string_lossy());
-    // To git's users, this is how a file is brought back.
-    if let (Ok(checkin), Ok(path)) =
-        (cx.resolve(rev), cx.workspace().and_then(|_| cx.path(directory)))
-        && !cx.repo()?.files(checkin, &[path].into_iter().collect())?.is_empty()
-    {
-        return Err(Error::new(
-            Code::AlreadyExists,
-            format!("{rev} has {shown}, which is no place for a new workspace"),
-        )
-        .hint(format!("`cambria restore --source {rev} {shown}` brings it back")));
-    }
-    let done = cx.place()?.add_workspace(rev, directory, &cx.filter(part)?)?;
-    out.summary(
-        &done,
-        format_args!("Made a workspace in {shown}, on {}", standing(&done.branch, done.uuid, out)),
-    )
-}
-
-pub fn standing(branch: &str, base: Option<ArtifactId>, out: &Output) -> String {
-    let branch = out.colours.paint(NAME, one_line(branch));
-    match base {
-        Some(base) => format!("{branch} at {}", out.colours.paint(UUID, base.short())),
-        None => format!("{branch}, before the first check-in"),
-    }
-}
-
-pub fn show_checked_out(done: &CheckedOut, out: &mut Output) -> Result<()> {
-    let standing = standing(&done.branch, done.uuid, out);
-    out.summary(done, format_args!("On {standing}: {} changed", counted(done.files, "file")))
 }

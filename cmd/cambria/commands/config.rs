@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use cambria::internal::{Owner, Settings};
+use cambria::internal::{self, ConfigScope, Settings};
 
 use super::prelude::*;
-use crate::context::find_place;
+use crate::context::caller;
 
 /// Show or change settings
 #[derive(Args)]
@@ -42,63 +42,15 @@ pub struct Config {
 
 impl Run for Config {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        // This finds the settings without acting on them, so that a wrong value can be put right.
-        let place =
-            (!self.global).then(|| find_place(cx.store.as_ref(), &cx.directory)).transpose()?;
-        let own =
-            || place.as_ref().map_or(Ok(Settings::default()), |place| place.repo().settings());
-        let read = || Ok::<_, Error>(cx.environment.user_settings()?.under(own()?));
-        let remark = || {
-            let remarks = [
-                cx.environment.user_settings()?.remarks(Owner::User),
-                own()?.remarks(Owner::Repository),
-            ];
-            remarks.iter().flatten().for_each(|remark| cx.notice(remark));
-            Ok::<_, Error>(())
-        };
-        if self.value.is_none() && !self.unset {
-            remark()?;
+        let scope =
+            if self.global { ConfigScope::User } else { ConfigScope::Repository(&cx.location) };
+        let config = internal::Config::open(scope, cx.environment.clone(), caller()?)?;
+        let Some(key) = self.key else { return list(&config.list()?, out) };
+        if self.value.is_some() || self.unset {
+            return out.result(&config.set(&key, self.value)?, |_| Ok(()));
         }
-        let key = self.key.as_deref().map(|key| if key == "user" { "user.name" } else { key });
-        let Some(key) = key else { return list(&read()?, out) };
-        if self.value.is_none() && !self.unset {
-            let settings = read()?;
-            let value = settings.get(key).ok_or_else(|| {
-                Error::new(Code::NotFound, format!("{key} isn't set"))
-                    .hint("`cambria config` lists the settings")
-            })?;
-            return out.summary(&json!({ "key": key, "value": value }), safe(value));
-        }
-        let users_file = || {
-            cx.environment.user_settings_file().ok_or_else(|| {
-                Error::new(Code::NotFound, "there is no home directory for your settings")
-                    .hint("set HOME")
-            })
-        };
-        match &place {
-            Some(place) => place.repo().configure(key, self.value.as_deref())?,
-            None => {
-                self.value.iter().try_for_each(|value| Settings::check(key, value, Owner::User))?;
-                Settings::write(&users_file()?, key, self.value.as_deref())?;
-            }
-        }
-        // The value is written, whatever is wrong with the others; the next command will name that.
-        _ = remark();
-        if let Some(place) = &place
-            && matches!(key, "queue.test" | "queue.signoffs")
-            && let Some(gate) = place.repo().gate_for_test(&cx.environment.clock(&read()?)()?)?
-        {
-            let effect = if gate.here {
-                format!("`cambria queue gate {} --remove` opens it", gate.branch)
-            } else {
-                "another repository lands on it, with its own test".to_owned()
-            };
-            cx.notice(format!(
-                "{} is gated, and moves only through `cambria submit`; {effect}",
-                gate.branch
-            ));
-        }
-        out.result(&json!({ "key": key, "value": self.value }), |_| Ok(()))
+        let setting = config.get(&key)?;
+        out.summary(&setting, safe(setting.value.as_deref().unwrap_or_default()))
     }
 }
 

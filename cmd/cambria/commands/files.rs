@@ -1,5 +1,7 @@
 //! `ls`, `cat` and `artifact`.
 
+use cambria::internal::{Node, Source};
+
 use super::prelude::*;
 use crate::text::bytes_field;
 
@@ -21,11 +23,10 @@ pub struct Ls {
 impl Run for Ls {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let (revs, paths) = cx.revs_and_paths(Vec::from_iter(self.rev), self.paths)?;
-        let checkin = revs.first().map_or_else(|| cx.base(), |rev| cx.resolve(rev).map(Some))?;
-        let files = checkin.map_or(Ok(Vec::new()), |checkin| cx.repo()?.files(checkin, &paths))?;
+        let files = cx.service()?.files_at(revs.first().map(String::as_str), &paths)?;
         out.result(&files, |out| {
             files.iter().try_for_each(|file| match (file.node, file.node.artifact()) {
-                (cambria::internal::Node::Submodule(id), _) if self.long => {
+                (Node::Submodule(id), _) if self.long => {
                     out.line(format_args!("160000 {id:64} {}", file.path))
                 }
                 (node, Some(id)) if self.long => {
@@ -49,7 +50,8 @@ pub struct Cat {
 
 impl Run for Cat {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        print(cx, cx.repo()?.file(cx.resolve(&self.rev)?, &cx.path(&self.path)?)?, out)
+        let source = Source::Checkin(cx.resolve(&self.rev)?);
+        print(cx, cx.service()?.file(&source, &cx.path(&self.path)?)?, out)
     }
 }
 
@@ -63,13 +65,13 @@ pub struct Artifact {
 
 impl Run for Artifact {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        print(cx, cx.place()?.revisions()?.artifact(&self.uuid)?, out)
+        print(cx, cx.service()?.artifact(&self.uuid)?, out)
     }
 }
 
 pub fn print(cx: &Context, uuid: ArtifactId, out: &mut Output) -> Result<()> {
     let mut content = Vec::new();
-    cx.repo()?.stream(uuid, |part| {
+    cx.service()?.stream(uuid, |part| {
         if out.is_json {
             content.extend_from_slice(part);
             Ok(())

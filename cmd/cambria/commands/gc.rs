@@ -20,15 +20,17 @@ pub struct Gc {
 
 impl Run for Gc {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let done =
-            cx.repo()?.gc(Duration::from_secs(u64::from(self.grace) * 24 * 3600), self.dry_run)?;
+        let service = cx.service()?;
+        let grace = Duration::from_secs(u64::from(self.grace) * 24 * 3600);
+        let done = if self.dry_run { service.preview_gc(grace) } else { service.gc(grace) }?;
         let removed =
             format!("{} ({})", counted(done.removed, "artifact"), DecimalBytes(done.removed_bytes));
         if self.dry_run {
             return out.summary(&done, format_args!("Would remove {removed}"));
         }
-        let (repacked, before, after) =
-            (done.repacked, DecimalBytes(done.bytes_before), DecimalBytes(done.bytes_after));
+        let repacked = done.repacked;
+        let before = DecimalBytes(done.bytes_before);
+        let after = DecimalBytes(done.bytes_after);
         out.summary(
             &done,
             format_args!("Removed {removed} and repacked {repacked}: {before} became {after}"),

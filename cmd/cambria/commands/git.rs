@@ -3,7 +3,6 @@
 use cambria::internal::LeftOut;
 
 use super::prelude::*;
-use super::sync::notice_if_behind;
 
 /// Bring in the branches and tags of a git repository
 #[derive(Args)]
@@ -15,26 +14,12 @@ pub struct Import {
 
 impl Run for Import {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let imported = cx.place()?.import(&self.git_dir)?;
+        let imported = cx.service()?.import(&self.git_dir)?;
         if imported.lfs_pointers > 0 {
             let pointers = counted(imported.lfs_pointers, "Git LFS pointer");
             cx.notice(format!(
                 "this brought {pointers} as they are, and not their content, which stays with LFS"
             ));
-        }
-        match imported
-            .branches
-            .iter()
-            .find(|branch| matches!(branch.as_str(), "main" | "master"))
-            .or(imported.branches.first())
-        {
-            Some(branch) if cx.workspace().is_ok() && cx.base()?.is_none() => {
-                cx.notice(format!(
-                    "no files were changed; `cambria checkout {branch}` writes them"
-                ));
-            }
-            Some(_) => notice_if_behind(cx)?,
-            None => {}
         }
         let summary = format!(
             "Imported {}",
@@ -54,7 +39,7 @@ pub struct Export {
 
 impl Run for Export {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let exported = cx.repo()?.export(&self.git_dir)?;
+        let exported = cx.service()?.export(&self.git_dir)?;
         let summary = format!(
             "Exported {}",
             counts(counted(exported.commits, "commit"), &exported.branches, &exported.tags)

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use cambria::internal::{Hit, Search};
+use cambria::internal::{Hit, Search, Source, WhichChange};
 
 use super::prelude::*;
 
@@ -48,20 +48,33 @@ pub struct Grep {
 
 impl Run for Grep {
     fn run(mut self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (repo, mut search, mut hits) = (cx.repo()?, Search::default(), Vec::new());
-        search.pattern = self.expression.take().or_else(|| self.pattern.take()).unwrap_or_default();
+        let service = cx.service()?;
+        let pattern = self.expression.take().or_else(|| self.pattern.take()).unwrap_or_default();
         self.paths.extend(self.pattern.map(PathBuf::from));
         // As with git, a word that names no file may be a REV.
         let is_rev = |word: &PathBuf| {
             word.symlink_metadata().is_err()
-                && word.to_str().is_some_and(|rev| cx.resolve(rev).is_ok())
+                && word.to_str().is_some_and(|rev| service.resolve(rev).is_ok())
         };
         if self.rev.is_none() && self.paths.first().is_some_and(is_rev) {
             self.rev = Some(self.paths.remove(0).to_string_lossy().into_owned());
         }
-        (search.fixed, search.ignore_case, search.word) = (self.fixed, self.ignore_case, self.word);
-        (search.first_only, search.paths) = (self.only_paths, cx.filter(&self.paths)?);
+        let search = Search {
+            pattern,
+            fixed: self.fixed,
+            ignore_case: self.ignore_case,
+            word: self.word,
+            first_only: self.only_paths,
+            paths: cx.filter(&self.paths)?,
+        };
+        let source = match (self.rev, self.view, self.change) {
+            (Some(rev), ..) => Some(Source::Checkin(service.resolve(&rev)?)),
+            (_, Some(view), _) => Some(Source::View(view)),
+            (.., Some(id)) => Some(Source::Change(WhichChange::Id(id), None)),
+            _ => None,
+        };
         out.page(cx.settings()?);
+        let mut hits = Vec::new();
         let mut is_found = false;
         let sink = &mut |hit: Hit| {
             is_found = true;
@@ -72,14 +85,10 @@ impl Run for Grep {
             }
             Ok(ControlFlow::Continue(()))
         };
-        let files = match (self.rev, self.view, self.change, cx.workspace()) {
-            (Some(rev), ..) => Some(cx.resolve(&rev)?),
-            (_, Some(view), ..) => Some(repo.snapshot(&repo.view(&view)?)?.uuid),
-            (_, _, Some(change), _) => repo.change_files(&change, None)?,
-            (.., Ok(workspace)) => workspace.search(&search, sink).map(|()| None)?,
-            (.., Err(_)) => cx.base()?,
-        };
-        files.map_or(Ok(()), |files| repo.search(files, &search, sink))?;
+        match source {
+            Some(source) => service.search(&source, &search, sink)?,
+            None => service.search_here(&search, sink)?,
+        }
         if !is_found {
             out.exit_with_one();
         }

@@ -11,7 +11,7 @@ pub struct Heads {}
 
 impl Run for Heads {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        show_heads(&cx.repo()?.heads()?, cx, out)
+        show_heads(&cx.service()?.heads()?, cx, out)
     }
 }
 
@@ -19,8 +19,10 @@ pub fn show_heads(heads: &[Head], cx: &Context, out: &mut Output) -> Result<()> 
     if out.is_json {
         return out.json(&heads);
     }
-    let (current, colours) =
-        (cx.workspace().ok().map(|workspace| workspace.branch()).transpose()?, out.colours);
+    let service = cx.service()?;
+    let has_workspace = cx.connection()?.root().is_some();
+    let current = has_workspace.then(|| service.current_branch()).transpose()?;
+    let colours = out.colours;
     let width = heads.iter().map(|head| head.branch.chars().count().min(40)).max().unwrap_or(0);
     for heads in heads.chunk_by(|a, b| a.branch == b.branch) {
         for head in heads {
@@ -28,8 +30,8 @@ pub fn show_heads(heads: &[Head], cx: &Context, out: &mut Output) -> Result<()> 
             let branch = colours.paint(NAME, format!("{:width$}", one_line(&head.branch)));
             let forked = colours.paint(BAD, if heads.len() > 1 { "(forked) " } else { "" });
             let private = if head.private { "(private) " } else { "" };
-            let (uuid, message) =
-                (colours.paint(UUID, head.uuid.short()), cx.repo()?.checkin(head.uuid)?.comment);
+            let uuid = colours.paint(UUID, head.uuid.short());
+            let message = service.checkin_details(head.uuid)?.comment;
             out.line(format_args!(
                 "{mark} {branch} {uuid} {forked}{private}{}",
                 subject(&message)

@@ -1,6 +1,6 @@
 //! `init`.
 
-use cambria::internal::{Algorithm, Place};
+use cambria::internal::{Algorithm, InitRepository, RepoKind, RepoLocation, init_repository};
 
 use super::prelude::*;
 
@@ -21,20 +21,11 @@ pub struct Init {
 
 impl Run for Init {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (root, is_bare) = match (&cx.store, self.directory) {
-            (Some(database), None) => {
-                (Place::init_database(database, self.hash).map(|_| database.to_string())?, true)
-            }
-            (_, directory) => {
-                let directory = directory.unwrap_or(".".into());
-                Place::init(&directory, self.hash, self.bare)?;
-                (
-                    directory.canonicalize().unwrap_or(directory).to_string_lossy().into_owned(),
-                    self.bare,
-                )
-            }
-        };
-        let result = json!({ "root": root, "hash": self.hash, "bare": is_bare });
-        out.summary(&result, format_args!("Made an empty repository in {}", one_line(&root)))
+        let made = init_repository(InitRepository {
+            location: self.directory.map_or_else(|| cx.location.clone(), RepoLocation::Directory),
+            hash: self.hash,
+            kind: if self.bare { RepoKind::Bare } else { RepoKind::WithWorkspace },
+        })?;
+        out.summary(&made, format_args!("Made an empty repository in {}", one_line(&made.root)))
     }
 }

@@ -1,9 +1,9 @@
 //! `merge`, `update` and `merge-tree`.
 
-use cambria::internal::{Conflict, Ending, MergeMode, NewCheckin, NewMerge, Outcome};
+use cambria::internal::{self, IfUnrelated, MergeMode};
 
-use super::checkout::standing;
 use super::prelude::*;
+use super::workspace_output::{show_checked_in, show_outcome};
 use crate::editor::Message;
 use crate::patch::Format;
 
@@ -45,31 +45,25 @@ pub struct Merge {
 
 impl Run for Merge {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let workspace = cx.workspace()?;
+        let service = cx.service()?;
         if self.abort {
-            return show_outcome(&workspace.abort()?, out);
-        } else if self.finish {
-            let mut request = NewCheckin::default();
-            (request.message, request.only_merge) = (self.message.given()?, true);
-            return super::checkin::show_checked_in(
-                &workspace.checkin(&request, &cx.stamp()?)?,
-                out,
-            );
+            return show_outcome(&service.abort()?, out);
         }
-        let modes = [
-            (self.no_commit, MergeMode::NoCommit),
-            (self.ff_only, MergeMode::FastForwardOnly),
-            (self.squash, MergeMode::Squash),
-            (self.no_ff, MergeMode::NoFastForward),
-        ];
-        let mut request = NewMerge::default();
-        request.mode = modes
-            .into_iter()
-            .find_map(|(is_chosen, mode)| is_chosen.then_some(mode))
-            .unwrap_or_default();
-        (request.rev, request.message, request.allow_unrelated) =
-            (self.rev, self.message.given()?, self.allow_unrelated);
-        show_outcome(&workspace.merge(&request, &cx.stamp()?)?, out)
+        let message = self.message.given()?;
+        if self.finish {
+            return show_checked_in(&service.finish_merge(message)?, out);
+        }
+        let mode = match self {
+            Self { no_commit: true, .. } => MergeMode::NoCommit,
+            Self { ff_only: true, .. } => MergeMode::FastForwardOnly,
+            Self { squash: true, .. } => MergeMode::Squash,
+            Self { no_ff: true, .. } => MergeMode::NoFastForward,
+            _ => MergeMode::Usual,
+        };
+        let if_unrelated =
+            if self.allow_unrelated { IfUnrelated::Allow } else { IfUnrelated::Refuse };
+        let request = internal::Merge { rev: self.rev, mode, message, if_unrelated };
+        show_outcome(&service.merge(request)?, out)
     }
 }
 
@@ -84,10 +78,9 @@ pub struct Update {
 
 impl Run for Update {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        show_outcome(
-            &if self.abort { cx.workspace()?.abort() } else { cx.workspace()?.update() }?,
-            out,
-        )
+        let service = cx.service()?;
+        let outcome = if self.abort { service.abort() } else { service.update() }?;
+        show_outcome(&outcome, out)
     }
 }
 
@@ -105,8 +98,7 @@ pub struct MergeTree {
 
 impl Run for MergeTree {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let preview =
-            cx.repo()?.preview_merge(cx.resolve(&self.ours)?, cx.resolve(&self.theirs)?)?;
+        let preview = cx.service()?.preview_merge(&self.ours, &self.theirs)?;
         if out.is_json {
             return out.json(&json!({ "conflicts": preview.conflicts, "changes": self.format.describe(&preview.diff)? }));
         }
@@ -120,42 +112,4 @@ impl Run for MergeTree {
         out.page(cx.settings()?);
         self.format.show(&preview.diff, out)
     }
-}
-
-pub fn show_conflicts(conflicts: &[Conflict], out: &mut Output) -> Result<()> {
-    for conflict in conflicts {
-        let others = conflict.written.iter().filter(|path| **path != conflict.path).take(2);
-        let others: Vec<_> = others.map(ToString::to_string).collect();
-        let others = if others.is_empty() {
-            String::new()
-        } else {
-            format!(" (see {})", others.join(" and "))
-        };
-        let kind = out.colours.paint(BAD, format!("{:14}", conflict.kind.to_string()));
-        out.line(format_args!("  {kind} {}{others}", place(&conflict.path, &conflict.keys)))?;
-    }
-    Ok(())
-}
-
-/// Describes how a command that merges ended. Conflicts make it fail.
-pub fn show_outcome(outcome: &Outcome, out: &mut Output) -> Result<()> {
-    let standing = standing(&outcome.branch, outcome.uuid, out);
-    let advice = outcome.advice.as_deref().unwrap_or_default();
-    let line = match outcome.result {
-        Ending::Conflicted => {
-            let error = Error::new(
-                Code::Conflict,
-                format!("stopped at {}", counted(outcome.conflicts.len(), "conflict")),
-            );
-            return out.failed_result(outcome, error.hint(advice), |out| {
-                show_conflicts(&outcome.conflicts, out)
-            });
-        }
-        Ending::UpToDate => format!("Nothing to do; on {standing}"),
-        Ending::CheckedIn => format!("Checked in; now on {standing}"),
-        Ending::Applied => format!("The result is in the files, and not checked in. {advice}"),
-        Ending::Aborted => format!("Gave up; back on {standing}"),
-        _ => format!("Now on {standing}"),
-    };
-    out.summary(outcome, line.trim_end())
 }

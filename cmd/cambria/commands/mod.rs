@@ -9,24 +9,27 @@ pub mod capture;
 pub mod change;
 mod change_output;
 pub mod checkin;
+mod checkin_output;
 pub mod checkout;
+pub mod completions;
 pub mod config;
 pub mod diff;
 pub mod events;
 pub mod files;
 pub mod gc;
-pub mod generated;
 pub mod git;
 pub mod grep;
 pub mod heads;
 pub mod init;
 pub mod log;
+pub mod man;
 pub mod merge;
 pub mod op;
 pub mod overlay;
+pub mod prelude;
 pub mod purge;
 pub mod queue;
-pub mod replay;
+pub mod rebase;
 pub mod reset;
 pub mod resolve;
 pub mod serve;
@@ -43,17 +46,4 @@ pub mod verify;
 pub mod view;
 pub mod waypoint;
 pub mod workspace;
-
-/// What nearly every command uses.
-mod prelude {
-    pub use std::path::PathBuf;
-
-    pub use cambria::internal::{ArtifactId, Code, Error, Result};
-    pub use clap::Args;
-    pub use serde_json::json;
-
-    pub use crate::args::{Run, one_of};
-    pub use crate::context::{Context, range_end};
-    pub use crate::output::{BAD, FAINT, GOOD, NAME, Output, UUID};
-    pub use crate::text::{counted, listed, one_line, place, safe, subject};
-}
+mod workspace_output;

@@ -4,7 +4,7 @@ use cambria::internal::{NewOperation, OpQuery, Operation, WhichChange};
 use clap::Subcommand;
 use serde_json::Value;
 
-use super::capture::notice_conflicts;
+use super::change_output::{notice_conflicts, show_operations};
 use super::prelude::*;
 
 /// Read the oplog, or append to it without a workspace
@@ -140,17 +140,4 @@ fn parse(text: &str) -> Result<Vec<NewOperation>> {
             .map_err(|cause| malformed(format!("operation {number}: {cause}")))
     };
     values.into_iter().zip(1..).map(read).collect()
-}
-
-pub fn show_operations(operations: &[Operation], out: &mut Output) -> Result<()> {
-    for op in operations {
-        let seq = out.colours.paint(UUID, op.seq.map_or("-".to_owned(), |seq| seq.to_string()));
-        let from = op.old_path.as_ref().map(|old| format!("{old} -> ")).unwrap_or_default();
-        let who = out.colours.paint(
-            FAINT,
-            one_line(&format!("{} in {} v{}", op.agent_id, op.change_id, op.version)),
-        );
-        out.line(format_args!("{seq} {:6} {from}{}  {who}", op.op_type.to_string(), op.path))?;
-    }
-    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use cambria::internal::{Purged, decode_text};
+use cambria::internal::{PurgeContent, PurgeMode, PurgeReport, Purged, decode_text};
 
 use super::prelude::*;
 
@@ -34,29 +34,6 @@ pub struct Purge {
     dry_run: bool,
 }
 
-impl Purge {
-    fn request(self, cx: &Context) -> Result<cambria::internal::Purge> {
-        let mut request = cambria::internal::Purge::default();
-        request.dry_run = !self.yes;
-        request.text = self
-            .containing
-            .map(|text| if text == "-" { text_from_input() } else { Ok(text) })
-            .transpose()?;
-        for path in &self.paths {
-            match &self.rev {
-                Some(rev) => {
-                    request.contents.push(cx.repo()?.file(cx.resolve(rev)?, &cx.path(path)?)?)
-                }
-                None => request.paths.push(cx.path(path)?),
-            }
-        }
-        for uuid in &self.uuid {
-            request.contents.push(cx.place()?.revisions()?.artifact(uuid)?);
-        }
-        Ok(request)
-    }
-}
-
 fn text_from_input() -> Result<String> {
     let mut bytes = Vec::new();
     std::io::stdin()
@@ -72,34 +49,21 @@ fn text_from_input() -> Result<String> {
 
 impl Run for Purge {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (is_done, is_dry_run) = (self.yes, self.dry_run);
-        let purged = cx.repo()?.purge(&self.request(cx)?)?;
-        let show =
-            |out: &mut Output| list(&purged, if is_done { "Erased" } else { "Would erase" }, out);
-        let refusal = match purged.shortfall() {
-            _ if is_dry_run => None,
-            Some(shortfall) if is_done || purged.erased.is_empty() => Some(shortfall),
-            _ if purged.finished_earlier => None,
-            _ if purged.erased.is_empty() => Some(
-                Error::new(Code::NothingToDo, "no stored content matches")
-                    .hint("check the text; if an earlier purge was cut short, --yes finishes it"),
-            ),
-            _ if !is_done => Some(
-                Error::new(
-                    Code::WouldOverwrite,
-                    "nothing was erased yet, since that can't be undone",
-                )
-                .hint("run it again with --yes"),
-            ),
-            _ => None,
+        let service = cx.service()?;
+        let mode = match self {
+            Self { yes: true, .. } => PurgeMode::Erase,
+            Self { dry_run: true, .. } => PurgeMode::DryRun,
+            _ => PurgeMode::Unconfirmed,
         };
-        if is_done && !purged.erased.is_empty() {
-            cx.notice("files in workspaces, peers and backups still have it; revoke the secret, and purge there too");
-        }
-        match refusal {
-            Some(error) => out.failed_result(&purged, error, show),
-            None => out.result(&purged, show),
-        }
+        let text = match self.containing {
+            Some(text) if text == "-" => Some(text_from_input()?),
+            text => text,
+        };
+        let paths = self.paths.iter().map(|path| cx.path(path)).collect::<Result<_>>()?;
+        let request = PurgeContent { paths, rev: self.rev, uuids: self.uuid, text, mode };
+        let PurgeReport { purged, failure } = service.purge(request)?;
+        let verb = if mode == PurgeMode::Erase { "Erased" } else { "Would erase" };
+        out.result_with(&purged, failure, |out| list(&purged, verb, out))
     }
 }
 

@@ -1,7 +1,9 @@
 //! `reset` and `restore`.
 
-use super::checkout::show_checked_out;
+use cambria::internal::ResetMode;
+
 use super::prelude::*;
+use super::workspace_output::show_checked_out;
 
 /// Move this workspace and its branch to another check-in
 #[derive(Args)]
@@ -19,12 +21,8 @@ pub struct Reset {
 
 impl Run for Reset {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let checkin =
-            cx.resolve(&self.rev).map_err(|error| match cx.directory.join(&self.rev).exists() {
-                true => error.hint("there is no staging; `cambria restore PATH` takes edits back"),
-                false => error,
-            })?;
-        show_checked_out(&cx.workspace()?.reset(checkin, self.hard, &cx.stamp()?)?, out)
+        let mode = if self.hard { ResetMode::ReplaceFiles } else { ResetMode::KeepFiles };
+        show_checked_out(&cx.service()?.reset(&self.rev, mode)?, out)
     }
 }
 
@@ -44,8 +42,7 @@ pub struct Restore {
 
 impl Run for Restore {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let source = self.source.map(|rev| cx.resolve(&rev)).transpose()?;
-        let done = cx.workspace()?.restore(&cx.filter(&self.paths)?, source)?;
+        let done = cx.service()?.restore(&cx.filter(&self.paths)?, self.source.as_deref())?;
         out.summary(&done, format_args!("Restored {}", counted(done.files, "file")))
     }
 }

@@ -1,10 +1,11 @@
 //! `serve` and `mcp`.
 
-use cambria::internal::{Limits, Place, Role, Server, runner, serve_mcp};
+use cambria::internal::{Limits, Role, Server, prepare_to_serve, runner, serve_mcp};
 use tracing::Level;
 
 use super::prelude::*;
-use crate::environment::role_or;
+use crate::context::caller;
+use crate::variables::role_or;
 
 /// Serve sync and the HTTP API, and drive the queue
 #[derive(Args)]
@@ -42,29 +43,20 @@ pub struct Serve {
 
 impl Run for Serve {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        crate::log::start_for_server(if self.quiet { Level::WARN } else { Level::INFO })?;
-        if let Some(database) = &cx.store
-            && Place::open_database(database).is_err_and(|error| error.code == Code::NoRepository)
-        {
-            // Servers that start together all try, and one of them makes it.
-            Place::init_database(database, Default::default()).map(drop).or_else(|error| {
-                if error.code == Code::AlreadyExists { Ok(()) } else { Err(error) }
-            })?;
-        }
+        crate::logging::start_for_server(if self.quiet { Level::WARN } else { Level::INFO })?;
+        prepare_to_serve(&cx.location, &caller()?)?;
         let environment = &cx.environment;
-        let (mut server, settings) = match &self.root {
-            Some(root) => (
-                Server::bind_folder(root, &self.listen, environment)?,
-                environment.user_settings()?,
-            ),
-            None => (Server::bind(cx.connection()?, &self.listen)?, cx.settings()?.clone()),
+        let server = match &self.root {
+            Some(root) => Server::bind_folder(root, &self.listen, environment)?,
+            None => Server::bind(cx.connection()?, &self.listen)?,
         };
-        let mut runner = runner(&settings, environment)?;
+        let mut runner = match self.root {
+            Some(_) => runner(&environment.user_settings()?, environment)?,
+            None => runner(cx.settings()?, environment)?,
+        };
         runner.jobs = self.jobs;
-        let mut limits = Limits::default();
-        limits.connections = self.max_connections;
-        limits.rate = self.max_rate;
-        server = server.with_limits(limits);
+        let mut server =
+            server.with_limits(Limits { connections: self.max_connections, rate: self.max_rate });
         if let Some((certificates, key)) = self.tls_cert.zip(self.tls_key) {
             server = server.with_tls(&certificates, &key)?;
         }

@@ -2,8 +2,8 @@
 
 use clap::Subcommand;
 
-use super::merge::show_outcome;
 use super::prelude::*;
+use super::workspace_output::show_outcome;
 use crate::patch::Format;
 
 /// Put this workspace's edits aside, or bring them back
@@ -72,18 +72,14 @@ enum Action {
 
 impl Run for Stash {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let workspace = cx.workspace()?;
+        let service = cx.service()?;
         let dropped = match self.action.unwrap_or(Action::Push(self.push)) {
             Action::Push(push) => {
-                let stash = workspace.stash(
-                    &cx.filter(&push.paths)?,
-                    push.message.as_deref(),
-                    &cx.stamp()?,
-                )?;
+                let stash = service.stash(&cx.filter(&push.paths)?, push.message.as_deref())?;
                 return out.summary(&stash, format_args!("Stashed: {}", subject(&stash.message)));
             }
             Action::List => {
-                let stashes = workspace.stashes()?;
+                let stashes = service.stashes()?;
                 return out.result(&stashes, |out| {
                     stashes.iter().enumerate().try_for_each(|(number, stash)| {
                         out.line(format_args!(
@@ -95,18 +91,18 @@ impl Run for Stash {
                 });
             }
             Action::Show { which, format, .. } => {
-                let diff = workspace.stash_diff(which.number)?;
+                let diff = service.stash_diff(which.number)?;
                 out.page(cx.settings()?);
                 return format.show(&diff, out);
             }
             Action::Apply(which) => {
-                return show_outcome(&workspace.apply_stash(which.number, false)?, out);
+                return show_outcome(&service.apply_stash(which.number)?, out);
             }
             Action::Pop(which) => {
-                return show_outcome(&workspace.apply_stash(which.number, true)?, out);
+                return show_outcome(&service.pop_stash(which.number)?, out);
             }
-            Action::Drop(which) => workspace.drop_stashes(Some(which.number))?,
-            Action::Clear => workspace.drop_stashes(None)?,
+            Action::Drop(which) => service.drop_stash(which.number)?,
+            Action::Clear => service.clear_stashes()?,
         };
         out.summary(&dropped, format_args!("Dropped {}", counted(dropped.len(), "stash")))
     }

@@ -1,9 +1,9 @@
 //! `status`.
 
-use cambria::internal::{ChangeKind, PathChange};
+use cambria::internal::{self, ChangeKind, PathChange, Service, StatusReport};
 
-use super::merge::show_conflicts;
 use super::prelude::*;
+use super::workspace_output::{kind_word, show_conflicts};
 use crate::patch::{letter, route};
 
 /// Show the branch, and what a check-in would record
@@ -18,32 +18,18 @@ pub struct Status {
     short: bool,
 }
 
-#[derive(serde::Serialize)]
-struct Full<'a> {
-    #[serde(flatten)]
-    status: &'a cambria::internal::Status,
-    /// Those of its change with other changes, as of the last capture.
-    early_conflicts: &'a [cambria::internal::EarlyConflict],
-}
-
-pub fn kind_word(kind: ChangeKind) -> String {
-    format!("{kind:?}").to_lowercase()
-}
-
 impl Run for Status {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let status = cx.workspace()?.status(&cx.filter(&self.paths)?)?;
-        let early_conflicts = status
-            .change
-            .as_deref()
-            .map_or(Ok(Vec::new()), |id| cx.repo()?.early_conflicts(Some(id)))?;
-        out.result(&Full { status: &status, early_conflicts: &early_conflicts }, |out| {
+        let service = cx.service()?;
+        let report = service.status_report(&cx.filter(&self.paths)?)?;
+        let StatusReport { status, early_conflicts } = &report;
+        out.result(&report, |out| {
             if self.short {
                 let line =
                     |change: &PathChange| format!("{} {}", letter(change.kind), route(change));
                 return status.changes.iter().try_for_each(|change| out.line(line(change)));
             }
-            show_standing(&status, cx, out)?;
+            show_standing(status, &service, out)?;
             for change in &status.changes {
                 let style = match change.kind {
                     ChangeKind::Added => GOOD,
@@ -76,13 +62,14 @@ impl Run for Status {
     }
 }
 
-fn show_standing(status: &cambria::internal::Status, cx: &Context, out: &mut Output) -> Result<()> {
-    let (colours, base) = (out.colours, status.parents.first());
+fn show_standing(status: &internal::Status, service: &Service, out: &mut Output) -> Result<()> {
+    let colours = out.colours;
+    let base = status.parents.first();
     let branch = colours.paint(NAME, one_line(&status.branch));
     match base {
         Some(&base) => {
-            let (uuid, message) =
-                (colours.paint(UUID, base.short()), cx.repo()?.checkin(base)?.comment);
+            let uuid = colours.paint(UUID, base.short());
+            let message = service.checkin_details(base)?.comment;
             out.line(format_args!("On {branch} at {uuid} {}", subject(&message)))?;
         }
         None => out.line(format_args!("On {branch}, before the first check-in"))?,
@@ -103,7 +90,7 @@ fn show_standing(status: &cambria::internal::Status, cx: &Context, out: &mut Out
         out.line(format_args!(
             "{role} {} {}",
             colours.paint(UUID, one_line(id)),
-            subject(&cx.repo()?.change(id)?.title)
+            subject(&service.change(&id.as_str().into())?.title)
         ))?;
     }
     let heads: Vec<_> = status.heads.iter().map(ArtifactId::short).collect();

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use cambria::internal::{Direction, Peer, Synced, sync_options};
+use cambria::internal::{
+    CloneRepository, Direction, Exchange, Hooks, IfUnrelated, Peer, RepoKind, Synced, WhichPeer,
+    clone_repository,
+};
 use indicatif::DecimalBytes;
 
-use super::checkout::standing;
 use super::prelude::*;
-
-const PEER_KEY: &str = "sync.peer";
+use super::workspace_output::standing;
 
 /// Copy a repository
 #[derive(Args)]
@@ -31,8 +32,6 @@ pub struct Clone {
 
 impl Run for Clone {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let mut options = sync_options(&cx.environment.user_settings()?, &cx.environment)?;
-        options.branch = self.branch;
         let source = Peer::parse(&self.source, &cx.directory)?;
         let last_name =
             self.source.file_name().filter(|name| !name.to_string_lossy().contains(':'));
@@ -40,13 +39,9 @@ impl Run for Clone {
             Error::new(Code::Usage, "the clone needs a directory")
                 .hint("name one, as in `cambria clone SOURCE DIR`")
         })?;
-        let cloned = cambria::internal::clone(
-            &source,
-            &directory,
-            self.bare,
-            &options,
-            cx.environment.reporter(),
-        )?;
+        let kind = if self.bare { RepoKind::Bare } else { RepoKind::WithWorkspace };
+        let request = CloneRepository { source, directory, kind, branch: self.branch };
+        let cloned = clone_repository(request, &cx.environment)?;
         let standing = standing(&cloned.branch, cloned.uuid, out);
         out.summary(&cloned, format_args!("{}; on {standing}", traffic(&cloned.synced)))
     }
@@ -121,50 +116,34 @@ impl Run for Push {
 
 impl With {
     fn exchange(self, direction: Direction, cx: &Context, out: &mut Output) -> Result<()> {
-        let (repo, settings) = (cx.repo()?, cx.settings()?);
-        let remembered = settings.get(PEER_KEY);
+        let service = cx.service()?;
         // To git's users, `origin` is where they cloned from.
-        let named =
-            self.peer.as_deref().filter(|peer| *peer != Path::new("origin") || peer.exists());
-        let address = named.or(remembered.map(Path::new)).ok_or_else(|| {
-            Error::new(Code::NotFound, "no peer is remembered yet")
-                .hint("name one, as in `cambria sync URL`")
+        let named = self.peer.filter(|peer| peer != Path::new("origin") || peer.exists());
+        let peer = match named.map(|peer| Peer::parse(&peer, &cx.directory)).transpose()? {
+            Some(peer) if self.once => WhichPeer::Once(peer),
+            Some(peer) => WhichPeer::Named(peer),
+            None => WhichPeer::Remembered,
+        };
+        let synced = service.exchange(Exchange {
+            peer,
+            direction,
+            branch: self.branch.or(self.gits_branch),
+            if_unrelated: if self.allow_unrelated {
+                IfUnrelated::Allow
+            } else {
+                IfUnrelated::Refuse
+            },
+            hooks: if self.no_verify { Hooks::Skip } else { Hooks::Run },
         })?;
-        let peer = Peer::parse(address, &cx.directory)?;
-        let mut options = sync_options(settings, &cx.environment)?;
-        options.branch = self.branch.or(self.gits_branch);
-        (options.direction, options.allow_unrelated) = (direction, self.allow_unrelated);
-        options.skip_hook = self.no_verify;
-        let synced = repo.sync(&peer, &options)?;
-        if named.is_some() && !self.once && remembered != Some(&peer.to_string()) {
-            repo.configure(PEER_KEY, Some(&peer.to_string()))?;
-        }
-        if synced.received > 0 {
-            notice_if_behind(cx)?;
-        }
         out.summary(&synced, traffic(&synced))
     }
-}
-
-pub fn notice_if_behind(cx: &Context) -> Result<()> {
-    let Ok(workspace) = cx.workspace() else { return Ok(()) };
-    let branch = workspace.branch()?;
-    if let Ok(head) = cx.resolve(&format!("branch/{branch}"))
-        && Some(head) != cx.base()?
-    {
-        cx.notice(format!(
-            "the head of {branch} is now {}; `cambria update` brings the files there",
-            head.short()
-        ));
-    }
-    Ok(())
 }
 
 fn traffic(synced: &Synced) -> String {
     let moved =
         |artifacts, bytes| format!("{} ({})", counted(artifacts, "artifact"), DecimalBytes(bytes));
-    let (sent, received) =
-        (moved(synced.sent, synced.bytes_sent), moved(synced.received, synced.bytes_received));
+    let sent = moved(synced.sent, synced.bytes_sent);
+    let received = moved(synced.received, synced.bytes_received);
     match (synced.sent, synced.received) {
         (0, 0) => "Nothing to exchange".to_owned(),
         (_, 0) => format!("Sent {sent}"),

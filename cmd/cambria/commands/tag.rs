@@ -1,9 +1,8 @@
 //! `tag`.
 
-use cambria::internal::NewTag;
+use cambria::internal::{self, IfExists, SetTag, Signing, TagKind};
 
 use super::prelude::*;
-use super::sign::Signer;
 use crate::editor::Message;
 
 /// List, make, move or delete tags
@@ -39,46 +38,37 @@ pub struct Tag {
 
 impl Run for Tag {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let repo = cx.repo()?;
+        let service = cx.service()?;
         let Some(name) = self.name else {
-            let tags = repo.tags()?;
+            let tags = service.tags()?;
             return out.result(&tags, |out| show(&tags, out));
         };
         if self.delete {
-            repo.delete_tag(&name, &cx.stamp()?)?;
+            service.delete_tag(&name)?;
             return out.summary(
                 &json!({ "name": name }),
                 format_args!("Deleted the tag {}", one_line(&name)),
             );
         }
-        let mut how = NewTag::default();
-        (how.message, how.milestone, how.force) =
-            (self.message.given()?, self.milestone, self.force);
-        let signer = self.sign.then(|| Signer::new(None, cx)).transpose()?;
-        let tag = repo.set_tag(
-            &name,
-            cx.resolve(self.rev.as_deref().unwrap_or("@"))?,
-            &how,
-            &cx.stamp()?,
-        )?;
-        if let Some(signer) = signer {
-            repo.tag_claim(&name, tag.uuid)?
-                .iter()
-                .try_for_each(|claim| signer.sign_new(claim, cx))?;
-        }
+        let tag = service.set_tag(SetTag {
+            name,
+            rev: self.rev.unwrap_or("@".to_owned()),
+            message: self.message.given()?,
+            kind: if self.milestone { TagKind::Milestone } else { TagKind::Movable },
+            if_exists: if self.force { IfExists::Move } else { IfExists::Refuse },
+            signing: if self.sign { Signing::Signed } else { Signing::Unsigned },
+        })?;
         out.result(&tag, |out| show(std::slice::from_ref(&tag), out))
     }
 }
 
-fn show(tags: &[cambria::internal::Tag], out: &mut Output) -> Result<()> {
-    let (width, colours) =
-        (tags.iter().map(|tag| tag.name.chars().count().min(40)).max().unwrap_or(0), out.colours);
+fn show(tags: &[internal::Tag], out: &mut Output) -> Result<()> {
+    let width = tags.iter().map(|tag| tag.name.chars().count().min(40)).max().unwrap_or(0);
+    let colours = out.colours;
     for values in tags.chunk_by(|a, b| a.name == b.name) {
         for tag in values {
-            let (name, uuid) = (
-                colours.paint(NAME, format!("{:width$}", one_line(&tag.name))),
-                colours.paint(UUID, tag.uuid.short()),
-            );
+            let name = colours.paint(NAME, format!("{:width$}", one_line(&tag.name)));
+            let uuid = colours.paint(UUID, tag.uuid.short());
             let forked = if values.len() > 1 { "(forked) " } else { "" };
             let fixed = if tag.milestone { "(milestone) " } else { "" };
             out.line(

@@ -37,15 +37,15 @@ enum Action {
 
 impl Run for Token {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let repo = cx.repo()?;
+        let service = cx.service()?;
         match self.action {
             Action::Add { name, role } => {
-                let secret = repo.add_token(&name, role)?;
+                let secret = service.add_token(&name, role)?;
                 cx.notice("this is shown only once; a client gives it in CAMBRIA_TOKEN");
                 out.summary(&json!({ "name": name, "role": role, "token": secret }), &secret)
             }
             Action::List => {
-                let tokens = repo.tokens()?;
+                let tokens = service.tokens()?;
                 out.result(&tokens, |out| {
                     tokens.iter().try_for_each(|token| {
                         out.line(format_args!("{:5} {}", token.role, one_line(&token.name)))
@@ -53,7 +53,7 @@ impl Run for Token {
                 })
             }
             Action::Revoke { name } => {
-                repo.revoke_token(&name)?;
+                service.revoke_token(&name)?;
                 out.summary(&json!({ "name": name }), format_args!("Revoked {}", one_line(&name)))
             }
         }

@@ -17,12 +17,7 @@ pub struct Add {
 
 impl Run for Add {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let added = cx.workspace()?.add(&cx.paths_below_root(&self.paths)?)?;
-        if !cx.workspace()?.conflicts(&cx.filter(&self.paths)?)?.is_empty() {
-            cx.notice("`add` settles no conflict; `cambria resolve PATH` does");
-        } else if added.is_empty() {
-            cx.notice("every file that isn't ignored is tracked already; the next check-in or capture records them");
-        }
+        let added = cx.service()?.track(&cx.paths_below_root(&self.paths)?)?;
         out.result(&json!({ "paths": added }), |out| {
             added.iter().try_for_each(|path| out.line(format_args!("Tracking {path}")))
         })
@@ -41,7 +36,7 @@ pub struct Forget {
 impl Run for Forget {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let paths = self.paths.iter().map(|path| cx.path(path)).collect::<Result<Vec<_>>>()?;
-        cx.workspace()?.forget(&paths)?;
+        cx.service()?.forget(&paths)?;
         out.result(&json!({ "paths": paths }), |out| {
             paths.iter().try_for_each(|path| out.line(format_args!("No longer tracking {path}")))
         })

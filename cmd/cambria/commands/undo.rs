@@ -1,9 +1,9 @@
 //! `undo` and `redo`.
 
-use cambria::internal::Undone;
+use cambria::internal::{IfEdited, Undone};
 
-use super::checkout::standing;
 use super::prelude::*;
+use super::workspace_output::standing;
 
 /// Take back the last command that changed files or moved a branch
 #[derive(Args)]
@@ -25,14 +25,18 @@ pub struct Redo {
 
 impl Run for Undo {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        show("Undid", &cx.workspace()?.undo(self.force, &cx.stamp()?)?, out)
+        show("Undid", &cx.service()?.undo(if_edited(self.force))?, out)
     }
 }
 
 impl Run for Redo {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        show("Redid", &cx.workspace()?.redo(self.force, &cx.stamp()?)?, out)
+        show("Redid", &cx.service()?.redo(if_edited(self.force))?, out)
     }
+}
+
+fn if_edited(force: bool) -> IfEdited {
+    if force { IfEdited::SetAside } else { IfEdited::Refuse }
 }
 
 fn show(verb: &str, done: &Undone, out: &mut Output) -> Result<()> {

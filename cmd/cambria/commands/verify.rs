@@ -1,8 +1,9 @@
 //! `verify` and `rebuild`.
 
+use cambria::internal::{Peer, SignatureReport, Validity, VerifyReport};
+
 use super::prelude::*;
-use super::signatures::{Signed, verify_all};
-use cambria::internal::Peer;
+use super::signatures::{Signed, line};
 
 /// Check every hash, link, index and signature, or only the signatures of one thing
 #[derive(Args)]
@@ -22,52 +23,56 @@ pub struct Verify {
 
 impl Run for Verify {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        if self.signed.is_given() {
-            return self.signed.verify(self.export.as_deref(), cx, out);
+        let service = cx.service()?;
+        if let Some(what) = self.signed.given() {
+            let SignatureReport { signatures, failure } =
+                service.verify_signatures(&what, self.export.as_deref())?;
+            return out.result_with(&json!({ "signatures": signatures }), failure, |out| {
+                signatures.iter().try_for_each(|signature| out.line(line(signature, out.colours)))
+            });
         }
-        let verdict = match &self.repair {
-            Some(peer) => {
-                let peer =
-                    peer.as_ref().map(|peer| Peer::parse(peer, &cx.directory)).transpose()?;
-                cx.place()?.repair(
-                    peer.as_ref(),
-                    &cambria::internal::sync_options(cx.settings()?, &cx.environment)?,
-                )?
-            }
-            None => cx.repo()?.verify()?,
+        let report = match self.repair {
+            Some(Some(peer)) => service.repair(Some(&Peer::parse(&peer, &cx.directory)?))?,
+            Some(None) => service.repair(None)?,
+            None => service.verify()?,
         };
-        if verdict.phantoms > 0 {
-            let phantoms = counted(verdict.phantoms, "artifact");
-            cx.notice(format!(
-                "a sync that broke off still lacks {phantoms}; `cambria pull` goes on with it"
-            ));
-        }
-        for uuid in &verdict.purged {
-            cx.notice(format!("the content of artifact {uuid} was purged"));
-        }
-        if verdict.is_sound() {
-            let (artifacts, checkins) =
-                (counted(verdict.artifacts, "artifact"), counted(verdict.checkins, "check-in"));
-            return verify_all(&verdict, &format!("Checked {artifacts} and {checkins}"), cx, out);
-        }
-        let stale = verdict
-            .stale
-            .iter()
-            .map(|table| format!("the table {table} doesn't match the artifacts"));
-        let faults: Vec<_> = verdict.damage.iter().cloned().chain(stale).collect();
-        let hint = if verdict.damage.is_empty() {
-            "`cambria rebuild` makes the tables again"
-        } else if self.repair.is_none() {
-            "`cambria verify --repair` mends what it can from here, and `cambria verify --repair PEER` also from a peer or a backup"
-        } else {
-            "try `cambria verify --repair PEER` with another copy; if no copy of a file is left, `cambria purge --uuid UUID` gives it up"
-        };
-        let error = Error::new(Code::Damaged, format!("the repository is damaged: {}", faults[0]))
-            .hint(hint);
-        out.failed_result(&verdict, error, |out| {
-            faults.iter().try_for_each(|fault| out.line(one_line(fault)))
-        })
+        show_report(report, cx, out)
     }
+}
+
+fn show_report(report: VerifyReport, cx: &Context, out: &mut Output) -> Result<()> {
+    let VerifyReport { verdict, faults, signatures, failure } = report;
+    if verdict.phantoms > 0 {
+        let phantoms = counted(verdict.phantoms, "artifact");
+        cx.notice(format!(
+            "a sync that broke off still lacks {phantoms}; `cambria pull` goes on with it"
+        ));
+    }
+    for uuid in &verdict.purged {
+        cx.notice(format!("the content of artifact {uuid} was purged"));
+    }
+    if !faults.is_empty() {
+        return out.result_with(&verdict, failure, |out| {
+            faults.iter().try_for_each(|fault| out.line(one_line(fault)))
+        });
+    }
+    let mut result = json!(verdict);
+    result["signatures"] = json!(signatures);
+    out.result_with(&result, failure, |out| {
+        let doubtful: Vec<_> =
+            signatures.iter().filter(|signature| signature.status != Validity::Good).collect();
+        doubtful.iter().try_for_each(|signature| out.line(line(signature, out.colours)))?;
+        let ending = match (signatures.len(), doubtful.len()) {
+            (0, _) => ": all is well".to_owned(),
+            (all, 0) => format!(", with {}: all is well", counted(all, "good signature")),
+            (all, doubtful) => {
+                format!("; of {}, {doubtful} can't be trusted", counted(all, "signature"))
+            }
+        };
+        let artifacts = counted(verdict.artifacts, "artifact");
+        let checkins = counted(verdict.checkins, "check-in");
+        out.line(format_args!("Checked {artifacts} and {checkins}{ending}"))
+    })
 }
 
 /// Make every index again from the artifacts
@@ -77,9 +82,9 @@ pub struct Rebuild {}
 
 impl Run for Rebuild {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let rebuilt = cx.repo()?.rebuild()?;
-        let (checkins, tips) =
-            (counted(rebuilt.checkins, "check-in"), counted(rebuilt.tips, "live record"));
+        let rebuilt = cx.service()?.rebuild()?;
+        let checkins = counted(rebuilt.checkins, "check-in");
+        let tips = counted(rebuilt.tips, "live record");
         out.summary(&rebuilt, format_args!("Indexed {checkins} and {tips}"))
     }
 }

@@ -2,8 +2,8 @@
 
 use clap::Subcommand;
 
-use super::merge::show_outcome;
 use super::prelude::*;
+use super::workspace_output::show_outcome;
 use crate::patch::Format;
 
 /// Look at what captures have recorded, and go back to it

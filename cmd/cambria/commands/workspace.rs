@@ -1,8 +1,10 @@
 //! `workspace`.
 
+use cambria::internal::WorkspaceInfo;
 use clap::Subcommand;
 
 use super::prelude::*;
+use super::workspace_output::show_checked_out;
 
 /// List this repository's workspaces, change which paths this one holds, or remove or reconnect one
 #[derive(Args)]
@@ -46,24 +48,21 @@ enum Action {
 
 impl Run for Workspace {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let service = cx.service()?;
         let done = match self.action {
-            Action::List => return list(cx, out),
+            Action::List => return list(&service.workspaces()?, out),
             Action::Remove { directory } => return remove(&directory, cx, out),
-            Action::Repair { roots } => {
-                cx.repo()?.repair_workspaces(&roots)?;
-                return list(cx, out);
-            }
-            Action::Widen(Paths { paths }) => cx.workspace()?.widen(&cx.filter(&paths)?)?,
-            Action::Narrow(Paths { paths }) => cx.workspace()?.narrow(&cx.filter(&paths)?)?,
+            Action::Repair { roots } => return list(&service.repair_workspaces(&roots)?, out),
+            Action::Widen(Paths { paths }) => service.widen(&cx.filter(&paths)?)?,
+            Action::Narrow(Paths { paths }) => service.narrow(&cx.filter(&paths)?)?,
         };
-        super::checkout::show_checked_out(&done, out)
+        show_checked_out(&done, out)
     }
 }
 
-fn list(cx: &Context, out: &mut Output) -> Result<()> {
-    let workspaces = cx.repo()?.workspaces()?;
+fn list(workspaces: &[WorkspaceInfo], out: &mut Output) -> Result<()> {
     out.result(&workspaces, |out| {
-        for info in &workspaces {
+        for info in workspaces {
             let part = (!info.paths.is_empty()).then(|| format!("only {}", listed(&info.paths)));
             let on = info
                 .change
@@ -79,14 +78,7 @@ fn list(cx: &Context, out: &mut Output) -> Result<()> {
 }
 
 fn remove(directory: &std::path::Path, cx: &Context, out: &mut Output) -> Result<()> {
-    let removed = cx.place()?.remove_workspace(directory, &cx.stamp()?)?;
-    if removed.has_leftovers {
-        cx.notice(format!(
-            "{} stays, with the files in it that aren't stored, such as ignored ones",
-            directory.display()
-        ));
-    }
-    removed.stashes.iter().for_each(|id| cx.notice(format!("a stash of it is now waypoint {id}")));
+    let removed = cx.service()?.remove_workspace(directory)?;
     let back = removed
         .waypoint
         .map(|id| format!("; `cambria waypoint merge {id}` brings its edits back"))

@@ -7,8 +7,8 @@ use bytes::Bytes;
 
 use super::pack::Pack;
 use crate::error::Result;
+use crate::git::cat_file::{Reader, lacking};
 use crate::git::object::Kind;
-use crate::git::reader::{Reader, lacking};
 use crate::git::tree::{TreeEntry, entries};
 use crate::hash::GitId;
 use crate::manifest::Mode;
@@ -58,8 +58,9 @@ impl Builder<'_> {
         let find = |id| known.iter().find(|inner| inner.id == id).cloned();
         let listed = entries(&content, self.reader.format)
             .ok_or_else(|| lacking(Kind::Tree, self.reader.format.id(Kind::Tree, &content)))?;
-        let (mut listed, mut tree, mut inside) =
-            (listed.into_iter().peekable(), Vec::with_capacity(content.len() + 64), Vec::new());
+        let mut listed = listed.into_iter().peekable();
+        let mut tree = Vec::with_capacity(content.len() + 64);
+        let mut inside = Vec::new();
         let keep = |entry: TreeEntry, tree: &mut Vec<u8>, inside: &mut Vec<_>| {
             entry.write(tree);
             inside.extend(entry.is_directory().then(|| find(entry.id())).flatten());

@@ -3,13 +3,12 @@
 use std::rc::Rc;
 
 use super::directory::{Builder, Change, Directory};
-use super::other_format;
 use super::pack::Pack;
 use crate::error::{Code, Error, Result};
+use crate::git::cat_file::{Reader, lacking};
 use crate::git::commit::{self, Commit, render};
 use crate::git::object::{Format, Kind, attached};
 use crate::git::plumbing::Git;
-use crate::git::reader::{Reader, lacking};
 use crate::hash::{ArtifactId, GitId, IdMap, IdSet};
 use crate::manifest::{Details, FileChange, MAX_CARD_BYTES, Node};
 use crate::store::{MAX_WHOLE_BYTES, Vertex, bases_first};
@@ -35,7 +34,8 @@ pub struct History<'a> {
 impl<'a> History<'a> {
     pub fn new(repo: &'a Repo, git: &'a Git, commits: Vec<(ArtifactId, GitId)>) -> Result<Self> {
         let commits = commits.into_iter().filter(|&(_, id)| Format::of(id) == git.format).collect();
-        let (reader, pack) = (Reader::new(git)?, Pack::new(git)?);
+        let reader = Reader::new(git)?;
+        let pack = Pack::new(git)?;
         Ok(Self {
             repo,
             git,
@@ -87,7 +87,8 @@ impl<'a> History<'a> {
         let store = &self.repo.store;
         let mut stack =
             heads.iter().map(|&head| store.existing_vertex(head)).collect::<Result<Vec<_>>>()?;
-        let (mut found, mut seen) = (Vec::<(Vertex, Option<ArtifactId>)>::new(), IdSet::default());
+        let mut found = Vec::<(Vertex, Option<ArtifactId>)>::new();
+        let mut seen = IdSet::default();
         while let Some(vertex) = stack.pop() {
             if seen.insert(vertex.id) && !self.is_in_git(vertex.id)? {
                 let parents = store.parents(&vertex)?;
@@ -127,7 +128,8 @@ impl<'a> History<'a> {
     }
 
     fn write_blobs<'c>(&mut self, changes: impl Iterator<Item = &'c FileChange>) -> Result<()> {
-        let (store, mut seen) = (&self.repo.store, IdSet::default());
+        let store = &self.repo.store;
+        let mut seen = IdSet::default();
         let files = changes
             .filter_map(|change| change.new?.artifact())
             .filter(|&id| !self.blobs.contains_key(&id) && seen.insert(id));
@@ -203,7 +205,8 @@ impl<'a> History<'a> {
     }
 
     fn write_commit(&mut self, checkin: ArtifactId, details: &Details, root: GitId) -> Result<()> {
-        let (store, original) = (&self.repo.store, details.git_commit());
+        let store = &self.repo.store;
+        let original = details.git_commit();
         let parents: Vec<_> = details.parents.iter().map(|&parent| self.commit(parent)).collect();
         let commit = match original {
             Some(original) if Format::of(original) != self.git.format => {
@@ -264,4 +267,11 @@ impl<'a> History<'a> {
         })?;
         Ok(self.written)
     }
+}
+
+fn other_format(git: &Git) -> Error {
+    let message =
+        format!("this history came from a git repository that doesn't use {}", git.format.name());
+    Error::new(Code::HashMismatch, message)
+        .hint("export to a new directory, which gets the right format")
 }

@@ -36,7 +36,8 @@ impl Pack {
         let mut file =
             BufWriter::new(tempfile::tempfile_in(&git.git_dir).at("write to", &git.git_dir)?);
         file.write_all(b"PACK\0\0\0\x02\0\0\0\0").at("write to", &git.git_dir)?;
-        let (directory, zlib) = (git.git_dir.clone(), Compress::new(Compression::new(3), true));
+        let directory = git.git_dir.clone();
+        let zlib = Compress::new(Compression::new(3), true);
         Ok(Self {
             file,
             directory,
@@ -127,7 +128,8 @@ impl Pack {
             file.seek(io::SeekFrom::Start(8))?;
             file.write_all(&(self.depths.len() as u32).to_be_bytes())?;
             file.rewind()?;
-            let (mut hasher, mut buffer) = (self.format.hasher(), vec![0; 1 << 20]);
+            let mut hasher = self.format.hasher();
+            let mut buffer = vec![0; 1 << 20];
             while let length @ 1.. = file.read(&mut buffer)? {
                 hasher.update(&buffer[..length]);
             }

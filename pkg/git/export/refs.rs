@@ -2,12 +2,13 @@
 
 use bstr::ByteSlice;
 
-use super::Exported;
 use super::history::History;
+use super::summary::Exported;
 use crate::error::Result;
 use crate::git::object::Kind;
 use crate::git::plumbing::Git;
-use crate::git::{BRANCHES, LeftOut, TAGS, tag};
+use crate::git::refs::{BRANCHES, LeftOut, TAGS};
+use crate::git::tag;
 use crate::hash::GitId;
 use crate::manifest::Subject;
 use crate::vcs::{FIRST_BRANCH, Repo, check_name, values};
@@ -24,7 +25,9 @@ pub struct Offer {
 
 /// Writes all that the shared branches and tags need, and returns the refs that would change.
 pub fn offers(history: &mut History, exported: &mut Exported) -> Result<Vec<Offer>> {
-    let (repo, git, mut subjects) = (history.repo, history.git, Vec::new());
+    let repo = history.repo;
+    let git = history.git;
+    let mut subjects = Vec::new();
     for (kind, prefix) in [(Subject::BRANCH, BRANCHES), (Subject::TAG, TAGS)] {
         for (short, mut live) in repo.store.snapshot(|| repo.live_of_kind(kind))? {
             live.retain(|live| !live.is_private && !live.record.details.attachments.is_empty());
@@ -57,13 +60,12 @@ pub fn offers(history: &mut History, exported: &mut Exported) -> Result<Vec<Offe
         &subjects.iter().filter_map(|(_, live)| live[0].record.checkin()).collect::<Vec<_>>(),
     )?;
 
-    let (refs, seen) = (git.refs(&[BRANCHES, TAGS])?, repo.store.seen_refs(&git.git_dir)?);
+    let refs = git.refs(&[BRANCHES, TAGS])?;
+    let seen = repo.store.seen_refs(&git.git_dir)?;
     let mut offers = Vec::new();
     for (name, live) in subjects {
-        let (found, commit) = (
-            refs.get(name.as_bytes().as_bstr()).copied(),
-            live[0].record.checkin().map(|head| history.commit(head)),
-        );
+        let found = refs.get(name.as_bytes().as_bstr()).copied();
+        let commit = live[0].record.checkin().map(|head| history.commit(head));
         let mut forms: Vec<_> = live
             .iter()
             .filter_map(|live| Some((tag::in_git(&live.record, commit, git.format)?, live)))
@@ -93,10 +95,13 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
         .collect();
     git.run_on(&["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"], &ids)?;
 
-    let (work_trees, mut settled, mut moves) = (git.work_trees()?, Vec::new(), Vec::new());
+    let work_trees = git.work_trees()?;
+    let mut settled = Vec::new();
+    let mut moves = Vec::new();
     let seen = repo.store.seen_refs(&git.git_dir)?;
     for offer in offers {
-        let (Offer { name, id, found }, branch) = (&offer, offer.name.strip_prefix(BRANCHES));
+        let Offer { name, id, found } = &offer;
+        let branch = offer.name.strip_prefix(BRANCHES);
         let aside = format!("cambria/{}", branch.unwrap_or_default());
         let (reason, hint) = match *found {
             Some(found) if found == *id => {
@@ -150,7 +155,8 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
     let moved = |prefix| {
         moves.iter().filter_map(|offer| Some(offer.name.strip_prefix(prefix)?.to_owned())).collect()
     };
-    (exported.branches, exported.tags) = (moved(BRANCHES), moved(TAGS));
+    exported.branches = moved(BRANCHES);
+    exported.tags = moved(TAGS);
     if work_trees.is_empty() {
         point_head(git, &exported.branches)?;
     }

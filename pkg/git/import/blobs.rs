@@ -7,9 +7,9 @@ use bytes::Bytes;
 use foldhash::HashMap;
 
 use crate::error::{Code, Result};
+use crate::git::cat_file::{Reader, read_all};
 use crate::git::object::Kind;
 use crate::git::plumbing::Git;
-use crate::git::reader::{Reader, read_all};
 use crate::hash::{ArtifactId, GitId};
 use crate::store::{Intake, Lineage, MAX_WHOLE_BYTES, Member, Packer};
 use crate::vcs::Repo;
@@ -31,13 +31,15 @@ enum Blob {
 pub fn store(repo: &Repo, git: &Git, blobs: Lineage<GitId>) -> Result<Stored> {
     let families = blobs.families();
     let progress = repo.progress("Importing files", Some(families.iter().map(Vec::len).sum()));
-    let (intake, idle, lfs_pointers) =
-        (Intake::new(&repo.store)?, Mutex::new(Vec::new()), AtomicUsize::new(0));
+    let intake = Intake::new(&repo.store)?;
+    let idle = Mutex::new(Vec::new());
+    let lfs_pointers = AtomicUsize::new(0);
     let idle = || crate::os::hold(&idle);
     let store_family = |repo: &Repo, family: &Vec<Member<GitId>>| {
         let kept = idle().pop();
         let mut reader = kept.map_or_else(|| Reader::new(git), Ok)?;
-        let (mut packer, mut files) = (Packer::default(), Vec::new());
+        let mut packer = Packer::default();
+        let mut files = Vec::new();
         for member in family {
             progress.advance(1);
             let blob = reader.stream(Kind::Blob, member.key, |content, size| match size {

@@ -7,10 +7,10 @@ use foldhash::HashMap;
 use super::blobs;
 use super::trees::{Changed, Oddities, Trees};
 use crate::error::{Code, Error, Result};
+use crate::git::cat_file::{Reader, lacking};
 use crate::git::commit::{self, Commit, render};
 use crate::git::object::Kind;
 use crate::git::plumbing::Git;
-use crate::git::reader::{Reader, lacking};
 use crate::hash::{ArtifactId, GitId, IdMap};
 use crate::manifest::{Details, Edit, Mode, Node};
 use crate::store::{Intake, Lineage};
@@ -122,7 +122,8 @@ impl<'a> History<'a> {
     /// The commits behind `heads` that aren't check-ins yet, oldest first.
     fn unknown(&mut self, heads: impl Iterator<Item = GitId>) -> Result<Vec<GitId>> {
         let progress = self.repo.progress("Finding commits", None);
-        let (mut found, mut stack) = (Vec::new(), heads.map(|id| (id, false)).collect::<Vec<_>>());
+        let mut found = Vec::new();
+        let mut stack = heads.map(|id| (id, false)).collect::<Vec<_>>();
         while let Some((id, has_parents_done)) = stack.pop() {
             if has_parents_done {
                 let ranks = self.outlines[&id]
@@ -149,7 +150,9 @@ impl<'a> History<'a> {
     /// Takes a batch from `commits`, and finds what each changes and which blobs follow which.
     fn compare(&mut self, commits: &mut &[GitId]) -> Result<(Vec<Incoming>, Lineage<GitId>)> {
         let progress = self.repo.progress("Comparing trees", Some(commits.len()));
-        let (mut batch, mut blobs, mut size) = (Vec::new(), Lineage::default(), 0);
+        let mut batch = Vec::new();
+        let mut blobs = Lineage::default();
+        let mut size = 0;
         while size < BATCH_CHANGES
             && let Some(&commit) = commits.split_off_first()
         {
@@ -171,8 +174,10 @@ impl<'a> History<'a> {
         let mut tree_of = |at: usize| {
             parents.get(at).map(|&parent| Ok::<_, Error>(self.outline(parent)?.tree)).transpose()
         };
-        let (first, second) = (tree_of(0)?, tree_of(1)?);
-        let (oddities, changes) = (self.trees.oddities(tree)?, self.trees.diff(first, tree)?);
+        let first = tree_of(0)?;
+        let second = tree_of(1)?;
+        let oddities = self.trees.oddities(tree)?;
+        let changes = self.trees.diff(first, tree)?;
         let deleted = changes.iter().filter(|change| change.new.is_none());
         let deleted: HashMap<_, _> =
             deleted.map(|change| (change.path.name(), change.old)).collect();
@@ -205,7 +210,8 @@ impl<'a> History<'a> {
         let id = incoming.commit;
         let object = self.trees.reader.read(Kind::Commit, id)?;
         let commit = Commit::parse(&object).ok_or_else(|| lacking(Kind::Commit, id))?;
-        let (mut parents, mut distinct) = (Vec::new(), Vec::new());
+        let mut parents = Vec::new();
+        let mut distinct = Vec::new();
         for &parent in &commit.parents {
             if !distinct.contains(&parent) {
                 parents.push(self.checkin(parent)?);
@@ -255,7 +261,8 @@ impl<'a> History<'a> {
         draft: &Draft,
         objects: impl Iterator<Item = (Kind, GitId)>,
     ) -> Result<BTreeMap<String, ArtifactId>> {
-        let (intake, source) = (Intake::new(&self.repo.store)?, &self.git.git_dir);
+        let intake = Intake::new(&self.repo.store)?;
+        let source = &self.git.git_dir;
         let attach = |(kind, id): (Kind, GitId)| {
             let content = match kind {
                 Kind::Blob => self

@@ -6,49 +6,32 @@
 mod blobs;
 mod history;
 mod refs;
+mod summary;
 mod trees;
 
 use std::path::Path;
 
-use serde::Serialize;
-
-use super::LeftOut;
 use super::plumbing::Git;
 use crate::error::Result;
 use crate::workspace::Place;
 use history::History;
+pub use summary::Imported;
 
-/// What an import brought.
-#[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Imported {
-    /// Check-ins that weren't here before.
-    pub checkins: usize,
-    /// The branches that were made or moved.
-    pub branches: Vec<String>,
-    /// The tags that were made or moved.
-    pub tags: Vec<String>,
-    /// How many versions of files are Git LFS pointers, whose content stays with LFS.
-    pub lfs_pointers: usize,
-    /// The branches and tags that weren't brought.
-    pub left_out: Vec<LeftOut>,
-}
-
-impl Place {
-    /// Brings in what is new in the git repository at `directory`. No files change. A workspace
-    /// that shares its directory with git takes on the branch and the commit that git has there.
-    pub fn import(&self, directory: &Path) -> Result<Imported> {
-        let (repo, git) = (self.repo(), Git::open(directory)?);
-        let _kept = repo.store.hold_off_gc()?;
-        let mut history = History::new(repo, &git)?;
-        let mut imported = Imported::default();
-        let wanted = refs::wanted(&mut history, &mut imported)?;
-        history.bring(wanted.iter().filter_map(|wanted| wanted.commit))?;
-        (imported.checkins, imported.lfs_pointers) = (history.new_checkins, history.lfs_pointers);
-        refs::record(&mut history, wanted, &mut imported)?;
-        if let Self::Workspace(workspace) = self {
-            refs::follow_work_tree(&git, workspace)?;
-        }
-        Ok(imported)
+/// Brings in what is new in the git repository at `directory`. No files change. A workspace
+/// that shares its directory with git takes on the branch and the commit that git has there.
+pub fn import(place: &Place, directory: &Path) -> Result<Imported> {
+    let repo = place.repo();
+    let git = Git::open(directory)?;
+    let _kept = repo.store.hold_off_gc()?;
+    let mut history = History::new(repo, &git)?;
+    let mut imported = Imported::default();
+    let wanted = refs::wanted(&mut history, &mut imported)?;
+    history.bring(wanted.iter().filter_map(|wanted| wanted.commit))?;
+    imported.checkins = history.new_checkins;
+    imported.lfs_pointers = history.lfs_pointers;
+    refs::record(&mut history, wanted, &mut imported)?;
+    if let Place::Workspace(workspace) = place {
+        refs::follow_work_tree(&git, workspace)?;
     }
+    Ok(imported)
 }

@@ -6,13 +6,14 @@
 
 use bstr::ByteSlice;
 
-use super::Imported;
 use super::history::History;
+use super::summary::Imported;
 use crate::error::{Code, Error, Result};
+use crate::git::cat_file::lacking;
 use crate::git::object::Kind;
 use crate::git::plumbing::Git;
-use crate::git::reader::lacking;
-use crate::git::{BRANCHES, LeftOut, TAGS, tag};
+use crate::git::refs::{BRANCHES, LeftOut, TAGS};
+use crate::git::tag;
 use crate::hash::GitId;
 use crate::manifest::{Record, Subject};
 use crate::store::Tx;
@@ -49,8 +50,10 @@ fn leave_out(git: &Git, name: &str, error: Error, imported: &mut Imported) -> Re
 }
 
 pub fn wanted(history: &mut History, imported: &mut Imported) -> Result<Vec<Wanted>> {
-    let (git, mut wanted) = (history.git, Vec::new());
-    let (refs, seen) = (git.refs(&[BRANCHES, TAGS])?, history.repo.store.seen_refs(&git.git_dir)?);
+    let git = history.git;
+    let mut wanted = Vec::new();
+    let refs = git.refs(&[BRANCHES, TAGS])?;
+    let seen = history.repo.store.seen_refs(&git.git_dir)?;
     for (name, &id) in &refs {
         let Ok(name) = name.to_str() else {
             imported.left_out.push(LeftOut::new(
@@ -85,7 +88,8 @@ pub fn wanted(history: &mut History, imported: &mut Imported) -> Result<Vec<Want
 type Peeled = (Option<GitId>, Vec<(Kind, GitId)>);
 
 fn peel(history: &mut History, mut id: GitId) -> Result<Peeled> {
-    let (trees, mut objects) = (&mut history.trees, Vec::new());
+    let trees = &mut history.trees;
+    let mut objects = Vec::new();
     let mut kind = trees.reader.kind(id)?.ok_or_else(|| lacking(Kind::Commit, id))?;
     while kind == Kind::Tag {
         objects.push((kind, id));
@@ -98,7 +102,9 @@ fn peel(history: &mut History, mut id: GitId) -> Result<Peeled> {
 }
 
 pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Imported) -> Result<()> {
-    let (repo, git, mut ready) = (history.repo, history.git, Vec::new());
+    let repo = history.repo;
+    let git = history.git;
+    let mut ready = Vec::new();
     let draft = Draft::new(repo);
     for wanted in wanted {
         match record_for(history, &draft, &wanted) {
@@ -145,7 +151,8 @@ fn record_for(history: &mut History, draft: &Draft, wanted: &Wanted) -> Result<R
 
 /// Follows git, rewinds included, but never away from work that was added here.
 fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<bool> {
-    let (branch, heads) = (record.subject.name().to_owned(), repo.heads_of(record.subject.name())?);
+    let branch = record.subject.name().to_owned();
+    let heads = repo.heads_of(record.subject.name())?;
     let Some(head) = record.checkin() else { return Ok(false) };
     let seen = wanted.seen.map(|seen| tx.checkin_of(seen)).transpose()?.flatten();
     if heads.contains(&head)

@@ -11,8 +11,8 @@ use foldhash::{HashMap, HashSet};
 use lru::LruCache;
 
 use crate::error::Result;
+use crate::git::cat_file::{Reader, lacking};
 use crate::git::object::Kind;
-use crate::git::reader::{Reader, lacking};
 use crate::git::tree::{TreeEntry, entries};
 use crate::hash::GitId;
 use crate::manifest::{Mode, RepoPath};
@@ -69,7 +69,8 @@ impl Trees {
             .filter(|_| depth < 2048)
             .ok_or_else(|| lacking(Kind::Tree, id))?;
         let (kept, dropped) = sort_out(found);
-        let (mut odd, mut plain) = (Vec::new(), Vec::with_capacity(raw.len()));
+        let mut odd = Vec::new();
+        let mut plain = Vec::with_capacity(raw.len());
         for entry in kept {
             if entry.is_directory() {
                 if !self.oddities.contains_key(&entry.id()) {
@@ -108,7 +109,9 @@ impl Trees {
 
     /// A blob or a tree, and all that is in it.
     pub fn closure(&mut self, kind: Kind, id: GitId) -> Result<Vec<(Kind, GitId)>> {
-        let (mut objects, mut seen, mut opened) = (vec![(kind, id)], HashSet::default(), 0);
+        let mut objects = vec![(kind, id)];
+        let mut seen = HashSet::default();
+        let mut opened = 0;
         while let Some(&(kind, id)) = objects.get(opened) {
             opened += 1;
             if kind == Kind::Tree {
@@ -156,10 +159,12 @@ impl Trees {
         changes: &mut Vec<Changed>,
     ) -> Result<()> {
         let mut read = |tree: Option<GitId>| tree.map_or(Ok(Bytes::new()), |tree| self.plain(tree));
-        let (old, new) = (read(old)?, read(new)?);
+        let old = read(old)?;
+        let new = read(new)?;
         let list =
             |tree| entries(tree, self.reader.format).unwrap_or_default().into_iter().peekable();
-        let (mut old, mut new) = (list(&old), list(&new));
+        let mut old = list(&old);
+        let mut new = list(&new);
         loop {
             let order = match (old.peek(), new.peek()) {
                 (Some(old), Some(new)) if old == new => Ordering::Equal,
@@ -167,13 +172,14 @@ impl Trees {
                 (Some(_), None) => Ordering::Less,
                 (None, _) => Ordering::Greater,
             };
-            let (old, new) = (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()));
+            let old = old.next_if(|_| order.is_le());
+            let new = new.next_if(|_| order.is_ge());
             let Some(entry) = new.or(old) else { return Ok(()) };
             if old == new {
                 continue;
             }
-            let (path, id) =
-                ([prefix, entry.name].concat(), |entry: Option<TreeEntry>| Some(entry?.id()));
+            let path = [prefix, entry.name].concat();
+            let id = |entry: Option<TreeEntry>| Some(entry?.id());
             if entry.is_directory() {
                 self.diff_into(&[&path[..], b"/"].concat(), id(old), id(new), changes)?;
                 continue;

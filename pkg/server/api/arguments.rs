@@ -1,13 +1,29 @@
-//! Gathering a request's fields from its path, its query and its body, as one JSON object.
+//! The fields of requests, and holding what a client gives to their schemas.
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
-use serde_json::{Map, Value};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
 
-use super::route::{Body, Request, Route};
-use crate::error::{Error, Result, some_of};
-use crate::text::decode_text;
+use crate::error::{Error, Result};
+
+/// The fields of a request that has none.
+#[derive(Deserialize, JsonSchema)]
+pub struct Nothing {}
+
+pub trait Request: DeserializeOwned + JsonSchema + 'static {}
+impl<T: DeserializeOwned + JsonSchema + 'static> Request for T {}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Patience {
+    /// The most seconds to wait.
+    #[schemars(range(max = 600))]
+    #[expect(dead_code, reason = "the caller of a route's function does the waiting")]
+    wait: Option<u32>,
+}
 
 /// The schema of each field of a request.
 pub struct Fields(BTreeMap<String, Value>);
@@ -29,8 +45,16 @@ impl Fields {
         )
     }
 
-    fn is(&self, field: &str, kind: &str) -> bool {
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        self.0.keys()
+    }
+
+    pub fn is(&self, field: &str, kind: &str) -> bool {
         is(&self.0[field], kind)
+    }
+
+    pub fn conform(&self, field: &str, value: &mut Value) -> Result<()> {
+        conform(&self.0[field], field, value)
     }
 }
 
@@ -45,10 +69,8 @@ fn conform(schema: &Value, field: &str, value: &mut Value) -> Result<()> {
     let schema = schema["anyOf"].get(0).unwrap_or(schema);
     match value {
         Value::Number(number) if is(schema, "integer") => {
-            let (least, most) = (
-                schema["minimum"].as_i64().unwrap_or(i64::MIN),
-                schema["maximum"].as_i64().unwrap_or(i64::MAX),
-            );
+            let least = schema["minimum"].as_i64().unwrap_or(i64::MIN);
+            let most = schema["maximum"].as_i64().unwrap_or(i64::MAX);
             let whole =
                 number.as_f64().filter(|number| number.fract() == 0.0).map(|number| number as i128);
             let whole = number.as_i128().or(whole).and_then(|whole| i64::try_from(whole).ok());
@@ -81,56 +103,4 @@ pub fn malformed(problem: impl Into<String>) -> Error {
 pub fn read<Q: Request>(arguments: Value) -> Result<Q> {
     serde_json::from_value(arguments)
         .map_err(|cause| malformed(format!("the request can't be read: {cause}")))
-}
-
-impl Route {
-    pub fn arguments(
-        &self,
-        in_path: Vec<(String, String)>,
-        query: &str,
-        body: &[u8],
-    ) -> Result<Value> {
-        let mut given = match decode_text(body) {
-            body if self.body != Body::Fields || body.is_empty() => Map::new(),
-            body => serde_json::from_slice(&body)
-                .map_err(|cause| malformed(format!("the body isn't a JSON object: {cause}")))?,
-        };
-        given.keys().try_for_each(|field| self.refuse_unknown(field))?;
-        for (field, text) in form_urlencoded::parse(query.as_bytes()) {
-            self.refuse_unknown(&field)?;
-            if self.fields.is(&field, "array") {
-                given
-                    .entry(field)
-                    .or_insert(Value::Array(Vec::new()))
-                    .as_array_mut()
-                    .into_iter()
-                    .for_each(|list| list.push((*text).into()));
-                continue;
-            }
-            let value = match (text.parse::<i64>(), text.parse::<bool>()) {
-                (Ok(number), _) if self.fields.is(&field, "integer") => number.into(),
-                (_, Ok(flag)) if self.fields.is(&field, "boolean") => flag.into(),
-                _ => Value::from(text),
-            };
-            if given.insert(field.to_string(), value).is_some() {
-                return Err(malformed(format!("{field} is given twice")));
-            }
-        }
-        given
-            .iter_mut()
-            .try_for_each(|(field, value)| conform(&self.fields.0[field], field, value))?;
-        given.extend(in_path.into_iter().map(|(field, text)| (field, text.into())));
-        Ok(given.into())
-    }
-
-    fn refuse_unknown(&self, field: &str) -> Result<()> {
-        let known = || self.fields.0.keys().filter(|known| !self.is_in_path(known));
-        if known().any(|known| known == field) {
-            return Ok(());
-        }
-        Err(malformed(format!(
-            "this route takes no field {field:?}, but only these: {}",
-            some_of(known())
-        )))
-    }
 }

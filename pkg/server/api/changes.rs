@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::arguments::{Nothing, Patience};
 use super::history::patches;
 use super::page::{Page, Paging};
-use super::route::Nothing;
 use crate::error::Result;
 use crate::server::paths::{filter, path_or_root};
 use crate::service::{
@@ -69,14 +69,6 @@ pub fn create(service: &Service, Start { title, target, deps, metadata }: Start)
         metadata,
         work_in: WorkIn::NoWorkspace,
     })
-}
-
-#[derive(Deserialize, JsonSchema)]
-pub struct Patience {
-    /// The most seconds to wait.
-    #[schemars(range(max = 600))]
-    #[expect(dead_code, reason = "the caller of a route's function does the waiting")]
-    wait: Option<u32>,
 }
 
 pub fn show(service: &Service, request: Which<Patience>) -> Result<(Change, bool)> {

@@ -14,13 +14,12 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::arguments::malformed;
-use super::changes::Patience;
+use super::arguments::{Patience, malformed};
 use crate::error::Result;
-use crate::server::access::{credentials, header};
-use crate::server::hosted::Hosted;
+use crate::server::auth::{credentials, header};
 use crate::server::reply::Reply;
-use crate::server::transport::{STALL, blocking};
+use crate::server::repositories::Hosted;
+use crate::server::transport::STALL;
 use crate::service::{Caller, Event, EventType, Service};
 
 pub const LAST_EVENT_ID: &str = "Last-Event-ID";
@@ -105,12 +104,14 @@ pub fn stream(hosted: Arc<Hosted>, request: Streaming, headers: HeaderMap) -> Re
             let asked = following.clone();
             let credentials = credentials.clone();
             // A token that is revoked ends its streams too.
-            let events = blocking(&hosted, move |connection| {
-                let identity = connection.identify(&credentials)?;
-                asked.read(&Service::new(connection, Caller::client(&identity)))
-            })
-            .await
-            .ok()?;
+            let events = hosted
+                .pool
+                .blocking(move |connection| {
+                    let identity = connection.identify(&credentials)?;
+                    asked.read(&Service::new(connection, Caller::client(&identity)))
+                })
+                .await
+                .ok()?;
             following.since = Some(events.next);
             text = events
                 .items

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::arguments::Nothing;
 use super::page::{Page, Paging, no_page};
-use super::route::Nothing;
 use super::sources::NamesSource;
 use crate::error::Result;
 use crate::hash::ArtifactId;

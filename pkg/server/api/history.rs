@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::arguments::Nothing;
 use super::page::{Page, Paging, no_page};
-use super::route::Nothing;
 use super::sources::OfRev;
 use crate::error::Result;
 use crate::server::paths::filter;

@@ -13,18 +13,16 @@ use axum::{Extension, Router};
 use serde_json::Value;
 
 use super::arguments::malformed;
-use super::route::{Answer, Route};
+use super::route::{Answer, IDEMPOTENCY_KEY, Route};
 use super::{PREFIX, ROUTES, events, hints, openapi};
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::server::access::{admit, header};
-use crate::server::group::in_group;
-use crate::server::hosted::Hosted;
+use crate::server::auth::{admit, header};
 use crate::server::reply::{Reply, json_reply};
-use crate::server::transport::{SMALL_BODY_BYTES, blocking, read_body, streamed};
+use crate::server::repositories::Hosted;
+use crate::server::transport::{SMALL_BODY_BYTES, read_body, streamed};
 use crate::service::{Caller, Connection, Service};
 
-pub const IDEMPOTENCY_KEY: &str = "Idempotency-Key";
 const DOCUMENT: &str = "/openapi.json";
 
 async fn describe() -> Response {
@@ -96,9 +94,9 @@ async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) ->
         let is_grouped = route.is_quick && call.body.len() as u64 <= SMALL_BODY_BYTES;
         let work = move |connection: &Connection| call.answer(connection);
         return match if is_grouped {
-            in_group(&hosted, work).await?
+            hosted.group.write(work).await?
         } else {
-            blocking(&hosted, work).await?
+            hosted.pool.blocking(work).await?
         } {
             Answer::Pending(reply) if began.elapsed() < patience && news.next().await => {
                 while let Some(change) = reply["id"].as_str()
@@ -129,8 +127,10 @@ async fn content(
         return Ok((StatusCode::NOT_MODIFIED, [(ETAG, tag)]).into_response());
     }
     let measurer = caller.clone();
-    let size =
-        blocking(&hosted, move |connection| Service::new(connection, measurer).size(uuid)).await?;
+    let size = hosted
+        .pool
+        .blocking(move |connection| Service::new(connection, measurer).size(uuid))
+        .await?;
     let body = streamed(move |emit| {
         hosted.pool.with(|connection| {
             Service::new(connection, caller).stream(uuid, |part| emit(part.to_vec()))

@@ -7,8 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::ROUTES;
 use super::events::LAST_EVENT_ID;
-use super::http::IDEMPOTENCY_KEY;
-use super::route::{Body, Gives, Route};
+use super::route::{Body, Gives, IDEMPOTENCY_KEY, Route};
 use crate::service::Event;
 use crate::sync::wire::Failure;
 
@@ -31,7 +30,8 @@ pub fn document() -> Value {
     // A type's fields may be optional in a request and always there in a reply, so requests are spelled out in place.
     let mut requests =
         settings.clone().with(|settings| settings.inline_subschemas = true).into_generator();
-    let (mut replies, mut paths) = (settings.for_serialize().into_generator(), json!({}));
+    let mut replies = settings.for_serialize().into_generator();
+    let mut paths = json!({});
     for route in ROUTES.iter() {
         paths[route.path.replace('*', "")][route.method.as_str().to_lowercase()] =
             operation(route, &mut requests, &mut replies);
@@ -61,7 +61,8 @@ fn operation(
             .as_array()
             .is_some_and(|required| required.iter().any(|one| one == field))
     };
-    let (mut parameters, mut in_body) = (Vec::new(), Map::new());
+    let mut parameters = Vec::new();
+    let mut in_body = Map::new();
     for (field, schema) in request["properties"].as_object().into_iter().flatten() {
         match route.is_in_path(field) {
             true => parameters.push(parameter(field, "path", true, schema.clone())),
@@ -127,7 +128,8 @@ fn operation(
 /// Outside a body a field is given or left out, and is never null.
 fn parameter(name: &str, place: &str, is_required: bool, mut schema: Value) -> Value {
     if let Some(choices) = schema["anyOf"].as_array() {
-        let (description, first) = (schema["description"].clone(), choices[0].clone());
+        let description = schema["description"].clone();
+        let first = choices[0].clone();
         schema = first;
         schema["description"] = description;
     }

@@ -2,15 +2,17 @@
 
 use axum::http::Method;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde::Serialize;
+use serde_json::{Map, Value, json};
 
-use super::arguments::{Fields, read};
+use super::arguments::{Fields, Request, malformed, read};
 use super::events::{self, Streaming};
-use crate::error::Result;
+use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
 use crate::service::{Role, Service};
+use crate::text::decode_text;
+
+pub const IDEMPOTENCY_KEY: &str = "Idempotency-Key";
 
 pub type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
 type Handler = Box<dyn Fn(&Service, Value, &[u8]) -> Result<Answer> + Send + Sync>;
@@ -52,13 +54,6 @@ pub enum Answer {
     Content(ArtifactId),
     Events(Streaming),
 }
-
-/// The fields of a request that has none.
-#[derive(Deserialize, JsonSchema)]
-pub struct Nothing {}
-
-pub trait Request: DeserializeOwned + JsonSchema + 'static {}
-impl<T: DeserializeOwned + JsonSchema + 'static> Request for T {}
 
 pub trait Reply: Serialize + JsonSchema + 'static {
     const GIVES: Gives = Gives::Json(|generator| generator.subschema_for::<Self>());
@@ -165,5 +160,54 @@ impl Route {
         self.path
             .split('/')
             .any(|part| part.starts_with('{') && part.trim_matches(['{', '*', '}']) == field)
+    }
+
+    /// Gathers a request's fields from its path, its query and its body, as one JSON object.
+    pub fn arguments(
+        &self,
+        in_path: Vec<(String, String)>,
+        query: &str,
+        body: &[u8],
+    ) -> Result<Value> {
+        let mut given = match decode_text(body) {
+            body if self.body != Body::Fields || body.is_empty() => Map::new(),
+            body => serde_json::from_slice(&body)
+                .map_err(|cause| malformed(format!("the body isn't a JSON object: {cause}")))?,
+        };
+        given.keys().try_for_each(|field| self.refuse_unknown(field))?;
+        for (field, text) in form_urlencoded::parse(query.as_bytes()) {
+            self.refuse_unknown(&field)?;
+            if self.fields.is(&field, "array") {
+                given
+                    .entry(field)
+                    .or_insert(Value::Array(Vec::new()))
+                    .as_array_mut()
+                    .into_iter()
+                    .for_each(|list| list.push((*text).into()));
+                continue;
+            }
+            let value = match (text.parse::<i64>(), text.parse::<bool>()) {
+                (Ok(number), _) if self.fields.is(&field, "integer") => number.into(),
+                (_, Ok(flag)) if self.fields.is(&field, "boolean") => flag.into(),
+                _ => Value::from(text),
+            };
+            if given.insert(field.to_string(), value).is_some() {
+                return Err(malformed(format!("{field} is given twice")));
+            }
+        }
+        given.iter_mut().try_for_each(|(field, value)| self.fields.conform(field, value))?;
+        given.extend(in_path.into_iter().map(|(field, text)| (field, text.into())));
+        Ok(given.into())
+    }
+
+    fn refuse_unknown(&self, field: &str) -> Result<()> {
+        let known = || self.fields.names().filter(|known| !self.is_in_path(known));
+        if known().any(|known| known == field) {
+            return Ok(());
+        }
+        Err(malformed(format!(
+            "this route takes no field {field:?}, but only these: {}",
+            some_of(known())
+        )))
     }
 }

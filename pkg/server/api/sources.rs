@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::route::Request;
+use super::arguments::Request;
 use crate::error::Result;
 use crate::service::{Service, Source, WhichChange};
 

@@ -22,7 +22,6 @@ const MAX_LINE_BYTES: usize = 64 << 20;
 
 /// What to look for, and where.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Search {
     /// A regular expression, which is matched against each line.
     pub pattern: String,

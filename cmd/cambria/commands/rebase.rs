@@ -1,9 +1,9 @@
 //! `rebase`, `cherry-pick` and `revert`.
 
-use cambria::internal::{LogQuery, Outcome, PickOptions};
+use cambria::internal::{self, Outcome, Pick, PickInto, PickKind, Resume, Service};
 
-use super::merge::show_outcome;
 use super::prelude::*;
+use super::workspace_output::show_outcome;
 
 #[derive(Args)]
 #[group(multiple = false)]
@@ -20,18 +20,19 @@ struct Control {
 }
 
 impl Control {
+    /// Goes on or gives up as a flag says, or with none of them runs `start`.
     fn run_or(
         &self,
         cx: &Context,
         out: &mut Output,
-        start: impl FnOnce() -> Result<Outcome>,
+        start: impl FnOnce(&Service) -> Result<Outcome>,
     ) -> Result<()> {
+        let service = cx.service()?;
         let outcome = match self {
-            Self { abort: true, .. } => cx.workspace()?.abort(),
-            Self { resume: true, .. } | Self { skip: true, .. } => {
-                cx.workspace()?.resume(self.skip, &cx.stamp()?)
-            }
-            _ => start(),
+            Self { abort: true, .. } => service.abort(),
+            Self { resume: true, .. } => service.resume(Resume::Continue),
+            Self { skip: true, .. } => service.resume(Resume::Skip),
+            _ => start(&service),
         };
         show_outcome(&outcome?, out)
     }
@@ -55,15 +56,8 @@ pub struct Rebase {
 
 impl Run for Rebase {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        self.control.run_or(cx, out, || {
-            let (workspace, resolve) =
-                (cx.workspace()?, |rev: Option<&str>| rev.map(|rev| cx.resolve(rev)).transpose());
-            let branch = workspace.branch()?;
-            let upstream = resolve(
-                self.upstream.as_deref().filter(|rev| *rev != branch || self.onto.is_some()),
-            )?;
-            workspace.rebase(upstream, resolve(self.onto.as_deref())?, &cx.stamp()?)
-        })
+        let request = internal::Rebase { upstream: self.upstream, onto: self.onto };
+        self.control.run_or(cx, out, |service| service.rebase(request))
     }
 }
 
@@ -85,29 +79,10 @@ struct Picks {
 }
 
 impl Picks {
-    fn run(&self, mut options: PickOptions, cx: &Context, out: &mut Output) -> Result<()> {
-        (options.no_commit, options.mainline) = (self.no_commit, self.mainline);
-        self.control.run_or(cx, out, || {
-            let (mut checkins, end) = (Vec::new(), |rev: &str| cx.resolve(range_end(rev)));
-            for rev in &self.revs {
-                let Some((hidden, head)) = rev.split_once("..") else {
-                    checkins.push(cx.resolve(rev)?);
-                    continue;
-                };
-                let mut query = LogQuery::default();
-                (query.hidden, query.heads) = (vec![end(hidden)?], vec![end(head)?]);
-                let mut range = cx
-                    .repo()?
-                    .log(&query)?
-                    .map(|checkin| Ok(checkin?.uuid))
-                    .collect::<Result<Vec<_>>>()?;
-                if !options.revert {
-                    range.reverse();
-                }
-                checkins.extend(range);
-            }
-            cx.workspace()?.pick(&checkins, &options, &cx.stamp()?)
-        })
+    fn run(self, kind: PickKind, cx: &Context, out: &mut Output) -> Result<()> {
+        let into = if self.no_commit { PickInto::Files } else { PickInto::Checkins };
+        let request = Pick { revs: self.revs, kind, into, mainline: self.mainline };
+        self.control.run_or(cx, out, |service| service.pick(request))
     }
 }
 
@@ -126,9 +101,8 @@ pub struct CherryPick {
 
 impl Run for CherryPick {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let mut options = PickOptions::default();
-        options.record_origin = self.record_origin;
-        self.picks.run(options, cx, out)
+        let kind = if self.record_origin { PickKind::CopyNamingOrigin } else { PickKind::Copy };
+        self.picks.run(kind, cx, out)
     }
 }
 
@@ -142,8 +116,6 @@ pub struct Revert {
 
 impl Run for Revert {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let mut options = PickOptions::default();
-        options.revert = true;
-        self.picks.run(options, cx, out)
+        self.picks.run(PickKind::Revert, cx, out)
     }
 }

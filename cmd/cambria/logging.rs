@@ -13,8 +13,8 @@ use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::layer::{Context, Layer};
 use tracing_subscriber::prelude::*;
 
-use crate::environment::variable;
 use crate::text::safe_json;
+use crate::variables::variable;
 
 /// How many lines may wait for a slow reader of a server's log.
 const BACKLOG: usize = 4096;

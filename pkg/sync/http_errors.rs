@@ -10,9 +10,9 @@ use hyper::header::{CONTENT_TYPE, HeaderName, LOCATION, RETRY_AFTER};
 use hyper::{Response, StatusCode, Uri};
 use url::Url;
 
-use super::dial::NoReply;
-use super::trust;
-use super::wire::{Failure, ROUTES};
+use super::certificates;
+use super::connect::NoReply;
+use super::messages::{Failure, ROUTES};
 use crate::error::{Code, Error, innermost};
 
 /// So much of a refusal is read.
@@ -41,7 +41,7 @@ impl Failed {
         };
         let unreachable = |cause: &io::Error| {
             let (reason, hint) = match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
-                Some(handshake) => trust::explain(handshake),
+                Some(handshake) => certificates::explain(handshake),
                 None if cause.kind() == io::ErrorKind::TimedOut => (
                     innermost(cause),
                     "run the command again; for a slow peer, `cambria config --global sync.timeout SECONDS` waits longer",

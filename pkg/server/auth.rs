@@ -7,8 +7,7 @@ use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
 
-use super::hosted::Hosted;
-use super::transport::blocking;
+use super::repositories::Hosted;
 use crate::error::Result;
 use crate::service::{Caller, Credentials, Role};
 
@@ -26,7 +25,8 @@ pub fn header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
 /// Who a request is from, if they have the role that its route needs.
 pub async fn admit(hosted: &Arc<Hosted>, request: &Parts, needed: Role) -> Result<Caller> {
     let credentials = credentials(hosted, &request.headers);
-    let identity = blocking(hosted, move |connection| connection.identify(&credentials)).await?;
+    let identity =
+        hosted.pool.blocking(move |connection| connection.identify(&credentials)).await?;
     request.extensions.get::<Asker>().inspect(|asker| _ = asker.0.set(identity.agent.clone()));
     let caller = Caller::client(&identity);
     caller.require(needed).map(|()| caller)

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::calls::Call;
-use super::frontier::Nodes;
 use super::peer::Party;
+use super::wants::Nodes;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId, IdSet};
 use crate::manifest::Subject;
@@ -207,7 +207,8 @@ pub fn all_tips(peer: &Party) -> Result<(Algorithm, Vec<ArtifactId>)> {
 }
 
 pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Comparison> {
-    let (tips, our_origins) = (Tips::of(repo, branch)?, origins(repo)?);
+    let tips = Tips::of(repo, branch)?;
+    let our_origins = origins(repo)?;
     let mut probes = our_origins.clone();
     if tips.are_few("")? {
         probes.records.extend(tips.within("")?);
@@ -235,8 +236,8 @@ pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Compar
             match finding {
                 Finding::Same => {}
                 Finding::Tips(theirs) => {
-                    let (ours, listed) =
-                        (tips.within(&asked.prefix)?, IdSet::from_iter(theirs.iter().copied()));
+                    let ours = tips.within(&asked.prefix)?;
+                    let listed = IdSet::from_iter(theirs.iter().copied());
                     found.only_ours.extend(
                         ours.iter().filter(|id| !listed.contains(id) && !known.contains(id)),
                     );

@@ -1,27 +1,6 @@
-//! `completions` and `man`, which are made from the commands' own definitions.
-
-use clap_complete::Shell;
+//! `man`, whose pages are made from the commands' own definitions.
 
 use super::prelude::*;
-use crate::args::{Entry, definition};
-
-/// Print the script with which a shell completes commands and flags
-#[derive(Args)]
-#[command(
-    after_help = "Example:\n  cambria completions bash > ~/.local/share/bash-completion/completions/cambria"
-)]
-pub struct Completions {
-    /// The shell
-    shell: Shell,
-}
-
-impl Run for Completions {
-    fn run(self, _: &Context, out: &mut Output) -> Result<()> {
-        let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut definition(), "cambria", &mut script);
-        out.result(&json!({ "script": String::from_utf8_lossy(&script) }), |out| out.bytes(&script))
-    }
-}
 
 /// Write a man page for each command
 #[derive(Args)]
@@ -33,9 +12,10 @@ pub struct Man {
 }
 
 impl Run for Man {
-    fn run(self, _: &Context, out: &mut Output) -> Result<()> {
-        if let Some(Entry { name, .. }) =
-            Entry::all().find(|entry| self.directory.as_os_str() == entry.name)
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let definition = (cx.definition)();
+        let is_meant = |name: &&str| self.directory.as_os_str() == *name;
+        if let Some(name) = definition.get_subcommands().map(clap::Command::get_name).find(is_meant)
         {
             return Err(Error::new(
                 Code::Usage,
@@ -46,7 +26,7 @@ impl Run for Man {
         std::fs::create_dir_all(&self.directory)
             .and_then(|()| {
                 clap_mangen::generate_to(
-                    definition().propagate_version(true).disable_version_flag(true),
+                    definition.propagate_version(true).disable_version_flag(true),
                     &self.directory,
                 )
             })

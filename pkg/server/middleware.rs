@@ -15,10 +15,10 @@ use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
 use serde_json::json;
 
-use super::access::{Asker, admit};
-use super::hosted::{Hosted, Site, Source};
+use super::auth::{Asker, admit};
 use super::reply::{Refusal, Reply, json_reply};
-use super::transport::{blocking, off_thread};
+use super::repositories::{Hosted, Site, Source};
+use super::transport::off_thread;
 use super::{api, sync};
 use crate::error::{Code, Error};
 use crate::service::{Connection, Role};
@@ -112,7 +112,7 @@ async fn count(
 
 /// It needs no token, and says only whether the repository can be read.
 async fn health(Extension(hosted): Extension<Arc<Hosted>>) -> Response {
-    match blocking(&hosted, Connection::check_health).await {
+    match hosted.pool.blocking(Connection::check_health).await {
         Ok(()) => json_reply(&json!({ "status": "ok" })),
         Err(_) => {
             (StatusCode::SERVICE_UNAVAILABLE, json_reply(&json!({ "status": "unavailable" })))
@@ -123,7 +123,7 @@ async fn health(Extension(hosted): Extension<Arc<Hosted>>) -> Response {
 
 async fn metrics(Extension(hosted): Extension<Arc<Hosted>>, request: Request) -> Reply {
     admit(&hosted, &request.into_parts().0, Role::Read).await?;
-    let text = hosted.metrics.render(blocking(&hosted, Connection::statistics).await?);
+    let text = hosted.metrics.render(hosted.pool.blocking(Connection::statistics).await?);
     Ok((
         [(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
         Body::from(text),

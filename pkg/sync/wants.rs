@@ -1,20 +1,14 @@
-//! Finding where a target's knowledge ends, behind the tips that it wants.
-//!
-//! The source lists a stretch of the records and check-ins behind those tips, and the target says
-//! which it knows. The stretch grows until it ends at known ones, so the bytes follow what is
-//! missing, however long the history is and whatever the target has added to it.
+//! What a target wants and what it knows, and the two calls that find where its knowledge ends.
 
 use serde::{Deserialize, Serialize};
 
 use super::calls::Call;
-use super::peer::Party;
 use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Held, Record};
 use crate::store::Role;
 use crate::vcs::{Repo, Walk};
 
-const FIRST_STRETCH: usize = 32;
 /// The most ids in one request, which keeps it within a proxy's limit.
 pub const IDS_PER_CALL: usize = 2000;
 
@@ -41,13 +35,13 @@ impl Nodes {
         Ok(known)
     }
 
-    fn append(&mut self, mut more: Self) {
+    pub fn append(&mut self, mut more: Self) {
         self.records.append(&mut more.records);
         self.checkins.append(&mut more.checkins);
     }
 
     /// Its parts of at most [`IDS_PER_CALL`] of each kind.
-    fn parts(&self) -> impl Iterator<Item = Self> {
+    pub fn parts(&self) -> impl Iterator<Item = Self> {
         let part =
             |ids: &[ArtifactId], at| ids.chunks(IDS_PER_CALL).nth(at).unwrap_or_default().to_vec();
         let parts = (0..).map(move |at| Self {
@@ -75,7 +69,8 @@ impl Wish {
     /// What lies between the tips and what is known, newest first: at most `most` of each kind.
     /// Also returns the files that the tips hold.
     pub fn between(&self, repo: &Repo, most: usize) -> Result<(Nodes, Vec<ArtifactId>)> {
-        let (mut heads, mut files) = (Vec::new(), Vec::new());
+        let mut heads = Vec::new();
+        let mut files = Vec::new();
         // One that the target has replaced holds nothing there.
         let mut seen: IdSet = self.known.records.iter().copied().collect();
         let mut records = match ArtifactId::with_prefix("").filter(|_| self.all_tips) {
@@ -137,8 +132,8 @@ fn offered(repo: &Repo, tip: ArtifactId) -> Result<Record> {
 /// What lies behind these tips, as far as what I know or at most so far?
 #[derive(Serialize, Deserialize)]
 pub struct Frontier {
-    wish: Wish,
-    most: usize,
+    pub wish: Wish,
+    pub most: usize,
 }
 
 impl Call for Frontier {
@@ -153,7 +148,7 @@ impl Call for Frontier {
 
 /// Which of these do you know? The reply leaves out those that lie directly behind another.
 #[derive(Serialize, Deserialize)]
-pub struct Knows(Nodes);
+pub struct Knows(pub Nodes);
 
 impl Call for Knows {
     const NAME: &str = "knows";
@@ -162,7 +157,8 @@ impl Call for Knows {
 
     fn answer(&self, repo: &Repo) -> Result<Nodes> {
         repo.store.snapshot(|| {
-            let (mut known, mut implied) = (self.0.known_to(repo)?, IdSet::default());
+            let mut known = self.0.known_to(repo)?;
+            let mut implied = IdSet::default();
             for &id in &known.records {
                 implied.extend(repo.record(id)?.replaces());
             }
@@ -174,21 +170,5 @@ impl Call for Knows {
             known.checkins.retain(|id| !implied.contains(id));
             Ok(known)
         })
-    }
-}
-
-/// A wish for `tips`, with enough of what the target knows that nothing known is sent.
-pub fn negotiate(source: &Party, target: &Party, tips: &[ArtifactId]) -> Result<Wish> {
-    let mut wish = Wish { tips: tips.to_vec(), ..Wish::default() };
-    let mut most = FIRST_STRETCH + 2 * tips.len();
-    loop {
-        let stretch = source.call(&Frontier { wish: wish.clone(), most })?;
-        for part in stretch.parts() {
-            wish.known.append(target.call(&Knows(part))?);
-        }
-        if stretch.records.len() < most && stretch.checkins.len() < most {
-            return Ok(wish);
-        }
-        most = most.saturating_mul(4);
     }
 }

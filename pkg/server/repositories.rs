@@ -8,10 +8,9 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
-use super::group::Group;
+use super::group_commit::Group;
 use super::metrics::Metrics;
 use super::pool::Pool;
-use super::transport::blocking;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
 use crate::service::{Address, Connection, Environment, Listener, Runner};
@@ -67,8 +66,8 @@ pub struct Site {
 }
 
 pub struct Hosted {
-    pub pool: Pool,
-    pub group: Group,
+    pub pool: Arc<Pool>,
+    pub group: Arc<Group>,
     pub metrics: Metrics,
     runner: Runner,
     /// Whether only this machine can connect.
@@ -88,12 +87,12 @@ pub struct News(watch::Receiver<u64>, watch::Receiver<bool>);
 
 impl Hosted {
     /// Whether a change was in the queue at the last news. All who wait share one look.
-    pub async fn was_queued(self: &Arc<Self>, change: &str) -> Result<bool> {
+    pub async fn was_queued(&self, change: &str) -> Result<bool> {
         let mut known = self.queued.lock().await;
         let now = *self.news.borrow();
         known.take_if(|Queued(_, count, taken)| *count != now || taken.elapsed() > PAUSE);
         if known.is_none() {
-            let ids = blocking(self, Connection::queued_changes).await?;
+            let ids = self.pool.blocking(Connection::queued_changes).await?;
             *known = Some(Queued(ids.into_iter().collect(), now, Instant::now()));
         }
         Ok(known.as_ref().is_some_and(|known| known.0.contains(change)))
@@ -158,10 +157,11 @@ impl Site {
             let news = news.clone();
             move || news.send_modify(|count| *count += 1)
         });
+        let pool = Arc::new(Pool::new(&connection)?);
         let hosted = Arc::new(Hosted {
-            pool: Pool::new(&connection)?,
+            group: Arc::new(Group::new(Arc::clone(&pool))),
+            pool,
             metrics: Metrics::new(),
-            group: Group::default(),
             queued: Default::default(),
             runner: self.runner.clone(),
             is_loopback: self.is_loopback,

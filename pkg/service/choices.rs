@@ -1,0 +1,40 @@
+//! Choices that the requests of several subjects have in common.
+
+/// Whether the user's hooks get their say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Hooks {
+    /// They run, and may stop the use case.
+    #[default]
+    Run,
+    /// They are left out.
+    Skip,
+}
+
+/// What to do about two histories that have nothing in common.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum IfUnrelated {
+    /// Refuse, since that is most often a mistake.
+    #[default]
+    Refuse,
+    /// Go on.
+    Allow,
+}
+
+/// What to do about edits that a use case would overwrite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IfEdited {
+    /// Refuse, and change nothing.
+    Refuse,
+    /// Go on, and keep them where `undo` or `redo` finds them.
+    SetAside,
+}
+
+/// Whether a new check-in or tag is signed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Signing {
+    /// It isn't.
+    #[default]
+    Unsigned,
+    /// It is, with the key that the setting `signing.key` names.
+    Signed,
+}

@@ -1,0 +1,167 @@
+//! Listing history from REVs as people write them, and finding which check-in wrote what.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
+
+use super::Service;
+use super::history::range_end;
+use crate::error::{Code, Error, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::{PathFilter, RepoPath};
+use crate::vcs::{BlamedKey, BlamedLine, Checkin, LogQuery};
+
+/// Check-ins to list.
+#[derive(Clone, Debug)]
+pub struct ListHistory {
+    /// Where to start, by default at the base. `A..B` and `^A` leave out A and its past.
+    pub revs: Vec<String>,
+    /// Where else to start.
+    pub start: StartAt,
+    /// Only those that changed these files and directories.
+    pub paths: PathFilter,
+    /// Whether those files are followed to their earlier names.
+    pub renames: Renames,
+    /// Only those whose user holds this text, in any case.
+    pub author: Option<String>,
+    /// Only those that changed how often this text occurs in a file.
+    pub text: Option<String>,
+    /// The most to list.
+    pub limit: Option<usize>,
+    /// Whether the caller will ask what each one changed.
+    pub detail: Detail,
+}
+
+/// Where a list of history starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StartAt {
+    /// Only at its REVs.
+    Revs,
+    /// Also at every branch and tag.
+    AllNames,
+}
+
+/// Whether files are followed to their earlier names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Renames {
+    /// They are.
+    Follow,
+    /// Their history ends where they got their names.
+    Stop,
+}
+
+/// How much the caller wants to know of each check-in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Detail {
+    /// What it says.
+    Checkins,
+    /// Also what it changed.
+    Changes,
+}
+
+/// A list of check-ins.
+pub struct History<'c> {
+    /// Newest first. They are read as they are asked for, so a long list starts at once.
+    pub checkins: Box<dyn Iterator<Item = Result<Checkin>> + 'c>,
+    /// The paths that were asked for; with [`Detail::Changes`], also their earlier names.
+    pub paths: PathFilter,
+}
+
+/// The lines or the keys of a file, with the check-ins that wrote them.
+pub struct Blamed<T> {
+    /// The lines or keys.
+    pub parts: Vec<T>,
+    /// Each check-in that one of them names.
+    pub checkins: BTreeMap<ArtifactId, Checkin>,
+}
+
+impl<'c> Service<'c> {
+    /// Lists check-ins.
+    pub fn history(&self, request: ListHistory) -> Result<History<'c>> {
+        let limit = request.limit.unwrap_or(usize::MAX);
+        let needs_earlier_names =
+            request.detail == Detail::Changes && !request.paths.is_everything();
+        let mut log = self.log(&self.log_query(request)?)?;
+        let mut walked = Vec::new();
+        if needs_earlier_names {
+            // Those are known only once the walk has passed them.
+            walked.extend(log.by_ref().take(limit));
+        }
+        let paths = log.paths().clone();
+        Ok(History { checkins: Box::new(walked.into_iter().chain(log).take(limit)), paths })
+    }
+
+    fn log_query(&self, request: ListHistory) -> Result<LogQuery> {
+        let mut heads = Vec::new();
+        let mut hidden = Vec::new();
+        let named = |rev: &str| self.resolve_all(range_end(rev));
+        for rev in &request.revs {
+            if let Some(left_out) = rev.strip_prefix('^') {
+                hidden.extend(named(left_out)?);
+            } else if let Some((left_out, head)) = rev.split_once("..") {
+                hidden.extend(named(left_out)?);
+                heads.extend(named(head)?);
+            } else {
+                heads.extend(named(rev)?);
+            }
+        }
+        if heads.is_empty() {
+            heads.extend(self.base()?);
+        }
+        // With no base, as after an import, all that there is says more than nothing would.
+        if request.start == StartAt::AllNames || heads.is_empty() {
+            let branches = self.heads()?.into_iter().map(|head| head.uuid);
+            let tags = self.tags()?.into_iter().map(|tag| tag.uuid);
+            heads.extend(branches.chain(tags).collect::<BTreeSet<_>>());
+        }
+        Ok(LogQuery {
+            heads,
+            hidden,
+            paths: request.paths,
+            no_follow: request.renames == Renames::Stop,
+            author: request.author,
+            text: request.text,
+        })
+    }
+
+    /// For each check-in of a list, its nearest ancestors in that list, which is how a graph joins them.
+    pub fn nearest_among(
+        &self,
+        listed: &[ArtifactId],
+    ) -> Result<BTreeMap<ArtifactId, Vec<ArtifactId>>> {
+        self.repo().nearest_among(listed)
+    }
+
+    /// Which check-in wrote each line that a file has at a REV, or each of the lines with these numbers.
+    pub fn blame_lines(
+        &self,
+        rev: &str,
+        path: &RepoPath,
+        numbers: Option<RangeInclusive<usize>>,
+    ) -> Result<Blamed<BlamedLine>> {
+        let mut lines = self.repo().blame(self.resolve(rev)?, path)?;
+        if let Some(numbers) = numbers {
+            let count = lines.len();
+            if *numbers.start() > count {
+                let noun = if count == 1 { "line" } else { "lines" };
+                return Err(Error::new(Code::NotFound, format!("{path} has only {count} {noun}"))
+                    .hint("give -L a range within it"));
+            }
+            lines.retain(|line| numbers.contains(&line.line));
+        }
+        self.with_checkins(lines, |line| line.uuid)
+    }
+
+    /// Which check-in wrote each value at or under a key of a JSON, TOML or YAML file.
+    pub fn blame_keys(&self, rev: &str, path: &RepoPath, key: &str) -> Result<Blamed<BlamedKey>> {
+        let keys = self.repo().blame_keys(self.resolve(rev)?, path, &key.parse()?)?;
+        self.with_checkins(keys, |key| key.uuid)
+    }
+
+    fn with_checkins<T>(&self, parts: Vec<T>, writer: fn(&T) -> ArtifactId) -> Result<Blamed<T>> {
+        let mut checkins = BTreeMap::new();
+        for uuid in parts.iter().map(writer).collect::<BTreeSet<_>>() {
+            checkins.insert(uuid, self.checkin_details(uuid)?);
+        }
+        Ok(Blamed { parts, checkins })
+    }
+}
