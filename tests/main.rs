@@ -53,4 +53,5 @@ mod undo;
 mod views;
 mod watch;
 mod waypoints;
+mod wording;
 mod workspaces;
