@@ -109,15 +109,14 @@ impl Service<'_> {
         })
     }
 
-    /// Takes back the caller's last operation on a change that hasn't been taken back yet.
+    /// Takes back the caller's last operation on a change, or its last choice of a side for conflicts.
     pub fn undo_edit(&self, which: &WhichChange) -> Result<Appended> {
         let stamp = self.writer()?;
         let change = self.own_change(which)?;
         change.capture(&stamp)?;
-        let inverse =
-            Oplog::of(self.repo()).inverse_of_last_operation(change.id(), stamp.actor())?;
-        let appended = self.append_to(&change, &[inverse], &stamp)?;
-        change.update_files().map(|()| appended)
+        let undone =
+            self.appending(|also| Oplog::of(self.repo()).undo(&change.record, &stamp, also))?;
+        change.update_files().map(|()| undone)
     }
 
     fn append_to(
@@ -126,12 +125,19 @@ impl Service<'_> {
         batch: &[NewOperation],
         stamp: &Stamp,
     ) -> Result<Appended> {
+        self.appending(|also| Oplog::of(self.repo()).append(change.id(), batch, stamp, also))
+    }
+
+    /// Runs `append`, and gives it what must be done in its transaction.
+    fn appending(
+        &self,
+        append: impl FnOnce(&dyn Fn(&Tx, &[Operation]) -> Result<()>) -> Result<Appended>,
+    ) -> Result<Appended> {
         // Conflicts are looked for after the commit, so a first reply has none.
-        let keep_reply = |tx: &Tx, operations: &[Operation]| {
+        let appended = append(&|tx, operations| {
             let first = Appended { operations: operations.to_vec(), conflicts: Vec::new() };
             self.keep_first_reply(tx, &first)
-        };
-        let appended = Oplog::of(self.repo()).append(change.id(), batch, stamp, &keep_reply)?;
+        })?;
         Ok(Appended { conflicts: self.visible_conflicts(appended.conflicts)?, ..appended })
     }
 

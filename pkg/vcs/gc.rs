@@ -5,11 +5,11 @@
 
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::novelty::Novelty;
-use super::{Repo, Walk};
-use crate::error::Result;
+use super::{Conflict, Repo, Walk};
+use crate::error::{Error, Result};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Held, Node, Tree};
 use crate::os;
@@ -56,6 +56,21 @@ impl Marks {
         self.artifacts.insert(version.id);
         self.lineage.add(version.id, version.earlier.into_iter().flatten());
     }
+}
+
+/// The conflicts in what a change keeps of its last rebase.
+fn conflicts_in(json: &str) -> Result<Vec<Conflict>> {
+    #[derive(Deserialize)]
+    struct Aftermath {
+        conflicts: Vec<Remembered>,
+    }
+    #[derive(Deserialize)]
+    struct Remembered {
+        conflict: Conflict,
+    }
+    let Aftermath { conflicts } = serde_json::from_str(json)
+        .map_err(|cause| Error::damaged(format!("a change's conflicts can't be read: {cause}")))?;
+    Ok(conflicts.into_iter().map(|one| one.conflict).collect())
 }
 
 impl Repo {
@@ -185,6 +200,10 @@ impl Repo {
                 Pin::Waypoint(id) => waypoints.push(id),
                 Pin::File(id) => _ = marks.artifacts.insert(id),
             }
+        }
+        // A side of a conflict may be the result of an earlier rebase, which nothing else holds.
+        for json in self.store.all_unresolved()? {
+            marks.artifacts.extend(conflicts_in(&json)?.iter().flat_map(Conflict::artifacts));
         }
         let young = self.store.vertices()?.into_iter().filter(|vertex| vertex.rid > marks.last_old);
         heads.extend(young.map(|vertex| vertex.id));

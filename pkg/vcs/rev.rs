@@ -78,6 +78,7 @@ impl Revisions<'_> {
             let which = if number == 1 { String::new() } else { format!(" number {number}") };
             Error::new(Code::UnknownRev, format!("check-in {} has no parent{which}", child.short()))
                 .hint("`cambria log --graph` shows the history")
+                .meaning(Next::ListRevs)
         })
     }
 
@@ -118,7 +119,8 @@ impl Revisions<'_> {
         };
         if here.is_empty() {
             return Err(Error::new(Code::UnknownRev, "nothing is checked out here yet")
-                .hint("`cambria heads` lists the branches; `cambria checkin -m MSG` starts one"));
+                .hint("`cambria heads` lists the branches; `cambria checkin -m MSG` starts one")
+                .meaning(Next::ListRevs));
         }
         Ok(here)
     }

@@ -15,7 +15,7 @@ pub use conflicts::EarlyConflict;
 pub use land::{CHANGE_KEY, Route, candidate};
 pub use lifecycle::{ChangeEdit, NewChange};
 pub use rebase::OnConflicts;
-pub use unresolved::Remembered;
+pub use unresolved::{Choice, ChoiceEdit, Remembered};
 pub use work::WorkUpdate;
 
 use std::collections::BTreeSet;

@@ -18,8 +18,49 @@ use crate::text::opening_marker;
 use crate::vcs::{Conflict, Draft, Side};
 use crate::workspace::OUR_NAME;
 
-/// A conflict, with what it takes to tell whether anybody has seen to it.
+/// All that is kept of a change's last rebase, until the change is sealed. gc reads its
+/// conflicts too, to keep their sides.
+#[derive(Default, Serialize, Deserialize)]
+struct Aftermath {
+    conflicts: Vec<Remembered>,
+    /// Oldest first.
+    choices: Vec<Choice>,
+}
+
+/// The choice of a side for some conflicts. The files can't show that one was made if it is the side
+/// that they had, so it is kept, and an undo takes it back whole.
 #[derive(Serialize, Deserialize)]
+pub struct Choice {
+    pub agent: String,
+    pub conflicts: Vec<Conflict>,
+    /// Its operations, in order.
+    pub edits: Vec<ChoiceEdit>,
+    /// The oplog's head once those were appended. Whatever has a higher seq came later.
+    pub oplog_head: i64,
+}
+
+/// What one operation of a choice did to a file.
+#[derive(Serialize, Deserialize)]
+pub struct ChoiceEdit {
+    pub seq: Option<i64>,
+    pub path: RepoPath,
+    pub old: Option<Node>,
+    pub new: Option<Node>,
+}
+
+impl Aftermath {
+    fn save(&self, tx: &Tx, change: &str) -> Result<()> {
+        let json = (!self.conflicts.is_empty()).then(|| serde_json::json!(self).to_string());
+        tx.set_unresolved(change, json.as_deref())
+    }
+
+    fn is_chosen(&self, conflict: &Conflict) -> bool {
+        self.choices.iter().any(|choice| choice.conflicts.contains(conflict))
+    }
+}
+
+/// A conflict, with what it takes to tell whether anybody has seen to it.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Remembered {
     /// Its `ours` is the change's side.
     conflict: Conflict,
@@ -53,8 +94,7 @@ impl Remembered {
     }
 
     pub fn save(all: &[Self], tx: &Tx, change: &str) -> Result<()> {
-        let json = (!all.is_empty()).then(|| serde_json::json!(all).to_string());
-        tx.set_unresolved(change, json.as_deref())
+        Aftermath { conflicts: all.to_vec(), choices: Vec::new() }.save(tx, change)
     }
 
     /// This is worked out from the files, so an edit by any route settles a conflict, and to undo
@@ -86,8 +126,10 @@ pub fn has_markers(draft: &Draft, change: &str, file: Option<Node>) -> Result<bo
 }
 
 impl Changes<'_> {
-    fn remembered_conflicts(&self, change: &str) -> Result<Vec<Remembered>> {
-        let Some(json) = self.repo.store.unresolved(change)? else { return Ok(Vec::new()) };
+    fn aftermath(&self, change: &str) -> Result<Aftermath> {
+        let Some(json) = self.repo.store.unresolved(change)? else {
+            return Ok(Aftermath::default());
+        };
         serde_json::from_str(&json).map_err(|cause| {
             Error::damaged(format!("the conflicts of the change {change} can't be read: {cause}"))
         })
@@ -95,27 +137,39 @@ impl Changes<'_> {
 
     /// The conflicts that a change's last rebase left, and that nobody has seen to yet.
     pub fn unresolved(&self, record: &ChangeRecord) -> Result<Vec<Conflict>> {
-        let remembered = self.remembered_conflicts(record.id())?;
-        if remembered.is_empty() || record.is_closed() {
+        let aftermath = self.aftermath(record.id())?;
+        if aftermath.conflicts.is_empty() || record.is_closed() {
             return Ok(Vec::new());
         }
         let draft = Draft::new(self.repo);
         let tree = draft.tree(self.work_of(record)?.files)?;
         let mut unresolved = Vec::new();
-        for one in remembered {
-            if one.is_unresolved(&draft, record.id(), &tree)? {
-                unresolved.push(one.conflict);
+        for one in &aftermath.conflicts {
+            // Markers speak for themselves, also when an edit has brought them back.
+            let is_settled = !one.left.is_empty() && aftermath.is_chosen(&one.conflict);
+            if !is_settled && one.is_unresolved(&draft, record.id(), &tree)? {
+                unresolved.push(one.conflict.clone());
             }
         }
         Ok(unresolved)
     }
 
-    /// Notes that a side was chosen for these conflicts, which the files can't show if it is the side
-    /// that they had. Markers speak for themselves, also when an undo has brought them back.
-    pub fn forget_conflicts(&self, tx: &Tx, change: &str, settled: &[Conflict]) -> Result<()> {
-        let mut remembered = self.remembered_conflicts(change)?;
-        remembered.retain(|one| one.left.is_empty() || !settled.contains(&one.conflict));
-        Remembered::save(&remembered, tx, change)
+    pub fn note_choice(&self, tx: &Tx, change: &str, choice: Choice) -> Result<()> {
+        let mut aftermath = self.aftermath(change)?;
+        aftermath.choices.push(choice);
+        aftermath.save(tx, change)
+    }
+
+    pub fn last_choice(&self, change: &str, agent: &str) -> Result<Option<Choice>> {
+        Ok(self.aftermath(change)?.choices.into_iter().rfind(|choice| choice.agent == agent))
+    }
+
+    pub fn forget_last_choice(&self, tx: &Tx, change: &str, agent: &str) -> Result<()> {
+        let mut aftermath = self.aftermath(change)?;
+        if let Some(at) = aftermath.choices.iter().rposition(|choice| choice.agent == agent) {
+            aftermath.choices.remove(at);
+        }
+        aftermath.save(tx, change)
     }
 
     pub fn refuse_unresolved(&self, record: &ChangeRecord) -> Result<()> {

@@ -5,12 +5,12 @@ use serde::Deserialize;
 
 use super::Oplog;
 use super::append::NewOperation;
-use crate::changes::change::Changes;
+use crate::changes::change::{Changes, Choice, ChoiceEdit};
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath, Stamp};
 use crate::next::Next;
-use crate::store::{OpType, Tx};
+use crate::store::{OpType, Operation, Tx};
 use crate::vcs::settling;
 use crate::workspace::involves;
 
@@ -48,34 +48,51 @@ impl Oplog<'_> {
             Keep::Target => conflict.theirs.clone(),
         });
         let tree = self.repo.tree(Changes::of(self.repo).work_of(record)?.files)?;
-        let mut batch = Vec::new();
+        let mut edits = Vec::new();
         for FileChange { path, new, .. } in settling(written.collect(), kept.collect()) {
-            batch.extend(operation_between(&path, tree.get(self.repo, path.as_bytes())?, new));
+            let old = tree.get(self.repo, path.as_bytes())?;
+            edits.extend((old != new).then_some(FileChange { path, old, new }));
         }
         // A file may have to make way for a directory.
-        batch.sort_by_key(|operation| operation.op_type != Some(OpType::Delete));
-        let forget = |tx: &Tx, _: &[_]| Changes::of(self.repo).forget_conflicts(tx, id, &settled);
-        self.append(id, &batch, stamp, &forget).map(drop)
+        edits.sort_by_key(|edit| edit.new.is_some());
+        let batch: Vec<_> =
+            edits.iter().map(|edit| operation_between(&edit.path, edit.old, edit.new)).collect();
+        let note_choice = |tx: &Tx, operations: &[Operation]| {
+            let with_seq = |(edit, operation): (&FileChange, &Operation)| ChoiceEdit {
+                seq: operation.seq,
+                path: edit.path.clone(),
+                old: edit.old,
+                new: edit.new,
+            };
+            let choice = Choice {
+                agent: stamp.actor().to_owned(),
+                conflicts: settled.clone(),
+                edits: edits.iter().zip(operations).map(with_seq).collect(),
+                oplog_head: self.head()?,
+            };
+            Changes::of(self.repo).note_choice(tx, id, choice)
+        };
+        self.append(id, &batch, stamp, &note_choice).map(drop)
     }
 }
 
-fn operation_between(
+/// The operation that turns what is at a path into something else.
+pub(super) fn operation_between(
     path: &RepoPath,
     old: Option<Node>,
     new: Option<Node>,
-) -> Option<NewOperation> {
+) -> NewOperation {
     let op_type = match (old, new) {
-        _ if old == new => return None,
         (None, _) => OpType::Create,
         (_, None) => OpType::Delete,
         _ => OpType::Modify,
     };
-    Some(NewOperation {
+    NewOperation {
         op_type: Some(op_type),
         path: Some(path.to_json()),
         mode: new.map(Node::mode),
         content_hash: new.and_then(Node::artifact),
         base_hash: old.and_then(Node::artifact),
         ..NewOperation::default()
-    })
+    }
 }

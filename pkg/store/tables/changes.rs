@@ -74,6 +74,11 @@ impl Store {
         self.value("SELECT conflicts FROM unresolved WHERE change_id = ?", params![change])
     }
 
+    /// Likewise for every change that has any.
+    pub fn all_unresolved(&self) -> Result<Vec<String>> {
+        self.values("SELECT conflicts FROM unresolved", &[])
+    }
+
     /// The open changes that differ from their bases.
     pub fn touching_changes(&self) -> Result<Vec<String>> {
         self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", &[])
