@@ -143,6 +143,12 @@ impl Error {
         Self { hint: Some(next.to_string()), next: Some(Box::new(next)), ..self }
     }
 
+    /// Says which step its hint means, for the front ends that can't use the hint's own words.
+    #[must_use]
+    pub(crate) fn meaning(self, next: Next) -> Self {
+        Self { next: Some(Box::new(next)), ..self }
+    }
+
     /// The error with its way out as `spell` has it, unless that has no words for it.
     #[must_use]
     pub(crate) fn respelled(self, spell: impl FnOnce(&Next) -> Option<String>) -> Self {

@@ -106,6 +106,16 @@ pub struct ChangeReport {
     pub queued: Option<QueueEntry>,
 }
 
+/// Only commands can make way in a workspace. Whoever has none can start the change in another place.
+fn or_elsewhere(error: Error) -> Error {
+    match error.code {
+        Code::NoWorkspace | Code::AlreadyExists | Code::InProgress | Code::WouldOverwrite => {
+            error.meaning(Next::UseOwnWorkspace)
+        }
+        _ => error,
+    }
+}
+
 impl<'c> Service<'c> {
     /// Starts a change. In the caller's workspace, it takes the edits that are there.
     pub fn start_change(&self, request: StartChange) -> Result<Change> {
@@ -114,7 +124,7 @@ impl<'c> Service<'c> {
         let target = target.map_or_else(|| self.current_branch(), Ok)?;
         self.refuse_hidden_branch(&target)?;
         if let WorkIn::ThisWorkspace = work_in {
-            self.refuse_taking_over(self.workspace()?, &stamp)?;
+            self.refuse_taking_over(self.workspace().map_err(or_elsewhere)?, &stamp)?;
         }
         for dep in &deps {
             self.seal_dependency(dep, &work_in, &stamp)?;
@@ -123,16 +133,19 @@ impl<'c> Service<'c> {
         match work_in {
             WorkIn::NoWorkspace => Changes::of(self.repo())
                 .create(&new, &stamp, &|tx, made| self.keep_first_reply(tx, made)),
-            WorkIn::ThisWorkspace => Bindings::of(self.workspace()?).new_change(&new, &stamp),
+            WorkIn::ThisWorkspace => {
+                Bindings::of(self.workspace()?).new_change(&new, &stamp).map_err(or_elsewhere)
+            }
             WorkIn::NewWorkspace { directory, paths } => {
                 new_change_in(self.local_place()?, &directory, &paths, &new, &stamp)
+                    .map_err(or_elsewhere)
             }
         }
     }
 
-    /// A change starts on the last versions of those that it depends on, so the caller's own work on
+    /// A change builds on the last versions of those that it depends on, so the caller's own work on
     /// one of them is sealed first. Another's is theirs to seal.
-    fn seal_dependency(&self, id: &str, work_in: &WorkIn, stamp: &Stamp) -> Result<()> {
+    pub(super) fn seal_dependency(&self, id: &str, work_in: &WorkIn, stamp: &Stamp) -> Result<()> {
         let dep = self.open_change(&id.into())?;
         let is_own = dep.bound_workspace().is_some() || dep.record.author() == stamp.actor();
         if !is_own || dep.record.is_closed() || dep.record.submission().is_some() {

@@ -33,7 +33,7 @@ impl Service<'_> {
         request: &[u8],
         work: impl FnOnce() -> Result<Value>,
     ) -> Result<Value> {
-        check_key(key)?;
+        IdempotencyKey::check(key)?;
         let store = &self.repo().store;
         let key = IdempotencyKey {
             agent: self.writer()?.actor().to_owned(),
@@ -81,15 +81,16 @@ impl Service<'_> {
 }
 
 impl IdempotencyKey {
+    /// Refuses a text that can't be a key.
+    pub(crate) fn check(key: &str) -> Result<()> {
+        if (1..=255).contains(&key.len()) && key.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Ok(());
+        }
+        Err(Error::usage("an idempotency key is 1 to 255 ASCII characters, with no spaces")
+            .hint("a random UUID makes a good one"))
+    }
+
     fn keep(&self, tx: &Tx, reply: &Value) -> Result<()> {
         tx.keep_reply(&self.agent, &self.key, self.request, &reply.to_string())
     }
-}
-
-fn check_key(key: &str) -> Result<()> {
-    if (1..=255).contains(&key.len()) && key.bytes().all(|byte| byte.is_ascii_graphic()) {
-        return Ok(());
-    }
-    Err(Error::usage("an idempotency key is 1 to 255 ASCII characters, with no spaces")
-        .hint("a random UUID makes a good one"))
 }

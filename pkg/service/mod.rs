@@ -81,7 +81,7 @@ pub use workspaces::AddWorkspace;
 // which layer defines them.
 pub use crate::changes::{
     Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, Keep, NewOperation,
-    OnConflicts, Overlay, Policy, Removed, Snapshot, TestStatus, Version, View, ViewBase,
+    OnConflicts, Overlay, Policy, Reason, Removed, Snapshot, TestStatus, Version, View, ViewBase,
     WatchNews, WatchOptions, WorkspaceInfo,
 };
 pub use crate::git::{Exported, Imported, LeftOut};

@@ -72,7 +72,12 @@ impl OpenChange<'_> {
     /// Records the edits in its workspace, so that what follows sees what is on the disk.
     pub fn capture(&self, stamp: &Stamp) -> Result<()> {
         let Some(workspace) = self.workspace() else { return Ok(()) };
-        for conflict in Bindings::of(workspace).capture(stamp)?.conflicts {
+        let captured =
+            Bindings::of(workspace).capture(stamp).map_err(|error| match error.code {
+                Code::Conflict => error.meaning(Next::ResolveInWorkspace),
+                _ => error,
+            })?;
+        for conflict in captured.conflicts {
             workspace.repo().notice(conflict.to_string());
         }
         Ok(())
@@ -154,7 +159,14 @@ impl<'c> Service<'c> {
             self.notice("its workspace has conflicts, so this shows it as it was last captured");
             return Ok(change);
         }
-        change.capture(&self.writer()?).map(|()| change)
+        match change.capture(&self.writer()?) {
+            // Whoever has to merge the two needs to look most of all.
+            Err(error) if error.code == Code::Stale => self.notice(format!(
+                "{error}, so this shows it without the edits on the disk; a rebase merges them"
+            )),
+            captured => captured?,
+        }
+        Ok(change)
     }
 
     pub(super) fn open_change(&self, which: &WhichChange) -> Result<OpenChange<'c>> {

@@ -4,6 +4,7 @@ use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::open_change::OpenChange;
 use super::{Environment, Service, StartChange, WhichChange, WorkIn};
 use crate::changes::{Change, Changes, EarlyConflict};
 use crate::error::{Code, Error, IoContext, Result};
@@ -95,15 +96,7 @@ impl Service<'_> {
         let mut submitted = change.record.describe(self.repo())?;
         if submitted.landed.is_none() {
             change.record.refuse_unlandable()?;
-            let mut stack = Vec::new();
-            if request.dependencies == Dependencies::SubmitToo {
-                // Another's change may stand ahead in the queue, but only they put it there.
-                for dep in Changes::of(self.repo()).unlanded_deps(&change.record)? {
-                    if !dep.is_closed() && dep.submission().is_none() {
-                        stack.push(self.own_change(&dep.id().into())?);
-                    }
-                }
-            }
+            let stack = self.drafts_below(&change, request.dependencies)?;
             stack.iter().chain([&change]).try_for_each(|change| change.capture(&stamp))?;
             let below: Vec<_> = stack.iter().map(|dep| dep.id()).collect();
             submitted = Queue::of(self.repo()).submit(&below, id, message, &stamp)?;
@@ -124,6 +117,34 @@ impl Service<'_> {
             }
         }
         Ok(submitted)
+    }
+
+    /// The changes that must be queued together with this one.
+    fn drafts_below(
+        &self,
+        change: &OpenChange,
+        dependencies: Dependencies,
+    ) -> Result<Vec<OpenChange<'_>>> {
+        let mut stack = Vec::new();
+        for dep in Changes::of(self.repo()).unlanded_deps(&change.record)? {
+            if dep.is_closed() || dep.submission().is_some() {
+                continue;
+            }
+            // Another's change may stand ahead in the queue, but only they put it there.
+            let wait = format!("submit again once {} has submitted {}", dep.author(), dep.id());
+            match (self.own_change(&dep.id().into()), dependencies) {
+                (Err(error), Dependencies::SubmitToo) if error.code == Code::Forbidden => {
+                    return Err(error.hint(wait));
+                }
+                (Err(error), Dependencies::MustBeAhead) if error.code == Code::Forbidden => {
+                    return Err(change.record.waits_for(&dep).hint(wait));
+                }
+                (own, Dependencies::SubmitToo) => stack.push(own?),
+                // The queue refuses it, with the hint to submit both.
+                (_, Dependencies::MustBeAhead) => {}
+            }
+        }
+        Ok(stack)
     }
 
     fn change_to_submit(&self, which: WhichChange, message: Option<&str>) -> Result<WhichChange> {

@@ -11,6 +11,7 @@ use super::decode::{from_utf16, is_binary};
 use super::lines::lines;
 use super::unified::{Fate, FileHeader, Hunk, LineEnds, Sign, UnifiedDiff, malformed};
 use crate::error::{Code, Error, Result, some_of};
+use crate::next::Next;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
@@ -43,9 +44,11 @@ pub fn apply_diff(old: &[u8], diff: &str) -> Result<Patched> {
 }
 
 fn stale(problem: impl std::fmt::Display) -> Error {
-    Error::new(Code::Stale, format!("the diff doesn't apply: {problem}")).hint(
-        "read the file again with `cambria change cat ID PATH`, and base the operation on that",
-    )
+    Error::new(Code::Stale, format!("the diff doesn't apply: {problem}"))
+        .hint(
+            "read the file again with `cambria change cat ID PATH`, and base the operation on that",
+        )
+        .meaning(Next::ReadFileAgain)
 }
 
 impl Hunk {
