@@ -3,6 +3,7 @@
 mod agents;
 mod api;
 mod files;
+mod mcp;
 mod postgres;
 mod proxy;
 mod rigour;
@@ -26,6 +27,7 @@ use tempfile::TempDir;
 
 pub use api::Api;
 pub use files::{Held, noise, numbered_lines, utf16};
+pub use mcp::Mcp;
 pub use postgres::Cluster;
 pub use proxy::{Fault, Proxy};
 pub use rigour::{can, has_tool, is_soaking, rounds, seeded};

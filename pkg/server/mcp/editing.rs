@@ -1,6 +1,6 @@
 //! The tools that make a change and edit it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -36,12 +36,14 @@ pub struct StartChange {
 
 impl Tool for StartChange {
     const NAME: &str = "start_change";
-    const EFFECT: Effect = Effect::Adds;
+    // In the current workspace, the edits of the change before it leave the files.
+    const EFFECT: Effect = Effect::Replaces;
 
     fn call(self, call: &Call) -> Result<Value> {
         let work_in = match self.workspace {
             None => WorkIn::NoWorkspace,
-            Some(here) if here.as_os_str() == "." => WorkIn::ThisWorkspace,
+            Some(nothing) if nothing.as_os_str().is_empty() => WorkIn::NoWorkspace,
+            Some(directory) if is_here(call, &directory) => WorkIn::ThisWorkspace,
             Some(directory) => WorkIn::NewWorkspace { directory, paths: PathFilter::default() },
         };
         let Self { title, target, deps, .. } = self;
@@ -54,6 +56,12 @@ impl Tool for StartChange {
         *hold(&call.session.current) = reply["change"].as_str().map(str::to_owned);
         Ok(reply)
     }
+}
+
+/// Whether a directory is the server's own workspace, however it is spelled.
+fn is_here(call: &Call, directory: &Path) -> bool {
+    directory == Path::new(".")
+        || directory.canonicalize().is_ok_and(|real| Some(&*real) == call.root)
 }
 
 /// Edit one file of your change, in one of four ways: replace old_text with new_text; give its whole content,
@@ -103,7 +111,7 @@ impl Tool for EditFile {
 /// The reply is kept as the service gives it, since that also keeps one in the edit's transaction.
 fn edit_once(call: &Call, edit: impl FnOnce() -> Result<Appended>) -> Result<Value> {
     let kept = call.once(|| Ok(json!(edit()?)))?;
-    // Release 1 kept the tool's own reply.
+    // Release 1 kept the tool's own reply. And to take back a resolve may need no operation.
     let Some(operation) = kept["operations"].get(0) else { return Ok(kept) };
     Ok(json!({
         "seq": operation["seq"],
@@ -113,7 +121,7 @@ fn edit_once(call: &Call, edit: impl FnOnce() -> Result<Appended>) -> Result<Val
     }))
 }
 
-/// Take back your last edit of one file in a change. Each further call takes back the one before.
+/// Take back your last edit of one file, or your last resolve. Each further call takes back the one before.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Undo {
@@ -126,7 +134,8 @@ impl Tool for Undo {
 
     fn call(self, call: &Call) -> Result<Value> {
         let change = call.change(self.change)?;
-        edit_once(call, || call.service.undo_edit(&change))
+        let reply = edit_once(call, || call.service.undo_edit(&change))?;
+        Ok(with_unresolved(reply, &call.service.unresolved(&change)?))
     }
 }
 
@@ -146,12 +155,20 @@ pub struct EditChange {
 impl Tool for EditChange {
     const NAME: &str = "edit_change";
     const EFFECT: Effect = Effect::Replaces;
+    const IS_IDEMPOTENT: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
         let Self { title, target, add_deps, remove_deps, change } = self;
         let change = call.change(change)?;
         let edit = ChangeEdit { title, target, add_deps, remove_deps, ..ChangeEdit::default() };
-        call.once(|| Ok(brief(&call.service.edit_change(&change, &edit)?)))
+        call.once(|| {
+            let edited = call.service.edit_change(&change, &edit)?;
+            if !edited.queued {
+                // This may be what a rejection asked for.
+                call.forget_submission(&edited.id);
+            }
+            Ok(brief(&edited))
+        })
     }
 }
 
@@ -167,6 +184,7 @@ pub struct Rebase {
 impl Tool for Rebase {
     const NAME: &str = "rebase";
     const EFFECT: Effect = Effect::Replaces;
+    const IS_IDEMPOTENT: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
         let change = call.change(self.change)?;
@@ -195,6 +213,7 @@ pub struct Resolve {
 impl Tool for Resolve {
     const NAME: &str = "resolve";
     const EFFECT: Effect = Effect::Replaces;
+    const IS_IDEMPOTENT: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
         let change = call.change(self.change)?;

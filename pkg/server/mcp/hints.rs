@@ -2,6 +2,7 @@
 
 use crate::error::Error;
 use crate::next::Next;
+use crate::service::{Change, Reason};
 
 /// The error, with a hint that an agent can follow with no shell.
 pub fn respelled(error: Error) -> Error {
@@ -21,16 +22,17 @@ pub fn spell(next: &Next) -> String {
             &format!("start one of your own on it: start_change with deps [{id:?}]")
         }
         Next::UseOwnWorkspace => "give a new directory as workspace, or none",
-        Next::EditFiles => "call edit_file first",
+        Next::EditFiles => "call edit_file first, or abandon it if nothing is left to do",
         Next::LookUpOperationFields | Next::GiveContent => "edit_file's schema lists the fields",
         Next::ReadFileAgain => "call read_file, and base the edit on exactly that text",
         Next::TakeInEdits => "rebase merges those edits into the files",
         Next::Rebase(_) | Next::RebaseWithConflicts(_) => {
             "call rebase, settle what is unresolved, and submit again"
         }
-        Next::Resolve(_) | Next::ResolveInWorkspace => {
-            "edit the markers away with edit_file, or keep one side with resolve"
+        Next::ResolveInWorkspace => {
+            "call rebase, after which edit_file can edit the markers away; or keep one side with resolve"
         }
+        Next::Resolve(_) => "edit the markers away with edit_file, or keep one side with resolve",
         Next::Retarget(_) => "name another target with edit_change",
         Next::SubmitStack(_) => "submit with with_deps submits both",
         Next::RemoveDependency { dependency, .. } => {
@@ -39,4 +41,22 @@ pub fn spell(next: &Next) -> String {
         Next::Cancel(_) => "cancel takes it out",
     };
     text.to_owned()
+}
+
+/// How to go on with a submitted change that is still queued, or was sent back.
+pub fn after_submit(change: &Change) -> Option<String> {
+    if change.queued {
+        return Some("call submit again to go on waiting".to_owned());
+    }
+    let text: &str = match change.rejection.as_ref()?.reason {
+        Reason::Conflict => &spell(&Next::Rebase(change.id.clone())),
+        Reason::TestFailed | Reason::TimedOut => "mend what test_output shows, and submit again",
+        Reason::Unsigned => "ask an allowed signer to sign it off, and submit again",
+        Reason::Cancelled => "submit queues it again",
+        Reason::Dependency => {
+            "call status for each of its deps, mend the one that was sent back, and submit with with_deps"
+        }
+        Reason::Refused => "mend that in the change, which diff shows, and submit again",
+    };
+    Some(text.to_owned())
 }

@@ -7,11 +7,12 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::hints::after_submit;
 use super::replies::{MAX_ITEMS, brief, with_conflicts};
 use super::session::Call;
 use super::tool::{Effect, Tool};
 use super::waiter::Waiter;
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::os::hold;
 use crate::service::{self, AfterSubmit, Dependencies, EventType, WhichChange};
 
@@ -34,7 +35,9 @@ pub struct Submit {
 
 impl Tool for Submit {
     const NAME: &str = "submit";
-    const EFFECT: Effect = Effect::Syncs;
+    // A landing replaces the target's files, and a second call submits again what was sent back.
+    const EFFECT: Effect = Effect::Replaces;
+    const SYNCS: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
         let service = &call.service;
@@ -61,7 +64,11 @@ impl Tool for Submit {
         if outcome.change.queued {
             hold(&call.session.waiters).extend(waiter.map(|waiter| (id, waiter)));
         }
-        Ok(with_conflicts(brief(&outcome.change), &outcome.conflicts))
+        let mut reply = with_conflicts(brief(&outcome.change), &outcome.conflicts);
+        if let Some(hint) = after_submit(&outcome.change) {
+            reply["hint"] = hint.into();
+        }
+        Ok(reply)
     }
 }
 
@@ -75,13 +82,13 @@ pub struct Cancel {
 impl Tool for Cancel {
     const NAME: &str = "cancel";
     const EFFECT: Effect = Effect::Replaces;
+    const IS_IDEMPOTENT: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
         let change = call.change(self.change)?;
         call.once(|| {
             let cancelled = call.service.cancel(&change)?;
-            // Or the next submit would only be told of this.
-            hold(&call.session.waiters).remove(&cancelled.id);
+            call.forget_submission(&cancelled.id);
             Ok(brief(&cancelled))
         })
     }
@@ -98,10 +105,15 @@ pub struct Abandon {
 impl Tool for Abandon {
     const NAME: &str = "abandon";
     const EFFECT: Effect = Effect::Replaces;
+    const IS_IDEMPOTENT: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
         let change = call.change(self.change)?;
-        call.once(|| Ok(brief(&call.service.abandon(&change)?)))
+        call.once(|| {
+            let abandoned = call.service.abandon(&change)?;
+            call.forget_submission(&abandoned.id);
+            Ok(brief(&abandoned))
+        })
     }
 }
 
@@ -112,10 +124,18 @@ pub struct Pull {}
 
 impl Tool for Pull {
     const NAME: &str = "pull";
-    const EFFECT: Effect = Effect::Syncs;
+    const EFFECT: Effect = Effect::Adds;
+    const IS_IDEMPOTENT: bool = true;
+    const SYNCS: bool = true;
 
     fn call(self, call: &Call) -> Result<Value> {
-        call.once(|| Ok(json!({ "received": call.service.pull()?.received })))
+        let without_peer = |error: Error| match error.code {
+            Code::NotFound => {
+                error.hint("only a clone has to pull; here the tools see all there is")
+            }
+            _ => error,
+        };
+        call.once(|| Ok(json!({ "received": call.service.pull().map_err(without_peer)?.received })))
     }
 }
 
@@ -144,15 +164,15 @@ impl Tool for WaitForEvents {
         let since = self.since.unwrap_or(call.session.event.load(Ordering::Relaxed));
         let patience = Duration::from_secs(self.wait.unwrap_or(30).min(LONGEST_WAIT));
         let deadline = Instant::now() + patience;
-        let is_wanted = || !call.stopper.is_stopped();
         call.end_turn();
-        let goes_on = || is_wanted() && Instant::now() < deadline;
+        let goes_on = || call.may_wait() && Instant::now() < deadline;
         let (mut events, next) = call.service.wait_for_events(since, &types, goes_on)?;
         let next = events.get(MAX_ITEMS - 1).map_or(next, |last| last.id);
         events.truncate(MAX_ITEMS);
         // The reply to a cancelled call is never read, so its events must come again.
-        if is_wanted() {
-            call.session.event.store(next, Ordering::Relaxed);
+        if !call.stopper.is_stopped() {
+            // A `since` that lies ahead must not make later calls miss all until then.
+            call.session.event.store(next.min(call.service.last_event()?), Ordering::Relaxed);
         }
         Ok(json!({ "events": events, "next": next }))
     }

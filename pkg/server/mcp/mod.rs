@@ -1,13 +1,17 @@
 //! The Model Context Protocol over standard input and output: one agent's tools. docs/mcp.md
 //! describes them.
 
+mod arguments;
 mod editing;
 mod hints;
 mod landing;
+mod lines;
 mod reading;
 mod replies;
 mod session;
+mod stdio;
 mod tool;
+mod versions;
 mod waiter;
 
 use std::sync::Arc;
@@ -16,15 +20,18 @@ use rmcp::model::{
     CallToolRequestParams, CallToolResponse, CallToolResult, ContentBlock, Implementation,
     ListToolsResult, PaginatedRequestParams, ServerCapabilities, ServerConfig,
 };
-use rmcp::service::{RequestContext, RoleServer};
+use rmcp::service::{RequestContext, RoleServer, ServerInitializeError};
 use rmcp::{ErrorData, ServerHandler, ServiceExt};
-use serde_json::json;
+use serde_json::Value;
 
 use super::transport::off_thread;
 use crate::error::{Code, Error, Result};
 use crate::service::{Connection, Role, Stopper};
+use replies::failure;
 use session::Session;
+use stdio::Stdio;
 use tool::{Listed, listed};
+use versions::reports_misfits_as_results;
 
 const INSTRUCTIONS: &str = "Cambria is this project's version control. Call start_change, make your edits, then call submit: \
     the queue tests the change and lands it, or sends it back with the reason. Where a reply has `conflicts`, read them: \
@@ -72,9 +79,12 @@ impl ServerHandler for Handler {
 
     async fn list_tools(
         &self,
-        _: Option<PaginatedRequestParams>,
+        page: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
+        if page.and_then(|page| page.cursor).is_some_and(|cursor| !cursor.is_empty()) {
+            return Err(ErrorData::invalid_params("the list has one page, and no cursor", None));
+        }
         Ok(ListToolsResult::with_all_items(
             self.tools.iter().map(|tool| tool.about.clone()).collect(),
         ))
@@ -89,27 +99,42 @@ impl ServerHandler for Handler {
             let problem = format!("there is no tool called {}", request.name);
             return Err(ErrorData::invalid_params(problem, None));
         };
-        let run = tool.run;
+        let prepared = match tool.prepare(request.arguments.unwrap_or_default()) {
+            Ok(prepared) => prepared,
+            Err(error)
+                if context.protocol_version().as_ref().is_none_or(reports_misfits_as_results) =>
+            {
+                return Ok(result_of(&failure(error)));
+            }
+            Err(error) => {
+                return Err(ErrorData::invalid_params(error.to_string(), Some(failure(error))));
+            }
+        };
         let session = Arc::clone(&self.session);
         let stopper = Stopper::default();
         let work = async {
             let turn = Arc::clone(&self.turns).lock_owned().await;
             let stopper = stopper.clone();
-            let arguments = request.arguments.unwrap_or_default();
-            off_thread(move || session.call(turn, stopper, |call| run(call, arguments))).await
+            off_thread(move || session.call(turn, stopper, prepared)).await
         };
-        let outcome = context.ct.run_until_cancelled(work).await;
-        // A call that was cancelled may still be waiting on its thread.
-        stopper.stop();
-        let result = match outcome {
-            None => return Err(ErrorData::internal_error("the call was cancelled", None)),
-            Some(Ok(reply)) => CallToolResult::success(vec![ContentBlock::text(reply.to_string())]),
-            Some(Err(error)) => {
-                let reply = json!({ "error": hints::respelled(error) });
-                CallToolResult::error(vec![ContentBlock::text(reply.to_string())])
+        tokio::select! {
+            // If a call's turn and its cancellation have both come, it doesn't begin.
+            biased;
+            () = context.ct.cancelled() => {
+                // One that has begun does its work whole, and keeps its turn, but waits for nothing.
+                stopper.stop();
+                Err(ErrorData::internal_error("the call was cancelled", None))
             }
-        };
-        Ok(result.into())
+            reply = work => Ok(result_of(&reply.unwrap_or_else(failure))),
+        }
+    }
+}
+
+fn result_of(reply: &Value) -> CallToolResponse {
+    let content = vec![ContentBlock::text(reply.to_string())];
+    match reply.get("error") {
+        Some(_) => CallToolResult::error(content).into(),
+        None => CallToolResult::success(content).into(),
     }
 }
 
@@ -130,11 +155,14 @@ pub fn serve_mcp(
         .build()
         .map_err(|cause| failed(&cause))?;
     let served = runtime.block_on(async {
-        let running =
-            handler.serve(rmcp::transport::stdio()).await.map_err(|cause| failed(&cause))?;
-        running.waiting().await.map(drop).map_err(|cause| failed(&cause))
+        match handler.serve(Stdio::open(Arc::clone(&session.hung_up))).await {
+            Ok(running) => running.waiting().await.map(drop).map_err(|cause| failed(&cause)),
+            // A client may only ask what the server offers, and leave.
+            Err(ServerInitializeError::ConnectionClosed(_)) => Ok(()),
+            Err(cause) => Err(failed(&cause)),
+        }
     });
-    session.stopper.stop();
+    session.end();
     runtime.shutdown_background();
     served
 }

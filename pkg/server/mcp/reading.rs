@@ -12,7 +12,7 @@ use super::replies::{
 };
 use super::session::Call;
 use super::tool::{Effect, Tool};
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::manifest::RepoPath;
 use crate::server::paths::filter;
 use crate::service::{Change, Checkin, Hit, LogQuery, Search, Source, readable};
@@ -194,17 +194,22 @@ impl Tool for Grep {
         let paths = filter(path.as_slice())?;
         let search = Search { pattern, fixed, ignore_case, paths, ..Search::default() };
         let mut hits = Vec::new();
-        call.service.search(&source(call, rev, change)?, &search, &mut |hit: Hit| {
-            let text = shortened(readable(hit.text()).trim_end(), MAX_LINE_BYTES);
-            hits.push(match hit.line {
-                Some(line) => format!("{}:{line}:{text}", hit.path),
-                None => format!("{}: binary file matches", hit.path),
+        let searched =
+            call.service.search(&source(call, rev, change)?, &search, &mut |hit: Hit| {
+                let text = shortened(readable(hit.text()).trim_end(), MAX_LINE_BYTES);
+                hits.push(match hit.line {
+                    Some(line) => format!("{}:{line}:{text}", hit.path),
+                    None => format!("{}: binary file matches", hit.path),
+                });
+                Ok(if hits.len() > MAX_ITEMS {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                })
             });
-            Ok(if hits.len() > MAX_ITEMS {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            })
+        searched.map_err(|error| match error.code {
+            Code::InvalidPattern => error.hint("to look for that very text, set fixed to true"),
+            _ => error,
         })?;
         Ok(json!({ "hits": first_few(&hits), "truncated": hits.len() > MAX_ITEMS }))
     }

@@ -2,6 +2,8 @@
 
 use serde_json::{Value, json};
 
+use super::hints::respelled;
+use crate::error::Error;
 use crate::service::{Change, Conflict, EarlyConflict};
 
 /// The most bytes of text in one reply.
@@ -50,6 +52,10 @@ pub fn brief(change: &Change) -> Value {
         }
     }
     brief
+}
+
+pub fn failure(error: Error) -> Value {
+    json!({ "error": respelled(error) })
 }
 
 pub fn with_conflicts(mut reply: Value, conflicts: &[EarlyConflict]) -> Value {

@@ -2,18 +2,26 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::atomic::AtomicI64;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use tokio::sync::OwnedMutexGuard;
 
-use super::replies::first_few;
+use super::replies::{failure, first_few};
 use super::waiter::Waiter;
 use crate::error::{Code, Error, Result};
+use crate::hash::Algorithm;
 use crate::os::hold;
 use crate::report::Reporter;
-use crate::service::{Caller, Connection, Role, Service, Stopper, WhichChange};
+use crate::service::{Caller, Connection, IdempotencyKey, Role, Service, Stopper, WhichChange};
+
+/// How long calls may go on waiting once the input has ended. A script that pipes its requests in
+/// gets a quick result, and a client that is shutting down isn't held up.
+const LAST_WAIT: Duration = Duration::from_secs(5);
 
 type Connect = Box<dyn Fn() -> Result<Connection> + Send + Sync>;
 
@@ -23,6 +31,10 @@ pub struct Session {
     pub caller: Caller,
     /// Ends what goes on between calls, once the client has hung up.
     pub stopper: Stopper,
+    /// When the input ended.
+    pub hung_up: Arc<OnceLock<Instant>>,
+    /// The threads of the waiters, which may be running tests.
+    pub threads: Mutex<Vec<JoinHandle<()>>>,
     /// By their changes' ids.
     pub waiters: Mutex<BTreeMap<String, Waiter>>,
     /// The change that was started last.
@@ -35,6 +47,8 @@ pub struct Session {
 pub struct Call<'a> {
     pub session: &'a Arc<Session>,
     pub service: Service<'a>,
+    /// The top of the workspace that the server stands in, if it stands in one.
+    pub root: Option<&'a Path>,
     /// Says that the client no longer wants an answer.
     pub stopper: Stopper,
     pub key: RefCell<Option<Key>>,
@@ -43,8 +57,18 @@ pub struct Call<'a> {
 
 /// A call's idempotency key, and what the call asked.
 pub struct Key {
-    pub key: String,
-    pub request: String,
+    key: String,
+    request: String,
+}
+
+impl Key {
+    /// A tool takes any text as a key. One that couldn't stand in a header is known by its hash.
+    pub fn new(key: String, request: String) -> Self {
+        if IdempotencyKey::check(&key).is_ok() {
+            return Self { key, request };
+        }
+        Self { key: Algorithm::Sha256.hash(key.as_bytes()).to_string(), request }
+    }
 }
 
 /// Gathers a call's notices for its reply, since no agent reads standard error.
@@ -65,13 +89,16 @@ impl Session {
             connect,
             caller,
             stopper: Stopper::default(),
+            hung_up: Arc::default(),
+            threads: Mutex::default(),
             waiters: Mutex::default(),
             current: Mutex::default(),
             event: event.into(),
         })
     }
 
-    /// Runs a tool. No other call starts while `turn` is held.
+    /// Runs a tool, and gives its reply or its failure, with its notes. No other call starts while
+    /// `turn` is held.
     pub fn call(
         self: &Arc<Self>,
         turn: OwnedMutexGuard<()>,
@@ -83,15 +110,24 @@ impl Session {
         let mut reply = tool(&Call {
             session: self,
             service: Service::new(&connection, self.caller.clone()),
+            root: connection.root(),
             stopper,
             key: RefCell::default(),
             turn: RefCell::new(Some(turn)),
-        })?;
+        })
+        .unwrap_or_else(failure);
         let notes = hold(&notes.0);
         if !notes.is_empty() {
             reply["notes"] = json!(first_few(&notes));
         }
         Ok(reply)
+    }
+
+    /// Stops what goes on between calls, and waits for that, so that no test outlives the process.
+    pub fn end(&self) {
+        self.stopper.stop();
+        let threads = std::mem::take(&mut *hold(&self.threads));
+        threads.into_iter().for_each(|thread| _ = thread.join());
     }
 }
 
@@ -107,6 +143,17 @@ impl Call<'_> {
     /// Lets the client's later calls go ahead, before this one waits.
     pub fn end_turn(&self) {
         self.turn.take();
+    }
+
+    /// Makes the next submit of a change a new one, and no question about the last.
+    pub fn forget_submission(&self, id: &str) {
+        hold(&self.session.waiters).remove(id);
+    }
+
+    /// Whether the client is still there to wait for.
+    pub fn may_wait(&self) -> bool {
+        let is_overdue = self.session.hung_up.get().is_some_and(|time| time.elapsed() > LAST_WAIT);
+        !self.stopper.is_stopped() && !is_overdue
     }
 
     /// The change that a call means, if any: the named one, the one started last, or the workspace's.

@@ -2,24 +2,30 @@
 
 use rmcp::model::{JsonObject, ToolAnnotations};
 use schemars::JsonSchema;
-use schemars::generate::SchemaSettings;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use super::arguments::{misfit, read, schema_of};
 use super::session::{Call, Key};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 const KEY: &str = "idempotency_key";
 
 /// One tool. Its arguments are its fields, and its description is its doc comment.
-pub trait Tool: DeserializeOwned + JsonSchema {
+///
+/// From the constants, a client decides whether to ask a person first, and whether to try again.
+pub trait Tool: DeserializeOwned + JsonSchema + Send + 'static {
     const NAME: &str;
     const EFFECT: Effect;
+    /// Whether the same call, made again with no key, does nothing more.
+    const IS_IDEMPOTENT: bool = false;
+    /// Whether it may reach a peer.
+    const SYNCS: bool = false;
 
     fn call(self, call: &Call) -> Result<Value>;
 }
 
-/// What a tool may do, from which a client decides whether to ask a person first.
+/// The most that a tool may do.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Effect {
     Reads,
@@ -27,45 +33,57 @@ pub enum Effect {
     Adds,
     /// It replaces or removes something, such as a file's content.
     Replaces,
-    /// It adds, and may reach a peer.
-    Syncs,
 }
 
+/// A call whose arguments fit, and that waits for its turn.
+pub type Prepared = Box<dyn FnOnce(&Call) -> Result<Value> + Send>;
+
+/// A tool in the list.
 pub struct Listed {
     pub about: rmcp::model::Tool,
-    pub run: fn(&Call, JsonObject) -> Result<Value>,
+    prepare: fn(&JsonObject, JsonObject) -> Result<Prepared>,
+}
+
+impl Listed {
+    /// Fails if the arguments don't fit the tool's schema.
+    pub fn prepare(&self, arguments: JsonObject) -> Result<Prepared> {
+        (self.prepare)(&self.about.input_schema, arguments)
+    }
 }
 
 pub fn listed<T: Tool>() -> Listed {
-    let generator = SchemaSettings::draft2020_12()
-        .with(|settings| settings.inline_subschemas = true)
-        .into_generator();
-    let mut schema = generator.into_root_schema_for::<T>().ensure_object().clone();
+    let mut schema = schema_of::<T>();
     let description = schema
         .remove("description")
         .and_then(|text| Some(text.as_str()?.replace('\n', " ")))
         .unwrap_or_default();
-    schema.retain(|key, _| key != "title" && key != "$schema");
-    if T::EFFECT != Effect::Reads {
-        schema.entry("properties").or_insert(json!({}))[KEY] = json!({ "type": "string" });
-    }
-    let annotations = ToolAnnotations::new()
+    let mut annotations = ToolAnnotations::new()
         .read_only(T::EFFECT == Effect::Reads)
         .destructive(T::EFFECT == Effect::Replaces)
-        .open_world(T::EFFECT == Effect::Syncs);
+        .open_world(T::SYNCS);
+    if T::EFFECT != Effect::Reads {
+        schema["properties"][KEY] = json!({ "type": ["string", "null"] });
+    }
+    if T::IS_IDEMPOTENT {
+        annotations = annotations.idempotent(true);
+    }
     Listed {
         about: rmcp::model::Tool::new(T::NAME, description, schema).with_annotations(annotations),
-        run: run::<T>,
+        prepare: prepare::<T>,
     }
 }
 
-fn run<T: Tool>(call: &Call, mut arguments: JsonObject) -> Result<Value> {
-    if let Some(Value::String(key)) = arguments.remove(KEY) {
-        call.key.replace(Some(Key { key, request: format!("{} {}", T::NAME, json!(arguments)) }));
-    }
-    let tool: T = serde_json::from_value(arguments.into()).map_err(|cause| {
-        Error::usage(format!("the arguments can't be read: {cause}"))
-            .hint("the tool's schema lists them")
-    })?;
-    tool.call(call)
+fn prepare<T: Tool>(schema: &JsonObject, mut arguments: JsonObject) -> Result<Prepared> {
+    let key = match arguments.remove(KEY).unwrap_or_default() {
+        Value::Null => None,
+        // Some models fill every argument in, and write "" where they have nothing to say.
+        Value::String(key) if key.is_empty() => None,
+        Value::String(key) => Some(Key::new(key, format!("{} {}", T::NAME, json!(arguments)))),
+        _ => return Err(misfit(format!("{KEY} must be of the type string"))),
+    };
+    let tool: T = read(schema, arguments)?;
+    Ok(Box::new(move |call| {
+        call.key.replace(key);
+        tool.call(call)
+    }))
 }

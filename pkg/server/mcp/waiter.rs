@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::session::{Call, Session};
 use crate::error::Result;
+use crate::os::hold;
 use crate::service::Service;
 
 const TICK: Duration = Duration::from_millis(250);
@@ -21,16 +22,18 @@ impl Waiter {
     /// Does what `submit --wait` does, until the change has left the queue.
     pub fn start(session: &Arc<Session>, id: &str) -> Self {
         let (end, ended) = channel();
+        let mut threads = hold(&session.threads);
+        threads.retain(|thread| !thread.is_finished());
         let session = Arc::clone(session);
         let id = id.to_owned();
-        thread::spawn(move || {
+        threads.push(thread::spawn(move || {
             let outcome = (session.connect)().and_then(|connection| {
                 let service = Service::new(&connection, session.caller.clone());
                 service.wait_for_landing(&id, None, session.stopper.clone()).map(drop)
             });
             // The call that started this may be long over.
             _ = end.send(outcome);
-        });
+        }));
         Self(ended)
     }
 
@@ -40,7 +43,7 @@ impl Waiter {
         let began = Instant::now();
         // The thread may go on for longer, to finish the tests of others.
         while call.service.is_queued(id)?
-            && !call.stopper.is_stopped()
+            && call.may_wait()
             && let Some(left) = patience.checked_sub(began.elapsed())
         {
             match self.0.recv_timeout(left.min(TICK)) {

@@ -1,60 +1,17 @@
 //! The MCP server, spoken to as a client does.
 
-use std::io::{BufRead, BufReader, Lines, Write};
-use std::process::{Child, ChildStdout, Stdio};
+mod conflicts;
+mod protocol;
 
 use serde_json::{Value, json};
 
-use crate::support::{Dir, column, numbered_lines, wait_until};
-
-struct Client(Child, Lines<BufReader<ChildStdout>>);
-
-impl Client {
-    fn new(dir: &Dir, agent: &str) -> Self {
-        let mut process = dir
-            .command("mcp")
-            .env("CAMBRIA_AGENT", agent)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let replies = BufReader::new(process.stdout.take().unwrap()).lines();
-        let mut client = Self(process, replies);
-        client.ask("initialize", json!({ "protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": { "name": "test", "version": "1" } }));
-        client.send(json!({ "jsonrpc": "2.0", "method": "notifications/initialized" }));
-        client
-    }
-
-    fn send(&mut self, message: Value) {
-        writeln!(self.0.stdin.as_ref().unwrap(), "{message}").unwrap();
-    }
-
-    fn ask(&mut self, method: &str, params: Value) -> Value {
-        self.send(json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }));
-        serde_json::from_str::<Value>(&self.1.next().unwrap().unwrap()).unwrap()["result"].take()
-    }
-
-    fn call(&mut self, tool: &str, arguments: Value) -> Value {
-        let result = self.ask("tools/call", json!({ "name": tool, "arguments": arguments }));
-        let reply: Value =
-            serde_json::from_str(result["content"][0]["text"].as_str().unwrap()).unwrap();
-        assert_eq!(result["isError"], reply["error"].is_object());
-        reply
-    }
-}
-
-impl Drop for Client {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
-}
+use crate::support::{Dir, Mcp, column, numbered_lines, wait_until};
 
 #[test]
 fn two_agents_hear_of_their_conflict_and_both_land() {
     let dir = Dir::with(&[("a", "one\ntwo\n")]);
     dir.ok("config queue.test '! grep bad a'");
-    let [mut first, mut second] = ["first", "second"].map(|agent| Client::new(&dir, agent));
+    let [mut first, mut second] = ["first", "second"].map(|agent| Mcp::new(&dir, agent));
     assert_eq!(
         first.call("edit_file", json!({ "path": "a", "content": "" }))["error"]["code"],
         "not_found"
@@ -90,7 +47,7 @@ fn with_a_workspace_the_tools_and_the_files_agree_and_each_edit_can_be_undone() 
     let dir = Dir::repo();
     dir.sh("echo run > tool; chmod +x tool; printf 'caf\\351\\r\\nend\\r\\n' > latin");
     dir.checkin("first", &[]);
-    let (before, mut client) = (dir.files(), Client::new(&dir, "bot"));
+    let (before, mut client) = (dir.files(), Mcp::new(&dir, "bot"));
     client.call("start_change", json!({ "title": "Edit", "workspace": "." }));
     dir.write("new", "needle\n");
     assert_eq!(
@@ -112,8 +69,8 @@ fn with_a_workspace_the_tools_and_the_files_agree_and_each_edit_can_be_undone() 
 fn every_tool_is_described_and_long_results_are_bounded() {
     let content = numbered_lines(9000);
     let dir = Dir::with(&[("long", &content)]);
-    let mut client = Client::new(&dir, "bot");
-    let tools = client.ask("tools/list", json!({}))["tools"].take();
+    let mut client = Mcp::new(&dir, "bot");
+    let tools = client.ask("tools/list", json!({}))["result"]["tools"].take();
     assert!(
         tools
             .as_array()
@@ -138,7 +95,7 @@ fn a_test_outlives_the_call_and_asking_again_gives_its_result() {
     let dir = Dir::with(&[("a", "1")]);
     let around = dir.path.parent().unwrap().display().to_string();
     dir.ok(&format!("config queue.test 'echo run >> {around}/runs; until test -e {around}/go; do sleep 0.05; done; grep good a'"));
-    let mut client = Client::new(&dir, "bot");
+    let mut client = Mcp::new(&dir, "bot");
     let id = client.call("start_change", json!({ "title": "Slow" }))["change"].take();
     client.call("edit_file", json!({ "path": "a", "content": "bad" }));
     assert_eq!(client.call("submit", json!({ "wait": 0 }))["queued"], true);
@@ -159,14 +116,14 @@ fn looking_at_another_agents_change_captures_nothing_there() {
     let dir = Dir::with(&[("a", "1")]);
     let (other, id) = dir.agent("other");
     other.write("a", "half done");
-    assert_eq!(Client::new(&dir, "bot").call("diff", json!({ "change": id }))["diff"], "");
+    assert_eq!(Mcp::new(&dir, "bot").call("diff", json!({ "change": id }))["diff"], "");
     assert_eq!(dir.json("op log"), json!([]));
 }
 
 #[test]
 fn a_call_that_touches_files_is_done_once_for_its_key() {
     let dir = Dir::with(&[("a", "1\n")]);
-    let mut client = Client::new(&dir, "bot");
+    let mut client = Mcp::new(&dir, "bot");
     let start = json!({ "title": "t", "workspace": "../own", "idempotency_key": "start" });
     let [first, again] = [(); 2].map(|()| client.call("start_change", start.clone()));
     assert!(first["change"].is_string() && first == again, "{first} {again}");
@@ -181,7 +138,7 @@ fn a_call_that_touches_files_is_done_once_for_its_key() {
 #[test]
 fn an_agent_submits_a_stack_and_gives_up_what_conflicts() {
     let dir = Dir::with(&[("a", "1")]);
-    let mut client = Client::new(&dir, "bot");
+    let mut client = Mcp::new(&dir, "bot");
     let mut start = |title: &str, deps: Value| {
         let id =
             client.call("start_change", json!({ "title": title, "deps": deps }))["change"].take();
@@ -202,7 +159,7 @@ fn submit_names_the_new_files_and_outside_links_of_the_workspace() {
     let dir = Dir::with(&[("a", "1")]);
     dir.change("Work");
     dir.sh("echo secret > .env; ln -s /opt/data data");
-    let reply = Client::new(&dir, "agent").call("submit", json!({}));
+    let reply = Mcp::new(&dir, "agent").call("submit", json!({}));
     assert_eq!(reply["status"], "landed");
     assert_eq!(reply["new_files"], json!([".env", "data"]));
     assert_eq!(reply["outside_links"], json!([{ "path": "data", "target": "/opt/data" }]));
