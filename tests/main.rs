@@ -12,6 +12,7 @@ mod checkout;
 mod convergence;
 mod diff;
 mod format;
+mod front_ends;
 mod gates;
 mod gc;
 mod git;
