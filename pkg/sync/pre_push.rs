@@ -19,5 +19,5 @@ pub fn before_push(repo: &Repo, records: &[ArtifactId]) -> Result<()> {
         );
     }
     lines.sort_unstable();
-    hook.run(repo.home(), &lines, &[])
+    hook.run(repo.home_for_commands()?, &lines, &[])
 }

@@ -91,6 +91,13 @@ impl Repo {
         self.store.directory().parent().unwrap_or(self.store.directory())
     }
 
+    /// That directory, for a configured command to run in. With PostgreSQL it holds only caches, and
+    /// so may not be there yet.
+    pub(crate) fn home_for_commands(&self) -> Result<&Path> {
+        let home = self.home();
+        fs::create_dir_all(home).at("create", home).map(|()| home)
+    }
+
     pub(crate) fn notice_once(&self, message: String) {
         if self.commands.noticed.borrow_mut().insert(message.clone()) {
             self.notice(message);

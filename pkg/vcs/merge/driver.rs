@@ -84,7 +84,7 @@ impl Driver {
         let mut command = Command::new("sh");
         command
             .args(["-c", &self.command])
-            .current_dir(draft.repo.home())
+            .current_dir(draft.repo.home_for_commands()?)
             .env("FILE", path.as_path());
         for (role, content) in [
             ("BASE", base),
