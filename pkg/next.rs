@@ -59,6 +59,15 @@ pub enum Next {
     Cancel(String),
     /// Look at the queue.
     ShowQueue,
+    /// Look up when branches moved.
+    ListBranchMoves,
+    /// Take a change that conflicts out of a view.
+    RemoveFromView {
+        /// The view's name.
+        view: String,
+        /// The change.
+        change: String,
+    },
 }
 
 impl fmt::Display for Next {
@@ -109,6 +118,10 @@ impl fmt::Display for Next {
             }
             Self::Cancel(id) => &format!("`cambria queue cancel {id}` takes it out"),
             Self::ShowQueue => "`cambria queue` lists those that are",
+            Self::ListBranchMoves => "`cambria events --type branch_moved` lists the moves",
+            Self::RemoveFromView { view, change } => {
+                &format!("rebase it, or run `cambria view remove {view} {change}`")
+            }
         };
         f.write_str(text)
     }

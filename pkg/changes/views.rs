@@ -171,9 +171,8 @@ impl Views<'_> {
                 Code::UnknownRev,
                 format!("{branch} had no check-in that is still here at seq {seq}"),
             )
-            .hint(format!(
-                "the oplog ends at {last}; `cambria events --type branch_moved` lists the moves"
-            ))
+            .hint(format!("the oplog ends at {last}; {}", Next::ListBranchMoves))
+            .meaning(Next::ListBranchMoves)
         })
     }
 
@@ -280,7 +279,7 @@ impl Views<'_> {
                 &format!("the change {change} conflicts with the rest of the view {name}"),
                 conflicts,
             )
-            .hint(format!("rebase it, or run `cambria view remove {name} {change}`"))
+            .suggest(Next::RemoveFromView { view: name.clone(), change: change.to_owned() })
         })
     }
 

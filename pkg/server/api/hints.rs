@@ -42,6 +42,10 @@ fn spell(next: &Next) -> Option<String> {
         }
         Next::Cancel(id) => format!("POST /changes/{id}/cancel takes it out"),
         Next::ShowQueue => "GET /queue lists those that are".to_owned(),
+        Next::ListBranchMoves => "GET /events?type=branch_moved lists the moves".to_owned(),
+        Next::RemoveFromView { view, change } => {
+            format!("rebase it, or DELETE /views/{view}/overlays/{change}")
+        }
         // A client has no workspace, and so is never told these.
         Next::UseOwnWorkspace | Next::TakeInEdits | Next::ResolveInWorkspace => return None,
     })

@@ -39,6 +39,8 @@ pub fn spell(next: &Next) -> String {
             &format!("call edit_change with remove_deps [{dependency:?}]")
         }
         Next::Cancel(_) => "cancel takes it out",
+        Next::ListBranchMoves => "wait_for_events with the type branch_moved lists the moves",
+        Next::RemoveFromView { change, .. } => &format!("call rebase with the change {change}"),
     };
     text.to_owned()
 }
