@@ -44,6 +44,7 @@ mod server;
 mod settings;
 mod shared_store;
 mod signatures;
+mod stacks;
 mod stash;
 mod stores;
 mod support;

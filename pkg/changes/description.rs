@@ -101,6 +101,15 @@ pub struct Change {
     pub metadata: BTreeMap<String, Value>,
     /// The check-in that it landed as.
     pub landed: Option<ArtifactId>,
+    /// Whether its target had all of its work when its turn came, so that it added no check-in.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub already_there: bool,
+    /// The check-ins that it merges. They are further parents of the check-in that it lands as.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub merges: Vec<ArtifactId>,
+    /// Its dependencies with edits that aren't sealed, and that it so lacks. Only the reply to starting it has them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unsealed_deps: Vec<String>,
     /// Whether it waits in the queue.
     pub queued: bool,
     /// Why its last submission didn't land.

@@ -76,7 +76,12 @@ impl Queue<'_> {
         for (change, message) in stack.clone() {
             Changes::of(self.repo).record(change)?.refuse_unlandable()?;
             Changes::of(self.repo).seal(change, message, None, stamp)?;
-            Changes::of(self.repo).refuse_unsigned(&Changes::of(self.repo).record(change)?)?;
+            let record = Changes::of(self.repo).record(change)?;
+            // In a stack, the queue closes an empty change in its turn, and the others still land.
+            if below.is_empty() && record.submission().is_none() && !record.is_closed() {
+                Changes::of(self.repo).refuse_empty(&record)?;
+            }
+            Changes::of(self.repo).refuse_unsigned(&record)?;
         }
         // It is one transaction, so a stack whose top is refused leaves nothing in the queue.
         let submitted = self.repo.store.write(|tx| {
@@ -115,7 +120,8 @@ impl Queue<'_> {
         let submitted = self.repo.manifest(version)?;
         let work = Changes::of(self.repo).work_of(record)?;
         Ok(submitted.tree != self.repo.tree(work.files)?
-            || submitted.details.parents != work.base.as_slice())
+            || submitted.details.parents
+                != Changes::of(self.repo).parents_of_version(record, work.base)?)
     }
 
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.

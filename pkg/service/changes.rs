@@ -130,7 +130,7 @@ impl<'c> Service<'c> {
             self.seal_dependency(dep, &work_in, &stamp)?;
         }
         let new = NewChange { title, target: Some(target), deps, metadata };
-        match work_in {
+        let change = match work_in {
             WorkIn::NoWorkspace => Changes::of(self.repo())
                 .create(&new, &stamp, &|tx, made| self.keep_first_reply(tx, made)),
             WorkIn::ThisWorkspace => {
@@ -140,15 +140,32 @@ impl<'c> Service<'c> {
                 new_change_in(self.local_place()?, &directory, &paths, &new, &stamp)
                     .map_err(or_elsewhere)
             }
+        }?;
+        Ok(Change { unsealed_deps: self.unsealed_among(&change.deps)?, ..change })
+    }
+
+    /// Tells of the open changes among a new change's dependencies that have more than it starts on.
+    fn unsealed_among(&self, deps: &[String]) -> Result<Vec<String>> {
+        let changes = Changes::of(self.repo());
+        let mut unsealed = Vec::new();
+        for id in deps {
+            let dep = changes.record(id)?;
+            if !dep.is_closed() && changes.has_unsealed_work(&dep)? {
+                self.notice(format!(
+                    "this starts without the edits that {} hasn't sealed in {id}; rebase it once they have",
+                    dep.author()
+                ));
+                unsealed.push(id.clone());
+            }
         }
+        Ok(unsealed)
     }
 
     /// A change builds on the last versions of those that it depends on, so the caller's own work on
     /// one of them is sealed first. Another's is theirs to seal.
     pub(super) fn seal_dependency(&self, id: &str, work_in: &WorkIn, stamp: &Stamp) -> Result<()> {
         let dep = self.open_change(&id.into())?;
-        let is_own = dep.bound_workspace().is_some() || dep.record.author() == stamp.actor();
-        if !is_own || dep.record.is_closed() || dep.record.submission().is_some() {
+        if !self.is_callers_draft(&dep, stamp) {
             return Ok(());
         }
         // The edits in the workspace that the new change takes over are the new change's.
@@ -156,13 +173,14 @@ impl<'c> Service<'c> {
             && self.bound_change().is_ok_and(|bound| bound == dep.id());
         if !is_taken_over {
             dep.capture(stamp)?;
+            self.capture_elsewhere(&dep.record, stamp)?;
         }
         Changes::of(self.repo()).seal_if_edited(dep.id(), stamp).map(drop)
     }
 
     /// Refuses to bind a workspace anew while somebody else works on a change in it. Their captured
     /// edits would leave the files, and their next ones would go to the wrong change.
-    fn refuse_taking_over(&self, workspace: &Workspace, stamp: &Stamp) -> Result<()> {
+    pub(super) fn refuse_taking_over(&self, workspace: &Workspace, stamp: &Stamp) -> Result<()> {
         let binding = workspace.state()?.notes.binding;
         let Some(id) = binding.change else { return Ok(()) };
         let record = Changes::of(self.repo()).record(&id)?;

@@ -66,6 +66,9 @@ impl Service<'_> {
         let workspace = self.workspace()?;
         let hint = "there is no staging; `cambria restore PATH` takes edits back";
         let checkin = self.resolve(rev).map_err(|error| if_a_file(rev, hint, error))?;
+        if mode == ResetMode::ReplaceFiles {
+            Bindings::of(workspace).forget_merges(&stamp)?;
+        }
         workspace.reset(checkin, mode == ResetMode::ReplaceFiles, &stamp)
     }
 

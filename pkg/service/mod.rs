@@ -23,6 +23,7 @@ mod history;
 mod hosting;
 mod idempotency;
 mod log;
+mod merges;
 mod merging;
 mod open_change;
 mod overlays;
@@ -32,6 +33,7 @@ mod rebase;
 mod resolving;
 mod settings;
 mod signing;
+mod stacks;
 mod stashes;
 mod sync;
 mod tokens;
@@ -63,6 +65,7 @@ pub use history::{Overview, ShownCheckin};
 pub use hosting::Statistics;
 pub use idempotency::IdempotencyKey;
 pub use log::{Blamed, Detail, History, ListHistory, Renames, StartAt};
+pub use merges::SubmitBranch;
 pub use merging::{Merge, Pick, PickInto, PickKind, Rebase, Resume};
 pub use open_change::WhichChange;
 pub use purge::{PurgeContent, PurgeMode, PurgeReport};
@@ -71,6 +74,7 @@ pub use rebase::{RebaseChange, Rebased, ResolveChange};
 pub use resolving::{ResolveBy, Resolved};
 pub use settings::{Config, ConfigScope, Setting};
 pub use signing::{Signable, SignatureChecker, SignatureReport};
+pub use stacks::{Restacked, SplitChange, SquashChange, StackStanding};
 pub use sync::{Exchange, WhichPeer};
 pub use tokens::Credentials;
 pub use upkeep::{Backup, VerifyReport};
@@ -80,9 +84,9 @@ pub use workspaces::AddWorkspace;
 // What requests and replies are made of. A front end gets these from here, and so needn't know
 // which layer defines them.
 pub use crate::changes::{
-    Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, Keep, NewOperation,
-    OnConflicts, Overlay, Policy, Reason, Removed, Snapshot, TestStatus, Version, View, ViewBase,
-    WatchNews, WatchOptions, WorkspaceInfo,
+    Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, Keep,
+    NewOperation, OnConflicts, Overlay, Policy, Reason, Removed, Skipped, Snapshot, TestStatus,
+    Version, View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
 };
 pub use crate::git::{Exported, Imported, LeftOut};
 pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};

@@ -94,6 +94,8 @@ impl Service<'_> {
         let change = self.own_change(&self.change_to_submit(request.change, message)?)?;
         let id = change.id();
         let mut submitted = change.record.describe(self.repo())?;
+        let unlanded = Changes::of(self.repo()).unlanded_deps(&change.record)?;
+        let stack_ids: Vec<_> = unlanded.iter().map(|dep| dep.id()).chain([id]).collect();
         if submitted.landed.is_none() {
             change.record.refuse_unlandable()?;
             let stack = self.drafts_below(&change, request.dependencies)?;
@@ -113,6 +115,7 @@ impl Service<'_> {
             AfterSubmit::Wait(patience) => {
                 let result = self.wait_for_landing(id, patience, Stopper::default())?;
                 change.free_workspace();
+                self.notice_already_there(&stack_ids)?;
                 return Changes::of(self.repo()).with_additions(result);
             }
         }
@@ -147,6 +150,18 @@ impl Service<'_> {
         Ok(stack)
     }
 
+    fn notice_already_there(&self, ids: &[&str]) -> Result<()> {
+        for id in ids {
+            let Change { already_there, target, .. } = Changes::of(self.repo()).get(id)?;
+            if already_there {
+                self.notice(format!(
+                    "the work of the change {id} was already on {target}, so it added no check-in"
+                ));
+            }
+        }
+        Ok(())
+    }
+
     fn change_to_submit(&self, which: WhichChange, message: Option<&str>) -> Result<WhichChange> {
         let WhichChange::Bound = which else { return Ok(which) };
         let unbound = match self.bound_change() {
@@ -158,7 +173,8 @@ impl Service<'_> {
                 "`cambria submit -m TITLE` makes one of the edits here, and `cambria submit ID` names one",
             ));
         };
-        if self.workspace()?.status(&PathFilter::default())?.changes.is_empty() {
+        let status = self.workspace()?.status(&PathFilter::default())?;
+        if status.changes.is_empty() && status.parents.len() < 2 {
             return Err(Error::new(
                 Code::NothingToDo,
                 "nothing has changed, so there is nothing to submit",

@@ -22,7 +22,7 @@ pub(crate) use keyed::{
     Document, Flaw, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key, review, stays_valid,
 };
 pub use keyed::{Key, KeyChange, KeyChangeKind};
-pub(crate) use lines::{Style, hunks, lines};
+pub(crate) use lines::{Hunk, Style, hunks, lines};
 pub(crate) use merge::{mark_edits, merge_text, opening_marker};
 pub use patch::Audience;
 pub(crate) use patch::{FilePatch, Side};

@@ -45,7 +45,7 @@ pub(crate) use state::binding::TakenIn;
 pub use state::paused_command::PickOptions;
 pub use state::stash::Stash;
 pub(crate) use state::stash::Stashed;
-pub(crate) use state::step::Direction;
+pub(crate) use state::step::{ChangeMove, ChangeState, Direction};
 pub(crate) use state::stored::State;
 pub(crate) use steps::lock::{LockedWorkspace, Purpose};
 pub(crate) use steps::merge_into_files::{Incoming, OUR_NAME, OnConflict};

@@ -222,7 +222,7 @@ fn every_value_that_fits_a_schema_is_taken() {
         let fields = schema["properties"].as_object().unwrap();
         let mut usual = json!({
             "change": landed, "path": "a", "title": "Edge", "pattern": "1", "keep": "change",
-            "since": 0, "wait": 0,
+            "since": 0, "wait": 0, "action": "restack",
         });
         usual.as_object_mut().unwrap().retain(|name, _| fields.contains_key(name));
         for (name, field) in fields {
@@ -270,6 +270,7 @@ fn the_annotations_say_what_each_tool_may_do() {
         "edit_change: destructive idempotent",
         "rebase: destructive idempotent",
         "resolve: destructive idempotent",
+        "stack: destructive",
         "submit: destructive openWorld",
         "cancel: destructive idempotent",
         "abandon: destructive idempotent",

@@ -332,3 +332,31 @@ fn each_release_syncs_with_the_others_repository_by_path() {
         assert_eq!(client.cloned("../hub", "clone").read("submitted"), "submitted");
     }
 }
+
+#[test]
+fn a_gate_of_release_1_lands_the_files_of_a_merge_and_follows_a_rearranged_stack() {
+    let gate = old_repository();
+    gate.ok("config queue.test true");
+    let clone = gate.using_todays().cloned(".", "clone");
+    clone.ok("checkout -b feature");
+    let tip = clone.checkin("Feature", &[("f", "f\n")]);
+    clone.ok("submit --branch feature");
+    clone.ok("checkout main");
+    clone.change("Upper");
+    clone.sh("echo a >a; echo b >b");
+    for command in ["change split a -m Lower", "change squash", "undo"] {
+        clone.ok(command);
+        clone.ok("sync");
+    }
+    clone.ok("submit --with-deps");
+    gate.ok("queue run --until-empty");
+    clone.ok("sync");
+    assert_eq!(gate.messages("main -n 3"), ["Upper", "Lower", "Merge feature into main"]);
+    assert_eq!(
+        ["a", "b", "f"].map(|path| gate.ok(&format!("cat main {path}"))).concat(),
+        "a\nb\nf\n"
+    );
+    assert_eq!(gate.uuid("feature"), tip);
+    gate.ok("verify");
+    clone.ok("verify");
+}

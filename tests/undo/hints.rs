@@ -34,19 +34,16 @@ fn a_squashed_merge_becomes_part_of_the_bound_change() {
 
 #[test]
 fn a_whole_merge_on_a_gated_branch_has_two_ways_on() {
-    for way in [&["checkin --branch merged"][..], &["reset", "submit -m merged --wait"]] {
+    for way in [&["checkin --branch merged"][..], &["submit -m merged --wait"]] {
         let dir = gated();
         dir.fails("merge side", "conflict");
         dir.ok("resolve --theirs a");
-        for refused in ["checkin", "submit -m merged"] {
-            let hint = hint(&dir, refused);
-            assert!(
-                hint.contains("`cambria checkin --branch NAME`")
-                    && hint.contains("`cambria reset`")
-            );
-        }
+        let hint = hint(&dir, "checkin");
+        assert!(hint.contains("`cambria checkin --branch NAME`"), "{hint}");
+        assert!(hint.contains("`cambria submit -m TITLE`"), "{hint}");
         way.iter().for_each(|line| _ = dir.ok(line));
         assert_eq!(dir.ok("cat @ feature"), "work\n");
+        assert_eq!(dir.json("log @")[0]["parents"][1], dir.uuid("side"));
     }
 }
 

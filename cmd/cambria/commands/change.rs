@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use cambria::internal::{
     ChangeEdit, IfDraft, Keep, OnConflicts, RebaseChange, Rebased, ResolveChange, SealChange,
-    SealUpTo, Source, StartChange, WhichChange, WorkIn,
+    SealUpTo, Source, SplitChange, SquashChange, StartChange, WhichChange, WorkIn,
 };
 use clap::Subcommand;
 use serde_json::Value;
 
 use super::change_output::{show_change, show_changes, show_details};
 use super::prelude::*;
+use super::stack_output::{show_restack, show_restacked, show_stacks};
 use super::workspace_output::show_conflicts;
 use crate::editor::Message;
 use crate::patch::Format;
@@ -74,7 +75,7 @@ enum Action {
         #[arg(long, conflicts_with = "workspace")]
         detach: bool,
     },
-    /// List the changes
+    /// List the changes, each under the one that it depends on
     List {
         /// Only drafts, and those that are ready or under test
         #[arg(long)]
@@ -116,6 +117,30 @@ enum Action {
         /// The change; by default, this workspace's
         #[arg(long, value_name = "ID")]
         change: Option<String>,
+    },
+    /// Seal a change, and rebase all that depends on it
+    Restack(Which),
+    /// Move each edit into the change below that wrote those lines
+    Absorb(Which),
+    /// Move the edits of some paths into a new change below
+    Split {
+        /// Files and directories
+        #[arg(value_name = "PATH", required = true)]
+        paths: Vec<PathBuf>,
+        /// The new change's message; its first line is the title
+        #[arg(short, long, value_name = "TITLE", allow_hyphen_values = true)]
+        message: String,
+        /// The change; by default, this workspace's
+        #[arg(long, value_name = "ID")]
+        change: Option<String>,
+    },
+    /// Join a change with this workspace's, or else with the one below it; the lower one stays
+    Squash {
+        #[command(flatten)]
+        which: Which,
+        /// Join it with this change
+        #[arg(long, alias = "into", value_name = "ID")]
+        with: Option<String>,
     },
     /// Seal, and say that the change may land
     Ready(Which),
@@ -198,8 +223,8 @@ impl Run for Change {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
         let change = match self.action {
-            Action::List { open: true, .. } => return show_changes(&service.open_changes()?, out),
-            Action::List { .. } => return show_changes(&service.changes()?, out),
+            Action::List { open: true, .. } => return show_stacks(&service.open_changes()?, out),
+            Action::List { .. } => return show_stacks(&service.changes()?, out),
             Action::Show(which) => {
                 let change = which.into();
                 return show_details(&service.change(&change)?, &service.unresolved(&change)?, out);
@@ -218,6 +243,18 @@ impl Run for Change {
                 let on_conflicts = if markers { OnConflicts::Move } else { OnConflicts::Stop };
                 let request = RebaseChange { change: which.into(), on_conflicts };
                 return show_rebased(&service.rebase_change(request)?, out);
+            }
+            Action::Restack(which) => return show_restack(&service.restack(&which.into())?, out),
+            Action::Absorb(which) => return show_restacked(&service.absorb(&which.into())?, out),
+            Action::Split { paths, message, change } => {
+                let paths = cx.filter(&paths)?;
+                let request = SplitChange { change: change.into(), paths, message };
+                return show_restacked(&service.split(request)?, out);
+            }
+            Action::Squash { which, with } => {
+                let with = with.or_else(|| service.bound_change().ok()).map(WhichChange::Id);
+                let request = SquashChange { change: which.into(), with };
+                return show_restacked(&service.squash(request)?, out);
             }
             Action::Resolve { paths, keep, change } => {
                 let change = change.into();

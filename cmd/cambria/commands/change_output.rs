@@ -5,7 +5,7 @@ use cambria::internal::{Change, ChangeStatus, Conflict, EarlyConflict, Operation
 use super::prelude::*;
 use super::workspace_output::show_conflicts;
 
-fn line(change: &Change, out: &Output) -> String {
+pub fn change_line(change: &Change, out: &Output) -> String {
     let status = if change.overlay.is_some() && change.status == ChangeStatus::Draft {
         "overlay".to_owned()
     } else if change.queued && change.status == ChangeStatus::Ready {
@@ -14,9 +14,10 @@ fn line(change: &Change, out: &Output) -> String {
         change.status.to_string()
     };
     let id = out.colours.paint(UUID, one_line(&change.id));
+    let remark = if change.already_there { " (its work was already there)" } else { "" };
     let private = if change.private { " (private)" } else { "" };
     format!(
-        "{id} {} v{} {}{private}",
+        "{id} {} v{} {}{private}{remark}",
         out.colours.paint(NAME, format!("{status:9}")),
         change.version,
         subject(&change.title)
@@ -24,25 +25,29 @@ fn line(change: &Change, out: &Output) -> String {
 }
 
 pub fn show_change(change: &Change, out: &mut Output) -> Result<()> {
-    out.summary(change, line(change, out))
+    out.summary(change, change_line(change, out))
 }
 
 pub fn show_changes(changes: &[Change], out: &mut Output) -> Result<()> {
-    out.result(&changes, |out| changes.iter().try_for_each(|change| out.line(line(change, out))))
+    out.result(&changes, |out| {
+        changes.iter().try_for_each(|change| out.line(change_line(change, out)))
+    })
 }
 
 pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) -> Result<()> {
     let mut result = json!(change);
     result["unresolved"] = json!(unresolved);
     out.result(&result, |out| {
-        out.line(line(change, out))?;
+        out.line(change_line(change, out))?;
         let mut facts = vec![("author", change.author.clone()), ("target", change.target.clone())];
         facts.extend(change.deps.iter().map(|dep| ("depends on", dep.clone())));
         facts.extend(change.overlay.iter().flatten().map(|path| ("owns", path.to_string())));
         facts.extend(
             change.rejection.iter().map(|rejection| ("sent back", rejection.message.clone())),
         );
-        facts.extend(change.landed.map(|uuid| ("landed as", uuid.short())));
+        facts.extend(change.merges.iter().map(|uuid| ("merges", uuid.short())));
+        let landed = if change.already_there { "already in" } else { "landed as" };
+        facts.extend(change.landed.map(|uuid| (landed, uuid.short())));
         facts.extend(change.metadata.iter().map(|(key, value)| {
             (key.as_str(), value.as_str().map_or(value.to_string(), str::to_owned))
         }));

@@ -35,6 +35,7 @@ pub mod resolve;
 pub mod serve;
 pub mod sign;
 mod signatures;
+mod stack_output;
 pub mod stash;
 pub mod status;
 pub mod sync;

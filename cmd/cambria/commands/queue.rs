@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use cambria::internal::{self, AfterSubmit, Dependencies, GateMove, QueueEntry, QueueState};
+use cambria::internal::{
+    self, AfterSubmit, Dependencies, GateMove, QueueEntry, QueueState, SubmitBranch,
+};
 use clap::Subcommand;
 
 use super::change::Which;
@@ -16,7 +18,7 @@ const TICK: Duration = Duration::from_millis(200);
 /// Capture and seal a change, and queue it to be tested and landed
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  cambria submit --wait\n  cambria submit -m \"Fix the lexer\"\n  cambria submit 4f1c --with-deps"
+    after_help = "Example:\n  cambria submit --wait\n  cambria submit -m \"Fix the lexer\"\n  cambria submit 4f1c --with-deps\n  cambria submit --branch feature"
 )]
 pub struct Submit {
     #[command(flatten)]
@@ -32,18 +34,31 @@ pub struct Submit {
     /// First submit the changes that it depends on
     #[arg(long)]
     with_deps: bool,
+    /// Submit a merge of this branch, which lands with its history
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["id", "with_deps"])]
+    branch: Option<String>,
+    /// The branch to merge it into; by default this workspace's if that is gated, or the default branch
+    #[arg(long, value_name = "BRANCH", requires = "branch")]
+    target: Option<String>,
 }
 
 impl Run for Submit {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
         let patience = self.timeout.map(Duration::from_secs);
-        let change = service.submit(internal::Submit {
-            change: self.which.into(),
-            message: self.message.given()?,
-            dependencies: Dependencies::of_flag(self.with_deps),
-            then: if self.wait { AfterSubmit::Wait(patience) } else { AfterSubmit::Deliver },
-        })?;
+        let message = self.message.given()?;
+        let then = if self.wait { AfterSubmit::Wait(patience) } else { AfterSubmit::Deliver };
+        let change = match self.branch {
+            Some(branch) => {
+                service.submit_branch(SubmitBranch { branch, target: self.target, message, then })
+            }
+            None => service.submit(internal::Submit {
+                change: self.which.into(),
+                message,
+                dependencies: Dependencies::of_flag(self.with_deps),
+                then,
+            }),
+        }?;
         if self.wait
             && let Some(error) = change.failure()
         {

@@ -3,6 +3,7 @@
 use cambria::internal::{self, ChangeKind, PathChange, Service, StatusReport};
 
 use super::prelude::*;
+use super::stack_output::show_stack_standing;
 use super::workspace_output::{kind_word, show_conflicts};
 use crate::patch::{letter, route};
 
@@ -92,6 +93,13 @@ fn show_standing(status: &internal::Status, service: &Service, out: &mut Output)
             colours.paint(UUID, one_line(id)),
             subject(&service.change(&id.as_str().into())?.title)
         ))?;
+    }
+    if let Some(standing) = service.stack_standing()?.filter(|_| status.in_progress.is_none()) {
+        show_stack_standing(&standing, out)?;
+        // A change on another stands on that one's version, and isn't meant to be at the head.
+        if !standing.below.is_empty() || standing.has_moved {
+            return Ok(());
+        }
     }
     let heads: Vec<_> = status.heads.iter().map(ArtifactId::short).collect();
     match &status.heads[..] {

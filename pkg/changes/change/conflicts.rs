@@ -1,7 +1,7 @@
 //! Finding conflicts as soon as they are made.
 //!
-//! An index says which open changes touch a path. Only those are merged, and for real, so two edits
-//! to different parts of a file are never reported.
+//! An index says which open changes touch a path. Only those that edit the same places are merged, and
+//! for real, so two edits to different parts of a file are never reported.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -17,7 +17,7 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::wording::place_with_keys;
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::manifest::{RepoPath, Tree};
+use crate::manifest::RepoPath;
 use crate::store::{EventType, Work};
 use crate::text::Key;
 use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, readable};
@@ -72,22 +72,11 @@ impl Changes<'_> {
     /// The conflicts of one open change, or of all.
     pub fn early_conflicts(&self, change: Option<&str>) -> Result<Vec<EarlyConflict>> {
         self.take_in_received()?;
-        let ids = change.map_or_else(
-            || self.repo.store.touching_changes(),
-            |id| Ok(vec![self.record(id)?.id().to_owned()]),
-        )?;
-        let mut all = Vec::new();
-        for id in ids {
-            // Among all changes, each pair is tried once.
-            let is_wanted = |other: &str| change.is_some() || other > id.as_str();
-            all.extend(self.repo.store.snapshot(|| {
-                self.conflicts_of(
-                    &ChangeRecord::read(self.repo, &id)?,
-                    &self.repo.store.touched_by(&id)?,
-                    is_wanted,
-                )
-            })?);
-        }
+        let change = change.map(|id| self.record(id)).transpose()?;
+        let mut all = self.repo.store.snapshot(|| match &change {
+            Some(record) => self.conflicts_at(record, &self.repo.store.touched_by(record.id())?),
+            None => self.all_conflicts(),
+        })?;
         all.sort_by(|a, b| (&a.path, &a.changes).cmp(&(&b.path, &b.changes)));
         Ok(all)
     }
@@ -103,60 +92,80 @@ impl Changes<'_> {
         }
         let id = update.record.id();
         let edited = update.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>();
-        let found =
-            self.repo.store.snapshot(|| self.conflicts_of(&update.record, &edited, |_| true))?;
-        let keys = found.iter().map(EarlyConflict::key).collect::<Vec<_>>();
-        let reported = self.repo.store.reported(id)?;
-        let over: Vec<_> = reported
-            .iter()
-            .filter(|key| edited.binary_search(&key.0).is_ok() && !keys.contains(key))
-            .collect();
-        if !over.is_empty() || keys.iter().any(|key| !reported.contains(key)) {
-            self.repo.store.write(|tx| {
-                over.iter().try_for_each(|(path, other)| {
-                    tx.set_reported(id, path, other, false).map(drop)
-                })?;
-                for (conflict, (path, other)) in found.iter().zip(&keys) {
-                    if tx.set_reported(id, path, other, true)? {
-                        tx.emit(EventType::ConflictDetected, &json!(conflict))?;
-                    }
-                }
-                Ok(())
-            })?;
-        }
+        let found = self.repo.store.snapshot(|| self.conflicts_at(&update.record, &edited))?;
+        self.announce(id, &found, |(path, _)| edited.binary_search(path).is_ok())?;
         Ok(found)
     }
 
-    fn conflicts_of(
+    /// Raises an event for each of a change's conflicts that is new. One that `was_sought` and wasn't
+    /// found is over, and will be news if it comes back.
+    pub(super) fn announce(
+        &self,
+        id: &str,
+        found: &[EarlyConflict],
+        was_sought: impl Fn(&(RepoPath, String)) -> bool,
+    ) -> Result<()> {
+        let keys: BTreeSet<_> = found.iter().map(EarlyConflict::key).collect();
+        let reported = BTreeSet::from_iter(self.repo.store.reported(id)?);
+        let over: Vec<_> = reported.difference(&keys).filter(|key| was_sought(key)).collect();
+        if over.is_empty() && keys.is_subset(&reported) {
+            return Ok(());
+        }
+        self.repo.store.write(|tx| {
+            for (path, other) in &over {
+                tx.set_reported(id, path, other, false)?;
+            }
+            for conflict in found {
+                let (path, other) = conflict.key();
+                if tx.set_reported(id, &path, &other, true)? {
+                    tx.emit(EventType::ConflictDetected, &json!(conflict))?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn all_conflicts(&self) -> Result<Vec<EarlyConflict>> {
+        let ids = self.repo.store.touching_changes()?;
+        let mut neighbours = self.all_neighbours(&Draft::new(self.repo), &ids)?;
+        let mut all = Vec::new();
+        for id in ids {
+            let others = neighbours.remove(&id).unwrap_or_default();
+            all.extend(self.conflicts_of(&ChangeRecord::read(self.repo, &id)?, others)?);
+        }
+        Ok(all)
+    }
+
+    fn conflicts_at(
         &self,
         record: &ChangeRecord,
         paths: &[RepoPath],
-        is_wanted: impl Fn(&str) -> bool,
     ) -> Result<Vec<EarlyConflict>> {
-        if paths.is_empty() || record.overlay().is_some() || record.status().is_closed() {
+        if paths.is_empty() {
+            return Ok(Vec::new());
+        }
+        let others = self.neighbours_of(&Draft::new(self.repo), &self.work_of(record)?, paths)?;
+        self.conflicts_of(record, others)
+    }
+
+    /// A change's conflicts with what it depends on, with its target, and with `others`.
+    fn conflicts_of(
+        &self,
+        record: &ChangeRecord,
+        mut others: BTreeSet<String>,
+    ) -> Result<Vec<EarlyConflict>> {
+        if record.overlay().is_some() || record.status().is_closed() {
             return Ok(Vec::new());
         }
         let draft = Draft::new(self.repo);
         let work = self.work_of(record)?;
         let chain = self.chain_of(record)?;
         let ours = draft.tree(work.files)?;
-        let mut found = Vec::new();
+        let footing = self.footing(&work, &chain)?;
+        let mut found = self.conflicts_below(&draft, &work, &chain, &footing)?;
         let head = self.repo.newest_head(&work.target)?;
         // The base has the edits of open dependencies, which the target lacks, so they count as ours.
-        let open: Vec<_> = chain
-            .iter()
-            .filter(|dep| !dep.status().is_closed())
-            .flat_map(ChangeRecord::versions)
-            .collect();
-        let mut since = work.base;
-        while let Some(base) = since.filter(|_| !open.is_empty()) {
-            let details = &self.repo.manifest(base)?.details;
-            // Only a snapshot, which joins several, has no date.
-            if details.date.is_some() && !open.iter().any(|&(_, version)| version == base) {
-                break;
-            }
-            since = details.parents.first().copied();
-        }
+        let since = footing.floor;
         let with_target = draft
             .merge(&draft.tree(since)?, [&ours, &draft.tree(head.or(since))?], ["", ""])?
             .conflicts;
@@ -171,10 +180,7 @@ impl Changes<'_> {
                 checkin: checkin.or(head),
             });
         }
-        let mut others = self.changes_near(&draft.tree(work.base)?, &ours, paths)?;
-        others.retain(|other| {
-            other != record.id() && is_wanted(other) && !chain.iter().any(|dep| dep.id() == other)
-        });
+        others.retain(|other| other != record.id() && !chain.iter().any(|dep| dep.id() == other));
         for other in others {
             let Some(theirs) =
                 self.repo.store.work(&other)?.filter(|theirs| theirs.target == work.target)
@@ -196,40 +202,6 @@ impl Changes<'_> {
             }));
         }
         Ok(found)
-    }
-
-    /// The open changes that may conflict with the edits at `paths` from `base` to `files`: those
-    /// that touch one of the paths, and those where one side may have moved a folder that the other
-    /// adds to.
-    fn changes_near(
-        &self,
-        base: &Tree,
-        files: &Tree,
-        paths: &[RepoPath],
-    ) -> Result<BTreeSet<String>> {
-        let mut changes = BTreeSet::new();
-        let mut added_to = BTreeSet::new();
-        let mut deleted_from = BTreeSet::new();
-        for path in paths {
-            changes.extend(self.repo.store.changes_touching(path)?);
-            if base.get(self.repo, path.as_bytes())?.is_none() {
-                added_to.extend(path.directories());
-            } else if files.get(self.repo, path.as_bytes())?.is_none() {
-                deleted_from.extend(path.directories());
-            }
-        }
-        for folder in added_to {
-            // Whoever moves a folder touches each of its files, so one is enough to ask about.
-            if let Some(first) = base.first_inside(self.repo, folder)? {
-                changes.extend(self.repo.store.changes_touching(&first.path)?);
-            }
-        }
-        for folder in deleted_from {
-            if files.first_inside(self.repo, folder)?.is_none() {
-                changes.extend(self.repo.store.changes_touching_inside(folder)?);
-            }
-        }
-        Ok(changes)
     }
 
     /// The conflicts between two changes' own edits, and not with what landed between their bases.

@@ -29,7 +29,8 @@ pub enum Route {
 /// The check-in that a change would land as, or what stops it.
 pub type Candidate = Result<ArtifactId, Vec<Conflict>>;
 
-/// Makes a change's last version on top of `parent`.
+/// Makes a change's last version on top of `parent`. If that has all of its work already, nothing is
+/// made, and the candidate is `parent` itself.
 pub fn candidate(
     draft: &Draft,
     record: &ChangeRecord,
@@ -39,23 +40,57 @@ pub fn candidate(
 ) -> Result<Candidate> {
     let id = record.id();
     let version = record.version_to_land()?;
-    let merged = draft.replayed(
-        &draft.version_layer(version)?,
-        &draft.tree(parent)?,
-        [&record.target(), id],
-    )?;
+    let edits = draft.version_layer(version)?;
+    let mut merges = draft.manifest(version)?.details.parents.get(1..).unwrap_or_default().to_vec();
+    let mut common = draft.tree(edits.base)?;
+    if !merges.is_empty() {
+        let history = stored_history(draft, parent)?;
+        // The target may have gained part of the same branch, which must count as common to both.
+        if let Some(base) = edits.base
+            && draft.repo.is_behind(base, &history)?
+        {
+            common = draft.common_files(&history, &[version])?;
+        }
+        for merge in std::mem::take(&mut merges) {
+            merges.extend((!draft.repo.is_behind(merge, &history)?).then_some(merge));
+        }
+    }
+    let onto = draft.tree(parent)?;
+    let merged = draft.merge(&common, [&onto, &edits.tree], [&record.target(), id])?;
     if !merged.conflicts.is_empty() {
         return Ok(Err(merged.conflicts));
     }
-    refuse_gaps(draft, &draft.tree(parent)?, &merged.tree)?;
+    if merged.tree == onto && merges.is_empty() {
+        return parent.map(Ok).ok_or_else(|| no_edits(id));
+    }
+    refuse_gaps(draft, &onto, &merged.tree)?;
+    let parents = parent.into_iter().chain(merges).collect();
     let Details { comment, user, renames, .. } = draft.manifest(version)?.details.clone();
-    let mut details =
-        Details { user, renames, ..Details::new(Vec::from_iter(parent), comment, stamp) };
+    let mut details = Details { user, renames, ..Details::new(parents, comment, stamp) };
     details.extras.insert(CHANGE_KEY.to_owned(), id.into());
     details
         .extras
         .extend((route == Route::Bypass).then(|| (BYPASS_KEY.to_owned(), stamp.actor().into())));
     draft.checkin(merged.tree, details).map(Ok)
+}
+
+/// The newest stored check-ins behind one that may be a candidate, which only the draft has.
+fn stored_history(draft: &Draft, checkin: Option<ArtifactId>) -> Result<Vec<ArtifactId>> {
+    let mut stored = Vec::new();
+    let mut pending = Vec::from_iter(checkin);
+    while let Some(id) = pending.pop() {
+        if draft.is_made(id) {
+            pending.extend(&draft.manifest(id)?.details.parents);
+        } else {
+            stored.push(id);
+        }
+    }
+    Ok(stored)
+}
+
+fn no_edits(id: &str) -> Error {
+    let message = format!("the change {id} has no edits left, so all of it is already there");
+    Error::new(Code::NothingToDo, message).suggest(Next::EditFiles)
 }
 
 /// Content that isn't here can't be tested, and a peer might supply it once it has landed.
@@ -138,10 +173,41 @@ impl Changes<'_> {
             record.set_status(ChangeStatus::Testing);
             self.report_status(tx, record)?;
         }
+        let named = self.repo.manifest(landed)?.details.extras.get(CHANGE_KEY).cloned();
+        if named.is_none_or(|named| named != record.id()) {
+            record.0.set("already-there", true);
+        }
         record.0.set("landing", (landed, record.version_to_land()?));
         record.0.held.insert("checkin/landed".to_owned(), landed);
         record.set_status(ChangeStatus::Landed);
         self.save(tx, record, "change land", stamp)
+    }
+
+    /// Refuses a change whose last version would add nothing to its target.
+    pub fn refuse_empty(&self, record: &ChangeRecord) -> Result<()> {
+        let id = record.id();
+        let draft = Draft::new(self.repo);
+        let version = record.version_to_land()?;
+        let edits = draft.version_layer(version)?;
+        if draft.manifest(version)?.details.parents.len() > 1 {
+            return Ok(());
+        } else if edits.tree == draft.tree(edits.base)? {
+            return Err(no_edits(id));
+        }
+        let target = record.target();
+        let head = draft.tree(self.repo.newest_head(&target)?)?;
+        let merged = draft.replayed(&edits, &head, ["", ""])?;
+        // It may take back what a change below it does, which the target doesn't have yet.
+        if merged.tree != head
+            || !merged.conflicts.is_empty()
+            || !self.unlanded_deps(record)?.is_empty()
+        {
+            return Ok(());
+        }
+        let message = format!("the work of the change {id} is already on {target}");
+        Err(Error::new(Code::NothingToDo, message).hint(
+            "abandon it, or submit a change that depends on it together with its dependencies",
+        ))
     }
 
     /// The changes that must still land before this one, each after those that it needs.

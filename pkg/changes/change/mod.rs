@@ -3,6 +3,9 @@
 mod conflicts;
 mod land;
 mod lifecycle;
+mod merges;
+mod neighbours;
+mod outdated;
 mod read;
 mod rebase;
 mod receive;
@@ -15,10 +18,9 @@ pub use conflicts::EarlyConflict;
 pub use land::{CHANGE_KEY, Route, candidate};
 pub use lifecycle::{ChangeEdit, NewChange};
 pub use rebase::OnConflicts;
+pub use seal::{operation_lines, renames};
 pub use unresolved::{Choice, ChoiceEdit, Remembered};
 pub use work::WorkUpdate;
-
-use std::collections::BTreeSet;
 
 use super::record::ChangeRecord;
 use crate::error::{Code, Error, Result, some_of};
@@ -55,21 +57,6 @@ impl Changes<'_> {
 
     /// The changes that `record` depends on, directly or not, each after those that it needs.
     pub fn chain_of(&self, record: &ChangeRecord) -> Result<Vec<ChangeRecord>> {
-        let mut chain = Vec::new();
-        let mut seen = BTreeSet::new();
-        let mut stack: Vec<_> = record.deps().into_iter().map(Err).collect();
-        while let Some(next) = stack.pop() {
-            match next {
-                Ok(finished) => chain.push(finished),
-                Err(id) if seen.insert(id.clone()) => {
-                    let dep = ChangeRecord::read(self.repo, &id)?;
-                    let further = dep.deps();
-                    stack.push(Ok(dep));
-                    stack.extend(further.into_iter().map(Err));
-                }
-                Err(_) => {}
-            }
-        }
-        Ok(chain)
+        record.chain(|id| ChangeRecord::read(self.repo, id))
     }
 }

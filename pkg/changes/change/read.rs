@@ -1,7 +1,7 @@
 //! Reading changes: what they say, their files and their diffs.
 
 use super::Changes;
-use crate::changes::description::Change;
+use crate::changes::description::{Change, ChangeStatus};
 use crate::changes::record::ChangeRecord;
 use crate::error::Result;
 use crate::hash::ArtifactId;
@@ -26,6 +26,24 @@ impl<'r> Changes<'r> {
         let mut changes = changes.collect::<Result<Vec<_>>>()?;
         changes.sort_by_key(|change| change.date.map(|date| date.seconds()));
         Ok(changes)
+    }
+
+    /// The records of the changes that are neither landed nor abandoned.
+    pub fn open_records(&self) -> Result<Vec<ChangeRecord>> {
+        let mut records = Vec::new();
+        for status in [ChangeStatus::Draft, ChangeStatus::Ready, ChangeStatus::Testing] {
+            for id in self.repo.store.changes_after("", Some(&status.to_string()), u32::MAX)? {
+                records.push(ChangeRecord::read(self.repo, &id)?);
+            }
+        }
+        Ok(records)
+    }
+
+    /// Whether a change has edits here that its last version lacks.
+    pub fn has_unsealed_work(&self, record: &ChangeRecord) -> Result<bool> {
+        let work = self.work_of(record)?;
+        let sealed = record.last_version().map(|(_, uuid)| uuid).or(work.base);
+        Ok(self.repo.tree(sealed)? != self.repo.tree(work.files)?)
     }
 
     /// The changes that one depends on, directly or not, in an order in which they can land.

@@ -26,9 +26,14 @@ pub enum OnConflicts {
 impl Changes<'_> {
     /// What a change should be built on now: its target, or its open dependencies together.
     pub fn base_for(&self, record: &ChangeRecord) -> Result<Option<ArtifactId>> {
-        let mut open = self.chain_of(record)?;
+        self.base_on(&record.target(), self.chain_of(record)?)
+    }
+
+    /// Likewise, for a change with this target that depends on all of `chain`.
+    pub fn base_on(&self, target: &str, chain: Vec<ChangeRecord>) -> Result<Option<ArtifactId>> {
+        let mut open = chain;
         open.retain(|dep| !dep.status().is_closed() && dep.last_version().is_some());
-        let head = self.repo.newest_head(&record.target())?;
+        let head = self.repo.newest_head(target)?;
         let Some(top) = open.last() else { return Ok(head) };
         // In a plain stack, the top one's version has the edits of all below it.
         if open.windows(2).all(|pair| pair[1].deps().iter().any(|dep| dep == pair[0].id())) {

@@ -1,5 +1,7 @@
 //! Bringing local state in line with changes that have come from a peer.
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 
 use super::Changes;
@@ -16,19 +18,25 @@ impl Changes<'_> {
         if self.repo.store.unseen_changes()?.is_empty() {
             return Ok(());
         }
+        let mut resealed = BTreeSet::new();
         self.repo.store.write(|tx| {
             for id in tx.unseen_changes()? {
                 let record = ChangeRecord::read(self.repo, &id)?;
                 // A stack joins the queue from the bottom.
                 for record in self.chain_of(&record)?.iter().chain([&record]) {
                     if tx.set_unseen(record.id(), false)? {
+                        let had = self.work_of(record)?.version;
                         self.take_in_versions(tx, record)?;
+                        if had.is_some() && had != self.work_of(record)?.version {
+                            resealed.insert(record.id().to_owned());
+                        }
                         self.report_status(tx, record)?;
                     }
                 }
             }
             Ok(())
-        })
+        })?;
+        self.report_conflicts_above(&resealed).map(drop)
     }
 
     /// Merges each version that is new here into the change's work. What was done here stays, as

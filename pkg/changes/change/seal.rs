@@ -1,6 +1,6 @@
 //! Turning a change's operations into a version.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Changes;
 use super::unresolved::has_markers;
@@ -27,19 +27,15 @@ impl Changes<'_> {
         stamp: &Stamp,
     ) -> Result<Change> {
         let _kept = self.repo.store.hold_off_gc()?;
-        let sealed = retrying(|| {
+        let (sealed, is_new) = retrying(|| {
             let mut record = self.record(id)?;
             let draft = Draft::new(self.repo);
             record.refuse_closed()?;
             self.refuse_unresolved(&record)?;
             let work = self.work_of(&record)?;
-            let query =
-                OpQuery { change: Some(record.id().to_owned()), until, ..OpQuery::default() };
-            let operations =
-                self.repo.store.operations(&OpQuery { since: work.sealed_seq, ..query })?;
-            let sealed_seq = operations.last().and_then(|op| op.seq).unwrap_or(work.sealed_seq);
+            let (listed, sealed_seq) = self.operations_so_far(&record, &work, until)?;
             let tree = match until {
-                Some(until) => tree_at(&draft, &work, until, &operations)?,
+                Some(until) => tree_at(&draft, &work, until)?,
                 None => draft.tree(work.files)?,
             };
             let last =
@@ -47,10 +43,12 @@ impl Changes<'_> {
             let comment =
                 message.map(Into::into).or(last.as_ref().map(|last| last.details.comment.clone()));
             let mut details = Details::new(
-                Vec::from_iter(work.base),
+                self.parents_of_version(&record, work.base)?,
                 comment.unwrap_or(record.title().into()),
                 stamp,
             );
+            // As with an amended check-in, the work stays its author's, whoever seals it again.
+            details.user = last.as_ref().map_or(details.user, |last| last.details.user.clone());
             match last {
                 Some(last)
                     if record.newest_versions().len() == 1
@@ -58,9 +56,9 @@ impl Changes<'_> {
                         && last.details.parents == details.parents
                         && last.details.comment == details.comment =>
                 {
-                    return record.describe(self.repo);
+                    return Ok((record.describe(self.repo)?, false));
                 }
-                None if tree == draft.tree(work.base)? => {
+                None if tree == draft.tree(work.base)? && details.parents.len() < 2 => {
                     return Err(Error::new(
                         Code::NothingToDo,
                         format!("the change {} has no edits to seal", record.id()),
@@ -70,25 +68,13 @@ impl Changes<'_> {
                 _ => {}
             }
             refuse_markers(&draft, &record, &draft.tree(work.base)?, &tree)?;
-            let mut listed = self.listed_operations(&record, None)?;
-            let mut known = if work.sealed_seq == 0 { listed.clone() } else { Vec::new() };
-            for op in
-                operations.into_iter().map(|op| Operation { seq: None, parent_seq: None, ..op })
-            {
-                match known.iter().position(|listed| *listed == op) {
-                    Some(at) => _ = known.swap_remove(at),
-                    None => listed.push(op),
-                }
-            }
             if !record.0.is_private {
                 self.repo.refuse_private(work.base)?;
             }
             details.renames = renames(&draft, &listed, &draft.tree(work.base)?, &tree)?;
             let uuid = draft.checkin(tree, details)?;
-            let lines: String =
-                listed.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect();
             record.set_status(ChangeStatus::Draft);
-            record.add_version(uuid, draft.add(lines));
+            record.add_version(uuid, draft.add(operation_lines(&listed)));
             record.0.refuse_oversize()?;
             let prepared = draft.prepare();
             self.repo.store.write(|tx| {
@@ -112,13 +98,46 @@ impl Changes<'_> {
                 tx.set_unresolved(record.id(), None)?;
                 self.save(tx, &mut record, "change seal", stamp)
             })?;
-            record.describe(self.repo)
+            Ok((record.describe(self.repo)?, true))
         })?;
+        if is_new {
+            for conflict in self.report_conflicts_above(&BTreeSet::from([sealed.id.clone()]))? {
+                self.repo.notice(format!("{conflict}, on which it depends"));
+            }
+        }
         let sealed = self.with_additions(sealed)?;
         if let Some(additions) = &sealed.additions {
             additions.announce(self.repo, format_args!("the change {}", sealed.id));
         }
         Ok(sealed)
+    }
+
+    /// All the operations that a version would list if it were sealed now or at the seq `until`, and
+    /// the seq of the last that was made here.
+    pub fn operations_so_far(
+        &self,
+        record: &ChangeRecord,
+        work: &Work,
+        until: Option<i64>,
+    ) -> Result<(Vec<Operation>, i64)> {
+        let change = Some(record.id().to_owned());
+        let query = OpQuery { change, since: work.sealed_seq, until, ..OpQuery::default() };
+        let unsealed = self.repo.store.operations(&query)?;
+        let last_seq = unsealed.last().and_then(|op| op.seq).unwrap_or(work.sealed_seq);
+        let mut listed = self.listed_operations(record, None)?;
+        // A version from a peer may list any of the operations that were made here.
+        let mut known = BTreeMap::<_, Vec<_>>::new();
+        for op in listed.iter().filter(|_| work.sealed_seq == 0) {
+            known.entry(op.path.clone()).or_default().push(op.clone());
+        }
+        for op in unsealed.into_iter().map(|op| Operation { seq: None, parent_seq: None, ..op }) {
+            let alike = known.entry(op.path.clone()).or_default();
+            match alike.iter().position(|listed| *listed == op) {
+                Some(at) => _ = alike.remove(at),
+                None => listed.push(op),
+            }
+        }
+        Ok((listed, last_seq))
     }
 
     /// Adds the new files and the outside links of a change's last version to its description.
@@ -164,6 +183,11 @@ impl Changes<'_> {
     }
 }
 
+/// A version's list of operations, as it is stored.
+pub fn operation_lines(operations: &[Operation]) -> String {
+    operations.iter().map(|op| format!("{}\n", serde_json::json!(op))).collect()
+}
+
 /// Refuses files that still have the markers which a rebase of this change left.
 fn refuse_markers(draft: &Draft, record: &ChangeRecord, base: &Tree, tree: &Tree) -> Result<()> {
     for change in base.changes_to(draft, tree)?.iter().filter(|change| change.old.is_some()) {
@@ -180,8 +204,8 @@ fn refuse_markers(draft: &Draft, record: &ChangeRecord, base: &Tree, tree: &Tree
     Ok(())
 }
 
-/// A change's files after the operations up to `until`, of which `unsealed` are the last.
-fn tree_at(draft: &Draft, work: &Work, until: i64, unsealed: &[Operation]) -> Result<Tree> {
+/// A change's files after the operations up to `until`.
+fn tree_at(draft: &Draft, work: &Work, until: i64) -> Result<Tree> {
     if until < work.start_seq.max(work.sealed_seq) {
         return Err(Error::new(
             Code::Stale,
@@ -190,15 +214,18 @@ fn tree_at(draft: &Draft, work: &Work, until: i64, unsealed: &[Operation]) -> Re
         .hint("go back with `cambria waypoint restore N`, and seal that"));
     }
     let mut edits = BTreeMap::new();
-    unsealed
-        .iter()
-        .filter(|op| op.seq > Some(work.start_seq))
-        .for_each(|op| apply_operation(op, &mut edits));
+    let query = OpQuery {
+        change: Some(work.change.clone()),
+        since: work.start_seq.max(work.sealed_seq),
+        until: Some(until),
+        ..OpQuery::default()
+    };
+    draft.repo.store.operations(&query)?.iter().for_each(|op| apply_operation(op, &mut edits));
     draft.apply(&draft.tree(work.start)?, edits.into_iter().map(|(path, node)| Edit { path, node }))
 }
 
 /// The renames that some operations come to, from `base` to `tree`: each file's old path.
-fn renames(
+pub fn renames(
     draft: &Draft,
     operations: &[Operation],
     base: &Tree,

@@ -55,14 +55,23 @@ impl Changes<'_> {
             )?;
         }
         tx.save_work(&work)?;
+        if old.status == ChangeStatus::Abandoned.to_string() && !status.is_closed() {
+            // A squash was undone, and the paths that were forgotten with it count again.
+            let files = self.repo.tree(work.files)?;
+            for edit in self.repo.tree(work.base)?.changes_to(self.repo, &files)? {
+                tx.set_touched(id, &edit.path, true)?;
+            }
+        }
         if let Some((uuid, _)) =
             record.landing().filter(|_| status == ChangeStatus::Landed && work.status != old.status)
         {
             let version = record.last_version().map(|(number, _)| number);
-            tx.emit(
-                EventType::ChangeLanded,
-                &json!({ "change": id, "version": version, "target": work.target, "uuid": uuid }),
-            )?;
+            let mut details =
+                json!({ "change": id, "version": version, "target": work.target, "uuid": uuid });
+            if record.0.get("already-there") == Some(true) {
+                details["already_there"] = true.into();
+            }
+            tx.emit(EventType::ChangeLanded, &details)?;
         }
         record.index_submission(tx)?;
         if status.is_closed() {

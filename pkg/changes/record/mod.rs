@@ -1,5 +1,6 @@
 //! A change's record: what every peer knows of it.
 
+mod stack;
 mod status;
 mod submission;
 
@@ -80,6 +81,7 @@ impl ChangeRecord {
     pub fn restore_landing(&mut self, repo: &Repo, tx: &Tx, earlier: &Self) -> Result<()> {
         self.0.set_at(1, "status", ChangeStatus::Draft);
         self.0.prune("landing");
+        self.0.prune("already-there");
         self.0.held.remove("checkin/landed");
         self.0.take_over(&earlier.0);
         self.0.save_as(
@@ -138,12 +140,13 @@ impl ChangeRecord {
     /// A version and those that it took in, nearest first.
     pub fn lineage(&self, version: Option<ArtifactId>) -> Vec<ArtifactId> {
         let mut lineage = Vec::from_iter(version);
+        let mut seen = BTreeSet::from_iter(version);
         let mut opened = 0;
         while let Some(uuid) = lineage.get(opened) {
             for earlier in
                 self.0.get::<Vec<ArtifactId>>(&format!("after/{uuid}")).unwrap_or_default()
             {
-                lineage.extend((!lineage.contains(&earlier)).then_some(earlier));
+                lineage.extend(seen.insert(earlier).then_some(earlier));
             }
             opened += 1;
         }
@@ -153,7 +156,7 @@ impl ChangeRecord {
     /// The versions that no later one took in: several only if peers sealed at once.
     pub fn newest_versions(&self) -> Vec<ArtifactId> {
         let mut newest = Vec::new();
-        let mut passed = Vec::new();
+        let mut passed = BTreeSet::new();
         for (_, uuid) in self.versions().into_iter().rev() {
             if !passed.contains(&uuid) {
                 passed.extend(self.lineage(Some(uuid)));
@@ -215,6 +218,9 @@ impl ChangeRecord {
             deps: self.deps(),
             metadata: self.0.group("meta"),
             landed: self.landing().map(|(checkin, _)| checkin),
+            already_there: self.0.get("already-there").unwrap_or_default(),
+            merges: self.merged(),
+            unsealed_deps: Vec::new(),
             queued: self.submission().is_some(),
             rejection: self.rejection(),
             overlay: self.overlay(),

@@ -8,6 +8,7 @@ use std::path::Path;
 use super::Bindings;
 use super::capture::{Trigger, capture, last_captured};
 use super::follow::snapshot_under;
+use super::merges::finish_merge;
 use crate::changes::change::{Changes, NewChange, Remembered};
 use crate::changes::description::Change;
 use crate::changes::record::ChangeRecord;
@@ -63,6 +64,8 @@ fn bind(
     // The workspace stays on its view only if the change starts on that.
     next.notes.binding.view = next.notes.binding.view.filter(|_| layer.base == next.base);
     next.branch = record.target();
+    // Only a merge that the change has taken over can still be paused.
+    next.notes.pause = None;
     next.notes.binding.change = Some(record.id().to_owned());
     next.notes.binding.bound_by = Some(stamp.actor().to_owned());
     swap_in(locked, command, layer, next, &mut |tx| {
@@ -73,10 +76,10 @@ fn bind(
 }
 
 impl Bindings<'_> {
-    /// Locks the workspace for a command that hands the edits to a change. A squashed merge is only edits.
-    fn lock_for_binding(&self) -> Result<LockedWorkspace<'_>> {
+    /// Locks the workspace for a command that hands the edits to a change. A merge goes with them.
+    fn lock_for_binding(&self, stamp: &Stamp) -> Result<LockedWorkspace<'_>> {
         let mut locked = self.workspace.lock(Purpose::Store)?;
-        locked.finish_squash()?;
+        finish_merge(&mut locked, stamp)?;
         locked.refuse_paused()?;
         Ok(locked)
     }
@@ -84,9 +87,18 @@ impl Bindings<'_> {
     /// Makes a change, binds the workspace to it, and captures the edits that are there already.
     pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
         let repo = self.workspace.repo();
-        let mut locked = self.lock_for_binding()?;
+        let mut locked = self.workspace.lock(Purpose::Store)?;
+        locked.finish_squash()?;
+        // Like the other edits here, a merge that is ready becomes the new change's.
+        let merged = locked.state.resolved_merge();
+        if merged.is_none() {
+            locked.refuse_paused()?;
+        }
         let mut record =
             Changes::of(repo).new_record(request, &locked.state.branch, None, stamp)?;
+        merged
+            .into_iter()
+            .try_for_each(|other| Changes::of(repo).add_merged(&mut record, other))?;
         let bound = locked.state.notes.binding.change.clone();
         if let Some(dep) = bound.as_ref().filter(|&bound| record.deps().contains(bound)) {
             Changes::of(repo).seal_if_edited(dep, stamp)?;
@@ -115,7 +127,7 @@ impl Bindings<'_> {
     /// Binds the workspace to a change that exists, and brings that change's edits into the files.
     pub fn switch_change(&self, id: &str, stamp: &Stamp) -> Result<Change> {
         let record = Changes::of(self.workspace.repo()).record(id)?;
-        let mut locked = self.lock_for_binding()?;
+        let mut locked = self.lock_for_binding(stamp)?;
         record.refuse_closed()?;
         if record.overlay().is_some() {
             return Err(Error::new(Code::WrongState, format!("the change {id} is an overlay"))
@@ -130,7 +142,7 @@ impl Bindings<'_> {
     /// Captures, takes the bound change's edits out of the files, and frees the workspace.
     pub fn leave_change(&self, stamp: &Stamp) -> Result<Change> {
         let id = self.bound_change()?;
-        let mut locked = self.lock_for_binding()?;
+        let mut locked = self.lock_for_binding(stamp)?;
         capture(&mut locked, Trigger::Asked, stamp)?;
         let mut next = locked.state.clone();
         next.notes.binding.change = None;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Bindings;
+use super::merges::finish_merge;
 use crate::changes::change::{Changes, EarlyConflict, WorkUpdate};
 use crate::changes::operation::next_operation;
 use crate::changes::record::ChangeRecord;
@@ -51,7 +52,7 @@ impl Bindings<'_> {
     pub fn capture(&self, stamp: &Stamp) -> Result<Captured> {
         let mut locked = self.workspace.lock(Purpose::Store)?;
         if locked.state.notes.binding.change.is_some() {
-            locked.finish_squash()?;
+            finish_merge(&mut locked, stamp)?;
         }
         capture(&mut locked, Trigger::Asked, stamp)
     }

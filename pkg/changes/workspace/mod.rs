@@ -4,9 +4,11 @@
 mod bind;
 mod capture;
 mod follow;
+mod merges;
 mod overlay;
 mod remove;
 mod restore;
+mod stack;
 mod undo;
 mod watch;
 mod waypoint;

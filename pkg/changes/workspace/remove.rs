@@ -30,6 +30,9 @@ pub struct WorkspaceInfo {
     pub base: Option<ArtifactId>,
     /// The change that it is bound to.
     pub change: Option<String>,
+    /// Who bound it to that change, if that is known.
+    #[serde(skip)]
+    pub(crate) bound_by: Option<String>,
     /// The view that it stands on.
     pub view: Option<String>,
     /// The paths that it holds, if it is partial.
@@ -70,6 +73,7 @@ pub fn workspaces(repo: &Repo) -> Result<Vec<WorkspaceInfo>> {
             branch,
             base,
             change: binding.change,
+            bound_by: binding.bound_by,
             view: binding.view,
             paths: notes.part.paths,
         })

@@ -7,6 +7,7 @@
 use super::Bindings;
 use crate::changes::change::Changes;
 use crate::changes::record::ChangeRecord;
+use crate::changes::stack::Rewrite;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::workspace::{Direction, LockedWorkspace, Purpose, Retracing, Undone};
@@ -47,8 +48,13 @@ fn retrace_next(
         let message = format!("there is nothing to {} in this workspace", direction.command());
         Error::new(Code::NothingToDo, message).hint("`cambria status` shows where it stands")
     })?;
+    // Whoever could rewrite these changes here may take that back.
+    let mut rewrite = Rewrite::new(locked.repo, stamp, &|_| Ok(()));
+    let repeated = rewrite.retrace(step.change_moves())?;
+    step.next.base = repeated.base(step.next.base);
     let closed = unbind_closed(locked, &mut step)?;
-    let undone = locked.retrace(step, force, stamp)?;
+    let undone =
+        locked.retrace(step, force, stamp, &|tx| rewrite.commit(tx, direction.command()))?;
     if let Some(closed) = closed {
         locked.repo.notice(match closed.landing() {
                 Some((landed, _)) => format!(
@@ -65,6 +71,13 @@ fn retrace_next(
 
 /// Keeps a step from binding the workspace to a closed change, and returns that change.
 fn unbind_closed(locked: &LockedWorkspace, step: &mut Retracing) -> Result<Option<ChangeRecord>> {
+    let reopened = step.change_moves().iter().filter(|moved| !moved.from.is_open);
+    if reopened
+        .map(|moved| Some(&moved.change))
+        .any(|id| id == step.next.notes.binding.change.as_ref())
+    {
+        return Ok(None);
+    }
     let bound = &mut step.next.notes.binding.change;
     let closed = first_closed(locked, bound.iter())?;
     bound.take_if(|_| closed.is_some());
@@ -94,7 +107,7 @@ fn pass_over_bindings(
     while let Some(mut step) = locked.next_step(direction)? {
         let Some(closed) = first_closed(locked, step.changes())? else { break };
         unbind_closed(locked, &mut step)?;
-        if !step.changes_nothing(&locked.state) {
+        if !step.changes_nothing(&locked.state) || !step.change_moves().is_empty() {
             break;
         }
         locked.pass_over(step)?;

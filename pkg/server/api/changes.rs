@@ -23,11 +23,11 @@ pub struct Which<T = Nothing> {
     /// The change's id, or the start of it.
     pub id: String,
     #[serde(flatten)]
-    rest: T,
+    pub rest: T,
 }
 
 impl<T> Which<T> {
-    fn change(&self) -> WhichChange {
+    pub fn change(&self) -> WhichChange {
         WhichChange::Id(self.id.clone())
     }
 }

@@ -12,6 +12,7 @@ mod openapi;
 mod page;
 mod route;
 mod sources;
+mod stacks;
 mod views;
 
 use std::sync::LazyLock;
@@ -56,10 +57,15 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| vec![
     Route::write(Method::POST, "/changes/{id}/rebase", "Move a change to the newest target or dependency", changes::rebase),
     Route::get("/changes/{id}/unresolved", "List the conflicts that a rebase has left in a change", changes::unresolved),
     Route::write(Method::POST, "/changes/{id}/resolve", "Settle such conflicts by keeping one side", changes::resolve),
+    Route::write(Method::POST, "/changes/{id}/restack", "Seal a change, and rebase all that depends on it", stacks::restack),
+    Route::write(Method::POST, "/changes/{id}/absorb", "Move each edit into the change below that wrote those lines", stacks::absorb),
+    Route::write(Method::POST, "/changes/{id}/split", "Move the edits of some paths into a new change below", stacks::split),
+    Route::write(Method::POST, "/changes/{id}/squash", "Make one change of two", stacks::squash),
     Route::write(Method::POST, "/changes/{id}/submit", "Seal a change, and queue it", changes::submit).quick(),
     Route::write(Method::POST, "/changes/{id}/cancel", "Take a change out of the queue", changes::cancel).quick(),
     Route::write(Method::POST, "/changes/{id}/abandon", "Close a change for good", changes::abandon).quick(),
     Route::write(Method::POST, "/changes/{id}/land", "Land a change with no test, as an admin", changes::land).needing(Role::Admin),
+    Route::write(Method::POST, "/merges", "Queue a change that merges a branch, with its history", stacks::submit_branch),
     Route::get("/conflicts", "List where open changes conflict", changes::conflicts),
     Route::get("/queue", "List the queued changes, in order", changes::queue),
 

@@ -9,6 +9,7 @@ mod lines;
 mod reading;
 mod replies;
 mod session;
+mod stacks;
 mod stdio;
 mod tool;
 mod versions;
@@ -54,6 +55,7 @@ fn tools() -> Vec<Listed> {
         listed::<reading::Conflicts>(),
         listed::<editing::Rebase>(),
         listed::<editing::Resolve>(),
+        listed::<stacks::Stack>(),
         listed::<landing::Submit>(),
         listed::<landing::Cancel>(),
         listed::<landing::Abandon>(),

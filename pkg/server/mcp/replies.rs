@@ -32,6 +32,12 @@ pub fn brief(change: &Change) -> Value {
     if let Some(landed) = change.landed {
         brief["landed"] = json!(landed);
     }
+    if change.already_there {
+        brief["already_there"] = true.into();
+    }
+    if !change.unsealed_deps.is_empty() {
+        brief["unsealed_deps"] = json!(first_few(&change.unsealed_deps));
+    }
     if let Some(additions) = &change.additions {
         brief["new_files"] = json!(first_few(&additions.new_files));
         brief["outside_links"] = json!(first_few(&additions.outside_links));

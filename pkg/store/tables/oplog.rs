@@ -180,6 +180,13 @@ impl Store {
         )
     }
 
+    /// The seq at which a branch last moved on from `head`, if it did so here.
+    pub fn seq_of_leaving(&self, branch: &str, head: ArtifactId) -> Result<Option<i64>> {
+        let sql = "SELECT min(seq) FROM op WHERE branch = ?1
+                   AND seq > (SELECT max(seq) FROM op WHERE branch = ?1 AND content_hash = ?2)";
+        self.value(sql, params![branch, head])
+    }
+
     /// The content that operations name, oldest first, each with what it was based on.
     pub fn operations_content(&self) -> Result<Vec<(ArtifactId, Option<ArtifactId>)>> {
         let sql = "SELECT content_hash, base_hash FROM op WHERE mode <> 'submodule'

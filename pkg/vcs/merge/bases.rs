@@ -60,9 +60,13 @@ impl Draft<'_> {
         [ours, theirs]: [ArtifactId; 2],
         names: [&str; 2],
     ) -> Result<Merged> {
-        let base =
-            self.joined(&self.repo.merge_bases(&[ours], &[theirs])?, &mut HashMap::default())?;
+        let base = self.common_files(&[ours], &[theirs])?;
         self.merge(&base, [&self.tree(Some(ours))?, &self.tree(Some(theirs))?], names)
+    }
+
+    /// The files that two histories both started from.
+    pub fn common_files(&self, ours: &[ArtifactId], theirs: &[ArtifactId]) -> Result<Tree> {
+        self.joined(&self.repo.merge_bases(ours, theirs)?, &mut HashMap::default())
     }
 
     /// The files of some merge bases, merged with each other. In a long criss-cross the same bases

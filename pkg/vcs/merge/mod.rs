@@ -8,6 +8,7 @@ mod content;
 mod driver;
 mod file;
 mod new_files;
+mod overlap;
 mod rules;
 mod side;
 #[cfg(test)]

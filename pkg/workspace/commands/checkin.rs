@@ -223,9 +223,9 @@ impl LockedWorkspace<'_> {
                 Error::new(Code::NothingToDo, "there is no check-in to amend yet")
                     .hint("`cambria checkin -m MSG` makes the first")
             })?;
-            let Details { parents, comment, labels, .. } =
+            let Details { parents, comment, labels, user, .. } =
                 self.repo.manifest(base)?.details.clone();
-            details = Details { parents, comment, labels, ..details };
+            details = Details { parents, comment, labels, user, ..details };
         }
         match &request.message {
             Some(message) => details.comment = message.as_str().into(),

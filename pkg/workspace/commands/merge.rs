@@ -65,7 +65,7 @@ impl Workspace {
                         .to_owned()
                 } else {
                     format!(
-                        "`cambria merge --squash {name}` brings its edits into the files, for you to submit"
+                        "`cambria merge --no-commit {name}` brings it into the files for you to submit, and `cambria merge --squash {name}` only its edits"
                     )
                 };
                 ending = locked
@@ -153,8 +153,8 @@ impl LockedWorkspace<'_> {
         if !request.allow_unrelated {
             self.refuse_unrelated(base, other, name)?;
         }
-        if request.mode != MergeMode::Squash {
-            // A change lands with one parent, so no command could record this merge's second.
+        if !matches!(request.mode, MergeMode::Squash | MergeMode::NoCommit) {
+            // Nobody should resolve conflicts for a check-in that will be refused in the end.
             self.refuse_bound()?;
         }
         let merged = self.draft.merge_checkins([base, other], [&branch, name])?;

@@ -5,10 +5,10 @@
 
 use std::collections::VecDeque;
 
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, PathFilter, Stamp, Tree};
-use crate::vcs::{BranchMove, Merged, Walk, readable};
+use crate::vcs::{BranchMove, Merged, Rebasing, Walk, readable};
 use crate::workspace::Workspace;
 use crate::workspace::state::paused_command::{
     Continuation, Origin, PausedCommand, PickOptions, Replay,
@@ -31,7 +31,8 @@ struct Run {
 
 impl Workspace {
     /// Makes the check-ins of this workspace that `upstream` lacks again, on top of `onto`. With no
-    /// `upstream`, that is another head of the branch; with no `onto`, it is `upstream`.
+    /// `upstream`, that is another head of the branch; with no `onto`, it is `upstream`. What the
+    /// upstream once had, and amended or took back, is left out.
     pub fn rebase(
         &self,
         upstream: Option<ArtifactId>,
@@ -40,10 +41,13 @@ impl Workspace {
     ) -> Result<Outcome> {
         let mut locked = self.lock_unpaused()?;
         let base = self.revisions()?.resolve("@")?;
-        let other_head =
-            self.repo.heads_of(&locked.state.branch)?.into_iter().find(|&head| head != base);
-        let upstream = upstream.or(other_head).unwrap_or(base);
-        if onto.is_none() && self.repo.is_behind(upstream, &[base])? {
+        let branch = &locked.state.branch;
+        let upstream = match upstream {
+            Some(upstream) => upstream,
+            None => self.repo.rival_of(branch, base)?.unwrap_or(base),
+        };
+        let replaced = self.repo.replaced(&Rebasing { branch, head: base, upstream })?;
+        if onto.is_none() && replaced.is_empty() && self.repo.is_behind(upstream, &[base])? {
             return Ok(locked.outcome(Ending::UpToDate));
         }
         if onto.is_none() {
@@ -51,13 +55,22 @@ impl Workspace {
         }
         let mut todo = VecDeque::new();
         let mut merges = 0;
+        let mut left_out = Vec::new();
         for vertex in Walk::new(&self.repo, &[base], &[upstream])? {
             let vertex = vertex?;
-            if self.repo.store.parents(&vertex)?.len() > 1 {
+            if replaced.contains(&vertex.id) {
+                left_out.push(vertex.id.short());
+            } else if self.repo.store.parents(&vertex)?.len() > 1 {
                 merges += 1;
             } else {
                 todo.push_front(vertex.id);
             }
+        }
+        if !left_out.is_empty() {
+            self.repo.notice(format!(
+                "what was amended or taken back is left out: {}; `cambria cherry-pick UUID` brings one back",
+                some_of(left_out)
+            ));
         }
         if merges > 0 {
             self.repo.notice(format!(

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::stored::{Rewriting, State};
+use crate::hash::ArtifactId;
 use crate::store::{Pin, StepStatus};
 use crate::vcs::BranchMove;
 
@@ -19,13 +20,58 @@ pub struct Step {
     /// its change before and after.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub captures: Option<[Option<i64>; 2]>,
+    /// The changes that it rewrote, each after those that it depends on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<ChangeMove>,
+}
+
+/// What a step did to a change. A workspace only keeps it, for the layer above to take it back.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ChangeMove {
+    pub change: String,
+    pub from: ChangeState,
+    pub to: ChangeState,
+}
+
+/// All of a change that a step may replace.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct ChangeState {
+    pub is_open: bool,
+    pub deps: Vec<String>,
+    /// The check-ins that were merged into it.
+    pub merged: Vec<ArtifactId>,
+    pub base: Option<ArtifactId>,
+    /// A manifest of the base with its edits.
+    pub files: Option<ArtifactId>,
+    /// Its last version, and the last operation that this lists.
+    pub version: Option<ArtifactId>,
+    pub sealed_seq: i64,
+}
+
+impl ChangeState {
+    /// Whether the two have the same work and the same last version.
+    pub fn has_content_of(&self, other: &Self) -> bool {
+        self.base == other.base && self.files == other.files && self.version == other.version
+    }
+
+    fn pins(&self) -> impl Iterator<Item = Pin> {
+        let checkins = self.merged.iter().copied().chain(self.base).chain(self.version);
+        let files = self.files.filter(|_| self.files != self.base && self.files != self.version);
+        checkins.map(Pin::Checkin).chain(files.map(Pin::Waypoint))
+    }
 }
 
 impl Step {
     pub fn pins(&self) -> Vec<Pin> {
         let heads = self.moves.iter().flat_map(|moved| moved.from.iter().chain(&moved.to));
         let states = self.before.pins().chain(self.after.pins());
-        states.chain(self.files.pins()).chain(heads.copied().map(Pin::Checkin)).collect()
+        let changes =
+            self.changes.iter().flat_map(|moved| moved.from.pins().chain(moved.to.pins()));
+        states
+            .chain(changes)
+            .chain(self.files.pins())
+            .chain(heads.copied().map(Pin::Checkin))
+            .collect()
     }
 
     fn reversed(self) -> Self {
@@ -36,6 +82,12 @@ impl Step {
             moves: self.moves.iter().rev().map(BranchMove::reversed).collect(),
             captures: self.captures.map(|[before, after]| [after, before]),
             command: self.command,
+            // Either way, a change is rewritten after those that it depends on.
+            changes: self
+                .changes
+                .into_iter()
+                .map(|ChangeMove { change, from, to }| ChangeMove { change, from: to, to: from })
+                .collect(),
         }
     }
 }

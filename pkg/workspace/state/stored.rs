@@ -83,6 +83,14 @@ impl State {
         }
     }
 
+    /// What a paused merge brings in as its second parent, once it has no conflicts left.
+    pub fn resolved_merge(&self) -> Option<ArtifactId> {
+        match self.notes.pause.as_ref().filter(|pause| pause.conflicts.is_empty())?.sequel {
+            Continuation::Checkin { other, .. } => other,
+            _ => None,
+        }
+    }
+
     /// What `gc` must keep for this state.
     pub fn pins(&self) -> impl Iterator<Item = Pin> {
         let Notes { pause, stashes, bisection, binding, part, .. } = &self.notes;

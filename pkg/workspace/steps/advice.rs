@@ -47,20 +47,15 @@ impl LockedWorkspace<'_> {
             (Continuation::Checkin { .. }, Route::Checkin) => {
                 "`cambria checkin` finishes it; ".to_owned()
             }
-            (Continuation::Checkin { other: None, .. }, Route::Change) => {
+            (Continuation::Checkin { .. }, Route::Change) => {
                 "`cambria capture` adds it to the change; ".to_owned()
             }
-            (Continuation::Checkin { other: None, .. }, _) => {
-                "`cambria submit -m TITLE` queues it; ".to_owned()
-            }
-            (Continuation::Checkin { .. }, Route::Queue) => format!(
-                "{} is gated, so `cambria checkin --branch NAME` finishes it on another branch, \
-                 and `cambria reset` turns it into plain edits that you can submit; ",
+            (Continuation::Checkin { other: Some(_), .. }, Route::Queue) => format!(
+                "{} is gated, so `cambria submit -m TITLE` queues the merge, \
+                 and `cambria checkin --branch NAME` finishes it on another branch; ",
                 self.state.branch
             ),
-            (Continuation::Checkin { .. }, _) => {
-                "`cambria reset` turns it into plain edits; ".to_owned()
-            }
+            (Continuation::Checkin { .. }, _) => "`cambria submit -m TITLE` queues it; ".to_owned(),
             (Continuation::Replay(replay), route)
                 if route == Route::Checkin || !replay.checks_in() =>
             {

@@ -7,9 +7,9 @@ use crate::error::{Code, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, FileChange, Node, Stamp, Tree};
 use crate::store::{SET_ASIDE, Tx};
-use crate::vcs::BranchMove;
+use crate::vcs::{BranchMove, Merged};
 use crate::workspace::ignore::is_ignore_file;
-use crate::workspace::state::step::{Direction, Step};
+use crate::workspace::state::step::{ChangeMove, Direction, Step};
 use crate::workspace::state::stored::{Rewriting, State, to_json};
 
 impl LockedWorkspace<'_> {
@@ -37,9 +37,39 @@ impl LockedWorkspace<'_> {
     pub fn take_step_with(
         &mut self,
         command: &str,
+        next: State,
+        plan: Plan,
+        moving: Option<(Vec<BranchMove>, &Stamp)>,
+        also: &mut dyn FnMut(&Tx) -> Result<()>,
+    ) -> Result<()> {
+        self.record_step(command, next, plan, moving, Vec::new(), also)
+    }
+
+    /// A step that turns the files from one tree into another, while `also` makes these moves of
+    /// changes.
+    pub fn take_step_on_changes(
+        &mut self,
+        command: &str,
+        mut next: State,
+        [old, new]: [&Tree; 2],
+        changes: Vec<ChangeMove>,
+        also: &mut dyn FnMut(&Tx) -> Result<()>,
+    ) -> Result<()> {
+        let result = Merged { tree: new.clone(), conflicts: Vec::new() };
+        let plan = self.plan_merged(&format!("`{command}`"), old, &result)?;
+        if old != new {
+            self.keep_tracked(&mut next, new)?;
+        }
+        self.record_step(command, next, plan, None, changes, also)
+    }
+
+    fn record_step(
+        &mut self,
+        command: &str,
         mut next: State,
         plan: Plan,
         moving: Option<(Vec<BranchMove>, &Stamp)>,
+        changes: Vec<ChangeMove>,
         also: &mut dyn FnMut(&Tx) -> Result<()>,
     ) -> Result<()> {
         if next.base != self.state.base
@@ -59,7 +89,15 @@ impl LockedWorkspace<'_> {
             also(tx)?;
             let captures = [captured, locked.last_capture(&after)?];
             let captures = (captures[0] != captures[1]).then_some(captures);
-            let step = Step { command: command.to_owned(), before, after, files, moves, captures };
+            let step = Step {
+                command: command.to_owned(),
+                before,
+                after,
+                files,
+                moves,
+                captures,
+                changes,
+            };
             tx.add_step(locked.workspace.id, &to_json(&step), &step.pins())
         });
         advanced.map_err(|error| match error.code {

@@ -9,7 +9,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::store::Tx;
 use crate::vcs::BranchMove;
-use crate::workspace::state::step::{Direction, Step};
+use crate::workspace::state::step::{ChangeMove, Direction, Step};
 use crate::workspace::state::stored::{Rewriting, State, from_json, to_json};
 
 /// A command that was undone or redone.
@@ -39,10 +39,20 @@ impl Retracing {
         [&self.step.after, &self.step.before].into_iter().flat_map(|it| &it.notes.binding.change)
     }
 
+    /// What it will do to changes.
+    pub fn change_moves(&self) -> &[ChangeMove] {
+        &self.step.changes
+    }
+
     /// Whether it would leave a workspace that stands at `now` as it is.
     pub fn changes_nothing(&self, now: &State) -> bool {
         let Rewriting { from, to } = self.step.files;
-        self.next == *now && from == to && self.step.moves.is_empty()
+        let mut next = self.next.clone();
+        if next.notes.binding.change.is_none() {
+            // Who last bound it means nothing while it is free.
+            next.notes.binding.bound_by.clone_from(&now.notes.binding.bound_by);
+        }
+        next == *now && from == to && self.step.moves.is_empty()
     }
 }
 
@@ -74,7 +84,14 @@ impl LockedWorkspace<'_> {
     }
 
     /// Undoes or redoes a step. With `force`, later edits to the files that it wrote are set aside.
-    pub fn retrace(&mut self, retracing: Retracing, force: bool, stamp: &Stamp) -> Result<Undone> {
+    /// `also` runs in the same transaction.
+    pub fn retrace(
+        &mut self,
+        retracing: Retracing,
+        force: bool,
+        stamp: &Stamp,
+        also: &dyn Fn(&Tx) -> Result<()>,
+    ) -> Result<Undone> {
         let Retracing { direction, step, next } = retracing;
         let verb = direction.command();
         let action = format!("`{verb}` of `{}`", step.command);
@@ -99,6 +116,7 @@ impl LockedWorkspace<'_> {
                 &format!("{verb} {}", step.command),
                 stamp,
             )?;
+            also(tx)?;
             let captures =
                 step.captures.map(|[_, after]| locked.recapture(tx, after)).transpose()?;
             locked.note_retraced(tx, direction, Step { before, files, captures, ..step })
