@@ -285,3 +285,23 @@ fn an_agent_rearranges_a_stack_with_one_tool() {
         assert_eq!(dir.ok("cat main a") + &dir.ok("cat main b"), "ONE\nb\n");
     }
 }
+
+#[test]
+fn a_workspace_in_the_middle_keeps_its_lines_beside_an_absorbed_fix() {
+    let dir = Dir::with(&[("base", "1\n")]);
+    let lower = dir.stacked(None, "a", "tpyo\n");
+    let id = dir.change(&format!("Middle --dep {lower} --workspace ../middle"));
+    let middle = dir.beside("middle");
+    middle.write("a", "tpyo\nmiddle\n");
+    dir.change(&format!("Fix --dep {id}"));
+    dir.write("a", "typo\nmiddle\n");
+    dir.ok("change absorb");
+    middle.write("b", "b\n");
+    for command in ["update", "undo", "update"] {
+        middle.ok(command);
+    }
+    assert_eq!(middle.read("a"), "typo\nmiddle\n");
+    assert_eq!(middle.edited_by(&id), "MaAb");
+    middle.ok("submit --with-deps --wait");
+    assert_eq!(dir.ok("cat main a"), "typo\nmiddle\n");
+}

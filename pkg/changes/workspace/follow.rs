@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::Tree;
 use crate::store::EventType;
-use crate::vcs::{Conflict, Side, readable};
+use crate::vcs::{Conflict, Layer, Side, readable};
 use crate::workspace::{
     Ending, Incoming, LockedWorkspace, OnConflict, Outcome, Purpose, State, TakenIn,
 };
@@ -117,6 +117,11 @@ fn take_in_others_edits(
     let last = last_captured(locked, Some(id))?;
     let base = locked.state.base;
     let work = Changes::of(locked.repo).layer_of(&locked.draft, &record, None)?;
+    let binding = &locked.state.notes.binding;
+    let is_bound = binding.change.as_deref() == Some(id) && binding.view.is_none();
+    if is_bound && last.base == base && work.base != base {
+        return follow_rebased_change(locked, id, [&last, &work], on_conflict);
+    }
     let old = locked.draft.rebased(&last, base)?;
     let new = locked.draft.rebased(&work, base)?;
     if old == new {
@@ -129,6 +134,26 @@ fn take_in_others_edits(
     next.notes.binding.taken_in = Some(TakenIn { serial, change: id.to_owned(), files });
     let incoming = Incoming { command: "update", base: &old, theirs: &new, name: id, on_conflict };
     Ok(Followed::after(locked.merge_into_files(&incoming, |_| next, &mut |_| Ok(()))?, None))
+}
+
+/// Goes along with a change that was moved to another base elsewhere. Its edits may not fit the old
+/// base any more, so they can't be brought back there first: those that don't would seem to be gone.
+fn follow_rebased_change(
+    locked: &mut LockedWorkspace,
+    id: &str,
+    [last, work]: [&Layer; 2],
+    on_conflict: OnConflict,
+) -> Result<Followed> {
+    let workspace = locked.workspace.id;
+    let files = locked.draft.waypoint(work.tree.clone());
+    let next = State { base: work.base, ..locked.state.clone() };
+    let incoming =
+        Incoming { command: "update", base: &last.tree, theirs: &work.tree, name: id, on_conflict };
+    let conflicts = locked.merge_into_files(&incoming, |_| next, &mut |tx| {
+        // With this the next capture finds only the edits that the change doesn't have.
+        tx.add_waypoint(workspace, None, work.base, files, Some(id)).map(drop)
+    })?;
+    Ok(Followed::after(conflicts, work.base))
 }
 
 /// Unbinds the workspace if its change is closed, and moves it to where its next change should start.
