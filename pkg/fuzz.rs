@@ -11,7 +11,7 @@ use crate::sync::wire::{self, Survey, write_frame};
 use crate::text::{
     Audience, Document, FilePatch, KeyedMerge, Side, Syntax, apply_diff, is_binary, merge_by_key,
 };
-use crate::workspace::{NewCheckin, Place};
+use crate::workspace::{NewCheckin, Place, RepoKind};
 
 /// Inputs of several parts have this between them.
 const BETWEEN: &[u8] = b"\n====\n";
@@ -101,7 +101,7 @@ pub fn revs(input: &[u8]) {
 /// A branch, and its merge.
 fn history() -> (tempfile::TempDir, Place) {
     let directory = tempfile::tempdir().unwrap();
-    let place = Place::init(directory.path(), Algorithm::Sha256, false).unwrap();
+    let place = Place::init(directory.path(), Algorithm::Sha256, RepoKind::WithWorkspace).unwrap();
     let (stamp, mut made) =
         (Stamp::new("fuzzer", "2030-01-01T00:00:00Z".parse().unwrap()), Vec::new());
     for branch in ["main", "side", "main"] {

@@ -17,7 +17,7 @@ use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::os::{ProcessGroup, hold};
 use crate::vcs::Repo;
-use crate::workspace::Scratch;
+use crate::workspace::TestFolder;
 
 /// Runs `$1`, beside a shell that kills the whole group when standard input closes. So a test dies
 /// with its runner, even one that is killed outright.
@@ -51,7 +51,7 @@ impl TestRun {
         repo: Repo,
         (signal, signals): (Sender<Signal>, Receiver<Signal>),
     ) -> Result<Option<TestResult>> {
-        let folder = Scratch::claim(&self.directory)?;
+        let folder = TestFolder::claim(&self.directory)?;
         folder.fill(&repo, self.candidate)?;
         // A test may take long, and a shared database has only so many connections.
         drop(repo);

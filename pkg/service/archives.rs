@@ -60,7 +60,9 @@ impl Service<'_> {
         let checkin = self.resolve(&request.rev)?;
         let contents = NewArchive { paths: request.paths, prefix: request.prefix };
         match request.format.map_or_else(|| ArchiveFormat::of(destination), Ok)? {
-            ArchiveFormat::Folder => repo.write_folder(checkin, &contents, destination),
+            ArchiveFormat::Folder => {
+                crate::workspace::write_folder(repo, checkin, &contents, destination)
+            }
             format => {
                 write_new_file(destination, |file| self.write_tar(checkin, &contents, format, file))
             }
@@ -88,11 +90,12 @@ impl Service<'_> {
         let name = Path::new("the archive");
         let archived = if format == ArchiveFormat::TarGz {
             let mut zipped = GzEncoder::new(&mut sink, Compression::default());
-            let archived = self.repo().write_tar(checkin, contents, &mut zipped)?;
+            let archived =
+                crate::workspace::write_tar(self.repo(), checkin, contents, &mut zipped)?;
             zipped.finish().at("write", name)?;
             archived
         } else {
-            self.repo().write_tar(checkin, contents, sink)?
+            crate::workspace::write_tar(self.repo(), checkin, contents, sink)?
         };
         sink.flush().at("write", name)?;
         Ok(archived)

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::Service;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
-use crate::workspace::{Bisected, Trial};
+use crate::workspace::{BisectVerdict, Bisected};
 
 /// The exit status with which a test says that it can't try a check-in.
 const SKIP: i32 = 125;
@@ -27,18 +27,22 @@ impl Service<'_> {
     /// Begins a bisect, with the REVs of a bad check-in and of good ones if they are known.
     pub fn start_bisect(&self, bad: Option<String>, good: &[String]) -> Result<Bisected> {
         let workspace = self.workspace_to_write()?;
-        let mut marks = self.marks(bad.as_slice(), Trial::Bad)?;
-        marks.extend(self.marks(good, Trial::Good)?);
-        workspace.start_bisect(&marks)
+        let mut verdicts = self.verdicts(bad.as_slice(), BisectVerdict::Bad)?;
+        verdicts.extend(self.verdicts(good, BisectVerdict::Good)?);
+        workspace.start_bisect(&verdicts)
     }
 
     /// Notes how these REVs did, and moves the workspace to the next check-in to try.
-    pub fn mark_bisected(&self, revs: &[String], result: Trial) -> Result<Bisected> {
-        self.workspace_to_write()?.bisect(&self.marks(revs, result)?)
+    pub fn mark_bisected(&self, revs: &[String], verdict: BisectVerdict) -> Result<Bisected> {
+        self.workspace_to_write()?.bisect(&self.verdicts(revs, verdict)?)
     }
 
-    fn marks(&self, revs: &[String], result: Trial) -> Result<Vec<(ArtifactId, Trial)>> {
-        Ok(self.resolve_each(revs)?.into_iter().map(|checkin| (checkin, result)).collect())
+    fn verdicts(
+        &self,
+        revs: &[String],
+        verdict: BisectVerdict,
+    ) -> Result<Vec<(ArtifactId, BisectVerdict)>> {
+        Ok(self.resolve_each(revs)?.into_iter().map(|checkin| (checkin, verdict)).collect())
     }
 
     /// Lets a test decide on each check-in until the search is over. The test is a program with its
@@ -53,9 +57,13 @@ impl Service<'_> {
             );
         }
         while let Some(checkin) = progress.next {
-            let result = run_test(test, workspace.root(), checkin)?;
-            self.notice(format!("{} is {}", checkin.short(), format!("{result:?}").to_lowercase()));
-            progress = workspace.bisect(&[(checkin, result)])?;
+            let verdict = run_test(test, workspace.root(), checkin)?;
+            self.notice(format!(
+                "{} is {}",
+                checkin.short(),
+                format!("{verdict:?}").to_lowercase()
+            ));
+            progress = workspace.bisect(&[(checkin, verdict)])?;
         }
         Ok(progress)
     }
@@ -68,7 +76,7 @@ impl Service<'_> {
     }
 }
 
-fn run_test(test: &[OsString], directory: &Path, checkin: ArtifactId) -> Result<Trial> {
+fn run_test(test: &[OsString], directory: &Path, checkin: ArtifactId) -> Result<BisectVerdict> {
     let mut command = Command::new("sh");
     command.arg("-c");
     if test.len() > 1 {
@@ -79,9 +87,9 @@ fn run_test(test: &[OsString], directory: &Path, checkin: ArtifactId) -> Result<
     command.args(test).current_dir(directory).stdout(std::io::stderr());
     let status = command.status().at("run", "sh".as_ref())?;
     match status.code() {
-        Some(0) => Ok(Trial::Good),
-        Some(SKIP) => Ok(Trial::Skip),
-        Some(1..SKIP) => Ok(Trial::Bad),
+        Some(0) => Ok(BisectVerdict::Good),
+        Some(SKIP) => Ok(BisectVerdict::Skip),
+        Some(1..SKIP) => Ok(BisectVerdict::Bad),
         // A higher status is the shell's own, for a program that it couldn't run or that was killed.
         _ => Err(Error::new(Code::Io, format!("the test couldn't run at {} ({status})", checkin.short()))
             .hint("mend it and run the command again, or decide with `cambria bisect good`, `bad` or `skip`")),

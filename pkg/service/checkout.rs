@@ -1,10 +1,10 @@
 //! Moving the caller's workspace to another check-in, bringing files back, and undoing that.
 
-use super::{IfEdited, Service};
+use super::Service;
 use crate::changes::Bindings;
 use crate::error::{Code, Error, Result};
 use crate::manifest::PathFilter;
-use crate::workspace::{CheckedOut, Undone};
+use crate::workspace::{CheckedOut, IfEdited, ResetMode, Sharing, Undone};
 
 /// A branch to make and go to.
 #[derive(Clone, Debug)]
@@ -15,24 +15,6 @@ pub struct StartBranch {
     pub at: Option<String>,
     /// Whether it travels.
     pub sharing: Sharing,
-}
-
-/// Whether a branch travels to peers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sharing {
-    /// It does.
-    Shared,
-    /// It never leaves this repository.
-    Private,
-}
-
-/// What a reset does to the files.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ResetMode {
-    /// They stay as they are.
-    KeepFiles,
-    /// They become the check-in's, and all edits are set aside for `undo`.
-    ReplaceFiles,
 }
 
 const RESTORE_INSTEAD: &str =
@@ -48,7 +30,7 @@ impl Service<'_> {
     /// Switches the workspace to a branch, or to any other REV on the branch that it is on.
     pub fn checkout(&self, rev: &str, if_edited: IfEdited) -> Result<CheckedOut> {
         self.workspace_to_write()?
-            .checkout(rev, if_edited == IfEdited::SetAside)
+            .checkout(rev, if_edited)
             .map_err(|error| if_a_file(rev, RESTORE_INSTEAD, error))
     }
 
@@ -56,8 +38,7 @@ impl Service<'_> {
     pub fn start_branch(&self, request: StartBranch) -> Result<CheckedOut> {
         let stamp = self.writer()?;
         let at = self.resolve_if_given(request.at.as_deref())?;
-        let is_private = request.sharing == Sharing::Private;
-        self.workspace()?.checkout_new(&request.name, at, is_private, &stamp)
+        self.workspace()?.checkout_new(&request.name, at, request.sharing, &stamp)
     }
 
     /// Moves the workspace and its branch to a REV.
@@ -66,10 +47,10 @@ impl Service<'_> {
         let workspace = self.workspace()?;
         let hint = "there is no staging; `cambria restore PATH` takes edits back";
         let checkin = self.resolve(rev).map_err(|error| if_a_file(rev, hint, error))?;
-        if mode == ResetMode::ReplaceFiles {
+        if mode {
             Bindings::of(workspace).forget_merges(&stamp)?;
         }
-        workspace.reset(checkin, mode == ResetMode::ReplaceFiles, &stamp)
+        workspace.reset(checkin, mode, &stamp)
     }
 
     /// Brings files back as the REV `source` has them, by default the base, and sets their edits
@@ -80,11 +61,11 @@ impl Service<'_> {
 
     /// Takes back the workspace's last command that changed files or moved a branch.
     pub fn undo(&self, if_edited: IfEdited) -> Result<Undone> {
-        Bindings::of(self.workspace()?).undo(if_edited == IfEdited::SetAside, &self.writer()?)
+        Bindings::of(self.workspace()?).undo(if_edited, &self.writer()?)
     }
 
     /// Does again what [`Self::undo`] took back.
     pub fn redo(&self, if_edited: IfEdited) -> Result<Undone> {
-        Bindings::of(self.workspace()?).redo(if_edited == IfEdited::SetAside, &self.writer()?)
+        Bindings::of(self.workspace()?).redo(if_edited, &self.writer()?)
     }
 }

@@ -20,15 +20,6 @@ pub enum IfUnrelated {
     Allow,
 }
 
-/// What to do about edits that a use case would overwrite.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum IfEdited {
-    /// Refuse, and change nothing.
-    Refuse,
-    /// Go on, and keep them where `undo` or `redo` finds them.
-    SetAside,
-}
-
 /// Whether a new check-in or tag is signed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Signing {

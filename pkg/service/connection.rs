@@ -12,7 +12,7 @@ use crate::report::Reporter;
 use crate::settings::Settings;
 use crate::store::{Database, Location, Store};
 use crate::vcs::{DOT_CAMBRIA, Repo};
-use crate::workspace::{Place, WorkspaceOptions};
+use crate::workspace::{Place, RepoKind, WorkspaceOptions};
 
 /// An open repository, with its workspace if it has one. Open one for each thread that needs it.
 pub struct Connection {
@@ -72,7 +72,11 @@ impl Connection {
         environment: Arc<dyn Environment>,
     ) -> Result<Self> {
         let reporter = environment.reporter();
-        Self::to_place(Place::init(directory, hash, false)?, environment, reporter)
+        Self::to_place(
+            Place::init(directory, hash, RepoKind::WithWorkspace)?,
+            environment,
+            reporter,
+        )
     }
 
     /// Opens a repository for a server's clients. It has no workspace, tells nobody of its progress,

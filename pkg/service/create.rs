@@ -12,16 +12,7 @@ use crate::error::{Code, Result};
 use crate::hash::Algorithm;
 use crate::store::Role;
 use crate::sync::{self, Cloned, Peer, SyncOptions};
-use crate::workspace::Place;
-
-/// Whether a new repository has files.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RepoKind {
-    /// Its directory is a workspace.
-    WithWorkspace,
-    /// It has only history, to serve or to push to.
-    Bare,
-}
+use crate::workspace::{Place, RepoKind};
 
 /// An empty repository to make.
 pub struct InitRepository {
@@ -66,7 +57,7 @@ pub fn init_repository(request: InitRepository) -> Result<Initialized> {
         }
         RepoLocation::Directory(directory) => {
             let bare = kind == RepoKind::Bare;
-            Place::init(&directory, hash, bare)?;
+            Place::init(&directory, hash, kind)?;
             let root = directory.canonicalize().unwrap_or(directory);
             Ok(Initialized { root: root.to_string_lossy().into_owned(), hash, bare })
         }
@@ -81,7 +72,7 @@ pub fn clone_repository(
     let CloneRepository { source, directory, kind, branch } = request;
     let options =
         SyncOptions { branch, ..sync_options(&environment.user_settings()?, environment)? };
-    sync::clone(&source, &directory, kind == RepoKind::Bare, &options, environment.reporter())
+    sync::clone(&source, &directory, kind, &options, environment.reporter())
 }
 
 /// Checks that the caller may start a server, which hands out an admin's rights. If the repository

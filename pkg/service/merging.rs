@@ -6,7 +6,7 @@ use crate::changes::Bindings;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::vcs::{LogQuery, MergePreview};
-use crate::workspace::{CheckedIn, MergeMode, NewCheckin, NewMerge, Outcome, PickOptions};
+use crate::workspace::{CheckedIn, MergeMode, NewCheckin, NewMerge, Outcome, PickOptions, Resume};
 
 /// A merge into the workspace.
 #[derive(Clone, Debug)]
@@ -61,15 +61,6 @@ pub enum PickInto {
     Checkins,
     /// Only into the files.
     Files,
-}
-
-/// How to go on with a rebase or a pick that has stopped at conflicts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Resume {
-    /// With the conflicts as they have been resolved.
-    Continue,
-    /// Without the check-in that conflicted.
-    Skip,
 }
 
 impl<'c> Service<'c> {
@@ -146,7 +137,7 @@ impl<'c> Service<'c> {
 
     /// Goes on with a rebase or a pick that has stopped.
     pub fn resume(&self, how: Resume) -> Result<Outcome> {
-        self.workspace()?.resume(how == Resume::Skip, &self.writer()?)
+        self.workspace()?.resume(how, &self.writer()?)
     }
 
     /// Gives up whatever the workspace is in the middle of, and goes back to how things were.

@@ -51,11 +51,11 @@ pub use branches::{IfExists, SetTag, TagKind};
 pub use caller::{Caller, Identity};
 pub use changes::{ChangeFilter, ChangeReport, IfDraft, SealChange, SealUpTo, StartChange, WorkIn};
 pub use checkin::{BaseIs, IfEmpty, MakeCheckin, NewFiles, StatusReport};
-pub use checkout::{ResetMode, Sharing, StartBranch};
-pub use choices::{Hooks, IfEdited, IfUnrelated, Signing};
+pub use checkout::StartBranch;
+pub use choices::{Hooks, IfUnrelated, Signing};
 pub use connection::{Address, Connection, RepoLocation};
 pub use create::{
-    CloneRepository, InitRepository, Initialized, RepoKind, clone_repository, init_repository,
+    CloneRepository, InitRepository, Initialized, clone_repository, init_repository,
     prepare_to_serve,
 };
 pub use edits::{EditFile, FileEdit};
@@ -66,7 +66,7 @@ pub use hosting::Statistics;
 pub use idempotency::IdempotencyKey;
 pub use log::{Blamed, Detail, History, ListHistory, Renames, StartAt};
 pub use merges::SubmitBranch;
-pub use merging::{Merge, Pick, PickInto, PickKind, Rebase, Resume};
+pub use merging::{Merge, Pick, PickInto, PickKind, Rebase};
 pub use open_change::WhichChange;
 pub use purge::{PurgeContent, PurgeMode, PurgeReport};
 pub use queue::{AfterSubmit, Dependencies, GateMove, Submit, SubmitOutcome, runner};
@@ -100,8 +100,8 @@ pub use crate::vcs::{
     Signature, Tag, Validity, Verdict, readable,
 };
 pub use crate::workspace::{
-    Archived, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, MergeMode, Outcome, Stash,
-    Status, Trial, Undone,
+    Archived, BisectVerdict, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, IfEdited,
+    MergeMode, Outcome, RepoKind, ResetMode, Resume, Sharing, Stash, Status, Undone,
 };
 
 pub(crate) use crate::store::MAX_PACKED_BYTES;

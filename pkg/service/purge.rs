@@ -56,7 +56,7 @@ impl Service<'_> {
         for uuid in &uuids {
             purge.contents.push(self.artifact(uuid)?);
         }
-        let purged = repo.purge(&purge)?;
+        let purged = crate::workspace::purge(repo, &purge)?;
         if mode == PurgeMode::Erase && !purged.erased.is_empty() {
             self.notice("files in workspaces, peers and backups still have it; revoke the secret, and purge there too");
         }

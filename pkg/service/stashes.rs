@@ -4,7 +4,7 @@ use super::Service;
 use crate::error::Result;
 use crate::manifest::PathFilter;
 use crate::vcs::Diff;
-use crate::workspace::{Outcome, Stash};
+use crate::workspace::{AfterApply, Outcome, Stash};
 
 impl<'c> Service<'c> {
     /// Puts the edits in `paths` aside, new files included.
@@ -24,12 +24,12 @@ impl<'c> Service<'c> {
 
     /// Merges a stash into the files.
     pub fn apply_stash(&self, number: usize) -> Result<Outcome> {
-        self.workspace_to_write()?.apply_stash(number, false)
+        self.workspace_to_write()?.apply_stash(number, AfterApply::Keep)
     }
 
     /// Likewise, and drops it unless there are conflicts.
     pub fn pop_stash(&self, number: usize) -> Result<Outcome> {
-        self.workspace_to_write()?.apply_stash(number, true)
+        self.workspace_to_write()?.apply_stash(number, AfterApply::Drop)
     }
 
     /// Drops a stash, and returns it.

@@ -10,7 +10,7 @@ use crate::settings::Settings;
 use crate::store::{Packed, Role};
 use crate::sync::wire::{Call, Send};
 use crate::sync::{self, Direction, Peer, SyncOptions, Synced};
-use crate::workspace::Place;
+use crate::workspace::{Place, RepoKind};
 
 /// The setting that remembers the peer which was used last.
 const PEER_KEY: &str = "sync.peer";
@@ -66,7 +66,7 @@ impl Connection {
         environment: Arc<dyn Environment>,
     ) -> Result<Self> {
         let reporter = environment.reporter();
-        sync::clone(peer, directory, false, options, Arc::clone(&reporter))?;
+        sync::clone(peer, directory, RepoKind::WithWorkspace, options, Arc::clone(&reporter))?;
         Self::to_place(Place::open(directory)?, environment, reporter)
     }
 }

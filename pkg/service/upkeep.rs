@@ -78,7 +78,7 @@ impl Service<'_> {
 
     /// Makes every index again from the artifacts.
     pub fn rebuild(&self) -> Result<Rebuilt> {
-        self.place_to_administer()?.repo().rebuild()
+        crate::workspace::rebuild(self.place_to_administer()?.repo())
     }
 
     /// Packs history tightly, and removes what nothing has needed for as long as `grace`.
@@ -96,11 +96,11 @@ impl Service<'_> {
         let repo = self.place_to_administer()?.repo();
         match request {
             Backup::ToDirectory(directory) => {
-                repo.back_up(&directory)?;
+                crate::workspace::back_up(repo, &directory)?;
                 Ok(directory.to_string_lossy().into_owned())
             }
             Backup::ToDatabase { database, objects } => {
-                repo.back_up_to_database(&database, objects.as_deref())?;
+                crate::workspace::back_up_to_database(repo, &database, objects.as_deref())?;
                 Ok(database.to_string())
             }
             Backup::Restore(directory) => {

@@ -49,7 +49,7 @@ impl Service<'_> {
     /// Reconnects the workspaces in these directories after both they and the repository have
     /// moved, and lists them all.
     pub fn repair_workspaces(&self, directories: &[PathBuf]) -> Result<Vec<WorkspaceInfo>> {
-        self.place_to_write()?.repo().repair_workspaces(directories)?;
+        crate::workspace::repair_workspaces(self.place_to_write()?.repo(), directories)?;
         self.workspaces()
     }
 

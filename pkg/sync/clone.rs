@@ -15,7 +15,7 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::report::Reporter;
 use crate::store::Store;
-use crate::workspace::{DOT_CAMBRIA, Place, is_vacant};
+use crate::workspace::{DOT_CAMBRIA, Place, RepoKind, is_vacant};
 
 /// A file in `.cambria` that is there from before the repository is until the clone is whole.
 const UNFINISHED: &str = "cloning";
@@ -38,7 +38,7 @@ pub struct Cloned {
 pub fn clone(
     source: &Peer,
     directory: &Path,
-    is_bare: bool,
+    kind: RepoKind,
     options: &SyncOptions,
     reporter: Arc<dyn Reporter>,
 ) -> Result<Cloned> {
@@ -59,7 +59,7 @@ pub fn clone(
     let place = if Store::exists_in(&dot) {
         Place::open(directory)
     } else {
-        Place::init(directory, algorithm, is_bare)
+        Place::init(directory, algorithm, kind)
     };
     let place = place?.reporting_to(reporter);
     let repo = place.repo();

@@ -33,7 +33,7 @@ pub fn repair(place: &Place, peer: Option<&Peer>, options: &SyncOptions) -> Resu
     }
     let damaged = find_damaged()?;
     store.write(|tx| damaged.iter().try_for_each(|&id| tx.mend_hash(id).map(drop)))?;
-    despite_damage(place.workspace().and_then(|workspace| workspace.mend_from_files()))?;
+    despite_damage(place.workspace().and_then(|workspace| workspace.repair_from_files()))?;
     // What is missing can't be told from what the peer alone has, so that is the last resort.
     for takes_absent in [false, true] {
         let damaged = find_damaged()?;
@@ -44,7 +44,7 @@ pub fn repair(place: &Place, peer: Option<&Peer>, options: &SyncOptions) -> Resu
                 Ok(damaged.contains(&id) || takes_absent && !store.has(id)?)
             })?;
         }
-        despite_damage(repo.rebuild().map(drop))?;
+        despite_damage(crate::workspace::rebuild(repo).map(drop))?;
         let left = find_damaged()?;
         despite_damage(if left.is_empty() { Ok(()) } else { repo.discard_unneeded(&left) })?;
         let verdict = repo.verify()?;

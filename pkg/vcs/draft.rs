@@ -168,7 +168,7 @@ impl<'r> Draft<'r> {
     }
 
     /// Makes a manifest that is only a file list, and no part of history.
-    pub fn waypoint(&self, tree: Tree) -> ArtifactId {
+    pub fn file_list(&self, tree: Tree) -> ArtifactId {
         self.add(Manifest { tree, details: Details::default() }.encode())
     }
 

@@ -133,7 +133,7 @@ impl Repo {
 
     /// Marks what the roots reach that isn't marked yet.
     fn mark(&self, marks: &mut Marks) -> Result<()> {
-        let (mut heads, waypoints) = self.store.snapshot(|| self.roots(marks))?;
+        let (mut heads, file_lists) = self.store.snapshot(|| self.roots(marks))?;
         heads.retain(|head| !marks.checkins.contains(head));
         let checkins = Walk::new(self, &heads, &marks.heads)?.map(|vertex| Ok(vertex?.id));
         let checkins = checkins.collect::<Result<Vec<_>>>()?;
@@ -148,10 +148,10 @@ impl Repo {
         }
         // All of each is marked before the next, so only how that differs needs looking at.
         let mut last = Tree::default();
-        for waypoint in waypoints {
-            let tree = self.tree(Some(waypoint))?;
+        for file_list in file_lists {
+            let tree = self.tree(Some(file_list))?;
             let diff = last.diff(self, &tree)?;
-            marks.artifacts.insert(waypoint);
+            marks.artifacts.insert(file_list);
             diff.pages.iter().for_each(|page| {
                 marks.keep(Novelty { id: page.new.id, earlier: [page.old, None] })
             });
@@ -166,9 +166,9 @@ impl Repo {
         Ok(())
     }
 
-    /// Marks the records and the files that they hold. Returns the check-ins and waypoints to keep.
+    /// Marks the records and the files that they hold. Returns the check-ins and file lists to keep.
     fn roots(&self, marks: &mut Marks) -> Result<(Vec<ArtifactId>, Vec<ArtifactId>)> {
-        let (mut heads, mut waypoints) = (Vec::new(), Vec::new());
+        let (mut heads, mut file_lists) = (Vec::new(), Vec::new());
         // These come from the records themselves, so a damaged index can't cost any content.
         let standing = self.standing()?;
         if let Some(fault) = standing.faults.into_iter().next() {
@@ -197,7 +197,7 @@ impl Repo {
         for pin in self.store.pins(marks.cutoff)? {
             match pin {
                 Pin::Checkin(id) => heads.push(id),
-                Pin::Waypoint(id) => waypoints.push(id),
+                Pin::FileList(id) => file_lists.push(id),
                 Pin::File(id) => _ = marks.artifacts.insert(id),
             }
         }
@@ -207,7 +207,7 @@ impl Repo {
         }
         let young = self.store.vertices()?.into_iter().filter(|vertex| vertex.rid > marks.last_old);
         heads.extend(young.map(|vertex| vertex.id));
-        Ok((heads, waypoints))
+        Ok((heads, file_lists))
     }
 
     /// The artifacts that aren't marked or young, nor a base or a chunk of one that stays.

@@ -182,8 +182,8 @@ impl Repo {
         placed.extend(self.store.placed_contents()?);
         let mut last = Tree::default();
         for pin in self.store.pins(i64::MIN)? {
-            let Pin::Waypoint(waypoint) = pin else { continue };
-            let tree = self.tree(Some(waypoint))?;
+            let Pin::FileList(file_list) = pin else { continue };
+            let tree = self.tree(Some(file_list))?;
             placed.extend(
                 last.changes_to(self, &tree)?
                     .into_iter()

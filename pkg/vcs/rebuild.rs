@@ -109,7 +109,7 @@ impl Repo {
         standing.pinned.extend(self.store.pins(i64::MIN)?.into_iter().filter_map(
             |pin| match pin {
                 Pin::Checkin(id) => Some(id),
-                Pin::Waypoint(_) | Pin::File(_) => None,
+                Pin::FileList(_) | Pin::File(_) => None,
             },
         ));
         Ok(standing)

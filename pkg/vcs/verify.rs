@@ -77,7 +77,7 @@ impl Repo {
             let damaged = verdict.despite(|verdict| self.verify_hashes(verdict))?;
             verdict.despite(|verdict| self.verify_checkins(&damaged, verdict))?;
             verdict.despite(|verdict| self.verify_records(verdict))?;
-            verdict.despite(|verdict| self.verify_waypoints(verdict))?;
+            verdict.despite(|verdict| self.verify_file_lists(verdict))?;
             verdict.despite(|verdict| self.verify_workspaces(verdict))?;
             Ok(verdict)
         })
@@ -190,11 +190,11 @@ impl Repo {
         Ok(())
     }
 
-    fn verify_waypoints(&self, verdict: &mut Verdict) -> Result<()> {
+    fn verify_file_lists(&self, verdict: &mut Verdict) -> Result<()> {
         let (mut last, mut needed) = (Tree::default(), Vec::new());
         for pin in self.store.pins(i64::MIN)? {
             match pin {
-                Pin::Waypoint(id) => match self
+                Pin::FileList(id) => match self
                     .tree(Some(id))
                     .and_then(|tree| Ok((last.changes_to(self, &tree)?, tree)))
                 {

@@ -21,8 +21,8 @@ pub fn is_ignore_file(path: &RepoPath) -> bool {
     IGNORE_FILES.iter().any(|name| name.as_bytes() == path.name())
 }
 
-/// Rules with their lines as whoever saved them saw them. Names on the disk may be in either encoding,
-/// so a line that isn't UTF-8 counts both as it is and as Latin-1.
+/// Rules with their lines as whoever saved them saw them. Names on the disk may be in either
+/// encoding, so a line that isn't UTF-8 counts both as it is and as Latin-1.
 fn as_meant(content: &[u8]) -> Vec<u8> {
     let text = decode_text(content);
     let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };

@@ -27,20 +27,30 @@ use crate::store::WorkspaceId;
 pub(crate) use crate::vcs::DOT_CAMBRIA;
 use crate::vcs::{Repo, Revisions, Standpoint};
 pub use additions::Additions;
-pub use commands::archive::{Archived, NewArchive};
-pub use commands::bisect::{Bisected, Trial};
-pub use commands::branches::BranchAction;
+pub use commands::archive::{Archived, NewArchive, write_folder, write_tar};
+pub(crate) use commands::backup::copy_back;
+pub use commands::backup::{back_up, back_up_to_database};
+pub use commands::bisect::{BisectVerdict, Bisected};
+pub use commands::branches::{BranchAction, Sharing};
 pub use commands::checkin::{CheckedIn, NewCheckin};
 pub use commands::checkout::CheckedOut;
 pub use commands::merge::{MergeMode, NewMerge};
+pub use commands::purge::purge;
+pub use commands::rebuild::rebuild;
+pub use commands::replay::Resume;
+pub use commands::reset::ResetMode;
 pub use commands::resolve::Resolution;
 pub(crate) use commands::resolve::involves;
+pub use commands::stash::AfterApply;
 pub use commands::status::Status;
 pub(crate) use disk::scan::Suspect;
-pub(crate) use disk::watcher::{Heard, Watcher};
+pub(crate) use disk::watcher::{Detection, Wakeup, Watcher};
 pub(crate) use dot_cambria::boundary::dismantle;
 pub(crate) use dot_cambria::directory::is_vacant;
-pub use place::Place;
+pub(crate) use dot_cambria::pointer::has_workspace_at;
+pub(crate) use dot_cambria::reconnect::reconnect_workspaces;
+pub use dot_cambria::reconnect::repair_workspaces;
+pub use place::{Place, RepoKind};
 pub(crate) use state::binding::TakenIn;
 pub use state::paused_command::PickOptions;
 pub use state::stash::Stash;
@@ -50,9 +60,10 @@ pub(crate) use state::stored::State;
 pub(crate) use steps::lock::{LockedWorkspace, Purpose};
 pub(crate) use steps::merge_into_files::{Incoming, OUR_NAME, OnConflict};
 pub use steps::outcome::{Ending, Outcome};
+pub use steps::plan::IfEdited;
 pub(crate) use steps::undo::Retracing;
 pub use steps::undo::Undone;
-pub(crate) use test_folder::Scratch;
+pub(crate) use test_folder::TestFolder;
 
 /// A directory of files, on a branch of a repository.
 pub struct Workspace {
@@ -72,7 +83,8 @@ pub struct WorkspaceOptions {
     pub exec_bits: Option<bool>,
     /// Whether names that differ only in case or accents are one name. Likewise.
     pub folds_names: Option<bool>,
-    /// The directory that the user's shell is in, if the process has left it. Neither is ever removed.
+    /// The directory that the user's shell is in, if the process has left it. Neither is ever
+    /// removed.
     pub callers_directory: Option<PathBuf>,
 }
 

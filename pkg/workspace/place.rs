@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::dot_cambria::boundary::Boundary;
 use super::dot_cambria::directory::{BACKUP_MARKER, POINTER, is_place, make_dot_cambria};
 use super::dot_cambria::pointer::Pointer;
+use super::dot_cambria::reconnect::reconnect_if_moved;
 use super::{Workspace, WorkspaceOptions};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
@@ -23,9 +24,18 @@ pub enum Place {
     Bare(Repo),
 }
 
+/// Whether a new repository has files beside it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RepoKind {
+    /// Its directory is its first workspace.
+    WithWorkspace,
+    /// It has none.
+    Bare,
+}
+
 impl Place {
     /// Makes an empty repository in `directory`, whose files, if it has any, stay as they are.
-    pub fn init(directory: &Path, algorithm: Algorithm, is_bare: bool) -> Result<Self> {
+    pub fn init(directory: &Path, algorithm: Algorithm, kind: RepoKind) -> Result<Self> {
         if directory.join(DOT_CAMBRIA).join(POINTER).exists() {
             let message = format!("{} is already a workspace", directory.display());
             return Err(
@@ -37,8 +47,9 @@ impl Place {
             // A backup that was cut short may have left it.
             _ = fs::remove_file(dot.join(BACKUP_MARKER));
         }
-        Store::create(&Location::Directory(dot), algorithm, |tx| {
-            if is_bare { Ok(()) } else { tx.add_workspace(None, FIRST_BRANCH).map(drop) }
+        Store::create(&Location::Directory(dot), algorithm, |tx| match kind {
+            RepoKind::WithWorkspace => tx.add_workspace(None, FIRST_BRANCH).map(drop),
+            RepoKind::Bare => Ok(()),
         })?;
         Self::open(directory)
     }
@@ -88,7 +99,7 @@ impl Place {
         let dot = root.join(DOT_CAMBRIA);
         let (repo, id) = if Store::exists_in(&dot) {
             let repo = Repo::open(&Location::Directory(dot))?;
-            repo.reconnect_if_moved();
+            reconnect_if_moved(&repo);
             (repo, WorkspaceId::HOME)
         } else {
             let pointer = Pointer::read(&root)?;

@@ -26,12 +26,12 @@ use crate::vcs::{DOT_CAMBRIA, Draft, Repo};
 const MOST_PASSES: usize = 16;
 
 /// A folder that no other test uses until this is dropped.
-pub struct Scratch {
+pub struct TestFolder {
     root: PathBuf,
     _claim: File,
 }
 
-impl Scratch {
+impl TestFolder {
     /// The first folder in `directory` that nobody is using.
     pub fn claim(directory: &Path) -> Result<Self> {
         Boundary::TestFolders.set(directory)?;
@@ -102,12 +102,12 @@ impl Scratch {
     fn correct(&self, repo: &Repo, cache: &mut StatCache) -> Result<Vec<RepoPath>> {
         let disk = Disk::new(&self.root, repo.algorithm(), &WorkspaceOptions::default());
         remove(&self.root.join(".git"))?;
-        let marks = &TrackingOverrides::default();
+        let overrides = &TrackingOverrides::default();
         let paths = &PathFilter::default();
         let scan = Scanner {
             disk: &disk,
             cache,
-            marks,
+            overrides,
             paths,
             ignored: IgnoredPaths::Skip,
             scan: Default::default(),

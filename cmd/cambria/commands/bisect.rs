@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use cambria::internal::{Bisected, Service, Trial};
+use cambria::internal::{BisectVerdict, Bisected, Service};
 use clap::Subcommand;
 
 use super::prelude::*;
@@ -56,9 +56,9 @@ impl Run for Bisect {
         let service = cx.service()?;
         let progress = match self.action {
             Action::Start { bad, good } => service.start_bisect(bad, &good)?,
-            Action::Good(tried) => service.mark_bisected(&tried.revs, Trial::Good)?,
-            Action::Bad(tried) => service.mark_bisected(&tried.revs, Trial::Bad)?,
-            Action::Skip(tried) => service.mark_bisected(&tried.revs, Trial::Skip)?,
+            Action::Good(tried) => service.mark_bisected(&tried.revs, BisectVerdict::Good)?,
+            Action::Bad(tried) => service.mark_bisected(&tried.revs, BisectVerdict::Bad)?,
+            Action::Skip(tried) => service.mark_bisected(&tried.revs, BisectVerdict::Skip)?,
             Action::Run { command } => service.run_bisect(&command)?,
             Action::Reset => {
                 let ended = service.end_bisect()?;

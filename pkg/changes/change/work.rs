@@ -98,13 +98,13 @@ impl WorkUpdate {
         let old = draft.tree(work.files)?;
         let mut after = Work {
             base: next.base,
-            files: Some(draft.waypoint(next.tree.clone())),
+            files: Some(draft.file_list(next.tree.clone())),
             ..work.clone()
         };
         let changes =
             if work.base == next.base { &old } else { &base }.changes_to(draft, &next.tree)?;
         if *start != old || work.base != next.base {
-            after.start = Some(draft.waypoint(start.clone()));
+            after.start = Some(draft.file_list(start.clone()));
             after.start_seq = draft.repo.store.last_seq(record.id())?.unwrap_or(0);
         }
         let touched = changes.into_iter().map(|change| {

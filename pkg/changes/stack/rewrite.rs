@@ -168,7 +168,7 @@ impl<'r> Rewrite<'r> {
         let files = if edits.tree == self.draft.tree(work.files)? {
             work.files
         } else {
-            Some(self.draft.waypoint(edits.tree))
+            Some(self.draft.file_list(edits.tree))
         };
         // What is built on this change next reads its version from the store.
         self.draft.store()?;

@@ -60,7 +60,7 @@ fn bind(
 ) -> Result<()> {
     let mut next = locked.state.clone();
     let id = locked.workspace.id;
-    let files = locked.draft.waypoint(layer.tree.clone());
+    let files = locked.draft.file_list(layer.tree.clone());
     // The workspace stays on its view only if the change starts on that.
     next.notes.binding.view = next.notes.binding.view.filter(|_| layer.base == next.base);
     next.branch = record.target();

@@ -144,7 +144,7 @@ fn note_files(
         .filter(|record| !record.status().is_closed());
     let mut update =
         record.map(|record| carry_forward(locked, record, &last, files, stamp)).transpose()?;
-    let manifest = locked.draft.waypoint(files.tree.clone());
+    let manifest = locked.draft.file_list(files.tree.clone());
     let prepared = locked.draft.prepare();
     let written = repo.store.write(|tx| {
         prepared.store(tx)?;

@@ -128,7 +128,7 @@ fn take_in_others_edits(
         return Ok(Followed::default());
     }
     let mut next = locked.state.clone();
-    let files = [&old, &new].map(|tree| locked.draft.waypoint(tree.clone()));
+    let files = [&old, &new].map(|tree| locked.draft.file_list(tree.clone()));
     let serial = next.notes.binding.taken_in.as_ref().map_or(0, |taken| taken.serial + 1);
     // These edits are the change's already, so the next capture must not record them again.
     next.notes.binding.taken_in = Some(TakenIn { serial, change: id.to_owned(), files });

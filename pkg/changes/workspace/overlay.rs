@@ -99,7 +99,7 @@ fn switch_on(
     let layer = Changes::of(locked.repo).layer_of(&locked.draft, record, None)?;
     let old = locked.repo.tree(base)?;
     let new = locked.draft.taking(locked.draft.replayed(&layer, &old, ["", ""])?, Side::Theirs)?;
-    let files = locked.draft.waypoint(new.clone());
+    let files = locked.draft.file_list(new.clone());
     let incoming = Incoming {
         command: "overlay on",
         base: &old,

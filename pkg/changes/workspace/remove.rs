@@ -11,7 +11,9 @@ use crate::manifest::{RepoPath, Stamp};
 use crate::os;
 use crate::store::WorkspaceId;
 use crate::vcs::Repo;
-use crate::workspace::{Place, Purpose, Stashed, State, dismantle};
+use crate::workspace::{
+    Place, Purpose, Stashed, State, dismantle, has_workspace_at, reconnect_workspaces,
+};
 
 /// A workspace of a repository.
 #[derive(Clone, Debug, Serialize)]
@@ -63,7 +65,7 @@ pub fn workspaces(repo: &Repo) -> Result<Vec<WorkspaceInfo>> {
     let describe = |id: WorkspaceId| {
         let (State { branch, base, notes }, _) = State::load(&repo.store, id)?;
         let further = repo.store.workspace_root(id)?;
-        let exists = further.as_ref().map_or(Ok(true), |root| repo.has_workspace_at(id, root))?;
+        let exists = further.as_ref().map_or(Ok(true), |root| has_workspace_at(repo, id, root))?;
         let root = further.unwrap_or_else(|| repo.home().to_owned());
         let binding = notes.binding;
         Ok(WorkspaceInfo {
@@ -75,7 +77,7 @@ pub fn workspaces(repo: &Repo) -> Result<Vec<WorkspaceInfo>> {
             change: binding.change,
             bound_by: binding.bound_by,
             view: binding.view,
-            paths: notes.part.paths,
+            paths: notes.partial.paths,
         })
     };
     repo.store.snapshot(|| repo.store.workspace_ids()?.into_iter().map(describe).collect())
@@ -85,7 +87,7 @@ pub fn workspaces(repo: &Repo) -> Result<Vec<WorkspaceInfo>> {
 /// stay where they are. If the workspace is gone, only the repository's record of it goes.
 pub fn remove_workspace(place: &Place, directory: &Path, stamp: &Stamp) -> Result<Removed> {
     let store = &place.repo().store;
-    place.repo().reconnect_workspaces()?;
+    reconnect_workspaces(place.repo())?;
     let root = os::real_path(directory).at("find", directory)?;
     let opened = place
         .open_alike(&root)

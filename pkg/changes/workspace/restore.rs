@@ -10,12 +10,12 @@ use super::capture::last_captured;
 use crate::error::{Result, some_of};
 use crate::manifest::{FileChange, Tree};
 use crate::vcs::Repo;
-use crate::workspace::{LockedWorkspace, Place, Purpose};
+use crate::workspace::{LockedWorkspace, Place, Purpose, copy_back};
 
 /// Copies a backup into `directory`, with its workspace. Files that are there stay as they are. If
 /// none is the workspace's, those that were last checked in, captured or merged are written.
 pub fn restore_to(repo: &Repo, directory: &Path) -> Result<()> {
-    let Place::Workspace(workspace) = repo.copy_back(directory)? else { return Ok(()) };
+    let Place::Workspace(workspace) = copy_back(repo, directory)? else { return Ok(()) };
     // Locking the workspace may write some files, if the backup was made in the middle of a checkout.
     let has_files = workspace.has_files_of_its_base()?;
     let mut locked = workspace.lock(Purpose::Store)?;

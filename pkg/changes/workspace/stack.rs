@@ -34,7 +34,7 @@ impl Bindings<'_> {
         let outcome = rewrite.outcome_for(change).unwrap_or(outcome);
         let old = locked.draft.rebased(&last_captured(&locked, Some(bound))?, locked.state.base)?;
         let new = locked.draft.tree(outcome.files)?;
-        let files = locked.draft.waypoint(new.clone());
+        let files = locked.draft.file_list(new.clone());
         next.notes.binding.view.take_if(|_| next.base != outcome.base);
         next.notes.binding.change = Some(change.to_owned());
         next.base = outcome.base;

@@ -10,12 +10,12 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::stack::Rewrite;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
-use crate::workspace::{Direction, LockedWorkspace, Purpose, Retracing, Undone};
+use crate::workspace::{Direction, IfEdited, LockedWorkspace, Purpose, Retracing, Undone};
 
 impl Bindings<'_> {
-    /// Takes back this workspace's last step. With `force`, later edits to the files that it wrote
-    /// are set aside for `redo`.
-    pub fn undo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
+    /// Takes back this workspace's last step. `if_edited` is about later edits to the files that it
+    /// wrote; if they are set aside, `redo` brings them back.
+    pub fn undo(&self, if_edited: IfEdited, stamp: &Stamp) -> Result<Undone> {
         let mut locked = self.workspace.lock(Purpose::Store)?;
         if let Some(closed) = pass_over_bindings(&locked, Direction::Undo)? {
             // Going straight on would take back some older command that the user didn't have in mind.
@@ -25,23 +25,23 @@ impl Bindings<'_> {
             return Err(Error::new(Code::WrongState, message)
                 .hint("nothing was changed; undo again to take back the command before it"));
         }
-        let undone = retrace_next(&mut locked, Direction::Undo, force, stamp)?;
+        let undone = retrace_next(&mut locked, Direction::Undo, if_edited, stamp)?;
         pass_over_bindings(&locked, Direction::Undo)?;
         Ok(undone)
     }
 
     /// Does the step that was last undone again.
-    pub fn redo(&self, force: bool, stamp: &Stamp) -> Result<Undone> {
+    pub fn redo(&self, if_edited: IfEdited, stamp: &Stamp) -> Result<Undone> {
         let mut locked = self.workspace.lock(Purpose::Store)?;
         pass_over_bindings(&locked, Direction::Redo)?;
-        retrace_next(&mut locked, Direction::Redo, force, stamp)
+        retrace_next(&mut locked, Direction::Redo, if_edited, stamp)
     }
 }
 
 fn retrace_next(
     locked: &mut LockedWorkspace,
     direction: Direction,
-    force: bool,
+    if_edited: IfEdited,
     stamp: &Stamp,
 ) -> Result<Undone> {
     let mut step = locked.next_step(direction)?.ok_or_else(|| {
@@ -54,7 +54,7 @@ fn retrace_next(
     step.next.base = repeated.base(step.next.base);
     let closed = unbind_closed(locked, &mut step)?;
     let undone =
-        locked.retrace(step, force, stamp, &|tx| rewrite.commit(tx, direction.command()))?;
+        locked.retrace(step, if_edited, stamp, &|tx| rewrite.commit(tx, direction.command()))?;
     if let Some(closed) = closed {
         locked.repo.notice(match closed.landing() {
                 Some((landed, _)) => format!(

@@ -11,7 +11,7 @@ use super::follow::{follow, report_blocked};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
-use crate::workspace::{DOT_CAMBRIA, Heard, OnConflict, Purpose, Watcher};
+use crate::workspace::{DOT_CAMBRIA, Detection, OnConflict, Purpose, Wakeup, Watcher};
 
 /// How often the repository is asked for news.
 const TICK: Duration = Duration::from_millis(50);
@@ -76,15 +76,16 @@ impl Bindings<'_> {
         stamp: impl Fn() -> Result<Stamp>,
         mut tell: impl FnMut(WatchNews) -> Result<()>,
     ) -> Result<()> {
-        let watcher = Watcher::start(self.workspace, options.poll)?;
+        let detection = if options.poll { Detection::Polling } else { Detection::Events };
+        let watcher = Watcher::start(self.workspace, detection)?;
         let mut said = Said::default();
-        let mut heard = Heard::Save;
+        let mut wakeup = Wakeup::Save;
         let mut last_event = None;
         let mut announced = None;
         loop {
             let event = Some(self.workspace.repo().store.last_event()?);
             let has_news = options.follow && std::mem::replace(&mut last_event, event) != event;
-            if heard != Heard::Nothing || has_news {
+            if wakeup != Wakeup::Timeout || has_news {
                 let mut news = Vec::new();
                 match self.catch_up(options, &stamp()?, &mut said, &mut news) {
                     Err(error)
@@ -106,15 +107,15 @@ impl Bindings<'_> {
                 }
                 news.into_iter().try_for_each(&mut tell)?;
             }
-            heard = watcher.wait(TICK);
-            let scanning = heard == Heard::Deaf;
+            wakeup = watcher.wait(TICK);
+            let scanning = wakeup == Wakeup::NoEvents;
             let began = Instant::now();
-            if heard != Heard::Save && announced.replace(scanning) != Some(scanning) {
+            if wakeup != Wakeup::Save && announced.replace(scanning) != Some(scanning) {
                 tell(WatchNews::Watching { scanning })?;
             }
-            while heard == Heard::Save
+            while wakeup == Wakeup::Save
                 && began.elapsed() < LONGEST_BURST
-                && watcher.wait(QUIET) == Heard::Save
+                && watcher.wait(QUIET) == Wakeup::Save
             {}
             if scanning {
                 thread::sleep(SCAN_PAUSE);

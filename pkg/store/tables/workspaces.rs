@@ -83,7 +83,8 @@ fn damaged(what: &str, workspace: WorkspaceId) -> Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pin {
     Checkin(ArtifactId),
-    Waypoint(ArtifactId),
+    /// A manifest that is no part of history, such as that of a stash or a waypoint.
+    FileList(ArtifactId),
     File(ArtifactId),
 }
 
@@ -164,7 +165,7 @@ impl Store {
         self.rows(sql, params![time], |row| {
             Ok(match row.get::<u8>(1)? {
                 0 => Pin::Checkin(row.get(0)?),
-                1 => Pin::Waypoint(row.get(0)?),
+                1 => Pin::FileList(row.get(0)?),
                 _ => Pin::File(row.get(0)?),
             })
         })
@@ -283,7 +284,7 @@ impl Tx<'_> {
         for &pin in pins {
             let (kind, id) = match pin {
                 Pin::Checkin(id) => (0u8, id),
-                Pin::Waypoint(id) => (1, id),
+                Pin::FileList(id) => (1, id),
                 Pin::File(id) => (2, id),
             };
             self.existing_rid(id)?;

@@ -15,9 +15,9 @@ impl Workspace {
         let mut next = locked.state.clone();
         let mut needed = Vec::new();
         for path in paths {
-            next.notes.part.refuse_outside(path)?;
-            let marks = &mut next.notes.marks;
-            let before = marks.clone();
+            next.notes.partial.refuse_outside(path)?;
+            let overrides = &mut next.notes.overrides;
+            let before = overrides.clone();
             let found = Found::at(&locked.disk.file(path.as_bytes()))?;
             let is_tracked = locked.tracked(path)?.is_some();
             if found == Found::Nothing
@@ -25,14 +25,15 @@ impl Workspace {
             {
                 return Err(not_found(path));
             }
-            marks.forgotten.retain(|other| !other.is_within(path));
-            marks.local.retain(|other| !other.is_within(path));
-            let is_ignored = path.directories().any(|directory| marks.local.contains(directory))
-                || locked.rules().ignores_deep(path.as_bytes(), found.kind())?;
+            overrides.forgotten.retain(|other| !other.is_within(path));
+            overrides.local.retain(|other| !other.is_within(path));
+            let is_ignored =
+                path.directories().any(|directory| overrides.local.contains(directory))
+                    || locked.rules().ignores_deep(path.as_bytes(), found.kind())?;
             if is_ignored && !is_tracked {
-                marks.added.insert(path.clone());
+                overrides.added.insert(path.clone());
             }
-            needed.extend((*marks != before).then(|| path.clone()));
+            needed.extend((*overrides != before).then(|| path.clone()));
         }
         locked.take_step("add", next, Plan::default(), None)?;
         Ok(needed)
@@ -42,25 +43,25 @@ impl Workspace {
     pub fn forget(&self, paths: &[RepoPath]) -> Result<()> {
         let mut locked = self.lock(Purpose::Store)?;
         let mut next = locked.state.clone();
-        let marks = &mut next.notes.marks;
+        let overrides = &mut next.notes.overrides;
         for path in paths {
-            next.notes.part.refuse_outside(path)?;
+            next.notes.partial.refuse_outside(path)?;
             let tracked = self
                 .repo
                 .tree(next.base)?
                 .entries(&self.repo, &PathFilter::from_iter([path.clone()]))?;
             // A merge or a stash may have brought in a file that can't be on the disk.
-            let is_assumed = marks.assumed.keys().any(|other| other.is_within(path));
+            let is_assumed = overrides.assumed.keys().any(|other| other.is_within(path));
             if tracked.is_empty()
                 && !is_assumed
                 && Found::at(&locked.disk.file(path.as_bytes()))? == Found::Nothing
             {
                 return Err(not_found(path));
             }
-            marks.forgotten.extend(tracked.into_iter().map(|entry| entry.path));
-            marks.added.retain(|other| !other.is_within(path));
-            marks.assumed.retain(|other, _| !other.is_within(path));
-            marks.local.insert(path.clone());
+            overrides.forgotten.extend(tracked.into_iter().map(|entry| entry.path));
+            overrides.added.retain(|other| !other.is_within(path));
+            overrides.assumed.retain(|other, _| !other.is_within(path));
+            overrides.local.insert(path.clone());
         }
         locked.take_step("forget", next, Plan::default(), None)
     }

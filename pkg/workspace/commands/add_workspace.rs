@@ -22,12 +22,12 @@ impl Workspace {
         &self,
         branch: String,
         base: Option<ArtifactId>,
-        part: PartialCheckout,
+        partial: PartialCheckout,
     ) -> Result<CheckedOut> {
         let mut locked = self.lock(Purpose::Store)?;
         let is_empty = locked.state.base.is_none();
         if is_empty {
-            locked.state.notes.part = part;
+            locked.state.notes.partial = partial;
         }
         let changes = locked.held_files(base)?;
         if is_empty {
@@ -36,7 +36,8 @@ impl Workspace {
             let rewriting = Rewriting { from: None, to: base };
             self.repo.store.write(|tx| locked.state.save(tx, self.id, Some(rewriting)))?;
             if let Err(error) = locked.finish(rewriting) {
-                // If these files can't be written here, another check-in must be able to take their place.
+                // If these files can't be written here, another check-in must be able to take their
+                // place.
                 self.repo.store.write(|tx| {
                     State { base: None, ..locked.state.clone() }.save(tx, self.id, None)
                 })?;
@@ -70,7 +71,7 @@ impl Place {
         paths: &PathFilter,
     ) -> Result<(Self, CheckedOut)> {
         let repo = self.repo();
-        let part = PartialCheckout::of(paths, self.repo(), base)?;
+        let partial = PartialCheckout::of(paths, self.repo(), base)?;
         if !is_vacant(directory)? && !self.is_unfinished(directory)? {
             return Err(Error::new(
                 Code::AlreadyExists,
@@ -84,7 +85,7 @@ impl Place {
             Pointer::create(repo, &root, &branch)?;
         }
         let new = self.open_alike(directory)?;
-        let done = new.workspace()?.populate(branch, base, part)?;
+        let done = new.workspace()?.populate(branch, base, partial)?;
         Ok((new, done))
     }
 

@@ -42,99 +42,93 @@ fn directories(files: &[Entry]) -> BTreeSet<&[u8]> {
     files.iter().flat_map(|file| file.path.directories()).collect()
 }
 
-impl Repo {
-    fn files_to_archive(&self, checkin: ArtifactId, request: &NewArchive) -> Result<Vec<Entry>> {
-        let tree = self.tree(Some(checkin))?;
-        let short = checkin.short();
-        for path in request.paths.chosen() {
-            if !tree.has(self, path.as_bytes())? {
-                return Err(Error::new(
-                    Code::NotFound,
-                    format!("{path} isn't in check-in {short}"),
-                )
+fn files_to_archive(repo: &Repo, checkin: ArtifactId, request: &NewArchive) -> Result<Vec<Entry>> {
+    let tree = repo.tree(Some(checkin))?;
+    let short = checkin.short();
+    for path in request.paths.chosen() {
+        if !tree.has(repo, path.as_bytes())? {
+            return Err(Error::new(Code::NotFound, format!("{path} isn't in check-in {short}"))
                 .hint(format!("`cambria ls {short}` lists its files")));
-            }
         }
-        let mut files = tree.entries(self, &request.paths)?;
-        if let Some(prefix) = &request.prefix {
-            for file in &mut files {
-                file.path =
-                    RepoPath::new([prefix.as_bytes(), b"/", file.path.as_bytes()].concat())?;
-            }
-        }
-        Ok(files)
     }
+    let mut files = tree.entries(repo, &request.paths)?;
+    if let Some(prefix) = &request.prefix {
+        for file in &mut files {
+            file.path = RepoPath::new([prefix.as_bytes(), b"/", file.path.as_bytes()].concat())?;
+        }
+    }
+    Ok(files)
+}
 
-    /// Writes a check-in's files into `folder`, which is new or empty. A failure leaves none.
-    pub fn write_folder(
-        &self,
-        checkin: ArtifactId,
-        request: &NewArchive,
-        folder: &Path,
-    ) -> Result<Archived> {
-        // Writing may take long, and `gc` must not take the check-in away meanwhile.
-        let _kept = self.store.hold_off_gc()?;
-        let files = self.files_to_archive(checkin, request)?;
-        let is_new = folder.symlink_metadata().is_err();
-        if !is_new && !fs::read_dir(folder).is_ok_and(|mut names| names.next().is_none()) {
-            return Err(Error::new(
-                Code::AlreadyExists,
-                format!("{} isn't an empty directory", folder.display()),
-            )
-            .hint("name a new directory"));
-        }
-        fs::create_dir_all(folder).at("create", folder)?;
-        if let Err(error) = self.fill_folder(&files, folder) {
-            _ = fs::remove_dir_all(folder)
-                .and_then(|()| if is_new { Ok(()) } else { fs::create_dir(folder) });
-            return Err(error);
-        }
-        Ok(Archived { uuid: checkin, files: files.len() })
+/// Writes a check-in's files into `folder`, which is new or empty. A failure leaves none.
+pub fn write_folder(
+    repo: &Repo,
+    checkin: ArtifactId,
+    request: &NewArchive,
+    folder: &Path,
+) -> Result<Archived> {
+    // Writing may take long, and `gc` must not take the check-in away meanwhile.
+    let _kept = repo.store.hold_off_gc()?;
+    let files = files_to_archive(repo, checkin, request)?;
+    let is_new = folder.symlink_metadata().is_err();
+    if !is_new && !fs::read_dir(folder).is_ok_and(|mut names| names.next().is_none()) {
+        return Err(Error::new(
+            Code::AlreadyExists,
+            format!("{} isn't an empty directory", folder.display()),
+        )
+        .hint("name a new directory"));
     }
+    fs::create_dir_all(folder).at("create", folder)?;
+    if let Err(error) = fill_folder(repo, &files, folder) {
+        _ = fs::remove_dir_all(folder)
+            .and_then(|()| if is_new { Ok(()) } else { fs::create_dir(folder) });
+        return Err(error);
+    }
+    Ok(Archived { uuid: checkin, files: files.len() })
+}
 
-    fn fill_folder(&self, files: &[Entry], folder: &Path) -> Result<()> {
-        // With every directory made first, nothing is written through a symlink, even where names fold.
-        for directory in directories(files).into_iter().map(|path| folder.join(os::path_of(path))) {
-            fs::create_dir(&directory).at("create", &directory)?;
-        }
-        let progress = self.progress("Writing files", Some(files.len()));
-        let written = self.in_parallel(files, 128, |repo, Entry { path, node }| {
-            progress.advance(1);
-            let file = folder.join(path.as_path());
-            write_file(repo, *node, &file, &file)
-        });
-        written.map(drop)
+fn fill_folder(repo: &Repo, files: &[Entry], folder: &Path) -> Result<()> {
+    // With every directory made first, nothing is written through a symlink, even where names fold.
+    for directory in directories(files).into_iter().map(|path| folder.join(os::path_of(path))) {
+        fs::create_dir(&directory).at("create", &directory)?;
     }
+    let progress = repo.progress("Writing files", Some(files.len()));
+    let written = repo.in_parallel(files, 128, |repo, Entry { path, node }| {
+        progress.advance(1);
+        let file = folder.join(path.as_path());
+        write_file(repo, *node, &file, &file)
+    });
+    written.map(drop)
+}
 
-    /// Writes a check-in's files as a tar stream, whose bytes depend on nothing else.
-    pub fn write_tar(
-        &self,
-        checkin: ArtifactId,
-        request: &NewArchive,
-        out: &mut dyn Write,
-    ) -> Result<Archived> {
-        let _kept = self.store.hold_off_gc()?;
-        let files = self.files_to_archive(checkin, request)?;
-        let seconds = self.manifest(checkin)?.details.date.map_or(0, |date| date.seconds());
-        let mut tar = Tar { out, seconds: seconds.try_into().unwrap_or(0) };
-        let progress = self.progress("Writing files", Some(files.len()));
-        let mut unwritten = directories(&files);
-        for Entry { path, node } in &files {
-            progress.advance(1);
-            for directory in path.directories().filter(|directory| unwritten.remove(directory)) {
-                tar.directory(directory)?;
-            }
-            match *node {
-                Node::File(id) => tar.file(self, path, id, 0o644)?,
-                Node::Executable(id) => tar.file(self, path, id, 0o755)?,
-                Node::Symlink(id) => tar.symlink(path, &self.store.read(id, MAX_TARGET_BYTES)?)?,
-                Node::Submodule(_) => tar.directory(path.as_bytes())?,
-            }
+/// Writes a check-in's files as a tar stream, whose bytes depend on nothing else.
+pub fn write_tar(
+    repo: &Repo,
+    checkin: ArtifactId,
+    request: &NewArchive,
+    out: &mut dyn Write,
+) -> Result<Archived> {
+    let _kept = repo.store.hold_off_gc()?;
+    let files = files_to_archive(repo, checkin, request)?;
+    let seconds = repo.manifest(checkin)?.details.date.map_or(0, |date| date.seconds());
+    let mut tar = Tar { out, seconds: seconds.try_into().unwrap_or(0) };
+    let progress = repo.progress("Writing files", Some(files.len()));
+    let mut unwritten = directories(&files);
+    for Entry { path, node } in &files {
+        progress.advance(1);
+        for directory in path.directories().filter(|directory| unwritten.remove(directory)) {
+            tar.directory(directory)?;
         }
-        // Two empty blocks end the stream. They come only now, so a failed archive lacks them.
-        tar.write(&[0; 2 * BLOCK_BYTES as usize])?;
-        Ok(Archived { uuid: checkin, files: files.len() })
+        match *node {
+            Node::File(id) => tar.file(repo, path, id, 0o644)?,
+            Node::Executable(id) => tar.file(repo, path, id, 0o755)?,
+            Node::Symlink(id) => tar.symlink(path, &repo.store.read(id, MAX_TARGET_BYTES)?)?,
+            Node::Submodule(_) => tar.directory(path.as_bytes())?,
+        }
     }
+    // Two empty blocks end the stream. They come only now, so a failed archive lacks them.
+    tar.write(&[0; 2 * BLOCK_BYTES as usize])?;
+    Ok(Archived { uuid: checkin, files: files.len() })
 }
 
 /// The crate's builder ends a stream even after a failure, which would make half of one look whole.

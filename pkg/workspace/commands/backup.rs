@@ -19,53 +19,56 @@ use crate::workspace::state::stored::Rewriting;
 use crate::workspace::steps::lock::LockedWorkspace;
 use crate::workspace::steps::plan::{InTheWay, Plan};
 
-impl Repo {
-    /// Copies it as it is at one moment into `directory`, which is new or empty. The copy has its
-    /// oplog, tokens, settings and id, so only one of the two should be served.
-    pub fn back_up(&self, directory: &Path) -> Result<()> {
-        if !is_vacant(directory)? {
-            return Err(Error::new(Code::AlreadyExists, format!("{} isn't an empty directory", directory.display()))
-                .hint("name a new directory for each backup; `cambria backup --restore DIR` puts one back among files"));
-        }
-        let dot = make_dot_cambria(directory)?;
-        // The marker comes before the copy, which would otherwise open as a workspace whose files
-        // have all been deleted.
-        os::write_durably(&dot.join(BACKUP_MARKER), b"")?;
-        self.copy_to(&Location::Directory(dot), None)
+/// Copies a repository as it is at one moment into `directory`, which is new or empty. The copy has
+/// its oplog, tokens, settings and id, so only one of the two should be served.
+pub fn back_up(repo: &Repo, directory: &Path) -> Result<()> {
+    if !is_vacant(directory)? {
+        return Err(Error::new(Code::AlreadyExists, format!("{} isn't an empty directory", directory.display()))
+            .hint("name a new directory for each backup; `cambria backup --restore DIR` puts one back among files"));
     }
+    let dot = make_dot_cambria(directory)?;
+    // The marker comes before the copy, which would otherwise open as a workspace whose files
+    // have all been deleted.
+    os::write_durably(&dot.join(BACKUP_MARKER), b"")?;
+    copy_to(repo, &Location::Directory(dot), None)
+}
 
-    /// Like [`Self::back_up`], into PostgreSQL. With `objects`, large content goes to that `s3://` URL.
-    pub fn back_up_to_database(&self, database: &Database, objects: Option<&str>) -> Result<()> {
-        self.copy_to(&Location::Database(database.clone()), objects)
-    }
+/// Like [`back_up`], into PostgreSQL. With `objects`, large content goes to that `s3://` URL.
+pub fn back_up_to_database(repo: &Repo, database: &Database, objects: Option<&str>) -> Result<()> {
+    copy_to(repo, &Location::Database(database.clone()), objects)
+}
 
-    /// Copies a backup into `directory`, and opens it there. No other file changes.
-    pub(crate) fn copy_back(&self, directory: &Path) -> Result<Place> {
-        let dot = directory.join(DOT_CAMBRIA);
-        if is_place(directory) {
-            return Err(Error::new(
-                Code::AlreadyExists,
-                format!("{} holds a repository", directory.display()),
-            )
-            .hint(format!("move {} away first", dot.display())));
-        }
-        os::if_exists(fs::remove_file(dot.join(BACKUP_MARKER))).at("write to", &dot)?;
-        self.copy_to(&Location::Directory(make_dot_cambria(directory)?), None)?;
-        Ok(Place::open(directory)?.reporting_to(self.reporter.clone()))
+/// Copies the backup `repo` into `directory`, and opens it there. No other file changes.
+pub(crate) fn copy_back(repo: &Repo, directory: &Path) -> Result<Place> {
+    let dot = directory.join(DOT_CAMBRIA);
+    if is_place(directory) {
+        return Err(Error::new(
+            Code::AlreadyExists,
+            format!("{} holds a repository", directory.display()),
+        )
+        .hint(format!("move {} away first", dot.display())));
     }
+    os::if_exists(fs::remove_file(dot.join(BACKUP_MARKER))).at("write to", &dot)?;
+    copy_to(repo, &Location::Directory(make_dot_cambria(directory)?), None)?;
+    Ok(Place::open(directory)?.reporting_to(repo.reporter.clone()))
+}
 
-    /// Whoever rotates backups must hear of damage before the last good one goes.
-    fn copy_to(&self, location: &Location, objects: Option<&str>) -> Result<()> {
-        let progress = self.progress("Copying artifacts", None);
-        self.store.copy_to(location, objects, &|| progress.advance(1))?;
-        drop(progress);
-        let mut copy = Repo::open(location)?;
-        copy.reporter = self.reporter.clone();
-        copy.verify()?.damage.first().map_or(Ok(()), |fault| {
-            Err(Error::new(Code::Damaged, format!("the copy is made, but has the original's damage: {fault}"))
-                .hint("keep your earlier backups, and mend the original with `cambria verify --repair PEER`"))
-        })
-    }
+/// Whoever rotates backups must hear of damage before the last good one goes.
+fn copy_to(repo: &Repo, location: &Location, objects: Option<&str>) -> Result<()> {
+    let progress = repo.progress("Copying artifacts", None);
+    repo.store.copy_to(location, objects, &|| progress.advance(1))?;
+    drop(progress);
+    let mut copy = Repo::open(location)?;
+    copy.reporter = repo.reporter.clone();
+    copy.verify()?.damage.first().map_or(Ok(()), |fault| {
+        Err(Error::new(
+            Code::Damaged,
+            format!("the copy is made, but has the original's damage: {fault}"),
+        )
+        .hint(
+            "keep your earlier backups, and mend the original with `cambria verify --repair PEER`",
+        ))
+    })
 }
 
 impl Workspace {
@@ -73,7 +76,7 @@ impl Workspace {
     /// `lost+found` of a new volume, is as good as empty.
     pub(crate) fn has_files_of_its_base(&self) -> Result<bool> {
         let state = self.state()?;
-        let files = self.repo.tree(state.base)?.entries(&self.repo, &state.notes.part.held())?;
+        let files = self.repo.tree(state.base)?.entries(&self.repo, &state.notes.partial.held())?;
         Ok(files.iter().any(|file| self.root.join(file.path.as_path()).symlink_metadata().is_ok()))
     }
 }
@@ -115,7 +118,7 @@ impl LockedWorkspace<'_> {
         self.keep_tracked(&mut state, &files)?;
         self.state = state;
         let is_base = files == self.repo.tree(self.state.base)?;
-        let to = if is_base { self.state.base } else { Some(self.draft.waypoint(files)) };
+        let to = if is_base { self.state.base } else { Some(self.draft.file_list(files)) };
         let rewriting = Rewriting { from: None, to };
         let prepared = self.draft.prepare();
         self.repo.store.write(|tx| {
@@ -125,8 +128,9 @@ impl LockedWorkspace<'_> {
         self.finish(rewriting)
     }
 
-    /// The files that a backup is restored among may be from before its paused merge, or from after that
-    /// was given up. Finishing it there would count the other side as merged, with none of its work.
+    /// The files that a backup is restored among may be from before its paused merge, or from after
+    /// that was given up. Finishing it there would count the other side as merged, with none of its
+    /// work.
     pub fn check_pause_against_files(&mut self) -> Result<()> {
         let mut next = self.state.clone();
         let Some(pause) = next.notes.pause.take_if(|pause| pause.ends_in_checkin()) else {

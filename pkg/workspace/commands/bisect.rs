@@ -16,7 +16,7 @@ const WEIGHED: usize = 256;
 
 /// What trying a check-in showed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Trial {
+pub enum BisectVerdict {
     /// It works.
     Good,
     /// It is broken.
@@ -97,7 +97,7 @@ fn progress_of(bisection: &Bisection, repo: &Repo) -> Result<Bisected> {
 
 impl Workspace {
     /// Starts a bisection, or starts it again, with what is known so far.
-    pub fn start_bisect(&self, trials: &[(ArtifactId, Trial)]) -> Result<Bisected> {
+    pub fn start_bisect(&self, verdicts: &[(ArtifactId, BisectVerdict)]) -> Result<Bisected> {
         let mut locked = self.lock_unpaused()?;
         let origin = locked
             .state
@@ -105,14 +105,14 @@ impl Workspace {
             .bisection
             .as_ref()
             .map_or(locked.state.base, |bisection| bisection.origin);
-        locked.bisect(Bisection { origin, ..Bisection::default() }, trials)
+        locked.bisect(Bisection { origin, ..Bisection::default() }, verdicts)
     }
 
     /// Notes the verdicts, and checks out the next check-in to try.
-    pub fn bisect(&self, trials: &[(ArtifactId, Trial)]) -> Result<Bisected> {
+    pub fn bisect(&self, verdicts: &[(ArtifactId, BisectVerdict)]) -> Result<Bisected> {
         let mut locked = self.lock_unpaused()?;
         let bisection = locked.state.notes.bisection.clone().ok_or_else(not_bisecting)?;
-        locked.bisect(bisection, trials)
+        locked.bisect(bisection, verdicts)
     }
 
     /// Ends a bisection, and goes back to where the workspace stood. Returns that check-in.
@@ -127,13 +127,13 @@ impl LockedWorkspace<'_> {
     fn bisect(
         &mut self,
         mut bisection: Bisection,
-        trials: &[(ArtifactId, Trial)],
+        verdicts: &[(ArtifactId, BisectVerdict)],
     ) -> Result<Bisected> {
-        for &(checkin, trial) in trials {
-            match trial {
-                Trial::Good => bisection.good.push(checkin),
-                Trial::Bad => bisection.bad = Some(checkin),
-                Trial::Skip => _ = bisection.skipped.insert(checkin),
+        for &(checkin, verdict) in verdicts {
+            match verdict {
+                BisectVerdict::Good => bisection.good.push(checkin),
+                BisectVerdict::Bad => bisection.bad = Some(checkin),
+                BisectVerdict::Skip => _ = bisection.skipped.insert(checkin),
             }
         }
         let progress = progress_of(&bisection, self.repo)?;

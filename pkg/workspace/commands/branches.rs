@@ -9,6 +9,15 @@ use crate::workspace::place::Place;
 use crate::workspace::steps::lock::Purpose;
 use crate::workspace::steps::plan::Plan;
 
+/// Whether a branch travels to peers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// It does.
+    Shared,
+    /// It is for this repository alone.
+    Private,
+}
+
 /// Something to do to a branch.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -27,64 +36,58 @@ pub enum BranchAction {
     Delete,
 }
 
-impl Repo {
-    /// The moves that carry out `action`, and the command that they are recorded as.
-    pub(super) fn moves_for(
-        &self,
-        name: &str,
-        action: &BranchAction,
-    ) -> Result<(Vec<BranchMove>, String)> {
-        let heads = self.heads_of(name)?;
-        let is_private = self.is_private(name)?;
-        let all = |branch: &str, to, is_private| BranchMove {
-            branch: branch.to_owned(),
-            from: Vec::new(),
-            to,
-            is_private,
-        };
-        let free = |branch: &str| match self.heads_of(branch)?.is_empty() {
-            true => check_name("branch", branch),
-            false => Err(Error::new(
-                Code::AlreadyExists,
-                format!("there is already a branch called {branch}"),
+/// The moves that carry out `action`, and the command that they are recorded as.
+pub(super) fn branch_moves(
+    repo: &Repo,
+    name: &str,
+    action: &BranchAction,
+) -> Result<(Vec<BranchMove>, String)> {
+    let heads = repo.heads_of(name)?;
+    let is_private = repo.is_private(name)?;
+    let all = |branch: &str, to, is_private| BranchMove {
+        branch: branch.to_owned(),
+        from: Vec::new(),
+        to,
+        is_private,
+    };
+    let free = |branch: &str| match repo.heads_of(branch)?.is_empty() {
+        true => check_name("branch", branch),
+        false => Err(Error::new(
+            Code::AlreadyExists,
+            format!("there is already a branch called {branch}"),
+        )
+        .hint(format!("`cambria checkout {branch}` goes to it"))),
+    };
+    let deletion = || match heads.is_empty() {
+        true => Err(Error::new(Code::UnknownRev, format!("there is no branch called {name:?}"))
+            .hint("`cambria branch` lists them")),
+        false => Ok(all(name, Vec::new(), Some(is_private)).leaving(heads.clone())),
+    };
+    let (moves, flag) = match action {
+        BranchAction::Create(at) => {
+            (free(name).map(|()| vec![all(name, vec![*at], Some(false))])?, String::new())
+        }
+        BranchAction::CreatePrivate(at) => {
+            (free(name).map(|()| vec![all(name, vec![*at], Some(true))])?, " --private".into())
+        }
+        BranchAction::Force(at) => {
+            check_name("branch", name)?;
+            (vec![all(name, vec![*at], None).leaving(heads.clone())], " --force".into())
+        }
+        BranchAction::Publish if !is_private => (deletion().map(|_| Vec::new())?, String::new()),
+        BranchAction::Publish => {
+            (vec![deletion()?, all(name, heads.clone(), Some(false))], " --publish".into())
+        }
+        BranchAction::Rename(new) => {
+            free(new)?;
+            (
+                vec![deletion()?, all(new, heads.clone(), Some(is_private))],
+                format!(" --rename {new}"),
             )
-            .hint(format!("`cambria checkout {branch}` goes to it"))),
-        };
-        let deletion = || match heads.is_empty() {
-            true => {
-                Err(Error::new(Code::UnknownRev, format!("there is no branch called {name:?}"))
-                    .hint("`cambria branch` lists them"))
-            }
-            false => Ok(all(name, Vec::new(), Some(is_private)).leaving(heads.clone())),
-        };
-        let (moves, flag) = match action {
-            BranchAction::Create(at) => {
-                (free(name).map(|()| vec![all(name, vec![*at], Some(false))])?, String::new())
-            }
-            BranchAction::CreatePrivate(at) => {
-                (free(name).map(|()| vec![all(name, vec![*at], Some(true))])?, " --private".into())
-            }
-            BranchAction::Force(at) => {
-                check_name("branch", name)?;
-                (vec![all(name, vec![*at], None).leaving(heads.clone())], " --force".into())
-            }
-            BranchAction::Publish if !is_private => {
-                (deletion().map(|_| Vec::new())?, String::new())
-            }
-            BranchAction::Publish => {
-                (vec![deletion()?, all(name, heads.clone(), Some(false))], " --publish".into())
-            }
-            BranchAction::Rename(new) => {
-                free(new)?;
-                (
-                    vec![deletion()?, all(new, heads.clone(), Some(is_private))],
-                    format!(" --rename {new}"),
-                )
-            }
-            BranchAction::Delete => (vec![deletion()?], " --delete".into()),
-        };
-        Ok((moves, format!("branch {name}{flag}")))
-    }
+        }
+        BranchAction::Delete => (vec![deletion()?], " --delete".into()),
+    };
+    Ok((moves, format!("branch {name}{flag}")))
 }
 
 impl Place {
@@ -104,7 +107,7 @@ impl Place {
         match self {
             Self::Workspace(workspace) => workspace.change_branch(name, action, stamp)?,
             Self::Bare(_) => repo.store.write(|tx| {
-                let (moves, command) = repo.moves_for(name, action)?;
+                let (moves, command) = branch_moves(repo, name, action)?;
                 repo.move_branches(tx, &moves, &command, stamp).map(drop)
             })?,
         }
@@ -135,7 +138,7 @@ impl Workspace {
             }
             _ => {}
         }
-        let (moves, command) = self.repo.moves_for(name, action)?;
+        let (moves, command) = branch_moves(&self.repo, name, action)?;
         locked.take_step(&command, next, Plan::default(), Some((moves, stamp)))
     }
 }

@@ -70,7 +70,7 @@ impl Workspace {
         let message = readable(&self.lock(Purpose::Look)?.details(request, stamp)?.comment);
         let mut changes = self.status(&request.paths)?.changes;
         changes.retain(|change| change.kind != ChangeKind::Deleted);
-        let held = self.state()?.notes.part.held();
+        let held = self.state()?.notes.partial.held();
         let files =
             changes.iter().map(|change| &change.path).filter(|path| held.matches(path.as_bytes()));
         hook.run(
@@ -126,10 +126,13 @@ impl Workspace {
         next.base = Some(uuid);
         next.notes.pause = None;
         next.branch = request.branch.clone().unwrap_or(next.branch);
-        next.notes.marks.checked_in(&request.paths);
+        next.notes.overrides.checked_in(&request.paths);
         // The edits that stayed out still need their overrides.
-        next.notes.marks.added.extend(&locked.state.notes.marks.added & &bystanders);
-        next.notes.marks.forgotten.extend(&locked.state.notes.marks.forgotten & &bystanders);
+        next.notes.overrides.added.extend(&locked.state.notes.overrides.added & &bystanders);
+        next.notes
+            .overrides
+            .forgotten
+            .extend(&locked.state.notes.overrides.forgotten & &bystanders);
         let branch = next.branch.clone();
         // If the branch was moved back from the base, this check-in brings the dropped work back
         // with it, which the user must hear of.
@@ -184,7 +187,7 @@ fn message_after<'a>(
     request: &NewCheckin,
 ) -> Result<&'a str> {
     locked.refuse_conflicts()?;
-    let Continuation::Checkin { message, .. } = &pause.sequel else {
+    let Continuation::Checkin { message, .. } = &pause.continuation else {
         return Err(locked.in_progress(pause));
     };
     if request.amend || !request.paths.is_everything() {

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::branches::BranchAction;
+use super::branches::{BranchAction, Sharing, branch_moves};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp};
@@ -10,7 +10,7 @@ use crate::vcs::{BranchMove, Revisions, check_name};
 use crate::workspace::Workspace;
 use crate::workspace::state::stored::State;
 use crate::workspace::steps::lock::{LockedWorkspace, Purpose};
-use crate::workspace::steps::plan::{InTheWay, Plan};
+use crate::workspace::steps::plan::{IfEdited, InTheWay, Plan};
 
 /// Where a workspace stands after its files were rewritten.
 #[derive(Clone, Debug, Serialize)]
@@ -59,11 +59,15 @@ pub fn destination(
 
 impl Workspace {
     /// Switches to a branch, or to a check-in while staying on this branch. Edits to files that
-    /// the switch doesn't touch are kept. With `force`, all edits are set aside for `undo`.
-    pub fn checkout(&self, rev: &str, force: bool) -> Result<CheckedOut> {
-        let locked = if force { self.lock(Purpose::Store) } else { self.lock_unpaused() }?;
+    /// the switch doesn't touch are kept. With [`IfEdited::SetAside`], all edits are set aside for
+    /// `undo`, and a paused command is given up.
+    pub fn checkout(&self, rev: &str, if_edited: IfEdited) -> Result<CheckedOut> {
+        let locked = match if_edited {
+            IfEdited::Refuse => self.lock_unpaused()?,
+            IfEdited::SetAside => self.lock(Purpose::Store)?,
+        };
         let (branch, base) = destination(&self.revisions()?, rev, &locked.state.branch)?;
-        self.switch(locked, rev, (branch, base), force, None)
+        self.switch(locked, rev, (branch, base), if_edited, None)
     }
 
     /// Makes a branch at a check-in, by default the base, and switches to it.
@@ -71,26 +75,28 @@ impl Workspace {
         &self,
         branch: &str,
         at: Option<ArtifactId>,
-        is_private: bool,
+        sharing: Sharing,
         stamp: &Stamp,
     ) -> Result<CheckedOut> {
         let locked = self.lock_unpaused()?;
         check_name("branch", branch)?;
         // Only a record can say that a branch is private, and that needs a check-in. Resolving `@`
         // says so if there is none.
-        let at = if is_private && at.is_none() {
+        let at = if sharing == Sharing::Private && at.is_none() {
             Some(self.revisions()?.resolve("@")?)
         } else {
             at.or(locked.state.base)
         };
-        let action =
-            at.map(if is_private { BranchAction::CreatePrivate } else { BranchAction::Create });
-        let moves = action.map(|action| self.repo.moves_for(branch, &action)).transpose()?;
+        let action = at.map(match sharing {
+            Sharing::Shared => BranchAction::Create,
+            Sharing::Private => BranchAction::CreatePrivate,
+        });
+        let moves = action.map(|action| branch_moves(&self.repo, branch, &action)).transpose()?;
         self.switch(
             locked,
             branch,
             (branch.to_owned(), at),
-            false,
+            IfEdited::Refuse,
             moves.map(|(moves, _)| (moves, stamp)),
         )
     }
@@ -100,7 +106,7 @@ impl Workspace {
         mut locked: LockedWorkspace,
         rev: &str,
         (branch, base): (String, Option<ArtifactId>),
-        force: bool,
+        if_edited: IfEdited,
         moving: Option<(Vec<BranchMove>, &Stamp)>,
     ) -> Result<CheckedOut> {
         let mut next = State { branch, base: base.or(locked.state.base), ..locked.state.clone() };
@@ -108,7 +114,7 @@ impl Workspace {
         if next.branch != locked.state.branch {
             next.notes.binding.refuse_moving().map_err(|error| locked.unless_paused(error))?;
         }
-        let plan = if force {
+        let plan = if if_edited == IfEdited::SetAside {
             next.notes.pause = None;
             locked.plan_replacing_all(&mut next)?
         } else {
@@ -139,7 +145,7 @@ impl Workspace {
 impl LockedWorkspace<'_> {
     /// Plans to make the files exactly those of `next`'s base, setting every edit aside.
     pub fn plan_replacing_all(&mut self, next: &mut State) -> Result<Plan> {
-        next.notes.marks.checked_in(&PathFilter::default());
+        next.notes.overrides.checked_in(&PathFilter::default());
         let changes = self.restoring(&PathFilter::default(), next.base)?;
         self.plan(changes, InTheWay::SetAside)
     }

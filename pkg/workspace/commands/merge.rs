@@ -173,11 +173,11 @@ impl LockedWorkspace<'_> {
         }
         self.keep_tracked(&mut next, &merged.tree)?;
         let origin = Origin { bystanders: self.bystanders(&plan)?, ..origin };
-        let sequel = Continuation::Checkin {
+        let continuation = Continuation::Checkin {
             other: (request.mode != MergeMode::Squash).then_some(other),
             message,
         };
-        next.notes.pause = Some(self.pause("merge", sequel, merged, branch, origin));
+        next.notes.pause = Some(self.pause("merge", continuation, merged, branch, origin));
         self.take_step(&command, next, plan, None).map(|()| Ending::Applied)
     }
 

@@ -12,7 +12,7 @@ impl Workspace {
     /// Adds paths to those that it has on its disk; with none, it holds the whole tree again.
     pub fn widen(&self, paths: &PathFilter) -> Result<CheckedOut> {
         let mut locked = self.lock(Purpose::Store)?;
-        let held = &locked.state.notes.part.paths;
+        let held = &locked.state.notes.partial.paths;
         let wider = match held.is_empty() || paths.is_everything() {
             true => PathFilter::default(),
             false => held.iter().chain(paths.chosen()).cloned().collect(),
@@ -20,7 +20,8 @@ impl Workspace {
         locked.set_held_paths("workspace widen", &wider)
     }
 
-    /// Keeps only these paths on its disk. Edits elsewhere stay its own, and are checked in with the rest.
+    /// Keeps only these paths on its disk. Edits elsewhere stay its own, and are checked in with
+    /// the rest.
     pub fn narrow(&self, paths: &PathFilter) -> Result<CheckedOut> {
         self.lock(Purpose::Store)?.set_held_paths("workspace narrow", paths)
     }
@@ -29,9 +30,9 @@ impl Workspace {
 impl LockedWorkspace<'_> {
     fn set_held_paths(&mut self, command: &str, paths: &PathFilter) -> Result<CheckedOut> {
         let mut next = self.state.clone();
-        next.notes.part = PartialCheckout::of(paths, self.repo, next.base)?;
-        let old = self.state.notes.part.held();
-        let new = next.notes.part.held();
+        next.notes.partial = PartialCheckout::of(paths, self.repo, next.base)?;
+        let old = self.state.notes.partial.held();
+        let new = next.notes.partial.held();
         let mut suspects = self.all_suspects(&old)?;
         suspects.extend(self.carried_suspects()?);
         suspects.sort_by(|a, b| a.path.cmp(&b.path));
@@ -51,10 +52,10 @@ impl LockedWorkspace<'_> {
         let plan = self.plan_on_disk(FileChange::chain(leaving, only_in(&new, &old)?), policy)?;
         self.keep_tracked(&mut next, &files)?;
         let outside = edits.into_iter().filter(|edit| !new.matches(edit.path.as_bytes()));
-        next.notes.part.carried = outside.map(|edit| (edit.path, edit.new)).collect();
+        next.notes.partial.carried = outside.map(|edit| (edit.path, edit.new)).collect();
         let done = CheckedOut::new(&next, &plan);
         self.take_step(command, next, plan, None)?;
-        let carried = self.state.notes.part.carried.keys();
+        let carried = self.state.notes.partial.carried.keys();
         let left: Vec<_> = carried.filter(|path| old.matches(path.as_bytes())).collect();
         if !left.is_empty() {
             self.repo.notice(format!(
@@ -68,7 +69,7 @@ impl LockedWorkspace<'_> {
     /// A path with nothing in it may be a slip, or a folder that is about to be made.
     pub(super) fn notice_empty_paths(&self) -> Result<()> {
         let base = self.repo.tree(self.state.base)?;
-        for path in &self.state.notes.part.paths {
+        for path in &self.state.notes.partial.paths {
             if !base.has(self.repo, path.as_bytes())?
                 && self.disk.file(path.as_bytes()).symlink_metadata().is_err()
             {

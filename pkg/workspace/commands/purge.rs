@@ -6,31 +6,29 @@ use crate::vcs::{Derived, Purge, Purged, Remembered, Repo};
 use crate::workspace::state::step::Step;
 use crate::workspace::state::stored::{State, from_json};
 
-impl Repo {
-    /// Erases contents from this repository for good, and refuses them from then on. Peers keep theirs.
-    pub fn purge(&self, request: &Purge) -> Result<Purged> {
-        self.purge_with(request, || self.remembered())
-    }
+/// Erases contents from a repository for good, and refuses them from then on. Peers keep theirs.
+pub fn purge(repo: &Repo, request: &Purge) -> Result<Purged> {
+    repo.purge_with(request, || remembered_by_workspaces(repo))
+}
 
-    fn remembered(&self) -> Result<Remembered> {
-        let mut remembered = Remembered::default();
-        for id in self.store.workspace_ids()? {
-            // What `undo` can bring back counts too. A state that is damaged can bring back nothing.
-            let steps = self.store.steps(id)?.into_iter();
-            let steps = steps.filter_map(|row| from_json::<Step>(&row.detail?).ok());
-            let present = State::load(&self.store, id).ok().map(|(state, _)| state);
-            for state in steps.flat_map(|step| [step.before, step.after]).chain(present) {
-                let notes = state.notes;
-                let stashes = notes.stashes.iter();
-                remembered.manifests.extend(
-                    stashes.map(|stashed| Derived { base: stashed.base(), files: stashed.files }),
-                );
-                for (path, node) in notes.part.carried {
-                    let content = node.and_then(Node::artifact);
-                    remembered.carried.extend(content.map(|content| ((path, content), state.base)));
-                }
+fn remembered_by_workspaces(repo: &Repo) -> Result<Remembered> {
+    let mut remembered = Remembered::default();
+    for id in repo.store.workspace_ids()? {
+        // What `undo` can bring back counts too. A state that is damaged can bring back nothing.
+        let steps = repo.store.steps(id)?.into_iter();
+        let steps = steps.filter_map(|row| from_json::<Step>(&row.detail?).ok());
+        let present = State::load(&repo.store, id).ok().map(|(state, _)| state);
+        for state in steps.flat_map(|step| [step.before, step.after]).chain(present) {
+            let notes = state.notes;
+            let stashes = notes.stashes.iter();
+            remembered.manifests.extend(
+                stashes.map(|stashed| Derived { base: stashed.base(), files: stashed.files }),
+            );
+            for (path, node) in notes.partial.carried {
+                let content = node.and_then(Node::artifact);
+                remembered.carried.extend(content.map(|content| ((path, content), state.base)));
             }
         }
-        Ok(remembered)
     }
+    Ok(remembered)
 }

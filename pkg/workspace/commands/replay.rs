@@ -19,6 +19,15 @@ use crate::workspace::steps::lock::{LockedWorkspace, Purpose};
 use crate::workspace::steps::outcome::{Ending, Outcome};
 use crate::workspace::steps::paused_command::nothing_paused;
 
+/// How a paused rebase, cherry-pick or revert goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Resume {
+    /// The check-in that conflicted is made as it was resolved.
+    Continue,
+    /// It is left out, and what was done about it is set aside for `undo`.
+    Skip,
+}
+
 /// A replay under way.
 struct Run {
     command: String,
@@ -107,24 +116,23 @@ impl Workspace {
         )
     }
 
-    /// Goes on with a paused rebase, cherry-pick or revert. With `skip`, the check-in that
-    /// conflicted is left out, and what was done about it is set aside for `undo`.
-    pub fn resume(&self, skip: bool, stamp: &Stamp) -> Result<Outcome> {
+    /// Goes on with a paused rebase, cherry-pick or revert.
+    pub fn resume(&self, how: Resume, stamp: &Stamp) -> Result<Outcome> {
         let mut locked = self.lock(Purpose::Store)?;
         let mut pause = locked.state.notes.pause.clone().ok_or_else(nothing_paused)?;
-        let Continuation::Replay(mut replay) = pause.sequel.clone() else {
+        let Continuation::Replay(mut replay) = pause.continuation.clone() else {
             return Err(locked.in_progress(&pause));
         };
-        if skip && replay.options.no_commit {
+        if how == Resume::Skip && replay.options.no_commit {
             return Err(Error::usage(
                 "with nothing checked in, there is no telling one step's edits from another's",
             )
             .hint(locked.advice(&pause)));
-        } else if !skip {
+        } else if how == Resume::Continue {
             locked.refuse_conflicts()?;
         }
         let mut edits = locked.edits(&PathFilter::default(), Purpose::Store)?;
-        if skip {
+        if how == Resume::Skip {
             // Only what the skipped check-in wrote goes with it.
             let written = locked.changes_to(Some(pause.written))?;
             let is_its = |path: &_| {
@@ -137,16 +145,17 @@ impl Workspace {
         edits.retain(|edit| !pause.origin.bystanders.contains(&edit.path));
         let files = locked.tree_with(&edits)?;
         let done = replay.todo.pop_front();
-        let is_checked_in = !skip && !replay.options.no_commit;
+        let is_checked_in = how == Resume::Continue && !replay.options.no_commit;
         let additions = is_checked_in.then(|| locked.additions(&edits, &files)).transpose()?;
         if files != self.repo.tree(Some(pause.written))? {
-            // Skipping this check-in, or giving up at a later one, would leave the edits on no branch.
-            locked.set_aside(locked.state.base, locked.draft.waypoint(files.clone()))?;
+            // Skipping this check-in, or giving up at a later one, would leave the edits on no
+            // branch.
+            locked.set_aside(locked.state.base, locked.draft.file_list(files.clone()))?;
         }
         let head = locked.state.base;
         let tree = self.repo.tree(locked.state.base)?;
         let mut run = Run { command: pause.command, replay, origin: pause.origin, head, tree };
-        if let Some(done) = done.filter(|_| !skip) {
+        if let Some(done) = done.filter(|_| how == Resume::Continue) {
             locked.record(&mut run, done, files.clone(), stamp)?;
         }
         let outcome = locked.replay(run, &files, stamp)?;

@@ -13,15 +13,18 @@ use crate::workspace::steps::advice::Route;
 use crate::workspace::steps::lock::Purpose;
 use crate::workspace::steps::plan::{InTheWay, Plan};
 
+/// What a reset does with the files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ResetMode {
+    /// They stay as they are.
+    KeepFiles,
+    /// They become the check-in's, and edits are set aside for `undo`.
+    ReplaceFiles,
+}
+
 impl Workspace {
-    /// Moves the workspace and its branch to a check-in, and gives up any paused command. The files
-    /// stay as they are, or with `replace_files` become that check-in's, with edits set aside.
-    pub fn reset(
-        &self,
-        checkin: ArtifactId,
-        replace_files: bool,
-        stamp: &Stamp,
-    ) -> Result<CheckedOut> {
+    /// Moves the workspace and its branch to a check-in, and gives up any paused command.
+    pub fn reset(&self, checkin: ArtifactId, mode: ResetMode, stamp: &Stamp) -> Result<CheckedOut> {
         let mut locked = self.lock(Purpose::Store)?;
         let mut next = State { base: Some(checkin), ..locked.state.clone() };
         let pause = next.notes.pause.take();
@@ -30,19 +33,22 @@ impl Workspace {
         if let Some(pause) =
             pause.filter(|pause| pause.ends_in_checkin() && stays && left != next.base)
         {
-            // The base is a half-way point, and moving the branch there would drop what is still to do.
+            // The base is a half-way point, and moving the branch there would drop what is still to
+            // do.
             return Err(locked.in_progress(&pause));
         }
-        let plan =
-            if replace_files { locked.plan_replacing_all(&mut next)? } else { Plan::default() };
-        if !replace_files {
+        let plan = match mode {
+            ResetMode::KeepFiles => Plan::default(),
+            ResetMode::ReplaceFiles => locked.plan_replacing_all(&mut next)?,
+        };
+        if mode == ResetMode::KeepFiles {
             // A file that was tracked stays so, even if a rule would ignore it.
             let rules = locked.rules();
             for FileChange { path, .. } in
                 locked.changes_to(next.base)?.into_iter().filter(|change| change.new.is_none())
             {
                 next.notes
-                    .marks
+                    .overrides
                     .added
                     .extend(rules.ignores_deep(path.as_bytes(), PathKind::File)?.then_some(path));
             }
@@ -73,8 +79,8 @@ impl Workspace {
     /// Makes the files in `paths` those of a check-in, by default the base. Edits, new files among
     /// them, are set aside for `undo`.
     ///
-    /// While a merge or a rebase is paused, the default is its result. Going back to the base would drop
-    /// the other side's work from a check-in that says it has it.
+    /// While a merge or a rebase is paused, the default is its result. Going back to the base would
+    /// drop the other side's work from a check-in that says it has it.
     pub fn restore(&self, paths: &PathFilter, source: Option<ArtifactId>) -> Result<CheckedOut> {
         let mut locked = self.lock(Purpose::Store)?;
         let mut next = locked.state.clone();
@@ -91,7 +97,7 @@ impl Workspace {
                     .hint("`cambria ls REV` lists a check-in's files"));
             }
         }
-        next.notes.marks.checked_in(paths);
+        next.notes.overrides.checked_in(paths);
         let mut keeps_merged = false;
         if merged.is_some() {
             locked.keep_tracked(&mut next, &self.repo.tree(merged)?)?;

@@ -76,14 +76,14 @@ impl Workspace {
         }
         let written = locked.draft.apply(&before, changes.iter().map(FileChange::edit))?;
         locked.keep_tracked(&mut next, &written)?;
-        pause.written = locked.draft.waypoint(written);
-        let is_over = pause.conflicts.is_empty() && pause.sequel == Continuation::Nothing;
+        pause.written = locked.draft.file_list(written);
+        let is_over = pause.conflicts.is_empty() && pause.continuation == Continuation::Nothing;
         if matches!(resolution, Resolution::Edited | Resolution::AsItIs) && !is_over {
             pause.resolved = Some(locked.with_files_of(&settled, pause.result())?);
         } else if let Some(resolved) = pause.resolved {
             let resolved = locked.draft.tree(Some(resolved))?;
             let resolved = locked.draft.apply(&resolved, changes.iter().map(FileChange::edit))?;
-            pause.resolved = Some(locked.draft.waypoint(resolved));
+            pause.resolved = Some(locked.draft.file_list(resolved));
         }
         let plan = locked.plan(changes, InTheWay::SetAside)?;
         // In an update or the like, our side is edits that were never checked in.
@@ -111,7 +111,7 @@ impl LockedWorkspace<'_> {
         let on_disk = self.draft.apply(&Tree::default(), present.map(FileChange::edit))?;
         let result = self.draft.tree(Some(result))?;
         let edits = result.changes_within(&self.draft, &on_disk, &paths)?;
-        Ok(self.draft.waypoint(self.draft.apply(&result, edits.iter().map(FileChange::edit))?))
+        Ok(self.draft.file_list(self.draft.apply(&result, edits.iter().map(FileChange::edit))?))
     }
 
     /// How the files must change.
@@ -124,7 +124,7 @@ impl LockedWorkspace<'_> {
         let path = &conflict.path;
         let file = self.disk.file(conflict.path.as_bytes());
         if *resolution == Resolution::Edited && conflict.kind.is_in_content() {
-            self.state.notes.part.refuse_outside(path)?;
+            self.state.notes.partial.refuse_outside(path)?;
         }
         let taken = match resolution {
             Resolution::Edited

@@ -18,7 +18,7 @@ impl Workspace {
     pub fn search(&self, search: &Search, sink: Sink) -> Result<()> {
         let pattern = search.compile()?;
         let mut locked = self.lock(Purpose::Look)?;
-        let Some(paths) = search.paths.overlap(&locked.state.notes.part.held()) else {
+        let Some(paths) = search.paths.overlap(&locked.state.notes.partial.held()) else {
             return Ok(());
         };
         let search = &Search { paths, ..search.clone() };

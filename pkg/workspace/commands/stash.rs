@@ -10,6 +10,15 @@ use crate::workspace::steps::merge_into_files::{Incoming, MergeResult, OnConflic
 use crate::workspace::steps::outcome::{Ending, Outcome};
 use crate::workspace::steps::plan::{InTheWay, Plan};
 
+/// What becomes of a stash once it is in the files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AfterApply {
+    /// It stays, as after `stash apply`.
+    Keep,
+    /// It is dropped unless there were conflicts, as after `stash pop`.
+    Drop,
+}
+
 fn nth(stashes: &[Stashed], number: usize) -> Result<Stashed> {
     stashes.get(number).cloned().ok_or_else(|| {
         Error::new(Code::NotFound, format!("this workspace has no stash {number}"))
@@ -29,7 +38,7 @@ impl Workspace {
         let mut suspects = locked.suspects(paths)?;
         locked.refuse_unknown(paths, &suspects)?;
         // A forgotten file counts as deleted, but is still somebody's.
-        let forgotten = locked.state.notes.marks.forgotten.clone();
+        let forgotten = locked.state.notes.overrides.forgotten.clone();
         suspects.retain(|suspect| !forgotten.contains(&suspect.path));
         let edits = locked.examine(&suspects, Purpose::Store)?;
         if edits.is_empty() {
@@ -42,12 +51,12 @@ impl Workspace {
             message.map_or_else(|| some_of(edits.iter().map(|edit| &edit.path)), str::to_owned);
         let about =
             Stash { message, branch: next.branch.clone(), base: next.base, date: stamp.date };
-        next.notes.marks.checked_in(paths);
-        next.notes.marks.forgotten = forgotten;
-        let added = &locked.state.notes.marks.added - &next.notes.marks.added;
+        next.notes.overrides.checked_in(paths);
+        next.notes.overrides.forgotten = forgotten;
+        let added = &locked.state.notes.overrides.added - &next.notes.overrides.added;
         next.notes.stashes.insert(
             0,
-            Stashed { about: about.clone(), files: locked.draft.waypoint(files), added },
+            Stashed { about: about.clone(), files: locked.draft.file_list(files), added },
         );
         let plan = locked
             .plan(edits.into_iter().map(FileChange::reversed).collect(), InTheWay::SetAside)?;
@@ -60,17 +69,20 @@ impl Workspace {
         self.repo.diff(stashed.base(), stashed.files, &PathFilter::default())
     }
 
-    /// Merges a stash into the files. With `then_drop` it is dropped, unless there are conflicts.
-    pub fn apply_stash(&self, number: usize, then_drop: bool) -> Result<Outcome> {
+    /// Merges a stash into the files.
+    pub fn apply_stash(&self, number: usize, after: AfterApply) -> Result<Outcome> {
         let mut locked = self.lock_unpaused()?;
         let mut next = locked.state.clone();
         let stashed = nth(&locked.state.notes.stashes, number)?;
         let base = self.repo.tree(stashed.base())?;
         let files = self.repo.tree(Some(stashed.files))?;
-        let command = if then_drop { "stash pop" } else { "stash apply" };
+        let command = match after {
+            AfterApply::Keep => "stash apply",
+            AfterApply::Drop => "stash pop",
+        };
         let next = |result| {
-            next.notes.marks.added.extend(stashed.added);
-            if then_drop && result == MergeResult::Clean {
+            next.notes.overrides.added.extend(stashed.added);
+            if after == AfterApply::Drop && result == MergeResult::Clean {
                 next.notes.stashes.remove(number);
             }
             next

@@ -84,7 +84,7 @@ impl Workspace {
         let state = locked.state;
         let is_there =
             |path: &RepoPath| locked.disk.file(path.as_bytes()).symlink_metadata().is_ok();
-        let local = state.notes.marks.local.into_iter().filter(is_there).collect();
+        let local = state.notes.overrides.local.into_iter().filter(is_there).collect();
         let Binding { change, view, overlays, .. } = state.notes.binding;
         let heads = self.repo.heads_of(&state.branch)?;
         Ok(Status {
@@ -99,7 +99,7 @@ impl Workspace {
             change,
             view,
             overlays: overlays.into_keys().collect(),
-            paths: state.notes.part.paths,
+            paths: state.notes.partial.paths,
         })
     }
 

@@ -51,7 +51,7 @@ pub enum IgnoredPaths {
 pub struct Scanner<'a> {
     pub disk: &'a Disk,
     pub cache: &'a StatCache,
-    pub marks: &'a TrackingOverrides,
+    pub overrides: &'a TrackingOverrides,
     pub paths: &'a PathFilter,
     pub ignored: IgnoredPaths,
     pub scan: Mutex<Scan>,
@@ -147,7 +147,7 @@ impl<'a> Scanner<'a> {
         found: &mut Scan,
     ) -> Result<Option<Directory<'a>>> {
         let Child { file, inside: tracked, .. } = name.child;
-        if name.child.is_submodule() && !self.marks.forgotten.contains(path) {
+        if name.child.is_submodule() && !self.overrides.forgotten.contains(path) {
             return Ok(None);
         }
         self.gone(file, found)?;
@@ -158,7 +158,10 @@ impl<'a> Scanner<'a> {
             }
             _ => self.untracked_at(path, PathKind::Directory, outer.untracked, rules)?,
         };
-        if tracked.is_empty() && untracked == Untracked::Ignored && !self.marks.adds_inside(path) {
+        if tracked.is_empty()
+            && untracked == Untracked::Ignored
+            && !self.overrides.adds_inside(path)
+        {
             self.ignore(path, found);
             return Ok(None);
         }
@@ -181,7 +184,7 @@ impl<'a> Scanner<'a> {
         if !self.paths.matches(path) {
             return Ok(());
         }
-        let tracked = file.filter(|_| !self.marks.forgotten.contains(path));
+        let tracked = file.filter(|_| !self.overrides.forgotten.contains(path));
         let untracked = tracked
             .is_none()
             .then(|| self.untracked_at(path, PathKind::File, outer.untracked, rules))
@@ -217,8 +220,8 @@ impl<'a> Scanner<'a> {
     }
 
     fn overridden(&self, path: &[u8]) -> Option<Untracked> {
-        let is_local = || self.marks.local.contains(path).then_some(Untracked::Ignored);
-        self.marks.added.contains(path).then_some(Untracked::Added).or_else(is_local)
+        let is_local = || self.overrides.local.contains(path).then_some(Untracked::Ignored);
+        self.overrides.added.contains(path).then_some(Untracked::Added).or_else(is_local)
     }
 
     fn untracked_at(

@@ -25,11 +25,20 @@ const MOST_REMEMBERED: usize = 20_000;
 
 /// What a wait ended with.
 #[derive(PartialEq, Eq)]
-pub enum Heard {
-    Nothing,
+pub enum Wakeup {
+    Timeout,
     Save,
     /// The system gives no events, or no more, so only scanning will find saves.
-    Deaf,
+    NoEvents,
+}
+
+/// How saves are found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detection {
+    /// The system reports them, if it can.
+    Events,
+    /// The caller scans from time to time, and the watcher only keeps a second one from starting.
+    Polling,
 }
 
 pub struct Watcher {
@@ -50,8 +59,8 @@ struct EventLoop {
 }
 
 impl Watcher {
-    /// With `is_deaf`, it only keeps a second watcher from starting.
-    pub fn start(workspace: &Workspace, is_deaf: bool) -> Result<Self> {
+    /// Fails if the workspace has a watcher already.
+    pub fn start(workspace: &Workspace, detection: Detection) -> Result<Self> {
         let root = workspace.root.clone();
         let directory = watch_protocol::directory(&workspace.root);
         fs::create_dir_all(&directory).at("create", &directory)?;
@@ -66,7 +75,8 @@ impl Watcher {
             let inbox = inbox.clone();
             move |event| _ = inbox.send(Some(event))
         };
-        // Reads raise events too unless they are masked. A write through mmap raises one only on close.
+        // Reads raise events too unless they are masked. A write through mmap raises one only on
+        // close.
         let config =
             Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
         let listen = || {
@@ -91,15 +101,16 @@ impl Watcher {
             }))
         };
         // On a network share, the system reports only the edits that this machine makes.
-        (!is_deaf && os::network_share(&workspace.root).is_none()).then(listen);
+        (detection == Detection::Events && os::network_share(&workspace.root).is_none())
+            .then(listen);
         Ok(Self { saves, inbox, _only_one: only_one })
     }
 
-    pub fn wait(&self, most: Duration) -> Heard {
+    pub fn wait(&self, most: Duration) -> Wakeup {
         match self.saves.recv_timeout(most) {
-            Ok(()) => Heard::Save,
-            Err(RecvTimeoutError::Timeout) => Heard::Nothing,
-            Err(RecvTimeoutError::Disconnected) => Heard::Deaf,
+            Ok(()) => Wakeup::Save,
+            Err(RecvTimeoutError::Timeout) => Wakeup::Timeout,
+            Err(RecvTimeoutError::Disconnected) => Wakeup::NoEvents,
         }
     }
 }

@@ -104,7 +104,7 @@ impl Pointer {
         if is_same_place(&last_seen, &self.root) {
             return Ok(Relation::InPlace);
         }
-        if repo.has_workspace_at(self.id, &last_seen)? {
+        if has_workspace_at(repo, self.id, &last_seen)? {
             return Ok(Relation::CopyOf(last_seen));
         }
         // A damaged state proves nothing, and `rebuild` must be able to run here.
@@ -113,7 +113,8 @@ impl Pointer {
         Ok(if is_behind { Relation::OldCopyOf(last_seen) } else { Relation::MovedFrom(last_seen) })
     }
 
-    /// Makes the directory and `repo` name each other as they now lie. It writes only what is out of date.
+    /// Makes the directory and `repo` name each other as they now lie. It writes only what is out
+    /// of date.
     pub fn attach_to(&self, repo: &Repo) -> Result<()> {
         if self.repository != repo.store.directory() {
             write_pointer(repo, &self.root, self.id)?;
@@ -169,19 +170,18 @@ fn last_base(root: &Path) -> Option<ArtifactId> {
     ArtifactId::from_hex(&fs::read(root.join(DOT_CAMBRIA).join(LAST_BASE)).ok()?)
 }
 
-impl Repo {
-    /// Whether `root` is this repository's further workspace `id`, and not just in its place.
-    pub(crate) fn has_workspace_at(&self, id: WorkspaceId, root: &Path) -> Result<bool> {
-        match Pointer::read(root) {
-            Ok(pointer) if pointer.id == id && pointer.leads_to(self) => pointer.is_known_to(self),
-            _ => Ok(false),
-        }
+/// Whether `root` is the repository's further workspace `id`, and not just in its place.
+pub(crate) fn has_workspace_at(repo: &Repo, id: WorkspaceId, root: &Path) -> Result<bool> {
+    match Pointer::read(root) {
+        Ok(pointer) if pointer.id == id && pointer.leads_to(repo) => pointer.is_known_to(repo),
+        _ => Ok(false),
     }
 }
 
 impl Workspace {
     /// Notes in a further workspace which base its files are on, and returns an earlier note that
-    /// differs. The note is only evidence, so it isn't flushed, and failing to write it stops nothing.
+    /// differs. The note is only evidence, so it isn't flushed, and failing to write it stops
+    /// nothing.
     pub(crate) fn note_base(&self, base: Option<ArtifactId>) -> Option<ArtifactId> {
         let base = base.filter(|_| self.id != WorkspaceId::HOME)?;
         let earlier = last_base(&self.root);

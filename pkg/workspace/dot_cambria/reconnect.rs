@@ -8,7 +8,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::directory::BACKUP_MARKER;
-use super::pointer::{Pointer, Relation};
+use super::pointer::{Pointer, Relation, has_workspace_at};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::os;
 use crate::store::{Location, Store, WorkspaceId};
@@ -61,7 +61,8 @@ impl Pointer {
             None => Error::new(Code::NoRepository, format!("this workspace's repository is no longer at {repository}"))
                 .hint(format!("if it has moved, run {repair} there")),
             Some(Relation::CopyOf(original)) => {
-                // Two directories can't share one base: each would take the other's check-ins for edits.
+                // Two directories can't share one base: each would take the other's check-ins for
+                // edits.
                 refuse(format!("this is a copy of the workspace in {}", original.display())).hint(START_AFRESH)
             }
             Some(Relation::OldCopyOf(original)) => refuse(format!(
@@ -85,74 +86,68 @@ impl Pointer {
     }
 }
 
-impl Repo {
-    /// Tells its workspaces where it is, if it has moved since it last did. Failing to must not stop
-    /// a command that may have nothing to do with them; a workspace that is cut off says so itself.
-    pub(crate) fn reconnect_if_moved(&self) {
-        let note = self.store.directory().join(LAST_LOCATION);
-        let here = os::bytes_of(self.store.directory());
-        if !fs::read(&note).is_ok_and(|last| last == here)
-            && self.store.workspace_roots().is_ok_and(|further| !further.is_empty())
-            && self.reconnect_workspaces().is_ok()
+/// Tells a repository's workspaces where it is, if it has moved since it last did. Failing to must
+/// not stop a command that may have nothing to do with them; a workspace that is cut off says so
+/// itself.
+pub(crate) fn reconnect_if_moved(repo: &Repo) {
+    let note = repo.store.directory().join(LAST_LOCATION);
+    let here = os::bytes_of(repo.store.directory());
+    if !fs::read(&note).is_ok_and(|last| last == here)
+        && repo.store.workspace_roots().is_ok_and(|further| !further.is_empty())
+        && reconnect_workspaces(repo).is_ok()
+    {
+        _ = fs::write(&note, here);
+    }
+}
+
+/// Attaches the workspaces that came along with a repository, and those that it left behind. A
+/// copy takes none from its original, and a backup takes none at all.
+pub(crate) fn reconnect_workspaces(repo: &Repo) -> Result<()> {
+    if repo.store.directory().join(BACKUP_MARKER).exists() {
+        return Ok(());
+    }
+    for (id, last_seen) in repo.store.workspace_roots()? {
+        if !has_workspace_at(repo, id, &last_seen)?
+            && let Some(found) = find_workspace(repo, id, &last_seen)
         {
-            _ = fs::write(&note, here);
+            found.attach_to(repo)?;
         }
     }
+    Ok(())
+}
 
-    /// Attaches the workspaces that came along with it, and those that it left behind. A copy of a
-    /// repository takes none from its original, and a backup takes none at all.
-    pub(crate) fn reconnect_workspaces(&self) -> Result<()> {
-        if self.store.directory().join(BACKUP_MARKER).exists() {
-            return Ok(());
-        }
-        for (id, last_seen) in self.store.workspace_roots()? {
-            if !self.has_workspace_at(id, &last_seen)?
-                && let Some(found) = self.find_workspace(id, &last_seen)
-            {
-                found.attach_to(self)?;
-            }
-        }
-        Ok(())
-    }
+fn find_workspace(repo: &Repo, id: WorkspaceId, last_seen: &Path) -> Option<Pointer> {
+    let read =
+        |root: &Path| Pointer::read(&root.canonicalize().ok()?).ok().filter(|found| found.id == id);
+    let is_left_behind = |found: &Pointer| found.is_known_to(repo) == Ok(true) && !found.is_held();
+    nearby(repo.store.directory(), last_seen)
+        .filter_map(|root| read(&root))
+        .find(|found| found.came_along_with(repo))
+        .or_else(|| read(last_seen).filter(is_left_behind))
+}
 
-    fn find_workspace(&self, id: WorkspaceId, last_seen: &Path) -> Option<Pointer> {
-        let read = |root: &Path| {
-            Pointer::read(&root.canonicalize().ok()?).ok().filter(|found| found.id == id)
+/// Attaches the workspaces in `directories`, wherever they look for their repository, and all
+/// others that can be found.
+pub fn repair_workspaces(repo: &Repo, directories: &[PathBuf]) -> Result<()> {
+    reconnect_workspaces(repo)?;
+    for directory in directories {
+        let root = fs::canonicalize(directory).at("enter", directory)?;
+        let refuse = |what: &str| {
+            Error::new(Code::NotFound, format!("{} is {what}", directory.display()))
+                .hint(START_AFRESH)
         };
-        let is_left_behind =
-            |found: &Pointer| found.is_known_to(self) == Ok(true) && !found.is_held();
-        nearby(self.store.directory(), last_seen)
-            .filter_map(|root| read(&root))
-            .find(|found| found.came_along_with(self))
-            .or_else(|| read(last_seen).filter(is_left_behind))
-    }
-
-    /// Attaches the workspaces in `directories`, wherever they look for their repository, and all
-    /// others that can be found.
-    pub fn repair_workspaces(&self, directories: &[PathBuf]) -> Result<()> {
-        self.reconnect_workspaces()?;
-        for directory in directories {
-            let root = fs::canonicalize(directory).at("enter", directory)?;
-            let refuse = |what: &str| {
-                Error::new(Code::NotFound, format!("{} is {what}", directory.display()))
-                    .hint(START_AFRESH)
-            };
-            let pointer = Pointer::read(&root).map_err(|_| refuse("no further workspace"))?;
-            match pointer.relation_to(self)? {
-                Relation::Stranger => return Err(refuse("no workspace of this repository")),
-                Relation::CopyOf(original) => {
-                    return Err(refuse(&format!(
-                        "a copy of the workspace in {}",
-                        original.display()
-                    )));
-                }
-                Relation::InPlace | Relation::MovedFrom(_) | Relation::OldCopyOf(_) => {
-                    pointer.attach_to(self)?
-                }
+        let pointer = Pointer::read(&root).map_err(|_| refuse("no further workspace"))?;
+        match pointer.relation_to(repo)? {
+            Relation::Stranger => return Err(refuse("no workspace of this repository")),
+            Relation::CopyOf(original) => {
+                return Err(refuse(&format!("a copy of the workspace in {}", original.display())));
+            }
+            Relation::InPlace | Relation::MovedFrom(_) | Relation::OldCopyOf(_) => {
+                pointer.attach_to(repo)?
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 /// The repository whose `.cambria` is `directory`, if there is one.

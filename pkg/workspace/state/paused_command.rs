@@ -16,7 +16,8 @@ use crate::vcs::Conflict;
 pub struct PausedCommand {
     /// The command's name.
     pub command: String,
-    pub sequel: Continuation,
+    #[serde(rename = "sequel")]
+    pub continuation: Continuation,
     /// Those that aren't resolved yet.
     pub conflicts: Vec<Conflict>,
     /// The files of all its conflicts, resolved or not.
@@ -60,7 +61,7 @@ pub struct Origin {
 
 impl PausedCommand {
     pub fn pins(&self) -> Vec<Pin> {
-        let checkins = match &self.sequel {
+        let checkins = match &self.continuation {
             Continuation::Nothing => Vec::new(),
             Continuation::Checkin { other, .. } => Vec::from_iter(*other),
             Continuation::Replay(replay) => replay.todo.iter().copied().collect(),
@@ -79,7 +80,7 @@ impl PausedCommand {
             .into_iter()
             .chain(self.origin.base)
             .map(Pin::Checkin)
-            .chain(file_lists.map(Pin::Waypoint))
+            .chain(file_lists.map(Pin::FileList))
             .chain(files)
             .collect()
     }
@@ -91,7 +92,7 @@ impl PausedCommand {
 
     /// Whether a check-in will end it, and so vouch that the files have all of its result.
     pub fn ends_in_checkin(&self) -> bool {
-        match &self.sequel {
+        match &self.continuation {
             Continuation::Nothing => false,
             Continuation::Checkin { .. } => true,
             Continuation::Replay(replay) => replay.checks_in(),

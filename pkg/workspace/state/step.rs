@@ -57,7 +57,7 @@ impl ChangeState {
     fn pins(&self) -> impl Iterator<Item = Pin> {
         let checkins = self.merged.iter().copied().chain(self.base).chain(self.version);
         let files = self.files.filter(|_| self.files != self.base && self.files != self.version);
-        checkins.map(Pin::Checkin).chain(files.map(Pin::Waypoint))
+        checkins.map(Pin::Checkin).chain(files.map(Pin::FileList))
     }
 }
 

@@ -28,9 +28,11 @@ pub struct State {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Notes {
-    pub marks: TrackingOverrides,
+    #[serde(rename = "marks")]
+    pub overrides: TrackingOverrides,
     pub binding: Binding,
-    pub part: PartialCheckout,
+    #[serde(rename = "part")]
+    pub partial: PartialCheckout,
     pub pause: Option<PausedCommand>,
     /// Newest first.
     pub stashes: Vec<Stashed>,
@@ -46,7 +48,7 @@ pub struct Rewriting {
 
 impl Rewriting {
     pub fn pins(self) -> impl Iterator<Item = Pin> {
-        self.from.into_iter().chain(self.to).map(Pin::Waypoint)
+        self.from.into_iter().chain(self.to).map(Pin::FileList)
     }
 }
 
@@ -76,7 +78,7 @@ impl State {
     /// The check-ins that the next check-in will have as its parents.
     pub fn parents(&self) -> Vec<ArtifactId> {
         match self.notes.pause {
-            Some(PausedCommand { sequel: Continuation::Checkin { other, .. }, .. }) => {
+            Some(PausedCommand { continuation: Continuation::Checkin { other, .. }, .. }) => {
                 self.base.into_iter().chain(other).collect()
             }
             _ => Vec::from_iter(self.base),
@@ -85,7 +87,7 @@ impl State {
 
     /// What a paused merge brings in as its second parent, once it has no conflicts left.
     pub fn resolved_merge(&self) -> Option<ArtifactId> {
-        match self.notes.pause.as_ref().filter(|pause| pause.conflicts.is_empty())?.sequel {
+        match self.notes.pause.as_ref().filter(|pause| pause.conflicts.is_empty())?.continuation {
             Continuation::Checkin { other, .. } => other,
             _ => None,
         }
@@ -93,21 +95,22 @@ impl State {
 
     /// What `gc` must keep for this state.
     pub fn pins(&self) -> impl Iterator<Item = Pin> {
-        let Notes { pause, stashes, bisection, binding, part, .. } = &self.notes;
+        let Notes { pause, stashes, bisection, binding, partial, .. } = &self.notes;
         let checkins = stashes
             .iter()
             .filter_map(Stashed::base)
             .chain(bisection.iter().flat_map(Bisection::checkins));
         let taken_in = binding.taken_in.iter().flat_map(|taken| taken.files);
         let file_lists =
-            stashes.iter().map(|stashed| stashed.files).chain(taken_in).map(Pin::Waypoint);
+            stashes.iter().map(|stashed| stashed.files).chain(taken_in).map(Pin::FileList);
         checkins
             .chain(self.base)
             .map(Pin::Checkin)
             .chain(file_lists)
             .chain(pause.iter().flat_map(PausedCommand::pins))
             .chain(
-                part.carried
+                partial
+                    .carried
                     .values()
                     .filter_map(|node| node.and_then(Node::artifact))
                     .map(Pin::File),

@@ -42,7 +42,7 @@ impl LockedWorkspace<'_> {
         let has_own_abort = matches!(command, "rebase" | "cherry-pick" | "revert" | "update");
         let abort = if has_own_abort { command } else { "merge" };
         let give_up = format!("`cambria {abort} --abort` gives up");
-        let finish = match (&pause.sequel, self.route()) {
+        let finish = match (&pause.continuation, self.route()) {
             (Continuation::Nothing, _) => String::new(),
             (Continuation::Checkin { .. }, Route::Checkin) => {
                 "`cambria checkin` finishes it; ".to_owned()

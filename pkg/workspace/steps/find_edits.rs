@@ -19,23 +19,27 @@ use crate::workspace::disk::stat_cache::{StatCache, are_few};
 impl LockedWorkspace<'_> {
     pub fn scan(&self, paths: &PathFilter, ignored: IgnoredPaths) -> Result<Scan> {
         let disk = &self.disk;
-        let marks = &self.marks();
+        let overrides = &self.overrides();
         let rules = &self.rules();
         let scan_with = |cache: &StatCache| {
-            Scanner { disk, cache, marks, paths, ignored, scan: Default::default() }.run(rules)
+            Scanner { disk, cache, overrides, paths, ignored, scan: Default::default() }.run(rules)
         };
         // For a few small files, reading them is quicker than loading the whole tree's stat cache.
         if self.cache.get().is_none()
             && !disk.folds_names
-            && let Some(few) =
-                StatCache::of_few(self.repo, self.state.base, paths, &self.state.notes.part.held())?
+            && let Some(few) = StatCache::of_few(
+                self.repo,
+                self.state.base,
+                paths,
+                &self.state.notes.partial.held(),
+            )?
         {
             let Scan { suspects, skipped, entered, .. } = scan_with(&few)?;
             let tracked = suspects.iter().filter(|suspect| suspect.old.is_some());
             if are_few(tracked.filter_map(|suspect| Some(suspect.found.as_ref()?.1.stat.size))) {
                 let is_as_in_base = |Suspect { path, old, found }: &Suspect| {
                     old.is_some()
-                        && !marks.assumed.contains_key(path)
+                        && !overrides.assumed.contains_key(path)
                         && found.as_ref().is_some_and(|(file, seen)| {
                             disk.identify(file, *seen, *old, None) == Ok(*old)
                         })
@@ -74,7 +78,7 @@ impl LockedWorkspace<'_> {
     /// A submodule is only a directory on the disk, so a scan can't see that a merge has moved it.
     fn add_assumed_links(&self, suspects: &mut Vec<Suspect>) -> Result<()> {
         for (path, _) in
-            self.state.notes.marks.assumed.iter().filter(|(_, node)| node.artifact().is_none())
+            self.state.notes.overrides.assumed.iter().filter(|(_, node)| node.artifact().is_none())
         {
             if Found::at(&self.disk.file(path.as_bytes()))? == Found::Directory {
                 suspects.retain(|suspect| {
@@ -128,8 +132,8 @@ impl LockedWorkspace<'_> {
             (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store)).transpose()?;
         let disk = &self.disk;
         let progress = self.repo.progress("Reading files", Some(suspects.len()));
-        let assumed = &self.state.notes.marks.assumed;
-        let carried = &self.state.notes.part.carried;
+        let assumed = &self.state.notes.overrides.assumed;
+        let carried = &self.state.notes.partial.carried;
         let mut left_out = BTreeSet::new();
         for (path, &node) in assumed {
             left_out.extend(self.gap_at(path, Some(node))?.map(|_| path));

@@ -15,11 +15,11 @@ impl LockedWorkspace<'_> {
 
     /// Makes a scan's suspects what they would be if every file could be written.
     pub(super) fn pass_over_gaps(&self, suspects: &mut Vec<Suspect>) -> Result<()> {
-        let marks = &self.state.notes.marks;
+        let overrides = &self.state.notes.overrides;
         let mut absent = Vec::new();
         for Suspect { path, old, .. } in suspects.iter().filter(|suspect| suspect.found.is_none()) {
             if let Some(gap) = self.gap_at(path, *old)?
-                && !marks.forgotten.contains(path)
+                && !overrides.forgotten.contains(path)
                 && !is_displaced(path, suspects)
             {
                 absent.push((path.clone(), gap));
@@ -32,7 +32,7 @@ impl LockedWorkspace<'_> {
             self.notice_gaps(&absent);
         }
         // One that a merge has brought in is in no base yet.
-        for (path, &node) in &marks.assumed {
+        for (path, &node) in &overrides.assumed {
             if self.gap_at(path, Some(node))?.is_some()
                 && let Err(at) = suspects.binary_search_by(|other| other.path.cmp(path))
                 && Found::at(&self.disk.file(path.as_bytes()))? == Found::Nothing

@@ -94,10 +94,10 @@ impl Workspace {
 
 impl LockedWorkspace<'_> {
     /// The overrides that a scan obeys. An overlay's files are seen even if they are ignored.
-    pub(super) fn marks(&self) -> TrackingOverrides {
-        let mut marks = self.state.notes.marks.clone();
-        marks.added.extend(self.state.notes.binding.overlays.values().flatten().cloned());
-        marks
+    pub(super) fn overrides(&self) -> TrackingOverrides {
+        let mut overrides = self.state.notes.overrides.clone();
+        overrides.added.extend(self.state.notes.binding.overlays.values().flatten().cloned());
+        overrides
     }
 
     pub fn rules(&self) -> Rules<'_> {
@@ -113,7 +113,7 @@ impl LockedWorkspace<'_> {
         let name = if self.disk.has_exec_bits { "stat-cache" } else { "stat-cache-modeless" };
         let file = self.disk.root.join(DOT_CAMBRIA).join(name);
         let loaded =
-            StatCache::load(file, self.repo, self.state.base, &self.state.notes.part.held())?;
+            StatCache::load(file, self.repo, self.state.base, &self.state.notes.partial.held())?;
         Ok(self.cache.get_or_init(|| loaded))
     }
 
@@ -132,7 +132,7 @@ impl LockedWorkspace<'_> {
         self.workspace.note_base(self.state.base);
         self.cache_for(self.sightings.iter().map(|(.., stat)| stat.size))?;
         if let Some(cache) = self.cache.get_mut() {
-            cache.move_to(self.repo, self.state.base, &self.state.notes.part.held())?;
+            cache.move_to(self.repo, self.state.base, &self.state.notes.partial.held())?;
             self.sightings
                 .drain(..)
                 .for_each(|(path, node, stat)| cache.confirm(&path, node, stat));

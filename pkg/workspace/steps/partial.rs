@@ -14,7 +14,7 @@ use crate::workspace::state::stored::State;
 impl LockedWorkspace<'_> {
     fn carried_changes(&self, state: &State) -> Result<Vec<FileChange>> {
         let base = self.repo.tree(self.state.base)?;
-        let carried = &state.notes.part.carried;
+        let carried = &state.notes.partial.carried;
         let change = |(path, &new): (&RepoPath, _)| {
             Ok(FileChange { path: path.clone(), old: base.get(self.repo, path.as_bytes())?, new })
         };
@@ -32,7 +32,7 @@ impl LockedWorkspace<'_> {
         suspects: &mut Vec<Suspect>,
         paths: &PathFilter,
     ) -> Result<()> {
-        let held = self.state.notes.part.held();
+        let held = self.state.notes.partial.held();
         if held.is_everything() {
             return Ok(());
         }
@@ -57,7 +57,7 @@ impl LockedWorkspace<'_> {
     ) -> Result<()> {
         let base = self.repo.tree(self.state.base)?;
         for change in changes {
-            let carried = self.state.notes.part.carried.get(&change.path);
+            let carried = self.state.notes.partial.carried.get(&change.path);
             let held = carried
                 .map_or_else(|| base.get(self.repo, change.path.as_bytes()), |&node| Ok(node))?;
             if plan.admits(&change, held, policy) {
@@ -69,7 +69,7 @@ impl LockedWorkspace<'_> {
 
     /// Notes in `next` how the paths that aren't on the disk will differ from its base.
     pub(super) fn carry_outside_edits(&self, next: &mut State, plan: &Plan) -> Result<()> {
-        let held = next.notes.part.held();
+        let held = next.notes.partial.held();
         if held.is_everything() {
             return Ok(());
         }
@@ -84,7 +84,7 @@ impl LockedWorkspace<'_> {
             self.carried_changes(next)?,
         );
         let all = FileChange::chain(so_far, plan.outside.clone()).into_iter();
-        next.notes.part.carried = all
+        next.notes.partial.carried = all
             .filter(|change| change.old != change.new)
             .map(|change| (change.path, change.new))
             .collect();

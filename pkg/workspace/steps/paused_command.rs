@@ -36,7 +36,7 @@ impl LockedWorkspace<'_> {
     pub fn finish_squash(&mut self) -> Result<()> {
         let mut next = self.state.clone();
         let is_squashed = |pause: &mut PausedCommand| {
-            matches!(pause.sequel, Continuation::Checkin { other: None, .. })
+            matches!(pause.continuation, Continuation::Checkin { other: None, .. })
                 && pause.conflicts.is_empty()
         };
         match next.notes.pause.take_if(is_squashed) {
@@ -48,7 +48,7 @@ impl LockedWorkspace<'_> {
     /// Lets a paused command remember the files that a capture has found, for a backup to restore.
     pub fn note_capture(&mut self, files: &Tree) -> Result<()> {
         let Some(pause) = &mut self.state.notes.pause else { return Ok(()) };
-        let captured = self.draft.waypoint(files.clone());
+        let captured = self.draft.file_list(files.clone());
         if pause.captured.replace(captured) == Some(captured) {
             return Ok(());
         }
@@ -84,7 +84,7 @@ impl LockedWorkspace<'_> {
         let files = if edits.is_empty() {
             self.state.base
         } else {
-            Some(self.draft.waypoint(tree.clone()))
+            Some(self.draft.file_list(tree.clone()))
         };
         Ok((Origin { files, ..self.origin() }, tree))
     }
@@ -136,7 +136,7 @@ impl LockedWorkspace<'_> {
     pub fn plan_merged(&self, action: &str, from: &Tree, merged: &Merged) -> Result<Plan> {
         let policy = InTheWay::Refuse { action, hint: self.how_to_make_way() };
         let contested = contested(merged);
-        let held = self.state.notes.part.held();
+        let held = self.state.notes.partial.held();
         let plan =
             self.plan(self.changes_with_contested(from, &merged.tree, &contested)?, policy)?;
         let unseen: Vec<_> =
@@ -150,19 +150,19 @@ impl LockedWorkspace<'_> {
     pub fn pause(
         &self,
         command: &str,
-        sequel: Continuation,
+        continuation: Continuation,
         merged: Merged,
         our_name: String,
         origin: Origin,
     ) -> PausedCommand {
         PausedCommand {
             command: command.to_owned(),
-            sequel,
+            continuation,
             contested: contested(&merged),
             conflicts: merged.conflicts,
             our_name,
             origin,
-            written: self.draft.waypoint(merged.tree),
+            written: self.draft.file_list(merged.tree),
             resolved: None,
             captured: None,
         }

@@ -17,6 +17,15 @@ use crate::workspace::disk::file_system::{Found, Seen};
 use crate::workspace::disk::scan::Suspect;
 use crate::workspace::ignore::PathKind;
 
+/// What the user wants done with edits that a command would overwrite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IfEdited {
+    /// They stay, and the command is refused if they are in its way.
+    Refuse,
+    /// They are set aside and can be had back, which is what `--force` asks for.
+    SetAside,
+}
+
 /// What to do about a file that isn't what the step expects.
 #[derive(Clone, Copy)]
 pub enum InTheWay<'a> {
@@ -86,7 +95,7 @@ impl LockedWorkspace<'_> {
 
     /// Plans to make each path of `changes` hold its new node, expecting to find its old one.
     pub fn plan(&self, mut changes: Vec<FileChange>, policy: InTheWay) -> Result<Plan> {
-        let held = self.state.notes.part.held();
+        let held = self.state.notes.partial.held();
         let mut plan = Plan::default();
         let outside =
             changes.extract_if(.., |change| !held.matches(change.path.as_bytes())).collect();
@@ -162,7 +171,7 @@ impl LockedWorkspace<'_> {
                     format!("{action} would overwrite your edits to {}", some_of(&plan.displaced));
                 // Neither a check-in nor a stash would take such a file out of the way.
                 let is_ignored = |path: &&RepoPath| {
-                    self.state.notes.marks.local.iter().any(|local| path.is_within(local))
+                    self.state.notes.overrides.local.iter().any(|local| path.is_within(local))
                         || self.tracked(path) == Ok(None)
                             && self.rules().ignores_deep(path.as_bytes(), PathKind::File)
                                 == Ok(true)

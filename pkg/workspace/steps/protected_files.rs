@@ -1,8 +1,8 @@
 //! What a step must spare, although the file lists say that it goes.
 //!
-//! A step may remove or overwrite a file because the store can give it back. That isn't so for content
-//! that was purged: the file is its last copy. And a folder that the user's shell stands in can be made
-//! again, but the shell would stay in the one that is gone.
+//! A step may remove or overwrite a file because the store can give it back. That isn't so for
+//! content that was purged: the file is its last copy. And a folder that the user's shell stands in
+//! can be made again, but the shell would stay in the one that is gone.
 
 use std::path::PathBuf;
 
@@ -63,18 +63,18 @@ impl LockedWorkspace<'_> {
     /// Treats each file that a plan spares as `forget` would, so that it is no edit and blocks no
     /// check-in. One that belongs to the workspace again is tracked again.
     pub(super) fn untrack_last_copies(&self, next: &mut State, plan: &Plan) -> Result<()> {
-        let marks = &mut next.notes.marks;
+        let overrides = &mut next.notes.overrides;
         for path in &plan.reclaimed {
-            marks.local.remove(path);
-            marks.forgotten.remove(path);
+            overrides.local.remove(path);
+            overrides.forgotten.remove(path);
         }
         for path in &plan.spared {
-            marks.added.remove(path);
-            marks.local.insert(path.clone());
+            overrides.added.remove(path);
+            overrides.local.insert(path.clone());
             // Narrowing takes a file off the disk without deleting it.
-            let is_deleted = next.notes.part.held().matches(path.as_bytes())
+            let is_deleted = next.notes.partial.held().matches(path.as_bytes())
                 && self.draft.tree(next.base)?.get(&self.draft, path.as_bytes())?.is_some();
-            marks.forgotten.extend(is_deleted.then(|| path.clone()));
+            overrides.forgotten.extend(is_deleted.then(|| path.clone()));
         }
         Ok(())
     }

@@ -179,8 +179,8 @@ impl LockedWorkspace<'_> {
         ));
     }
 
-    /// Keeps as a waypoint work that is on no disk, and that a step is about to let go of. `undo` alone
-    /// won't do, since a landing or another workspace's check-in can bar it at any time.
+    /// Keeps as a waypoint work that is on no disk, and that a step is about to let go of. `undo`
+    /// alone won't do, since a landing or another workspace's check-in can bar it at any time.
     pub fn set_aside(&self, base: Option<ArtifactId>, files: ArtifactId) -> Result<i64> {
         let prepared = self.draft.prepare();
         self.repo.store.write(|tx| {
@@ -206,7 +206,7 @@ impl LockedWorkspace<'_> {
             Ok(tree) => (self.state.base, tree),
             Err(_) => (None, self.draft.apply(&Tree::default(), edits)?),
         };
-        Ok(Some((base, self.draft.waypoint(tree))))
+        Ok(Some((base, self.draft.file_list(tree))))
     }
 
     /// Rewrites those of the files that haven't been rewritten yet.
@@ -229,7 +229,7 @@ impl LockedWorkspace<'_> {
         Tree::default().changes_within(
             self.repo,
             &self.repo.tree(manifest)?,
-            &self.state.notes.part.held(),
+            &self.state.notes.partial.held(),
         )
     }
 
@@ -239,7 +239,7 @@ impl LockedWorkspace<'_> {
 
     /// Notes that the files are all in place.
     fn note_files_written(&mut self) -> Result<()> {
-        self.state.notes.marks = self.needed_overrides()?;
+        self.state.notes.overrides = self.needed_overrides()?;
         self.repo.store.write(|tx| self.state.save(tx, self.workspace.id, None))
     }
 
@@ -263,6 +263,6 @@ impl LockedWorkspace<'_> {
             files().filter(|file| side(file).and_then(Node::artifact).is_some() || is_hollow(file));
         let edits = files.map(|file| Edit { path: file.path.clone(), node: side(file) });
         let tree = self.draft.apply(&Tree::default(), edits)?;
-        Ok((!tree.is_empty()).then(|| self.draft.waypoint(tree)))
+        Ok((!tree.is_empty()).then(|| self.draft.file_list(tree)))
     }
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::lock::LockedWorkspace;
-use super::plan::InTheWay;
+use super::plan::{IfEdited, InTheWay};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
@@ -83,12 +83,12 @@ impl LockedWorkspace<'_> {
         tx.update_step(workspace, id, direction.opposite().ahead(), &to_json(&step), &step.pins())
     }
 
-    /// Undoes or redoes a step. With `force`, later edits to the files that it wrote are set aside.
+    /// Undoes or redoes a step. `if_edited` is about later edits to the files that it wrote.
     /// `also` runs in the same transaction.
     pub fn retrace(
         &mut self,
         retracing: Retracing,
-        force: bool,
+        if_edited: IfEdited,
         stamp: &Stamp,
         also: &dyn Fn(&Tx) -> Result<()>,
     ) -> Result<Undone> {
@@ -98,10 +98,9 @@ impl LockedWorkspace<'_> {
         // This comes before the files, or their hint would name a --force that can't help.
         refuse_moves(self, &step.moves, &action)?;
         let hint = format!("`cambria {verb} --force` sets them aside, to be had back later");
-        let policy = if force {
-            InTheWay::SetAside
-        } else {
-            InTheWay::Refuse { action: &action, hint: &hint }
+        let policy = match if_edited {
+            IfEdited::Refuse => InTheWay::Refuse { action: &action, hint: &hint },
+            IfEdited::SetAside => InTheWay::SetAside,
         };
         let plan = self.plan_on_disk(self.changes_of(step.files)?, policy)?;
         let undone =

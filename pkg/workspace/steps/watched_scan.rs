@@ -25,7 +25,8 @@ const LAST_SCAN: &str = "memo";
 struct LastScan {
     moment: Moment,
     base: Option<ArtifactId>,
-    marks: TrackingOverrides,
+    #[serde(rename = "marks")]
+    overrides: TrackingOverrides,
     has_exec_bits: bool,
     paths: Vec<RepoPath>,
     outer_rules: Vec<Option<Stat>>,
@@ -54,12 +55,12 @@ impl LockedWorkspace<'_> {
             return Ok(Some(scan));
         }
         let stat = |file: &PathBuf| Some(Found::at(&file.canonicalize().ok()?).ok()?.file()?.stat);
-        let marks = self.marks();
+        let overrides = self.overrides();
         let outer_rules = self.rules().general.iter().map(stat).collect::<Vec<_>>();
-        let paths = self.state.notes.part.paths.clone();
+        let paths = self.state.notes.partial.paths.clone();
         // Each of these can change what a scan finds without raising an event.
         let last_scan = last_scan.filter(|last_scan| {
-            last_scan.marks == marks
+            last_scan.overrides == overrides
                 && last_scan.has_exec_bits == self.disk.has_exec_bits
                 && last_scan.paths == paths
                 && last_scan.outer_rules == outer_rules
@@ -88,7 +89,7 @@ impl LockedWorkspace<'_> {
                 &LastScan {
                     moment: answer.now,
                     base: self.state.base,
-                    marks,
+                    overrides,
                     has_exec_bits: self.disk.has_exec_bits,
                     paths,
                     outer_rules,
