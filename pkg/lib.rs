@@ -23,6 +23,8 @@
 #![warn(missing_docs)]
 
 // A module uses only those before it.
+mod names;
+
 mod next;
 
 mod error;
@@ -77,6 +79,7 @@ pub mod internal {
     pub use crate::error::{Code, Error, Result};
     pub use crate::hash::{Algorithm, ArtifactId};
     pub use crate::manifest::{Date, Entry, Node, PathFilter, RepoPath, Stamp};
+    pub use crate::names::{BranchName, ChangeId};
     pub use crate::next::Next;
     pub use crate::report::Reporter;
     pub use crate::server::{Limits, Server, serve_mcp};

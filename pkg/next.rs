@@ -3,6 +3,8 @@
 
 use std::fmt;
 
+use crate::names::ChangeId;
+
 /// What to do next. As text, it is spelled for the command line.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Next {
@@ -19,11 +21,11 @@ pub enum Next {
     /// Look up the files of a change.
     ListChangeFiles,
     /// Look at a change and its versions.
-    ShowChange(String),
+    ShowChange(ChangeId),
     /// Start a change.
     StartChange,
     /// Start a change that depends on this one, which is another's.
-    BuildOn(String),
+    BuildOn(ChangeId),
     /// Work in a new workspace, since this one is another's.
     UseOwnWorkspace,
     /// Edit a change's files.
@@ -37,26 +39,26 @@ pub enum Next {
     /// Merge into a workspace what was done to its change elsewhere.
     TakeInEdits,
     /// Move a change onto the newest of what it builds on.
-    Rebase(String),
+    Rebase(ChangeId),
     /// Move it although that conflicts.
-    RebaseWithConflicts(String),
+    RebaseWithConflicts(ChangeId),
     /// Resolve the conflicts that are in a change's files.
-    Resolve(String),
+    Resolve(ChangeId),
     /// Resolve the conflicts at which a workspace has stopped.
     ResolveInWorkspace,
     /// Give a change another target.
-    Retarget(String),
+    Retarget(ChangeId),
     /// Submit a change together with those that it depends on.
-    SubmitStack(String),
+    SubmitStack(ChangeId),
     /// Let a change no longer depend on one that will never land.
     RemoveDependency {
         /// The change.
-        change: String,
+        change: ChangeId,
         /// The one that it depends on.
-        dependency: String,
+        dependency: ChangeId,
     },
     /// Take a change out of the queue.
-    Cancel(String),
+    Cancel(ChangeId),
     /// Look at the queue.
     ShowQueue,
     /// Look up when branches moved.
@@ -66,7 +68,7 @@ pub enum Next {
         /// The view's name.
         view: String,
         /// The change.
-        change: String,
+        change: ChangeId,
     },
 }
 

@@ -17,7 +17,7 @@ fn sync(peer: &Connection, other: &Dir, direction: Direction, branch: Option<&st
     let synced = as_bot(peer).exchange(Exchange {
         peer: WhichPeer::Once(Peer::parse(&other.path, &other.path)?),
         direction,
-        branch: branch.map(str::to_owned),
+        branch: branch.map(str::to_owned).map(Into::into),
         if_unrelated: IfUnrelated::Allow,
         hooks: Hooks::Run,
     })?;
@@ -34,7 +34,7 @@ fn act(peer: &Connection, dirs: &[Dir], random: &mut Rng) -> Result<()> {
     match random.u8(..12) {
         0..3 => {}
         3 => request.base = BaseIs::Amended,
-        4 => request.branch = Some(branch.to_owned()),
+        4 => request.branch = Some(branch.into()),
         5 => request.parents = ["@".to_owned()].into_iter().chain(head).collect(),
         6 => return service.checkout(branch, IfEdited::SetAside).map(drop),
         7 => return service.undo(IfEdited::SetAside).map(drop),

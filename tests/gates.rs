@@ -38,8 +38,10 @@ fn a_change_is_for_another_repository_to_land_only_while_it_is_queued_for_one() 
     clone.ok("sync");
     clone.write("a", "2\n");
     let id = clone.json("submit -m Edit")["id"].as_str().unwrap().to_owned();
-    let lands_elsewhere =
-        || [&gate, &clone].map(|dir| as_bot(&dir.connect()).lands_elsewhere(&id).unwrap());
+    let lands_elsewhere = || {
+        [&gate, &clone]
+            .map(|dir| as_bot(&dir.connect()).lands_elsewhere(&id.as_str().into()).unwrap())
+    };
     assert_eq!(lands_elsewhere(), [false, true]);
     gate.ok("queue run --until-empty");
     clone.ok("sync");

@@ -203,3 +203,23 @@ fn the_program_is_handed_nothing_from_below_the_service_but_requests_and_replies
         assert!(!handed_on.iter().any(|handed| handed == name), "the service hands on {name}");
     }
 }
+
+#[test]
+fn a_types_methods_stand_in_its_own_module() {
+    let defined = Regex::new(r"(?m)^\s*(?:pub\S* )?(?:struct|enum|trait|type) (\w+)").unwrap();
+    let inherent = Regex::new(r"(?m)^impl(?:<[^>]*>)? (?:dyn )?(\w+)(?:<[^>]*>)? \{").unwrap();
+    let mut checked = 0;
+    for (_, files) in modules() {
+        let sources = files.iter().map(|(_, source)| source);
+        let types: Vec<_> = sources.flat_map(|source| defined.captures_iter(source)).collect();
+        for (file, source) in &files {
+            for block in inherent.captures_iter(source) {
+                let name = &block[1];
+                let is_own = types.iter().any(|found| &found[1] == name);
+                assert!(is_own, "{} has methods of {name}", file.display());
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked > 100);
+}

@@ -61,7 +61,7 @@ fn bytes_follow_what_is_missing_and_not_the_tree_the_history_or_the_branches() {
         let request = MakeCheckin {
             message: Some(n.to_string()),
             if_empty: IfEmpty::Allow,
-            branch: Some(if n % 2 == 0 { format!("b{n}") } else { "main".to_owned() }),
+            branch: Some(if n % 2 == 0 { format!("b{n}").into() } else { "main".into() }),
             paths: [RepoPath::new("large").unwrap()].into_iter().collect(),
             ..MakeCheckin::default()
         };

@@ -184,7 +184,7 @@ impl Change {
             });
         };
         let (code, hint) = match reason {
-            Reason::Conflict => (Code::Conflict, Next::Rebase(id.clone()).to_string()),
+            Reason::Conflict => (Code::Conflict, Next::Rebase(id.clone().into()).to_string()),
             Reason::TestFailed | Reason::TimedOut => (
                 Code::TestFailed,
                 format!("`cambria change show {id}` shows the output; mend it, and submit again"),

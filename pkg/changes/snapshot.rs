@@ -14,6 +14,7 @@ use super::wording::place_with_keys;
 use crate::error::{Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, RepoPath};
+use crate::names::ChangeId;
 use crate::text::Key;
 use crate::vcs::{Conflict, ConflictKind, Draft, Repo, Side};
 
@@ -49,7 +50,7 @@ pub struct ViewConflict {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub keys: Vec<Key>,
     /// The overlay's change.
-    pub change: String,
+    pub change: ChangeId,
 }
 
 impl fmt::Display for ViewConflict {
@@ -72,7 +73,7 @@ pub struct Snapshot {
 }
 
 /// An overlay's change, its base, and a manifest of its files.
-pub type Input = (String, Option<ArtifactId>, Option<ArtifactId>);
+pub type Input = (ChangeId, Option<ArtifactId>, Option<ArtifactId>);
 
 /// Merges each of `inputs` in turn onto `base`. If the policy forbids a conflict, `refusal` words
 /// the error for the change that has it. The caller holds off gc.

@@ -12,6 +12,7 @@ use super::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Stamp, Subject};
+use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::vcs::{Repo, check_name};
 
@@ -20,7 +21,7 @@ use crate::vcs::{Repo, check_name};
 #[non_exhaustive]
 pub struct ViewBase {
     /// A branch, whose newest head it follows unless there is a check-in too.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
     /// The seq that the branch was taken at, in the repository that made the view.
     pub seq: Option<i64>,
     /// A check-in, which it stays at.
@@ -30,7 +31,7 @@ pub struct ViewBase {
 impl ViewBase {
     /// A branch at its latest, or as it was at a seq of this repository's oplog.
     pub fn branch(name: &str, seq: Option<i64>) -> Self {
-        Self { branch: Some(name.to_owned()), seq, uuid: None }
+        Self { branch: Some(name.into()), seq, uuid: None }
     }
 
     /// One check-in.
@@ -44,7 +45,7 @@ impl ViewBase {
 #[non_exhaustive]
 pub struct Overlay {
     /// The change.
-    pub change: String,
+    pub change: ChangeId,
     /// The version that it is pinned to. With none, it follows the change's operations.
     pub version: Option<u32>,
     /// That version's manifest.
@@ -158,7 +159,7 @@ impl Views<'_> {
         self.get(name)
     }
 
-    pub fn head_at(&self, branch: &str, seq: i64) -> Result<ArtifactId> {
+    pub fn head_at(&self, branch: &BranchName, seq: i64) -> Result<ArtifactId> {
         let head = self.repo.store.head_at(branch, seq)?;
         let last = self.repo.store.oplog_head()?;
         let head = head
@@ -206,7 +207,7 @@ impl Views<'_> {
     }
 
     /// Takes a change out of a view.
-    pub fn remove(&self, name: &str, change: &str, stamp: &Stamp) -> Result<View> {
+    pub fn remove(&self, name: &str, change: &ChangeId, stamp: &Stamp) -> Result<View> {
         let key = format!("overlay/{}", Changes::of(self.repo).record(change)?.id());
         self.update(name, "view remove", stamp, |registers| {
             registers.get::<(u64, Overlay)>(&key).map(|_| registers.set(&key, ())).ok_or_else(
@@ -279,7 +280,7 @@ impl Views<'_> {
                 &format!("the change {change} conflicts with the rest of the view {name}"),
                 conflicts,
             )
-            .suggest(Next::RemoveFromView { view: name.clone(), change: change.to_owned() })
+            .suggest(Next::RemoveFromView { view: name.clone(), change: change.into() })
         })
     }
 

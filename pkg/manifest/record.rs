@@ -88,7 +88,20 @@ pub struct Record {
     pub details: Details,
 }
 
+/// The key of the X card that names the repository.
+const KEEPER: &str = "repository";
+
 impl Record {
+    /// The repository that a gate's record names; none if it removes the gate.
+    pub fn keeper(&self) -> Option<String> {
+        self.details.extras.get(KEEPER).map(ToString::to_string)
+    }
+
+    pub fn kept_by(mut self, keeper: Option<&str>) -> Self {
+        self.details.extras.extend(keeper.map(|id| (KEEPER.to_owned(), id.into())));
+        self
+    }
+
     /// Flags, which are X cards with the value `yes`. The first keeps a private record from ever
     /// being the same artifact as a shared one.
     pub const PRIVATE: &str = "private";

@@ -9,6 +9,7 @@ use crate::changes::{
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::names::{BranchName, ChangeId};
 use crate::store::{Queued, Tx};
 use crate::vcs::{Conflict, Draft};
 
@@ -21,7 +22,7 @@ impl Attempt {
         serde_json::from_str(queued.attempt.as_deref()?).ok()
     }
 
-    pub(super) fn save(attempt: Option<&Self>, tx: &Tx, change: &str) -> Result<()> {
+    pub(super) fn save(attempt: Option<&Self>, tx: &Tx, change: &ChangeId) -> Result<()> {
         let json = attempt.map(|attempt| serde_json::json!(attempt).to_string());
         tx.set_attempt(change, json.as_deref(), attempt.and_then(|attempt| attempt.candidate))
     }
@@ -29,7 +30,7 @@ impl Attempt {
 
 impl Queue<'_> {
     /// The front of the line that this repository lands on a branch.
-    pub fn own_entries(&self, target: &str) -> Result<Vec<Queued>> {
+    pub fn own_entries(&self, target: &BranchName) -> Result<Vec<Queued>> {
         match self.repo.gate(target)? {
             Some(gate) if gate.here => self.repo.store.queue(target, None, FRONT),
             Some(_) => Ok(Vec::new()),
@@ -49,7 +50,12 @@ impl Queue<'_> {
     }
 
     /// Returns whether any change left the line.
-    fn advance_pipeline(&self, target: &str, policy: &Policy, stamp: &Stamp) -> Result<bool> {
+    fn advance_pipeline(
+        &self,
+        target: &BranchName,
+        policy: &Policy,
+        stamp: &Stamp,
+    ) -> Result<bool> {
         let _kept = self.repo.store.hold_off_gc()?;
         let (rows, head, window) = self.repo.store.snapshot(|| {
             Ok((
@@ -101,7 +107,7 @@ impl Queue<'_> {
     fn record_outcomes(
         &self,
         tx: &Tx,
-        target: &str,
+        target: &BranchName,
         heads: [Option<ArtifactId>; 2],
         outcomes: &[Outcome],
         stamp: &Stamp,
@@ -156,10 +162,10 @@ struct Merger<'a> {
 impl Builder for Merger<'_> {
     fn build(
         &mut self,
-        change: &str,
+        change: &ChangeId,
         head: Option<ArtifactId>,
         parent: Option<ArtifactId>,
-        ahead: &[String],
+        ahead: &[ChangeId],
     ) -> Result<Result<ArtifactId, State>> {
         match self.obstacle.clone().map_or_else(|| self.merge(change, head, parent, ahead), Err) {
             // What is wrong with one change must not hold up those behind it.
@@ -196,10 +202,10 @@ impl Merger<'_> {
 
     fn merge(
         &self,
-        change: &str,
+        change: &ChangeId,
         head: Option<ArtifactId>,
         parent: Option<ArtifactId>,
-        ahead: &[String],
+        ahead: &[ChangeId],
     ) -> Result<Result<ArtifactId, State>> {
         let record = ChangeRecord::read(self.draft.repo, change)?;
         Changes::of(self.draft.repo).refuse_unsigned(&record)?;

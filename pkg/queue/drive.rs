@@ -8,6 +8,7 @@ use super::runner::{LEASE, Runner};
 use super::worker::Worker;
 use crate::changes::{Change, Changes};
 use crate::error::{Code, Error, Result};
+use crate::names::ChangeId;
 use crate::vcs::Repo;
 
 /// How long a runner rests when the store is away.
@@ -57,20 +58,19 @@ impl Runner {
     pub(crate) fn wait(
         &self,
         repo: &Repo,
-        id: &str,
+        id: &ChangeId,
         patience: Option<Duration>,
         exchange: &dyn Fn() -> Result<()>,
     ) -> Result<Change> {
         let mut worker = Worker::new(self, repo);
         let began = Instant::now();
-        let id = Changes::of(repo).get(id)?.id;
         let is_patient = || {
             !self.stopper.is_stopped() && patience.is_none_or(|patience| began.elapsed() < patience)
         };
         let mut has_sent = false;
-        let is_queued = || Ok::<_, Error>(repo.store.queued(&id)?.is_some());
+        let is_queued = || Ok::<_, Error>(repo.store.queued(id)?.is_some());
         while is_queued()? {
-            if Queue::of(repo).lands_elsewhere(&id)? {
+            if Queue::of(repo).lands_elsewhere(id)? {
                 match exchange() {
                     // The gate's server may be restarting, and has the change already.
                     Err(error) if has_sent && error.is_passing() => {}
@@ -95,6 +95,6 @@ impl Runner {
             worker.wait_for_news();
             worker.advance()?;
         }
-        Changes::of(repo).get(&id)
+        Changes::of(repo).get(id)
     }
 }

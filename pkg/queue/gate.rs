@@ -12,6 +12,7 @@ use crate::changes::{CHANGE_KEY, ChangeRecord, ChangeStatus, Changes};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
+use crate::names::{BranchName, ChangeId};
 use crate::store::Tx;
 use crate::vcs::{Arrival, BranchMove};
 
@@ -72,16 +73,16 @@ impl Queue<'_> {
         let name = subject.name();
         let enter = || arrivals.iter().try_for_each(|arrival| self.repo.enter(tx, arrival));
         let overruled = match subject.kind() {
-            Subject::GATE if self.repo.keeps_gate(name)? => {
+            Subject::GATE if self.repo.keeps_gate(&BranchName::new(name))? => {
                 self.defend_gate(tx, subject, trust, enter)?
             }
             Subject::GATE if trust == Trust::Writer => Some(format!(
                 "the gate of {name} was left as it is there: only an admin's push moves one"
             )),
-            Subject::BRANCH if self.repo.keeps_gate(name)? => {
-                self.defend_branch(tx, name, enter)?
+            Subject::BRANCH if self.repo.keeps_gate(&BranchName::new(name))? => {
+                self.defend_branch(tx, &BranchName::new(name), enter)?
             }
-            Subject::CHANGE => self.defend_landing(tx, name, enter)?,
+            Subject::CHANGE => self.defend_landing(tx, &ChangeId::new(name), enter)?,
             _ => enter().map(|()| None)?,
         };
         self.repo.note_move(tx, subject).map(|()| overruled)
@@ -139,7 +140,7 @@ impl Queue<'_> {
     fn defend_branch(
         &self,
         tx: &Tx,
-        branch: &str,
+        branch: &BranchName,
         enter: impl Fn() -> Result<()>,
     ) -> Result<Option<String>> {
         let before = self.repo.newest_head(branch)?;
@@ -164,7 +165,7 @@ impl Queue<'_> {
                 let rescue = format!("rescue/{branch}-{}", stray.short());
                 self.repo.move_branch(
                     tx,
-                    &BranchMove::to(&rescue, stray),
+                    &BranchMove::to(&BranchName::new(&rescue), stray),
                     Record::unstamped(Subject::branch(&rescue), None, "rescue"),
                 )?;
                 told += &format!("; its check-ins are kept on {rescue}");
@@ -176,7 +177,7 @@ impl Queue<'_> {
     fn defend_landing(
         &self,
         tx: &Tx,
-        id: &str,
+        id: &ChangeId,
         enter: impl Fn() -> Result<()>,
     ) -> Result<Option<String>> {
         let landing = |record: &ChangeRecord| {
@@ -207,7 +208,7 @@ impl Queue<'_> {
         )))
     }
 
-    fn has_landed(&self, id: &str, checkin: ArtifactId, target: &str) -> Result<bool> {
+    fn has_landed(&self, id: &ChangeId, checkin: ArtifactId, target: &BranchName) -> Result<bool> {
         Ok(self.repo.store.vertex(checkin)?.is_some()
             && self
                 .repo
@@ -215,7 +216,7 @@ impl Queue<'_> {
                 .details
                 .extras
                 .get(CHANGE_KEY)
-                .is_some_and(|named| named == id)
+                .is_some_and(|named| named == id.as_str())
             && self.repo.is_behind(checkin, &self.repo.heads_of(target)?)?)
     }
 }

@@ -7,7 +7,7 @@ use super::Queue;
 use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
-use crate::vcs::{Gate, Repo};
+use crate::vcs::{Gate, GateClaim, Repo};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Policy {
@@ -56,7 +56,7 @@ impl Queue<'_> {
         let branch = self.repo.default_branch()?;
         match self.repo.recorded_gate(&branch)? {
             None if self.needs_gate()? => {
-                self.repo.set_gate(&branch, Some(&self.repo.id()?), false, stamp)
+                self.repo.set_gate(&branch, Some(&self.repo.id()?), GateClaim::Own, stamp)
             }
             gate => Ok(gate),
         }

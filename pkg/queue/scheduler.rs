@@ -10,6 +10,7 @@ use super::policy::Policy;
 use crate::changes::Rejection;
 use crate::error::Result;
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pipeline {
@@ -21,7 +22,7 @@ pub struct Pipeline {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
-    pub change: String,
+    pub change: ChangeId,
     pub attempt: Option<Attempt>,
 }
 
@@ -67,18 +68,18 @@ pub struct Setback {
 pub enum Outcome {
     /// With no output, it had no test of its own.
     Landed {
-        change: String,
+        change: ChangeId,
         candidate: ArtifactId,
         output: Option<String>,
     },
     Rejected {
-        change: String,
+        change: ChangeId,
         setback: Setback,
     },
 }
 
 impl Outcome {
-    pub fn landed(&self) -> Option<&String> {
+    pub fn landed(&self) -> Option<&ChangeId> {
         if let Self::Landed { change, .. } = self { Some(change) } else { None }
     }
 }
@@ -87,10 +88,10 @@ impl Outcome {
 pub trait Builder {
     fn build(
         &mut self,
-        change: &str,
+        change: &ChangeId,
         head: Option<ArtifactId>,
         parent: Option<ArtifactId>,
-        ahead: &[String],
+        ahead: &[ChangeId],
     ) -> Result<Result<ArtifactId, State>>;
 }
 
@@ -187,7 +188,7 @@ impl Pipeline {
     /// Voids the attempts that no longer fit, and builds and starts as many as the window allows.
     fn extend_chain(
         &mut self,
-        mut ahead: Vec<String>,
+        mut ahead: Vec<ChangeId>,
         policy: &Policy,
         builder: &mut impl Builder,
     ) -> Result<()> {

@@ -8,6 +8,7 @@ use super::scheduler::{Attempt, Builder, Entry, Outcome, Pipeline, Setback, Stat
 use crate::changes::{Reason, Rejection};
 use crate::error::Result;
 use crate::hash::{Algorithm, ArtifactId, IdMap};
+use crate::names::ChangeId;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Nature {
@@ -86,10 +87,10 @@ impl World {
 impl Builder for World {
     fn build(
         &mut self,
-        change: &str,
+        change: &ChangeId,
         _: Option<ArtifactId>,
         parent: Option<ArtifactId>,
-        _: &[String],
+        _: &[ChangeId],
     ) -> Result<Result<ArtifactId, State>> {
         let change = change.parse().unwrap();
         Ok(match self.obstacle(change, &self.contents(parent)) {
@@ -109,7 +110,7 @@ fn line_of(count: usize, window: u32) -> Pipeline {
         head: None,
         window,
         entries: (0..count)
-            .map(|change| Entry { change: change.to_string(), attempt: None })
+            .map(|change| Entry { change: change.to_string().into(), attempt: None })
             .collect(),
     }
 }
@@ -178,7 +179,9 @@ fn simulate(seed: u64) {
             }
             1 => pipeline.head = Some(world.add(pipeline.head, None)),
             2..20 if submitted < world.natures.len() => {
-                pipeline.entries.push(Entry { change: submitted.to_string(), attempt: None });
+                pipeline
+                    .entries
+                    .push(Entry { change: submitted.to_string().into(), attempt: None });
                 submitted += 1;
             }
             _ if is_empty => {}

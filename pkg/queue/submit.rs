@@ -9,6 +9,7 @@ use crate::changes::{Change, ChangeRecord, ChangeStatus, Changes, Reason, Reject
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::os;
 use crate::store::{Queued, Tx};
@@ -20,13 +21,13 @@ pub struct QueueEntry {
     /// Its place in its target's line, from 1.
     pub position: usize,
     /// Its id.
-    pub change: String,
+    pub change: ChangeId,
     /// What it is for.
     pub title: String,
     /// Who started it.
     pub author: String,
     /// The branch that it is to land on.
-    pub target: String,
+    pub target: BranchName,
     /// The number of the version that was submitted.
     pub version: u32,
     /// How far it has come.
@@ -65,8 +66,8 @@ impl Queue<'_> {
     /// go first, in that order. All that they depend on must have landed or be queued.
     pub fn submit(
         &self,
-        below: &[&str],
-        id: &str,
+        below: &[&ChangeId],
+        id: &ChangeId,
         message: Option<&str>,
         stamp: &Stamp,
     ) -> Result<Change> {
@@ -91,7 +92,7 @@ impl Queue<'_> {
         Changes::of(self.repo).with_additions(submitted)
     }
 
-    fn enqueue(&self, tx: &Tx, id: &str, stamp: &Stamp) -> Result<()> {
+    fn enqueue(&self, tx: &Tx, id: &ChangeId, stamp: &Stamp) -> Result<()> {
         let mut record = Changes::of(self.repo).record(id)?;
         // It may have landed since it was looked at, if it was queued then.
         if record.submission().is_some() || record.status() == ChangeStatus::Landed {
@@ -125,7 +126,7 @@ impl Queue<'_> {
     }
 
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.
-    pub fn cancel(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn cancel(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         Changes::of(self.repo).update(id, "queue cancel", stamp, |_, record| {
             if record.submission().is_none() {
                 return Err(Error::new(
@@ -159,7 +160,7 @@ impl Queue<'_> {
     }
 
     /// Whether a change is queued for another repository to land. One that has just left the queue isn't.
-    pub fn lands_elsewhere(&self, id: &str) -> Result<bool> {
+    pub fn lands_elsewhere(&self, id: &ChangeId) -> Result<bool> {
         let Some(queued) = self.repo.store.queued(id)? else { return Ok(false) };
         Ok(self.repo.gate(&queued.target)?.map_or(queued.origin, |gate| gate.repository)
             != self.repo.id()?)

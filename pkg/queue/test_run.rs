@@ -15,6 +15,7 @@ use super::scheduler::Setback;
 use crate::changes::{MAX_OUTPUT_BYTES, Reason, Rejection};
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 use crate::os::{ProcessGroup, hold};
 use crate::vcs::Repo;
 use crate::workspace::TestFolder;
@@ -26,7 +27,7 @@ const GUARDED: &str = r#"exec 3<&0 </dev/null; ( (read -r _ <&3; kill -KILL 0) >
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub struct TestRun {
-    pub change: String,
+    pub change: ChangeId,
     pub candidate: ArtifactId,
     pub command: String,
     pub timeout: Duration,
@@ -90,7 +91,7 @@ impl TestRun {
         }
         command
             .env("PWD", root)
-            .env("CAMBRIA_CHANGE", &self.change)
+            .env("CAMBRIA_CHANGE", self.change.as_str())
             .env("CAMBRIA_CANDIDATE", self.candidate.to_string());
         let (group, mut child) = ProcessGroup::spawn(command)?;
         let _lifeline = child.stdin.take();

@@ -14,6 +14,7 @@ use super::runner::{DRIVING, LEASE, Runner};
 use super::scheduler::{Attempt, Setback, State};
 use super::test_run::{Signal, TestResult, TestRun};
 use crate::error::{Code, Error, Result};
+use crate::names::ChangeId;
 use crate::os;
 use crate::store::{Hold, Queued};
 use crate::vcs::Repo;
@@ -39,7 +40,7 @@ pub struct Worker<'a> {
 
 /// A test under way. Dropping it ends the test.
 pub struct RunningTest {
-    change: String,
+    change: ChangeId,
     lease: i64,
     signal: Sender<Signal>,
     thread: Option<JoinHandle<()>>,

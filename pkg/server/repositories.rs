@@ -93,7 +93,7 @@ impl Hosted {
         known.take_if(|Queued(_, count, taken)| *count != now || taken.elapsed() > PAUSE);
         if known.is_none() {
             let ids = self.pool.blocking(Connection::queued_changes).await?;
-            *known = Some(Queued(ids.into_iter().collect(), now, Instant::now()));
+            *known = Some(Queued(ids.into_iter().map(String::from).collect(), now, Instant::now()));
         }
         Ok(known.as_ref().is_some_and(|known| known.0.contains(change)))
     }

@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::Service;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
+use crate::names::BranchName;
 use crate::workspace::{BisectVerdict, Bisected};
 
 /// The exit status with which a test says that it can't try a check-in.
@@ -18,7 +19,7 @@ const SKIP: i32 = 125;
 #[derive(Serialize)]
 pub struct BisectEnded {
     /// Its branch.
-    pub branch: String,
+    pub branch: BranchName,
     /// Its base.
     pub uuid: Option<ArtifactId>,
 }

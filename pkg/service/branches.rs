@@ -2,6 +2,7 @@
 
 use super::{Service, Signing};
 use crate::error::Result;
+use crate::names::BranchName;
 use crate::vcs::{Head, Move, NewTag, Tag};
 use crate::workspace::BranchAction;
 
@@ -44,7 +45,7 @@ impl Service<'_> {
     /// Makes, moves, renames, publishes or deletes a branch. Returns its heads, or after a deletion
     /// those that it had.
     pub fn change_branch(&self, name: &str, action: &BranchAction) -> Result<Vec<Head>> {
-        self.local_place()?.change_branch(name, action, &self.writer()?)
+        self.local_place()?.change_branch(&BranchName::new(name), action, &self.writer()?)
     }
 
     /// Where a branch or tag has been, newest first; by default, the caller's branch.

@@ -12,6 +12,7 @@ use crate::changes::{
 };
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp, Subject};
+use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::queue::{Queue, QueueEntry};
 use crate::store::OpQuery;
@@ -24,7 +25,7 @@ pub struct StartChange {
     /// What it is for.
     pub title: String,
     /// The branch that it is to land on; by default the caller's.
-    pub target: Option<String>,
+    pub target: Option<BranchName>,
     /// The changes that it builds on, and that must land first.
     pub deps: Vec<String>,
     /// Whatever its maker wants to add.
@@ -190,7 +191,7 @@ impl<'c> Service<'c> {
         }
         // A person may set a workspace up for an agent, which then goes on to its next change.
         let callers_operations = OpQuery {
-            change: Some(id.clone()),
+            change: Some(id.to_string()),
             agent: Some(stamp.actor().to_owned()),
             limit: Some(1),
             ..OpQuery::default()
@@ -258,7 +259,7 @@ impl<'c> Service<'c> {
             let wanted = (filter.limit - page.len()) as u32;
             let ids = self.repo().store.changes_after(&after, status.as_deref(), wanted)?;
             let Some(last) = ids.last() else { break };
-            after = last.clone();
+            after = last.to_string();
             for id in ids {
                 if self.may_see(Subject::CHANGE, &id)? {
                     page.push(Changes::of(self.repo()).get(&id)?);
@@ -334,7 +335,11 @@ impl<'c> Service<'c> {
     pub fn mark_ready(&self, which: &WhichChange) -> Result<Change> {
         let request = SealChange { change: which.clone(), message: None, up_to: SealUpTo::Now };
         let sealed = self.seal(request)?;
-        Changes::of(self.repo()).set_status(&sealed.id, ChangeStatus::Ready, &self.writer()?)
+        Changes::of(self.repo()).set_status(
+            &ChangeId::new(&sealed.id),
+            ChangeStatus::Ready,
+            &self.writer()?,
+        )
     }
 
     /// Notes that a test of a change that is ready has begun, outside the queue.

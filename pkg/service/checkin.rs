@@ -5,6 +5,7 @@ use super::{EarlyConflict, Hooks, Service, Signing};
 use crate::changes::Changes;
 use crate::error::Result;
 use crate::manifest::{PathFilter, RepoPath};
+use crate::names::BranchName;
 use crate::vcs::{Claim, PathChange};
 use crate::workspace::{CheckedIn, NewCheckin, Status};
 
@@ -18,7 +19,7 @@ pub struct MakeCheckin {
     /// Names that stay with it for ever.
     pub labels: Vec<String>,
     /// A branch to start or continue, in place of the workspace's.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
     /// The files and directories whose edits it records.
     pub paths: PathFilter,
     /// Whether it follows the base or replaces it.

@@ -4,6 +4,7 @@ use super::Service;
 use crate::changes::Bindings;
 use crate::error::{Code, Error, Result};
 use crate::manifest::PathFilter;
+use crate::names::BranchName;
 use crate::workspace::{CheckedOut, IfEdited, ResetMode, Sharing, Undone};
 
 /// A branch to make and go to.
@@ -38,7 +39,7 @@ impl Service<'_> {
     pub fn start_branch(&self, request: StartBranch) -> Result<CheckedOut> {
         let stamp = self.writer()?;
         let at = self.resolve_if_given(request.at.as_deref())?;
-        self.workspace()?.checkout_new(&request.name, at, request.sharing, &stamp)
+        self.workspace()?.checkout_new(&BranchName::new(&request.name), at, request.sharing, &stamp)
     }
 
     /// Moves the workspace and its branch to a REV.
@@ -47,7 +48,7 @@ impl Service<'_> {
         let workspace = self.workspace()?;
         let hint = "there is no staging; `cambria restore PATH` takes edits back";
         let checkin = self.resolve(rev).map_err(|error| if_a_file(rev, hint, error))?;
-        if mode {
+        if mode == ResetMode::ReplaceFiles {
             Bindings::of(workspace).forget_merges(&stamp)?;
         }
         workspace.reset(checkin, mode, &stamp)

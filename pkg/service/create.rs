@@ -10,6 +10,7 @@ use super::sync::sync_options;
 use super::{Caller, Environment, RepoLocation};
 use crate::error::{Code, Result};
 use crate::hash::Algorithm;
+use crate::names::BranchName;
 use crate::store::Role;
 use crate::sync::{self, Cloned, Peer, SyncOptions};
 use crate::workspace::{Place, RepoKind};
@@ -44,7 +45,7 @@ pub struct CloneRepository {
     /// Whether it has files.
     pub kind: RepoKind,
     /// The only branch to bring; by default, all.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
 }
 
 /// Makes an empty repository.

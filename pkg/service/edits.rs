@@ -10,6 +10,7 @@ use crate::changes::{
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Mode, RepoPath, Stamp};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{OpQuery, OpType, Operation, Tx};
 use crate::text::replace_once;
@@ -76,7 +77,7 @@ impl Service<'_> {
         change.update_files().map(|()| appended)
     }
 
-    fn operation_for(&self, change: &str, request: EditFile) -> Result<NewOperation> {
+    fn operation_for(&self, change: &ChangeId, request: EditFile) -> Result<NewOperation> {
         let EditFile { path, edit, base_hash, .. } = request;
         let repo = self.repo();
         let plain = |op_type, path: &RepoPath| NewOperation {

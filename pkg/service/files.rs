@@ -37,7 +37,7 @@ impl Service<'_> {
             Source::Checkin(uuid) => (Some(*uuid), format!("check-in {}", uuid.short())),
             Source::Branch => {
                 let branch = self.current_branch()?;
-                (repo.newest_head(&branch)?, branch)
+                (repo.newest_head(&branch)?, branch.into())
             }
             Source::Change(which, version) => {
                 let id = self.find_change(which)?.id().to_owned();
@@ -45,7 +45,7 @@ impl Service<'_> {
             }
             Source::Work(which) => match self.captured_change(which)?.record {
                 record if record.is_closed() => {
-                    (repo.newest_head(&record.target())?, record.target())
+                    (repo.newest_head(&record.target())?, record.target().into())
                 }
                 record => (
                     Changes::of(repo).files(record.id(), None)?,

@@ -8,6 +8,7 @@ use crate::changes::Oplog;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{PathFilter, Subject};
+use crate::names::BranchName;
 use crate::store::Role;
 use crate::vcs::{Checkin, Diff, Gate, Head, Log, LogQuery, unknown_rev};
 
@@ -53,7 +54,7 @@ impl<'c> Service<'c> {
         Ok(Overview {
             id: repo.id()?,
             hash: repo.algorithm(),
-            default_branch: repo.default_branch()?,
+            default_branch: repo.default_branch()?.into(),
             gates: repo.gates()?,
             agent: self.actor()?,
             role: self.caller.role(),
@@ -63,12 +64,12 @@ impl<'c> Service<'c> {
     }
 
     /// The branch that a clone starts on.
-    pub fn default_branch(&self) -> Result<String> {
+    pub fn default_branch(&self) -> Result<BranchName> {
         self.repo().default_branch()
     }
 
     /// The branch of the caller's workspace; with no workspace, the default one.
-    pub fn current_branch(&self) -> Result<String> {
+    pub fn current_branch(&self) -> Result<BranchName> {
         self.connection.place.branch()
     }
 

@@ -3,6 +3,7 @@
 use super::Connection;
 use crate::changes::Oplog;
 use crate::error::Result;
+use crate::names::ChangeId;
 use crate::queue::{Runner, Until};
 use crate::store::Listener;
 
@@ -52,7 +53,7 @@ impl Connection {
     }
 
     /// The ids of all the changes in the queue.
-    pub fn queued_changes(&self) -> Result<Vec<String>> {
+    pub fn queued_changes(&self) -> Result<Vec<ChangeId>> {
         self.place.repo().store.queued_changes()
     }
 

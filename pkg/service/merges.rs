@@ -3,15 +3,16 @@
 use super::{AfterSubmit, Dependencies, Service, Submit, WhichChange};
 use crate::changes::{Change, Changes, retrying};
 use crate::error::Result;
+use crate::names::BranchName;
 
 /// A branch to merge, test and land.
 #[derive(Clone, Debug)]
 pub struct SubmitBranch {
     /// Its name, or any REV.
-    pub branch: String,
+    pub branch: BranchName,
     /// The branch that it is to land on; by default the caller's if that is another and is gated, and
     /// else the default branch.
-    pub target: Option<String>,
+    pub target: Option<BranchName>,
     /// The merge's message.
     pub message: Option<String>,
     /// What to do once it is queued.
@@ -31,7 +32,7 @@ impl Service<'_> {
         self.submit(Submit { change: WhichChange::Id(id), message, dependencies, then })
     }
 
-    fn usual_target_of(&self, branch: &str) -> Result<String> {
+    fn usual_target_of(&self, branch: &BranchName) -> Result<BranchName> {
         let current = self.current_branch()?;
         if current != branch && self.repo().gate(&current)?.is_some() {
             return Ok(current);

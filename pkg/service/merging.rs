@@ -93,7 +93,7 @@ impl<'c> Service<'c> {
         let workspace = self.workspace()?;
         let branch = workspace.branch()?;
         // The branch's own name means its other head, as no name does. As a REV, a fork is ambiguous.
-        let upstream = request.upstream.filter(|rev| *rev != branch || request.onto.is_some());
+        let upstream = request.upstream.filter(|rev| branch != *rev || request.onto.is_some());
         let upstream = self.resolve_if_given(upstream.as_deref())?;
         let onto = self.resolve_if_given(request.onto.as_deref())?;
         workspace.rebase(upstream, onto, &stamp)

@@ -5,6 +5,7 @@ use super::{Connection, Service};
 use crate::changes::{Bindings, ChangeRecord, Changes, workspaces};
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::Role;
 use crate::workspace::Workspace;
@@ -21,6 +22,12 @@ pub enum WhichChange {
 impl From<Option<String>> for WhichChange {
     fn from(id: Option<String>) -> Self {
         id.map_or(Self::Bound, Self::Id)
+    }
+}
+
+impl From<&ChangeId> for WhichChange {
+    fn from(id: &ChangeId) -> Self {
+        Self::Id(id.to_string())
     }
 }
 
@@ -49,7 +56,7 @@ enum Home<'c> {
 }
 
 impl OpenChange<'_> {
-    pub fn id(&self) -> &str {
+    pub fn id(&self) -> &ChangeId {
         self.record.id()
     }
 
@@ -107,7 +114,7 @@ pub(super) fn free_if_closed(workspace: &Workspace) {
 
 impl<'c> Service<'c> {
     /// The id of the change that the caller's workspace is bound to.
-    pub fn bound_change(&self) -> Result<String> {
+    pub fn bound_change(&self) -> Result<ChangeId> {
         Bindings::of(self.workspace()?).bound_change()
     }
 
@@ -118,7 +125,7 @@ impl<'c> Service<'c> {
 
     /// The record of a change that the caller may see.
     pub(super) fn find_change(&self, which: &WhichChange) -> Result<ChangeRecord> {
-        let id = match which {
+        let id: &str = match which {
             WhichChange::Bound => &self.bound_change()?,
             WhichChange::Id(id) => id,
         };

@@ -28,7 +28,8 @@ impl Service<'_> {
 
     /// Captures an overlay's edits, takes them out of the files, and switches it off.
     pub fn overlay_off(&self, id: &str) -> Result<Change> {
-        Bindings::of(self.workspace()?).overlay_off(id, &self.writer()?)
+        Bindings::of(self.workspace()?)
+            .overlay_off(self.find_change(&id.into())?.id(), &self.writer()?)
     }
 
     /// Captures and seals an overlay, and lets it travel to peers.

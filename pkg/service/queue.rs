@@ -9,10 +9,11 @@ use super::{Environment, Service, StartChange, WhichChange, WorkIn};
 use crate::changes::{Change, Changes, EarlyConflict};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::PathFilter;
+use crate::names::{BranchName, ChangeId};
 use crate::queue::{Queue, QueueEntry, Runner, Stopper, Until};
 use crate::settings::Settings;
 use crate::store::Role;
-use crate::vcs::Gate;
+use crate::vcs::{Gate, GateClaim};
 
 /// A change to test and land.
 #[derive(Clone, Debug)]
@@ -150,7 +151,7 @@ impl Service<'_> {
         Ok(stack)
     }
 
-    fn notice_already_there(&self, ids: &[&str]) -> Result<()> {
+    fn notice_already_there(&self, ids: &[&ChangeId]) -> Result<()> {
         for id in ids {
             let Change { already_there, target, .. } = Changes::of(self.repo()).get(id)?;
             if already_there {
@@ -166,7 +167,7 @@ impl Service<'_> {
         let WhichChange::Bound = which else { return Ok(which) };
         let unbound = match self.bound_change() {
             Err(error) if error.code == Code::NotFound => error,
-            found => return found.map(WhichChange::Id),
+            found => return found.map(|id| (&id).into()),
         };
         let Some(message) = message else {
             return Err(unbound.hint(
@@ -190,7 +191,7 @@ impl Service<'_> {
     /// Meanwhile it drives the queue if nothing else does, or syncs with the gate if that is elsewhere.
     pub fn wait_for_landing(
         &self,
-        id: &str,
+        id: &ChangeId,
         patience: Option<Duration>,
         stopper: Stopper,
     ) -> Result<Change> {
@@ -233,17 +234,17 @@ impl Service<'_> {
     }
 
     /// Whether a change waits in the queue.
-    pub fn is_queued(&self, id: &str) -> Result<bool> {
+    pub fn is_queued(&self, id: &ChangeId) -> Result<bool> {
         Ok(self.repo().store.queued(id)?.is_some())
     }
 
     /// Whether a change is queued for another repository to land.
-    pub fn lands_elsewhere(&self, id: &str) -> Result<bool> {
+    pub fn lands_elsewhere(&self, id: &ChangeId) -> Result<bool> {
         Queue::of(self.repo()).lands_elsewhere(id)
     }
 
     /// Whether a change waits in this repository's queue, while nothing drives that.
-    pub fn is_stalled(&self, id: &str) -> Result<bool> {
+    pub fn is_stalled(&self, id: &ChangeId) -> Result<bool> {
         Ok(self.is_queued(id)?
             && !Queue::of(self.repo()).lands_elsewhere(id)?
             && !Queue::of(self.repo()).has_runner()?)
@@ -273,13 +274,18 @@ impl Service<'_> {
     }
 
     /// Gates a branch, hands its gate over or removes it. Only the repository that has a gate moves it.
-    pub fn move_gate(&self, branch: &str, to: GateMove) -> Result<Option<Gate>> {
-        self.repo().set_gate(branch, self.keeper(to)?.as_deref(), false, &self.admin()?)
+    pub fn move_gate(&self, branch: &BranchName, to: GateMove) -> Result<Option<Gate>> {
+        self.repo().set_gate(branch, self.keeper(to)?.as_deref(), GateClaim::Own, &self.admin()?)
     }
 
     /// Likewise, although another repository has the gate, because that one is lost.
-    pub fn force_gate(&self, branch: &str, to: GateMove) -> Result<Option<Gate>> {
-        self.repo().set_gate(branch, self.keeper(to)?.as_deref(), true, &self.admin()?)
+    pub fn force_gate(&self, branch: &BranchName, to: GateMove) -> Result<Option<Gate>> {
+        self.repo().set_gate(
+            branch,
+            self.keeper(to)?.as_deref(),
+            GateClaim::KeeperIsLost,
+            &self.admin()?,
+        )
     }
 
     fn keeper(&self, to: GateMove) -> Result<Option<String>> {

@@ -136,7 +136,10 @@ impl<'c> Service<'c> {
         let rev = match what {
             Signable::Base => "@",
             Signable::Rev(rev) => rev,
-            Signable::Change(id, version) => return Changes::of(repo).version_claim(id, *version),
+            Signable::Change(id, version) => {
+                return Changes::of(repo)
+                    .version_claim(self.find_change(&id.as_str().into())?.id(), *version);
+            }
         };
         let uuid = self.resolve(rev).map_err(|error| match self.find_change(&rev.into()) {
             Ok(_) => error.hint("a change goes after --change"),

@@ -13,6 +13,7 @@ use crate::changes::{
 };
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::workspace::Workspace;
 
@@ -43,7 +44,7 @@ pub struct Restacked {
     #[serde(flatten)]
     pub change: Change,
     /// The ids of all the changes that were rewritten, from the bottom up.
-    pub rewritten: Vec<String>,
+    pub rewritten: Vec<ChangeId>,
     /// The changes above that stay on an older version.
     pub skipped: Vec<Skipped>,
     /// Where an absorb put the edits.
@@ -81,7 +82,7 @@ impl<'c> Service<'c> {
         }
         self.rewrite("change restack", &change, &stamp, |rewrite| {
             rewrite.restack(change.id())?;
-            Ok((change.id().to_owned(), Vec::new()))
+            Ok((change.id().to_string().into(), Vec::new()))
         })
     }
 
@@ -90,7 +91,7 @@ impl<'c> Service<'c> {
         let stamp = self.writer()?;
         let change = self.own_change(which)?;
         self.rewrite("change absorb", &change, &stamp, |rewrite| {
-            Ok((change.id().to_owned(), rewrite.absorb(change.id())?))
+            Ok((change.id().to_string().into(), rewrite.absorb(change.id())?))
         })
     }
 
@@ -110,7 +111,7 @@ impl<'c> Service<'c> {
         let other = request.with.map(|with| self.own_change(&with)).transpose()?;
         let deps = change.record.deps();
         let partners = other.as_ref().map_or(deps, |other| vec![other.id().to_owned()]);
-        for id in partners.iter().map(String::as_str).chain([change.id()]) {
+        for id in partners.iter().chain([change.id()]) {
             self.capture_elsewhere(&Changes::of(self.repo()).record(id)?, &stamp)?;
         }
         self.rewrite("change squash", &change, &stamp, |rewrite| {
@@ -129,7 +130,7 @@ impl<'c> Service<'c> {
         command: &str,
         subject: &OpenChange,
         stamp: &Stamp,
-        plan: impl Fn(&mut Rewrite) -> Result<(String, Vec<Absorbed>)>,
+        plan: impl Fn(&mut Rewrite) -> Result<(ChangeId, Vec<Absorbed>)>,
     ) -> Result<Restacked> {
         let workspace = self.workspace_to_rewrite_in(subject, stamp)?;
         // Another workspace has a connection of its own, and only that sees into its transaction.
@@ -212,7 +213,7 @@ impl<'c> Service<'c> {
     }
 
     /// Refuses to close a change in whose workspace somebody else works, who would lose it.
-    fn refuse_in_anothers_hands(&self, id: &str, stamp: &Stamp) -> Result<()> {
+    fn refuse_in_anothers_hands(&self, id: &ChangeId, stamp: &Stamp) -> Result<()> {
         let author = Changes::of(self.repo()).record(id)?.author();
         for info in workspaces(self.repo())? {
             let holder = info.bound_by.as_ref().unwrap_or(&author);
@@ -250,6 +251,6 @@ impl<'c> Service<'c> {
             }
             None => false,
         };
-        Ok(Some(StackStanding { below, outdated, has_moved }))
+        Ok(Some(StackStanding { below, outdated: outdated.map(Into::into), has_moved }))
     }
 }

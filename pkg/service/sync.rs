@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Connection, Environment, Hooks, IfUnrelated, Service};
 use crate::error::{Code, Error, Result};
+use crate::names::BranchName;
 use crate::settings::Settings;
 use crate::store::{Packed, Role};
 use crate::sync::wire::{Call, Send};
@@ -25,7 +26,7 @@ pub struct Exchange {
     /// Which way artifacts go.
     pub direction: Direction,
     /// The only branch to exchange; by default, all.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
     /// What to do if the two have no history in common.
     pub if_unrelated: IfUnrelated,
     /// Whether `hooks.pre_push` runs.

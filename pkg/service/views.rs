@@ -9,6 +9,7 @@ use super::Service;
 use crate::changes::{Bindings, Policy, Snapshot, View, ViewBase, Views, checkout_view_in};
 use crate::error::Result;
 use crate::manifest::PathFilter;
+use crate::names::BranchName;
 use crate::store::Role;
 use crate::vcs::Diff;
 
@@ -76,12 +77,14 @@ impl<'c> Service<'c> {
 
     fn view_base(&self, rev: Option<String>, seq: Option<i64>) -> Result<ViewBase> {
         let is_named = rev.is_some();
-        let rev = rev.map_or_else(|| self.current_branch(), Ok)?;
+        let rev = rev.map_or_else(|| self.current_branch().map(String::from), Ok)?;
         self.refuse_hidden_branch(&rev)?;
         if let Some(seq) = seq {
             // A branch may have held at that seq what has since been amended away.
-            self.resolve(&Views::of(self.repo()).head_at(&rev, seq)?.to_string())?;
-        } else if is_named && self.repo().heads_of(&rev)?.is_empty() {
+            self.resolve(
+                &Views::of(self.repo()).head_at(&BranchName::new(&rev), seq)?.to_string(),
+            )?;
+        } else if is_named && self.repo().heads_of(&BranchName::new(&rev))?.is_empty() {
             return self.resolve(&rev).map(ViewBase::checkin);
         }
         Ok(ViewBase::branch(&rev, seq))
@@ -101,7 +104,7 @@ impl<'c> Service<'c> {
     /// Takes a change out of a view.
     pub fn remove_from_view(&self, name: &str, change: &str) -> Result<View> {
         self.own_view(name)?;
-        Views::of(self.repo()).remove(name, change, &self.writer()?)
+        Views::of(self.repo()).remove(name, self.find_change(&change.into())?.id(), &self.writer()?)
     }
 
     /// Deletes a view, here and wherever this repository syncs, and returns what it was.

@@ -9,6 +9,7 @@ use crate::changes::EarlyConflict;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
+use crate::names::BranchName;
 use crate::next::Next;
 use crate::store::Event;
 use crate::vcs::unknown_rev;
@@ -21,7 +22,8 @@ impl Service<'_> {
         }
         let tips = self.repo().store.tips_of(&Subject::new(kind, name))?;
         let is_private = !tips.is_empty() && tips.iter().all(|tip| tip.is_private);
-        Ok(!(is_private || kind == Subject::BRANCH && self.repo().is_private(name)?))
+        Ok(!(is_private
+            || kind == Subject::BRANCH && self.repo().is_private(&BranchName::new(name))?))
     }
 
     pub(super) fn refuse_hidden_branch(&self, name: &str) -> Result<()> {
@@ -73,15 +75,15 @@ impl Service<'_> {
     }
 
     /// Leaves out the items that name a change which the caller may not see.
-    pub(super) fn of_visible_changes<T>(
+    pub(super) fn of_visible_changes<T, Id: AsRef<str>>(
         &self,
         items: Vec<T>,
-        changes_of: impl Fn(&T) -> &[String],
+        changes_of: impl Fn(&T) -> &[Id],
     ) -> Result<Vec<T>> {
         let mut visible = Vec::new();
         'items: for item in items {
             for change in changes_of(&item) {
-                if !self.may_see(Subject::CHANGE, change)? {
+                if !self.may_see(Subject::CHANGE, change.as_ref())? {
                     continue 'items;
                 }
             }

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, GitId};
 use crate::manifest::RepoPath;
+use crate::names::{BranchName, ChangeId};
 
 /// A statement's parameter. It has a type even when it is NULL.
 #[derive(Clone, Copy)]
@@ -50,7 +51,7 @@ macro_rules! as_param {
 pub(super) use as_param;
 
 as_param!(Integer, i64 => |n| *n, u32 => |n| (*n).into(), u8 => |n| (*n).into(), bool => |is| (*is).into());
-as_param!(Text, &str => |text| text.as_bytes(), String => |text| text.as_bytes(), RepoPath => |path| path.as_bytes());
+as_param!(Text, &str => |text| text.as_bytes(), String => |text| text.as_bytes(), ChangeId => |id| id.as_bytes(), BranchName => |name| name.as_bytes(), RepoPath => |path| path.as_bytes());
 as_param!(Blob, &[u8] => |bytes| *bytes, ArtifactId => |id| id.as_bytes(), GitId => |id| id.as_bytes());
 
 impl ToParam for Param<'_> {
@@ -102,6 +103,8 @@ from_cell!(
     bool => |n: i64| Some(n != 0),
     &'a str => |bytes: &[u8]| str::from_utf8(bytes).ok(),
     String => |text: &str| Some(text.to_owned()),
+    ChangeId => |text: &str| Some(Self::new(text)),
+    BranchName => |text: &str| Some(Self::new(text)),
     Vec<u8> => |bytes: &[u8]| Some(bytes.to_vec()),
     ArtifactId => |bytes: &[u8]| <[u8; 32]>::try_from(bytes).ok().map(Self::from),
     GitId => |bytes: &[u8]| Self::from_bytes(bytes),

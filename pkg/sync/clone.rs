@@ -13,6 +13,7 @@ use super::options::{Direction, SyncOptions};
 use super::peer::{Connection, Peer};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
+use crate::names::BranchName;
 use crate::report::Reporter;
 use crate::store::Store;
 use crate::workspace::{DOT_CAMBRIA, Place, RepoKind, is_vacant};
@@ -25,7 +26,7 @@ const UNFINISHED: &str = "cloning";
 #[non_exhaustive]
 pub struct Cloned {
     /// The branch that is checked out.
-    pub branch: String,
+    pub branch: BranchName,
     /// Its newest head, if it has one.
     pub uuid: Option<ArtifactId>,
     /// What was moved.

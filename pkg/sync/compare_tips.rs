@@ -13,6 +13,7 @@ use super::wants::Nodes;
 use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId, IdSet};
 use crate::manifest::Subject;
+use crate::names::BranchName;
 use crate::store::{BUCKET_DIGITS, Role, Store, TipSum, bucket_of};
 use crate::vcs::Repo;
 
@@ -27,7 +28,7 @@ const ORIGINS: u32 = 4;
 #[derive(Default, Serialize, Deserialize)]
 pub struct Survey {
     /// Only this branch's tips count.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
     pub ranges: Vec<Range>,
     /// Records and check-ins of the asker's that the peer may know.
     pub probes: Nodes,
@@ -86,7 +87,7 @@ enum Tips<'s> {
 }
 
 impl<'s> Tips<'s> {
-    fn of(Repo { store, .. }: &'s Repo, branch: Option<&str>) -> Result<Self> {
+    fn of(Repo { store, .. }: &'s Repo, branch: Option<&BranchName>) -> Result<Self> {
         let Some(branch) = branch else { return Ok(Self::All(store, store.tip_sums()?)) };
         let tips = [
             store.tips_of(&Subject::branch(branch))?,
@@ -162,7 +163,7 @@ impl Call for Survey {
             repo.store.adopt(algorithm)?;
         }
         repo.store.snapshot(|| {
-            let tips = Tips::of(repo, self.branch.as_deref())?;
+            let tips = Tips::of(repo, self.branch.as_ref())?;
             let finding = |asked: &Range| {
                 Ok(if tips.range(asked.prefix.clone())? == *asked {
                     Finding::Same
@@ -206,7 +207,7 @@ pub fn all_tips(peer: &Party) -> Result<(Algorithm, Vec<ArtifactId>)> {
     Ok((overview.algorithm, tips.flatten().collect()))
 }
 
-pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Comparison> {
+pub fn compare(repo: &Repo, peer: &Party, branch: Option<&BranchName>) -> Result<Comparison> {
     let tips = Tips::of(repo, branch)?;
     let our_origins = origins(repo)?;
     let mut probes = our_origins.clone();
@@ -214,7 +215,7 @@ pub fn compare(repo: &Repo, peer: &Party, branch: Option<&str>) -> Result<Compar
         probes.records.extend(tips.within("")?);
     }
     let mut survey = Survey {
-        branch: branch.map(str::to_owned),
+        branch: branch.cloned(),
         ranges: vec![tips.range(String::new())?],
         adopt: None,
         probes,

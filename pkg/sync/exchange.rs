@@ -14,6 +14,7 @@ use super::wants::{IDS_PER_CALL, Wish};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Date, Record, Subject};
+use crate::names::BranchName;
 use crate::queue::{Accepted, Trust};
 use crate::store::Packed;
 use crate::vcs::Repo;
@@ -97,7 +98,7 @@ impl<'a> Exchange<'a> {
         let repo = self.repo;
         let direction = self.options.direction;
         let tips =
-            repo.store.snapshot(|| compare(repo, &self.peer, self.options.branch.as_deref()))?;
+            repo.store.snapshot(|| compare(repo, &self.peer, self.options.branch.as_ref()))?;
         self.check_compatible(&tips)?;
         if direction != Direction::Push {
             let mut wanted = Vec::new();
@@ -236,7 +237,7 @@ impl<'a> Exchange<'a> {
         };
         for tips in tips.chunk_by(|a, b| a.subject == b.subject) {
             if tips.len() > 1 && tips.iter().any(|tip| arrived.contains(&tip.id)) {
-                self.repo.notice_fork(tips[0].subject.name())?;
+                self.repo.notice_fork(&BranchName::new(tips[0].subject.name()))?;
             }
         }
         Ok(())

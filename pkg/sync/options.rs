@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::names::BranchName;
+
 /// Which way artifacts go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Direction {
@@ -21,7 +23,7 @@ pub struct SyncOptions {
     /// Which way artifacts go.
     pub direction: Direction,
     /// Only this branch.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
     /// Whether to sync with a repository that shares no history with this one.
     pub allow_unrelated: bool,
     /// Whether to leave out the hook `hooks.pre_push`.

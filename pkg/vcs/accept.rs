@@ -4,6 +4,7 @@ use super::Repo;
 use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Held, Record, Subject};
+use crate::names::ChangeId;
 use crate::store::{RecordState, Tx};
 
 /// A peer's live record, with the ones behind it that are new here.
@@ -94,7 +95,7 @@ impl Repo {
         let subject = &arrival.record.subject;
         tx.add_tip(subject, arrival.tip)?;
         if subject.kind() == Subject::CHANGE {
-            tx.set_unseen(subject.name(), true)?;
+            tx.set_unseen(&ChangeId::new(subject.name()), true)?;
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use super::{FIRST_BRANCH, Repo};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Stamp, Subject};
+use crate::names::BranchName;
 use crate::next::Next;
 use crate::store::Tx;
 
@@ -27,7 +28,7 @@ pub struct Head {
 /// Heads that a branch gives up, and heads that it gains. Its other heads are left alone.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct BranchMove {
-    pub branch: String,
+    pub branch: BranchName,
     pub from: Vec<ArtifactId>,
     pub to: Vec<ArtifactId>,
     /// If this doesn't say, a private branch stays private.
@@ -36,7 +37,7 @@ pub struct BranchMove {
 
 impl BranchMove {
     /// Adds `head`, in place of the heads that lie behind it.
-    pub fn to(branch: &str, head: ArtifactId) -> Self {
+    pub fn to(branch: &BranchName, head: ArtifactId) -> Self {
         Self { branch: branch.to_owned(), from: Vec::new(), to: vec![head], is_private: None }
     }
 
@@ -65,17 +66,17 @@ impl Repo {
     }
 
     /// A branch's heads, newest first; none if there is no such branch.
-    pub(crate) fn heads_of(&self, branch: &str) -> Result<Vec<ArtifactId>> {
+    pub(crate) fn heads_of(&self, branch: &BranchName) -> Result<Vec<ArtifactId>> {
         self.independent(&values(&self.live(&Subject::branch(branch))?))
     }
 
     /// The head that stands for a branch, even if it is forked.
-    pub(crate) fn newest_head(&self, branch: &str) -> Result<Option<ArtifactId>> {
+    pub(crate) fn newest_head(&self, branch: &BranchName) -> Result<Option<ArtifactId>> {
         Ok(self.heads_of(branch)?.first().copied())
     }
 
     /// The head to land on: none only in a repository with no check-ins.
-    pub(crate) fn sole_head(&self, branch: &str) -> Result<Option<ArtifactId>> {
+    pub(crate) fn sole_head(&self, branch: &BranchName) -> Result<Option<ArtifactId>> {
         match self.heads_of(branch)?[..] {
             [] if self.heads()?.is_empty() => Ok(None),
             [] => {
@@ -89,17 +90,17 @@ impl Repo {
     }
 
     /// `main`, else `master`, else the first by name; a shared one if there is any.
-    pub fn default_branch(&self) -> Result<String> {
+    pub fn default_branch(&self) -> Result<BranchName> {
         let rank =
             |head: &Head| (head.private, head.branch != FIRST_BRANCH, head.branch != "master");
         Ok(self
             .heads()?
             .into_iter()
             .min_by_key(rank)
-            .map_or(FIRST_BRANCH.to_owned(), |head| head.branch))
+            .map_or(FIRST_BRANCH.into(), |head| head.branch.into()))
     }
 
-    pub(crate) fn notice_fork(&self, branch: &str) -> Result<()> {
+    pub(crate) fn notice_fork(&self, branch: &BranchName) -> Result<()> {
         let heads = self.heads_of(branch)?;
         if heads.len() > 1 {
             let (count, heads) = (heads.len(), some_of(heads.iter().map(ArtifactId::short)));
@@ -140,7 +141,7 @@ impl Repo {
     pub(crate) fn land_on(
         &self,
         tx: &Tx,
-        branch: &str,
+        branch: &BranchName,
         [from, to]: [Option<ArtifactId>; 2],
         why: &str,
         stamp: &Stamp,

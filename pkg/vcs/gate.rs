@@ -4,36 +4,31 @@
 use serde::Serialize;
 
 use super::records::Live;
-use super::{Repo, check_name, readable};
+use super::{Repo, check_name};
 use crate::error::{Code, Error, Result};
 use crate::manifest::{Record, Stamp, Subject};
+use crate::names::BranchName;
 use crate::store::Tx;
-
-/// The key of the X card that names the repository.
-const KEEPER: &str = "repository";
 
 /// A branch that moves only through one repository's queue.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct Gate {
     /// The branch.
-    pub branch: String,
+    pub branch: BranchName,
     /// The id of the repository that lands on it.
     pub repository: String,
     /// Whether that is this one.
     pub here: bool,
 }
 
-impl Record {
-    /// The repository that a gate's record names; none if it removes the gate.
-    pub fn keeper(&self) -> Option<String> {
-        self.details.extras.get(KEEPER).map(|id| readable(id))
-    }
-
-    pub fn kept_by(mut self, keeper: Option<&str>) -> Self {
-        self.details.extras.extend(keeper.map(|id| (KEEPER.to_owned(), id.into())));
-        self
-    }
+/// By what right a repository moves a gate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GateClaim {
+    /// It has the gate, or nobody does.
+    Own,
+    /// The repository that has it is lost.
+    KeeperIsLost,
 }
 
 impl Repo {
@@ -43,7 +38,7 @@ impl Repo {
     }
 
     /// The gate of a branch, if it has one.
-    pub fn gate(&self, branch: &str) -> Result<Option<Gate>> {
+    pub fn gate(&self, branch: &BranchName) -> Result<Option<Gate>> {
         match self.recorded_gate(branch)? {
             None => Ok(self.due_gate()?.filter(|due| due.branch == branch)),
             recorded => Ok(recorded),
@@ -54,13 +49,13 @@ impl Repo {
     pub fn gates(&self) -> Result<Vec<Gate>> {
         let mut gates = Vec::from_iter(self.due_gate()?);
         for (branch, live) in self.live_of_kind(Subject::GATE)? {
-            gates.extend(self.gate_of(&branch, &live)?);
+            gates.extend(self.gate_of(&BranchName::new(&branch), &live)?);
         }
         gates.sort_by(|a, b| a.branch.cmp(&b.branch));
         Ok(gates)
     }
 
-    pub(crate) fn recorded_gate(&self, branch: &str) -> Result<Option<Gate>> {
+    pub(crate) fn recorded_gate(&self, branch: &BranchName) -> Result<Option<Gate>> {
         self.gate_of(branch, &self.live(&Subject::new(Subject::GATE, branch))?)
     }
 
@@ -70,24 +65,24 @@ impl Repo {
         Ok(Some(Gate { branch, repository: self.id()?, here: true }))
     }
 
-    fn gate_of(&self, branch: &str, live: &[Live]) -> Result<Option<Gate>> {
+    fn gate_of(&self, branch: &BranchName, live: &[Live]) -> Result<Option<Gate>> {
         let Some(repository) = live.iter().filter_map(|live| live.record.keeper()).min() else {
             return Ok(None);
         };
         Ok(Some(Gate { branch: branch.to_owned(), here: repository == self.id()?, repository }))
     }
 
-    pub(crate) fn keeps_gate(&self, branch: &str) -> Result<bool> {
+    pub(crate) fn keeps_gate(&self, branch: &BranchName) -> Result<bool> {
         Ok(self.gate(branch)?.is_some_and(|gate| gate.here))
     }
 
     /// Gives a branch's gate to a repository, or with none removes it. Only the repository that has
-    /// it may, unless `force` says that this is lost.
+    /// it may, unless `claim` says that this is lost.
     pub fn set_gate(
         &self,
-        branch: &str,
+        branch: &BranchName,
         repository: Option<&str>,
-        force: bool,
+        claim: GateClaim,
         stamp: &Stamp,
     ) -> Result<Option<Gate>> {
         check_name("branch", branch)?;
@@ -103,7 +98,7 @@ impl Repo {
             if is_as_asked && gate == self.recorded_gate(branch)? {
                 return Ok(gate);
             }
-            if gate.is_some_and(|gate| !gate.here) && !force {
+            if gate.is_some_and(|gate| !gate.here) && claim == GateClaim::Own {
                 return Err(Error::new(Code::Forbidden, format!("another repository has the gate of {branch}"))
                     .hint("move it there, with `cambria queue gate BRANCH --to ID`; if that repository is lost, add --force"));
             }
@@ -121,7 +116,7 @@ impl Repo {
     pub(super) fn write_gate(
         &self,
         tx: &Tx,
-        branch: &str,
+        branch: &BranchName,
         keeper: Option<&str>,
         stamp: &Stamp,
     ) -> Result<()> {
@@ -131,7 +126,7 @@ impl Repo {
         self.put_record(tx, record, false)
     }
 
-    fn refuse_ungateable(&self, branch: &str) -> Result<()> {
+    fn refuse_ungateable(&self, branch: &BranchName) -> Result<()> {
         if self.is_private(branch)? {
             return Err(Error::new(
                 Code::Forbidden,
@@ -143,12 +138,12 @@ impl Repo {
     }
 
     /// Refuses to move a branch that has check-ins, if it is gated.
-    pub(crate) fn refuse_gated_branch(&self, branch: &str) -> Result<()> {
+    pub(crate) fn refuse_gated_branch(&self, branch: &BranchName) -> Result<()> {
         self.refuse_gated(branch, false)
     }
 
     /// Refuses to move a gated branch by hand, other than to give it its first check-in.
-    pub(super) fn refuse_gated(&self, branch: &str, is_new: bool) -> Result<()> {
+    pub(super) fn refuse_gated(&self, branch: &BranchName, is_new: bool) -> Result<()> {
         if self.gate(branch)?.is_none_or(|gate| gate.here && is_new) {
             return Ok(());
         }

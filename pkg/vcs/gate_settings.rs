@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use super::{FIRST_BRANCH, Repo};
 use crate::error::{IoContext, Result};
 use crate::manifest::{Date, Stamp, Subject};
+use crate::names::BranchName;
 use crate::os;
 use crate::settings::{GATING, Owner};
 
@@ -62,7 +63,7 @@ impl Repo {
     }
 
     /// The default branch, if the settings ask for a gate that it has no record of.
-    pub(super) fn branch_with_due_gate(&self) -> Result<Option<String>> {
+    pub(super) fn branch_with_due_gate(&self) -> Result<Option<BranchName>> {
         // PostgreSQL's settings are rows, which only `config` writes.
         let asked = if self.store.is_sqlite() { self.gating_settings()? } else { String::new() };
         if asked.is_empty() {
@@ -79,10 +80,12 @@ impl Repo {
     }
 
     /// The default branch, where that can be told without reading every branch.
-    fn usual_default_branch(&self) -> Result<Option<String>> {
+    fn usual_default_branch(&self) -> Result<Option<BranchName>> {
         for usual in [FIRST_BRANCH, "master"] {
-            if !self.heads_of(usual)?.is_empty() && !self.is_private(usual)? {
-                return Ok(Some(usual.to_owned()));
+            if !self.heads_of(&BranchName::new(usual))?.is_empty()
+                && !self.is_private(&BranchName::new(usual))?
+            {
+                return Ok(Some(usual.into()));
             }
         }
         Ok(None)

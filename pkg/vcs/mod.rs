@@ -46,6 +46,7 @@ pub(crate) use diff::path_changes;
 pub use diff::{ChangeKind, Diff, PathChange, PathPatch};
 pub(crate) use draft::Draft;
 pub use gate::Gate;
+pub(crate) use gate::GateClaim;
 pub use gc::Collected;
 pub(crate) use graph::Walk;
 pub(crate) use layer::{Layer, Side};

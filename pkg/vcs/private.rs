@@ -5,13 +5,14 @@ use super::{Repo, Walk};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
+use crate::names::BranchName;
 
 pub(super) fn is_private(live: &[Live]) -> bool {
     live.iter().any(|live| live.is_private && live.record.checkin().is_some())
 }
 
 impl Repo {
-    pub(crate) fn is_private(&self, branch: &str) -> Result<bool> {
+    pub(crate) fn is_private(&self, branch: &BranchName) -> Result<bool> {
         Ok(is_private(&self.live(&Subject::branch(branch))?))
     }
 

@@ -4,6 +4,7 @@ use super::Repo;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
+use crate::names::BranchName;
 use crate::store::{EventType, Packed, RecordState, Tip, Tx};
 
 /// A record that nothing replaces.
@@ -73,11 +74,11 @@ impl Repo {
         if subject.kind() != Subject::BRANCH {
             return Ok(());
         }
-        let (branch, head) = (subject.name(), self.newest_head(subject.name())?);
-        if head == tx.head_at(branch, i64::MAX)? {
+        let (branch, head) = (subject.name(), self.newest_head(&BranchName::new(subject.name()))?);
+        if head == tx.head_at(&BranchName::new(branch), i64::MAX)? {
             return Ok(());
         }
-        let seq = tx.append_move(branch, head)?;
+        let seq = tx.append_move(&BranchName::new(branch), head)?;
         tx.emit(
             EventType::BranchMoved,
             &serde_json::json!({ "branch": branch, "uuid": head, "seq": seq }),

@@ -7,6 +7,7 @@ use super::{Repo, Walk, values};
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap, IdSet};
 use crate::manifest::{Date, Record, Subject};
+use crate::names::BranchName;
 
 /// How far the clocks of two peers may be apart, in seconds.
 const CLOCK_SKEW: i64 = 24 * 60 * 60;
@@ -29,7 +30,11 @@ pub struct Rebasing<'a> {
 impl Repo {
     /// Where else than at `head` a branch is: its other head, or else where a peer that took
     /// check-ins back has left it. That lies behind `head`, and so is no head.
-    pub(crate) fn rival_of(&self, branch: &str, head: ArtifactId) -> Result<Option<ArtifactId>> {
+    pub(crate) fn rival_of(
+        &self,
+        branch: &BranchName,
+        head: ArtifactId,
+    ) -> Result<Option<ArtifactId>> {
         let live = values(&self.live(&Subject::branch(branch))?);
         Ok(self.heads_of(branch)?.into_iter().chain(live).find(|&other| other != head))
     }
@@ -147,12 +152,14 @@ impl Repo {
         if branch == rebasing.branch || says(record, &["rebase"]) {
             return Ok(false);
         }
-        let Some(seq) = self.store.seq_of_leaving(branch, old)? else {
+        let Some(seq) = self.store.seq_of_leaving(&BranchName::new(branch), old)? else {
             return Ok(rebasing.head == old);
         };
         // A branch that didn't exist yet can only have been started there to bring it back.
-        let Some(head) = self.store.head_at(rebasing.branch, seq)? else { return Ok(true) };
-        Ok(self.store.seq_of_leaving(branch, head)?.is_some())
+        let Some(head) = self.store.head_at(&BranchName::new(rebasing.branch), seq)? else {
+            return Ok(true);
+        };
+        Ok(self.store.seq_of_leaving(&BranchName::new(branch), head)?.is_some())
     }
 }
 

@@ -5,6 +5,7 @@ use super::records::values;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
+use crate::names::BranchName;
 use crate::next::Next;
 use crate::store::Rid;
 
@@ -90,13 +91,13 @@ impl Revisions<'_> {
         if name.len() == 64 && !by_uuid.is_empty() {
             return Ok(by_uuid);
         }
-        let (branch, tag) = (self.repo.heads_of(name)?, self.tagged(name)?);
+        let (branch, tag) = (self.repo.heads_of(&BranchName::new(name))?, self.tagged(name)?);
         if !branch.is_empty() && !tag.is_empty() && branch != tag {
             return Err(Error::new(Code::AmbiguousRev, format!("{name} is a branch and a tag"))
                 .hint(format!("say branch/{name} or tag/{name}")));
         }
         let qualified = match name.split_once('/') {
-            Some((Subject::BRANCH, name)) => self.repo.heads_of(name)?,
+            Some((Subject::BRANCH, name)) => self.repo.heads_of(&BranchName::new(name))?,
             Some((Subject::TAG, name)) => self.tagged(name)?,
             _ => Vec::new(),
         };

@@ -23,6 +23,7 @@ mod commands;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
+use crate::names::BranchName;
 use crate::store::WorkspaceId;
 pub(crate) use crate::vcs::DOT_CAMBRIA;
 use crate::vcs::{Repo, Revisions, Standpoint};
@@ -105,7 +106,7 @@ impl Workspace {
     }
 
     /// The branch that it is on.
-    pub fn branch(&self) -> Result<String> {
+    pub fn branch(&self) -> Result<BranchName> {
         Ok(self.state()?.branch)
     }
 

@@ -11,6 +11,7 @@ use super::dot_cambria::reconnect::reconnect_if_moved;
 use super::{Workspace, WorkspaceOptions};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
+use crate::names::BranchName;
 use crate::report::Reporter;
 use crate::settings::Settings;
 use crate::store::{Database, Location, Store, WorkspaceId};
@@ -48,7 +49,9 @@ impl Place {
             _ = fs::remove_file(dot.join(BACKUP_MARKER));
         }
         Store::create(&Location::Directory(dot), algorithm, |tx| match kind {
-            RepoKind::WithWorkspace => tx.add_workspace(None, FIRST_BRANCH).map(drop),
+            RepoKind::WithWorkspace => {
+                tx.add_workspace(None, &BranchName::new(FIRST_BRANCH)).map(drop)
+            }
             RepoKind::Bare => Ok(()),
         })?;
         Self::open(directory)
@@ -167,7 +170,7 @@ impl Place {
     }
 
     /// The branch that its workspace is on; in a bare repository, the default one.
-    pub fn branch(&self) -> Result<String> {
+    pub fn branch(&self) -> Result<BranchName> {
         self.workspace().map_or_else(|_| self.repo().default_branch(), Workspace::branch)
     }
 

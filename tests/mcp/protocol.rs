@@ -160,7 +160,7 @@ fn a_message_that_is_too_long_is_refused_by_its_id() {
 }
 
 #[test]
-fn arguments_that_fit_no_schema_are_refused_as_each_version_says() {
+fn arguments_that_fit_no_schema_are_a_failure_of_the_tool_in_every_version() {
     let dir = Dir::repo();
     let misfits = [
         ("start_change", json!({ "title": "a", "idempotency_key": 7 }), "idempotency_key"),
@@ -176,12 +176,7 @@ fn arguments_that_fit_no_schema_are_refused_as_each_version_says() {
         for (tool, arguments, culprit) in &misfits {
             let response =
                 client.ask("tools/call", json!({ "name": tool, "arguments": arguments }));
-            let reply = if version < "2025-11-25" {
-                assert_eq!(response["error"]["code"], INVALID_PARAMS, "{response}");
-                response["error"]["data"].clone()
-            } else {
-                Mcp::reply_in(&response)
-            };
+            let reply = Mcp::reply_in(&response);
             assert_eq!(reply["error"]["code"], "usage");
             assert!(reply["error"]["message"].as_str().unwrap().contains(culprit), "{reply}");
         }

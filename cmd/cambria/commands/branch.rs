@@ -42,7 +42,7 @@ impl Run for Branch {
         let Some(name) = self.name else { return show_heads(&service.heads()?, cx, out) };
         let at = || cx.resolve(self.rev.as_deref().unwrap_or("@"));
         let action = match self.rename {
-            Some(new) => BranchAction::Rename(new),
+            Some(new) => BranchAction::Rename(new.into()),
             None if self.delete => BranchAction::Delete,
             None if self.publish => BranchAction::Publish,
             None if self.private => BranchAction::CreatePrivate(at()?),

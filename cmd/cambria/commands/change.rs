@@ -58,7 +58,7 @@ enum Action {
         title: String,
         /// The branch that it is to land on; by default, this workspace's
         #[arg(long, value_name = "BRANCH")]
-        target: Option<String>,
+        target: Option<BranchName>,
         /// A change that it builds on, and that must land first
         #[arg(long = "dep", value_name = "ID")]
         deps: Vec<String>,
@@ -171,7 +171,7 @@ enum Action {
         title: Option<String>,
         /// A new target
         #[arg(long, value_name = "BRANCH")]
-        target: Option<String>,
+        target: Option<BranchName>,
         /// Add a dependency
         #[arg(long = "dep", value_name = "ID")]
         deps: Vec<String>,
@@ -252,7 +252,9 @@ impl Run for Change {
                 return show_restacked(&service.split(request)?, out);
             }
             Action::Squash { which, with } => {
-                let with = with.or_else(|| service.bound_change().ok()).map(WhichChange::Id);
+                let with = with
+                    .or_else(|| service.bound_change().ok().map(Into::into))
+                    .map(WhichChange::Id);
                 let request = SquashChange { change: which.into(), with };
                 return show_restacked(&service.squash(request)?, out);
             }

@@ -26,7 +26,7 @@ pub struct Checkin {
     labels: Vec<String>,
     /// Start or continue this branch, and move the workspace to it
     #[arg(long, value_name = "NAME")]
-    branch: Option<String>,
+    branch: Option<BranchName>,
     /// Replace the workspace's base, keeping its message unless one is given
     #[arg(long)]
     amend: bool,

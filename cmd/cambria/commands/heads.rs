@@ -26,7 +26,8 @@ pub fn show_heads(heads: &[Head], cx: &Context, out: &mut Output) -> Result<()> 
     let width = heads.iter().map(|head| head.branch.chars().count().min(40)).max().unwrap_or(0);
     for heads in heads.chunk_by(|a, b| a.branch == b.branch) {
         for head in heads {
-            let mark = if current.as_ref() == Some(&head.branch) { '*' } else { ' ' };
+            let mark =
+                if current.as_ref() == Some(&head.branch.as_str().into()) { '*' } else { ' ' };
             let branch = colours.paint(NAME, format!("{:width$}", one_line(&head.branch)));
             let forked = colours.paint(BAD, if heads.len() > 1 { "(forked) " } else { "" });
             let private = if head.private { "(private) " } else { "" };

@@ -3,7 +3,7 @@
 pub use std::path::PathBuf;
 use std::str::FromStr;
 
-pub use cambria::internal::{ArtifactId, Code, Error, Result};
+pub use cambria::internal::{ArtifactId, BranchName, Code, Error, Result};
 pub use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 pub use serde_json::json;

@@ -36,10 +36,10 @@ pub struct Submit {
     with_deps: bool,
     /// Submit a merge of this branch, which lands with its history
     #[arg(long, value_name = "NAME", conflicts_with_all = ["id", "with_deps"])]
-    branch: Option<String>,
+    branch: Option<BranchName>,
     /// The branch to merge it into; by default this workspace's if that is gated, or the default branch
     #[arg(long, value_name = "BRANCH", requires = "branch")]
-    target: Option<String>,
+    target: Option<BranchName>,
 }
 
 impl Run for Submit {
@@ -64,7 +64,7 @@ impl Run for Submit {
         {
             return out.failed_result(&change, error, |out| show_details(&change, &[], out));
         }
-        if service.is_stalled(&change.id)? {
+        if service.is_stalled(&change.id.as_str().into())? {
             cx.notice("nothing drives the queue now; `cambria queue run`, `cambria serve` and `cambria submit --wait` do");
         }
         show_change(&change, out)
@@ -101,7 +101,7 @@ enum Action {
     /// Let a branch move only through this repository's queue; with no branch, list the gates
     Gate {
         /// The branch
-        branch: Option<String>,
+        branch: Option<BranchName>,
         /// Hand the gate to the repository with this id
         #[arg(long, value_name = "ID", requires = "branch")]
         to: Option<String>,

@@ -27,7 +27,7 @@ pub struct Clone {
     bare: bool,
     /// Bring only this branch
     #[arg(short, long, value_name = "NAME")]
-    branch: Option<String>,
+    branch: Option<BranchName>,
 }
 
 impl Run for Clone {
@@ -52,10 +52,10 @@ struct With {
     /// A URL or a path; by default, the one that was used last
     peer: Option<PathBuf>,
     #[arg(hide = true, value_name = "BRANCH", conflicts_with = "branch")]
-    gits_branch: Option<String>,
+    gits_branch: Option<BranchName>,
     /// Only this branch
     #[arg(long, value_name = "NAME")]
-    branch: Option<String>,
+    branch: Option<BranchName>,
     /// Go on although the two histories have nothing in common
     #[arg(long, alias = "allow-unrelated-histories")]
     allow_unrelated: bool,

@@ -144,11 +144,12 @@ impl Run for View {
 }
 
 fn line(view: &cambria::internal::View) -> String {
-    let base = [view.base.branch.clone(), view.base.uuid.map(|uuid| uuid.short())]
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join(" at ");
+    let base =
+        [view.base.branch.clone().map(String::from), view.base.uuid.map(|uuid| uuid.short())]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(" at ");
     let pinned =
         |version: Option<u32>| version.map(|number| format!("@{number}")).unwrap_or_default();
     let overlays: String = view

@@ -66,10 +66,11 @@ fn list(workspaces: &[WorkspaceInfo], out: &mut Output) -> Result<()> {
             let part = (!info.paths.is_empty()).then(|| format!("only {}", listed(&info.paths)));
             let on = info
                 .change
-                .iter()
-                .chain(&info.view)
-                .chain(&part)
-                .fold(info.branch.clone(), |on, more| format!("{on}, {more}"));
+                .as_deref()
+                .into_iter()
+                .chain(info.view.as_deref())
+                .chain(part.as_deref())
+                .fold(info.branch.to_string(), |on, more| format!("{on}, {more}"));
             let gone = if info.exists { "" } else { " is gone" };
             out.line(one_line(&format!("{} {} ({on}){gone}", info.id, info.root.display())))?;
         }

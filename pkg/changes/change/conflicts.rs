@@ -18,6 +18,7 @@ use crate::changes::wording::place_with_keys;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
+use crate::names::ChangeId;
 use crate::store::{EventType, Work};
 use crate::text::Key;
 use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, readable};
@@ -34,7 +35,7 @@ pub struct EarlyConflict {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub keys: Vec<Key>,
     /// The change, and the other one: open, or landed. A plain check-in has none.
-    pub changes: Vec<String>,
+    pub changes: Vec<ChangeId>,
     /// If it is with the target, the check-in there that last changed the path.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub checkin: Option<ArtifactId>,
@@ -61,7 +62,7 @@ impl EarlyConflict {
             self.path.clone(),
             self.changes
                 .get(1)
-                .cloned()
+                .map(ChangeId::to_string)
                 .or(self.checkin.map(|id| id.to_string()))
                 .unwrap_or_default(),
         )
@@ -70,7 +71,7 @@ impl EarlyConflict {
 
 impl Changes<'_> {
     /// The conflicts of one open change, or of all.
-    pub fn early_conflicts(&self, change: Option<&str>) -> Result<Vec<EarlyConflict>> {
+    pub fn early_conflicts(&self, change: Option<&ChangeId>) -> Result<Vec<EarlyConflict>> {
         self.take_in_received()?;
         let change = change.map(|id| self.record(id)).transpose()?;
         let mut all = self.repo.store.snapshot(|| match &change {
@@ -101,7 +102,7 @@ impl Changes<'_> {
     /// found is over, and will be news if it comes back.
     pub(super) fn announce(
         &self,
-        id: &str,
+        id: &ChangeId,
         found: &[EarlyConflict],
         was_sought: impl Fn(&(RepoPath, String)) -> bool,
     ) -> Result<()> {
@@ -152,7 +153,7 @@ impl Changes<'_> {
     fn conflicts_of(
         &self,
         record: &ChangeRecord,
-        mut others: BTreeSet<String>,
+        mut others: BTreeSet<ChangeId>,
     ) -> Result<Vec<EarlyConflict>> {
         if record.overlay().is_some() || record.status().is_closed() {
             return Ok(Vec::new());
@@ -171,7 +172,8 @@ impl Changes<'_> {
             .conflicts;
         for conflict in &with_target {
             let (checkin, landed) = self.last_to_change(conflict, since, head)?;
-            let changes = [record.id().to_owned()].into_iter().chain(landed).collect();
+            let changes =
+                [record.id().to_owned()].into_iter().chain(landed.map(ChangeId::new)).collect();
             found.push(EarlyConflict {
                 path: conflict.path.clone(),
                 kind: conflict.kind,

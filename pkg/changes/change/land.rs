@@ -9,6 +9,7 @@ use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp, Tree};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft};
@@ -67,7 +68,7 @@ pub fn candidate(
     let parents = parent.into_iter().chain(merges).collect();
     let Details { comment, user, renames, .. } = draft.manifest(version)?.details.clone();
     let mut details = Details { user, renames, ..Details::new(parents, comment, stamp) };
-    details.extras.insert(CHANGE_KEY.to_owned(), id.into());
+    details.extras.insert(CHANGE_KEY.to_owned(), id.as_str().into());
     details
         .extras
         .extend((route == Route::Bypass).then(|| (BYPASS_KEY.to_owned(), stamp.actor().into())));
@@ -88,7 +89,7 @@ fn stored_history(draft: &Draft, checkin: Option<ArtifactId>) -> Result<Vec<Arti
     Ok(stored)
 }
 
-fn no_edits(id: &str) -> Error {
+fn no_edits(id: &ChangeId) -> Error {
     let message = format!("the change {id} has no edits left, so all of it is already there");
     Error::new(Code::NothingToDo, message).suggest(Next::EditFiles)
 }
@@ -111,7 +112,7 @@ fn refuse_gaps(draft: &Draft, old: &Tree, new: &Tree) -> Result<()> {
 impl Changes<'_> {
     /// Lands a change that is ready or under test, with no test of its own. A conflict sends it back
     /// to draft. On a gated branch this is the way round the queue, and the check-in says so.
-    pub fn land(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn land(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         self.repo.settings()?.refuse_misspelt_gate()?;
         let _kept = self.repo.store.hold_off_gc()?;
         retrying(|| {
@@ -174,7 +175,7 @@ impl Changes<'_> {
             self.report_status(tx, record)?;
         }
         let named = self.repo.manifest(landed)?.details.extras.get(CHANGE_KEY).cloned();
-        if named.is_none_or(|named| named != record.id()) {
+        if named.is_none_or(|named| named != record.id().as_str()) {
             record.0.set("already-there", true);
         }
         record.0.set("landing", (landed, record.version_to_land()?));

@@ -10,6 +10,7 @@ use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
+use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::store::{Tx, Work};
 use crate::vcs::check_name;
@@ -21,7 +22,7 @@ pub struct NewChange {
     /// What it is for.
     pub title: String,
     /// The branch that it is to land on; by default the workspace's, or the default branch.
-    pub target: Option<String>,
+    pub target: Option<BranchName>,
     /// The changes that must land before it. It starts with the edits of those that haven't.
     pub deps: Vec<String>,
     /// Whatever its maker wants to add.
@@ -35,7 +36,7 @@ pub struct ChangeEdit {
     /// A new title.
     pub title: Option<String>,
     /// A new target.
-    pub target: Option<String>,
+    pub target: Option<BranchName>,
     /// Dependencies to add.
     pub add_deps: Vec<String>,
     /// Dependencies to remove.
@@ -66,11 +67,12 @@ impl Changes<'_> {
     pub fn new_record(
         &self,
         request: &NewChange,
-        branch: &str,
+        branch: &BranchName,
         overlay: Option<&BTreeSet<RepoPath>>,
         stamp: &Stamp,
     ) -> Result<ChangeRecord> {
-        let mut record = ChangeRecord::read(self.repo, &crate::os::random_hex::<8>()?)?;
+        let mut record =
+            ChangeRecord::read(self.repo, &ChangeId::new(crate::os::random_hex::<8>()?))?;
         let target = request.target.clone().unwrap_or(branch.to_owned());
         record.0.is_private = overlay.is_some() || self.repo.is_private(&target)?;
         record.0.set("author", stamp.actor());
@@ -112,7 +114,7 @@ impl Changes<'_> {
     }
 
     /// Edits what a change says.
-    pub fn edit(&self, id: &str, edit: &ChangeEdit, stamp: &Stamp) -> Result<Change> {
+    pub fn edit(&self, id: &ChangeId, edit: &ChangeEdit, stamp: &Stamp) -> Result<Change> {
         self.update(id, "change edit", stamp, |_, record| {
             self.apply_edit(record, edit)?;
             record.0.refuse_oversize()
@@ -169,7 +171,7 @@ impl Changes<'_> {
     }
 
     /// Moves a change to ready, testing, draft or abandoned, if that may follow what it is now.
-    pub fn set_status(&self, id: &str, status: ChangeStatus, stamp: &Stamp) -> Result<Change> {
+    pub fn set_status(&self, id: &ChangeId, status: ChangeStatus, stamp: &Stamp) -> Result<Change> {
         self.update(id, &format!("change {status}"), stamp, |_, record| {
             record.check_move(status)?;
             if status != ChangeStatus::Abandoned {
@@ -187,7 +189,7 @@ impl Changes<'_> {
     /// Records how the test of a change under test went. A failure sends it back to draft.
     pub fn report_test(
         &self,
-        id: &str,
+        id: &ChangeId,
         result: TestStatus,
         output: &str,
         stamp: &Stamp,
@@ -215,7 +217,7 @@ impl Changes<'_> {
     /// Reads, edits and writes a change's record in one transaction.
     pub fn update(
         &self,
-        id: &str,
+        id: &ChangeId,
         why: &str,
         stamp: &Stamp,
         edit: impl FnOnce(&Tx, &mut ChangeRecord) -> Result<()>,
@@ -231,7 +233,7 @@ impl Changes<'_> {
 }
 
 impl Changes<'_> {
-    pub fn overlay_record(&self, id: &str) -> Result<(ChangeRecord, BTreeSet<RepoPath>)> {
+    pub fn overlay_record(&self, id: &ChangeId) -> Result<(ChangeRecord, BTreeSet<RepoPath>)> {
         let record = self.record(id)?;
         let paths = record.overlay().ok_or_else(|| {
             Error::new(Code::WrongState, format!("the change {id} isn't an overlay"))
@@ -241,7 +243,7 @@ impl Changes<'_> {
     }
 
     /// Seals an overlay and lets it travel to peers, with the check-in that it was made on.
-    pub fn share_overlay(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn share_overlay(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         self.overlay_record(id)?;
         self.seal_if_edited(id, stamp)?;
         self.update(id, "overlay share", stamp, |_, record| {

@@ -13,6 +13,7 @@ use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::names::BranchName;
 use crate::vcs::{Draft, Layer};
 
 /// The field that names the branch which a change was made to land.
@@ -51,7 +52,7 @@ impl Changes<'_> {
         &self,
         name: &str,
         tip: ArtifactId,
-        target: &str,
+        target: &BranchName,
         stamp: &Stamp,
     ) -> Result<String> {
         let _kept = self.repo.store.hold_off_gc()?;
@@ -60,7 +61,7 @@ impl Changes<'_> {
         let is_new = earlier.is_none();
         let mut record = match earlier {
             Some(record) if record.merged() == [tip] && record.submission().is_some() => {
-                return Ok(record.id().to_owned());
+                return Ok(record.id().to_string());
             }
             Some(record) => record,
             None => {
@@ -92,10 +93,15 @@ impl Changes<'_> {
             draft.prepare().store(tx)?;
             update.commit(self.repo, tx)
         })?;
-        Ok(record.id().to_owned())
+        Ok(record.id().to_string())
     }
 
-    fn head_to_merge_into(&self, name: &str, tip: ArtifactId, target: &str) -> Result<ArtifactId> {
+    fn head_to_merge_into(
+        &self,
+        name: &str,
+        tip: ArtifactId,
+        target: &BranchName,
+    ) -> Result<ArtifactId> {
         let head = self.repo.sole_head(target)?;
         if self.repo.is_behind(tip, head.as_slice())? {
             let message = format!("all of {name} is already on {target}");
@@ -113,7 +119,7 @@ impl Changes<'_> {
     fn change_of_branch(
         &self,
         name: &str,
-        target: &str,
+        target: &BranchName,
         stamp: &Stamp,
     ) -> Result<Option<ChangeRecord>> {
         for record in self.open_records()? {

@@ -5,17 +5,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Changes;
 use crate::error::Result;
 use crate::manifest::{RepoPath, Tree};
+use crate::names::ChangeId;
 use crate::store::Work;
 use crate::vcs::Draft;
 
 /// For each change, those that it may conflict with.
-pub type Neighbours = BTreeMap<String, BTreeSet<String>>;
+pub type Neighbours = BTreeMap<ChangeId, BTreeSet<ChangeId>>;
 
 impl Changes<'_> {
     /// Each pair of open changes that may conflict, under the lower of their ids.
-    pub(super) fn all_neighbours(&self, draft: &Draft, ids: &[String]) -> Result<Neighbours> {
+    pub(super) fn all_neighbours(&self, draft: &Draft, ids: &[ChangeId]) -> Result<Neighbours> {
         let mut neighbours = Neighbours::new();
-        let mut pair = |one: &String, other: &String| {
+        let mut pair = |one: &ChangeId, other: &ChangeId| {
             neighbours.entry(one.min(other).clone()).or_default().insert(one.max(other).clone());
         };
         let mut touching = BTreeMap::<_, Vec<_>>::new();
@@ -45,7 +46,7 @@ impl Changes<'_> {
         draft: &Draft,
         work: &Work,
         paths: &[RepoPath],
-    ) -> Result<BTreeSet<String>> {
+    ) -> Result<BTreeSet<ChangeId>> {
         let base = draft.tree(work.base)?;
         let mut changes = self.in_emptied_folders(&draft.tree(work.files)?, paths)?;
         let mut added_to = BTreeSet::new();
@@ -90,7 +91,7 @@ impl Changes<'_> {
     }
 
     /// The changes that touch anything in a folder above `paths` of which `files` has nothing left.
-    fn in_emptied_folders(&self, files: &Tree, paths: &[RepoPath]) -> Result<BTreeSet<String>> {
+    fn in_emptied_folders(&self, files: &Tree, paths: &[RepoPath]) -> Result<BTreeSet<ChangeId>> {
         let mut changes = BTreeSet::new();
         for folder in paths.iter().flat_map(RepoPath::directories).collect::<BTreeSet<_>>() {
             if files.first_inside(self.repo, folder)?.is_none() {

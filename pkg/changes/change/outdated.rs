@@ -8,6 +8,7 @@ use crate::changes::record::ChangeRecord;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::RepoPath;
+use crate::names::ChangeId;
 use crate::store::Work;
 use crate::vcs::{Conflict, Draft, Side};
 
@@ -105,7 +106,7 @@ impl Changes<'_> {
 
     /// Raises an event for each conflict that the new versions of these changes have made for those
     /// that depend on them, and returns the conflicts.
-    pub fn report_conflicts_above(&self, ids: &BTreeSet<String>) -> Result<Vec<EarlyConflict>> {
+    pub fn report_conflicts_above(&self, ids: &BTreeSet<ChangeId>) -> Result<Vec<EarlyConflict>> {
         let mut paths = BTreeSet::new();
         for id in ids {
             paths.extend(self.paths_of_versions(&ChangeRecord::read(self.repo, id)?)?);

@@ -6,13 +6,14 @@ use crate::changes::record::ChangeRecord;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Subject};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::Operation;
 use crate::vcs::{Diff, Draft, Layer};
 
 impl<'r> Changes<'r> {
     /// The change whose id is `id`, or starts with it.
-    pub fn get(&self, id: &str) -> Result<Change> {
+    pub fn get(&self, id: &ChangeId) -> Result<Change> {
         self.record(id)?.describe(self.repo)
     }
 
@@ -20,9 +21,9 @@ impl<'r> Changes<'r> {
     pub fn all(&self) -> Result<Vec<Change>> {
         let mut tips = self.repo.store.tips(Some(Subject::CHANGE))?;
         tips.dedup_by(|a, b| a.subject == b.subject);
-        let changes = tips
-            .iter()
-            .map(|tip| ChangeRecord::read(self.repo, tip.subject.name())?.describe(self.repo));
+        let changes = tips.iter().map(|tip| {
+            ChangeRecord::read(self.repo, &ChangeId::new(tip.subject.name()))?.describe(self.repo)
+        });
         let mut changes = changes.collect::<Result<Vec<_>>>()?;
         changes.sort_by_key(|change| change.date.map(|date| date.seconds()));
         Ok(changes)
@@ -47,7 +48,7 @@ impl<'r> Changes<'r> {
     }
 
     /// The changes that one depends on, directly or not, in an order in which they can land.
-    pub fn dependencies(&self, id: &str) -> Result<Vec<Change>> {
+    pub fn dependencies(&self, id: &ChangeId) -> Result<Vec<Change>> {
         self.chain_of(&self.record(id)?)?.iter().map(|dep| dep.describe(self.repo)).collect()
     }
 
@@ -66,7 +67,7 @@ impl<'r> Changes<'r> {
 
     /// How the version `to` of a change, by default its work so far, differs from its base or from
     /// the version `from`. What only came with a newer base is left out.
-    pub fn diff(&self, id: &str, from: Option<u32>, to: Option<u32>) -> Result<Diff<'r>> {
+    pub fn diff(&self, id: &ChangeId, from: Option<u32>, to: Option<u32>) -> Result<Diff<'r>> {
         let record = self.record(id)?;
         let draft = Draft::new(self.repo);
         let new = self.layer_of(&draft, &record, to)?;
@@ -80,7 +81,7 @@ impl<'r> Changes<'r> {
 
     /// A manifest of a version of a change, or by default of all that it has so far. It can be listed
     /// and searched like a check-in.
-    pub fn files(&self, id: &str, version: Option<u32>) -> Result<Option<ArtifactId>> {
+    pub fn files(&self, id: &ChangeId, version: Option<u32>) -> Result<Option<ArtifactId>> {
         let record = self.record(id)?;
         version.map_or_else(
             || Ok(self.work_of(&record)?.files),
@@ -89,14 +90,14 @@ impl<'r> Changes<'r> {
     }
 
     /// The id of the content that a change has at `path` so far.
-    pub fn file(&self, id: &str, path: &RepoPath) -> Result<ArtifactId> {
+    pub fn file(&self, id: &ChangeId, path: &RepoPath) -> Result<ArtifactId> {
         self.repo
             .file_in(self.files(id, None)?, path, format_args!("the change {id}"))?
             .map_err(|error| error.suggest(Next::ListChangeFiles))
     }
 
     /// The operations that led to a version, by default the last, on whichever peer they were made.
-    pub fn sealed_operations(&self, id: &str, version: Option<u32>) -> Result<Vec<Operation>> {
+    pub fn sealed_operations(&self, id: &ChangeId, version: Option<u32>) -> Result<Vec<Operation>> {
         let record = self.record(id)?;
         self.listed_operations(&record, version.map(|number| record.numbered(number)).transpose()?)
     }

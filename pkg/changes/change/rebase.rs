@@ -11,6 +11,7 @@ use crate::changes::wording::conflict_in;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::names::{BranchName, ChangeId};
 use crate::vcs::{Conflict, Draft, Layer, Side};
 
 /// What a rebase does about conflicts.
@@ -30,7 +31,11 @@ impl Changes<'_> {
     }
 
     /// Likewise, for a change with this target that depends on all of `chain`.
-    pub fn base_on(&self, target: &str, chain: Vec<ChangeRecord>) -> Result<Option<ArtifactId>> {
+    pub fn base_on(
+        &self,
+        target: &BranchName,
+        chain: Vec<ChangeRecord>,
+    ) -> Result<Option<ArtifactId>> {
         let mut open = chain;
         open.retain(|dep| !dep.status().is_closed() && dep.last_version().is_some());
         let head = self.repo.newest_head(target)?;
@@ -60,7 +65,7 @@ impl Changes<'_> {
     /// Conflicts are returned with the change, which is then not sealed.
     pub fn rebase(
         &self,
-        id: &str,
+        id: &ChangeId,
         on_conflicts: OnConflicts,
         stamp: &Stamp,
     ) -> Result<(Change, Vec<Conflict>)> {

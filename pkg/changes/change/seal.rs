@@ -11,6 +11,7 @@ use crate::changes::retry::retrying;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Edit, RepoPath, Stamp, Tree};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{OpQuery, OpType, Operation, Work};
 use crate::vcs::Draft;
@@ -21,7 +22,7 @@ impl Changes<'_> {
     /// With nothing new, the last version stands. A new version sends a change back to draft.
     pub fn seal(
         &self,
-        id: &str,
+        id: &ChangeId,
         message: Option<&str>,
         until: Option<i64>,
         stamp: &Stamp,
@@ -101,7 +102,9 @@ impl Changes<'_> {
             Ok((record.describe(self.repo)?, true))
         })?;
         if is_new {
-            for conflict in self.report_conflicts_above(&BTreeSet::from([sealed.id.clone()]))? {
+            for conflict in
+                self.report_conflicts_above(&BTreeSet::from([ChangeId::new(&sealed.id)]))?
+            {
                 self.repo.notice(format!("{conflict}, on which it depends"));
             }
         }
@@ -121,7 +124,12 @@ impl Changes<'_> {
         until: Option<i64>,
     ) -> Result<(Vec<Operation>, i64)> {
         let change = Some(record.id().to_owned());
-        let query = OpQuery { change, since: work.sealed_seq, until, ..OpQuery::default() };
+        let query = OpQuery {
+            change: change.map(Into::into),
+            since: work.sealed_seq,
+            until,
+            ..OpQuery::default()
+        };
         let unsealed = self.repo.store.operations(&query)?;
         let last_seq = unsealed.last().and_then(|op| op.seq).unwrap_or(work.sealed_seq);
         let mut listed = self.listed_operations(record, None)?;
@@ -175,7 +183,7 @@ impl Changes<'_> {
     }
 
     /// Like [`Self::seal`], but a change with no edits is no failure.
-    pub fn seal_if_edited(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn seal_if_edited(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         match self.seal(id, None, None, stamp) {
             Err(error) if error.code == Code::NothingToDo => self.get(id),
             outcome => outcome,
@@ -215,7 +223,7 @@ fn tree_at(draft: &Draft, work: &Work, until: i64) -> Result<Tree> {
     }
     let mut edits = BTreeMap::new();
     let query = OpQuery {
-        change: Some(work.change.clone()),
+        change: Some(work.change.to_string()),
         since: work.start_seq.max(work.sealed_seq),
         until: Some(until),
         ..OpQuery::default()

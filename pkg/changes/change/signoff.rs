@@ -6,13 +6,14 @@ use super::Changes;
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 use crate::vcs::{Claim, Signers};
 
 impl ChangeRecord {
     fn claim(&self, version: ArtifactId) -> Claim {
         Claim {
-            change: Some(self.id().to_owned()),
-            target: Some(self.target()),
+            change: Some(self.id().to_string()),
+            target: Some(self.target().into()),
             ..Claim::checkin(version)
         }
     }
@@ -20,7 +21,7 @@ impl ChangeRecord {
 
 impl Changes<'_> {
     /// What signing off a version of a change vouches for; by default, its last version.
-    pub fn version_claim(&self, id: &str, number: Option<u32>) -> Result<Claim> {
+    pub fn version_claim(&self, id: &ChangeId, number: Option<u32>) -> Result<Claim> {
         let record = self.record(id)?;
         let version = number.map(|number| record.numbered(number)).transpose()?;
         let version = version.or(record.last_version().map(|(_, uuid)| uuid)).ok_or_else(|| {

@@ -12,6 +12,7 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::wording::conflict_in;
 use crate::error::{Error, Result};
 use crate::manifest::{Node, RepoPath, Tree};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{MAX_WHOLE_BYTES, Tx};
 use crate::text::opening_marker;
@@ -49,7 +50,7 @@ pub struct ChoiceEdit {
 }
 
 impl Aftermath {
-    fn save(&self, tx: &Tx, change: &str) -> Result<()> {
+    fn save(&self, tx: &Tx, change: &ChangeId) -> Result<()> {
         let json = (!self.conflicts.is_empty()).then(|| serde_json::json!(self).to_string());
         tx.set_unresolved(change, json.as_deref())
     }
@@ -72,7 +73,7 @@ impl Remembered {
     /// The conflicts of a merge that gave `tree`, and in which the change was `side`.
     pub fn all(
         draft: &Draft,
-        change: &str,
+        change: &ChangeId,
         tree: &Tree,
         conflicts: &[Conflict],
         side: Side,
@@ -93,13 +94,13 @@ impl Remembered {
         conflicts.iter().map(remember).collect()
     }
 
-    pub fn save(all: &[Self], tx: &Tx, change: &str) -> Result<()> {
+    pub fn save(all: &[Self], tx: &Tx, change: &ChangeId) -> Result<()> {
         Aftermath { conflicts: all.to_vec(), choices: Vec::new() }.save(tx, change)
     }
 
     /// This is worked out from the files, so an edit by any route settles a conflict, and to undo
     /// that edit brings the conflict back.
-    fn is_unresolved(&self, draft: &Draft, change: &str, tree: &Tree) -> Result<bool> {
+    fn is_unresolved(&self, draft: &Draft, change: &ChangeId, tree: &Tree) -> Result<bool> {
         if self.left.is_empty() {
             return is_marked(draft, change, tree, &self.conflict);
         }
@@ -112,13 +113,13 @@ impl Remembered {
     }
 }
 
-fn is_marked(draft: &Draft, change: &str, tree: &Tree, conflict: &Conflict) -> Result<bool> {
+fn is_marked(draft: &Draft, change: &ChangeId, tree: &Tree, conflict: &Conflict) -> Result<bool> {
     Ok(conflict.kind.is_in_content()
         && has_markers(draft, change, tree.get(draft, conflict.path.as_bytes())?)?)
 }
 
 /// Whether a file has a marker that a rebase of this change writes, with a workspace or without.
-pub fn has_markers(draft: &Draft, change: &str, file: Option<Node>) -> Result<bool> {
+pub fn has_markers(draft: &Draft, change: &ChangeId, file: Option<Node>) -> Result<bool> {
     let Some(id) = file.and_then(Node::artifact) else { return Ok(false) };
     let markers = [format!(">>>>>>> {change}"), opening_marker(OUR_NAME)];
     let content = draft.read(id, MAX_WHOLE_BYTES)?.unwrap_or_default();
@@ -126,7 +127,7 @@ pub fn has_markers(draft: &Draft, change: &str, file: Option<Node>) -> Result<bo
 }
 
 impl Changes<'_> {
-    fn aftermath(&self, change: &str) -> Result<Aftermath> {
+    fn aftermath(&self, change: &ChangeId) -> Result<Aftermath> {
         let Some(json) = self.repo.store.unresolved(change)? else {
             return Ok(Aftermath::default());
         };
@@ -154,17 +155,17 @@ impl Changes<'_> {
         Ok(unresolved)
     }
 
-    pub fn note_choice(&self, tx: &Tx, change: &str, choice: Choice) -> Result<()> {
+    pub fn note_choice(&self, tx: &Tx, change: &ChangeId, choice: Choice) -> Result<()> {
         let mut aftermath = self.aftermath(change)?;
         aftermath.choices.push(choice);
         aftermath.save(tx, change)
     }
 
-    pub fn last_choice(&self, change: &str, agent: &str) -> Result<Option<Choice>> {
+    pub fn last_choice(&self, change: &ChangeId, agent: &str) -> Result<Option<Choice>> {
         Ok(self.aftermath(change)?.choices.into_iter().rfind(|choice| choice.agent == agent))
     }
 
-    pub fn forget_last_choice(&self, tx: &Tx, change: &str, agent: &str) -> Result<()> {
+    pub fn forget_last_choice(&self, tx: &Tx, change: &ChangeId, agent: &str) -> Result<()> {
         let mut aftermath = self.aftermath(change)?;
         if let Some(at) = aftermath.choices.iter().rposition(|choice| choice.agent == agent) {
             aftermath.choices.remove(at);

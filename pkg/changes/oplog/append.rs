@@ -16,6 +16,7 @@ use crate::changes::retry::retrying;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{OpType, Operation, Tx};
 use crate::text::{Fate, FileHeader, apply_diff};
@@ -65,7 +66,7 @@ impl Oplog<'_> {
     /// The operation that gives a file of a change this content, whether or not it exists.
     pub fn write_operation(
         &self,
-        change: &str,
+        change: &ChangeId,
         path: &RepoPath,
         content: &[u8],
     ) -> Result<NewOperation> {
@@ -86,7 +87,7 @@ impl Oplog<'_> {
     /// same transaction, once they have their seqs.
     pub fn append(
         &self,
-        change: &str,
+        change: &ChangeId,
         batch: &[NewOperation],
         stamp: &Stamp,
         also: &dyn Fn(&Tx, &[Operation]) -> Result<()>,

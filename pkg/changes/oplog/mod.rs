@@ -33,7 +33,7 @@ impl Oplog<'_> {
             .as_deref()
             .map(|id| Ok::<_, Error>(Changes::of(self.repo).record(id)?.id().to_owned()))
             .transpose()?;
-        self.repo.store.operations(&OpQuery { change, ..query.clone() })
+        self.repo.store.operations(&OpQuery { change: change.map(Into::into), ..query.clone() })
     }
 
     /// The seq of the oplog's last entry, which may be the move of a branch; 0 if there is none.

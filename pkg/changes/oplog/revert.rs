@@ -27,7 +27,7 @@ impl Oplog<'_> {
         let id = record.id();
         let agent = stamp.actor();
         let changes = Changes::of(self.repo);
-        let query = OpQuery { change: Some(id.to_owned()), ..OpQuery::default() };
+        let query = OpQuery { change: Some(id.to_string()), ..OpQuery::default() };
         let mut earlier = self.repo.store.operations(&query)?;
         let undone: BTreeSet<_> =
             earlier.iter().filter_map(|op| op.metadata.get(UNDOES)?.as_i64()).map(Some).collect();

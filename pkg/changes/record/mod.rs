@@ -15,32 +15,33 @@ use super::registers::Registers;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, RepoPath, Subject};
+use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::store::Tx;
 use crate::vcs::{Repo, readable};
 
 /// A change's record, to read and to edit.
 #[derive(Clone)]
-pub struct ChangeRecord(pub Registers);
+pub struct ChangeRecord(pub Registers, ChangeId);
 
 impl ChangeRecord {
-    pub fn read(repo: &Repo, id: &str) -> Result<Self> {
-        Registers::read(repo, Subject::new(Subject::CHANGE, id)).map(Self)
+    pub fn read(repo: &Repo, id: &ChangeId) -> Result<Self> {
+        Ok(Self(Registers::read(repo, Subject::new(Subject::CHANGE, id))?, id.clone()))
     }
 
     pub fn not_found(id: &str) -> Error {
         Error::new(Code::NotFound, format!("there is no change {id:?}")).suggest(Next::ListChanges)
     }
 
-    pub fn id(&self) -> &str {
-        self.0.subject.name()
+    pub fn id(&self) -> &ChangeId {
+        &self.1
     }
 
     pub fn title(&self) -> String {
         self.0.get("title").unwrap_or_default()
     }
 
-    pub fn target(&self) -> String {
+    pub fn target(&self) -> BranchName {
         self.0.get("target").unwrap_or_default()
     }
 
@@ -91,8 +92,8 @@ impl ChangeRecord {
         )
     }
 
-    pub fn deps(&self) -> Vec<String> {
-        self.0.group::<bool>("dep").into_keys().collect()
+    pub fn deps(&self) -> Vec<ChangeId> {
+        self.0.group::<bool>("dep").into_keys().map(ChangeId::new).collect()
     }
 
     pub fn overlay(&self) -> Option<BTreeSet<RepoPath>> {
@@ -207,15 +208,15 @@ impl ChangeRecord {
         };
         let versions = self.versions().into_iter().map(version).collect::<Result<Vec<_>>>()?;
         Ok(Change {
-            id: self.id().to_owned(),
+            id: self.id().to_string(),
             title: self.title(),
             author: self.author(),
             date: self.0.get("created"),
-            target: self.target(),
+            target: self.target().into(),
             status: self.status(),
             version: versions.last().map_or(0, |last| last.version),
             versions,
-            deps: self.deps(),
+            deps: self.deps().into_iter().map(String::from).collect(),
             metadata: self.0.group("meta"),
             landed: self.landing().map(|(checkin, _)| checkin),
             already_there: self.0.get("already-there").unwrap_or_default(),

@@ -6,14 +6,15 @@ use super::ChangeRecord;
 use crate::changes::description::ChangeStatus;
 use crate::error::Result;
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 use crate::store::Work;
 use crate::workspace::ChangeState;
 
 impl ChangeRecord {
     /// The changes that it depends on, directly or not, each after those that it needs.
-    pub fn chain(&self, read: impl Fn(&str) -> Result<Self>) -> Result<Vec<Self>> {
+    pub fn chain(&self, read: impl Fn(&ChangeId) -> Result<Self>) -> Result<Vec<Self>> {
         enum Visit {
-            Enter(String),
+            Enter(ChangeId),
             Finish(ChangeRecord),
         }
         let mut chain = Vec::new();
@@ -35,7 +36,7 @@ impl ChangeRecord {
     }
 
     /// Makes it depend on exactly these.
-    pub fn set_deps(&mut self, deps: &[String]) {
+    pub fn set_deps(&mut self, deps: &[ChangeId]) {
         let old = self.deps();
         for gone in old.iter().filter(|dep| !deps.contains(dep)) {
             self.0.set(&format!("dep/{gone}"), ());

@@ -9,6 +9,7 @@ use super::{ChangeRecord, Submission};
 use crate::changes::description::{ChangeStatus, Rejection};
 use crate::error::Result;
 use crate::hash::ArtifactId;
+use crate::names::{BranchName, ChangeId};
 use crate::store::{EventType, Queued, Tx};
 
 /// So many of the first in a queue have an event whenever they move up.
@@ -66,7 +67,7 @@ impl ChangeRecord {
         if old.clone().map(|old| Queued { attempt: None, ..old }) == new {
             return Ok(());
         }
-        let announce = |change: &str, target: &str, position: i64| {
+        let announce = |change: &ChangeId, target: &BranchName, position: i64| {
             tx.emit(
                 EventType::QueuePosition,
                 &json!({ "change": change, "target": target, "position": position }),

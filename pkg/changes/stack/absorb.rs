@@ -17,6 +17,7 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{Edit, FileChange, Node, RepoPath, Tree};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{MAX_WHOLE_BYTES, OpType, Operation};
 use crate::text::{Hunk, Style, hunks, is_mergeable, lines};
@@ -29,7 +30,7 @@ pub struct Absorbed {
     /// The file.
     pub path: RepoPath,
     /// The change.
-    pub change: String,
+    pub change: ChangeId,
 }
 
 /// What becomes of one file in one tree of the row.
@@ -43,7 +44,7 @@ struct Amended {
 impl Rewrite<'_> {
     /// Absorbs a change's edits since its last version, or all of them if there are none since. An
     /// edit stays unless one change below wrote all of its lines.
-    pub fn absorb(&mut self, id: &str) -> Result<Vec<Absorbed>> {
+    pub fn absorb(&mut self, id: &ChangeId) -> Result<Vec<Absorbed>> {
         let top = self.record(id)?;
         self.refuse_fixed(&top)?;
         let stack = self.editable_below(&top)?;

@@ -10,6 +10,7 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 use crate::vcs::{Conflict, Layer};
 
 /// A change that stays on an older version of what it depends on.
@@ -17,7 +18,7 @@ use crate::vcs::{Conflict, Layer};
 #[non_exhaustive]
 pub struct Skipped {
     /// Its id.
-    pub change: String,
+    pub change: ChangeId,
     /// Why.
     pub reason: String,
     /// Where it conflicts with the new version, if that is why.
@@ -27,7 +28,7 @@ pub struct Skipped {
 impl Rewrite<'_> {
     /// Rebases all that depends on a change, directly or not, and hasn't been planned yet. What can't
     /// move is skipped, with all that is above it.
-    pub fn restack(&mut self, id: &str) -> Result<()> {
+    pub fn restack(&mut self, id: &ChangeId) -> Result<()> {
         for record in self.above(id)? {
             if self.outcome_for(record.id()).is_none() {
                 self.rebase(record)?;
@@ -37,8 +38,8 @@ impl Rewrite<'_> {
     }
 
     /// The open changes that depend on one, directly or not, each after those that it needs.
-    pub(super) fn above(&self, id: &str) -> Result<Vec<ChangeRecord>> {
-        let mut dependents = BTreeMap::<String, Vec<ChangeRecord>>::new();
+    pub(super) fn above(&self, id: &ChangeId) -> Result<Vec<ChangeRecord>> {
+        let mut dependents = BTreeMap::<ChangeId, Vec<ChangeRecord>>::new();
         for record in self.changes().open_records()? {
             for dep in record.deps() {
                 dependents.entry(dep).or_default().push(record.clone());

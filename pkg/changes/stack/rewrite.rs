@@ -14,6 +14,7 @@ use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp};
+use crate::names::ChangeId;
 use crate::store::{Operation, Tx, Work};
 use crate::vcs::{Draft, Layer, Repo};
 use crate::workspace::{ChangeMove, ChangeState};
@@ -30,10 +31,10 @@ pub struct Rewrite<'r> {
     /// Refuses a change that the caller may not edit.
     pub(super) may_edit: &'r dyn Fn(&ChangeRecord) -> Result<()>,
     /// Each change's work as it was first read. It must still be so when this commits.
-    works: BTreeMap<String, Work>,
+    works: BTreeMap<ChangeId, Work>,
     /// Each comes after those that it depends on.
     planned: Vec<Planned>,
-    positions: BTreeMap<String, usize>,
+    positions: BTreeMap<ChangeId, usize>,
     /// The changes above that stay where they are.
     pub skipped: Vec<Skipped>,
 }
@@ -86,18 +87,18 @@ impl<'r> Rewrite<'r> {
         Changes::of(self.repo)
     }
 
-    fn planned(&self, id: &str) -> Option<&Planned> {
+    fn planned(&self, id: &ChangeId) -> Option<&Planned> {
         self.positions.get(id).map(|&at| &self.planned[at])
     }
 
     /// A change's record as it will be.
-    pub fn record(&self, id: &str) -> Result<ChangeRecord> {
+    pub fn record(&self, id: &ChangeId) -> Result<ChangeRecord> {
         self.planned(id)
             .map_or_else(|| ChangeRecord::read(self.repo, id), |planned| Ok(planned.record.clone()))
     }
 
     /// What a change will be, if this rewrites it.
-    pub fn outcome_for(&self, id: &str) -> Option<&ChangeState> {
+    pub fn outcome_for(&self, id: &ChangeId) -> Option<&ChangeState> {
         self.planned(id).map(|planned| &planned.moved.to)
     }
 
@@ -109,7 +110,7 @@ impl<'r> Rewrite<'r> {
     /// A change's work before the rewrite.
     pub(super) fn work(&mut self, record: &ChangeRecord) -> Result<Work> {
         if !self.works.contains_key(record.id()) {
-            self.works.insert(record.id().to_owned(), self.changes().work_of(record)?);
+            self.works.insert(record.id().to_string().into(), self.changes().work_of(record)?);
         }
         Ok(self.works[record.id()].clone())
     }
@@ -176,7 +177,7 @@ impl<'r> Rewrite<'r> {
         let version = to.version;
         if to != from {
             let change = record.id().to_owned();
-            self.positions.insert(change.clone(), self.planned.len());
+            self.positions.insert(change.to_string().into(), self.planned.len());
             let moved = ChangeMove { change, from, to };
             self.planned.push(Planned { record, moved, operations, is_sealed });
         }

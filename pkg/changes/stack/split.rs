@@ -5,13 +5,14 @@ use crate::changes::change::NewChange;
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{FileChange, PathFilter, RepoPath};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::vcs::{Layer, path_changes};
 
 impl Rewrite<'_> {
     /// Moves a change's edits in `paths` to a new change, on which it then depends, and returns that
     /// one's id. The two together have the files that it had, so no workspace's files change.
-    pub fn split(&mut self, id: &str, paths: &PathFilter, message: &str) -> Result<String> {
+    pub fn split(&mut self, id: &ChangeId, paths: &PathFilter, message: &str) -> Result<ChangeId> {
         let mut upper = self.record(id)?;
         self.refuse_fixed(&upper)?;
         let edits = self.edits(&upper)?;
@@ -29,7 +30,7 @@ impl Rewrite<'_> {
         let request = NewChange {
             title: message.trim().lines().next().unwrap_or_default().to_owned(),
             target: Some(upper.target()),
-            deps: upper.deps(),
+            deps: upper.deps().into_iter().map(String::from).collect(),
             ..NewChange::default()
         };
         let mut lower = self.changes().new_record(&request, &upper.target(), None, self.stamp)?;

@@ -7,13 +7,14 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Details;
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::vcs::Layer;
 
 impl Rewrite<'_> {
     /// Makes one change of two, and returns the id of the one that stays: the lower, or else `other`.
     /// With no `other`, that is the one change which this depends on.
-    pub fn squash(&mut self, id: &str, other: Option<&str>) -> Result<String> {
+    pub fn squash(&mut self, id: &ChangeId, other: Option<&ChangeId>) -> Result<ChangeId> {
         let [upper, mut lower] = self.pair_to_squash(id, other)?;
         let lower_id = lower.id().to_owned();
         self.refuse_unsquashable(&upper, &lower)?;
@@ -36,7 +37,8 @@ impl Rewrite<'_> {
         self.plan(lower, Layer { base: lower_edits.base, tree: merged.tree }, sealing)?;
 
         // What stood on the upper change now stands on what that stood on.
-        let stays_below = upper.chain(|id| self.record(id))?.iter().any(|dep| dep.id() == lower_id);
+        let stays_below =
+            upper.chain(|id| self.record(id))?.iter().any(|dep| *dep.id() == lower_id);
         let mut heirs = upper.deps();
         heirs.extend((!stays_below).then(|| lower_id.clone()));
         let mut above = self.above(&lower_id)?;
@@ -65,7 +67,7 @@ impl Rewrite<'_> {
     }
 
     /// The change that goes, and the one that stays.
-    fn pair_to_squash(&self, id: &str, other: Option<&str>) -> Result<[ChangeRecord; 2]> {
+    fn pair_to_squash(&self, id: &ChangeId, other: Option<&ChangeId>) -> Result<[ChangeRecord; 2]> {
         let record = self.record(id)?;
         let Some(other) = other.filter(|&other| other != id) else {
             record.refuse_unlandable()?;

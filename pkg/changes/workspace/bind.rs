@@ -17,6 +17,7 @@ use crate::changes::views::Views;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, Stamp};
+use crate::names::{BranchName, ChangeId};
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft, Layer, Side};
 use crate::workspace::{
@@ -125,7 +126,7 @@ impl Bindings<'_> {
     }
 
     /// Binds the workspace to a change that exists, and brings that change's edits into the files.
-    pub fn switch_change(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn switch_change(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         let record = Changes::of(self.workspace.repo()).record(id)?;
         let mut locked = self.lock_for_binding(stamp)?;
         record.refuse_closed()?;
@@ -154,7 +155,7 @@ impl Bindings<'_> {
     }
 
     /// The id of the change that the workspace is bound to.
-    pub fn bound_change(&self) -> Result<String> {
+    pub fn bound_change(&self) -> Result<ChangeId> {
         self.workspace.state()?.notes.binding.change.ok_or_else(|| {
             Error::new(Code::NotFound, "this workspace is bound to no change")
                 .hint("name one by its id, or start one with `cambria change new TITLE`")
@@ -221,7 +222,7 @@ fn workspace_at(
     place: &Place,
     directory: &Path,
     paths: &PathFilter,
-    branch: Option<String>,
+    branch: Option<BranchName>,
     base: Option<ArtifactId>,
 ) -> Result<Place> {
     let current = place.branch()?;
@@ -249,7 +250,7 @@ pub fn switch_change_in(
     place: &Place,
     directory: &Path,
     paths: &PathFilter,
-    id: &str,
+    id: &ChangeId,
     stamp: &Stamp,
 ) -> Result<Change> {
     let changes = Changes::of(place.repo());

@@ -13,6 +13,7 @@ use crate::changes::retry::retrying;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, RepoPath, Stamp, Tree};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{OpType, Operation};
 use crate::vcs::{ChangeKind, Draft, Layer, PathChange, path_changes};
@@ -29,7 +30,7 @@ pub struct Captured {
     /// The new waypoint; none if the files are as they were last time.
     pub waypoint: Option<i64>,
     /// The change that the workspace is bound to.
-    pub change: Option<String>,
+    pub change: Option<ChangeId>,
     /// The new operations, of that change and of overlays.
     pub operations: Vec<Operation>,
     /// The conflicts that the change now has at their paths.
@@ -59,8 +60,12 @@ impl Bindings<'_> {
 }
 
 /// The files as they were last captured for a change, or for none.
-pub fn last_captured(locked: &LockedWorkspace, change: Option<&str>) -> Result<Layer> {
-    match locked.repo.store.last_waypoint(locked.workspace.id, change, i64::MAX)? {
+pub fn last_captured(locked: &LockedWorkspace, change: Option<&ChangeId>) -> Result<Layer> {
+    match locked.repo.store.last_waypoint(
+        locked.workspace.id,
+        change.map(ChangeId::as_str),
+        i64::MAX,
+    )? {
         Some(last) => locked.draft.layer(last.base, Some(last.files)),
         None => locked.draft.layer(locked.state.base, locked.state.base),
     }
@@ -77,20 +82,15 @@ pub fn capture(locked: &mut LockedWorkspace, trigger: Trigger, stamp: &Stamp) ->
     } else {
         Vec::new()
     };
-    let mut edits: BTreeMap<_, Vec<_>> = binding
-        .overlays
-        .keys()
-        .map(|id| Some(id.as_str()))
-        .chain([None])
-        .map(|owner| (owner, Vec::new()))
-        .collect();
+    let mut edits: BTreeMap<_, Vec<_>> =
+        binding.overlays.keys().map(Some).chain([None]).map(|owner| (owner, Vec::new())).collect();
     for edit in locked.examine(&suspects, Purpose::Store)? {
         edits.entry(binding.overlay_of(&edit.path)).or_default().push(edit);
     }
     let mut captured = Captured { change: binding.change.clone(), skipped, ..Captured::default() };
     for (overlay, edits) in edits {
         let files = Layer { base: locked.state.base, tree: locked.tree_with(&edits)? };
-        let change = overlay.or(binding.change.as_deref());
+        let change = overlay.or(binding.change.as_ref());
         // An overlay's files were chosen by name, and never land.
         if overlay.is_none() {
             let last = last_captured(locked, change)?.tree;
@@ -111,7 +111,7 @@ pub fn capture(locked: &mut LockedWorkspace, trigger: Trigger, stamp: &Stamp) ->
 
 /// Takes out new files that look like an accident, unless somebody captured them on purpose.
 fn skip_floods(locked: &LockedWorkspace, suspects: &mut Vec<Suspect>) -> Result<Vec<RepoPath>> {
-    let last = last_captured(locked, locked.state.notes.binding.change.as_deref())?.tree;
+    let last = last_captured(locked, locked.state.notes.binding.change.as_ref())?.tree;
     let mut new = BTreeMap::new();
     for suspect in suspects.iter().filter(|suspect| suspect.old.is_none()) {
         if last.get(&locked.draft, suspect.path.as_bytes())?.is_none() {
@@ -129,7 +129,7 @@ fn skip_floods(locked: &LockedWorkspace, suspects: &mut Vec<Suspect>) -> Result<
 /// Writes a waypoint of `files`, with the operations that lead there, unless there is no news.
 fn note_files(
     locked: &LockedWorkspace,
-    change: Option<&str>,
+    change: Option<&ChangeId>,
     files: &Layer,
     stamp: &Stamp,
 ) -> Result<(Option<i64>, Option<WorkUpdate>)> {
@@ -164,7 +164,7 @@ fn note_files(
                         Some(stamp.date),
                         files.base,
                         manifest,
-                        change,
+                        change.map(ChangeId::as_str),
                     )
                 })
                 .map(Ok),

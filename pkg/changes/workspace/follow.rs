@@ -13,6 +13,7 @@ use crate::changes::views::{View, Views};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::Tree;
+use crate::names::ChangeId;
 use crate::store::EventType;
 use crate::vcs::{Conflict, Layer, Side, readable};
 use crate::workspace::{
@@ -86,11 +87,11 @@ pub fn follow(locked: &mut LockedWorkspace, on_conflict: OnConflict) -> Result<F
         }
         (_, Some(change)) => (
             Changes::of(locked.repo).base_for(&Changes::of(locked.repo).record(change)?)?,
-            locked.state.branch.clone(),
+            locked.state.branch.to_string(),
         ),
         _ => (
             locked.workspace.head_for(&locked.state.branch, locked.state.base)?,
-            locked.state.branch.clone(),
+            locked.state.branch.to_string(),
         ),
     };
     if goal.is_none() || goal == locked.state.base {
@@ -110,7 +111,7 @@ pub fn follow(locked: &mut LockedWorkspace, on_conflict: OnConflict) -> Result<F
 /// Merges in the operations that were made on a change outside this workspace.
 fn take_in_others_edits(
     locked: &mut LockedWorkspace,
-    id: &str,
+    id: &ChangeId,
     on_conflict: OnConflict,
 ) -> Result<Followed> {
     let record = Changes::of(locked.repo).record(id)?;
@@ -145,7 +146,7 @@ fn follow_rebased_change(
     on_conflict: OnConflict,
 ) -> Result<Followed> {
     let workspace = locked.workspace.id;
-    let files = locked.draft.waypoint(work.tree.clone());
+    let files = locked.draft.file_list(work.tree.clone());
     let next = State { base: work.base, ..locked.state.clone() };
     let incoming =
         Incoming { command: "update", base: &last.tree, theirs: &work.tree, name: id, on_conflict };
@@ -222,7 +223,8 @@ fn landed_part(
 /// Raises an event for each conflict that kept the workspace from following.
 pub fn report_blocked(locked: &LockedWorkspace, followed: &Followed) -> Result<()> {
     let landed = followed.goal.map(|goal| locked.repo.manifest(goal)).transpose()?;
-    let landed = landed.and_then(|goal| Some(readable(goal.details.extras.get(CHANGE_KEY)?)));
+    let landed =
+        landed.and_then(|goal| Some(ChangeId::new(readable(goal.details.extras.get(CHANGE_KEY)?))));
     let changes: Vec<_> = locked.state.notes.binding.change.iter().chain(&landed).collect();
     let workspace = locked.workspace.root().to_string_lossy();
     let checkin = followed.goal;

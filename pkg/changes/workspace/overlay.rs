@@ -10,6 +10,7 @@ use crate::changes::description::Change;
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{RepoPath, Stamp};
+use crate::names::ChangeId;
 use crate::store::Tx;
 use crate::vcs::Side;
 use crate::workspace::{Incoming, LockedWorkspace, OnConflict};
@@ -36,7 +37,7 @@ impl Bindings<'_> {
     }
 
     /// Switches an overlay on here, and brings its edits into the files.
-    pub fn overlay_on(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn overlay_on(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         let (record, paths) = Changes::of(self.workspace.repo()).overlay_record(id)?;
         let mut locked = self.workspace.lock_unpaused()?;
         if !locked.state.notes.binding.overlays.contains_key(record.id()) {
@@ -46,7 +47,7 @@ impl Bindings<'_> {
     }
 
     /// Captures an overlay's edits, takes them out of the files, and switches it off here.
-    pub fn overlay_off(&self, id: &str, stamp: &Stamp) -> Result<Change> {
+    pub fn overlay_off(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         let (record, _) = Changes::of(self.workspace.repo()).overlay_record(id)?;
         let mut locked = self.workspace.lock_unpaused()?;
         let mut next = locked.state.clone();
@@ -67,7 +68,7 @@ impl Bindings<'_> {
     }
 
     /// The ids of the overlays that are switched on here.
-    pub fn overlays(&self) -> Result<Vec<String>> {
+    pub fn overlays(&self) -> Result<Vec<ChangeId>> {
         Ok(self.workspace.state()?.notes.binding.overlays.into_keys().collect())
     }
 }

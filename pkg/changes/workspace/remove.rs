@@ -8,6 +8,7 @@ use super::capture::{Trigger, capture, last_captured};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
+use crate::names::{BranchName, ChangeId};
 use crate::os;
 use crate::store::WorkspaceId;
 use crate::vcs::Repo;
@@ -27,11 +28,11 @@ pub struct WorkspaceInfo {
     /// Whether it is still there, and still belongs to this repository.
     pub exists: bool,
     /// Its branch.
-    pub branch: String,
+    pub branch: BranchName,
     /// Its base.
     pub base: Option<ArtifactId>,
     /// The change that it is bound to.
-    pub change: Option<String>,
+    pub change: Option<ChangeId>,
     /// Who bound it to that change, if that is known.
     #[serde(skip)]
     pub(crate) bound_by: Option<String>,
@@ -139,9 +140,8 @@ pub fn remove_workspace(place: &Place, directory: &Path, stamp: &Stamp) -> Resul
         state.notes.stashes.iter().enumerate().map(keep).collect()
     })?;
     if let Some(locked) = &mut locked {
-        let layers = [change.as_deref()]
-            .into_iter()
-            .chain(state.notes.binding.overlays.keys().map(|id| Some(id.as_str())));
+        let layers =
+            [change.as_ref()].into_iter().chain(state.notes.binding.overlays.keys().map(Some));
         let trees = layers
             .map(|change| Ok(last_captured(locked, change)?.tree))
             .collect::<Result<Vec<_>>>()?;

@@ -9,6 +9,7 @@ use std::path::Path;
 use super::capture::last_captured;
 use crate::error::{Result, some_of};
 use crate::manifest::{FileChange, Tree};
+use crate::names::ChangeId;
 use crate::vcs::Repo;
 use crate::workspace::{LockedWorkspace, Place, Purpose, copy_back};
 
@@ -30,7 +31,7 @@ pub fn restore_to(repo: &Repo, directory: &Path) -> Result<()> {
 
 /// The base, with the edits that were last captured.
 fn captured_files(locked: &LockedWorkspace) -> Result<Tree> {
-    let change = locked.state.notes.binding.change.as_deref();
+    let change = locked.state.notes.binding.change.as_ref();
     let last = last_captured(locked, change)?;
     // A rebase moves the base for as long as it is paused.
     let origin = locked.state.notes.pause.as_ref().map(|pause| pause.origin.base);
@@ -56,8 +57,12 @@ fn with_overlays(locked: &LockedWorkspace, mut files: Tree) -> Result<Tree> {
 
 /// Says where to find captured edits that clash with a newer base or with a paused merge.
 fn notice_left_behind(locked: &LockedWorkspace, files: &Tree) -> Result<()> {
-    let change = locked.state.notes.binding.change.as_deref();
-    let last = locked.repo.store.last_waypoint(locked.workspace.id, change, i64::MAX)?;
+    let change = locked.state.notes.binding.change.as_ref();
+    let last = locked.repo.store.last_waypoint(
+        locked.workspace.id,
+        change.map(ChangeId::as_str),
+        i64::MAX,
+    )?;
     let Some(last) = last.filter(|last| change.is_some() || last.base == locked.state.base) else {
         return Ok(());
     };

@@ -5,16 +5,17 @@ use super::capture::last_captured;
 use crate::changes::stack::Rewrite;
 use crate::error::Result;
 use crate::manifest::Tree;
+use crate::names::ChangeId;
 use crate::store::Tx;
 
 impl Bindings<'_> {
     /// Commits a rewrite. If that takes in the bound change, the files follow it. If it closes that,
     /// the workspace goes on with the change below it, or else with `heir`.
-    pub fn rewrite(&self, command: &str, rewrite: &Rewrite, heir: &str) -> Result<()> {
+    pub fn rewrite(&self, command: &str, rewrite: &Rewrite, heir: &ChangeId) -> Result<()> {
         let mut locked = self.workspace.lock_unpaused()?;
         let mut next = locked.state.clone();
         let bound = next.notes.binding.change.clone();
-        let outcome = bound.as_deref().and_then(|id| Some((id, rewrite.outcome_for(id)?)));
+        let outcome = bound.as_ref().and_then(|id| Some((id, rewrite.outcome_for(id)?)));
         let Some((bound, outcome)) = outcome else {
             let no_files = Tree::default();
             let commit = &mut |tx: &Tx| rewrite.commit(tx, command);
@@ -26,17 +27,18 @@ impl Bindings<'_> {
                 commit,
             );
         };
-        let is_rewritten = |dep: &&String| rewrite.outcome_for(dep).is_some_and(|dep| dep.is_open);
+        let is_rewritten =
+            |dep: &&ChangeId| rewrite.outcome_for(dep).is_some_and(|dep| dep.is_open);
         let change = match outcome.is_open {
             true => bound,
-            false => outcome.deps.iter().find(is_rewritten).map_or(heir, String::as_str),
+            false => outcome.deps.iter().find(is_rewritten).unwrap_or(heir),
         };
         let outcome = rewrite.outcome_for(change).unwrap_or(outcome);
         let old = locked.draft.rebased(&last_captured(&locked, Some(bound))?, locked.state.base)?;
         let new = locked.draft.tree(outcome.files)?;
         let files = locked.draft.file_list(new.clone());
         next.notes.binding.view.take_if(|_| next.base != outcome.base);
-        next.notes.binding.change = Some(change.to_owned());
+        next.notes.binding.change = Some(change.clone());
         next.base = outcome.base;
         locked.take_step_on_changes(command, next, [&old, &new], rewrite.moves(), &mut |tx| {
             rewrite.commit(tx, command)?;

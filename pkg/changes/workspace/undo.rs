@@ -10,6 +10,7 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::stack::Rewrite;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
+use crate::names::ChangeId;
 use crate::workspace::{Direction, IfEdited, LockedWorkspace, Purpose, Retracing, Undone};
 
 impl Bindings<'_> {
@@ -81,12 +82,16 @@ fn unbind_closed(locked: &LockedWorkspace, step: &mut Retracing) -> Result<Optio
     let bound = &mut step.next.notes.binding.change;
     let closed = first_closed(locked, bound.iter())?;
     bound.take_if(|_| closed.is_some());
+    if bound.is_none() {
+        // With no change this means nothing, and so must not make the step seem to do something.
+        step.next.notes.binding.bound_by = locked.state.notes.binding.bound_by.clone();
+    }
     Ok(closed)
 }
 
 fn first_closed<'a>(
     locked: &LockedWorkspace,
-    changes: impl Iterator<Item = &'a String>,
+    changes: impl Iterator<Item = &'a ChangeId>,
 ) -> Result<Option<ChangeRecord>> {
     for id in changes {
         let record = Changes::of(locked.repo).record(id)?;

@@ -6,6 +6,7 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::waypoints::{Waypoints, files_before};
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
+use crate::names::ChangeId;
 use crate::store::Waypoint;
 use crate::vcs::Side;
 use crate::workspace::{Ending, Incoming, OnConflict, Outcome};
@@ -29,8 +30,10 @@ impl Bindings<'_> {
     fn usable_waypoint(&self, id: i64) -> Result<Waypoint> {
         let waypoint = Waypoints::of(self.workspace.repo()).get(id)?;
         if let Some(change) = &waypoint.change
-            && ChangeRecord::read(self.workspace.repo(), change)?.overlay().is_some()
-            && !self.overlays()?.contains(change)
+            && ChangeRecord::read(self.workspace.repo(), &ChangeId::new(change))?
+                .overlay()
+                .is_some()
+            && !self.overlays()?.iter().any(|id| id == change)
         {
             return Err(Error::new(
                 Code::WrongState,
@@ -52,11 +55,8 @@ impl Bindings<'_> {
         let merged =
             locked.draft.replayed(&layer, &self.workspace.repo().tree(next.base)?, ["", ""])?;
         let binding = &next.notes.binding;
-        let owner = waypoint
-            .change
-            .as_deref()
-            .filter(|id| binding.overlays.contains_key(*id))
-            .or(binding.change.as_deref());
+        let overlay = binding.overlays.keys().find(|id| waypoint.change.as_deref() == Some(id));
+        let owner = overlay.or(binding.change.as_ref());
         let old = last_captured(&locked, owner)?.tree;
         let new = locked.draft.taking(merged, Side::Theirs)?;
         let incoming = Incoming {

@@ -16,6 +16,7 @@ use crate::git::refs::{BRANCHES, LeftOut, TAGS};
 use crate::git::tag;
 use crate::hash::GitId;
 use crate::manifest::{Record, Subject};
+use crate::names::BranchName;
 use crate::store::Tx;
 use crate::vcs::{BranchMove, Draft, Repo, values};
 use crate::workspace::Workspace;
@@ -126,7 +127,7 @@ pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Importe
         }
         Ok(())
     })?;
-    imported.branches.iter().try_for_each(|branch| repo.notice_fork(branch))
+    imported.branches.iter().try_for_each(|branch| repo.notice_fork(&BranchName::new(branch)))
 }
 
 fn record_for(history: &mut History, draft: &Draft, wanted: &Wanted) -> Result<Record> {
@@ -152,7 +153,7 @@ fn record_for(history: &mut History, draft: &Draft, wanted: &Wanted) -> Result<R
 /// Follows git, rewinds included, but never away from work that was added here.
 fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<bool> {
     let branch = record.subject.name().to_owned();
-    let heads = repo.heads_of(record.subject.name())?;
+    let heads = repo.heads_of(&BranchName::new(record.subject.name()))?;
     let Some(head) = record.checkin() else { return Ok(false) };
     let seen = wanted.seen.map(|seen| tx.checkin_of(seen)).transpose()?.flatten();
     if heads.contains(&head)
@@ -160,8 +161,10 @@ fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<
     {
         return Ok(false);
     }
-    let wanted =
-        BranchMove { is_private: Some(false), ..BranchMove::to(&branch, head).leaving(seen) };
+    let wanted = BranchMove {
+        is_private: Some(false),
+        ..BranchMove::to(&BranchName::new(&branch), head).leaving(seen)
+    };
     Ok(repo.move_branch(tx, &wanted, record)?.is_some())
 }
 
@@ -205,7 +208,11 @@ pub fn follow_work_tree(git: &Git, workspace: &Workspace) -> Result<()> {
     let is_news = store.seen_refs(&git.git_dir)?.get("HEAD") != Some(&head);
     let Some(base) = store.checkin_of(head)?.filter(|_| is_news) else { return Ok(()) };
     workspace.rebase_in_place(
-        tree.branch.as_deref().and_then(|name| name.strip_prefix(BRANCHES)),
+        tree.branch
+            .as_deref()
+            .and_then(|name| name.strip_prefix(BRANCHES))
+            .map(BranchName::new)
+            .as_ref(),
         base,
     )?;
     store.write(|tx| tx.set_seen_ref(&git.git_dir, "HEAD", head))

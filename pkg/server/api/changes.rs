@@ -64,7 +64,7 @@ pub struct Start {
 pub fn create(service: &Service, Start { title, target, deps, metadata }: Start) -> Result<Change> {
     service.start_change(StartChange {
         title,
-        target,
+        target: target.map(Into::into),
         deps,
         metadata,
         work_in: WorkIn::NoWorkspace,

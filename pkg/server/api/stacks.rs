@@ -57,5 +57,10 @@ pub struct Merging {
 
 pub fn submit_branch(service: &Service, request: Merging) -> Result<Change> {
     let Merging { branch, target, message } = request;
-    service.submit_branch(SubmitBranch { branch, target, message, then: AfterSubmit::Return })
+    service.submit_branch(SubmitBranch {
+        branch: branch.into(),
+        target: target.map(Into::into),
+        message,
+        then: AfterSubmit::Return,
+    })
 }

@@ -47,7 +47,13 @@ impl Tool for StartChange {
             Some(directory) => WorkIn::NewWorkspace { directory, paths: PathFilter::default() },
         };
         let Self { title, target, deps, .. } = self;
-        let request = service::StartChange { title, target, deps, work_in, ..Default::default() };
+        let request = service::StartChange {
+            title,
+            target: target.map(Into::into),
+            deps,
+            work_in,
+            ..Default::default()
+        };
         let mut reply = call.once(|| Ok(brief(&call.service.start_change(request)?)))?;
         // After a kill, the reply that was kept is the service's own.
         if let Some(id) = reply["id"].as_str() {
@@ -160,7 +166,13 @@ impl Tool for EditChange {
     fn call(self, call: &Call) -> Result<Value> {
         let Self { title, target, add_deps, remove_deps, change } = self;
         let change = call.change(change)?;
-        let edit = ChangeEdit { title, target, add_deps, remove_deps, ..ChangeEdit::default() };
+        let edit = ChangeEdit {
+            title,
+            target: target.map(Into::into),
+            add_deps,
+            remove_deps,
+            ..ChangeEdit::default()
+        };
         call.once(|| {
             let edited = call.service.edit_change(&change, &edit)?;
             if !edited.queued {

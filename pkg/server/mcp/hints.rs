@@ -51,7 +51,7 @@ pub fn after_submit(change: &Change) -> Option<String> {
         return Some("call submit again to go on waiting".to_owned());
     }
     let text: &str = match change.rejection.as_ref()?.reason {
-        Reason::Conflict => &spell(&Next::Rebase(change.id.clone())),
+        Reason::Conflict => &spell(&Next::Rebase(change.id.clone().into())),
         Reason::TestFailed | Reason::TimedOut => "mend what test_output shows, and submit again",
         Reason::Unsigned => "ask an allowed signer to sign it off, and submit again",
         Reason::Cancelled => "submit queues it again",

@@ -32,7 +32,6 @@ use replies::failure;
 use session::Session;
 use stdio::Stdio;
 use tool::{Listed, listed};
-use versions::reports_misfits_as_results;
 
 const INSTRUCTIONS: &str = "Cambria is this project's version control. Call start_change, make your edits, then call submit: \
     the queue tests the change and lands it, or sends it back with the reason. Where a reply has `conflicts`, read them: \
@@ -103,14 +102,9 @@ impl ServerHandler for Handler {
         };
         let prepared = match tool.prepare(request.arguments.unwrap_or_default()) {
             Ok(prepared) => prepared,
-            Err(error)
-                if context.protocol_version().as_ref().is_none_or(reports_misfits_as_results) =>
-            {
-                return Ok(result_of(&failure(error)));
-            }
-            Err(error) => {
-                return Err(ErrorData::invalid_params(error.to_string(), Some(failure(error))));
-            }
+            // Versions before 2025-11-25 also know an error of the protocol for this. But the model
+            // never reads that one, and clients of release 1 expect a result.
+            Err(error) => return Ok(result_of(&failure(error))),
         };
         let session = Arc::clone(&self.session);
         let stopper = Stopper::default();

@@ -160,7 +160,7 @@ impl Call<'_> {
     pub fn change_if_any(&self, named: Option<String>) -> Option<WhichChange> {
         named
             .or_else(|| hold(&self.session.current).clone())
-            .or_else(|| self.service.bound_change().ok())
+            .or_else(|| self.service.bound_change().ok().map(Into::into))
             .map(WhichChange::Id)
     }
 

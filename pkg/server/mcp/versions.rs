@@ -11,9 +11,3 @@ pub fn has_batches(version: &ProtocolVersion) -> bool {
 pub fn omits_unknown_id(version: &ProtocolVersion) -> bool {
     *version >= ProtocolVersion::V_2025_11_25
 }
-
-/// Whether arguments that don't fit a tool's schema are a failure of the tool, which the model gets
-/// to read. Before, they were an error of the protocol.
-pub fn reports_misfits_as_results(version: &ProtocolVersion) -> bool {
-    *version >= ProtocolVersion::V_2025_11_25
-}

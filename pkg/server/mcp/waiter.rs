@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::session::{Call, Session};
 use crate::error::Result;
+use crate::names::ChangeId;
 use crate::os::hold;
 use crate::service::Service;
 
@@ -29,7 +30,9 @@ impl Waiter {
         threads.push(thread::spawn(move || {
             let outcome = (session.connect)().and_then(|connection| {
                 let service = Service::new(&connection, session.caller.clone());
-                service.wait_for_landing(&id, None, session.stopper.clone()).map(drop)
+                service
+                    .wait_for_landing(&ChangeId::new(&id), None, session.stopper.clone())
+                    .map(drop)
             });
             // The call that started this may be long over.
             _ = end.send(outcome);
@@ -42,7 +45,7 @@ impl Waiter {
     pub fn wait(self, call: &Call, id: &str, patience: Duration) -> Result<Option<Self>> {
         let began = Instant::now();
         // The thread may go on for longer, to finish the tests of others.
-        while call.service.is_queued(id)?
+        while call.service.is_queued(&ChangeId::new(id))?
             && call.may_wait()
             && let Some(left) = patience.checked_sub(began.elapsed())
         {

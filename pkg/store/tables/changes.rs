@@ -4,13 +4,14 @@
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
+use crate::names::{BranchName, ChangeId};
 use crate::store::connection::{Store, Tx};
 use crate::store::value::{Param, params};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Work {
-    pub change: String,
-    pub target: String,
+    pub change: ChangeId,
+    pub target: BranchName,
     /// As it was last reported in an event.
     pub status: String,
     /// The check-in that its edits are made on.
@@ -26,7 +27,7 @@ pub struct Work {
 }
 
 impl Store {
-    pub fn work(&self, change: &str) -> Result<Option<Work>> {
+    pub fn work(&self, change: &ChangeId) -> Result<Option<Work>> {
         let sql = "SELECT target, status, base, files, version, sealed_seq, start, start_seq FROM work WHERE change_id = ?";
         self.row(sql, params![change], |row| {
             Ok(Work {
@@ -44,7 +45,7 @@ impl Store {
     }
 
     /// The changes whose ids start with `prefix`.
-    pub fn changes_starting(&self, prefix: &str) -> Result<Vec<String>> {
+    pub fn changes_starting(&self, prefix: &str) -> Result<Vec<ChangeId>> {
         self.values(
             "SELECT change_id FROM work WHERE change_id >= ? AND change_id < ? ORDER BY 1 LIMIT 9",
             params![prefix, format!("{prefix}{}", char::MAX)],
@@ -57,7 +58,7 @@ impl Store {
         after: &str,
         status: Option<&str>,
         most: u32,
-    ) -> Result<Vec<String>> {
+    ) -> Result<Vec<ChangeId>> {
         let sql = "SELECT change_id FROM work WHERE change_id > ? AND status = coalesce(?, status) ORDER BY 1 LIMIT ?";
         self.values(sql, params![after, status, most])
     }
@@ -70,7 +71,7 @@ impl Store {
     }
 
     /// The conflicts that a rebase has left in a change's files, as JSON.
-    pub fn unresolved(&self, change: &str) -> Result<Option<String>> {
+    pub fn unresolved(&self, change: &ChangeId) -> Result<Option<String>> {
         self.value("SELECT conflicts FROM unresolved WHERE change_id = ?", params![change])
     }
 
@@ -80,15 +81,15 @@ impl Store {
     }
 
     /// The open changes that differ from their bases.
-    pub fn touching_changes(&self) -> Result<Vec<String>> {
+    pub fn touching_changes(&self) -> Result<Vec<ChangeId>> {
         self.values("SELECT DISTINCT change_id FROM touch ORDER BY 1", &[])
     }
 
-    pub fn changes_touching(&self, path: &RepoPath) -> Result<Vec<String>> {
+    pub fn changes_touching(&self, path: &RepoPath) -> Result<Vec<ChangeId>> {
         self.values("SELECT change_id FROM touch WHERE path = ?", params![path])
     }
 
-    pub fn changes_touching_inside(&self, folder: &[u8]) -> Result<Vec<String>> {
+    pub fn changes_touching_inside(&self, folder: &[u8]) -> Result<Vec<ChangeId>> {
         // The byte after `/` is `0`.
         let bounds = [b"/", b"0"].map(|end| [folder, end].concat());
         let [from, to] = bounds.each_ref().map(|bound| Param::Text(Some(bound)));
@@ -96,18 +97,18 @@ impl Store {
         self.values(sql, params![from, to])
     }
 
-    pub fn touched_by(&self, change: &str) -> Result<Vec<RepoPath>> {
+    pub fn touched_by(&self, change: &ChangeId) -> Result<Vec<RepoPath>> {
         self.values("SELECT path FROM touch WHERE change_id = ? ORDER BY path", params![change])
     }
 
     /// The conflicts of a change that events have reported: each path, with the other party.
-    pub fn reported(&self, change: &str) -> Result<Vec<(RepoPath, String)>> {
+    pub fn reported(&self, change: &ChangeId) -> Result<Vec<(RepoPath, String)>> {
         let sql = "SELECT path, other FROM reported WHERE change_id = ?";
         self.rows(sql, params![change], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
     /// Changes whose records have come from a peer since their work was last brought in line.
-    pub fn unseen_changes(&self) -> Result<Vec<String>> {
+    pub fn unseen_changes(&self) -> Result<Vec<ChangeId>> {
         self.values("SELECT change_id FROM unseen ORDER BY 1", &[])
     }
 
@@ -120,7 +121,7 @@ impl Store {
 }
 
 impl Tx<'_> {
-    pub fn set_unresolved(&self, change: &str, conflicts: Option<&str>) -> Result<()> {
+    pub fn set_unresolved(&self, change: &ChangeId, conflicts: Option<&str>) -> Result<()> {
         self.run("DELETE FROM unresolved WHERE change_id = ?", params![change])?;
         conflicts.map_or(Ok(()), |conflicts| {
             self.run("INSERT INTO unresolved VALUES (?, ?)", params![change, conflicts])
@@ -138,7 +139,7 @@ impl Tx<'_> {
         )
     }
 
-    pub fn set_touched(&self, change: &str, path: &RepoPath, is_touched: bool) -> Result<()> {
+    pub fn set_touched(&self, change: &ChangeId, path: &RepoPath, is_touched: bool) -> Result<()> {
         let sql = if is_touched {
             "INSERT INTO touch VALUES (?, ?) ON CONFLICT DO NOTHING"
         } else {
@@ -147,18 +148,18 @@ impl Tx<'_> {
         self.run(sql, params![path, change])
     }
 
-    pub fn clear_touched(&self, change: &str) -> Result<()> {
+    pub fn clear_touched(&self, change: &ChangeId) -> Result<()> {
         self.run("DELETE FROM touch WHERE change_id = ?", params![change])
     }
 
-    pub fn clear_reported(&self, change: &str) -> Result<()> {
+    pub fn clear_reported(&self, change: &ChangeId) -> Result<()> {
         self.run("DELETE FROM reported WHERE change_id = ?", params![change])
     }
 
     /// Notes for both parties that a conflict has been reported, or is over. Returns if that is news.
     pub fn set_reported(
         &self,
-        change: &str,
+        change: &ChangeId,
         path: &RepoPath,
         other: &str,
         is_reported: bool,
@@ -173,7 +174,7 @@ impl Tx<'_> {
     }
 
     /// Returns whether that is news.
-    pub fn set_unseen(&self, change: &str, is_unseen: bool) -> Result<bool> {
+    pub fn set_unseen(&self, change: &ChangeId, is_unseen: bool) -> Result<bool> {
         let sql = match is_unseen {
             true => "INSERT INTO unseen VALUES (?) ON CONFLICT DO NOTHING",
             false => "DELETE FROM unseen WHERE change_id = ?",

@@ -4,6 +4,7 @@
 use super::blobs::Rid;
 use crate::error::Result;
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 use crate::store::connection::{Store, Tx};
 use crate::store::value::params;
 
@@ -31,7 +32,7 @@ impl Store {
     }
 
     /// The changes whose operations gave this content or this diff.
-    pub fn changes_giving(&self, content: ArtifactId) -> Result<Vec<String>> {
+    pub fn changes_giving(&self, content: ArtifactId) -> Result<Vec<ChangeId>> {
         let sql = "SELECT DISTINCT change_id FROM op WHERE change_id IS NOT NULL AND (content_hash = ?1 OR diff_hash = ?1)";
         self.values(sql, params![content])
     }

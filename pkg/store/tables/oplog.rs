@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 use crate::error::Result;
 use crate::hash::{ArtifactId, GitId};
 use crate::manifest::{Date, Mode, RepoPath};
+use crate::names::{BranchName, ChangeId};
 use crate::store::connection::{Store, Tx};
 use crate::store::value::{Row, ToParam, params};
 
@@ -46,7 +47,7 @@ pub struct Operation {
     /// Who made it.
     pub agent_id: String,
     /// The change that it belongs to.
-    pub change_id: String,
+    pub change_id: ChangeId,
     /// The version of that change that was being worked on.
     pub version: u32,
     /// What it does.
@@ -168,12 +169,12 @@ impl Store {
     }
 
     /// The seq of a change's last operation.
-    pub fn last_seq(&self, change: &str) -> Result<Option<i64>> {
+    pub fn last_seq(&self, change: &ChangeId) -> Result<Option<i64>> {
         self.value("SELECT max(seq) FROM op WHERE change_id = ?", params![change])
     }
 
     /// A branch's newest head as of `seq`.
-    pub fn head_at(&self, branch: &str, seq: i64) -> Result<Option<ArtifactId>> {
+    pub fn head_at(&self, branch: &BranchName, seq: i64) -> Result<Option<ArtifactId>> {
         self.value(
             "SELECT content_hash FROM op WHERE branch = ? AND seq <= ? ORDER BY seq DESC LIMIT 1",
             params![branch, seq],
@@ -181,7 +182,7 @@ impl Store {
     }
 
     /// The seq at which a branch last moved on from `head`, if it did so here.
-    pub fn seq_of_leaving(&self, branch: &str, head: ArtifactId) -> Result<Option<i64>> {
+    pub fn seq_of_leaving(&self, branch: &BranchName, head: ArtifactId) -> Result<Option<i64>> {
         let sql = "SELECT min(seq) FROM op WHERE branch = ?1
                    AND seq > (SELECT max(seq) FROM op WHERE branch = ?1 AND content_hash = ?2)";
         self.value(sql, params![branch, head])
@@ -234,7 +235,7 @@ impl Tx<'_> {
     }
 
     /// Adds the move of a branch, and returns its seq.
-    pub fn append_move(&self, branch: &str, head: Option<ArtifactId>) -> Result<i64> {
+    pub fn append_move(&self, branch: &BranchName, head: Option<ArtifactId>) -> Result<i64> {
         let sql = concat!(
             "INSERT INTO op (seq, date, op_type, branch, content_hash) VALUES (",
             next_seq!(),

@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use crate::error::Result;
 use crate::hash::ArtifactId;
+use crate::names::{BranchName, ChangeId};
 use crate::store::connection::{Store, Tx};
 use crate::store::value::{Row, params};
 
 /// A submitted change.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Queued {
-    pub change: String,
-    pub target: String,
+    pub change: ChangeId,
+    pub target: BranchName,
     /// What tells this submission from the change's others.
     pub ticket: String,
     /// The repository in which it was submitted.
@@ -42,32 +43,37 @@ impl Queued {
 
 impl Store {
     /// The branches for which something is queued.
-    pub fn queued_targets(&self) -> Result<Vec<String>> {
+    pub fn queued_targets(&self) -> Result<Vec<BranchName>> {
         self.values("SELECT DISTINCT target FROM queue ORDER BY 1", &[])
     }
 
     /// The first `most` changes in a branch's queue: all, or those from one repository.
-    pub fn queue(&self, target: &str, origin: Option<&str>, most: u32) -> Result<Vec<Queued>> {
+    pub fn queue(
+        &self,
+        target: &BranchName,
+        origin: Option<&str>,
+        most: u32,
+    ) -> Result<Vec<Queued>> {
         let sql = "SELECT change_id, target, ticket, origin, attempt FROM queue
                    WHERE target = ? AND origin = coalesce(?, origin) ORDER BY place LIMIT ?";
         self.rows(sql, params![target, origin, most], Queued::from_row)
     }
 
-    pub fn queued(&self, change: &str) -> Result<Option<Queued>> {
+    pub fn queued(&self, change: &ChangeId) -> Result<Option<Queued>> {
         let sql =
             "SELECT change_id, target, ticket, origin, attempt FROM queue WHERE change_id = ?";
         self.row(sql, params![change], Queued::from_row)
     }
 
-    pub fn queued_changes(&self) -> Result<Vec<String>> {
+    pub fn queued_changes(&self) -> Result<Vec<ChangeId>> {
         self.values("SELECT change_id FROM queue", &[])
     }
 
-    pub fn queue_length(&self, target: &str) -> Result<i64> {
+    pub fn queue_length(&self, target: &BranchName) -> Result<i64> {
         Ok(self.value("SELECT count(*) FROM queue WHERE target = ?", params![target])?.unwrap_or(0))
     }
 
-    pub fn lease(&self, change: &str) -> Result<Option<Lease>> {
+    pub fn lease(&self, change: &ChangeId) -> Result<Option<Lease>> {
         let sql = "SELECT lease, runner, lease_end < unixepoch() FROM queue WHERE change_id = ? AND lease IS NOT NULL";
         self.row(sql, params![change], |row| {
             Ok(Lease { id: row.get(0)?, runner: row.get(1)?, has_expired: row.get(2)? })
@@ -75,7 +81,7 @@ impl Store {
     }
 
     /// How many candidates of a branch may be under test, if failures have made that fewer.
-    pub fn window(&self, target: &str) -> Result<Option<u32>> {
+    pub fn window(&self, target: &BranchName) -> Result<Option<u32>> {
         self.value("SELECT size FROM queue_window WHERE target = ?", params![target])
     }
 }
@@ -88,7 +94,7 @@ impl Tx<'_> {
         self.run(sql, params![entry.change, entry.target, entry.ticket, entry.origin])
     }
 
-    pub fn dequeue(&self, change: &str) -> Result<()> {
+    pub fn dequeue(&self, change: &ChangeId) -> Result<()> {
         self.ring();
         self.run("DELETE FROM queue WHERE change_id = ?", params![change])
     }
@@ -96,7 +102,7 @@ impl Tx<'_> {
     /// Replaces a change's attempt, which ends any lease on the old one.
     pub fn set_attempt(
         &self,
-        change: &str,
+        change: &ChangeId,
         attempt: Option<&str>,
         candidate: Option<ArtifactId>,
     ) -> Result<()> {
@@ -105,7 +111,13 @@ impl Tx<'_> {
         self.run(sql, params![attempt, candidate, change])
     }
 
-    pub fn grant_lease(&self, change: &str, lease: i64, runner: i64, term: Duration) -> Result<()> {
+    pub fn grant_lease(
+        &self,
+        change: &ChangeId,
+        lease: i64,
+        runner: i64,
+        term: Duration,
+    ) -> Result<()> {
         let sql = "UPDATE queue SET lease = ?, runner = ?, lease_end = unixepoch() + ? WHERE change_id = ?";
         self.run(sql, params![lease, runner, term.as_secs() as i64, change])
     }
@@ -116,7 +128,7 @@ impl Tx<'_> {
         self.run(sql, params![term.as_secs() as i64, lease])
     }
 
-    pub fn set_window(&self, target: &str, size: Option<u32>) -> Result<()> {
+    pub fn set_window(&self, target: &BranchName, size: Option<u32>) -> Result<()> {
         self.run("DELETE FROM queue_window WHERE target = ?", params![target])?;
         size.map_or(Ok(()), |size| {
             self.run("INSERT INTO queue_window VALUES (?, ?)", params![target, size])

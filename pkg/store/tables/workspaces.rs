@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
+use crate::names::BranchName;
 use crate::os;
 use crate::store::connection::{Store, Tx};
 use crate::store::value::{Row, params, stored_as_number};
@@ -34,7 +35,7 @@ pub enum StepStatus {
 /// A workspace's row. Its JSON means something only to the workspace module.
 #[derive(Clone, Debug)]
 pub struct WorkspaceRow {
-    pub branch: String,
+    pub branch: BranchName,
     pub base: Option<ArtifactId>,
     pub state: String,
     pub pending: Option<String>,
@@ -177,7 +178,7 @@ impl Tx<'_> {
     pub fn add_workspace(
         &self,
         root: Option<&std::path::Path>,
-        branch: &str,
+        branch: &BranchName,
     ) -> Result<WorkspaceId> {
         if !self.is_sqlite() {
             return Err(Error::new(
@@ -220,7 +221,7 @@ impl Tx<'_> {
     pub fn rename_workspaces_branch(&self, old: &str, new: &str) -> Result<()> {
         for id in self.values("SELECT id FROM workspace WHERE branch = ?", params![old])? {
             self.workspace(id)?.map_or(Ok(()), |row| {
-                self.set_row(id, &WorkspaceRow { branch: new.to_owned(), ..row })
+                self.set_row(id, &WorkspaceRow { branch: new.into(), ..row })
             })?;
         }
         Ok(())

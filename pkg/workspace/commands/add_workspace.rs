@@ -7,6 +7,7 @@ use super::checkout::{CheckedOut, destination};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::PathFilter;
+use crate::names::BranchName;
 use crate::workspace::Workspace;
 use crate::workspace::dot_cambria::directory::{is_vacant, make_dot_cambria};
 use crate::workspace::dot_cambria::pointer::Pointer;
@@ -20,7 +21,7 @@ impl Workspace {
     /// Gives a workspace that has no base yet its files. This is no step: nothing came before it.
     pub(crate) fn populate(
         &self,
-        branch: String,
+        branch: BranchName,
         base: Option<ArtifactId>,
         partial: PartialCheckout,
     ) -> Result<CheckedOut> {
@@ -60,12 +61,12 @@ impl Place {
     ) -> Result<CheckedOut> {
         let current = self.branch()?;
         let (branch, base) = destination(&self.revisions()?, rev, &current)?;
-        Ok(self.add_workspace_at(branch, base, directory, paths)?.1)
+        Ok(self.add_workspace_at(branch.into(), base, directory, paths)?.1)
     }
 
     pub(crate) fn add_workspace_at(
         &self,
-        branch: String,
+        branch: BranchName,
         base: Option<ArtifactId>,
         directory: &Path,
         paths: &PathFilter,

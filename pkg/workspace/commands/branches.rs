@@ -3,6 +3,7 @@
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::names::BranchName;
 use crate::vcs::{BranchMove, Head, Repo, check_name};
 use crate::workspace::Workspace;
 use crate::workspace::place::Place;
@@ -31,7 +32,7 @@ pub enum BranchAction {
     /// Let a private branch travel to peers.
     Publish,
     /// Give it another name.
-    Rename(String),
+    Rename(BranchName),
     /// Delete it.
     Delete,
 }
@@ -39,18 +40,18 @@ pub enum BranchAction {
 /// The moves that carry out `action`, and the command that they are recorded as.
 pub(super) fn branch_moves(
     repo: &Repo,
-    name: &str,
+    name: &BranchName,
     action: &BranchAction,
 ) -> Result<(Vec<BranchMove>, String)> {
     let heads = repo.heads_of(name)?;
     let is_private = repo.is_private(name)?;
-    let all = |branch: &str, to, is_private| BranchMove {
+    let all = |branch: &BranchName, to, is_private| BranchMove {
         branch: branch.to_owned(),
         from: Vec::new(),
         to,
         is_private,
     };
-    let free = |branch: &str| match repo.heads_of(branch)?.is_empty() {
+    let free = |branch: &BranchName| match repo.heads_of(branch)?.is_empty() {
         true => check_name("branch", branch),
         false => Err(Error::new(
             Code::AlreadyExists,
@@ -95,13 +96,13 @@ impl Place {
     /// No files change.
     pub fn change_branch(
         &self,
-        name: &str,
+        name: &BranchName,
         action: &BranchAction,
         stamp: &Stamp,
     ) -> Result<Vec<Head>> {
         let repo = self.repo();
-        let heads_of = |name: &str| {
-            Ok::<_, Error>(repo.heads()?.into_iter().filter(|head| head.branch == name).collect())
+        let heads_of = |name: &BranchName| {
+            Ok::<_, Error>(repo.heads()?.into_iter().filter(|head| *name == head.branch).collect())
         };
         let before = heads_of(name)?;
         match self {
@@ -120,7 +121,7 @@ impl Place {
 }
 
 impl Workspace {
-    fn change_branch(&self, name: &str, action: &BranchAction, stamp: &Stamp) -> Result<()> {
+    fn change_branch(&self, name: &BranchName, action: &BranchAction, stamp: &Stamp) -> Result<()> {
         let mut locked = self.lock(Purpose::Store)?;
         let mut next = locked.state.clone();
         let is_own = next.branch == name;

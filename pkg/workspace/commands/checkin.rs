@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, FileChange, PathFilter, Stamp};
+use crate::names::BranchName;
 use crate::vcs::{BranchMove, ChangeKind, Hook, check_label, check_name, readable};
 use crate::workspace::Workspace;
 use crate::workspace::additions::Additions;
@@ -29,7 +30,7 @@ pub struct NewCheckin {
     /// Names that will stay with it for ever.
     pub labels: Vec<String>,
     /// The branch to start or continue, if not the workspace's own.
-    pub branch: Option<String>,
+    pub branch: Option<BranchName>,
     /// Whether it takes the place of the workspace's base.
     pub amend: bool,
     /// Whether to check in although nothing has changed.
@@ -51,7 +52,7 @@ pub struct CheckedIn {
     /// Its id.
     pub uuid: ArtifactId,
     /// The branch that it is a head of.
-    pub branch: String,
+    pub branch: BranchName,
     /// How many files it added.
     pub added: usize,
     /// How many it modified.

@@ -6,6 +6,7 @@ use super::branches::{BranchAction, Sharing, branch_moves};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp};
+use crate::names::BranchName;
 use crate::vcs::{BranchMove, Revisions, check_name};
 use crate::workspace::Workspace;
 use crate::workspace::state::stored::State;
@@ -19,7 +20,7 @@ pub struct CheckedOut {
     /// Its base; none on a branch that has no check-in yet.
     pub uuid: Option<ArtifactId>,
     /// Its branch.
-    pub branch: String,
+    pub branch: BranchName,
     /// How many files were written or removed.
     pub files: usize,
     /// Edits that were overwritten, which `undo` brings back.
@@ -43,8 +44,8 @@ pub fn destination(
     let name = rev.strip_prefix("branch/").unwrap_or(rev);
     // A branch is tried first, since only naming one changes the branch that the workspace is on.
     for branch in [rev, name] {
-        if let Some(&newest) = revisions.repo.heads_of(branch)?.first() {
-            revisions.repo.notice_fork(branch)?;
+        if let Some(&newest) = revisions.repo.heads_of(&BranchName::new(branch))?.first() {
+            revisions.repo.notice_fork(&BranchName::new(branch))?;
             return Ok((branch.to_owned(), Some(newest)));
         }
     }
@@ -73,7 +74,7 @@ impl Workspace {
     /// Makes a branch at a check-in, by default the base, and switches to it.
     pub fn checkout_new(
         &self,
-        branch: &str,
+        branch: &BranchName,
         at: Option<ArtifactId>,
         sharing: Sharing,
         stamp: &Stamp,
@@ -95,7 +96,7 @@ impl Workspace {
         self.switch(
             locked,
             branch,
-            (branch.to_owned(), at),
+            (branch.to_string(), at),
             IfEdited::Refuse,
             moves.map(|(moves, _)| (moves, stamp)),
         )
@@ -109,7 +110,11 @@ impl Workspace {
         if_edited: IfEdited,
         moving: Option<(Vec<BranchMove>, &Stamp)>,
     ) -> Result<CheckedOut> {
-        let mut next = State { branch, base: base.or(locked.state.base), ..locked.state.clone() };
+        let mut next = State {
+            branch: branch.into(),
+            base: base.or(locked.state.base),
+            ..locked.state.clone()
+        };
         next.notes.binding.view = None;
         if next.branch != locked.state.branch {
             next.notes.binding.refuse_moving().map_err(|error| locked.unless_paused(error))?;
@@ -130,7 +135,11 @@ impl Workspace {
     }
 
     /// Takes the files as they are to have started from `base`, which git has checked out here.
-    pub(crate) fn rebase_in_place(&self, branch: Option<&str>, base: ArtifactId) -> Result<()> {
+    pub(crate) fn rebase_in_place(
+        &self,
+        branch: Option<&BranchName>,
+        base: ArtifactId,
+    ) -> Result<()> {
         let mut locked = self.lock_unpaused()?;
         let branch = branch.unwrap_or(&locked.state.branch).to_owned();
         locked.take_step(

@@ -3,6 +3,7 @@
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp};
+use crate::names::BranchName;
 use crate::vcs::{BranchMove, Merged};
 use crate::workspace::Workspace;
 use crate::workspace::state::paused_command::{Continuation, Origin};
@@ -45,7 +46,7 @@ impl Workspace {
     /// Merges a check-in into the workspace's base. Edits to other files stay as they are.
     pub fn merge(&self, request: &NewMerge, stamp: &Stamp) -> Result<Outcome> {
         let mut locked = self.lock_unpaused()?;
-        let others = match request.rev.as_deref().filter(|rev| *rev != locked.state.branch) {
+        let others = match request.rev.as_deref().filter(|rev| locked.state.branch != *rev) {
             Some(rev) => vec![(self.revisions()?.resolve(rev)?, rev.to_owned())],
             None => self
                 .repo
@@ -54,7 +55,7 @@ impl Workspace {
                 .map(|head| (head, head.short()))
                 .collect(),
         };
-        let joins_heads = request.rev.as_ref().is_none_or(|rev| *rev == locked.state.branch);
+        let joins_heads = request.rev.as_ref().is_none_or(|rev| locked.state.branch == *rev);
         let mut ending = Ending::UpToDate;
         for (other, name) in others {
             if locked.state.notes.pause.is_none()
@@ -82,7 +83,7 @@ impl Workspace {
     /// The branch's head; of several, the one that continues `base`.
     pub(crate) fn head_for(
         &self,
-        branch: &str,
+        branch: &BranchName,
         base: Option<ArtifactId>,
     ) -> Result<Option<ArtifactId>> {
         let heads = self.repo.heads_of(branch)?;
@@ -177,7 +178,7 @@ impl LockedWorkspace<'_> {
             other: (request.mode != MergeMode::Squash).then_some(other),
             message,
         };
-        next.notes.pause = Some(self.pause("merge", continuation, merged, branch, origin));
+        next.notes.pause = Some(self.pause("merge", continuation, merged, branch.into(), origin));
         self.take_step(&command, next, plan, None).map(|()| Ending::Applied)
     }
 

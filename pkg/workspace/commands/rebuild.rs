@@ -56,11 +56,7 @@ fn repair_state(repo: &Repo, tx: &Tx, id: WorkspaceId) -> Result<()> {
                 Some(state) => ("where its last step left it", state),
                 None => (
                     "on no check-in, until `cambria reset REV` names one",
-                    State {
-                        branch: FIRST_BRANCH.to_owned(),
-                        base: None,
-                        notes: Default::default(),
-                    },
+                    State { branch: FIRST_BRANCH.into(), base: None, notes: Default::default() },
                 ),
             };
             repo.notice(format!("{error}, so it now stands {place}"));

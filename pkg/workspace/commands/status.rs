@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath};
+use crate::names::{BranchName, ChangeId};
 use crate::vcs::{ChangeKind, Conflict, Diff, PathChange};
 use crate::workspace::Workspace;
 use crate::workspace::state::binding::Binding;
@@ -17,7 +18,7 @@ use crate::workspace::steps::lock::Purpose;
 #[non_exhaustive]
 pub struct Status {
     /// The branch that it is on.
-    pub branch: String,
+    pub branch: BranchName,
     /// The parents that a check-in would have.
     pub parents: Vec<ArtifactId>,
     /// What a check-in would record.
@@ -34,11 +35,11 @@ pub struct Status {
     /// The unresolved conflicts.
     pub conflicts: Vec<Conflict>,
     /// The change that the workspace is bound to.
-    pub change: Option<String>,
+    pub change: Option<ChangeId>,
     /// The view that it stands on.
     pub view: Option<String>,
     /// The overlays that are switched on. Their files aren't among the changes.
-    pub overlays: Vec<String>,
+    pub overlays: Vec<ChangeId>,
     /// The paths that a partial workspace holds; none if it holds the whole tree.
     pub paths: Vec<RepoPath>,
 }

@@ -12,6 +12,7 @@ use bstr::ByteSlice;
 use super::directory::POINTER;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
+use crate::names::BranchName;
 use crate::os;
 use crate::store::{Tx, WorkspaceId};
 use crate::vcs::{DOT_CAMBRIA, Repo};
@@ -66,7 +67,7 @@ impl Pointer {
     }
 
     /// Registers `root`, which has an empty `.cambria`, as a new workspace of `repo`.
-    pub fn create(repo: &Repo, root: &Path, branch: &str) -> Result<()> {
+    pub fn create(repo: &Repo, root: &Path, branch: &BranchName) -> Result<()> {
         let key = os::random_hex::<16>()?;
         // The pointer comes last, since it is what makes the directory a workspace.
         write_key(repo, root, &key)?;

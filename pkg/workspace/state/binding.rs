@@ -8,19 +8,20 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
+use crate::names::ChangeId;
 
 /// The change, view and overlays that a workspace is tied to.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Binding {
     /// The change that its edits go to.
-    pub change: Option<String>,
+    pub change: Option<ChangeId>,
     /// Who bound it to that change. Release 1 didn't note this.
     pub bound_by: Option<String>,
     /// The view that its base is a snapshot of.
     pub view: Option<String>,
     /// The overlays that are switched on, each with the files and directories that are its own.
-    pub overlays: BTreeMap<String, BTreeSet<RepoPath>>,
+    pub overlays: BTreeMap<ChangeId, BTreeSet<RepoPath>>,
     /// The operations from outside that were last merged into the files.
     pub taken_in: Option<TakenIn>,
 }
@@ -30,17 +31,17 @@ pub struct Binding {
 pub struct TakenIn {
     /// One more than that of the one before it.
     pub serial: u64,
-    pub change: String,
+    pub change: ChangeId,
     /// File lists without those edits and with them.
     pub files: [ArtifactId; 2],
 }
 
 impl Binding {
-    pub fn overlay_of(&self, path: &RepoPath) -> Option<&str> {
+    pub fn overlay_of(&self, path: &RepoPath) -> Option<&ChangeId> {
         self.overlays
             .iter()
             .find(|(_, own)| own.iter().any(|own| path.is_within(own)))
-            .map(|(id, _)| id.as_str())
+            .map(|(id, _)| id)
     }
 
     /// The base may hold work that hasn't landed, which a move of the branch would take along.

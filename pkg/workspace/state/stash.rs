@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::hash::ArtifactId;
 use crate::manifest::{Date, RepoPath};
+use crate::names::BranchName;
 
 /// A stash with its files.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,7 +25,7 @@ pub struct Stash {
     /// What they are.
     pub message: String,
     /// The branch that they were made on.
-    pub branch: String,
+    pub branch: BranchName,
     /// The check-in that they were made on.
     pub base: Option<ArtifactId>,
     /// When they were put aside.

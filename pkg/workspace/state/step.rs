@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::stored::{Rewriting, State};
 use crate::hash::ArtifactId;
+use crate::names::ChangeId;
 use crate::store::{Pin, StepStatus};
 use crate::vcs::BranchMove;
 
@@ -28,7 +29,7 @@ pub struct Step {
 /// What a step did to a change. A workspace only keeps it, for the layer above to take it back.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ChangeMove {
-    pub change: String,
+    pub change: ChangeId,
     pub from: ChangeState,
     pub to: ChangeState,
 }
@@ -37,7 +38,7 @@ pub struct ChangeMove {
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct ChangeState {
     pub is_open: bool,
-    pub deps: Vec<String>,
+    pub deps: Vec<ChangeId>,
     /// The check-ins that were merged into it.
     pub merged: Vec<ArtifactId>,
     pub base: Option<ArtifactId>,

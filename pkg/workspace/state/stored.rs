@@ -12,12 +12,13 @@ use super::tracking::TrackingOverrides;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Node;
+use crate::names::BranchName;
 use crate::store::{Pin, Store, Tx, WorkspaceId, WorkspaceRow};
 
 /// Where a workspace stands.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct State {
-    pub branch: String,
+    pub branch: BranchName,
     /// The check-in that the files started from; none before the first.
     pub base: Option<ArtifactId>,
     #[serde(flatten)]

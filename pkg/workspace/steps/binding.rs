@@ -41,6 +41,6 @@ impl LockedWorkspace<'_> {
                 base = last.base;
             }
         }
-        Ok(Some((change, base, self.draft.file_list(tree))))
+        Ok(Some((change.into(), base, self.draft.file_list(tree))))
     }
 }

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::lock::LockedWorkspace;
 use crate::hash::ArtifactId;
+use crate::names::BranchName;
 use crate::vcs::Conflict;
 use crate::workspace::additions::Additions;
 
@@ -16,7 +17,7 @@ pub struct Outcome {
     /// The workspace's base now.
     pub uuid: Option<ArtifactId>,
     /// Its branch.
-    pub branch: String,
+    pub branch: BranchName,
     /// What is still to be resolved.
     pub conflicts: Vec<Conflict>,
     /// What to do next, if the command hasn't finished.

@@ -7,6 +7,7 @@ use super::plan::{IfEdited, InTheWay};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
+use crate::names::{BranchName, ChangeId};
 use crate::store::Tx;
 use crate::vcs::BranchMove;
 use crate::workspace::state::step::{ChangeMove, Direction, Step};
@@ -19,7 +20,7 @@ pub struct Undone {
     /// The command.
     pub command: String,
     /// The branch that the workspace is on now.
-    pub branch: String,
+    pub branch: BranchName,
     /// Its base now.
     pub uuid: Option<ArtifactId>,
 }
@@ -35,7 +36,7 @@ pub struct Retracing {
 
 impl Retracing {
     /// The changes that the workspace was bound to, before the step and after it.
-    pub fn changes(&self) -> impl Iterator<Item = &String> {
+    pub fn changes(&self) -> impl Iterator<Item = &ChangeId> {
         [&self.step.after, &self.step.before].into_iter().flat_map(|it| &it.notes.binding.change)
     }
 

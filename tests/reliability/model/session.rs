@@ -194,7 +194,11 @@ impl Session {
             self.must("redo");
             self.check(self.workspace().files() == after, "`redo` left other files");
         } else if has_rewritten && self.current == 0 && self.chance.bool() && self.is_paused() {
-            let brought = &lines_on_disk(self.workspace()) - &lines_before;
+            let mut brought = &lines_on_disk(self.workspace()) - &lines_before;
+            if verb == "restore" {
+                // To take the base's lines back is an edit, which a backup has only once it is captured.
+                brought = &brought - &lines_in(&text(&self.shell.run("grep . --rev @").stdout));
+            }
             let restored = self.restored_copy();
             self.check(
                 brought.is_subset(&lines_on_disk(&restored)),
