@@ -22,6 +22,23 @@ fn a_squashed_merge_lands_on_a_gated_branch() {
 }
 
 #[test]
+fn a_refusal_at_the_gate_of_another_branch_leads_to_that_branch() {
+    let dir = gated();
+    dir.ok("checkout side");
+    dir.write("new", "for main\n");
+    for line in ["checkin -m edit --branch main", "branch main side --force"] {
+        let hint = hint(&dir, line);
+        assert!(hint.contains("`cambria change new TITLE --target main`"), "{hint}");
+        assert!(hint.contains("`cambria submit --branch BRANCH --target main`"), "{hint}");
+    }
+    let side = dir.uuid("side");
+    dir.ok("change new edit --target main");
+    dir.ok("submit --wait");
+    assert_eq!(dir.ok("cat main new"), "for main\n");
+    assert_eq!(dir.uuid("side"), side);
+}
+
+#[test]
 fn a_squashed_merge_becomes_part_of_the_bound_change() {
     let dir = gated();
     dir.change("squashed");

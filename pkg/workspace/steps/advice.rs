@@ -6,6 +6,7 @@
 
 use super::lock::LockedWorkspace;
 use crate::error::{Code, Error, Result, some_of};
+use crate::vcs::BranchMove;
 use crate::workspace::state::paused_command::{Continuation, PausedCommand};
 
 /// How a workspace's edits get into history.
@@ -114,6 +115,21 @@ impl LockedWorkspace<'_> {
     pub fn suggesting(&self, error: Error, instead: &str) -> Error {
         match error.code {
             Code::Gated | Code::InProgress => self.unless_paused(error.hint(instead)),
+            _ => error,
+        }
+    }
+
+    /// A plain `submit` queues for the workspace's own branch, so a refusal at the gate of another
+    /// needs advice that names that one.
+    pub(super) fn past_another_gate(&self, error: Error, refused: &[BranchMove]) -> Error {
+        let is_gated = |branch: &_| matches!(self.repo.gate(branch), Ok(Some(_)));
+        match refused.iter().map(|moved| &moved.branch).find(|branch| is_gated(branch)) {
+            Some(branch) if error.code == Code::Gated && *branch != self.state.branch => error
+                .hint(format!(
+                    "`cambria change new TITLE --target {branch}` starts a change for it with this \
+                     workspace's edits, and `cambria submit --branch BRANCH --target {branch}` \
+                     queues a whole branch"
+                )),
             _ => error,
         }
     }

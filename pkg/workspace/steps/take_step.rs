@@ -82,7 +82,8 @@ impl LockedWorkspace<'_> {
         let after = next.clone();
         let advanced = self.advance(next, &plan, Direction::Undo, |locked, tx, files| {
             let moves = moving.map_or(Ok(Vec::new()), |(wanted, stamp)| {
-                locked.repo.move_branches(tx, &wanted, command, stamp)
+                let made = locked.repo.move_branches(tx, &wanted, command, stamp);
+                made.map_err(|error| locked.past_another_gate(error, &wanted))
             })?;
             let before = locked.state.clone();
             let captured = locked.last_capture(&before)?;
