@@ -10,17 +10,20 @@ mod ledger;
 mod peers;
 mod session;
 
+use rayon::prelude::*;
+
 use crate::support::{rounds, seeded};
 use session::Session;
 
 #[test]
 fn whatever_a_user_does_no_line_is_lost_and_each_hint_works() {
-    let mut seeds = seeded();
-    let mut commands = 0;
-    for _ in 0..rounds(2, 60) {
-        let mut session = Session::new(seeds.u64(..));
+    let mut chance = seeded();
+    let seeds: Vec<_> = (0..rounds(2, 60)).map(|_| chance.u64(..)).collect();
+    let play = |seed| {
+        let mut session = Session::new(seed);
         (0..rounds(90, 200)).for_each(|_| session.step());
-        commands += session.finish();
-    }
+        session.finish()
+    };
+    let commands: usize = seeds.into_par_iter().map(play).sum();
     println!("{commands} commands and edits kept every promise");
 }
