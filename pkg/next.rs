@@ -106,7 +106,7 @@ impl fmt::Display for Next {
                 "nothing was changed; run `cambria change switch {id}` and rebase there, or `cambria change rebase {id} --markers`"
             ),
             Self::Resolve(id) => &format!(
-                "edit the markers away, or take one side with `cambria change resolve PATH --keep SIDE --change {id}`"
+                "edit the markers away, or take one side with `cambria change resolve PATH --keep SIDE --change {id}`, where SIDE is change or target"
             ),
             Self::ResolveInWorkspace => {
                 "resolve them with `cambria resolve`, then run `cambria change seal`"

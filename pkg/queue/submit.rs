@@ -99,6 +99,8 @@ impl Queue<'_> {
             return Ok(());
         }
         record.refuse_closed()?;
+        // This comes first, as the advice to submit a dependency too can't help on a forked branch.
+        self.repo.sole_head(&record.target())?;
         let is_ahead =
             |dep: &&ChangeRecord| dep.submission().is_some() && dep.target() == record.target();
         if let Some(dep) =
@@ -106,7 +108,6 @@ impl Queue<'_> {
         {
             return Err(record.waits_for(dep));
         }
-        self.repo.sole_head(&record.target())?;
         record.submit(Submission {
             ticket: os::random_hex::<8>()?,
             version: record.version_to_land()?,

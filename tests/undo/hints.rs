@@ -39,6 +39,39 @@ fn a_refusal_at_the_gate_of_another_branch_leads_to_that_branch() {
 }
 
 #[test]
+fn a_forked_target_is_refused_before_a_dependency_is_asked_for() {
+    let dir = Dir::with(&[("a", "1\n")]);
+    dir.checkin("one head", &[("a", "2\n")]);
+    dir.ok("checkout @~");
+    dir.checkin("another", &[("b", "1\n")]);
+    let below = dir.change("below");
+    dir.write("c", "1\n");
+    dir.ok(&format!("change new above --dep {below}"));
+    dir.write("d", "1\n");
+    dir.fails("submit", "ambiguous_rev");
+}
+
+#[test]
+fn a_workspace_that_is_stuck_on_a_closed_change_is_not_told_to_seal_it() {
+    let dir = Dir::with(&[(".env", "sample\n")]);
+    let below = dir.change("slip");
+    dir.write(".env", "secret\n");
+    dir.ok("change seal");
+    dir.ok("change leave");
+    dir.ok(&format!("change new above --dep {below}"));
+    dir.ok("purge --yes --containing secret");
+    dir.ok("change abandon");
+    for line in ["checkin -m edit", "checkout -b other"] {
+        let hint = hint(&dir, line);
+        assert!(hint.contains("`cambria update`") && !hint.contains("seal"), "{hint}");
+    }
+    dir.fails("update", "would_overwrite");
+    std::fs::remove_file(dir.path.join(".env")).unwrap();
+    dir.ok("update");
+    assert!(dir.json("status")["change"].is_null());
+}
+
+#[test]
 fn a_squashed_merge_becomes_part_of_the_bound_change() {
     let dir = gated();
     dir.change("squashed");

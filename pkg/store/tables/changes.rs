@@ -26,6 +26,12 @@ pub struct Work {
     pub start_seq: i64,
 }
 
+impl Work {
+    pub fn is_closed(&self) -> bool {
+        matches!(self.status.as_str(), "landed" | "abandoned")
+    }
+}
+
 impl Store {
     pub fn work(&self, change: &ChangeId) -> Result<Option<Work>> {
         let sql = "SELECT target, status, base, files, version, sealed_seq, start, start_seq FROM work WHERE change_id = ?";

@@ -117,7 +117,7 @@ impl Workspace {
         };
         next.notes.binding.view = None;
         if next.branch != locked.state.branch {
-            next.notes.binding.refuse_moving().map_err(|error| locked.unless_paused(error))?;
+            locked.refuse_bound_by(&next.notes.binding)?;
         }
         let plan = if if_edited == IfEdited::SetAside {
             next.notes.pause = None;

@@ -7,6 +7,7 @@
 use super::lock::LockedWorkspace;
 use crate::error::{Code, Error, Result, some_of};
 use crate::vcs::BranchMove;
+use crate::workspace::state::binding::Binding;
 use crate::workspace::state::paused_command::{Continuation, PausedCommand};
 
 /// How a workspace's edits get into history.
@@ -94,7 +95,19 @@ impl LockedWorkspace<'_> {
 
     /// Refuses to move the branch of a workspace that is on a change or a view.
     pub fn refuse_bound(&self) -> Result<()> {
-        self.state.notes.binding.refuse_moving().map_err(|error| self.unless_paused(error))
+        self.refuse_bound_by(&self.state.notes.binding)
+    }
+
+    /// The same, for a binding that the workspace is about to have.
+    pub fn refuse_bound_by(&self, binding: &Binding) -> Result<()> {
+        let Err(mut error) = binding.refuse_moving() else { return Ok(()) };
+        // A workspace stays on a closed change only if something kept its files from following.
+        if let Some(change) = &binding.change
+            && self.repo.store.work(change)?.is_some_and(|work| work.is_closed())
+        {
+            error = error.hint("that change is closed; `cambria update` frees the workspace, or says what is in the way");
+        }
+        Err(self.unless_paused(error))
     }
 
     /// Refuses to begin what could only end by moving a branch that this workspace can't move.

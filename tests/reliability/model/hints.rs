@@ -63,6 +63,8 @@ impl Session {
             // These run until they are stopped.
             "serve" | "watch" => return None,
             "queue run" => "queue run --until-empty",
+            // It is only named as the way back from a forced command.
+            "undo" if advice.contains("sets them aside for `cambria undo`") => return None,
             // It is only advised for after a `stash`.
             "stash pop" => "stash",
             // With a terminal, an editor would ask for the message.
@@ -84,6 +86,7 @@ impl Session {
         match word {
             "TITLE" | "MSG" => Some("advised".to_owned()),
             "NAME" => Some(self.new_branch()),
+            "SIDE" => self.chance.choice(["change", "target"]).map(str::to_owned),
             "PATH" => self.path_named_in(cause),
             "REV" | "ID" | "N" | "UUID" | "DIR" | "BRANCH" | "TEXT" => None,
             _ => Some(word.to_owned()),
