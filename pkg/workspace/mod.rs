@@ -7,6 +7,8 @@
 
 // A module uses only those in the groups before it.
 mod additions;
+#[allow(dead_code)]
+mod git_rules;
 mod ignore;
 
 mod dot_cambria;
@@ -51,6 +53,8 @@ pub(crate) use dot_cambria::directory::is_vacant;
 pub(crate) use dot_cambria::pointer::has_workspace_at;
 pub(crate) use dot_cambria::reconnect::reconnect_workspaces;
 pub use dot_cambria::reconnect::repair_workspaces;
+#[allow(unused_imports)]
+pub(crate) use git_rules::open::{GitContext, open_checkout};
 pub use place::{Place, RepoKind};
 pub(crate) use state::binding::TakenIn;
 pub use state::paused_command::PickOptions;

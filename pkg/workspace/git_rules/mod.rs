@@ -1,0 +1,3 @@
+//! Git's rules for the files of a git checkout.
+
+pub mod open;
