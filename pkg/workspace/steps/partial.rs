@@ -39,7 +39,7 @@ impl LockedWorkspace<'_> {
         let strays = suspects.extract_if(.., |suspect| !held.matches(suspect.path.as_bytes()));
         let strays: Vec<_> = strays.map(|stray| stray.path).collect();
         if !strays.is_empty() {
-            self.repo.notice(format!("not tracked, as this workspace doesn't hold them: {}; `cambria workspace widen PATH` takes them in", some_of(strays)));
+            self.repo.notice_once(format!("not tracked, as this workspace doesn't hold them: {}; `cambria workspace widen PATH` takes them in", some_of(strays)));
         }
         suspects.extend(
             self.carried_suspects()?.filter(|suspect| paths.matches(suspect.path.as_bytes())),
