@@ -63,7 +63,7 @@ impl Session {
             current: 0,
             branches: ["main", "one", "two"].map(str::to_owned).into(),
             ledger: Ledger::default(),
-            story: Vec::new(),
+            story: vec![format!("(session {seed})")],
         };
         for path in ["readme", "readme", "src/lexer", "src/lexer"] {
             session.add_line(path);
