@@ -234,6 +234,20 @@ pub(crate) fn some_of<T: fmt::Display>(things: impl IntoIterator<Item = T>) -> S
     }
 }
 
+/// `1 file`, or `2 files`.
+pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
+    match count.try_into().unwrap_or(u64::MAX) {
+        1 => format!("1 {noun}"),
+        count if noun.ends_with("ch") || noun.ends_with("sh") => format!("{count} {noun}es"),
+        count => format!("{count} {noun}s"),
+    }
+}
+
+/// The words that agree with a subject of `count` things.
+pub(crate) fn agreeing<'w>(count: usize, singular: &'w str, plural: &'w str) -> &'w str {
+    if count == 1 { singular } else { plural }
+}
+
 /// The innermost cause of an error, which is the one that says what happened.
 pub(crate) fn innermost(error: &dyn std::error::Error) -> String {
     error.source().map_or_else(|| error.to_string(), innermost)

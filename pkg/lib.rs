@@ -76,7 +76,7 @@ pub use vcs::{ChangeKind, Checkin, Head, PathChange};
 /// and the servers. It is no part of the public API, and any release may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::error::{Code, Error, Result};
+    pub use crate::error::{Code, Error, Result, counted};
     pub use crate::hash::{Algorithm, ArtifactId};
     pub use crate::manifest::{Date, Entry, Node, PathFilter, RepoPath, Stamp};
     pub use crate::names::{BranchName, ChangeId};

@@ -46,6 +46,8 @@ pub enum Next {
     Resolve(ChangeId),
     /// Resolve the conflicts at which a workspace has stopped.
     ResolveInWorkspace,
+    /// Give a merge that is resolved to the workspace's change.
+    CaptureMerge,
     /// Give a change another target.
     Retarget(ChangeId),
     /// Submit a change together with those that it depends on.
@@ -61,6 +63,8 @@ pub enum Next {
     Cancel(ChangeId),
     /// Look at the queue.
     ShowQueue,
+    /// Let the queue go on.
+    RunQueue,
     /// Look up when branches moved.
     ListBranchMoves,
     /// Take a change that conflicts out of a view.
@@ -70,6 +74,22 @@ pub enum Next {
         /// The change.
         change: ChangeId,
     },
+}
+
+impl Next {
+    /// Whether its command is refused while another is paused in the workspace. `bound` is the change
+    /// that this is bound to.
+    pub(crate) fn needs_unpaused_workspace(&self, bound: Option<&ChangeId>) -> bool {
+        match self {
+            Self::StartChange
+            | Self::BuildOn(_)
+            | Self::TakeInEdits
+            | Self::RebaseWithConflicts(_) => true,
+            // Any other change is rebased with no files.
+            Self::Rebase(id) => bound == Some(id),
+            _ => false,
+        }
+    }
 }
 
 impl fmt::Display for Next {
@@ -111,6 +131,7 @@ impl fmt::Display for Next {
             Self::ResolveInWorkspace => {
                 "resolve them with `cambria resolve`, then run `cambria change seal`"
             }
+            Self::CaptureMerge => "`cambria capture` adds it to the change",
             Self::Retarget(id) => {
                 &format!("name another with `cambria change edit {id} --target BRANCH`")
             }
@@ -120,6 +141,7 @@ impl fmt::Display for Next {
             }
             Self::Cancel(id) => &format!("`cambria queue cancel {id}` takes it out"),
             Self::ShowQueue => "`cambria queue` lists those that are",
+            Self::RunQueue => "`cambria queue run` tries again",
             Self::ListBranchMoves => "`cambria events --type branch_moved` lists the moves",
             Self::RemoveFromView { view, change } => {
                 &format!("rebase it, or run `cambria view remove {view} {change}`")

@@ -168,7 +168,8 @@ pub fn run(given: &ArgMatches, out: &mut Output) -> Result<()> {
             Some((entry, given.subcommand().filter(|(name, _)| *name == entry.name)?.1))
         })
         .expect("the parser requires a command of the table");
-    (entry.run)(given, &Context::new(&directories, store, definition)?, out)
+    let cx = Context::new(&directories, store, definition)?;
+    (entry.run)(given, &cx, out).map_err(|error| cx.allowing_for_pause(error))
 }
 
 pub fn misuse(problem: &clap::Error) -> Error {

@@ -84,6 +84,16 @@ impl Context {
         Ok(Service::new(self.connection()?, caller()?))
     }
 
+    /// A command's error, with a hint that works even if another command is paused here.
+    pub fn allowing_for_pause(&self, error: Error) -> Error {
+        match self.connection.get().zip(caller().ok()) {
+            Some((connection, caller)) => {
+                Service::new(connection, caller).allowing_for_pause(error)
+            }
+            None => error,
+        }
+    }
+
     /// The repository's settings, over the user's.
     pub fn settings(&self) -> Result<&Settings> {
         Ok(self.connection()?.settings())

@@ -26,8 +26,8 @@ pub struct Output {
     pager: Option<Child>,
     /// Whether the reader has gone, as `head` does when it has enough.
     is_closed: bool,
-    /// Whether the JSON that was written has the error in it.
-    has_shown_error: bool,
+    /// The JSON that a failed command has to show, to which its error is added at the end.
+    failed_json: serde_json::Value,
     exits_with_one: bool,
 }
 
@@ -66,7 +66,7 @@ impl Output {
             sink: BufWriter::with_capacity(64 << 10, Box::new(io::stdout())),
             pager: None,
             is_closed: false,
-            has_shown_error: false,
+            failed_json: serde_json::json!({}),
             exits_with_one: false,
         }
     }
@@ -152,10 +152,12 @@ impl Output {
         error: Error,
         text: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        let mut value = serde_json::json!(value);
-        value["error"] = serde_json::json!(error);
-        self.has_shown_error = true;
-        self.result(&value, text).and(Err(error))
+        if self.is_json {
+            self.failed_json = serde_json::json!(value);
+        } else {
+            text(self)?;
+        }
+        Err(error)
     }
 
     /// Writes a result that may come with a failure.
@@ -179,8 +181,10 @@ impl Output {
     pub fn finish(mut self, outcome: Result<()>) -> ExitCode {
         let outcome = outcome.and_then(|()| self.flush());
         let failure = outcome.err().filter(|_| !self.is_closed);
-        if let Some(error) = failure.as_ref().filter(|_| self.is_json && !self.has_shown_error) {
-            _ = self.json(&serde_json::json!({ "error": error }));
+        if let Some(error) = failure.as_ref().filter(|_| self.is_json) {
+            let mut reply = self.failed_json.take();
+            reply["error"] = serde_json::json!(error);
+            _ = self.json(&reply);
         }
         drop(self.sink);
         _ = self.pager.as_mut().map(Child::wait);

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 
 use base64::Engine;
+pub use cambria::internal::counted;
 use cambria::internal::{Key, RepoPath};
 use serde_json::{Map, Value};
 
@@ -70,15 +71,6 @@ pub fn listed(things: &[impl ToString]) -> String {
 /// A conflict's path, with its first keys if it has any.
 pub fn place(path: &RepoPath, keys: &[Key]) -> String {
     if keys.is_empty() { path.to_string() } else { format!("{path} at {}", listed(keys)) }
-}
-
-/// `1 file`, or `2 files`.
-pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
-    match count.try_into().unwrap_or(u64::MAX) {
-        1 => format!("1 {noun}"),
-        count if noun.ends_with("ch") || noun.ends_with("sh") => format!("{count} {noun}es"),
-        count => format!("{count} {noun}s"),
-    }
 }
 
 /// Bytes for JSON: under `key` if they are UTF-8, else under `key` with `_base64` after it.

@@ -1,7 +1,6 @@
 //! A change as callers are told of it: a unit of work with a stable id, and its versions.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,37 +10,8 @@ use crate::error::{Code, Error};
 use crate::hash::ArtifactId;
 use crate::manifest::{Date, RepoPath};
 use crate::next::Next;
+pub use crate::store::ChangeStatus;
 use crate::workspace::Additions;
-
-/// How far a change has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum ChangeStatus {
-    /// It is being worked on.
-    #[default]
-    Draft,
-    /// Its last version may land.
-    Ready,
-    /// That version is under test.
-    Testing,
-    /// It is part of its target.
-    Landed,
-    /// It never will be.
-    Abandoned,
-}
-
-impl ChangeStatus {
-    pub(super) fn is_closed(self) -> bool {
-        matches!(self, Self::Landed | Self::Abandoned)
-    }
-}
-
-impl fmt::Display for ChangeStatus {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
 
 /// What is known of a version's test.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -183,8 +153,12 @@ impl Change {
                 .hint(format!("`cambria change show {id}` shows it"))
             });
         };
+        let message = format!("the change {id} is back in draft: {message}");
         let (code, hint) = match reason {
-            Reason::Conflict => (Code::Conflict, Next::Rebase(id.clone().into()).to_string()),
+            Reason::Conflict => {
+                let rebase = Next::Rebase(id.clone().into());
+                return Some(Error::new(Code::Conflict, message).suggest(rebase));
+            }
             Reason::TestFailed | Reason::TimedOut => (
                 Code::TestFailed,
                 format!("`cambria change show {id}` shows the output; mend it, and submit again"),
@@ -209,6 +183,6 @@ impl Change {
                 ),
             ),
         };
-        Some(Error::new(code, format!("the change {id} is back in draft: {message}")).hint(hint))
+        Some(Error::new(code, message).hint(hint))
     }
 }

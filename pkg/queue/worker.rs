@@ -15,6 +15,7 @@ use super::scheduler::{Attempt, Setback, State};
 use super::test_run::{Signal, TestResult, TestRun};
 use crate::error::{Code, Error, Result};
 use crate::names::ChangeId;
+use crate::next::Next;
 use crate::os;
 use crate::store::{Hold, Queued};
 use crate::vcs::Repo;
@@ -130,7 +131,7 @@ impl<'a> Worker<'a> {
                         Code::Io,
                         format!("the test of {} ended with no result", run.change),
                     )
-                    .hint("`cambria queue run` tries again"));
+                    .suggest(Next::RunQueue));
                 }
                 Err(_) => {}
             }

@@ -110,9 +110,11 @@ pub struct ChangeReport {
 /// Only commands can make way in a workspace. Whoever has none can start the change in another place.
 fn or_elsewhere(error: Error) -> Error {
     match error.code {
-        Code::NoWorkspace | Code::AlreadyExists | Code::InProgress | Code::WouldOverwrite => {
-            error.meaning(Next::UseOwnWorkspace)
-        }
+        Code::NoWorkspace
+        | Code::AlreadyExists
+        | Code::InProgress
+        | Code::WouldOverwrite
+        | Code::Conflict => error.meaning(Next::UseOwnWorkspace),
         _ => error,
     }
 }

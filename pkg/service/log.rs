@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::Service;
 use super::history::range_end;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, counted};
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
 use crate::vcs::{BlamedKey, BlamedLine, Checkin, LogQuery};
@@ -142,9 +142,8 @@ impl<'c> Service<'c> {
         if let Some(numbers) = numbers {
             let count = lines.len();
             if *numbers.start() > count {
-                let noun = if count == 1 { "line" } else { "lines" };
-                return Err(Error::new(Code::NotFound, format!("{path} has only {count} {noun}"))
-                    .hint("give -L a range within it"));
+                let message = format!("{path} has only {}", counted(count, "line"));
+                return Err(Error::new(Code::NotFound, message).hint("give -L a range within it"));
             }
             lines.retain(|line| numbers.contains(&line.line));
         }

@@ -79,12 +79,7 @@ impl OpenChange<'_> {
     /// Records the edits in its workspace, so that what follows sees what is on the disk.
     pub fn capture(&self, stamp: &Stamp) -> Result<()> {
         let Some(workspace) = self.workspace() else { return Ok(()) };
-        let captured =
-            Bindings::of(workspace).capture(stamp).map_err(|error| match error.code {
-                Code::Conflict => error.meaning(Next::ResolveInWorkspace),
-                _ => error,
-            })?;
-        for conflict in captured.conflicts {
+        for conflict in Bindings::of(workspace).capture(stamp)?.conflicts {
             workspace.repo().notice(conflict.to_string());
         }
         Ok(())
@@ -104,11 +99,13 @@ impl OpenChange<'_> {
     }
 }
 
-/// The use case that closed the change has worked, so a failure here is only told. `update` tries
-/// again, and says what stands in the way.
+/// The use case that closed the change has worked, so a failure here is only told. Every later
+/// command tries again.
 pub(super) fn free_if_closed(workspace: &Workspace) {
     if let Err(error) = Bindings::of(workspace).settle_change() {
-        workspace.repo().notice(format!("this workspace can't follow its change: {error}"));
+        let hint = error.hint.as_deref().unwrap_or("`cambria update` tries again");
+        let notice = format!("this workspace can't leave its closed change: {error}; {hint}");
+        workspace.repo().notice_once(notice);
     }
 }
 
@@ -121,6 +118,15 @@ impl<'c> Service<'c> {
     /// Frees the caller's workspace if its change has landed or been abandoned since the last use.
     pub fn free_workspace_of_closed_change(&self) {
         self.workspace().into_iter().for_each(free_if_closed);
+    }
+
+    /// An error of any use case, with a way out that a command which is paused in the caller's
+    /// workspace doesn't block. Tools and routes need no workspace for theirs.
+    pub fn allowing_for_pause(&self, error: Error) -> Error {
+        match self.workspace() {
+            Ok(workspace) => workspace.allowing_for_pause(error),
+            Err(_) => error,
+        }
     }
 
     /// The record of a change that the caller may see.

@@ -10,6 +10,7 @@ use crate::changes::{Change, Changes, EarlyConflict};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::PathFilter;
 use crate::names::{BranchName, ChangeId};
+use crate::next::Next;
 use crate::queue::{Queue, QueueEntry, Runner, Stopper, Until};
 use crate::settings::Settings;
 use crate::store::Role;
@@ -172,7 +173,7 @@ impl Service<'_> {
         let Some(message) = message else {
             return Err(unbound.hint(
                 "`cambria submit -m TITLE` makes one of the edits here, and `cambria submit ID` names one",
-            ));
+            ).meaning(Next::StartChange));
         };
         let status = self.workspace()?.status(&PathFilter::default())?;
         if status.changes.is_empty() && status.parents.len() < 2 {

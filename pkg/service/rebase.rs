@@ -3,7 +3,7 @@
 use super::open_change::OpenChange;
 use super::{Service, WhichChange, WorkIn};
 use crate::changes::{Bindings, Change, Changes, Keep, OnConflicts, Oplog};
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, counted};
 use crate::manifest::PathFilter;
 use crate::next::Next;
 use crate::vcs::Conflict;
@@ -42,9 +42,7 @@ pub struct ResolveChange {
 impl Rebased {
     /// For a front end to which conflicts are a failure.
     pub fn failure(&self) -> Option<Error> {
-        let count = self.conflicts.len();
-        let message =
-            format!("the rebase has {count} conflict{}", if count == 1 { "" } else { "s" });
+        let message = format!("the rebase has {}", counted(self.conflicts.len(), "conflict"));
         Some(Error::new(Code::Conflict, message).suggest(self.next.clone()?))
     }
 }

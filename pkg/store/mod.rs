@@ -47,6 +47,7 @@ pub(crate) use repair::DERIVED;
 pub(crate) use search_index::{SearchIndex, words_of};
 pub(crate) use tables::ancestry::Ancestry;
 pub(crate) use tables::blobs::{Rid, missing};
+pub use tables::changes::ChangeStatus;
 pub(crate) use tables::changes::Work;
 pub(crate) use tables::checkin_graph::{Links, Vertex};
 pub use tables::events::{Event, EventType};

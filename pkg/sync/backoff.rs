@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, counted};
 use crate::report::Reporter;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -30,8 +30,8 @@ impl<'r> Backoff<'r> {
         }
         if self.first_failure.is_none() {
             self.first_failure = Some(Instant::now());
-            let seconds = self.patience.as_secs();
-            self.reporter.notice(&format!("{error}; trying again for {seconds} seconds"));
+            let time = counted(self.patience.as_secs(), "second");
+            self.reporter.notice(&format!("{error}; trying again for {time}"));
         }
         // Clients that failed together must not all come back together.
         let jitter = self.next_pause * u32::from(crate::os::random::<1>()?[0]) / 512;

@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::traces::Spellings;
 use super::versions::{Derived, Remembered, Version};
 use super::{DOT_CAMBRIA, Repo, STAGED};
-use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::error::{Code, Error, IoContext, Result, agreeing, some_of};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{MAX_CARD_BYTES, Manifest, Page, PathFilter, Record, RepoPath, Tree};
 use crate::os;
@@ -152,13 +152,16 @@ impl Repo {
         }
         if !purged.copies.is_empty() {
             self.notice(format!(
-                "{} once had the same content, and has other versions, which are left; name it too, or use --containing",
-                some_of(&purged.copies)
+                "{} once had the same content, and {} other versions, which are left; name {} too, or use --containing",
+                some_of(&purged.copies),
+                agreeing(purged.copies.len(), "has", "have"),
+                agreeing(purged.copies.len(), "it", "them")
             ));
         }
         if !purged.printed_by.is_empty() {
             self.notice(format!(
-                "a line of it is in the test output of the change {}, which can't be erased",
+                "a line of it is in the test output of the {} {}, which can't be erased",
+                agreeing(purged.printed_by.len(), "change", "changes"),
                 some_of(&purged.printed_by)
             ));
         }

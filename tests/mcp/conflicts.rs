@@ -207,3 +207,20 @@ fn no_hint_names_a_command_or_a_flag() {
         assert!(!hint(&reply).contains("cambria") && !hint(&reply).contains(" -"), "{reply}");
     }
 }
+
+#[test]
+fn tools_lead_past_a_merge_that_is_paused_in_the_workspace() {
+    let dir = Dir::diverged(&[("a", "1\n")], "echo ours > a", "echo theirs > a");
+    let mut client = Mcp::new(&dir, "bot");
+    client.ok("start_change", json!({ "title": "Here", "workspace": dir.path }));
+    dir.fails("merge --no-commit side", "conflict");
+    for (tool, arguments) in [("submit", json!({})), ("stack", json!({ "action": "absorb" }))] {
+        assert!(hint(&client.call(tool, arguments)).ends_with("keep one side with resolve"));
+    }
+    client.ok("resolve", json!({ "path": "a", "keep": "target" }));
+    assert!(hint(&client.call("rebase", json!({}))).starts_with("call status"));
+    client.ok("status", json!({}));
+    client.ok("rebase", json!({}));
+    assert_eq!(client.ok("submit", json!({}))["status"], "landed");
+    assert_eq!(dir.ok("cat main a"), "theirs\n");
+}

@@ -65,6 +65,9 @@ fn a_workspace_that_is_stuck_on_a_closed_change_is_not_told_to_seal_it() {
         let hint = hint(&dir, line);
         assert!(hint.contains("`cambria update`") && !hint.contains("seal"), "{hint}");
     }
+    let notices = dir.notices("change show");
+    assert_eq!(notices.matches("can't leave its closed change").count(), 1, "{notices}");
+    assert!(notices.contains("move it out of the workspace"), "{notices}");
     dir.fails("update", "would_overwrite");
     std::fs::remove_file(dir.path.join(".env")).unwrap();
     dir.ok("update");
@@ -148,4 +151,49 @@ fn a_change_that_can_never_land_is_not_just_sent_to_the_queue_again() {
     dir.ok("purge key --yes");
     dir.ok("checkout main ../other");
     assert!(hint(&dir.beside("other"), &format!("submit {id} --wait")).starts_with("mend that"));
+}
+
+#[test]
+fn a_merge_whose_change_was_abandoned_can_only_be_given_up() {
+    let dir = conflicting();
+    dir.change("doomed");
+    dir.fails("merge --no-commit side", "conflict");
+    dir.ok("resolve --theirs a");
+    dir.ok("change abandon");
+    for line in ["change leave", "capture", "checkin", "stash"] {
+        let hint = hint(&dir, line);
+        assert_eq!(hint.matches("`cambria").count(), 1, "{line}: {hint}");
+        assert!(hint.contains("`cambria merge --abort`"), "{line}: {hint}");
+    }
+    dir.ok("merge --abort");
+    assert!(dir.json("status")["change"].is_null());
+}
+
+#[test]
+fn a_step_that_a_paused_command_would_refuse_is_not_suggested() {
+    let dir = conflicting();
+    let closed = dir.change("closed");
+    dir.ok("change abandon");
+    let behind = dir.change("behind");
+    dir.write("mine", "the change's\n");
+    dir.ok("change leave");
+    dir.checkin("ahead", &[("mine", "main's\n")]);
+    let refused = [format!("change rebase {behind}"), format!("submit {closed}"), "submit".into()];
+    dir.fails("cherry-pick side", "conflict");
+    for line in &refused {
+        let hint = hint(&dir, line);
+        assert!(hint.starts_with("`cherry-pick` hasn't finished"), "{line}: {hint}");
+    }
+    dir.ok("cherry-pick --abort");
+    assert!(hint(&dir, &refused[0]).contains("`cambria change switch"));
+}
+
+#[test]
+fn a_note_is_given_once_in_a_command() {
+    let dir = Dir::with(&[("src/a", "1\n"), ("docs/b", "1\n")]);
+    dir.ok("workspace narrow src");
+    dir.write("stray", "1\n");
+    dir.write("src/a", "2\n");
+    let notices = dir.notices("submit -m edit --wait");
+    assert_eq!(notices.matches("not tracked").count(), 1, "{notices}");
 }

@@ -43,19 +43,18 @@ impl Changes<'_> {
         let old = self.work_of(record)?;
         let id = record.id();
         let status = record.status();
-        let work = Work { target: record.target(), status: status.to_string(), ..old.clone() };
+        let work = Work { target: record.target(), status: Some(status), ..old.clone() };
         if work == old {
             return record.index_submission(tx);
         }
         if work.status != old.status {
-            let from = Some(&old.status).filter(|status| !status.is_empty());
             tx.emit(
                 EventType::ChangeStatus,
-                &json!({ "change": id, "from": from, "status": status }),
+                &json!({ "change": id, "from": old.status, "status": status }),
             )?;
         }
         tx.save_work(&work)?;
-        if old.status == ChangeStatus::Abandoned.to_string() && !status.is_closed() {
+        if old.status == Some(ChangeStatus::Abandoned) && !status.is_closed() {
             // A squash was undone, and the paths that were forgotten with it count again.
             let files = self.repo.tree(work.files)?;
             for edit in self.repo.tree(work.base)?.changes_to(self.repo, &files)? {

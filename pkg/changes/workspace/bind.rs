@@ -18,6 +18,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, Stamp};
 use crate::names::{BranchName, ChangeId};
+use crate::next::Next;
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft, Layer, Side};
 use crate::workspace::{
@@ -159,6 +160,7 @@ impl Bindings<'_> {
         self.workspace.state()?.notes.binding.change.ok_or_else(|| {
             Error::new(Code::NotFound, "this workspace is bound to no change")
                 .hint("name one by its id, or start one with `cambria change new TITLE`")
+                .meaning(Next::StartChange)
         })
     }
 

@@ -47,6 +47,11 @@ fn spell(next: &Next) -> Option<String> {
             format!("rebase it, or DELETE /views/{view}/overlays/{change}")
         }
         // A client has no workspace, and so is never told these.
-        Next::UseOwnWorkspace | Next::TakeInEdits | Next::ResolveInWorkspace => return None,
+        Next::UseOwnWorkspace
+        | Next::TakeInEdits
+        | Next::ResolveInWorkspace
+        | Next::CaptureMerge => return None,
+        // The server runs its own queue.
+        Next::RunQueue => "try again".to_owned(),
     })
 }

@@ -33,12 +33,14 @@ pub fn spell(next: &Next) -> String {
             "call rebase, after which edit_file can edit the markers away; or keep one side with resolve"
         }
         Next::Resolve(_) => "edit the markers away with edit_file, or keep one side with resolve",
+        Next::CaptureMerge => "call status, which adds the merge to the change, and try again",
         Next::Retarget(_) => "name another target with edit_change",
         Next::SubmitStack(_) => "submit with with_deps submits both",
         Next::RemoveDependency { dependency, .. } => {
             &format!("call edit_change with remove_deps [{dependency:?}]")
         }
         Next::Cancel(_) => "cancel takes it out",
+        Next::RunQueue => "submit tries again",
         Next::ListBranchMoves => "wait_for_events with the type branch_moved lists the moves",
         Next::RemoveFromView { change, .. } => &format!("call rebase with the change {change}"),
     };

@@ -1,6 +1,11 @@
 //! Where each change's work stands in this repository, and which paths it touches. With these, an
 //! operation is checked and a view is made without reading the oplog.
 
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
@@ -8,12 +13,42 @@ use crate::names::{BranchName, ChangeId};
 use crate::store::connection::{Store, Tx};
 use crate::store::value::{Param, params};
 
+/// How far a change has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ChangeStatus {
+    /// It is being worked on.
+    #[default]
+    Draft,
+    /// Its last version may land.
+    Ready,
+    /// That version is under test.
+    Testing,
+    /// It is part of its target.
+    Landed,
+    /// It never will be.
+    Abandoned,
+}
+
+impl ChangeStatus {
+    pub(crate) fn is_closed(self) -> bool {
+        matches!(self, Self::Landed | Self::Abandoned)
+    }
+}
+
+impl fmt::Display for ChangeStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Work {
     pub change: ChangeId,
     pub target: BranchName,
-    /// As it was last reported in an event.
-    pub status: String,
+    /// As it was last reported in an event; none before the first.
+    pub status: Option<ChangeStatus>,
     /// The check-in that its edits are made on.
     pub base: Option<ArtifactId>,
     /// A manifest of that with the edits.
@@ -26,12 +61,6 @@ pub struct Work {
     pub start_seq: i64,
 }
 
-impl Work {
-    pub fn is_closed(&self) -> bool {
-        matches!(self.status.as_str(), "landed" | "abandoned")
-    }
-}
-
 impl Store {
     pub fn work(&self, change: &ChangeId) -> Result<Option<Work>> {
         let sql = "SELECT target, status, base, files, version, sealed_seq, start, start_seq FROM work WHERE change_id = ?";
@@ -39,7 +68,7 @@ impl Store {
             Ok(Work {
                 change: change.to_owned(),
                 target: row.get(0)?,
-                status: row.get(1)?,
+                status: row.word(1).ok(),
                 base: row.get(2)?,
                 files: row.get(3)?,
                 version: row.get(4)?,
@@ -139,6 +168,7 @@ impl Tx<'_> {
                    SET (target, status, base, files, version, sealed_seq, start, start_seq) = (?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
         let Work { change, target, status, base, files, version, sealed_seq, start, start_seq } =
             work;
+        let status = status.map(|status| status.to_string()).unwrap_or_default();
         self.run(
             sql,
             params![change, target, status, base, files, version, sealed_seq, start, start_seq],

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::error::{Code, Error, Result, some_of};
+use crate::error::{Code, Error, Result, agreeing, counted, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, PathFilter, Stamp, Tree};
 use crate::vcs::{BranchMove, Merged, Rebasing, Walk, readable};
@@ -83,7 +83,9 @@ impl Workspace {
         }
         if merges > 0 {
             self.repo.notice(format!(
-                "{merges} merges are left out, with any edits that were made in them"
+                "this leaves out {}, with any edits that were made in {}",
+                counted(merges, "merge"),
+                agreeing(merges, "it", "them")
             ));
         }
         let (origin, files) = locked.start_from_base()?;

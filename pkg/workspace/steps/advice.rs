@@ -3,10 +3,17 @@
 //! The way on depends on all three at once. `checkin` finishes a merge, but not on a gated branch;
 //! `submit` gets past a gate, but not in the middle of a rebase. Advice that knew only one of them
 //! would send the user from one refusal to the other and back.
+//!
+//! Code that holds the workspace passes its refusal through [`LockedWorkspace::unless_paused`]. Code
+//! that knows of no workspace only suggests a [`Next`], and [`Workspace::allowing_for_pause`] checks
+//! that on its way out to the user.
 
-use super::lock::LockedWorkspace;
+use super::lock::{LockedWorkspace, Purpose};
 use crate::error::{Code, Error, Result, some_of};
+use crate::next::Next;
+use crate::store::ChangeStatus;
 use crate::vcs::BranchMove;
+use crate::workspace::Workspace;
 use crate::workspace::state::binding::Binding;
 use crate::workspace::state::paused_command::{Continuation, PausedCommand};
 
@@ -21,6 +28,23 @@ pub enum Route {
     Change,
     /// It stands on a view.
     View,
+}
+
+impl Workspace {
+    /// The error, with the way past a paused command in place of a step that this would refuse.
+    pub(crate) fn allowing_for_pause(&self, error: Error) -> Error {
+        let Some((next, state)) = error.next.as_ref().zip(self.state().ok()) else { return error };
+        let is_blocked = state.notes.pause.is_some()
+            && next.needs_unpaused_workspace(state.notes.binding.change.as_ref());
+        if !is_blocked {
+            return error;
+        }
+        match self.lock(Purpose::Look) {
+            Ok(locked) => locked.unless_paused(error),
+            // The first failure is the one to tell.
+            Err(_) => error,
+        }
+    }
 }
 
 impl LockedWorkspace<'_> {
@@ -38,6 +62,12 @@ impl LockedWorkspace<'_> {
         }
     }
 
+    /// A workspace stays on a closed change while a command is paused, or its files can't follow.
+    fn is_change_closed(&self, binding: &Binding) -> bool {
+        let status = binding.change.as_ref().and_then(|id| self.repo.store.work(id).ok()??.status);
+        status.is_some_and(ChangeStatus::is_closed)
+    }
+
     /// How to finish a paused command, or give it up.
     pub fn advice(&self, pause: &PausedCommand) -> String {
         let command = pause.command.as_str();
@@ -50,7 +80,10 @@ impl LockedWorkspace<'_> {
                 "`cambria checkin` finishes it; ".to_owned()
             }
             (Continuation::Checkin { .. }, Route::Change) => {
-                "`cambria capture` adds it to the change; ".to_owned()
+                if self.is_change_closed(&self.state.notes.binding) {
+                    return format!("the change that it was for is closed; {give_up}");
+                }
+                format!("{}; ", Next::CaptureMerge)
             }
             (Continuation::Checkin { other: Some(_), .. }, Route::Queue) => format!(
                 "{} is gated, so `cambria submit -m TITLE` queues the merge, \
@@ -78,7 +111,20 @@ impl LockedWorkspace<'_> {
     /// The refusal of a command that can't run while `pause` lasts.
     pub fn in_progress(&self, pause: &PausedCommand) -> Error {
         let message = format!("`{}` hasn't finished in this workspace", pause.command);
-        Error::new(Code::InProgress, message).hint(self.advice(pause))
+        self.advising(Error::new(Code::InProgress, message), pause)
+    }
+
+    /// Gives an error the advice for `pause`, and says which step that begins with if a tool can take it.
+    fn advising(&self, error: Error, pause: &PausedCommand) -> Error {
+        let error = error.hint(self.advice(pause));
+        if self.route() != Route::Change || self.is_change_closed(&self.state.notes.binding) {
+            return error;
+        }
+        match pause.continuation {
+            _ if !pause.conflicts.is_empty() => error.meaning(Next::ResolveInWorkspace),
+            Continuation::Checkin { .. } => error.meaning(Next::CaptureMerge),
+            _ => error,
+        }
     }
 
     pub fn refuse_paused(&self) -> Result<()> {
@@ -89,8 +135,8 @@ impl LockedWorkspace<'_> {
         let pause = self.state.notes.pause.as_ref();
         let Some(pause) = pause.filter(|pause| !pause.conflicts.is_empty()) else { return Ok(()) };
         let paths = some_of(pause.conflicts.iter().map(|conflict| &conflict.path));
-        Err(Error::new(Code::Conflict, format!("there are unresolved conflicts in {paths}"))
-            .hint(self.advice(pause)))
+        let message = format!("there are unresolved conflicts in {paths}");
+        Err(self.advising(Error::new(Code::Conflict, message), pause))
     }
 
     /// Refuses to move the branch of a workspace that is on a change or a view.
@@ -101,10 +147,7 @@ impl LockedWorkspace<'_> {
     /// The same, for a binding that the workspace is about to have.
     pub fn refuse_bound_by(&self, binding: &Binding) -> Result<()> {
         let Err(mut error) = binding.refuse_moving() else { return Ok(()) };
-        // A workspace stays on a closed change only if something kept its files from following.
-        if let Some(change) = &binding.change
-            && self.repo.store.work(change)?.is_some_and(|work| work.is_closed())
-        {
+        if self.is_change_closed(binding) {
             error = error.hint("that change is closed; `cambria update` frees the workspace, or says what is in the way");
         }
         Err(self.unless_paused(error))
@@ -118,10 +161,8 @@ impl LockedWorkspace<'_> {
 
     /// Hardly any hint can be followed while a command is paused, so that comes first.
     pub fn unless_paused(&self, error: Error) -> Error {
-        match &self.state.notes.pause {
-            Some(pause) => error.hint(self.advice(pause)),
-            None => error,
-        }
+        let Some(pause) = &self.state.notes.pause else { return error };
+        error.hint(format!("`{}` hasn't finished here: {}", pause.command, self.advice(pause)))
     }
 
     /// Gives a refusal to move the branch the hint that suits the refused command.

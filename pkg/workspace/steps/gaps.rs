@@ -2,7 +2,7 @@
 //! no edit: it stays out of check-ins and captures until `forget` says otherwise.
 
 use super::lock::LockedWorkspace;
-use crate::error::{Result, some_of};
+use crate::error::{Result, agreeing, some_of};
 use crate::manifest::{Node, RepoPath};
 use crate::workspace::disk::file_system::Found;
 use crate::workspace::disk::gaps::Gap;
@@ -45,17 +45,25 @@ impl LockedWorkspace<'_> {
     }
 
     pub(super) fn notice_gaps(&self, left_out: &[(RepoPath, Gap)]) {
-        let paths = |kind: Gap| {
-            let of_kind = left_out.iter().filter(|(_, gap)| *gap == kind);
-            Some(some_of(of_kind.map(|(path, _)| path))).filter(|paths| !paths.is_empty())
+        let of_kind = |kind: Gap| -> Vec<_> {
+            left_out.iter().filter(|(_, gap)| *gap == kind).map(|(path, _)| path).collect()
         };
-        if let Some(paths) = paths(Gap::Purged) {
-            self.repo.notice(format!("{paths} isn't here, since it was purged; if it is tracked, `cambria forget PATH` takes it out of the next check-in"));
-        }
-        if let Some(paths) = paths(Gap::Unwritable) {
+        let purged = of_kind(Gap::Purged);
+        if !purged.is_empty() {
             self.repo.notice(format!(
-                "{paths} isn't here, since this disk can't hold such a name or symlink, but it stays in check-ins; \
-                 `cambria forget PATH` takes it out of the next, and `cambria cat @ PATH > NEW` before that renames it"
+                "{} {} purged; `cambria forget PATH` takes a tracked one out of the next check-in",
+                some_of(&purged),
+                agreeing(purged.len(), "isn't here, since it was", "aren't here, since they were")
+            ));
+        }
+        let unwritable = of_kind(Gap::Unwritable);
+        if !unwritable.is_empty() {
+            self.repo.notice(format!(
+                "{} {} here, since this disk can't hold such a name or symlink, but {} in check-ins; \
+                 `cambria forget PATH` takes one out of the next, and `cambria cat @ PATH > NEW` before that renames it",
+                some_of(&unwritable),
+                agreeing(unwritable.len(), "isn't", "aren't"),
+                agreeing(unwritable.len(), "it stays", "they stay")
             ));
         }
     }

@@ -62,8 +62,10 @@ impl LockedWorkspace<'_> {
                 "your edits to {} conflict with {name}",
                 some_of(conflicts.iter().map(|conflict| &conflict.path))
             );
-            let refusal = Error::new(Code::Conflict, message)
-                .hint("run `cambria stash` first, and `cambria stash pop` after");
+            let refusal = self.unless_paused(
+                Error::new(Code::Conflict, message)
+                    .hint("run `cambria stash` first, and `cambria stash pop` after"),
+            );
             return if on_conflict == OnConflict::Leave { Ok(conflicts) } else { Err(refusal) };
         }
         let plan = self.plan_merged(&format!("`{command}`"), &files, &merged)?;

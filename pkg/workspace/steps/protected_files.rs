@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use super::lock::LockedWorkspace;
 use super::plan::{InTheWay, Plan, Rewrite};
-use crate::error::{Code, Error, Result, some_of};
+use crate::error::{Code, Error, Result, agreeing, some_of};
 use crate::manifest::{Node, RepoPath};
 use crate::workspace::disk::gaps::Gap;
 use crate::workspace::state::stored::State;
@@ -54,10 +54,13 @@ impl LockedWorkspace<'_> {
             return Ok(());
         }
         let paths = some_of(&in_the_way);
+        let copies = agreeing(in_the_way.len(), "copy", "copies");
+        let them = agreeing(in_the_way.len(), "it", "them");
         let message =
-            format!("that would overwrite {paths}, the only copy of content that was purged");
-        Err(Error::new(Code::WouldOverwrite, message)
-            .hint("move it out of the workspace, or delete it, and run the command again"))
+            format!("that would overwrite {paths}, the only {copies} of content that was purged");
+        Err(Error::new(Code::WouldOverwrite, message).hint(format!(
+            "move {them} out of the workspace, or delete {them}, and run the command again"
+        )))
     }
 
     /// Treats each file that a plan spares as `forget` would, so that it is no edit and blocks no
@@ -82,8 +85,10 @@ impl LockedWorkspace<'_> {
     pub(super) fn notice_spared(&self, plan: &Plan) {
         if !plan.spared.is_empty() {
             self.repo.notice(format!(
-                "{} stays on the disk, and out of check-ins: it is the only copy of content that was purged",
-                some_of(&plan.spared)
+                "{} {} on the disk, and out of check-ins: {} of content that was purged",
+                some_of(&plan.spared),
+                agreeing(plan.spared.len(), "stays", "stay"),
+                agreeing(plan.spared.len(), "it is the only copy", "they are the only copies")
             ));
         }
     }
