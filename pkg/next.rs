@@ -34,6 +34,10 @@ pub enum Next {
     LookUpOperationFields,
     /// Give content itself, and not its hash.
     GiveContent,
+    /// Take a link out of what is to be recorded.
+    DropLink,
+    /// Rename a file in a change that has no files on the disk.
+    RenameWithoutFiles,
     /// Read a file again, since it isn't as the edit expects.
     ReadFileAgain,
     /// Merge into a workspace what was done to its change elsewhere.
@@ -48,6 +52,8 @@ pub enum Next {
     ResolveInWorkspace,
     /// Give a merge that is resolved to the workspace's change.
     CaptureMerge,
+    /// Make one version of the two that were sealed apart.
+    JoinVersions,
     /// Give a change another target.
     Retarget(ChangeId),
     /// Submit a change together with those that it depends on.
@@ -115,6 +121,10 @@ impl fmt::Display for Next {
             Self::EditFiles => "edit files in its workspace, or use `cambria op append`",
             Self::LookUpOperationFields => "`cambria help op append` lists the fields",
             Self::GiveContent => "give it as content or content_base64",
+            Self::DropLink => "`cambria forget PATH` keeps a link out",
+            Self::RenameWithoutFiles => {
+                "rename one with `cambria op append`, which needs no files, or on a file system that tells them apart"
+            }
             Self::ReadFileAgain => {
                 "read the file again with `cambria change cat ID PATH`, and base the edit on that"
             }
@@ -132,6 +142,7 @@ impl fmt::Display for Next {
                 "resolve them with `cambria resolve`, then run `cambria change seal`"
             }
             Self::CaptureMerge => "`cambria capture` adds it to the change",
+            Self::JoinVersions => "`cambria change seal` makes a version with both",
             Self::Retarget(id) => {
                 &format!("name another with `cambria change edit {id} --target BRANCH`")
             }

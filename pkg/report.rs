@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::next::Next;
+
 /// Receives progress and notices. Methods may be called from several threads.
 pub trait Reporter: Send + Sync {
     /// A task begins, with the number of steps if that is known. It ends the task before it.
@@ -12,6 +14,10 @@ pub trait Reporter: Send + Sync {
     fn end(&self) {}
     /// Something that the user should know, though nothing failed.
     fn notice(&self, _message: &str) {}
+    /// A notice that ends in a next step, which a front end may spell in its own terms.
+    fn notice_suggesting(&self, message: &str, next: &Next) {
+        self.notice(&format!("{message}; {next}"));
+    }
 }
 
 pub(crate) struct Silent;

@@ -239,7 +239,10 @@ impl Merger<'_> {
 
 impl Setback {
     pub(super) fn refusal(error: &Error) -> Self {
-        let hint = error.hint.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
+        // Every front end shows this one message, so it can't hold a step that each spells in its own
+        // terms. They advise by the reason instead.
+        let hint = error.hint.as_ref().filter(|_| error.next.is_none());
+        let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
         let reason = if error.code == Code::Unsigned { Reason::Unsigned } else { Reason::Refused };
         Self { rejection: Rejection::new(reason, format!("{error}{hint}")), output: None }
     }

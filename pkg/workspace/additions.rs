@@ -12,6 +12,7 @@ use serde::Serialize;
 use crate::error::{Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, RepoPath, Tree};
+use crate::next::Next;
 use crate::vcs::{Draft, MAX_TARGET_BYTES, Repo};
 
 /// How many files and directories a summary names.
@@ -95,16 +96,17 @@ impl Additions {
 
     /// What to tell the user about the links, if there are any.
     pub fn link_warning(&self) -> Option<String> {
+        self.link_problem().map(|problem| format!("{problem}; {}", Next::DropLink))
+    }
+
+    fn link_problem(&self) -> Option<String> {
         let links = some_of(&self.outside_links);
         let what = match self.outside_links.len() {
             0 => return None,
             1 => format!("the link {links} leads"),
             _ => format!("the links {links} lead"),
         };
-        Some(format!(
-            "{what} out of the workspace, so elsewhere the target may be missing; \
-             `cambria forget PATH` keeps a link out"
-        ))
+        Some(format!("{what} out of the workspace, so elsewhere the target may be missing"))
     }
 
     /// Tells the user of both kinds, for a command whose result doesn't show them.
@@ -112,8 +114,8 @@ impl Additions {
         if let Some(files) = self.summary() {
             repo.notice(format!("new in {taker}: {files}"));
         }
-        if let Some(warning) = self.link_warning() {
-            repo.notice(warning);
+        if let Some(problem) = self.link_problem() {
+            repo.reporter.notice_suggesting(&problem, &Next::DropLink);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The MCP server, spoken to as a client does.
 
 mod conflicts;
+mod hints;
 mod protocol;
 
 use serde_json::{Value, json};

@@ -109,6 +109,7 @@ impl Mcp {
         let text = result["content"][0]["text"].as_str().unwrap_or_else(|| panic!("{response}"));
         let reply: Value = serde_json::from_str(text).unwrap();
         assert_eq!(result["isError"], reply["error"].is_object());
+        assert_needs_no_shell(&reply);
         reply
     }
 
@@ -122,6 +123,33 @@ impl Mcp {
         let said = std::iter::from_fn(|| self.next()).collect();
         assert!(self.process.wait().unwrap().success());
         said
+    }
+}
+
+/// The commands that advice to an agent may name, since no tool does their job.
+const ONLY_IN_A_SHELL: [&str; 10] = [
+    "config",
+    "gc",
+    "merge",
+    "purge",
+    "queue gate",
+    "rebuild",
+    "sign",
+    "sync",
+    "verify",
+    "workspace",
+];
+
+/// Every reply in every test passes through here, so no hint that a test meets goes unchecked.
+#[track_caller]
+fn assert_needs_no_shell(reply: &Value) {
+    let error = &reply["error"];
+    let rejection = &reply["rejection"]["message"];
+    for advice in [&error["message"], &error["hint"], &reply["hint"], &reply["notes"], rejection] {
+        for command in advice.to_string().split("`cambria ").skip(1) {
+            let has_no_tool = ONLY_IN_A_SHELL.iter().any(|name| command.starts_with(name));
+            assert!(has_no_tool, "a tool does what this advises a command for: {advice}");
+        }
     }
 }
 

@@ -73,7 +73,7 @@ impl ChangeRecord {
                 Code::WrongState,
                 format!("the change {} was sealed on two peers at once", self.id()),
             )
-            .hint("`cambria change seal` makes a version with both")),
+            .suggest(Next::JoinVersions)),
         }
     }
 }

@@ -25,6 +25,7 @@ fn spell(next: &Next) -> Option<String> {
         Next::EditFiles => "edit a file first, with PUT /changes/ID/files/PATH".to_owned(),
         Next::LookUpOperationFields => "/api/v1/openapi.json lists the fields".to_owned(),
         Next::GiveContent => "POST it to /blobs first, or give it as content".to_owned(),
+        Next::DropLink => "DELETE /changes/ID/files/PATH takes a link out".to_owned(),
         Next::ReadFileAgain => {
             "read the file again with GET /changes/ID/files/PATH, and base the edit on that"
                 .to_owned()
@@ -35,6 +36,7 @@ fn spell(next: &Next) -> Option<String> {
         Next::Resolve(id) => {
             format!("edit the markers away, or keep one side with POST /changes/{id}/resolve")
         }
+        Next::JoinVersions => "POST /changes/ID/versions makes a version with both".to_owned(),
         Next::Retarget(id) => format!("name another target with PATCH /changes/{id}"),
         Next::SubmitStack(id) => format!("POST /changes/{id}/submit with with_deps submits both"),
         Next::RemoveDependency { change, dependency } => {
@@ -48,6 +50,7 @@ fn spell(next: &Next) -> Option<String> {
         }
         // A client has no workspace, and so is never told these.
         Next::UseOwnWorkspace
+        | Next::RenameWithoutFiles
         | Next::TakeInEdits
         | Next::ResolveInWorkspace
         | Next::CaptureMerge => return None,

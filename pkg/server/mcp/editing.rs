@@ -10,8 +10,9 @@ use super::hints::spell;
 use super::replies::{brief, first_few, with_unresolved};
 use super::session::Call;
 use super::tool::{Effect, Tool};
-use crate::error::{Error, Result};
+use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, RepoPath};
+use crate::next::Next;
 use crate::os::hold;
 use crate::server::paths::filter;
 use crate::service::{
@@ -54,7 +55,8 @@ impl Tool for StartChange {
             work_in,
             ..Default::default()
         };
-        let mut reply = call.once(|| Ok(brief(&call.service.start_change(request)?)))?;
+        let start = || call.service.start_change(request).map_err(in_another_directory);
+        let mut reply = call.once(|| Ok(brief(&start()?)))?;
         // After a kill, the reply that was kept is the service's own.
         if let Some(id) = reply["id"].as_str() {
             reply = brief(&call.service.change(&id.into())?);
@@ -62,6 +64,18 @@ impl Tool for StartChange {
         *hold(&call.session.current) = reply["change"].as_str().map(str::to_owned);
         Ok(reply)
     }
+}
+
+/// What stands in the way in a directory takes a shell to clear, but an agent can work elsewhere.
+fn in_another_directory(error: Error) -> Error {
+    use Code::{AlreadyExists, Conflict, InProgress, NoWorkspace, WouldOverwrite};
+    let is_about_directory =
+        matches!(error.code, AlreadyExists | Conflict | InProgress | NoWorkspace | WouldOverwrite);
+    let needs_shell = error.hint.as_ref().is_some_and(|hint| hint.contains("`cambria"));
+    if is_about_directory && needs_shell && error.next.is_none() {
+        return error.suggest(Next::UseOwnWorkspace);
+    }
+    error
 }
 
 /// Whether a directory is the server's own workspace, however it is spelled.

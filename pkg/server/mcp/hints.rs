@@ -24,6 +24,8 @@ pub fn spell(next: &Next) -> String {
         Next::UseOwnWorkspace => "give a new directory as workspace, or none",
         Next::EditFiles => "call edit_file first, or abandon it if nothing is left to do",
         Next::LookUpOperationFields | Next::GiveContent => "edit_file's schema lists the fields",
+        Next::DropLink => "edit_file with delete takes a link out",
+        Next::RenameWithoutFiles => "in a change with no workspace, rename one with edit_file",
         Next::ReadFileAgain => "call read_file, and base the edit on exactly that text",
         Next::TakeInEdits => "rebase merges those edits into the files",
         Next::Rebase(_) | Next::RebaseWithConflicts(_) => {
@@ -34,6 +36,7 @@ pub fn spell(next: &Next) -> String {
         }
         Next::Resolve(_) => "edit the markers away with edit_file, or keep one side with resolve",
         Next::CaptureMerge => "call status, which adds the merge to the change, and try again",
+        Next::JoinVersions => "submit makes a version with both",
         Next::Retarget(_) => "name another target with edit_change",
         Next::SubmitStack(_) => "submit with with_deps submits both",
         Next::RemoveDependency { dependency, .. } => {

@@ -11,10 +11,12 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use tokio::sync::OwnedMutexGuard;
 
+use super::hints::spell;
 use super::replies::{failure, first_few};
 use super::waiter::Waiter;
 use crate::error::{Code, Error, Result};
 use crate::hash::Algorithm;
+use crate::next::Next;
 use crate::os::hold;
 use crate::report::Reporter;
 use crate::service::{Caller, Connection, IdempotencyKey, Role, Service, Stopper, WhichChange};
@@ -78,6 +80,10 @@ struct Notes(Mutex<Vec<String>>);
 impl Reporter for Notes {
     fn notice(&self, message: &str) {
         hold(&self.0).push(message.to_owned());
+    }
+
+    fn notice_suggesting(&self, message: &str, next: &Next) {
+        self.notice(&format!("{message}; {}", spell(next)));
     }
 }
 

@@ -12,6 +12,7 @@ use super::lock::{LockedWorkspace, Purpose};
 use crate::error::{Code, Error, IoContext, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, RepoPath, folded};
+use crate::next::Next;
 use crate::os;
 use crate::workspace::disk::file_system::{Found, Seen};
 use crate::workspace::disk::scan::Suspect;
@@ -281,9 +282,9 @@ impl LockedWorkspace<'_> {
                     let first = RepoPath::new(first)?;
                     let second = RepoPath::new(name)?;
                     let message = format!("{first} and {second} are one name on this file system");
-                    return Err(Error::new(Code::InvalidPath, message).hint(
-                        "rename one with `cambria op append`, which needs no files, or on a file system that tells them apart",
-                    ));
+                    return Err(
+                        Error::new(Code::InvalidPath, message).suggest(Next::RenameWithoutFiles)
+                    );
                 }
             }
         }
