@@ -18,7 +18,9 @@ const MOST_WORK: usize = 1 << 24;
 /// A piece has at least this many lines, so that most hunks have their surroundings to slide in.
 const PIECE_LINES: usize = 32;
 /// How many lines make an anchor. Where single lines repeat, as in data, longer runs may not.
-const ANCHOR_WIDTHS: [usize; 3] = [1, 4, 8];
+const ANCHOR_WIDTHS: [usize; 4] = [1, 4, 8, 32];
+/// Where nothing is distinct enough to be an anchor, so many lines of each text are compared at a time.
+const WINDOW_LINES: usize = 512;
 
 /// Lines of the old text, and the lines of the new text that stand in their place.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,13 +71,15 @@ fn hunks_in_pieces(
         return whole_diff(old, new, algorithm, style);
     }
     let Some((&width, wider)) = widths.split_first() else {
-        // Myers gives up on the shortest diff when that is costly, so it is never quadratic.
-        return whole_diff(old, new, Algorithm::Myers, style);
+        return hunks_in_windows(old, new, style);
     };
     let end = Anchor { old: old.len(), new: new.len() };
-    let Some(mut cuts) = anchors(old, new, width) else {
-        // The texts are hardly related, and on those a histogram diff is far quicker than Myers.
-        return whole_diff(old, new, algorithm, style);
+    let mut cuts = match anchors(old, new, width) {
+        Some(cuts) => cuts,
+        // The texts are unrelated, and on those a histogram diff is far quicker than Myers.
+        None if width == 1 => return whole_diff(old, new, algorithm, style),
+        // The texts have lines in common, but no run of them.
+        None => return hunks_in_windows(old, new, style),
     };
     cuts.push(end);
     if size.saturating_mul(most_hunks(old, new, &cuts)) <= MOST_WORK {
@@ -90,18 +94,53 @@ fn hunks_in_pieces(
             continue;
         }
         let (old, new) = (&old[start.old..cut.old], &new[start.new..cut.new]);
-        for hunk in hunks_in_pieces(old, new, algorithm, style, wider) {
-            let old = hunk.old.start + start.old..hunk.old.end + start.old;
-            let new = hunk.new.start + start.new..hunk.new.end + start.new;
-            // Hunks that meet at a cut are one hunk.
-            match all.last_mut().filter(|last| last.old.end == old.start) {
-                Some(last) => (last.old.end, last.new.end) = (old.end, new.end),
-                None => all.push(Hunk { old, new }),
-            }
-        }
+        append(&mut all, start, hunks_in_pieces(old, new, algorithm, style, wider));
         start = cut;
     }
     all
+}
+
+/// Compares the next lines of both texts, keeps the first half of what that finds, and goes on from
+/// there. The second half is left since it may be matched better with what follows.
+fn hunks_in_windows(old: &[&[u8]], new: &[&[u8]], style: Style) -> Vec<Hunk> {
+    let mut all = Vec::new();
+    let mut start = Anchor { old: 0, new: 0 };
+    let mut width = WINDOW_LINES;
+    loop {
+        let (old, new) = (&old[start.old..], &new[start.new..]);
+        if old.len().min(new.len()) <= width {
+            append(&mut all, start, whole_diff(old, new, Algorithm::Myers, style));
+            return all;
+        }
+        let mut found = whole_diff(&old[..width], &new[..width], Algorithm::Myers, style);
+        let kept = found.partition_point(|hunk| hunk.old.end.max(hunk.new.end) <= width / 2);
+        let cut = found.get(kept).map_or(Anchor { old: width, new: width }, |next| Anchor {
+            old: next.old.start,
+            new: next.new.start,
+        });
+        if cut.old.max(cut.new) < width / 8 {
+            // An edit is too long for this window to show where the texts meet again.
+            width *= 2;
+            continue;
+        }
+        found.truncate(kept);
+        append(&mut all, start, found);
+        start = Anchor { old: start.old + cut.old, new: start.new + cut.new };
+        width = WINDOW_LINES;
+    }
+}
+
+/// Adds the hunks of a piece that begins at `start`.
+fn append(all: &mut Vec<Hunk>, start: Anchor, piece: Vec<Hunk>) {
+    for hunk in piece {
+        let old = hunk.old.start + start.old..hunk.old.end + start.old;
+        let new = hunk.new.start + start.new..hunk.new.end + start.new;
+        // Hunks that meet at a cut are one hunk.
+        match all.last_mut().filter(|last| last.old.end == old.start) {
+            Some(last) => (last.old.end, last.new.end) = (old.end, new.end),
+            None => all.push(Hunk { old, new }),
+        }
+    }
 }
 
 /// How many lines a diff has to search: those of both texts between their common start and end.
