@@ -146,7 +146,7 @@ CREATE TABLE workspace_key (        -- what tells a further workspace from anoth
 
 CREATE TABLE step (                 -- what `undo` and `redo` walk through
   id        INTEGER PRIMARY KEY AUTOINCREMENT,
-  workspace INTEGER NOT NULL,       -- workspace.id
+  workspace INTEGER NOT NULL,       -- workspace.id, or -1 for a stack's command that ran in none
   time      INTEGER NOT NULL,       -- in seconds since 1970
   status    INTEGER NOT NULL,       -- 0 done, 1 undone, 2 undone and passed by
   detail    TEXT NOT NULL,          -- JSON: the command, and the workspace before and after it
@@ -257,6 +257,11 @@ CREATE TABLE touch (                -- the paths at which open changes differ fr
   PRIMARY KEY (path, change_id)
 ) WITHOUT ROWID;
 CREATE INDEX touch_by_change ON touch (change_id);
+
+CREATE TABLE footprint (            -- where edits of a file lie; a cache, which gc empties
+  edit   BLOB PRIMARY KEY,          -- a hash of the contents before and after, and their syntax
+  places TEXT NOT NULL              -- JSON: the numbers of lines, and hashes of keys
+) WITHOUT ROWID;
 
 CREATE TABLE unresolved (           -- the conflicts that a rebase has left in a change's files
   change_id TEXT PRIMARY KEY,

@@ -13,6 +13,7 @@ use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::os;
 use crate::store::{Queued, Tx};
+use crate::vcs::Draft;
 
 /// A change in the queue.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
@@ -121,9 +122,11 @@ impl Queue<'_> {
         let Some(version) = record.submitted_version() else { return Ok(true) };
         let submitted = self.repo.manifest(version)?;
         let work = Changes::of(self.repo).work_of(record)?;
-        Ok(submitted.tree != self.repo.tree(work.files)?
+        let draft = Draft::new(self.repo);
+        let edits = draft.layer(work.base, work.files)?;
+        Ok(submitted.tree != edits.tree
             || submitted.details.parents
-                != Changes::of(self.repo).parents_of_version(record, work.base)?)
+                != Changes::of(self.repo).parents_of_version(&draft, record, &edits)?)
     }
 
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.

@@ -9,7 +9,8 @@ use serde::Serialize;
 use super::open_change::OpenChange;
 use super::{Service, WhichChange};
 use crate::changes::{
-    Absorbed, Bindings, Change, ChangeRecord, Changes, Rewrite, Skipped, retrying, workspaces,
+    Absorbed, Bindings, Change, ChangeRecord, Changes, Rewrite, Skipped, UNDO_COMMAND, retrying,
+    workspaces,
 };
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp};
@@ -116,10 +117,16 @@ impl<'c> Service<'c> {
         }
         self.rewrite("change squash", &change, &stamp, |rewrite| {
             let stays = rewrite.squash(change.id(), other.as_ref().map(OpenChange::id))?;
-            for closed in rewrite.moves().iter().filter(|moved| !moved.to.is_open) {
-                self.refuse_in_anothers_hands(&closed.change, &stamp)?;
-            }
             Ok((stays, Vec::new()))
+        })
+    }
+
+    /// Takes back the last of these commands that rewrote a change, wherever it ran.
+    pub fn undo_rewrite(&self, which: &WhichChange) -> Result<Restacked> {
+        let stamp = self.writer()?;
+        let change = self.own_change(which)?;
+        self.rewrite(UNDO_COMMAND, &change, &stamp, |rewrite| {
+            Ok((rewrite.undo(change.id())?, Vec::new()))
         })
     }
 
@@ -153,11 +160,14 @@ impl<'c> Service<'c> {
         let restacked = retrying(|| {
             let mut rewrite = Rewrite::new(repo, stamp, &may_edit);
             let (id, absorbed) = plan(&mut rewrite)?;
+            for closed in rewrite.moves().iter().filter(|moved| !moved.to.is_open) {
+                self.refuse_in_anothers_hands(&closed.change, stamp)?;
+            }
             let rewritten: Vec<_> = rewrite.moves().into_iter().map(|moved| moved.change).collect();
             match workspace {
                 _ if rewritten.is_empty() => {}
                 Some(workspace) => Bindings::of(workspace).rewrite(command, &rewrite, &id)?,
-                None => repo.store.write(|tx| rewrite.commit(tx, command))?,
+                None => repo.store.write(|tx| rewrite.commit_with_no_workspace(tx, command))?,
             }
             let skipped =
                 self.of_visible_changes(rewrite.skipped, |it| slice::from_ref(&it.change))?;
@@ -220,7 +230,7 @@ impl<'c> Service<'c> {
             if info.exists && info.change.as_deref() == Some(id) && holder != stamp.actor() {
                 let message = format!("{holder} is working on the change {id} in a workspace");
                 return Err(Error::new(Code::InProgress, message)
-                    .hint("let them squash it, or try again once they have left it"));
+                    .hint("let them do this, or try again once they have left it"));
             }
         }
         Ok(())

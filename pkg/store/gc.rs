@@ -201,7 +201,8 @@ impl Tx<'_> {
                 .try_for_each(|rid| self.run("DELETE FROM blob WHERE rid = ?", params![rid]))
         })?;
         self.script(
-            "DELETE FROM record WHERE state = 2 AND NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = record.rid);
+            "DELETE FROM footprint;
+             DELETE FROM record WHERE state = 2 AND NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = record.rid);
              DELETE FROM phantom WHERE NOT EXISTS (SELECT 1 FROM record r WHERE r.rid = phantom.record);
              DELETE FROM upload WHERE NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = upload.rid)",
         )

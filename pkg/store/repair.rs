@@ -10,7 +10,7 @@ use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 
 /// The tables that `rebuild` makes again.
-pub const DERIVED: [&str; 10] = [
+pub const DERIVED: [&str; 11] = [
     "manifest",
     "plink",
     "filename",
@@ -21,6 +21,7 @@ pub const DERIVED: [&str; 10] = [
     "tip_sum",
     "phantom",
     "git_commit",
+    "footprint",
 ];
 const INDEXES: &str = "type = 'index' AND sql NOT NULL";
 /// Two hashes that differ in no more bytes than this are one hash, of which a copy is damaged.

@@ -5,6 +5,7 @@ mod anchors;
 mod apply;
 mod binary;
 mod decode;
+mod footprint;
 mod keyed;
 mod lines;
 mod merge;
@@ -18,6 +19,7 @@ mod union;
 pub(crate) use apply::apply_diff;
 pub use decode::decode_text;
 pub(crate) use decode::{from_utf16, is_binary, is_mergeable, setting_lines, shown_as_text};
+pub(crate) use footprint::{Footprint, Outlined, overlapping};
 pub(crate) use keyed::{
     Document, Flaw, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key, review, stays_valid,
 };

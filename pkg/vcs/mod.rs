@@ -53,7 +53,7 @@ pub(crate) use layer::{Layer, Side};
 pub use log::readable;
 pub use log::{Checkin, Log, LogQuery};
 pub use merge::{Conflict, ConflictKind, MergePreview};
-pub(crate) use merge::{Merged, settling};
+pub(crate) use merge::{FileEdit, Footprints, Merged, settling};
 pub(crate) use names::{check_label, check_name};
 pub(crate) use novelty::Novelty;
 pub(crate) use portable::{MAX_TARGET_BYTES, is_valid_target};

@@ -113,6 +113,18 @@ fn a_merge_gives_both_edits_or_a_conflict() {
     assert!(tallies.values().all(|tally| tally.right > tally.conflicts), "most merges conflict");
 }
 
+/// Among many changes, only those whose footprints overlap are merged.
+#[test]
+fn early_conflicts_are_the_same_among_many_changes_as_between_two() {
+    for numbers in Vec::from_iter(cases(rounds(100, 20_000))).chunks(BATCH) {
+        let cases = numbers.iter().map(|&number| Case::new(number));
+        let cases: Vec<_> = cases.filter(|case| case.syntax.is_some()).collect();
+        let [between_two, among_many] = tools::early_conflicts(&cases);
+        assert!(!between_two.is_empty());
+        assert_eq!(between_two, among_many, "in the cases from {}", numbers[0]);
+    }
+}
+
 /// `PEERS` may name others than git, with spaces between them: `mergiraf`, and the paths of older
 /// builds of Cambria.
 #[test]

@@ -71,6 +71,28 @@ fn merge_with_cambria(dir: &Dir, cases: &[Case]) -> Vec<String> {
     conflicts
 }
 
+/// The paths at which `conflicts` finds the two sides to conflict: by themselves, and once other
+/// changes edit all those files too.
+pub fn early_conflicts(cases: &[Case]) -> [Vec<String>; 2] {
+    let dir = Dir::repo();
+    let put_aside = r#""$CAMBRIA" change new Edit; "$CAMBRIA" change leave"#;
+    diverge(&dir, cases, [r#""$CAMBRIA" checkin -m base"#, put_aside, put_aside]);
+    let sides = column(&dir.json("change list"), "id");
+    let found = || {
+        let mut all = dir.json("conflicts");
+        let is_side = |id: &serde_json::Value| sides.iter().any(|side| id == side);
+        all.as_array_mut()
+            .unwrap()
+            .retain(|it| it["changes"].as_array().unwrap().iter().all(is_side));
+        column(&all, "path")
+    };
+    let between_two = found();
+    for _ in 0..5 {
+        dir.sh(&format!(r"sed -i '1s/^/\n/' */file.*; {put_aside}"));
+    }
+    [between_two, found()]
+}
+
 /// Writes the base, theirs and ours in turn, and runs a script after each.
 fn diverge(dir: &Dir, cases: &[Case], scripts: [&str; 3]) {
     let nothing = Files::new();

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::Dir;
+use crate::support::{Dir, Mcp};
 
 #[test]
 fn a_change_whose_work_is_already_there_is_refused_at_submit() {
@@ -80,6 +80,15 @@ fn a_branch_goes_through_the_gate_with_its_history_from_a_clone() {
 }
 
 #[test]
+fn an_agent_submits_a_branch() {
+    let dir = gated_with_feature();
+    let mut client = Mcp::new(&dir, "bot");
+    let queued = client.ok("submit", json!({ "branch": "feature", "wait": 0 }));
+    assert_eq!(client.ok("submit", json!({ "change": queued["change"] }))["status"], "landed");
+    assert_eq!(dir.json("log main")[0]["parents"][1], dir.uuid("feature"));
+}
+
+#[test]
 fn branches_that_build_on_each_other_land_together() {
     let dir = gated_with_feature();
     dir.ok("checkout feature");
@@ -123,7 +132,7 @@ fn a_merge_that_is_submitted_keeps_its_second_parent() {
 
 #[test]
 fn a_merge_that_is_taken_back_leaves_the_change_with_one_parent() {
-    for commands in [&["undo", "undo"][..], &["reset --hard"]] {
+    for commands in [&["undo", "undo"][..], &["reset --hard"], &["restore f"]] {
         let dir = gated_with_feature();
         dir.change("Merge");
         dir.ok("merge --no-commit feature");
@@ -134,4 +143,14 @@ fn a_merge_that_is_taken_back_leaves_the_change_with_one_parent() {
         dir.ok("submit --wait");
         assert_eq!(dir.messages("main..feature"), ["Feature"]);
     }
+}
+
+#[test]
+fn a_merge_whose_conflicts_all_keep_our_side_is_still_a_merge() {
+    let dir = Dir::diverged(&[("a", "1\n")], "echo 2 >a", "echo 3 >a");
+    dir.change("Merge");
+    dir.fails("merge --no-commit side", "conflict");
+    dir.ok("resolve a --ours");
+    dir.ok("submit --wait");
+    assert!(dir.messages("main..side").is_empty());
 }

@@ -77,6 +77,27 @@ fn absorb_is_undone_and_redone_here_and_at_a_clone() {
 }
 
 #[test]
+fn commands_that_ran_with_no_workspace_are_undone_one_by_one_even_after_gc() {
+    let hub = Dir::with(&[("base", "1\n")]).hub_on(Engine::Sqlite);
+    let upper = hub.change("Upper");
+    hub.put(&upper, "create", "a", "one\n");
+    hub.put(&upper, "create", "b", "b\n");
+    let split = hub.json(&format!("change split a -m Lower --change {upper}"));
+    let lower = split["id"].as_str().unwrap();
+    hub.put(&upper, "modify", "a", "ONE\n");
+    hub.ok(&format!("change absorb {upper}"));
+    hub.ok("rebuild");
+    hub.ok("gc");
+    hub.ok(&format!("change undo {lower}"));
+    assert_eq!([hub.sealed(lower, "a"), hub.edited_by(&upper)], ["one\n", "MaAb"]);
+    hub.ok(&format!("change undo {upper}"));
+    assert_eq!([hub.fate(lower), hub.edited_by(&upper)], ["abandoned", "AaAb"]);
+    assert_eq!(hub.ok(&format!("change cat {upper} a")), "ONE\n");
+    hub.fails(&format!("change undo {upper}"), "nothing_to_do");
+    hub.ok("verify");
+}
+
+#[test]
 fn undo_keeps_later_edits_or_refuses() {
     let (dir, lower, _) = two_changes();
     dir.write("a", "ONE\ntwo\nthree\n");
@@ -250,6 +271,11 @@ fn rearranges_by_http(engine: Engine) {
         json!([upper])
     );
     assert_eq!(id(api.ok(&format!("POST /changes/{upper}/squash"), "{}")), lower);
+    let other = Api::new(&server.url, &hub.ok("token add other --role write"));
+    assert_eq!(other.send(&format!("POST /changes/{lower}/undo"), "{}").0, 403);
+    api.ok(&format!("POST /changes/{lower}/undo"), "{}");
+    assert_eq!([&lower, &upper].map(|id| hub.edited_by(id)), ["AaAc", "Ab"]);
+    api.ok(&format!("POST /changes/{upper}/squash"), "{}");
     assert_eq!(api.submit(&lower)["status"], "landed");
     assert_eq!(hub.ok("cat main a") + &hub.ok("cat main b") + &hub.ok("cat main c"), "ONE\nb\nc\n");
 }
@@ -281,6 +307,13 @@ fn an_agent_rearranges_a_stack_with_one_tool() {
             lower
         );
         assert_eq!(client.ok("stack", json!({ "action": "squash" }))["change"], lower);
+        // Each undo goes one command further back, and the last closes the change that the split made.
+        let undo = json!({ "action": "undo" });
+        for edits in ["ONE\n", "one\n"] {
+            client.ok("stack", undo.clone());
+            assert_eq!(dir.sealed(lower.as_str().unwrap(), "a"), edits);
+        }
+        assert_ne!(client.ok("stack", undo)["change"], lower);
         assert_eq!(client.ok("submit", json!({}))["status"], "landed");
         assert_eq!(dir.ok("cat main a") + &dir.ok("cat main b"), "ONE\nb\n");
     }
@@ -297,6 +330,9 @@ fn a_workspace_in_the_middle_keeps_its_lines_beside_an_absorbed_fix() {
     dir.write("a", "typo\nmiddle\n");
     dir.ok("change absorb");
     middle.write("b", "b\n");
+    middle.ok("capture");
+    assert_eq!(middle.ok(&format!("change cat {id} a")), "typo\nmiddle\n");
+    assert_eq!(middle.edited_by(&id), "MaAb");
     for command in ["update", "undo", "update"] {
         middle.ok(command);
     }

@@ -142,6 +142,8 @@ enum Action {
         #[arg(long, alias = "into", value_name = "ID")]
         with: Option<String>,
     },
+    /// Take back the last restack, absorb, split or squash of a change, wherever it ran
+    Undo(Which),
     /// Seal, and say that the change may land
     Ready(Which),
     /// Begin the test of a change that is ready, or record how it went
@@ -246,6 +248,9 @@ impl Run for Change {
             }
             Action::Restack(which) => return show_restack(&service.restack(&which.into())?, out),
             Action::Absorb(which) => return show_restacked(&service.absorb(&which.into())?, out),
+            Action::Undo(which) => {
+                return show_restacked(&service.undo_rewrite(&which.into())?, out);
+            }
             Action::Split { paths, message, change } => {
                 let paths = cx.filter(&paths)?;
                 let request = SplitChange { change: change.into(), paths, message };

@@ -21,7 +21,7 @@ use crate::manifest::RepoPath;
 use crate::names::ChangeId;
 use crate::store::{EventType, Work};
 use crate::text::Key;
-use crate::vcs::{Conflict, ConflictKind, Draft, LogQuery, readable};
+use crate::vcs::{Conflict, ConflictKind, Draft, Footprints, LogQuery, readable};
 
 /// A path at which a change can't be merged with another, or with its target.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -74,9 +74,11 @@ impl Changes<'_> {
     pub fn early_conflicts(&self, change: Option<&ChangeId>) -> Result<Vec<EarlyConflict>> {
         self.take_in_received()?;
         let change = change.map(|id| self.record(id)).transpose()?;
-        let mut all = self.repo.store.snapshot(|| match &change {
-            Some(record) => self.conflicts_at(record, &self.repo.store.touched_by(record.id())?),
-            None => self.all_conflicts(),
+        let mut all = self.search(|footprints| match &change {
+            Some(record) => {
+                self.conflicts_at(footprints, record, &self.repo.store.touched_by(record.id())?)
+            }
+            None => self.all_conflicts(footprints),
         })?;
         all.sort_by(|a, b| (&a.path, &a.changes).cmp(&(&b.path, &b.changes)));
         Ok(all)
@@ -93,7 +95,8 @@ impl Changes<'_> {
         }
         let id = update.record.id();
         let edited = update.touched.iter().map(|(path, _)| path.clone()).collect::<Vec<_>>();
-        let found = self.repo.store.snapshot(|| self.conflicts_at(&update.record, &edited))?;
+        let found =
+            self.search(|footprints| self.conflicts_at(footprints, &update.record, &edited))?;
         self.announce(id, &found, |(path, _)| edited.binary_search(path).is_ok())?;
         Ok(found)
     }
@@ -126,32 +129,49 @@ impl Changes<'_> {
         })
     }
 
-    fn all_conflicts(&self) -> Result<Vec<EarlyConflict>> {
+    /// Looks for conflicts as of one moment, and keeps the footprints that it had to work out.
+    fn search(
+        &self,
+        find: impl FnOnce(&Footprints) -> Result<Vec<EarlyConflict>>,
+    ) -> Result<Vec<EarlyConflict>> {
+        let footprints = Footprints::default();
+        let found = self.repo.store.snapshot(|| find(&footprints))?;
+        footprints.keep(self.repo);
+        Ok(found)
+    }
+
+    fn all_conflicts(&self, footprints: &Footprints) -> Result<Vec<EarlyConflict>> {
         let ids = self.repo.store.touching_changes()?;
-        let mut neighbours = self.all_neighbours(&Draft::new(self.repo), &ids)?;
+        let mut neighbours = self.all_neighbours(footprints, &ids)?;
         let mut all = Vec::new();
         for id in ids {
             let others = neighbours.remove(&id).unwrap_or_default();
-            all.extend(self.conflicts_of(&ChangeRecord::read(self.repo, &id)?, others)?);
+            all.extend(self.conflicts_of(
+                footprints,
+                &ChangeRecord::read(self.repo, &id)?,
+                others,
+            )?);
         }
         Ok(all)
     }
 
     fn conflicts_at(
         &self,
+        footprints: &Footprints,
         record: &ChangeRecord,
         paths: &[RepoPath],
     ) -> Result<Vec<EarlyConflict>> {
         if paths.is_empty() {
             return Ok(Vec::new());
         }
-        let others = self.neighbours_of(&Draft::new(self.repo), &self.work_of(record)?, paths)?;
-        self.conflicts_of(record, others)
+        let others = self.neighbours_of(footprints, &self.work_of(record)?, paths)?;
+        self.conflicts_of(footprints, record, others)
     }
 
     /// A change's conflicts with what it depends on, with its target, and with `others`.
     fn conflicts_of(
         &self,
+        footprints: &Footprints,
         record: &ChangeRecord,
         mut others: BTreeSet<ChangeId>,
     ) -> Result<Vec<EarlyConflict>> {
@@ -167,9 +187,11 @@ impl Changes<'_> {
         let head = self.repo.newest_head(&work.target)?;
         // The base has the edits of open dependencies, which the target lacks, so they count as ours.
         let since = footing.floor;
-        let with_target = draft
-            .merge(&draft.tree(since)?, [&ours, &draft.tree(head.or(since))?], ["", ""])?
-            .conflicts;
+        let with_target = draft.conflicts(
+            &draft.tree(since)?,
+            [&ours, &draft.tree(head.or(since))?],
+            footprints,
+        )?;
         for conflict in &with_target {
             let (checkin, landed) = self.last_to_change(conflict, since, head)?;
             let changes =
@@ -189,7 +211,7 @@ impl Changes<'_> {
             else {
                 continue;
             };
-            let conflicts = self.between(&draft, &work, &theirs)?;
+            let conflicts = self.between(&draft, footprints, &work, &theirs)?;
             if conflicts.is_empty()
                 || self
                     .chain_of(&ChangeRecord::read(self.repo, &other)?)?
@@ -207,14 +229,18 @@ impl Changes<'_> {
     }
 
     /// The conflicts between two changes' own edits, and not with what landed between their bases.
-    fn between(&self, draft: &Draft, a: &Work, b: &Work) -> Result<Vec<Conflict>> {
+    fn between(
+        &self,
+        draft: &Draft,
+        footprints: &Footprints,
+        a: &Work,
+        b: &Work,
+    ) -> Result<Vec<Conflict>> {
         let generation =
             |work: &Work| work.base.map(|base| self.repo.store.existing_vertex(base)).transpose();
         let (older, newer) = if generation(a)? <= generation(b)? { (a, b) } else { (b, a) };
         let moved = draft.rebased(&draft.layer(older.base, older.files)?, newer.base)?;
-        Ok(draft
-            .merge(&draft.tree(newer.base)?, [&moved, &draft.tree(newer.files)?], ["", ""])?
-            .conflicts)
+        draft.conflicts(&draft.tree(newer.base)?, [&moved, &draft.tree(newer.files)?], footprints)
     }
 
     /// The last check-in on the target that changed a conflict's path, and the change that it was.

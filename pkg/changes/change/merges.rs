@@ -12,9 +12,9 @@ use crate::changes::record::ChangeRecord;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::Stamp;
+use crate::manifest::{Stamp, Tree};
 use crate::names::BranchName;
-use crate::vcs::{Draft, Layer};
+use crate::vcs::{Draft, Layer, Side};
 
 /// The field that names the branch which a change was made to land.
 const BRANCH_FIELD: &str = "branch";
@@ -31,19 +31,51 @@ impl Changes<'_> {
         Ok(())
     }
 
-    /// The parents of a version on `base`: that, and what was merged in unless the base has it.
+    /// The parents of a version with these edits: their base, and what was merged in unless the base
+    /// has it or its work was taken out again.
     pub fn parents_of_version(
         &self,
+        draft: &Draft,
         record: &ChangeRecord,
-        base: Option<ArtifactId>,
+        edits: &Layer,
     ) -> Result<Vec<ArtifactId>> {
-        let mut parents = Vec::from_iter(base);
-        for merged in record.merged().into_iter().filter(|_| base.is_some()) {
-            if !self.repo.is_behind(merged, &parents)? {
+        let Some(base) = edits.base else { return Ok(Vec::new()) };
+        let mut parents = vec![base];
+        for merged in record.merged() {
+            if self.repo.is_behind(merged, &parents)? {
+                continue;
+            }
+            // As a parent it would count as merged for good, and no later merge would bring its work.
+            if self.lacks_all_work_of(draft, [base, merged], &edits.tree)? {
+                self.repo.notice_once(format!(
+                    "the change {} has none of the edits of {} left, so it is no merge of that any more",
+                    record.id(),
+                    merged.short()
+                ));
+            } else {
                 parents.push(merged);
             }
         }
         Ok(parents)
+    }
+
+    /// Whether `files` are as `base` has them wherever a merge of `other` changes anything. If that
+    /// gives nothing but conflicts, to keep the base's side of them is a way to merge.
+    fn lacks_all_work_of(
+        &self,
+        draft: &Draft,
+        [base, other]: [ArtifactId; 2],
+        files: &Tree,
+    ) -> Result<bool> {
+        let trial = Draft::new(self.repo);
+        let merged = trial.merge_checkins([base, other], ["", ""])?;
+        let base = self.repo.tree(Some(base))?;
+        for edit in base.changes_to(&trial, &merged.tree)? {
+            if files.get(draft, edit.path.as_bytes())? != edit.old {
+                return Ok(false);
+            }
+        }
+        Ok(trial.taking(merged, Side::Ours)? != base)
     }
 
     /// Gives a change the merge of the branch `name`, whose head is `tip`, into `target`, and returns

@@ -5,35 +5,46 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Changes;
 use crate::error::Result;
 use crate::manifest::{RepoPath, Tree};
-use crate::names::ChangeId;
+use crate::names::{BranchName, ChangeId};
 use crate::store::Work;
-use crate::vcs::Draft;
+use crate::vcs::{Draft, FileEdit, Footprints};
 
 /// For each change, those that it may conflict with.
 pub type Neighbours = BTreeMap<ChangeId, BTreeSet<ChangeId>>;
 
 impl Changes<'_> {
     /// Each pair of open changes that may conflict, under the lower of their ids.
-    pub(super) fn all_neighbours(&self, draft: &Draft, ids: &[ChangeId]) -> Result<Neighbours> {
+    pub(super) fn all_neighbours(
+        &self,
+        footprints: &Footprints,
+        ids: &[ChangeId],
+    ) -> Result<Neighbours> {
+        let draft = Draft::new(self.repo);
         let mut neighbours = Neighbours::new();
         let mut pair = |one: &ChangeId, other: &ChangeId| {
             neighbours.entry(one.min(other).clone()).or_default().insert(one.max(other).clone());
         };
-        let mut touching = BTreeMap::<_, Vec<_>>::new();
+        let mut touching = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
         for id in ids {
             let Some(work) = self.repo.store.work(id)? else { continue };
             let paths = self.repo.store.touched_by(id)?;
             // Of two changes where one moves a folder and the other adds to it, the mover finds both.
-            for other in self.in_emptied_folders(&draft.tree(work.files)?, &paths)? {
+            for other in self.at_other_paths(&draft, &work, &paths)? {
                 pair(id, &other);
             }
-            for path in paths {
-                touching.entry((work.target.clone(), path)).or_default().push(work.clone());
+            let edits = file_edits(&draft, &work, &paths)?;
+            for (path, edit) in paths.into_iter().zip(edits) {
+                let (changes, edits) = touching.entry((work.target.clone(), path)).or_default();
+                changes.push(id);
+                edits.push(edit);
             }
         }
-        for ((_, path), works) in touching {
-            for [one, other] in self.overlapping(draft, &path, &works, None)? {
-                pair(&works[one].change, &works[other].change);
+        for ((target, path), (changes, edits)) in
+            touching.iter().filter(|(_, (changes, _))| changes.len() > 1)
+        {
+            let head = self.head_files(target)?;
+            for [one, other] in footprints.overlapping(&draft, &head, path, edits, None)? {
+                pair(changes[one], changes[other]);
             }
         }
         Ok(neighbours)
@@ -43,26 +54,40 @@ impl Changes<'_> {
     /// same places, and those where one side may have moved a folder that the other adds to.
     pub(super) fn neighbours_of(
         &self,
-        draft: &Draft,
+        footprints: &Footprints,
         work: &Work,
         paths: &[RepoPath],
     ) -> Result<BTreeSet<ChangeId>> {
-        let base = draft.tree(work.base)?;
-        let mut changes = self.in_emptied_folders(&draft.tree(work.files)?, paths)?;
-        let mut added_to = BTreeSet::new();
+        let draft = Draft::new(self.repo);
+        let mut changes = self.at_other_paths(&draft, work, paths)?;
+        // Each rival is read once, however many of the paths it shares.
+        let mut shared = BTreeMap::<_, Vec<_>>::new();
         for path in paths {
-            let mut works = vec![work.clone()];
             for other in self.repo.store.changes_touching(path)? {
-                let is_rival = |it: &Work| it.change != work.change && it.target == work.target;
-                works.extend(self.repo.store.work(&other)?.filter(is_rival));
-            }
-            let pairs = self.overlapping(draft, path, &works, Some(0))?;
-            changes.extend(pairs.into_iter().map(|[_, other]| works[other].change.clone()));
-            if base.get(self.repo, path.as_bytes())?.is_none() {
-                added_to.extend(path.directories());
+                shared.entry(other).or_default().push(path.clone());
             }
         }
-        for folder in added_to {
+        shared.remove(&work.change);
+        let mut rivals = BTreeMap::<_, Vec<_>>::new();
+        for (other, paths) in &shared {
+            let Some(theirs) = self.repo.store.work(other)?.filter(|it| it.target == work.target)
+            else {
+                continue;
+            };
+            for (path, edit) in paths.iter().zip(file_edits(&draft, &theirs, paths)?) {
+                rivals.entry(path).or_default().push((other, edit));
+            }
+        }
+        let head = self.head_files(&work.target)?;
+        let contested: Vec<_> = rivals.keys().copied().cloned().collect();
+        for ((path, rivals), ours) in rivals.iter().zip(file_edits(&draft, work, &contested)?) {
+            let edits: Vec<_> = rivals.iter().map(|&(_, edit)| edit).chain([ours]).collect();
+            let pairs = footprints.overlapping(&draft, &head, path, &edits, Some(rivals.len()))?;
+            changes.extend(pairs.into_iter().map(|[other, _]| rivals[other].0.clone()));
+        }
+
+        let base = draft.tree(work.base)?;
+        for folder in folders_of(&self.absent_from(&base, paths)?) {
             // Whoever moves a folder takes away each of its files, so one is enough to ask about.
             let Some(first) = base.first_inside(self.repo, folder)? else { continue };
             for other in self.repo.store.changes_touching(&first.path)? {
@@ -75,29 +100,67 @@ impl Changes<'_> {
         Ok(changes)
     }
 
-    /// The pairs of these changes, which have one target, whose edits of a file may conflict.
-    fn overlapping(
+    /// The changes that may conflict with the edits at `paths`, though they touch none of those.
+    fn at_other_paths(
         &self,
         draft: &Draft,
-        path: &RepoPath,
-        works: &[Work],
-        only: Option<usize>,
-    ) -> Result<BTreeSet<[usize; 2]>> {
-        let [first, _, ..] = works else { return Ok(BTreeSet::new()) };
-        let file = |manifest| draft.tree(manifest)?.get(draft, path.as_bytes());
-        let edits = works.iter().map(|work| Ok([file(work.base)?, file(work.files)?]));
-        let edits = edits.collect::<Result<Vec<_>>>()?;
-        draft.overlapping(&draft.tree(self.repo.newest_head(&first.target)?)?, path, &edits, only)
-    }
-
-    /// The changes that touch anything in a folder above `paths` of which `files` has nothing left.
-    fn in_emptied_folders(&self, files: &Tree, paths: &[RepoPath]) -> Result<BTreeSet<ChangeId>> {
+        work: &Work,
+        paths: &[RepoPath],
+    ) -> Result<BTreeSet<ChangeId>> {
+        let store = &self.repo.store;
+        let files = draft.tree(work.files)?;
         let mut changes = BTreeSet::new();
-        for folder in paths.iter().flat_map(RepoPath::directories).collect::<BTreeSet<_>>() {
+        // A folder of which nothing is left may have been moved.
+        for folder in folders_of(paths) {
             if files.first_inside(self.repo, folder)?.is_none() {
-                changes.extend(self.repo.store.changes_touching_inside(folder)?);
+                changes.extend(store.changes_touching_inside(folder)?);
+            }
+        }
+        // A name can't be a file in one change and a folder in another.
+        let added = self.absent_from(&draft.tree(work.base)?, paths)?;
+        for path in &added {
+            changes.extend(store.changes_touching_inside(path.as_bytes())?);
+        }
+        for folder in folders_of(&added) {
+            changes.extend(store.changes_touching(&RepoPath::new(folder)?)?);
+        }
+        // If the target has renamed a file since, newer changes edit it under its new name.
+        let head = self.head_files(&work.target)?;
+        if self.absent_from(&head, paths)?.iter().any(|path| added.binary_search(path).is_err()) {
+            let moved = draft.replayed(&draft.layer(work.base, work.files)?, &head, ["", ""])?;
+            for edit in head.changes_to(draft, &moved.tree)? {
+                if files.get(draft, edit.path.as_bytes())?.is_none()
+                    && paths.binary_search(&edit.path).is_err()
+                {
+                    changes.extend(store.changes_touching(&edit.path)?);
+                }
             }
         }
         Ok(changes)
     }
+
+    fn absent_from(&self, tree: &Tree, paths: &[RepoPath]) -> Result<Vec<RepoPath>> {
+        let mut absent = Vec::new();
+        for path in paths {
+            if tree.get(self.repo, path.as_bytes())?.is_none() {
+                absent.push(path.clone());
+            }
+        }
+        Ok(absent)
+    }
+
+    fn head_files(&self, target: &BranchName) -> Result<Tree> {
+        self.repo.tree(self.repo.newest_head(target)?)
+    }
+}
+
+fn file_edits(draft: &Draft, work: &Work, paths: &[RepoPath]) -> Result<Vec<FileEdit>> {
+    if paths.is_empty() {
+        return Ok(Vec::new());
+    }
+    draft.file_edits([&draft.tree(work.base)?, &draft.tree(work.files)?], paths)
+}
+
+fn folders_of(paths: &[RepoPath]) -> BTreeSet<&[u8]> {
+    paths.iter().flat_map(RepoPath::directories).collect()
 }

@@ -14,7 +14,7 @@ use crate::manifest::{Details, Edit, RepoPath, Stamp, Tree};
 use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{OpQuery, OpType, Operation, Work};
-use crate::vcs::Draft;
+use crate::vcs::{Draft, Layer};
 use crate::workspace::Additions;
 
 impl Changes<'_> {
@@ -44,7 +44,11 @@ impl Changes<'_> {
             let comment =
                 message.map(Into::into).or(last.as_ref().map(|last| last.details.comment.clone()));
             let mut details = Details::new(
-                self.parents_of_version(&record, work.base)?,
+                self.parents_of_version(
+                    &draft,
+                    &record,
+                    &Layer { base: work.base, tree: tree.clone() },
+                )?,
                 comment.unwrap_or(record.title().into()),
                 stamp,
             );

@@ -9,7 +9,9 @@ mod retrace;
 mod rewrite;
 mod split;
 mod squash;
+mod undo;
 
 pub use absorb::Absorbed;
 pub use restack::Skipped;
 pub use rewrite::Rewrite;
+pub use undo::UNDO_COMMAND;

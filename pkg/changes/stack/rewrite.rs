@@ -210,7 +210,7 @@ impl<'r> Rewrite<'r> {
         model: Details,
         listed: &[Operation],
     ) -> Result<()> {
-        let parents = self.changes().parents_of_version(record, edits.base)?;
+        let parents = self.changes().parents_of_version(&self.draft, record, edits)?;
         let mut details =
             Details { user: model.user, ..Details::new(parents, model.comment, self.stamp) };
         if let Some((_, uuid)) = record.last_version() {

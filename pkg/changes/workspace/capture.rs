@@ -184,15 +184,18 @@ fn carry_forward(
     let draft = &locked.draft;
     let work = Changes::of(locked.repo).work_of(&record)?;
     let had = draft.layer(work.base, work.files)?;
-    let base = if files.base == last.base { had.base } else { files.base };
+    // Unless the workspace has moved, only its new edits must fit the change. Its older ones may not
+    // fit the change's base by themselves, as after a fix was absorbed right beside them.
+    let (base, before) = match files.base == last.base {
+        true => (had.base, last.tree.clone()),
+        false => (files.base, draft.rebased(last, files.base)?),
+    };
     let start = draft.rebased(&had, base)?;
-    let on_base = draft.replayed(files, &draft.tree(base)?, ["", ""])?;
-    let merged = draft.merge(&draft.rebased(last, base)?, [&start, &on_base.tree], ["", ""])?;
-    let conflicts = [on_base.conflicts, merged.conflicts].concat();
-    if !conflicts.is_empty() {
+    let merged = draft.merge(&before, [&start, &files.tree], ["", ""])?;
+    if !merged.conflicts.is_empty() {
         let error = conflict_in(
             &format!("the change {} was edited elsewhere too,", record.id()),
-            &conflicts,
+            &merged.conflicts,
         );
         return Err(Error { code: Code::Stale, ..error }.suggest(Next::TakeInEdits));
     }

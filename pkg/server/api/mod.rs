@@ -61,6 +61,7 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| vec![
     Route::write(Method::POST, "/changes/{id}/absorb", "Move each edit into the change below that wrote those lines", stacks::absorb),
     Route::write(Method::POST, "/changes/{id}/split", "Move the edits of some paths into a new change below", stacks::split),
     Route::write(Method::POST, "/changes/{id}/squash", "Make one change of two", stacks::squash),
+    Route::write(Method::POST, "/changes/{id}/undo", "Take back the last restack, absorb, split or squash of a change", stacks::undo),
     Route::write(Method::POST, "/changes/{id}/submit", "Seal a change, and queue it", changes::submit).quick(),
     Route::write(Method::POST, "/changes/{id}/cancel", "Take a change out of the queue", changes::cancel).quick(),
     Route::write(Method::POST, "/changes/{id}/abandon", "Close a change for good", changes::abandon).quick(),

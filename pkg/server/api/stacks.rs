@@ -18,6 +18,10 @@ pub fn absorb(service: &Service, request: Which) -> Result<Restacked> {
     service.absorb(&request.change())
 }
 
+pub fn undo(service: &Service, request: Which) -> Result<Restacked> {
+    service.undo_rewrite(&request.change())
+}
+
 #[derive(Deserialize, JsonSchema)]
 pub struct Splitting {
     /// The files and directories whose edits go to the new change.

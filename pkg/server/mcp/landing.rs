@@ -14,7 +14,7 @@ use super::tool::{Effect, Tool};
 use super::waiter::Waiter;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
-use crate::service::{self, AfterSubmit, Dependencies, EventType, WhichChange};
+use crate::service::{self, AfterSubmit, Dependencies, EventType, SubmitBranch, WhichChange};
 
 const LONGEST_WAIT: u64 = 600;
 
@@ -31,6 +31,8 @@ pub struct Submit {
     /// The most seconds to wait for the result: 50 by default, and 0 not to wait.
     wait: Option<u64>,
     change: Option<String>,
+    /// Instead of a change, a branch to merge with its history.
+    branch: Option<String>,
 }
 
 impl Tool for Submit {
@@ -41,34 +43,67 @@ impl Tool for Submit {
 
     fn call(self, call: &Call) -> Result<Value> {
         let service = &call.service;
-        let id = service.change(&call.change(self.change)?)?.id;
+        let patience = Duration::from_secs(self.wait.unwrap_or(50).min(LONGEST_WAIT));
+        let is_of_branch = self.branch.as_ref().is_some_and(|branch| !branch.is_empty());
+        let (id, waiter) =
+            if is_of_branch { self.queue_branch(call)? } else { self.queue_change(call)? };
         let change = WhichChange::Id(id.clone());
-        // To ask again is to ask for the result, which may have come between the two calls.
-        let mut waiter = hold(&call.session.waiters).remove(&id);
-        if waiter.is_none() || service.is_edited_since_submit(&change)? {
-            let request = service::Submit {
-                change: change.clone(),
-                message: self.message,
-                dependencies: Dependencies::of_flag(self.with_deps),
-                then: AfterSubmit::Deliver,
-            };
-            // The key covers the submission, and not the result, which is still to come.
-            call.once(|| service.submit(request).map(|_| Value::Null))?;
-            waiter = None;
-        }
         let waiter = waiter.unwrap_or_else(|| Waiter::start(call.session, &id));
         call.end_turn();
-        let patience = Duration::from_secs(self.wait.unwrap_or(50).min(LONGEST_WAIT));
         let waiter = waiter.wait(call, &id, patience)?;
         let outcome = service.outcome_of(&change)?;
         if outcome.change.queued {
             hold(&call.session.waiters).extend(waiter.map(|waiter| (id, waiter)));
         }
         let mut reply = with_conflicts(brief(&outcome.change), &outcome.conflicts);
-        if let Some(hint) = after_submit(&outcome.change) {
+        if is_of_branch && outcome.change.queued {
+            // The branch itself would be submitted anew, if it has been sent back by then.
+            reply["hint"] = "call submit with this change to go on waiting".into();
+        } else if let Some(hint) = after_submit(&outcome.change) {
             reply["hint"] = hint.into();
         }
         Ok(reply)
+    }
+}
+
+impl Submit {
+    /// Returns the change's id, and its waiter if this only asks for the result.
+    fn queue_change(self, call: &Call) -> Result<(String, Option<Waiter>)> {
+        let service = &call.service;
+        let id = service.change(&call.change(self.change)?)?.id;
+        let change = WhichChange::Id(id.clone());
+        // To ask again is to ask for the result, which may have come between the two calls.
+        let waiter = hold(&call.session.waiters).remove(&id);
+        if waiter.is_some() && !service.is_edited_since_submit(&change)? {
+            return Ok((id, waiter));
+        }
+        let request = service::Submit {
+            change,
+            message: self.message,
+            dependencies: Dependencies::of_flag(self.with_deps),
+            then: AfterSubmit::Deliver,
+        };
+        // The key covers the submission, and not the result, which is still to come.
+        call.once(|| service.submit(request).map(|_| Value::Null))?;
+        Ok((id, None))
+    }
+
+    /// Likewise, for the change that merges the branch.
+    fn queue_branch(self, call: &Call) -> Result<(String, Option<Waiter>)> {
+        if self.with_deps || self.change.is_some_and(|id| !id.is_empty()) {
+            return Err(Error::usage("a branch is submitted by itself")
+                .hint("leave out change and with_deps"));
+        }
+        let request = SubmitBranch {
+            branch: self.branch.unwrap_or_default().into(),
+            target: None,
+            message: self.message,
+            then: AfterSubmit::Deliver,
+        };
+        let id = call.once(|| Ok(call.service.submit_branch(request)?.id.into()))?;
+        let id = id.as_str().unwrap_or_default().to_owned();
+        call.forget_submission(&id);
+        Ok((id, None))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The tool that rearranges stacks. It is one for all four commands, to keep the list short.
+//! The tool that rearranges stacks. It is one for all their commands, to keep the list short.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -14,6 +14,7 @@ use crate::service::{ChangeStatus, Restacked, SplitChange, SquashChange, WhichCh
 
 /// restack: rebase all that depends on your change. absorb: move its edits into the changes below that wrote those
 /// lines. split: move `paths` to a new change below, called `title`. squash: join it to the change below, or `with`.
+/// undo: take the last of these back.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Stack {
@@ -31,6 +32,7 @@ enum Action {
     Absorb,
     Split,
     Squash,
+    Undo,
 }
 
 impl Tool for Stack {
@@ -42,11 +44,12 @@ impl Tool for Stack {
         let change = call.change(self.change)?;
         let paths = filter(&self.paths.unwrap_or_default())?;
         let with = self.with.filter(|id| !id.is_empty()).map(WhichChange::Id);
-        let is_squash = matches!(self.action, Action::Squash);
+        let may_close = matches!(self.action, Action::Squash | Action::Undo);
         let reply = call.once(|| {
             let restacked = match (self.action, self.title) {
                 (Action::Restack, _) => service.restack(&change),
                 (Action::Absorb, _) => service.absorb(&change),
+                (Action::Undo, _) => service.undo_rewrite(&change),
                 (Action::Squash, _) => service.squash(SquashChange { change, with }),
                 (Action::Split, Some(message)) if !paths.is_everything() => {
                     service.split(SplitChange { change, paths, message })
@@ -57,9 +60,9 @@ impl Tool for Stack {
             };
             restacked.map(reply)
         })?;
-        // The change that the other tools mean may be the one that a squash has closed.
+        // The change that the other tools mean may be the one that this has closed.
         let mut current = hold(&call.session.current);
-        if is_squash
+        if may_close
             && let Some(id) = current.as_deref()
             && service.change(&id.into())?.status == ChangeStatus::Abandoned
         {

@@ -15,6 +15,11 @@ CREATE TABLE workspace_key (
   key       TEXT NOT NULL
 );
 
+CREATE TABLE footprint (
+  edit   BLOB PRIMARY KEY,
+  places TEXT NOT NULL
+) WITHOUT ROWID;
+
 CREATE TABLE unresolved (
   change_id TEXT PRIMARY KEY,
   conflicts TEXT NOT NULL

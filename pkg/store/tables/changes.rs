@@ -136,6 +136,11 @@ impl Store {
         self.values("SELECT path FROM touch WHERE change_id = ? ORDER BY path", params![change])
     }
 
+    /// The footprint of an edit, as JSON.
+    pub fn footprint(&self, edit: ArtifactId) -> Result<Option<String>> {
+        self.value("SELECT places FROM footprint WHERE edit = ?", params![edit])
+    }
+
     /// The conflicts of a change that events have reported: each path, with the other party.
     pub fn reported(&self, change: &ChangeId) -> Result<Vec<(RepoPath, String)>> {
         let sql = "SELECT path, other FROM reported WHERE change_id = ?";
@@ -186,6 +191,12 @@ impl Tx<'_> {
 
     pub fn clear_touched(&self, change: &ChangeId) -> Result<()> {
         self.run("DELETE FROM touch WHERE change_id = ?", params![change])
+    }
+
+    pub fn add_footprint(&self, edit: ArtifactId, places: &str) -> Result<()> {
+        let sql =
+            "INSERT INTO footprint VALUES (?1, ?2) ON CONFLICT (edit) DO UPDATE SET places = ?2";
+        self.run(sql, params![edit, places])
     }
 
     pub fn clear_reported(&self, change: &ChangeId) -> Result<()> {

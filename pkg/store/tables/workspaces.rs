@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::names::BranchName;
+use crate::names::{BranchName, ChangeId};
 use crate::os;
 use crate::store::connection::{Store, Tx};
 use crate::store::value::{Row, params, stored_as_number};
@@ -17,6 +17,8 @@ stored_as_number!(WorkspaceId);
 impl WorkspaceId {
     /// The workspace whose `.cambria` holds the repository. A bare repository has none.
     pub const HOME: Self = Self(0);
+    /// It owns the steps that ran with no workspace.
+    const NONE: Self = Self(-1);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +119,14 @@ impl Store {
     pub fn steps(&self, workspace: WorkspaceId) -> Result<Vec<StepRow>> {
         let sql = "SELECT id, status, detail, crc FROM step WHERE workspace = ? ORDER BY id";
         self.rows(sql, params![workspace], StepRow::from_row)
+    }
+
+    /// The details of the steps, of any workspace or of none, that are done and have a change's id
+    /// in them. The newest is first.
+    pub fn done_steps_mentioning(&self, change: &ChangeId) -> Result<Vec<String>> {
+        let sql = "SELECT id, status, detail, crc FROM step WHERE status = 0 AND detail LIKE ? ORDER BY id DESC";
+        let steps = self.rows(sql, params![format!("%{change}%")], StepRow::from_row)?;
+        Ok(steps.into_iter().filter_map(|step| step.detail).collect())
     }
 
     pub fn workspace_ids(&self) -> Result<Vec<WorkspaceId>> {
@@ -243,8 +253,9 @@ impl Tx<'_> {
         self.run("UPDATE step SET status = 2 WHERE workspace = ?", params![workspace])
     }
 
+    /// Removes the pins that workspaces can make again.
     pub fn clear_pins(&self) -> Result<()> {
-        self.run("DELETE FROM pin", &[])
+        self.run("DELETE FROM pin WHERE workspace <> ?", params![WorkspaceId::NONE])
     }
 
     /// Adds a step. Those that were undone can't be redone after it, but keep their pins.
@@ -253,6 +264,14 @@ impl Tx<'_> {
             "UPDATE step SET status = 2 WHERE workspace = ? AND status = 1",
             params![workspace],
         )?;
+        self.insert_step(workspace, detail, pins)
+    }
+
+    pub fn add_step_of_no_workspace(&self, detail: &str, pins: &[Pin]) -> Result<()> {
+        self.insert_step(WorkspaceId::NONE, detail, pins)
+    }
+
+    fn insert_step(&self, workspace: WorkspaceId, detail: &str, pins: &[Pin]) -> Result<()> {
         let sql = "INSERT INTO step (workspace, time, status, detail, crc) VALUES (?, ?, 0, ?, ?) RETURNING id";
         self.pin(
             workspace,

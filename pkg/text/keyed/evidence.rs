@@ -20,6 +20,13 @@ pub struct Identity<'a> {
     qualifiers: [Option<&'a str>; 3],
 }
 
+impl Identity<'_> {
+    /// A text that no other identity has.
+    pub fn spelled(&self) -> String {
+        serde_json::json!([self.label, self.qualifiers]).to_string()
+    }
+}
+
 pub fn identity(member: Member<'_>) -> Option<Identity<'_>> {
     let item = member.value;
     let namespace = item.get("metadata").and_then(|metadata| metadata.get("namespace"));

@@ -32,17 +32,6 @@ impl Key {
         self.join(Step::Name(name.to_owned()))
     }
 
-    /// Whether it is `outer`, or a key inside of that.
-    pub(crate) fn is_within(&self, outer: &Self) -> bool {
-        self.0.starts_with(&outer.0)
-    }
-
-    /// The key of its list, if it is an item of one.
-    pub(crate) fn without_last_index(mut self) -> Self {
-        self.0.pop_if(|step| matches!(step, Step::Index(_)));
-        self
-    }
-
     /// The last of its steps that is a name.
     pub(crate) fn last_name(&self) -> Option<&str> {
         (0..self.0.len()).find_map(|back| self.name_from_end(back))

@@ -12,6 +12,7 @@ mod merge;
 mod merge_layout;
 mod merge_values;
 mod order;
+mod outline;
 mod pairing;
 mod read;
 mod review;
@@ -22,6 +23,7 @@ mod value;
 pub use document::{Document, KeyChange, KeyChangeKind};
 pub use key::Key;
 pub use merge::{KeyedMerge, merge_by_key};
+pub use outline::{EntryId, Outline};
 pub use read::Syntax;
 pub use review::{Flaw, review, stays_valid};
 

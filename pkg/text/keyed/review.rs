@@ -55,7 +55,7 @@ pub fn review(syntax: Syntax, [base, ours, theirs]: [&[u8]; 3], merged: &[u8]) -
 }
 
 /// What isn't UTF-8 is taken as Latin-1, which shows the keys of any encoding that extends ASCII.
-fn decoded(content: &[u8]) -> Cow<'_, str> {
+pub fn decoded(content: &[u8]) -> Cow<'_, str> {
     match str::from_utf8(content) {
         Ok(text) => text.trim_start_matches('\u{feff}').into(),
         Err(_) => content.iter().copied().map(char::from).collect(),

@@ -88,7 +88,7 @@ impl Draft<'_> {
         );
         let names = ["one base", "another base"];
         let (merged, _) =
-            self.merge_with_notes(&common, [&so_far, &self.tree(Some(last))?], names)?;
+            self.merge_with_notes(&common, [&so_far, &self.tree(Some(last))?], names, None)?;
         // Markers equal neither side. A kept version would equal one, and let the other win unasked,
         // so what both started from stands in its place.
         use ConflictKind::{AddAdd, Binary, Mode, ModifyDelete};

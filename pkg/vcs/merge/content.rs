@@ -15,7 +15,7 @@ use crate::text::{
 };
 
 /// A larger file counts as binary.
-const MAX_MERGED_BYTES: u64 = 128 << 20;
+pub const MAX_MERGED_BYTES: u64 = 128 << 20;
 /// With more keys in conflict than this, markers go around every edit instead of theirs alone.
 const MOST_MARKED_KEYS: usize = 32;
 
@@ -62,6 +62,13 @@ impl Merger<'_> {
                 Some(_) => {}
                 None => rule = Rule::Usual,
             }
+        }
+        if let Some((footprints, base)) = self.footprints.zip(base)
+            && !matches!(rule, Rule::Binary | Rule::Driver(_))
+            && !self.replaced.contains(path)
+            && footprints.are_apart(self.draft, path, base, versions)?
+        {
+            return Ok((versions[0], None));
         }
         let texts = if rule == Rule::Binary { None } else { self.texts(base, versions)? };
         let Some(texts) = texts else {

@@ -24,6 +24,7 @@ use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Entry, FileChange, Node, RepoPath, Tree};
 pub use conflict::{Conflict, ConflictKind, settling};
+pub use overlap::{FileEdit, Footprints};
 
 /// A merged tree. Where there is a conflict, it holds markers, or whatever a side left there.
 pub struct Merged {
@@ -36,6 +37,8 @@ struct Merger<'a> {
     draft: &'a Draft<'a>,
     names: [&'a str; 2],
     rules: Rules<'a>,
+    /// If only the conflicts are wanted. A file that is sure to merge is then left as ours.
+    footprints: Option<&'a Footprints>,
     /// What the result has at each path that may differ from ours.
     result: BTreeMap<RepoPath, Option<Node>>,
     conflicts: BTreeMap<RepoPath, Conflict>,
@@ -50,11 +53,21 @@ impl Draft<'_> {
     ///
     /// Sides with no names are those of a merge that nobody sees, so it raises no notices.
     pub fn merge(&self, base: &Tree, sides: [&Tree; 2], names: [&str; 2]) -> Result<Merged> {
-        let (merged, notes) = self.merge_with_notes(base, sides, names)?;
+        let (merged, notes) = self.merge_with_notes(base, sides, names, None)?;
         if names != ["", ""] {
             notes.iter().for_each(|note| self.repo.notice(note));
         }
         Ok(merged)
+    }
+
+    /// The conflicts that [`Self::merge`] would find.
+    pub fn conflicts(
+        &self,
+        base: &Tree,
+        sides: [&Tree; 2],
+        footprints: &Footprints,
+    ) -> Result<Vec<Conflict>> {
+        Ok(self.merge_with_notes(base, sides, ["", ""], Some(footprints))?.0.conflicts)
     }
 
     fn merge_with_notes(
@@ -62,6 +75,7 @@ impl Draft<'_> {
         base: &Tree,
         [ours, theirs]: [&Tree; 2],
         names: [&str; 2],
+        footprints: Option<&Footprints>,
     ) -> Result<(Merged, Vec<String>)> {
         if base == ours || base == theirs || ours == theirs {
             let tree = if base == ours { theirs } else { ours }.clone();
@@ -82,6 +96,7 @@ impl Draft<'_> {
             draft: self,
             names,
             rules: Rules::new(self, [base, ours, theirs]),
+            footprints,
             result: BTreeMap::new(),
             conflicts: BTreeMap::new(),
             replaced: replaced.map(|&path| path.clone()).collect(),

@@ -1,216 +1,192 @@
 //! Telling which of many edits of one file may conflict, without merging every pair.
 //!
-//! Each edit is compared once with what it was made on. Two can conflict only if their lines overlap
-//! or touch, or if one has a key within a key of the other. Sorting finds those pairs.
+//! Each edit's footprint is worked out once and kept in the store, since that may take parsing a
+//! long file twice. So looking for conflicts costs a lookup for each edit, whatever the file's size.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::ops::Range;
+use std::rc::Rc;
 
+use bytes::Bytes;
+
+use super::content::MAX_MERGED_BYTES;
 use super::rules::{Rule, Rules};
+use super::side::replaced;
 use crate::error::Result;
 use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Node, RepoPath, Tree};
-use crate::store::MAX_WHOLE_BYTES;
-use crate::text::{Document, Hunk, Key, KeyChangeKind, Style, Syntax, hunks, is_mergeable, lines};
-use crate::vcs::Draft;
+use crate::store::Cache;
+use crate::text::{Footprint, Outlined, Style, Syntax, hunks, is_mergeable, lines, overlapping};
+use crate::vcs::{Draft, Repo};
 
 /// So few edits are all taken to overlap, since merging them costs no more than comparing them.
 const FEW_EDITS: usize = 6;
-/// How many unchanged lines are left around an edit, for its hunks to slide in.
-const MARGIN: usize = 32;
+/// So few new footprints aren't worth a write. They are worked out again until there are more.
+const FEW_FOOTPRINTS: usize = 4;
+/// It is a part of each footprint's key, so a build that means something else by them reads none.
+const FOOTPRINT_FORMAT: &str = "footprint 1";
 
-/// The places in a file that an edit changes.
-struct Footprint {
-    /// In the file that all the edits are measured on.
-    lines: Vec<Range<usize>>,
-    keys: Vec<Key>,
-}
-
-/// A version of the file that edits were made on.
-struct Original {
-    /// How the file that they are measured on differs from it.
-    drift: Vec<Hunk>,
-    /// Its keys, if it has any.
-    document: Option<Document>,
+/// What an edit does to a file.
+#[derive(Clone, Copy)]
+pub enum FileEdit {
+    /// It changes the content from the first to the second, and that is all.
+    Content([ArtifactId; 2]),
+    /// It may conflict with any other edit, whatever the lines.
+    Other,
 }
 
 impl Draft<'_> {
-    /// The pairs of `edits` that may conflict once they meet in `tree`, each as two positions in
-    /// order. An edit is the file before and after. With `only`, just the pairs of that one are given.
+    /// What the edits from `base` to `files` do to each of `paths`.
+    pub fn file_edits(
+        &self,
+        [base, files]: [&Tree; 2],
+        paths: &[RepoPath],
+    ) -> Result<Vec<FileEdit>> {
+        let changes = base.changes_to(self, files)?;
+        let replaced = replaced(self, &changes);
+        // Another rule may make a conflict of any two edits.
+        let edits_rules =
+            changes.iter().any(|change| change.path.as_bytes().ends_with(b"attributes"));
+        let edit = |path: &RepoPath| {
+            let change = &changes[changes.binary_search_by(|change| change.path.cmp(path)).ok()?];
+            let (old, new) = change.old.zip(change.new)?;
+            let is_plain =
+                old.mode() == new.mode() && old.mode().is_file() && !replaced.contains_key(path);
+            (is_plain && !edits_rules)
+                .then_some(FileEdit::Content([old.artifact()?, new.artifact()?]))
+        };
+        Ok(paths.iter().map(|path| edit(path).unwrap_or(FileEdit::Other)).collect())
+    }
+}
+
+/// The footprints that one search for conflicts has come to know.
+#[derive(Default)]
+pub struct Footprints {
+    known: RefCell<IdMap<Option<Footprint>>>,
+    /// The keys of those that the store lacks.
+    fresh: RefCell<Vec<ArtifactId>>,
+    /// Most edits are made on the same few versions.
+    versions: RefCell<Cache<Rc<Outlined>, 64>>,
+}
+
+impl Footprints {
+    /// The pairs of `edits` to `path` that may conflict once they meet in `tree`, each as two positions
+    /// in order. With `only`, just the pairs of that one are given.
     pub fn overlapping(
         &self,
+        draft: &Draft,
         tree: &Tree,
         path: &RepoPath,
-        edits: &[[Option<Node>; 2]],
+        edits: &[FileEdit],
         only: Option<usize>,
     ) -> Result<BTreeSet<[usize; 2]>> {
-        let mut pairs = BTreeSet::new();
-        let mut pair = |one: usize, other: usize| {
-            if one != other && only.is_none_or(|only| only == one || only == other) {
-                pairs.insert([one.min(other), one.max(other)]);
-            }
-        };
-        let mut ranges = Vec::new();
-        let mut keys = Vec::new();
-        for (at, footprint) in self.footprints(tree, path, edits)?.into_iter().enumerate() {
-            let Some(footprint) = footprint else {
-                (0..edits.len()).for_each(|other| pair(at, other));
-                continue;
-            };
-            ranges.extend(footprint.lines.into_iter().map(|range| (range.start, range.end, at)));
-            keys.extend(footprint.keys.into_iter().map(|key| (key, at)));
+        let mut footprints = vec![None; edits.len()];
+        if edits.len() <= FEW_EDITS
+            || matches!(Rules::new(draft, [tree; 3]).of(path)?, Rule::Binary | Rule::Driver(_))
+        {
+            return Ok(overlapping(&footprints, only));
         }
-        // In these orders, all that a place overlaps follows it directly or has come before.
-        ranges.sort_unstable();
-        for (position, &(_, end, at)) in ranges.iter().enumerate() {
-            let later = ranges[position + 1..].iter().take_while(|(start, ..)| *start <= end);
-            later.for_each(|&(.., other)| pair(at, other));
-        }
-        keys.sort_unstable();
-        keys.dedup();
-        for (position, (key, at)) in keys.iter().enumerate() {
-            let later = keys[position + 1..].iter().take_while(|(inner, _)| inner.is_within(key));
-            later.for_each(|&(_, other)| pair(*at, other));
-        }
-        Ok(pairs)
-    }
-
-    /// An edit that has no footprint may conflict with any other.
-    fn footprints(
-        &self,
-        tree: &Tree,
-        path: &RepoPath,
-        edits: &[[Option<Node>; 2]],
-    ) -> Result<Vec<Option<Footprint>>> {
-        let mut footprints: Vec<_> = edits.iter().map(|_| None).collect();
-        if edits.len() <= FEW_EDITS {
-            return Ok(footprints);
-        }
-        let rule = Rules::new(self, [tree; 3]).of(path)?;
-        let common = tree.get(self, path.as_bytes())?.or(edits.iter().find_map(|edit| edit[0]));
-        let common = common.and_then(Node::artifact).map(|id| self.text(id)).transpose()?.flatten();
-        let Some(common) = common.filter(|_| !matches!(rule, Rule::Binary | Rule::Driver(_)))
-        else {
-            return Ok(footprints);
-        };
-        let common = lines(&common);
-        let syntax = Syntax::of(path.as_bytes());
-
-        // Most edits are made on the same few versions, and each of those is read once.
-        let mut by_original = IdMap::<Vec<(usize, ArtifactId)>>::default();
+        let mut by_original = IdMap::<Vec<_>>::default();
         for (at, edit) in edits.iter().enumerate() {
-            if let [Some(old), Some(new)] = edit
-                && old.mode() == new.mode()
-                && old.mode().is_file()
-                && let Some((old, new)) = old.artifact().zip(new.artifact())
-            {
+            if let FileEdit::Content([old, new]) = *edit {
                 by_original.entry(old).or_default().push((at, new));
             }
         }
+        // Lines can be compared only by their numbers in one version.
+        let common = tree.get(draft, path.as_bytes())?.and_then(Node::artifact);
+        let common = common.or(by_original.keys().min().copied());
+        let Some(common) = common.map(|id| text(draft, id)).transpose()?.flatten() else {
+            return Ok(overlapping(&footprints, only));
+        };
+        let common = lines(&common);
         for (old, versions) in by_original {
-            let Some(old) = self.text(old)? else { continue };
-            let document = syntax.and_then(|syntax| Document::parse(syntax, &old).ok());
-            let old = lines(&old);
-            let original = Original { drift: hunks(&old, &common, Style::Merge), document };
+            let Some(original) = text(draft, old)? else { continue };
+            let drift = hunks(&lines(&original), &common, Style::Merge);
             for (at, new) in versions {
-                let Some(new) = self.text(new)? else { continue };
-                let edited = edited_lines(&old, &lines(&new));
-                footprints[at] = Some(Footprint {
-                    lines: edited.into_iter().map(|range| original.carried(range)).collect(),
-                    keys: original.edited_keys(syntax, &new),
-                });
+                footprints[at] = self.of(draft, path, [old, new])?.map(|it| it.carried(&drift));
             }
         }
-        Ok(footprints)
+        Ok(overlapping(&footprints, only))
     }
 
-    fn text(&self, id: ArtifactId) -> Result<Option<bytes::Bytes>> {
-        Ok(self.read(id, MAX_WHOLE_BYTES)?.filter(|content| is_mergeable(content)))
-    }
-}
-
-impl Original {
-    /// Where some of its lines are in the file that edits are measured on. If they touch lines that
-    /// differ there, the range takes in all of those.
-    fn carried(&self, range: Range<usize>) -> Range<usize> {
-        let shifted = |line: usize, passed: usize| {
-            self.drift[..passed].last().map_or(line, |last| last.new.end + (line - last.old.end))
-        };
-        let first = self.drift.partition_point(|hunk| hunk.old.end < range.start);
-        let after = self.drift.partition_point(|hunk| hunk.old.start <= range.end);
-        let start = match self.drift.get(first) {
-            Some(hunk) if hunk.old.start <= range.start => hunk.new.start,
-            _ => shifted(range.start, first),
-        };
-        let end = match self.drift[..after].last() {
-            Some(hunk) if range.end <= hunk.old.end => hunk.new.end,
-            _ => shifted(range.end, after),
-        };
-        start..end
+    /// Whether two edits of `base` are sure to merge. That is asked only if ours is one of many, since
+    /// then the footprint of theirs serves them all.
+    pub(super) fn are_apart(
+        &self,
+        draft: &Draft,
+        path: &RepoPath,
+        base: ArtifactId,
+        [ours, theirs]: [ArtifactId; 2],
+    ) -> Result<bool> {
+        let known = self.known.borrow().get(&key(draft, path, &[base, ours])).cloned();
+        let Some(ours @ Some(_)) = known else { return Ok(false) };
+        Ok(overlapping(&[ours, self.of(draft, path, [base, theirs])?], None).is_empty())
     }
 
-    /// A file that can't be parsed merges by its lines alone, and so has no keys.
-    fn edited_keys(&self, syntax: Option<Syntax>, new: &[u8]) -> Vec<Key> {
-        let Some((old, syntax)) = self.document.as_ref().zip(syntax) else { return Vec::new() };
-        let Ok(new) = Document::parse(syntax, new) else { return Vec::new() };
-        let mut keys = Vec::new();
-        for change in old.changes_to(&new) {
-            keys.extend(change.from);
-            keys.push(match change.kind {
-                // Two sides can add the same item at different indexes.
-                KeyChangeKind::Added | KeyChangeKind::Removed => change.key.without_last_index(),
-                _ => change.key,
-            });
+    fn of(
+        &self,
+        draft: &Draft,
+        path: &RepoPath,
+        edit: [ArtifactId; 2],
+    ) -> Result<Option<Footprint>> {
+        let key = key(draft, path, &edit);
+        if let Some(known) = self.known.borrow().get(&key) {
+            return Ok(known.clone());
         }
-        keys
-    }
-}
-
-/// The lines of `old` that a merge would see as edited. Only the part that differs is compared, so a
-/// small edit of a long file is cheap.
-fn edited_lines(old: &[&[u8]], new: &[&[u8]]) -> Vec<Range<usize>> {
-    let head = old.iter().zip(new).take_while(|(old, new)| old == new).count();
-    let backwards = old[head..].iter().rev().zip(new[head..].iter().rev());
-    let tail = backwards.take_while(|(old, new)| old == new).count();
-    let start = head.saturating_sub(MARGIN);
-    let cut = tail.saturating_sub(MARGIN);
-    let end = old.len() - cut;
-    let found = hunks(&old[start..end], &new[start..new.len() - cut], Style::Merge);
-    // A hunk that has slid to the edge of the margin might have slid on from there.
-    let widened = |hunk: Hunk| {
-        let from = if hunk.old.start == 0 { 0 } else { start + hunk.old.start };
-        let to = if start + hunk.old.end == end { old.len() } else { start + hunk.old.end };
-        from..to
-    };
-    found.into_iter().map(widened).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::edited_lines;
-    use crate::text::{lines, merge_text};
-
-    #[test]
-    fn edits_whose_lines_are_apart_never_conflict() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut apart = 0;
-        for variety in [2, 5, 1000].repeat(300) {
-            let base: Vec<_> = (0..150).map(|_| format!("{}\n", rng.u32(..variety))).collect();
-            let [ours, theirs] = [(); 2].map(|()| {
-                let mut edited = base.clone();
-                let at = rng.usize(..148);
-                let end = at + rng.usize(..3);
-                let count = rng.usize(..3);
-                edited.splice(at..end, (0..count).map(|_| format!("{}\n", rng.u32(..variety))));
-                edited.concat().into_bytes()
-            });
-            let base = base.concat().into_bytes();
-            let [us, them] = [&ours, &theirs].map(|new| edited_lines(&lines(&base), &lines(new)));
-            if us.iter().all(|a| them.iter().all(|b| a.end < b.start || b.end < a.start)) {
-                apart += 1;
-                assert!(merge_text(&base, &ours, &theirs, ["", ""]).is_clean);
+        let stored =
+            draft.repo.store.footprint(key)?.and_then(|json| serde_json::from_str(&json).ok());
+        let footprint = match stored {
+            Some(footprint) => footprint,
+            None => {
+                let [old, new] = edit.map(|id| self.outlined(draft, path, id));
+                // Content that is missing now may come later, so this isn't remembered.
+                let Some((old, new)) = old?.zip(new?) else { return Ok(None) };
+                self.fresh.borrow_mut().push(key);
+                Footprint::of(&old, &new)
             }
-        }
-        assert!(apart > 700, "only {apart} were apart");
+        };
+        self.known.borrow_mut().insert(key, footprint.clone());
+        Ok(footprint)
     }
+
+    fn outlined(
+        &self,
+        draft: &Draft,
+        path: &RepoPath,
+        id: ArtifactId,
+    ) -> Result<Option<Rc<Outlined>>> {
+        let key = key(draft, path, &[id]);
+        if let Some(version) = self.versions.borrow_mut().get(key) {
+            return Ok(Some(version));
+        }
+        let Some(content) = text(draft, id)? else { return Ok(None) };
+        let version = Rc::new(Outlined::new(Syntax::of(path.as_bytes()), content));
+        self.versions.borrow_mut().put_sized(key, Rc::clone(&version), version.bytes());
+        Ok(Some(version))
+    }
+
+    /// Stores the new footprints for later searches. They only save time, so a store that can't be
+    /// written is no failure.
+    pub fn keep(self, repo: &Repo) {
+        let known = self.known.into_inner();
+        let fresh = self.fresh.into_inner();
+        if fresh.len() > FEW_FOOTPRINTS {
+            _ = repo.store.write(|tx| {
+                fresh.iter().try_for_each(|key| {
+                    tx.add_footprint(*key, &serde_json::json!(known[key]).to_string())
+                })
+            });
+        }
+    }
+}
+
+/// What stands for these contents when they are read as the file at `path`.
+fn key(draft: &Draft, path: &RepoPath, contents: &[ArtifactId]) -> ArtifactId {
+    let mut key = format!("{FOOTPRINT_FORMAT} {:?}", Syntax::of(path.as_bytes())).into_bytes();
+    contents.iter().for_each(|id| key.extend(id.as_bytes()));
+    draft.repo.algorithm().hash(&key)
+}
+
+fn text(draft: &Draft, id: ArtifactId) -> Result<Option<Bytes>> {
+    Ok(draft.read(id, MAX_MERGED_BYTES)?.filter(|content| is_mergeable(content)))
 }

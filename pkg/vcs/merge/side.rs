@@ -83,7 +83,10 @@ impl<'a> Edits<'a> {
     }
 }
 
-fn replaced<'a>(draft: &Draft, changes: &'a [FileChange]) -> HashMap<&'a RepoPath, &'a RepoPath> {
+pub fn replaced<'a>(
+    draft: &Draft,
+    changes: &'a [FileChange],
+) -> HashMap<&'a RepoPath, &'a RepoPath> {
     let empty = draft.repo.algorithm().hash(b"");
     let content = |node: Option<Node>| node?.artifact().filter(|&id| id != empty);
     let rewritten = || changes.iter().filter(|change| content(change.old) != content(change.new));

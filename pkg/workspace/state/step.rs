@@ -34,6 +34,16 @@ pub struct ChangeMove {
     pub to: ChangeState,
 }
 
+impl ChangeMove {
+    pub fn pins(&self) -> impl Iterator<Item = Pin> {
+        self.from.pins().chain(self.to.pins())
+    }
+
+    pub fn reversed(self) -> Self {
+        Self { change: self.change, from: self.to, to: self.from }
+    }
+}
+
 /// All of a change that a step may replace.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct ChangeState {
@@ -66,8 +76,7 @@ impl Step {
     pub fn pins(&self) -> Vec<Pin> {
         let heads = self.moves.iter().flat_map(|moved| moved.from.iter().chain(&moved.to));
         let states = self.before.pins().chain(self.after.pins());
-        let changes =
-            self.changes.iter().flat_map(|moved| moved.from.pins().chain(moved.to.pins()));
+        let changes = self.changes.iter().flat_map(ChangeMove::pins);
         states
             .chain(changes)
             .chain(self.files.pins())
@@ -84,11 +93,7 @@ impl Step {
             captures: self.captures.map(|[before, after]| [after, before]),
             command: self.command,
             // Either way, a change is rewritten after those that it depends on.
-            changes: self
-                .changes
-                .into_iter()
-                .map(|ChangeMove { change, from, to }| ChangeMove { change, from: to, to: from })
-                .collect(),
+            changes: self.changes.into_iter().map(ChangeMove::reversed).collect(),
         }
     }
 }
