@@ -91,6 +91,7 @@ CREATE TABLE git_commit (
   id       BLOB PRIMARY KEY,        -- a commit's id in git
   manifest INTEGER NOT NULL         -- manifest.rid
 ) WITHOUT ROWID;
+CREATE INDEX git_commit_by_manifest ON git_commit (manifest);
 
 CREATE TABLE tip (                  -- the live records: those that nothing replaces
   subject TEXT NOT NULL,            -- such as 'branch/main'
@@ -162,11 +163,17 @@ CREATE TABLE pin (                  -- artifacts that a workspace needs, which g
   PRIMARY KEY (workspace, step, hash, kind)
 ) WITHOUT ROWID;
 
-CREATE TABLE git_ref (              -- where git's refs stood at their last import or export
+CREATE TABLE git_ref (              -- where git's refs stood when git and Cambria last agreed on them
   git_dir BLOB NOT NULL,            -- the git repository's path
   name    TEXT NOT NULL,            -- such as 'refs/heads/main'
   id      BLOB NOT NULL,
   PRIMARY KEY (git_dir, name)
+) WITHOUT ROWID;
+
+CREATE TABLE git_gap (              -- what git calls contents that were purged here
+  hash BLOB NOT NULL,               -- the content's hash
+  id   BLOB NOT NULL,               -- its blob's id in git
+  PRIMARY KEY (hash, id)
 ) WITHOUT ROWID;
 
 CREATE TABLE token (

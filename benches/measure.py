@@ -64,9 +64,9 @@ def append(file, line):
 
 
 @contextlib.contextmanager
-def running(directory, *arguments):
+def running(directory, *arguments, program=CAMBRIA):
     """Runs a Cambria command that goes on until it is ended."""
-    with subprocess.Popen([CAMBRIA, *arguments], cwd=directory, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen([program, *arguments], cwd=directory, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:
@@ -74,11 +74,11 @@ def running(directory, *arguments):
 
 
 @contextlib.contextmanager
-def watched(directory):
-    with running(directory, "--json", "watch") as watch:
+def watched(directory, program=CAMBRIA):
+    with running(directory, "--json", "watch", program=program) as watch:
         next(line for line in watch.stdout if b'"watching"' in line)
         threading.Thread(target=watch.stdout.read, daemon=True).start()
-        run(directory, CAMBRIA, "status")
+        run(directory, program, "status")
         yield
 
 
@@ -117,9 +117,9 @@ def scratch():
 
 
 @contextlib.contextmanager
-def served(directory):
+def served(directory, program=CAMBRIA):
     """Serves a repository, and gives its URL. Prints the server's peak memory at the end."""
-    with subprocess.Popen([CAMBRIA, "serve", "--quiet", "--listen", "127.0.0.1:0"], cwd=directory, stdout=subprocess.PIPE) as server:
+    with subprocess.Popen([program, "serve", "--quiet", "--listen", "127.0.0.1:0"], cwd=directory, stdout=subprocess.PIPE) as server:
         try:
             yield server.stdout.readline().decode().strip()
             status = pathlib.Path(f"/proc/{server.pid}/status").read_text()

@@ -21,22 +21,24 @@ class Tool(NamedTuple):
     content: str
 
 
-def cambria(name, algorithm):
+def cambria(name, flags="", program=CAMBRIA):
     return Tool(
         name,
-        f"'{CAMBRIA}' init --hash {algorithm}",
-        [[CAMBRIA, "checkin", "-m", "First"]],
-        [[CAMBRIA, "status"]],
-        [[CAMBRIA, "checkin", "-m", "Edit"]],
-        [[CAMBRIA, "checkout", "main", "{}"]],
-        f"'{CAMBRIA}' ls",
-        f"'{CAMBRIA}' cat main $0",
+        f"'{program}' init {flags}",
+        [[program, "checkin", "-m", "First"]],
+        [[program, "status"]],
+        [[program, "checkin", "-m", "Edit"]],
+        [[program, "checkout", "main", "{}"]],
+        f"'{program}' ls",
+        f"'{program}' cat main $0",
     )
 
 
 TOOLS = [
-    cambria("cambria", "sha256"),
-    cambria("cambria-blake3", "blake3"),
+    cambria("cambria"),
+    cambria("cambria-blake3", "--hash blake3"),
+    # Git itself says whether the work was done.
+    cambria("cambria-git", "--git")._replace(files="git diff --quiet HEAD && git ls-files", content="git show main:$0"),
     Tool(
         "git",
         "git init && git config feature.manyFiles true && git config checkout.workers 0",

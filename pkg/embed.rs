@@ -69,33 +69,34 @@ impl Repository {
     /// Exchanges missing artifacts with a peer. No files change.
     pub fn sync(&self, peer: &str, token: Option<&str>) -> Result<Synced> {
         let (peer, options) = reach(peer, token)?;
-        self.service().sync(&peer, &options)
+        self.service().in_step_with_git(|service| service.sync(&peer, &options))
     }
 
     /// What a check-in would record.
     pub fn status(&self) -> Result<Vec<PathChange>> {
-        Ok(self.service().status(&PathFilter::default())?.changes)
+        self.service()
+            .in_step_with_git(|service| Ok(service.status(&PathFilter::default())?.changes))
     }
 
     /// Records the workspace's files as a new check-in on its branch.
     pub fn checkin(&self, message: &str, stamp: &Stamp) -> Result<ArtifactId> {
         let request = MakeCheckin { message: Some(message.to_owned()), ..MakeCheckin::default() };
-        Ok(self.service_as(stamp).checkin(request)?.uuid)
+        self.service_as(stamp).in_step_with_git(|service| Ok(service.checkin(request)?.uuid))
     }
 
     /// Switches the workspace to a REV, unless that would overwrite an edit.
     pub fn checkout(&self, rev: &str) -> Result<()> {
-        self.service().checkout(rev, IfEdited::Refuse).map(drop)
+        self.service().in_step_with_git(|service| service.checkout(rev, IfEdited::Refuse).map(drop))
     }
 
     /// The check-in that a REV names, such as `main~2`.
     pub fn resolve(&self, rev: &str) -> Result<ArtifactId> {
-        self.service().resolve(rev)
+        self.service().in_step_with_git(|service| service.resolve(rev))
     }
 
     /// The heads of every branch, by name and then newest first.
     pub fn heads(&self) -> Result<Vec<Head>> {
-        self.service().heads()
+        self.service().in_step_with_git(Service::heads)
     }
 
     /// A check-in and all behind it, newest first.
@@ -129,9 +130,14 @@ impl Repository {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn new_change(&self, title: &str, stamp: &Stamp) -> Result<Change> {
-        let service = self.service_as(stamp);
-        let target = Some(service.default_branch()?);
-        service.start_change(StartChange { title: title.to_owned(), target, ..Default::default() })
+        self.service_as(stamp).in_step_with_git(|service| {
+            let target = Some(service.default_branch()?);
+            service.start_change(StartChange {
+                title: title.to_owned(),
+                target,
+                ..Default::default()
+            })
+        })
     }
 
     /// Gives a file of a change this content, or with none deletes it.
@@ -145,17 +151,18 @@ impl Repository {
         let edit =
             content.map_or(FileEdit::Delete, |content| FileEdit::Write { content, mode: None });
         let request = EditFile { change: change.into(), path: path.clone(), edit, base_hash: None };
-        self.service_as(stamp).edit_file(request).map(drop)
+        self.service_as(stamp).in_step_with_git(|service| service.edit_file(request).map(drop))
     }
 
     /// Seals a change and queues it, for `cambria serve` or `cambria queue run` to test and land.
     pub fn submit(&self, change: &str, stamp: &Stamp) -> Result<Change> {
-        self.service_as(stamp).submit(Submit {
+        let request = Submit {
             change: change.into(),
             message: None,
             dependencies: Dependencies::MustBeAhead,
             then: AfterSubmit::Return,
-        })
+        };
+        self.service_as(stamp).in_step_with_git(|service| service.submit(request))
     }
 
     /// The change whose id is `id`, or starts with it.

@@ -145,6 +145,7 @@ fn the_modules_of_a_folder_use_each_other_in_no_circle() {
         "git",
         "git/export",
         "git/import",
+        "git/side",
         "sync",
         "server",
         "server/api",

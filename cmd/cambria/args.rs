@@ -169,7 +169,9 @@ pub fn run(given: &ArgMatches, out: &mut Output) -> Result<()> {
         })
         .expect("the parser requires a command of the table");
     let cx = Context::new(&directories, store, definition)?;
-    (entry.run)(given, &cx, out).map_err(|error| cx.allowing_for_pause(error))
+    let outcome = (entry.run)(given, &cx, out).map_err(|error| cx.allowing_for_pause(error));
+    cx.finish();
+    outcome
 }
 
 pub fn misuse(problem: &clap::Error) -> Error {

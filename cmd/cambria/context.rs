@@ -76,12 +76,19 @@ impl Context {
             return Ok(connection);
         }
         let connection = self.connector()()?;
-        Service::new(&connection, caller()?).free_workspace_of_closed_change();
+        Service::new(&connection, caller()?).begin();
         Ok(self.connection.get_or_init(|| connection))
     }
 
     pub fn service(&self) -> Result<Service<'_>> {
         Ok(Service::new(self.connection()?, caller()?))
+    }
+
+    /// Does what follows every command that has opened the repository.
+    pub fn finish(&self) {
+        if let Some((connection, caller)) = self.connection.get().zip(caller().ok()) {
+            Service::new(connection, caller).finish();
+        }
     }
 
     /// A command's error, with a hint that works even if another command is paused here.

@@ -1,18 +1,40 @@
 //! The bridge to git, which loses nothing in either direction. docs/git.md gives the mapping.
 //!
-//! Both mappings are pure functions, so that any two people get the same ids. Git's own plumbing
-//! reads its repositories, whatever their format, and checks what is written to them.
+//! Both mappings are pure functions, so that any two people get the same ids. Import and export go
+//! through git's own plumbing, which reads any repository and checks what is written to it. The git
+//! side is looked at by every command, so there git's files are read and written in process.
 
-mod cat_file;
+// Git's formats.
 mod commit;
-mod export;
-mod import;
 mod object;
-mod plumbing;
 mod refs;
 mod tag;
 mod tree;
 
+// A git repository.
+mod cat_file;
+mod index;
+mod lock_file;
+mod odb;
+mod plumbing;
+mod ref_files;
+mod underway;
+
+// Carrying history across.
+mod export;
+mod import;
+
+// The git repositories that Cambria keeps up.
+mod mirror;
+mod side;
+mod test_checkout;
+
 pub use export::{Exported, export};
 pub use import::{Imported, import};
+pub(crate) use mirror::Mirror;
 pub use refs::LeftOut;
+pub(crate) use side::{
+    GitCommits, GitSide, GitUrl, Worktree, check_checkout, follow_setting, git_clone,
+    note_purged_blobs, purge_from_git, refuse_if_git_switched,
+};
+pub(crate) use test_checkout::make_test_checkout;

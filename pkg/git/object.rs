@@ -62,6 +62,10 @@ impl Format {
         if self == Self::Sha1 { "sha1" } else { "sha256" }
     }
 
+    pub fn in_gix(self) -> gix::hash::Kind {
+        if self == Self::Sha1 { gix::hash::Kind::Sha1 } else { gix::hash::Kind::Sha256 }
+    }
+
     pub fn id_bytes(self) -> usize {
         if self == Self::Sha1 { 20 } else { 32 }
     }

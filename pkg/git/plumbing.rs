@@ -8,9 +8,11 @@ use std::process::{Command, Stdio};
 use bstr::{BString, ByteSlice};
 
 use super::object::Format;
+use super::refs::BRANCHES;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::GitId;
 use crate::os;
+use crate::workspace::common_git_dir;
 
 const REDIRECTIONS: [&str; 7] = [
     "GIT_DIR",
@@ -35,11 +37,19 @@ pub struct WorkTree {
     pub branch: Option<String>,
 }
 
-fn git() -> Command {
+/// Git as the user would run it, outside any hook of another repository.
+pub fn users_git() -> Command {
     let mut command = Command::new("git");
     for name in REDIRECTIONS {
         command.env_remove(name);
     }
+    // The git side's refs are read and written as files.
+    command.env("GIT_DEFAULT_REF_FORMAT", "files");
+    command
+}
+
+pub fn git() -> Command {
+    let mut command = users_git();
     // Objects are wanted as they are stored, and a missing one must not start a download.
     command
         .env("GIT_NO_REPLACE_OBJECTS", "1")
@@ -51,7 +61,7 @@ fn git() -> Command {
 
 pub fn cant_run(cause: io::Error) -> Error {
     Error::new(Code::Git, format!("can't run git: {cause}"))
-        .hint("import and export need git 2.36 or later on the PATH")
+        .hint("this needs git 2.36 or later on the PATH")
 }
 
 /// What a command printed, if it succeeded.
@@ -60,9 +70,14 @@ pub fn output(command: &mut Command) -> Result<Vec<u8>> {
     if output.status.success() {
         return Ok(output.stdout);
     }
-    let said = output.stderr.trim().to_str_lossy().replace('\n', "; ");
-    Err(Error::new(Code::Git, format!("git failed: {said}"))
+    Err(Error::new(Code::Git, format!("git failed: {}", reason(&output.stderr)))
         .hint("`git fsck` there shows whether it is damaged"))
+}
+
+/// What git printed when it failed, in one line.
+pub fn reason(stderr: &[u8]) -> String {
+    let lines = stderr.lines().map(|line| line.trim().to_str_lossy());
+    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join("; ")
 }
 
 impl Git {
@@ -78,15 +93,40 @@ impl Git {
         let Some((format, git_dir)) =
             said.stdout.split_once_str("\n").filter(|_| said.status.success())
         else {
-            return Err(Error::new(
-                Code::NoRepository,
-                format!("{} isn't a git repository", directory.display()),
-            )
-            .hint("name a local one, bare or not; `git clone --bare URL DIR` makes a local copy"));
+            let shown = directory.display();
+            if git.git_dir.join("HEAD").exists() || git.git_dir.is_file() {
+                let message = format!("git can't open {shown}: {}", reason(&said.stderr));
+                return Err(Error::new(Code::NoRepository, message)
+                    .hint("put that right, until `git status` works there"));
+            }
+            return Err(Error::new(Code::NoRepository, format!("{shown} isn't a git repository"))
+                .hint(
+                    "name a local one, bare or not; `git clone --bare URL DIR` makes a local copy",
+                ));
         };
         git.git_dir = os::path_of(git_dir.strip_suffix(b"\n").unwrap_or(git_dir)).to_owned();
         git.format = if format == b"sha256" { Format::Sha256 } else { Format::Sha1 };
         Ok(git)
+    }
+
+    /// Fails where git itself would refuse to work: in another user's repository that
+    /// `safe.directory` doesn't vouch for. Naming it with `--git-dir` would go past that check, and
+    /// a write would then run that user's hooks.
+    pub fn refuse_distrusted(directory: &Path) -> Result<()> {
+        let mut asked = git();
+        asked.current_dir(directory).env("LC_ALL", "C").args(["rev-parse", "--git-dir"]);
+        let said = asked.output().map_err(cant_run)?.stderr;
+        if !said.contains_str("safe.directory") {
+            return Ok(());
+        }
+        let (cause, advice) = said.split_once_str("\n").unwrap_or((&said, b""));
+        Err(Error::new(Code::Git, format!("git refuses to work there: {}", reason(cause)))
+            .hint(reason(advice).replace(":;", ":")))
+    }
+
+    /// The directory with its objects and refs, which isn't its own if it is a linked worktree.
+    pub fn common_dir(&self) -> PathBuf {
+        common_git_dir(&self.git_dir)
     }
 
     pub fn create_bare(directory: &Path, format: Format) -> Result<Self> {
@@ -127,6 +167,13 @@ impl Git {
             Some((name.into(), GitId::from_hex(id)?))
         };
         Ok(listed.lines().filter_map(parse).collect())
+    }
+
+    /// The branches that are only other names for branches.
+    pub fn symbolic_branches(&self) -> Result<Vec<BString>> {
+        let format = "--format=%(if)%(symref)%(then)%(refname)%(end)";
+        let listed = self.run(&["for-each-ref", format, BRANCHES])?;
+        Ok(listed.lines().filter(|name| !name.is_empty()).map(Into::into).collect())
     }
 
     pub fn is_shallow(&self) -> bool {

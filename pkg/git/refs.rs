@@ -2,8 +2,41 @@
 
 use serde::Serialize;
 
+use crate::error::Result;
+use crate::manifest::Subject;
+use crate::vcs::Repo;
+
 pub const BRANCHES: &str = "refs/heads/";
 pub const TAGS: &str = "refs/tags/";
+
+/// The two kinds of ref that Cambria has too.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RefKind {
+    Branch,
+    Tag,
+}
+
+impl RefKind {
+    pub const BOTH: [Self; 2] = [Self::Branch, Self::Tag];
+
+    pub fn prefix(self) -> &'static str {
+        if self == Self::Branch { BRANCHES } else { TAGS }
+    }
+
+    /// The kind of its records' subjects.
+    pub fn subject(self) -> &'static str {
+        if self == Self::Branch { Subject::BRANCH } else { Subject::TAG }
+    }
+}
+
+/// A short text that changes whenever one of Cambria's branches, or one of its tags, does.
+pub fn fingerprint(repo: &Repo, kind: RefKind) -> Result<String> {
+    let mut hasher = blake3::Hasher::new();
+    for tip in repo.store.tips(Some(kind.subject()))? {
+        hasher.update(tip.id.as_bytes());
+    }
+    Ok(hasher.finalize().to_string())
+}
 
 /// A branch or tag that an import or export couldn't carry.
 #[derive(Clone, Debug, Serialize)]

@@ -14,6 +14,7 @@ use std::time::Duration;
 use super::scheduler::Setback;
 use crate::changes::{MAX_OUTPUT_BYTES, Reason, Rejection};
 use crate::error::{IoContext, Result};
+use crate::git::make_test_checkout;
 use crate::hash::ArtifactId;
 use crate::names::ChangeId;
 use crate::os::{ProcessGroup, hold};
@@ -54,6 +55,9 @@ impl TestRun {
     ) -> Result<Option<TestResult>> {
         let folder = TestFolder::claim(&self.directory)?;
         folder.fill(&repo, self.candidate)?;
+        if repo.wants_git_side()? {
+            make_test_checkout(&repo, folder.root(), self.candidate)?;
+        }
         // A test may take long, and a shared database has only so many connections.
         drop(repo);
         if signals.try_recv().is_ok() {

@@ -13,6 +13,7 @@ use super::policy::Policy;
 use super::runner::{DRIVING, LEASE, Runner};
 use super::scheduler::{Attempt, Setback, State};
 use super::test_run::{Signal, TestResult, TestRun};
+use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::names::ChangeId;
 use crate::next::Next;
@@ -108,8 +109,18 @@ impl<'a> Worker<'a> {
         self.remarks = remarks;
         let policy = Policy::of(self.repo)?;
         self.report(&policy)?;
+        // A commit that git has made is built on, and git sees a landing with no further command.
+        self.exchange_git_refs();
         let left = Queue::of(self.repo).advance(&policy, &(self.runner.stamp)()?)?;
+        self.exchange_git_refs();
         self.keep_leases().map(|()| left)
+    }
+
+    /// Trouble with git holds up no landing. The next command in a workspace tells of it.
+    fn exchange_git_refs(&self) {
+        if let Err(error) = Changes::of(self.repo).exchange_git_refs(&*self.runner.stamp) {
+            tracing::debug!(event = "git_side_behind", %error);
+        }
     }
 
     pub fn start_tests(&mut self, queued: &[Queued]) -> Result<()> {

@@ -140,6 +140,7 @@ impl<'c> Service<'c> {
                 Bindings::of(self.workspace()?).new_change(&new, &stamp).map_err(or_elsewhere)
             }
             WorkIn::NewWorkspace { directory, paths } => {
+                self.connection.visit(&directory);
                 new_change_in(self.local_place()?, &directory, &paths, &new, &stamp)
                     .map_err(or_elsewhere)
             }
@@ -213,6 +214,7 @@ impl<'c> Service<'c> {
         let stamp = self.writer()?;
         let change = self.own_change(&id.into())?;
         if let WorkIn::NewWorkspace { directory, paths } = work_in {
+            self.connection.visit(&directory);
             return switch_change_in(self.local_place()?, &directory, &paths, change.id(), &stamp);
         }
         if change.bound_workspace().is_none() {

@@ -1,17 +1,20 @@
 //! Opening a repository, with the settings that count for it.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Environment;
-use crate::error::Result;
+use crate::changes::workspaces;
+use crate::error::{Error, Result};
+use crate::git::follow_setting;
 use crate::hash::Algorithm;
 use crate::manifest::Stamp;
 use crate::report::Reporter;
 use crate::settings::Settings;
-use crate::store::{Database, Location, Store};
-use crate::vcs::{DOT_CAMBRIA, Repo};
+use crate::store::{Database, Location};
+use crate::vcs::{Repo, store_at};
 use crate::workspace::{Place, RepoKind, WorkspaceOptions};
 
 /// An open repository, with its workspace if it has one. Open one for each thread that needs it.
@@ -21,6 +24,8 @@ pub struct Connection {
     /// The repository's settings over the user's, as they were when it was opened.
     settings: Settings,
     clock: OnceCell<Box<dyn Fn() -> Result<Stamp> + Send + Sync>>,
+    /// The other workspaces that the use case under way has worked in.
+    pub(super) visited: RefCell<BTreeSet<PathBuf>>,
 }
 
 /// Where a caller looks for a repository, or wants one made.
@@ -48,8 +53,7 @@ pub struct Address(Location);
 impl Address {
     /// That of the repository in exactly this directory, if it has one.
     pub fn in_directory(directory: &Path) -> Option<Self> {
-        let dot = directory.join(DOT_CAMBRIA);
-        Store::exists_in(&dot).then_some(Self(Location::Directory(dot)))
+        store_at(directory).map(Location::Directory).map(Self)
     }
 }
 
@@ -57,7 +61,21 @@ impl Connection {
     /// Opens the repository that is at a location.
     pub fn open(location: &RepoLocation, environment: Arc<dyn Environment>) -> Result<Self> {
         let reporter = environment.reporter();
-        Self::to_place(location.open()?, environment, reporter)
+        let mut is_moved = false;
+        // The setting may have been edited by hand, or have come with a backup.
+        let place = match follow_setting(location.open()?) {
+            Ok(Some(place)) => place,
+            outcome => {
+                is_moved =
+                    outcome.inspect_err(|error| notice_unfollowed(&*reporter, error)).is_ok();
+                location.open()?
+            }
+        };
+        let connection = Self::to_place(place, environment, reporter)?;
+        if is_moved {
+            connection.visit_all_workspaces()?;
+        }
+        Ok(connection)
     }
 
     /// Opens the nearest repository at or above `directory`.
@@ -83,13 +101,30 @@ impl Connection {
     /// and takes nothing from the settings of the user who runs the server.
     pub fn for_clients(address: &Address, environment: Arc<dyn Environment>) -> Result<Self> {
         let place = Place::Bare(Repo::open(&address.0)?);
-        Ok(Self { place, environment, settings: Settings::default(), clock: OnceCell::new() })
+        Ok(Self {
+            place,
+            environment,
+            settings: Settings::default(),
+            clock: OnceCell::new(),
+            visited: RefCell::default(),
+        })
     }
 
     /// Opens another workspace of this repository, in the same surroundings.
     pub(super) fn beside(&self, root: &Path) -> Result<Self> {
         let reporter = Arc::clone(&self.place.repo().reporter);
         Self::to_place(Place::find(root)?, Arc::clone(&self.environment), reporter)
+    }
+
+    /// Notes that a use case works in another workspace, whose git must see the result too.
+    pub(super) fn visit(&self, root: &Path) {
+        self.visited.borrow_mut().insert(root.to_owned());
+    }
+
+    pub(super) fn visit_all_workspaces(&self) -> Result<()> {
+        let all = workspaces(self.place.repo())?;
+        all.iter().filter(|info| info.exists).for_each(|info| self.visit(&info.root));
+        Ok(())
     }
 
     pub(super) fn to_place(
@@ -112,7 +147,13 @@ impl Connection {
             });
         }
         place.repo().follow_settings()?;
-        Ok(Self { place, environment, settings, clock: OnceCell::new() })
+        Ok(Self {
+            place,
+            environment,
+            settings,
+            clock: OnceCell::new(),
+            visited: RefCell::default(),
+        })
     }
 
     /// Sends progress and notices to `reporter`, and not to the environment's.
@@ -145,4 +186,9 @@ impl Connection {
     pub(super) fn stamp(&self) -> Result<Stamp> {
         self.clock.get_or_init(|| Box::new(self.environment.clock(&self.settings)))()
     }
+}
+
+fn notice_unfollowed(reporter: &dyn Reporter, error: &Error) {
+    let hint = error.hint.as_deref().unwrap_or_default();
+    reporter.notice(&format!("git.enabled has no effect yet: {error}; {hint}"));
 }

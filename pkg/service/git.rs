@@ -5,11 +5,17 @@ use std::path::Path;
 use super::Service;
 use crate::error::Result;
 use crate::git::{self, Exported, Imported};
+use crate::workspace::Workspace;
 
 impl Service<'_> {
     /// Brings in what is new in the git repository at `directory`. No files change.
     pub fn import(&self, directory: &Path) -> Result<Imported> {
-        let imported = git::import(self.place_to_write()?, directory)?;
+        let place = self.place_to_write()?;
+        if place.repo().git_side()?.is_none() {
+            // In a folder that it shares with git, this is how a workspace catches up.
+            _ = self.workspace().map(Workspace::release);
+        }
+        let imported = git::import(place, directory)?;
         let usual =
             imported.branches.iter().find(|name| matches!(name.as_str(), "main" | "master"));
         match usual.or(imported.branches.first()) {

@@ -19,6 +19,7 @@ mod environment;
 mod events;
 mod files;
 mod git;
+mod git_side;
 mod history;
 mod hosting;
 mod idempotency;
@@ -55,8 +56,8 @@ pub use checkout::StartBranch;
 pub use choices::{Hooks, IfUnrelated, Signing};
 pub use connection::{Address, Connection, RepoLocation};
 pub use create::{
-    CloneRepository, InitRepository, Initialized, clone_repository, init_repository,
-    prepare_to_serve,
+    CloneRepository, InitRepository, Initialized, WithGit, clone_repository, default_directory,
+    init_repository, prepare_to_serve,
 };
 pub use edits::{EditFile, FileEdit};
 pub use environment::{Environment, Unattended};

@@ -116,7 +116,7 @@ impl<'c> Service<'c> {
     }
 
     /// Frees the caller's workspace if its change has landed or been abandoned since the last use.
-    pub fn free_workspace_of_closed_change(&self) {
+    pub(super) fn free_workspace_of_closed_change(&self) {
         self.workspace().into_iter().for_each(free_if_closed);
     }
 
@@ -183,8 +183,13 @@ impl<'c> Service<'c> {
     }
 
     pub(super) fn open_change(&self, which: &WhichChange) -> Result<OpenChange<'c>> {
-        let record = self.find_change(which)?;
-        let change = OpenChange { home: self.home_of(&record)?, record };
+        let mut record = self.find_change(which)?;
+        let home = self.home_of(&record)?;
+        if let Home::Elsewhere(_) = home {
+            // What git has committed there may just have become a version.
+            record = self.find_change(which)?;
+        }
+        let change = OpenChange { home, record };
         if change.record.is_closed() {
             change.free_workspace();
         }
@@ -206,7 +211,7 @@ impl<'c> Service<'c> {
         }
         let mut workspaces = workspaces(self.repo())?.into_iter();
         match workspaces.find(|info| info.exists && info.change.as_deref() == Some(id)) {
-            Some(info) => Ok(Home::Elsewhere(Box::new(self.connection.beside(&info.root)?))),
+            Some(info) => Ok(Home::Elsewhere(Box::new(self.enter(&info.root)?))),
             None => Ok(Home::Nowhere),
         }
     }

@@ -2,6 +2,7 @@
 
 use super::Service;
 use crate::error::{Code, Error, Result};
+use crate::git::{GitSide, Mirror, note_purged_blobs, purge_from_git};
 use crate::manifest::RepoPath;
 use crate::vcs::{Purge, Purged};
 
@@ -56,11 +57,29 @@ impl Service<'_> {
         for uuid in &uuids {
             purge.contents.push(self.artifact(uuid)?);
         }
-        let purged = crate::workspace::purge(repo, &purge)?;
+        let stamp = || self.caller.stamp(self.connection);
+        let side = GitSide::of(repo, &stamp)?;
+        let mut purged = crate::workspace::purge(repo, &purge, |contents| {
+            note_purged_blobs(repo, side.as_ref(), contents)
+        })?;
+        let mut left_in_git = None;
+        if mode == PurgeMode::Erase {
+            Mirror::purge(repo)?;
+            match side.as_ref().map_or(Ok(false), purge_from_git) {
+                Ok(had_some) => purged.finished_earlier |= had_some && purged.erased.is_empty(),
+                Err(left) => left_in_git = Some(left),
+            }
+        }
         if mode == PurgeMode::Erase && !purged.erased.is_empty() {
             self.notice("files in workspaces, peers and backups still have it; revoke the secret, and purge there too");
         }
-        Ok(PurgeReport { failure: failure(&purged, mode), purged })
+        let failure = match (left_in_git, failure(&purged, mode)) {
+            (Some(left), Some(other)) if other.code == Code::Incomplete => {
+                Some(Error { message: format!("{other}; and {left}"), ..left })
+            }
+            (left, other) => left.or(other),
+        };
+        Ok(PurgeReport { failure, purged })
     }
 }
 

@@ -5,11 +5,13 @@
 
 use std::sync::Arc;
 
+use super::git_side::set_git_enabled;
 use super::{Caller, Environment, RepoLocation};
 use crate::error::{Code, Error, Result};
 use crate::queue::Queue;
 use crate::settings::{Owner, Settings};
 use crate::store::Role;
+use crate::vcs::GIT_ENABLED;
 use crate::workspace::Place;
 
 /// Whose settings are meant.
@@ -76,9 +78,15 @@ impl Config {
 
     /// Gives a setting a value, or with none removes it. Settings name commands that others will
     /// run, so this is an admin's to do.
-    pub fn set(&self, key: &str, value: Option<String>) -> Result<Setting> {
+    pub fn set(self, key: &str, value: Option<String>) -> Result<Setting> {
         self.caller.require(Role::Admin)?;
         let key = full_key(key);
+        if key == GIT_ENABLED
+            && let Some(place) = self.place
+        {
+            set_git_enabled(place, value.as_deref(), &self.environment, self.caller)?;
+            return Ok(Setting { key: key.to_owned(), value });
+        }
         match &self.place {
             Some(place) => place.repo().configure(key, value.as_deref())?,
             None => self.write_users(key, value.as_deref())?,

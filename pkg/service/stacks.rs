@@ -215,7 +215,7 @@ impl<'c> Service<'c> {
             let is_callers = info.bound_by.unwrap_or_else(|| record.author()) == stamp.actor();
             let is_bound = info.exists && info.change.as_deref() == Some(record.id());
             if is_callers && is_bound && Some(info.id) != here {
-                let connection = self.connection.beside(&info.root)?;
+                let connection = self.enter(&info.root)?;
                 Bindings::of(connection.place.workspace()?).capture(stamp)?;
             }
         }

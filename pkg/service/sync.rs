@@ -133,10 +133,14 @@ impl Service<'_> {
     }
 
     fn usual_peer(&self) -> Result<Peer> {
-        self.remembered_peer()?.ok_or_else(|| {
-            Error::new(Code::NotFound, "no peer is remembered yet")
-                .hint("name one, as in `cambria sync URL`")
-        })
+        let hint = match self.repo().git_side()? {
+            Some(_) => {
+                "`git pull` and `git push` reach a git host; a Cambria peer is named as in `cambria sync URL`"
+            }
+            None => "name one, as in `cambria sync URL`",
+        };
+        self.remembered_peer()?
+            .ok_or_else(|| Error::new(Code::NotFound, "no peer is remembered yet").hint(hint))
     }
 
     /// Syncs with the remembered peer, which is the way to a gate that is elsewhere.

@@ -116,6 +116,7 @@ impl<'c> Service<'c> {
     /// Puts the caller's workspace on a view, or makes a workspace for it in `directory`.
     pub fn checkout_view(&self, name: &str, directory: Option<&Path>) -> Result<ViewNow> {
         self.caller.require(Role::Write)?;
+        directory.iter().for_each(|directory| self.connection.visit(directory));
         let snapshot = match directory {
             Some(directory) => checkout_view_in(self.local_place()?, directory, name)?,
             None => Bindings::of(self.workspace()?).checkout_view(name)?,

@@ -38,6 +38,7 @@ impl Service<'_> {
             )
             .hint(format!("`cambria restore --source {rev} {shown}` brings it back")));
         }
+        self.connection.visit(&directory);
         place.add_workspace(&rev, &directory, &paths)
     }
 
@@ -55,7 +56,16 @@ impl Service<'_> {
 
     /// Captures a workspace and removes it. Its ignored files stay.
     pub fn remove_workspace(&self, directory: &Path) -> Result<Removed> {
-        let removed = changes::remove_workspace(self.local_place()?, directory, &self.writer()?)?;
+        let stamp = self.writer()?;
+        // What git has committed there is work too. If the workspace is gone, there is none.
+        if self.repo().git_side()?.is_some()
+            && let Ok(there) = self.enter(directory)
+            && let Ok(workspace) = there.place.workspace()
+            && let Some(held) = workspace.release()
+        {
+            return Err(held.reason);
+        }
+        let removed = changes::remove_workspace(self.local_place()?, directory, &stamp)?;
         if removed.has_leftovers {
             self.notice(format!(
                 "{} stays, with the files in it that aren't stored, such as ignored ones",

@@ -26,6 +26,7 @@ enum Kind {
 const DRIVER: &str = "merge.NAME.driver";
 
 const KNOWN: &[(&str, Kind)] = &[
+    ("git.enabled", Kind::Flag),
     ("hooks.pre_checkin", Kind::Text),
     ("hooks.pre_push", Kind::Text),
     (DRIVER, Kind::Text),
@@ -95,7 +96,8 @@ fn nearest(key: &str) -> (&'static str, f64) {
 }
 
 fn is_for_repository_alone(key: &str) -> bool {
-    (key.starts_with("queue.") || key.starts_with("store.")) && key != "queue.directory"
+    ["git.", "queue.", "store."].iter().any(|group| key.starts_with(group))
+        && key != "queue.directory"
 }
 
 impl Settings {

@@ -21,6 +21,11 @@ impl Store {
         directory.join(sqlite::DATABASE).exists()
     }
 
+    /// Whether some process has the store in `directory` open, or was killed while it had.
+    pub fn is_open_in(directory: &Path) -> bool {
+        sqlite::has_log(directory)
+    }
+
     /// Makes an empty repository, which `fill` may write to before anybody else can open it.
     pub fn create(
         location: &Location,

@@ -29,6 +29,9 @@ pub struct Cloned {
     pub branch: BranchName,
     /// Its newest head, if it has one.
     pub uuid: Option<ArtifactId>,
+    /// Whether git made it, so that nothing was moved by Cambria.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub from_git: bool,
     /// What was moved.
     #[serde(flatten)]
     pub synced: Synced,
@@ -77,5 +80,5 @@ pub fn clone(
         workspace.populate(branch.clone(), uuid, Default::default())?;
     }
     fs::remove_file(&marker).at("remove", &marker)?;
-    Ok(Cloned { branch, uuid, synced })
+    Ok(Cloned { branch, uuid, from_git: false, synced })
 }

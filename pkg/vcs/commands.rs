@@ -86,12 +86,7 @@ impl Repo {
             .any(|(key, _)| key.ends_with(".driver") || key == "queue.signoffs"))
     }
 
-    /// The directory that holds the repository's `.cambria`.
-    pub fn home(&self) -> &Path {
-        self.store.directory().parent().unwrap_or(self.store.directory())
-    }
-
-    /// That directory, for a configured command to run in. With PostgreSQL it holds only caches, and
+    /// The repository's home, for a configured command to run in. With PostgreSQL it holds only caches, and
     /// so may not be there yet.
     pub(crate) fn home_for_commands(&self) -> Result<&Path> {
         let home = self.home();

@@ -14,6 +14,7 @@ mod gc;
 mod graph;
 mod index;
 mod layer;
+mod location;
 mod log;
 mod merge;
 mod names;
@@ -50,6 +51,9 @@ pub(crate) use gate::GateClaim;
 pub use gc::Collected;
 pub(crate) use graph::Walk;
 pub(crate) use layer::{Layer, Side};
+pub(crate) use location::{
+    DOT_GIT, GIT_ENABLED, home_of, store_at, store_in_git, store_of_git_side,
+};
 pub use log::readable;
 pub use log::{Checkin, Log, LogQuery};
 pub use merge::{Conflict, ConflictKind, MergePreview};
@@ -59,7 +63,7 @@ pub(crate) use novelty::Novelty;
 pub(crate) use portable::{MAX_TARGET_BYTES, is_valid_target};
 pub use purge::{Erased, Purge, Purged};
 pub use rebuild::Rebuilt;
-pub(crate) use records::values;
+pub(crate) use records::{Live, values};
 pub use reflog::Move;
 pub(crate) use replaced::Rebasing;
 pub use repo::Repo;

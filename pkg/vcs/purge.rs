@@ -95,10 +95,12 @@ impl Purged {
 
 impl Repo {
     /// Carries out [`Self::purge`]. It asks for what is `remembered` once no command can add to that.
+    /// `last_look` may read the contents just before they go.
     pub(crate) fn purge_with(
         &self,
         request: &Purge,
         remembered: impl FnOnce() -> Result<Remembered>,
+        last_look: impl FnOnce(&IdSet) -> Result<()>,
     ) -> Result<Purged> {
         let _alone = self.store.become_collector()?;
         // Work under way may have found the content stored, and be about to rely on it.
@@ -123,6 +125,7 @@ impl Repo {
         if !request.dry_run {
             purged.finished_earlier = self.store.has_unfinished_purge()?;
             if !doomed.is_empty() {
+                last_look(&doomed)?;
                 self.store.write(|tx| self.erase(tx, &doomed, &places))?;
             }
             // Content that is erased matches no text, so a second try may choose nothing.
@@ -173,7 +176,8 @@ impl Repo {
             let staged = self
                 .store
                 .workspace_root(id)?
-                .map_or(self.store.directory().to_owned(), |root| root.join(DOT_CAMBRIA))
+                .unwrap_or_else(|| self.home().to_owned())
+                .join(DOT_CAMBRIA)
                 .join(STAGED);
             os::if_exists(std::fs::remove_dir_all(&staged)).at("clear", &staged)?;
         }

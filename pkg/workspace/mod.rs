@@ -22,9 +22,10 @@ mod test_folder;
 
 mod commands;
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::names::BranchName;
 use crate::store::WorkspaceId;
 pub(crate) use crate::vcs::DOT_CAMBRIA;
@@ -33,6 +34,7 @@ pub use additions::Additions;
 pub use commands::archive::{Archived, NewArchive, write_folder, write_tar};
 pub(crate) use commands::backup::copy_back;
 pub use commands::backup::{back_up, back_up_to_database};
+pub(crate) use commands::beside_git::GitsMove;
 pub use commands::bisect::{BisectVerdict, Bisected};
 pub use commands::branches::{BranchAction, Sharing};
 pub use commands::checkin::{CheckedIn, NewCheckin};
@@ -49,11 +51,14 @@ pub use commands::status::Status;
 pub(crate) use disk::scan::Suspect;
 pub(crate) use disk::watcher::{Detection, Wakeup, Watcher};
 pub(crate) use dot_cambria::boundary::dismantle;
-pub(crate) use dot_cambria::directory::is_vacant;
+pub(crate) use dot_cambria::directory::{is_place, is_vacant};
+pub(crate) use dot_cambria::linked_worktree::{
+    UNBORN, common_git_dir, forget_worktree, git_dir_of, link_worktree,
+};
 pub(crate) use dot_cambria::pointer::has_workspace_at;
 pub(crate) use dot_cambria::reconnect::reconnect_workspaces;
 pub use dot_cambria::reconnect::repair_workspaces;
-#[allow(unused_imports)]
+pub(crate) use dot_cambria::relocate::{StorePlace, move_store};
 pub(crate) use git_rules::open::{GitContext, open_checkout};
 pub use place::{Place, RepoKind};
 pub(crate) use state::binding::TakenIn;
@@ -76,6 +81,14 @@ pub struct Workspace {
     root: PathBuf,
     pub(crate) id: WorkspaceId,
     options: WorkspaceOptions,
+    held_back: RefCell<Option<HeldBack>>,
+}
+
+/// Why a workspace's files can't be stored or rewritten just now.
+pub(crate) struct HeldBack {
+    pub reason: Error,
+    /// Whether a command has failed for it.
+    pub is_told: bool,
 }
 
 /// What a workspace can't learn from its own directory.

@@ -5,19 +5,22 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::dot_cambria::boundary::Boundary;
-use super::dot_cambria::directory::{BACKUP_MARKER, POINTER, is_place, make_dot_cambria};
+use super::dot_cambria::directory::{BACKUP_MARKER, is_place, make_dot_cambria, mend_dot_cambria};
+use super::dot_cambria::linked_worktree::{POINTER, identity_of, store_behind};
 use super::dot_cambria::pointer::Pointer;
 use super::dot_cambria::reconnect::reconnect_if_moved;
+use super::dot_cambria::shield::shield_from_git;
 use super::{Workspace, WorkspaceOptions};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
 use crate::names::BranchName;
+use crate::os;
 use crate::report::Reporter;
 use crate::settings::Settings;
 use crate::store::{Database, Location, Store, WorkspaceId};
-use crate::vcs::{DOT_CAMBRIA, FIRST_BRANCH, Repo, Revisions, Standpoint};
+use crate::vcs::{DOT_CAMBRIA, FIRST_BRANCH, Repo, Revisions, Standpoint, store_at};
 
-/// A directory with `.cambria` in it.
+/// A directory that holds a repository, or belongs to one.
 pub enum Place {
     /// One with files.
     Workspace(Workspace),
@@ -37,7 +40,7 @@ pub enum RepoKind {
 impl Place {
     /// Makes an empty repository in `directory`, whose files, if it has any, stay as they are.
     pub fn init(directory: &Path, algorithm: Algorithm, kind: RepoKind) -> Result<Self> {
-        if directory.join(DOT_CAMBRIA).join(POINTER).exists() {
+        if is_place(directory) && !Store::exists_in(&directory.join(DOT_CAMBRIA)) {
             let message = format!("{} is already a workspace", directory.display());
             return Err(
                 Error::new(Code::AlreadyExists, message).hint("`cambria status` shows its state")
@@ -54,7 +57,15 @@ impl Place {
             }
             RepoKind::Bare => Ok(()),
         })?;
-        Self::open(directory)
+        Self::open(directory).inspect(Self::shield_from_git)
+    }
+
+    /// Keeps `git clean` away from its `.cambria`, if that lies in a git checkout.
+    pub(crate) fn shield_from_git(&self) {
+        if self.repo().store.is_sqlite() {
+            // One that can't be written is safe from git too.
+            _ = shield_from_git(self.workspace().map_or(self.repo().home(), Workspace::root));
+        }
     }
 
     /// Makes an empty repository in PostgreSQL. It is bare.
@@ -99,12 +110,14 @@ impl Place {
             return Err(no_repository(directory.display()));
         }
         let root = fs::canonicalize(directory).at("enter", directory)?;
-        let dot = root.join(DOT_CAMBRIA);
-        let (repo, id) = if Store::exists_in(&dot) {
-            let repo = Repo::open(&Location::Directory(dot))?;
+        // Whoever may only read can do without it, and a command that needs it will say so.
+        _ = mend_dot_cambria(&root);
+        let (repo, id) = if let Some(store) = store_at(&root) {
+            let repo = Repo::open(&Location::Directory(store))?;
             reconnect_if_moved(&repo);
             (repo, WorkspaceId::HOME)
         } else {
+            adopt_worktree(&root)?;
             let pointer = Pointer::read(&root)?;
             (pointer.follow()?, pointer.id)
         };
@@ -115,8 +128,13 @@ impl Place {
         {
             return Ok(Self::Bare(repo));
         }
-        let options = WorkspaceOptions::default();
-        Ok(Self::Workspace(Workspace { repo, root, id, options }))
+        Ok(Self::Workspace(Workspace {
+            repo,
+            root,
+            id,
+            options: WorkspaceOptions::default(),
+            held_back: Default::default(),
+        }))
     }
 
     /// Sends progress and notices to `reporter`.
@@ -181,6 +199,22 @@ impl Place {
             Self::Bare(repo) => Ok(Revisions { repo, standpoint: Standpoint::Bare }),
         }
     }
+}
+
+/// Makes a workspace of what `git worktree add` has made, if `root` is that. It has no base until it
+/// takes up git's HEAD.
+fn adopt_worktree(root: &Path) -> Result<()> {
+    let is_workspace = || identity_of(root).join(POINTER).exists();
+    if is_workspace() {
+        return Ok(());
+    }
+    let Some(store) = store_behind(root) else { return Ok(()) };
+    let _turn = os::lock(&make_dot_cambria(root)?)?;
+    let repo = Repo::open(&Location::Directory(store))?;
+    if repo.git_side()?.is_none() {
+        return Err(no_repository(root.display()));
+    }
+    if is_workspace() { Ok(()) } else { Pointer::create(&repo, root, &repo.default_branch()?) }
 }
 
 fn no_repository(place: impl std::fmt::Display) -> Error {

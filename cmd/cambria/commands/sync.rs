@@ -4,7 +4,7 @@ use std::path::Path;
 
 use cambria::internal::{
     CloneRepository, Direction, Exchange, Hooks, IfUnrelated, Peer, RepoKind, Synced, WhichPeer,
-    clone_repository,
+    clone_repository, default_directory,
 };
 use indicatif::DecimalBytes;
 
@@ -14,10 +14,10 @@ use super::workspace_output::standing;
 /// Copy a repository
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  cambria clone http://127.0.0.1:5410 project\n  cambria clone ../project hub --bare"
+    after_help = "Example:\n  cambria clone http://127.0.0.1:5410 project\n  cambria clone git@example.org:team/project.git\n  cambria clone ../project hub --bare"
 )]
 pub struct Clone {
-    /// A URL or a path
+    /// The URL or path of a Cambria or a git repository; `git+` in front says that it is git's
     source: PathBuf,
     /// A new or empty directory; by default, the last name in SOURCE
     #[arg(value_name = "DIR")]
@@ -25,25 +25,25 @@ pub struct Clone {
     /// Write no files, only the repository
     #[arg(long)]
     bare: bool,
-    /// Bring only this branch
+    /// Bring only this branch; from git, check it out
     #[arg(short, long, value_name = "NAME")]
     branch: Option<BranchName>,
 }
 
 impl Run for Clone {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let source = Peer::parse(&self.source, &cx.directory)?;
-        let last_name =
-            self.source.file_name().filter(|name| !name.to_string_lossy().contains(':'));
-        let directory = self.directory.or(last_name.map(PathBuf::from)).ok_or_else(|| {
-            Error::new(Code::Usage, "the clone needs a directory")
-                .hint("name one, as in `cambria clone SOURCE DIR`")
-        })?;
+        let directory =
+            self.directory.or_else(|| default_directory(&self.source)).ok_or_else(|| {
+                Error::new(Code::Usage, "the clone needs a directory")
+                    .hint("name one, as in `cambria clone SOURCE DIR`")
+            })?;
         let kind = if self.bare { RepoKind::Bare } else { RepoKind::WithWorkspace };
-        let request = CloneRepository { source, directory, kind, branch: self.branch };
+        let request = CloneRepository { source: self.source, directory, kind, branch: self.branch };
         let cloned = clone_repository(request, &cx.environment)?;
         let standing = standing(&cloned.branch, cloned.uuid, out);
-        out.summary(&cloned, format_args!("{}; on {standing}", traffic(&cloned.synced)))
+        let how =
+            if cloned.from_git { "Cloned with git".to_owned() } else { traffic(&cloned.synced) };
+        out.summary(&cloned, format_args!("{how}; on {standing}"))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The changes of a repository, from their start to their landing. None of this needs a workspace.
 
 mod conflicts;
+mod git_commits;
 mod land;
 mod lifecycle;
 mod merges;
@@ -15,6 +16,7 @@ mod unresolved;
 mod work;
 
 pub use conflicts::EarlyConflict;
+pub use git_commits::title_of;
 pub use land::{CHANGE_KEY, Route, candidate};
 pub use lifecycle::{ChangeEdit, NewChange};
 pub use rebase::OnConflicts;

@@ -4,6 +4,7 @@
 mod bind;
 mod capture;
 mod follow;
+mod git_side;
 mod merges;
 mod overlay;
 mod remove;

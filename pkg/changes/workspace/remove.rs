@@ -13,7 +13,8 @@ use crate::os;
 use crate::store::WorkspaceId;
 use crate::vcs::Repo;
 use crate::workspace::{
-    Place, Purpose, Stashed, State, dismantle, has_workspace_at, reconnect_workspaces,
+    Place, Purpose, Stashed, State, dismantle, forget_worktree, has_workspace_at,
+    reconnect_workspaces,
 };
 
 /// A workspace of a repository.
@@ -146,6 +147,9 @@ pub fn remove_workspace(place: &Place, directory: &Path, stamp: &Stamp) -> Resul
             .map(|change| Ok(last_captured(locked, change)?.tree))
             .collect::<Result<Vec<_>>>()?;
         locked.remove_files(&trees)?;
+    }
+    if let Some(common) = place.repo().git_side()? {
+        forget_worktree(&common, &root)?;
     }
     let has_leftovers = locked.is_some() && dismantle(&root)?;
     Ok(Removed { workspace: info, waypoint, stashes, has_leftovers })

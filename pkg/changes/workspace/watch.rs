@@ -87,7 +87,10 @@ impl Bindings<'_> {
             let has_news = options.follow && std::mem::replace(&mut last_event, event) != event;
             if wakeup != Wakeup::Timeout || has_news {
                 let mut news = Vec::new();
-                match self.catch_up(options, &stamp()?, &mut said, &mut news) {
+                // If git can't be followed, the workspace is held back, and the capture says why.
+                _ = self.keep_git_in_step(&stamp);
+                let caught_up = self.catch_up(options, &stamp()?, &mut said, &mut news);
+                match caught_up.and_then(|()| self.keep_git_in_step(&stamp)) {
                     Err(error)
                         if error.code == Code::NoWorkspace
                             || !self.workspace.root().join(DOT_CAMBRIA).exists() =>

@@ -7,8 +7,9 @@ use bytes::Bytes;
 
 use super::pack::Pack;
 use crate::error::Result;
-use crate::git::cat_file::{Reader, lacking};
+use crate::git::cat_file::lacking;
 use crate::git::object::Kind;
+use crate::git::odb::Odb;
 use crate::git::tree::{TreeEntry, entries};
 use crate::hash::GitId;
 use crate::manifest::Mode;
@@ -30,7 +31,7 @@ impl Directory {
 }
 
 pub struct Builder<'a> {
-    pub reader: &'a mut Reader,
+    pub odb: &'a Odb,
     pub pack: &'a mut Pack,
 }
 
@@ -52,12 +53,12 @@ impl Builder<'_> {
     ) -> Result<Option<Rc<Directory>>> {
         let (content, known) = match old {
             Some(Directory { made: Some((content, known)), .. }) => (content.clone(), &known[..]),
-            Some(old) => (self.reader.read(Kind::Tree, old.id)?, &[][..]),
+            Some(old) => (self.odb.read(Kind::Tree, old.id)?, &[][..]),
             None => (Bytes::new(), &[][..]),
         };
         let find = |id| known.iter().find(|inner| inner.id == id).cloned();
-        let listed = entries(&content, self.reader.format)
-            .ok_or_else(|| lacking(Kind::Tree, self.reader.format.id(Kind::Tree, &content)))?;
+        let listed = entries(&content, self.odb.format)
+            .ok_or_else(|| lacking(Kind::Tree, self.odb.format.id(Kind::Tree, &content)))?;
         let mut listed = listed.into_iter().peekable();
         let mut tree = Vec::with_capacity(content.len() + 64);
         let mut inside = Vec::new();

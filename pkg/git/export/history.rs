@@ -4,10 +4,12 @@ use std::rc::Rc;
 
 use super::directory::{Builder, Change, Directory};
 use super::pack::Pack;
+use super::strict::refuse_unfit;
 use crate::error::{Code, Error, Result};
-use crate::git::cat_file::{Reader, lacking};
+use crate::git::cat_file::lacking;
 use crate::git::commit::{self, Commit, render};
 use crate::git::object::{Format, Kind, attached};
+use crate::git::odb::Odb;
 use crate::git::plumbing::Git;
 use crate::hash::{ArtifactId, GitId, IdMap, IdSet};
 use crate::manifest::{Details, FileChange, MAX_CARD_BYTES, Node};
@@ -20,7 +22,8 @@ const BATCH: usize = 32_768;
 pub struct History<'a> {
     pub repo: &'a Repo,
     pub git: &'a Git,
-    pub reader: Reader,
+    destination: Destination,
+    odb: Odb,
     pub pack: Pack,
     commits: IdMap<GitId>,
     /// Check-ins whose commits have only now been worked out.
@@ -31,22 +34,39 @@ pub struct History<'a> {
     roots: IdMap<(usize, Option<Rc<Directory>>)>,
 }
 
+/// The git repository that is written to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Destination {
+    /// Any at all. It may be the only copy, so git checks and flushes all that it gets.
+    Export,
+    /// The git side, where all can be written again.
+    Side,
+    /// The mirror, or a repository that borrows from it. It does without files that were purged.
+    Mirror,
+}
+
 impl<'a> History<'a> {
-    pub fn new(repo: &'a Repo, git: &'a Git, commits: Vec<(ArtifactId, GitId)>) -> Result<Self> {
-        let commits = commits.into_iter().filter(|&(_, id)| Format::of(id) == git.format).collect();
-        let reader = Reader::new(git)?;
+    pub fn new(repo: &'a Repo, git: &'a Git, destination: Destination) -> Result<Self> {
         let pack = Pack::new(git)?;
         Ok(Self {
             repo,
             git,
-            reader,
-            pack,
-            commits,
+            destination,
+            odb: Odb::open(git)?,
+            pack: if destination == Destination::Export { pack } else { pack.unpacking_few() },
+            commits: IdMap::default(),
             learned: Vec::new(),
             written: 0,
             blobs: IdMap::default(),
             roots: IdMap::default(),
         })
+    }
+
+    /// Gives git one check-in with its past, and returns its commit.
+    pub fn write_one(mut self, checkin: ArtifactId) -> Result<GitId> {
+        self.write(&[checkin])?;
+        let commit = self.commit(checkin);
+        self.finish().map(|_| commit)
     }
 
     /// The commit of a check-in that [`Self::write`] has been given.
@@ -75,6 +95,10 @@ impl<'a> History<'a> {
             let progress = self.repo.progress("Exporting commits", Some(batch.len()));
             for (&(checkin, from), (details, changes)) in batch.iter().zip(changes) {
                 progress.advance(1);
+                // What came from git goes back as it was, whatever git thinks of it today.
+                if details.git_commit().is_none() {
+                    changes.iter().try_for_each(|change| refuse_unfit(self.repo, change))?;
+                }
                 let root = self.write_trees(checkin, from, &changes)?;
                 self.write_commit(checkin, &details, root)?;
             }
@@ -113,14 +137,25 @@ impl<'a> History<'a> {
     }
 
     fn is_in_git(&mut self, checkin: ArtifactId) -> Result<bool> {
-        self.commits
-            .get(&checkin)
-            .map_or(Ok(false), |&commit| Ok(self.reader.kind(commit)?.is_some()))
+        let known = self.repo.store.commits_of(checkin)?;
+        let commit = known.into_iter().find(|&commit| Format::of(commit) == self.git.format);
+        self.commits.extend(commit.map(|commit| (checkin, commit)));
+        Ok(commit.is_some_and(|commit| self.odb.has(commit)))
     }
 
-    /// Git can name a file only by hashing its content.
-    fn refuse_gaps<'c>(&self, mut changes: impl Iterator<Item = &'c FileChange>) -> Result<()> {
-        let gaps = self.repo.store.gaps()?;
+    /// Git can name a file only by hashing its content, unless that was done before the purge.
+    fn refuse_gaps<'c>(&mut self, mut changes: impl Iterator<Item = &'c FileChange>) -> Result<()> {
+        let mut gaps = self.repo.store.gaps()?;
+        if gaps.is_empty() {
+            return Ok(());
+        }
+        for (content, blob) in self.repo.store.git_gaps()? {
+            let may_lack =
+                self.destination == Destination::Mirror && Format::of(blob) == self.git.format;
+            if (may_lack || self.odb.has(blob)) && gaps.remove(&content) {
+                self.blobs.insert(content, blob);
+            }
+        }
         changes.find(|change| change.new.and_then(Node::artifact).is_some_and(|id| gaps.contains(&id))).map_or(Ok(()), |change| {
             Err(Error::new(Code::Purged, format!("a version of {} was purged, and git can't have a commit without its files", change.path))
                 .hint("export into a git repository that has those commits already, or from a peer that still has the content"))
@@ -180,8 +215,7 @@ impl<'a> History<'a> {
             .iter()
             .map(|change| Ok((change.path.as_bytes(), change.new.map(object).transpose()?)));
         let changes = changes.collect::<Result<Vec<Change>>>()?;
-        let root =
-            Builder { reader: &mut self.reader, pack: &mut self.pack }.root(old, &changes)?;
+        let root = Builder { odb: &self.odb, pack: &mut self.pack }.root(old, &changes)?;
         self.roots.entry(checkin).and_modify(|(_, kept)| *kept = Some(Rc::clone(&root)));
         Ok(root.id)
     }
@@ -192,7 +226,7 @@ impl<'a> History<'a> {
             Some(root) => root,
             None => {
                 let commit = self.commit(parent);
-                let object = self.reader.read(Kind::Commit, commit)?;
+                let object = self.odb.read(Kind::Commit, commit)?;
                 Directory::in_git(
                     Commit::parse(&object).ok_or_else(|| lacking(Kind::Commit, commit))?.tree,
                 )
@@ -242,7 +276,7 @@ impl<'a> History<'a> {
         if self.commits.insert(checkin, commit).is_none() {
             self.learned.push(checkin);
             // Git may have it from another copy of this repository.
-            self.written += usize::from(self.reader.kind(commit)?.is_none());
+            self.written += usize::from(!self.odb.has(commit));
         } else {
             self.written += 1;
         }
@@ -259,7 +293,10 @@ impl<'a> History<'a> {
     /// Hands the pack to git, and returns how many commits are new there.
     pub fn finish(self) -> Result<usize> {
         let _progress = self.repo.progress("Waiting for git to index the pack", None);
-        self.pack.finish(self.git)?;
+        self.pack.finish(self.git, &self.odb)?;
+        if self.learned.is_empty() {
+            return Ok(self.written);
+        }
         self.repo.store.write(|tx| {
             self.learned
                 .iter()

@@ -10,6 +10,7 @@ use foldhash::HashMap;
 
 use crate::error::{IoContext, Result};
 use crate::git::object::{Format, Kind};
+use crate::git::odb::Odb;
 use crate::git::plumbing::{Git, output};
 use crate::hash::{ArtifactId, GitId};
 use crate::store::Store;
@@ -18,6 +19,9 @@ use crate::store::delta::{Piece, pieces, write_number};
 const REF_DELTA: u8 = 7;
 /// Git's own default, which keeps its reads quick.
 const MAX_DEPTH: u8 = 50;
+/// Git's own default for unpacking what it fetches.
+const MAX_LOOSE: usize = 100;
+const MAX_LOOSE_BYTES: usize = 1 << 20;
 const MAX_COPY: usize = 0xffff;
 const MAX_INSERT: usize = 0x7f;
 
@@ -29,6 +33,8 @@ pub struct Pack {
     buffer: Vec<u8>,
     /// What has been written, each with how many deltas it takes to read.
     depths: HashMap<GitId, u8>,
+    /// All of it, in order, for as long as it is to be written as loose objects.
+    loose: Option<Vec<(Kind, GitId, Vec<u8>)>>,
 }
 
 impl Pack {
@@ -45,7 +51,14 @@ impl Pack {
             zlib,
             buffer: Vec::with_capacity(64 << 10),
             depths: HashMap::default(),
+            loose: None,
         })
+    }
+
+    /// Has a few small objects written loose, as `git commit` writes them. With a pack for each
+    /// check-in, git would grow slow.
+    pub fn unpacking_few(self) -> Self {
+        Self { loose: Some(Vec::new()), ..self }
     }
 
     /// Adds an object: as a delta of `earlier`, if that is in the pack and it pays.
@@ -59,6 +72,8 @@ impl Pack {
         if self.depths.contains_key(&id) {
             return Ok(id);
         }
+        self.loose.take_if(|loose| loose.len() == MAX_LOOSE || content.len() > MAX_LOOSE_BYTES);
+        self.loose.iter_mut().for_each(|loose| loose.push((kind, id, content.to_vec())));
         let earlier = earlier
             .filter(|(base, _)| self.depths.get(base).is_some_and(|&depth| depth < MAX_DEPTH));
         let delta = earlier
@@ -86,6 +101,7 @@ impl Pack {
         let id = hasher.finish();
         if let Entry::Vacant(unwritten) = self.depths.entry(id) {
             unwritten.insert(0);
+            self.loose = None;
             self.begin(kind as u8, size, &[]).at("write to", &self.directory)?;
             store.stream(artifact, |part| {
                 self.deflate(part, FlushCompress::None).at("write to", &self.directory)
@@ -119,7 +135,13 @@ impl Pack {
     }
 
     /// Hands the pack to git, unless it is empty.
-    pub fn finish(self, git: &Git) -> Result<()> {
+    pub fn finish(self, git: &Git, odb: &Odb) -> Result<()> {
+        if let Some(loose) = &self.loose {
+            // Each comes after all that it refers to, so a commit that is there is whole.
+            return loose
+                .iter()
+                .try_for_each(|(kind, id, content)| odb.write_loose(*kind, *id, content));
+        }
         if self.depths.is_empty() {
             return Ok(());
         }

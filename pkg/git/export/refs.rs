@@ -3,15 +3,14 @@
 use bstr::ByteSlice;
 
 use super::history::History;
+use super::shared_refs::SharedRef;
 use super::summary::Exported;
 use crate::error::Result;
-use crate::git::object::Kind;
 use crate::git::plumbing::Git;
-use crate::git::refs::{BRANCHES, LeftOut, TAGS};
-use crate::git::tag;
+use crate::git::refs::{BRANCHES, LeftOut, RefKind, TAGS};
+use crate::git::underway::branches_underway;
 use crate::hash::GitId;
-use crate::manifest::Subject;
-use crate::vcs::{FIRST_BRANCH, Repo, check_name, values};
+use crate::vcs::{FIRST_BRANCH, Repo};
 
 /// Where a branch goes that git's own can't follow.
 const ASIDE: &str = "refs/remotes/cambria/";
@@ -27,61 +26,36 @@ pub struct Offer {
 pub fn offers(history: &mut History, exported: &mut Exported) -> Result<Vec<Offer>> {
     let repo = history.repo;
     let git = history.git;
-    let mut subjects = Vec::new();
-    for (kind, prefix) in [(Subject::BRANCH, BRANCHES), (Subject::TAG, TAGS)] {
-        for (short, mut live) in repo.store.snapshot(|| repo.live_of_kind(kind))? {
-            live.retain(|live| !live.is_private && !live.record.details.attachments.is_empty());
-            let heads = if kind == Subject::BRANCH {
-                repo.independent(&values(&live))?
-            } else {
-                values(&live)
-            };
-            live.retain(|live| live.record.checkin() == heads.first().copied());
-            let name = format!("{prefix}{short}");
-            if heads.len() > 1 {
-                let hint = if kind == Subject::BRANCH {
-                    "`cambria merge` joins its heads"
-                } else {
-                    "`cambria tag --force` settles it"
-                };
-                exported.left_out.push(LeftOut::new(&name, "it is forked", hint));
-            } else if check_name(kind, &format!("x/{short}")).is_err() {
-                exported.left_out.push(LeftOut::new(
-                    &name,
-                    "git doesn't allow its name",
-                    "give it another",
-                ));
-            } else if !live.is_empty() {
-                subjects.push((name, live));
+    let mut shared = SharedRef::all(repo, RefKind::Branch)?;
+    shared.extend(SharedRef::all(repo, RefKind::Tag)?);
+    shared.retain(|shared| {
+        let (reason, hint) = match shared.kind {
+            RefKind::Branch if shared.heads.len() > 1 => {
+                ("it is forked", "`cambria merge` joins its heads")
             }
-        }
-    }
-    history.write(
-        &subjects.iter().filter_map(|(_, live)| live[0].record.checkin()).collect::<Vec<_>>(),
-    )?;
+            RefKind::Tag if shared.heads.len() > 1 => {
+                ("it is forked", "`cambria tag --force` settles it")
+            }
+            _ if !shared.has_valid_name() => ("git doesn't allow its name", "give it another"),
+            _ => return true,
+        };
+        exported.left_out.push(LeftOut::new(&shared.name, reason, hint));
+        false
+    });
+    history.write(&shared.iter().flat_map(|shared| &shared.heads).copied().collect::<Vec<_>>())?;
 
     let refs = git.refs(&[BRANCHES, TAGS])?;
     let seen = repo.store.seen_refs(&git.git_dir)?;
     let mut offers = Vec::new();
-    for (name, live) in subjects {
-        let found = refs.get(name.as_bytes().as_bstr()).copied();
-        let commit = live[0].record.checkin().map(|head| history.commit(head));
-        let mut forms: Vec<_> = live
-            .iter()
-            .filter_map(|live| Some((tag::in_git(&live.record, commit, git.format)?, live)))
-            .collect();
-        forms.sort_by_key(|((id, _), _)| Some(*id) != found);
-        let Some(((id, object), live)) = forms.into_iter().next() else { continue };
+    for shared in shared {
+        let found = refs.get(shared.name.as_bytes().as_bstr()).copied();
+        let Some(id) = shared.write(history, found)? else { continue };
+        let is_news = seen.get(&shared.name) != Some(&id);
         // A repository with no refs at all has been made anew, not tidied.
-        let was_deleted_there = found.is_none() && !refs.is_empty() && seen.get(&name) == Some(&id);
-        if was_deleted_there || found == Some(id) && seen.get(&name) == Some(&id) {
-            continue;
+        let was_deleted_there = found.is_none() && !refs.is_empty() && !is_news;
+        if !was_deleted_there && (is_news || found != Some(id)) {
+            offers.push(Offer { name: shared.name, id, found });
         }
-        if found != Some(id) {
-            history.write_attached(&live.record.details)?;
-            object.map(|object| history.pack.add(Kind::Tag, &object, None)).transpose()?;
-        }
-        offers.push(Offer { name, id, found });
     }
     Ok(offers)
 }
@@ -96,6 +70,8 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
     git.run_on(&["rev-list", "--objects", "--quiet", "--stdin", "--not", "--all"], &ids)?;
 
     let work_trees = git.work_trees()?;
+    let underway = branches_underway(&git.common_dir());
+    let symbolic = git.symbolic_branches()?;
     let mut settled = Vec::new();
     let mut moves = Vec::new();
     let seen = repo.store.seen_refs(&git.git_dir)?;
@@ -107,6 +83,16 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
             Some(found) if found == *id => {
                 settled.push(offer);
                 continue;
+            }
+            // To move it would move the branch that it stands for, checked out or not.
+            Some(found) if symbolic.iter().any(|other| other == name.as_str()) => {
+                if git.is_ancestor(*id, found) {
+                    continue;
+                }
+                (
+                    "it is only another name for a branch in git",
+                    "merge it into that branch".to_owned(),
+                )
             }
             Some(_) if branch.is_none() => {
                 ("git has that tag elsewhere", "delete it in git, then export again".to_owned())
@@ -127,6 +113,9 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
                     }
                 },
             ),
+            _ if underway.contains(name) => {
+                ("git is rebasing or bisecting it", "export again once git has finished".to_owned())
+            }
             _ if work_trees.iter().any(|tree| tree.branch.as_ref() == Some(name)) => (
                 "it is checked out in git",
                 format!(
@@ -175,7 +164,7 @@ fn apply(git: &Git, moves: &[Offer]) -> Result<()> {
         None => format!("create {name}\0{id}\0"),
     };
     git.run_on(
-        &["update-ref", "-m", "cambria export", "--stdin", "-z"],
+        &["update-ref", "-m", "cambria export", "--no-deref", "--stdin", "-z"],
         &moves.iter().map(order).collect::<String>(),
     )
     .map(drop)

@@ -9,10 +9,13 @@ mod refs;
 mod summary;
 mod trees;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::plumbing::Git;
 use crate::error::Result;
+use crate::hash::{ArtifactId, GitId};
+use crate::vcs::Repo;
 use crate::workspace::Place;
 use history::History;
 pub use summary::Imported;
@@ -22,16 +25,41 @@ pub use summary::Imported;
 pub fn import(place: &Place, directory: &Path) -> Result<Imported> {
     let repo = place.repo();
     let git = Git::open(directory)?;
-    let _kept = repo.store.hold_off_gc()?;
-    let mut history = History::new(repo, &git)?;
     let mut imported = Imported::default();
-    let wanted = refs::wanted(&mut history, &mut imported)?;
-    history.bring(wanted.iter().filter_map(|wanted| wanted.commit))?;
-    imported.checkins = history.new_checkins;
-    imported.lfs_pointers = history.lfs_pointers;
-    refs::record(&mut history, wanted, &mut imported)?;
-    if let Place::Workspace(workspace) = place {
+    let refs = refs::all(repo, &git, &mut imported)?;
+    import_refs(repo, &git, refs, &mut imported)?;
+    // With a git side, every command has done this already.
+    if let Place::Workspace(workspace) = place
+        && repo.git_side()?.is_none()
+    {
         refs::follow_work_tree(&git, workspace)?;
     }
     Ok(imported)
+}
+
+/// Brings in those of these branches and tags that have moved since they were last seen.
+pub(super) fn import_refs(
+    repo: &Repo,
+    git: &Git,
+    refs: BTreeMap<String, GitId>,
+    imported: &mut Imported,
+) -> Result<()> {
+    let _kept = repo.store.hold_off_gc()?;
+    let mut history = History::new(repo, git)?;
+    let wanted = refs::wanted(&mut history, refs, imported)?;
+    history.bring(wanted.iter().filter_map(|wanted| wanted.commit))?;
+    imported.checkins = history.new_checkins;
+    imported.lfs_pointers = history.lfs_pointers;
+    refs::record(&mut history, wanted, imported)
+}
+
+/// The check-in of a commit, which is brought in with its past if need be. Nothing refers to it yet,
+/// so the caller holds off gc.
+pub(super) fn import_commit(repo: &Repo, git: &Git, commit: GitId) -> Result<ArtifactId> {
+    if let Some(known) = repo.store.checkin_of(commit)? {
+        return Ok(known);
+    }
+    let mut history = History::new(repo, git)?;
+    history.bring(std::iter::once(commit))?;
+    history.checkin(commit)
 }

@@ -4,6 +4,8 @@
 //! what was done to a branch here. The records say nothing of who imported them or when, so two
 //! people who import the same refs write the same records.
 
+use std::collections::BTreeMap;
+
 use bstr::ByteSlice;
 
 use super::history::History;
@@ -50,11 +52,10 @@ fn leave_out(git: &Git, name: &str, error: Error, imported: &mut Imported) -> Re
     Ok(())
 }
 
-pub fn wanted(history: &mut History, imported: &mut Imported) -> Result<Vec<Wanted>> {
-    let git = history.git;
-    let mut wanted = Vec::new();
+/// Git's branches and tags.
+pub fn all(repo: &Repo, git: &Git, imported: &mut Imported) -> Result<BTreeMap<String, GitId>> {
+    let mut named = BTreeMap::new();
     let refs = git.refs(&[BRANCHES, TAGS])?;
-    let seen = history.repo.store.seen_refs(&git.git_dir)?;
     for (name, &id) in &refs {
         let Ok(name) = name.to_str() else {
             imported.left_out.push(LeftOut::new(
@@ -64,24 +65,38 @@ pub fn wanted(history: &mut History, imported: &mut Imported) -> Result<Vec<Want
             ));
             continue;
         };
-        let seen = seen.get(name).copied();
-        match peel(history, id) {
-            Ok((commit, objects)) if seen != Some(id) => {
-                wanted.push(Wanted { name: name.to_owned(), id, seen, commit, objects })
-            }
-            Ok(_) => {}
-            Err(error) => leave_out(git, name, error, imported)?,
-        }
+        named.insert(name.to_owned(), id);
     }
     let is_remote_only = |name: &&bstr::BString| {
         let short = name.splitn_str(4, "/").nth(3).unwrap_or_default();
         short != b"HEAD" && !refs.contains_key([BRANCHES.as_bytes(), short].concat().as_bstr())
     };
     let remote_only = git.refs(&["refs/remotes/"])?.keys().filter(is_remote_only).count();
-    if remote_only > 0 && seen.is_empty() {
-        history.repo.notice(format!(
+    if remote_only > 0 && repo.store.seen_refs(&git.git_dir)?.is_empty() {
+        repo.notice(format!(
             "remote-tracking branches with no local branch ({remote_only}) aren't brought; import a `git clone --bare` to get them"
         ));
+    }
+    Ok(named)
+}
+
+/// Those of these refs that have moved.
+pub fn wanted(
+    history: &mut History,
+    refs: BTreeMap<String, GitId>,
+    imported: &mut Imported,
+) -> Result<Vec<Wanted>> {
+    let seen = history.repo.store.seen_refs(&history.git.git_dir)?;
+    let mut wanted = Vec::new();
+    for (name, id) in refs {
+        let seen = seen.get(&name).copied();
+        match peel(history, id) {
+            Ok((commit, objects)) if seen != Some(id) => {
+                wanted.push(Wanted { name, id, seen, commit, objects })
+            }
+            Ok(_) => {}
+            Err(error) => leave_out(history.git, &name, error, imported)?,
+        }
     }
     Ok(wanted)
 }
@@ -121,7 +136,22 @@ pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Importe
             if wanted.name.starts_with(TAGS) {
                 imported.tags.extend(move_tag(repo, tx, git, &wanted, record)?.then_some(name));
             } else {
-                imported.branches.extend(move_branch(repo, tx, &wanted, record)?.then_some(name));
+                // A write within a write is taken back alone, so the other refs still come.
+                match repo.store.write(|tx| move_branch(repo, tx, &wanted, record)) {
+                    Err(error) if error.code == Code::Gated => {
+                        let hint = format!(
+                            "`cambria submit --branch {}` takes git's commits through the gate",
+                            wanted.id
+                        );
+                        imported.left_out.push(LeftOut::new(
+                            &wanted.name,
+                            "it is gated here",
+                            hint,
+                        ));
+                        continue;
+                    }
+                    moved => imported.branches.extend(moved?.then_some(name)),
+                }
             }
             tx.set_seen_ref(&git.git_dir, &wanted.name, wanted.id)?;
         }

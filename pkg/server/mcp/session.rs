@@ -113,15 +113,15 @@ impl Session {
     ) -> Result<Value> {
         let notes = Arc::new(Notes::default());
         let connection = (self.connect)()?.reporting_to(notes.clone());
-        let mut reply = tool(&Call {
+        let call = Call {
             session: self,
             service: Service::new(&connection, self.caller.clone()),
             root: connection.root(),
             stopper,
             key: RefCell::default(),
             turn: RefCell::new(Some(turn)),
-        })
-        .unwrap_or_else(failure);
+        };
+        let mut reply = call.service.in_step_with_git(|_| tool(&call)).unwrap_or_else(failure);
         let notes = hold(&notes.0);
         if !notes.is_empty() {
             reply["notes"] = json!(first_few(&notes));

@@ -20,6 +20,14 @@ CREATE TABLE footprint (
   places TEXT NOT NULL
 ) WITHOUT ROWID;
 
+CREATE INDEX git_commit_by_manifest ON git_commit (manifest);
+
+CREATE TABLE git_gap (
+  hash BLOB NOT NULL,
+  id   BLOB NOT NULL,
+  PRIMARY KEY (hash, id)
+) WITHOUT ROWID;
+
 CREATE TABLE unresolved (
   change_id TEXT PRIMARY KEY,
   conflicts TEXT NOT NULL

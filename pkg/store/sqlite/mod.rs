@@ -5,4 +5,4 @@ mod failure;
 mod file;
 
 pub use connection::{Connection, PATIENCE, READERS_GRACE};
-pub use file::{DATABASE, log_steps, publish};
+pub use file::{DATABASE, has_log, log_steps, publish};

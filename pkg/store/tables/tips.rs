@@ -87,6 +87,10 @@ impl Store {
         )
     }
 
+    pub fn has_tips(&self) -> Result<bool> {
+        Ok(self.value::<i64>("SELECT rid FROM tip LIMIT 1", &[])?.is_some())
+    }
+
     /// The subjects that have a live private record.
     pub fn private_subjects(&self) -> Result<Vec<Subject>> {
         self.rows(select!("bucket IS NULL"), &[], |row| Ok(from_row(row)?.subject))

@@ -22,7 +22,7 @@ impl WorkspaceId {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct StepId(i64);
+pub struct StepId(pub i64);
 stored_as_number!(StepId);
 
 /// The `step` of the pins that belong to a workspace as it is now.

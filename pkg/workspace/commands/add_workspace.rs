@@ -10,6 +10,7 @@ use crate::manifest::PathFilter;
 use crate::names::BranchName;
 use crate::workspace::Workspace;
 use crate::workspace::dot_cambria::directory::{is_vacant, make_dot_cambria};
+use crate::workspace::dot_cambria::linked_worktree::link_worktree;
 use crate::workspace::dot_cambria::pointer::Pointer;
 use crate::workspace::place::Place;
 use crate::workspace::state::partial::PartialCheckout;
@@ -86,6 +87,10 @@ impl Place {
             Pointer::create(repo, &root, &branch)?;
         }
         let new = self.open_alike(directory)?;
+        // This comes before the files, since git's rules for them hold only in a git checkout.
+        if let Some(common) = repo.git_side()? {
+            link_worktree(&common, new.workspace()?.root())?;
+        }
         let done = new.workspace()?.populate(branch, base, partial)?;
         Ok((new, done))
     }

@@ -6,6 +6,7 @@ pub mod add;
 pub mod add_workspace;
 pub mod archive;
 pub mod backup;
+pub mod beside_git;
 pub mod bisect;
 pub mod branches;
 pub mod checkin;

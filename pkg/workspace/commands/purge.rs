@@ -1,14 +1,20 @@
 //! Telling a purge what workspaces remember: stashes, and the edits that a partial one carries.
 
 use crate::error::Result;
+use crate::hash::IdSet;
 use crate::manifest::Node;
 use crate::vcs::{Derived, Purge, Purged, Remembered, Repo};
 use crate::workspace::state::step::Step;
 use crate::workspace::state::stored::{State, from_json};
 
 /// Erases contents from a repository for good, and refuses them from then on. Peers keep theirs.
-pub fn purge(repo: &Repo, request: &Purge) -> Result<Purged> {
-    repo.purge_with(request, || remembered_by_workspaces(repo))
+/// `last_look` may read them just before they go.
+pub fn purge(
+    repo: &Repo,
+    request: &Purge,
+    last_look: impl FnOnce(&IdSet) -> Result<()>,
+) -> Result<Purged> {
+    repo.purge_with(request, || remembered_by_workspaces(repo), last_look)
 }
 
 fn remembered_by_workspaces(repo: &Repo) -> Result<Remembered> {

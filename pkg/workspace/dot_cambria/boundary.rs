@@ -8,10 +8,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::directory::{is_place, make_dot_cambria};
+use super::linked_worktree::unlink_worktree;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::Algorithm;
 use crate::os;
-use crate::vcs::DOT_CAMBRIA;
+use crate::vcs::{DOT_CAMBRIA, DOT_GIT};
 use crate::workspace::Workspace;
 
 /// Why the search stops at a directory.
@@ -66,6 +67,7 @@ fn note_of_removal(outer: &Path, inner: &Path) -> PathBuf {
 /// Takes away the `.cambria` of a workspace that has been removed, and its directory if that is then
 /// empty. Returns whether other files are left.
 pub fn dismantle(root: &Path) -> Result<bool> {
+    unlink_worktree(root)?;
     let dot = root.join(DOT_CAMBRIA);
     let names = |directory: &Path| -> Result<Vec<_>> {
         let entries = fs::read_dir(directory).at("read", directory)?;
@@ -86,7 +88,7 @@ pub fn dismantle(root: &Path) -> Result<bool> {
     let boundary = Boundary::RemovedWorkspace;
     boundary.set(root)?;
     for path in names(&dot)? {
-        if !path.ends_with(boundary.file_name()) && !path.ends_with(".gitignore") {
+        if ![boundary.file_name(), ".gitignore", DOT_GIT].iter().any(|kept| path.ends_with(kept)) {
             let removal =
                 if path.is_dir() { fs::remove_dir_all(&path) } else { fs::remove_file(&path) };
             os::if_exists(removal).at("remove", &path)?;

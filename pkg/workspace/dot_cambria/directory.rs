@@ -3,21 +3,32 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::linked_worktree::{POINTER, restore_identity, store_behind};
 use crate::error::{IoContext, Result};
 use crate::os;
-use crate::store::Store;
-use crate::vcs::DOT_CAMBRIA;
+use crate::vcs::{DOT_CAMBRIA, store_at};
 
 /// In a backup, which counts as bare: it has its workspace's state, but none of its files.
 pub const BACKUP_MARKER: &str = "backup";
 
-/// In a further workspace: its id, a space, and the path of the repository's `.cambria`.
-pub const POINTER: &str = "repository";
-
-/// Whether `directory` has a `.cambria` that holds a repository or points to one.
+/// Whether `directory` holds a repository, points to one, or is a worktree of one's git side.
 pub fn is_place(directory: &Path) -> bool {
-    let dot = directory.join(DOT_CAMBRIA);
-    Store::exists_in(&dot) || dot.join(POINTER).exists()
+    store_at(directory).is_some()
+        || directory.join(DOT_CAMBRIA).join(POINTER).exists()
+        || store_behind(directory).is_some()
+}
+
+/// Makes the `.cambria` of a place again if git has deleted it. With a git side it holds only what
+/// can be made again. Returns whether it is there now.
+pub fn mend_dot_cambria(root: &Path) -> Result<bool> {
+    if !root.join(DOT_CAMBRIA).is_dir() {
+        if !is_place(root) {
+            return Ok(false);
+        }
+        make_dot_cambria(root)?;
+        restore_identity(root)?;
+    }
+    Ok(true)
 }
 
 /// Whether a new workspace can go in `directory`: it has nothing but what a killed command left.

@@ -2,5 +2,8 @@
 
 pub mod boundary;
 pub mod directory;
+pub mod linked_worktree;
 pub mod pointer;
 pub mod reconnect;
+pub mod relocate;
+pub mod shield;

@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
-use super::directory::POINTER;
+use super::directory::mend_dot_cambria;
+use super::linked_worktree::{KEY, POINTER, identity_of, link_worktree, linked_git_dir};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::names::BranchName;
@@ -18,8 +19,6 @@ use crate::store::{Tx, WorkspaceId};
 use crate::vcs::{DOT_CAMBRIA, Repo};
 use crate::workspace::Workspace;
 
-/// The repository's id, a space, and the workspace's key. Release 1 doesn't write this.
-const KEY: &str = "key";
 /// The base that the files in this very directory were last on.
 const LAST_BASE: &str = "base";
 
@@ -27,7 +26,7 @@ const LAST_BASE: &str = "base";
 pub struct Pointer {
     pub root: PathBuf,
     pub id: WorkspaceId,
-    /// Where the repository's `.cambria` was last.
+    /// Where the repository's store was last.
     pub repository: PathBuf,
 }
 
@@ -48,7 +47,7 @@ pub enum Relation {
 
 impl Pointer {
     pub fn read(root: &Path) -> Result<Self> {
-        let file = root.join(DOT_CAMBRIA).join(POINTER);
+        let file = identity_of(root).join(POINTER);
         let content = fs::read(&file).at("read", &file)?;
         let parse = || {
             let text = crate::text::decode_text(&content);
@@ -118,7 +117,13 @@ impl Pointer {
     /// of date.
     pub fn attach_to(&self, repo: &Repo) -> Result<()> {
         if self.repository != repo.store.directory() {
+            mend_dot_cambria(&self.root)?;
             write_pointer(repo, &self.root, self.id)?;
+            // Git has lost its way to the repository too, and may be the next to be run here.
+            if let Some(common) = repo.git_side()?.filter(|_| linked_git_dir(&self.root).is_some())
+            {
+                link_worktree(&common, &self.root)?;
+            }
         }
         if repo.store.workspace_root(self.id)?.as_ref() != Some(&self.root) {
             repo.store.write(|tx| tx.move_workspace(self.id, &self.root))?;
@@ -138,7 +143,7 @@ impl Pointer {
     }
 
     fn key(&self) -> Result<Option<Key>> {
-        let file = self.root.join(DOT_CAMBRIA).join(KEY);
+        let file = identity_of(&self.root).join(KEY);
         let content = os::if_exists(fs::read(&file)).at("read", &file)?.unwrap_or_default();
         let text = content.to_str_lossy();
         let words = text.trim().split_once(' ');

@@ -12,7 +12,7 @@ use super::pointer::{Pointer, Relation, has_workspace_at};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::os;
 use crate::store::{Location, Store, WorkspaceId};
-use crate::vcs::Repo;
+use crate::vcs::{Repo, home_of};
 
 /// In a repository that has further workspaces: where it was when it last told them.
 const LAST_LOCATION: &str = "location";
@@ -54,7 +54,7 @@ impl Pointer {
 
     /// Why the workspace can't be used, given what it is to the repository that it names, if any.
     fn refusal(&self, relation: Option<Relation>) -> Error {
-        let repository = self.repository.parent().unwrap_or(&self.repository).display();
+        let repository = home_of(&self.repository).display();
         let repair = format!("`cambria workspace repair {}`", self.root.display());
         let refuse = |message: String| Error::new(Code::NoWorkspace, message);
         match relation {
@@ -150,7 +150,7 @@ pub fn repair_workspaces(repo: &Repo, directories: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// The repository whose `.cambria` is `directory`, if there is one.
+/// The repository whose store is `directory`, if there is one.
 fn open_at(directory: &Path) -> Result<Option<Repo>> {
     if !Store::exists_in(directory) {
         return Ok(None);

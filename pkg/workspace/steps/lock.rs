@@ -13,6 +13,7 @@ use crate::workspace::Workspace;
 use crate::workspace::disk::file_system::Disk;
 use crate::workspace::disk::gaps::Gaps;
 use crate::workspace::disk::stat_cache::{StatCache, are_few};
+use crate::workspace::dot_cambria::directory::mend_dot_cambria;
 use crate::workspace::ignore::Rules;
 use crate::workspace::state::stored::State;
 use crate::workspace::state::tracking::TrackingOverrides;
@@ -48,10 +49,16 @@ pub enum Purpose {
 impl Workspace {
     /// Waits until no other command is using the workspace, and finishes one that was cut short.
     pub(crate) fn lock(&self, purpose: Purpose) -> Result<LockedWorkspace<'_>> {
+        if let Some(held) =
+            self.held_back.borrow_mut().as_mut().filter(|_| purpose == Purpose::Store)
+        {
+            held.is_told = true;
+            return Err(held.reason.clone());
+        }
         let repo = &self.repo;
         let dot = self.root.join(DOT_CAMBRIA);
         // `watch` and programs that embed Cambria may outlive the workspace that they opened.
-        if !dot.is_dir() {
+        if !dot.is_dir() && !mend_dot_cambria(&self.root)? {
             let message = format!("the workspace in {} was removed or moved", self.root.display());
             return Err(
                 Error::new(Code::NoWorkspace, message).hint("if it has moved, start again there")
