@@ -25,7 +25,7 @@ struct Kind {
     main_moves: bool,
 }
 
-const KINDS: [Kind; 3] = [
+const KINDS: [Kind; 4] = [
     Kind { title: "Text", file: "data.txt", line: text, main_moves: false },
     Kind {
         title: "Text that main has edited since",
@@ -34,6 +34,12 @@ const KINDS: [Kind; 3] = [
         main_moves: true,
     },
     Kind { title: "TOML", file: "data.toml", line: toml, main_moves: false },
+    Kind {
+        title: "TOML that main has edited since",
+        file: "data.toml",
+        line: toml,
+        main_moves: true,
+    },
 ];
 
 fn text(number: usize, value: &str) -> String {
@@ -62,8 +68,9 @@ impl Project {
     }
 }
 
-/// The seconds that `conflicts` takes over so many changes, to a file of so many lines.
-fn measure(cambria: &Path, kind: &Kind, changes: usize, lines: usize) -> f64 {
+/// The seconds that `conflicts` takes over so many changes, to a file of so many lines: as usual, and
+/// once `rebuild` has emptied the cache of footprints.
+fn measure(cambria: &Path, kind: &Kind, changes: usize, lines: usize) -> [f64; 2] {
     let project = Project { cambria: cambria.to_owned(), home: tempfile::tempdir().unwrap() };
     let work = project.home.path().join("work");
     let content = |edited: usize, value: &str| -> String {
@@ -93,7 +100,8 @@ fn measure(cambria: &Path, kind: &Kind, changes: usize, lines: usize) -> f64 {
     };
     let mut seconds: Vec<_> = (0..RUNS).map(time).collect();
     seconds.sort_by(f64::total_cmp);
-    seconds[RUNS / 2]
+    project.run("rebuild");
+    [seconds[RUNS / 2], time(RUNS)]
 }
 
 fn main() {
@@ -102,11 +110,18 @@ fn main() {
     let changes = env::var("CHANGES").map_or(1000, |changes| changes.parse().unwrap());
     let only = env::var("KIND").ok();
     let lines = changes * SPACING;
-    println!("| File of {lines} lines | {} changes | {changes} changes | Growth |", changes / 10);
-    println!("|---|---|---|---|");
+    println!(
+        "| File of {lines} lines | {} changes | {changes} changes | Growth | With no cache |",
+        changes / 10
+    );
+    println!("|---|---|---|---|---|");
     for kind in KINDS.iter().filter(|kind| only.as_ref().is_none_or(|only| only == kind.title)) {
-        let few = measure(&cambria, kind, changes / 10, lines);
-        let many = measure(&cambria, kind, changes, lines);
-        println!("| {} | {few:.3} s | {many:.3} s | {:.1} |", kind.title, many / few);
+        let [few, _] = measure(&cambria, kind, changes / 10, lines);
+        let [many, uncached] = measure(&cambria, kind, changes, lines);
+        println!(
+            "| {} | {few:.3} s | {many:.3} s | {:.1} | {uncached:.3} s |",
+            kind.title,
+            many / few
+        );
     }
 }

@@ -130,7 +130,7 @@ impl<'c> Service<'c> {
             self.refuse_taking_over(self.workspace().map_err(or_elsewhere)?, &stamp)?;
         }
         for dep in &deps {
-            self.seal_dependency(dep, &work_in, &stamp)?;
+            self.seal_dependency(dep, &stamp)?;
         }
         let new = NewChange { title, target: Some(target), deps, metadata };
         let change = match work_in {
@@ -167,18 +167,13 @@ impl<'c> Service<'c> {
 
     /// A change builds on the last versions of those that it depends on, so the caller's own work on
     /// one of them is sealed first. Another's is theirs to seal.
-    pub(super) fn seal_dependency(&self, id: &str, work_in: &WorkIn, stamp: &Stamp) -> Result<()> {
+    pub(super) fn seal_dependency(&self, id: &str, stamp: &Stamp) -> Result<()> {
         let dep = self.open_change(&id.into())?;
         if !self.is_callers_draft(&dep, stamp) {
             return Ok(());
         }
-        // The edits in the workspace that the new change takes over are the new change's.
-        let is_taken_over = matches!(work_in, WorkIn::ThisWorkspace)
-            && self.bound_change().is_ok_and(|bound| bound == dep.id());
-        if !is_taken_over {
-            dep.capture(stamp)?;
-            self.capture_elsewhere(&dep.record, stamp)?;
-        }
+        dep.capture(stamp)?;
+        self.capture_elsewhere(&dep.record, stamp)?;
         Changes::of(self.repo()).seal_if_edited(dep.id(), stamp).map(drop)
     }
 

@@ -1,7 +1,7 @@
 //! Moving a change onto a newer base, and resolving the conflicts that this leaves.
 
 use super::open_change::OpenChange;
-use super::{Service, WhichChange, WorkIn};
+use super::{Service, WhichChange};
 use crate::changes::{Bindings, Change, Changes, Keep, OnConflicts, Oplog};
 use crate::error::{Code, Error, Result, counted};
 use crate::manifest::PathFilter;
@@ -59,8 +59,9 @@ impl Service<'_> {
             Changes::of(self.repo()).refuse_unresolved(&open.record)
         })?;
         for dep in open.record.deps() {
-            self.seal_dependency(&dep, &WorkIn::NoWorkspace, &stamp)?;
+            self.seal_dependency(&dep, &stamp)?;
         }
+        self.rebase_below(&open.record, &stamp)?;
         // A workspace isn't captured first. That would fail if the change was edited elsewhere too,
         // and the rebase is what merges those edits in.
         let ((change, conflicts), next) = match (open.bound_workspace(), request.on_conflicts) {

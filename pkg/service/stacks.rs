@@ -12,7 +12,7 @@ use crate::changes::{
     Absorbed, Bindings, Change, ChangeRecord, Changes, Rewrite, Skipped, UNDO_COMMAND, retrying,
     workspaces,
 };
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, some_of};
 use crate::manifest::{PathFilter, Stamp};
 use crate::names::ChangeId;
 use crate::next::Next;
@@ -56,10 +56,14 @@ pub struct Restacked {
 impl Restacked {
     /// For a front end to which conflicts are a failure.
     pub fn failure(&self) -> Option<Error> {
-        let first = self.skipped.iter().find(|skipped| !skipped.conflicts.is_empty())?;
-        let next = Next::Rebase(first.change.clone());
-        Some(Error::new(Code::Conflict, first.reason.clone()).suggest(next))
+        first_conflict(&self.skipped)
     }
+}
+
+fn first_conflict(skipped: &[Skipped]) -> Option<Error> {
+    let first = skipped.iter().find(|skipped| !skipped.conflicts.is_empty())?;
+    let next = Next::Rebase(first.change.clone());
+    Some(Error::new(Code::Conflict, first.reason.clone()).suggest(next))
 }
 
 /// Where the change of a workspace stands in its stack.
@@ -128,6 +132,54 @@ impl<'c> Service<'c> {
         self.rewrite(UNDO_COMMAND, &change, &stamp, |rewrite| {
             Ok((rewrite.undo(change.id())?, Vec::new()))
         })
+    }
+
+    /// A change is rebased only onto those that it depends on. So if it conflicts with what they lack
+    /// themselves, they are rebased first, or else no rebase would ever bring that conflict up.
+    pub(super) fn rebase_below(&self, record: &ChangeRecord, stamp: &Stamp) -> Result<()> {
+        let changes = Changes::of(self.repo());
+        let mut below = changes.chain_of(record)?;
+        below.retain(|dep| !dep.is_closed());
+        if below.is_empty() {
+            return Ok(());
+        }
+        let conflicts = changes.early_conflicts(Some(record.id()))?;
+        if conflicts.iter().all(|conflict| conflict.checkin.is_none()) {
+            // With no conflict on the target, only what stands on the other party has to move.
+            let is_party =
+                |dep: &ChangeRecord| conflicts.iter().any(|it| it.changes.contains(dep.id()));
+            below.drain(..below.iter().position(is_party).map_or(below.len(), |at| at + 1));
+        }
+        let _kept = self.repo().store.hold_off_gc()?;
+        let may_edit =
+            |dep: &ChangeRecord| self.refuse_anothers_change(&self.find_change(&dep.id().into())?);
+        let (rewritten, skipped) = retrying(|| {
+            let mut rewrite = Rewrite::new(self.repo(), stamp, &may_edit);
+            for dep in &below {
+                rewrite.rebase(rewrite.record(dep.id())?)?;
+            }
+            let rewritten: Vec<_> = rewrite.moves().into_iter().map(|moved| moved.change).collect();
+            if !rewritten.is_empty() {
+                self.repo()
+                    .store
+                    .write(|tx| rewrite.commit_with_no_workspace(tx, "change rebase"))?;
+            }
+            Ok((rewritten, rewrite.skipped))
+        })?;
+        if !rewritten.is_empty() {
+            self.notice(format!(
+                "the changes below it were rebased first: {}",
+                some_of(&rewritten)
+            ));
+            changes.report_conflicts_above(&rewritten.into_iter().collect())?;
+        }
+        if let Some(first) = skipped.first() {
+            self.notice(format!(
+                "a conflict stays until {} below it is rebased: {}",
+                first.change, first.reason
+            ));
+        }
+        first_conflict(&skipped).map_or(Ok(()), Err)
     }
 
     /// Plans and commits a rewrite. Only one workspace's files follow it, and `undo` there takes it

@@ -252,6 +252,38 @@ fn a_new_change_starts_on_the_callers_latest_work_and_is_told_of_anothers() {
     assert_eq!(others["unsealed_deps"], json!([lower]));
 }
 
+#[test]
+fn the_edits_in_a_workspace_stay_with_the_change_that_a_new_one_builds_on() {
+    let dir = Dir::with(&[("a", "1\n")]);
+    let lower = dir.change("Lower");
+    dir.write("a", "2\n");
+    let upper = dir.change(&format!("Upper --dep {lower}"));
+    assert_eq!([&lower, &upper].map(|id| dir.edited_by(id)), ["Ma", ""]);
+}
+
+#[test]
+fn a_rebase_brings_up_a_conflict_with_the_target_or_with_a_change_further_down() {
+    for is_on_target in [true, false] {
+        let dir = Dir::with(&[("base", "1\n")]);
+        let (other, _) = dir.agent("other");
+        let lower = dir.stacked(None, "a", "a\n");
+        let middle = dir.stacked(Some(&lower), "b", "b\n");
+        let top = dir.stacked(Some(&middle), "base", "top\n");
+        if is_on_target {
+            other.write("base", "other\n");
+            other.ok("submit --wait");
+        } else {
+            dir.put(&lower, "modify", "base", "other\n");
+            dir.ok(&format!("change seal {lower}"));
+        }
+        dir.fails("change rebase", "conflict");
+        dir.assert_stands_on(&middle, &lower);
+        dir.ok("resolve base --ours");
+        assert_eq!(dir.json(&format!("submit {top} --with-deps --wait"))["status"], "landed");
+        assert_eq!(dir.ok("cat main base"), "top\n");
+    }
+}
+
 fn rearranges_by_http(engine: Engine) {
     let hub = Dir::with(&[("base", "1\n")]).hub_on(engine);
     let token = hub.ok("token add bot --role write");

@@ -64,7 +64,7 @@ impl Rewrite<'_> {
     }
 
     /// Plans a change on its new base, or notes why it stays.
-    pub(super) fn rebase(&mut self, record: ChangeRecord) -> Result<()> {
+    pub fn rebase(&mut self, record: ChangeRecord) -> Result<()> {
         let mut conflicts = Vec::new();
         match self.try_rebase(&record, &mut conflicts) {
             Err(error) if !error.is_passing() => {
