@@ -10,8 +10,8 @@ use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{Entry, PathFilter, RepoPath, Stamp};
 use crate::service::{
     AfterSubmit, Caller, Change, Checkin, Connection, Dependencies, EditFile, FileEdit, Head,
-    IfEdited, LogQuery, MakeCheckin, PathChange, Peer, Role, Service, Source, StartChange, Submit,
-    SyncOptions, Synced, Unattended,
+    Hooks, IfEdited, LogQuery, MakeCheckin, PathChange, Peer, Role, Service, Source, StartChange,
+    Submit, SyncOptions, Synced, Unattended,
 };
 
 /// An open repository, with its workspace if it has one. Open one for each thread that needs it.
@@ -161,6 +161,7 @@ impl Repository {
             message: None,
             dependencies: Dependencies::MustBeAhead,
             then: AfterSubmit::Return,
+            hooks: Hooks::Run,
         };
         self.service_as(stamp).in_step_with_git(|service| service.submit(request))
     }

@@ -41,6 +41,8 @@ mod text;
 
 mod settings;
 
+mod git_rules;
+
 mod store;
 
 mod vcs;

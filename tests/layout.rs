@@ -35,11 +35,12 @@ fn a_module_uses_only_those_before_it() {
         for (file, source) in files {
             assert!(!source.contains("crate::{"), "{} hides what it uses", file.display());
             for (later, _) in &modules[at + 1..] {
-                assert!(
-                    !source.contains(&format!("crate::{later}")),
-                    "{} uses {later}",
-                    file.display()
-                );
+                // One module's name may be the start of another's.
+                let is_used = source
+                    .split(&format!("crate::{later}"))
+                    .skip(1)
+                    .any(|rest| !rest.starts_with('_'));
+                assert!(!is_used, "{} uses {later}", file.display());
             }
         }
     }
@@ -130,6 +131,7 @@ fn assert_no_circle(root: &Path, prefix: &str) {
 fn the_modules_of_a_folder_use_each_other_in_no_circle() {
     let top = Path::new(env!("CARGO_MANIFEST_DIR"));
     let folders = [
+        "git_rules",
         "store",
         "store/connection",
         "store/packing",

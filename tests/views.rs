@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use cambria::internal::{
-    Caller, Connection, EditFile, FileEdit, NewView, OnConflicts, Policy, RebaseChange, RepoPath,
-    SealChange, SealUpTo, Service, Source, Stamp, StartChange, Unattended, WhichChange,
+    Caller, Connection, EditFile, FileEdit, Hooks, NewView, OnConflicts, Policy, RebaseChange,
+    RepoPath, SealChange, SealUpTo, Service, Source, Stamp, StartChange, Unattended, WhichChange,
 };
 use serde_json::json;
 
@@ -151,7 +151,14 @@ fn a_view_equals_a_plain_replay_of_the_oplog() {
                 .unwrap();
         };
         match random.u8(..8) {
-            0 => _ = service.seal(SealChange { change, message: None, up_to: SealUpTo::Now }),
+            0 => {
+                _ = service.seal(SealChange {
+                    change,
+                    message: None,
+                    up_to: SealUpTo::Now,
+                    hooks: Hooks::Run,
+                })
+            }
             1 => {
                 model.insert("landed".to_owned(), round.to_string());
                 dir.checkin("landed", &[("landed", &round.to_string())]);

@@ -3,7 +3,7 @@
 use std::env;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use cambria::internal::{Date, Environment, Reporter, Result, Settings};
@@ -39,8 +39,8 @@ impl Environment for Process {
         self.terminal.clone()
     }
 
-    fn user(&self, settings: &Settings) -> String {
-        crate::identity::user(settings)
+    fn user(&self, settings: &Settings, git_checkout: Option<&Path>) -> String {
+        crate::identity::user(settings, git_checkout)
     }
 
     fn agent(&self) -> Option<String> {

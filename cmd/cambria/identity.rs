@@ -1,19 +1,20 @@
 //! Who is acting: `CAMBRIA_USER`, else the settings, else git's user, else the login name.
 
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use cambria::internal::Settings;
 
 use crate::variables::variable;
 
-pub fn user(settings: &Settings) -> String {
+pub fn user(settings: &Settings, git_checkout: Option<&Path>) -> String {
     variable("CAMBRIA_USER")
         .or_else(|| {
             joined(settings.get("user.name").or(settings.get("user")), settings.get("user.email"))
         })
-        .or_else(gits_user)
+        .or_else(|| gits_user(git_checkout))
         .or_else(|| variable("LOGNAME").or_else(|| variable("USER")))
-        .or_else(|| Some(output_of("id", &["-un"])?.trim().to_owned()))
+        .or_else(|| Some(output_of(Command::new("id").arg("-un"))?.trim().to_owned()))
         .unwrap_or_default()
 }
 
@@ -24,13 +25,24 @@ fn joined(name: Option<&str>, email: Option<&str>) -> Option<String> {
     }
 }
 
-fn gits_user() -> Option<String> {
-    let listed = output_of("git", &["config", "-z", "--get-regexp", r"^user\.(name|email)$"])?;
-    let last = |key| listed.rsplit('\0').find_map(|entry: &str| entry.strip_prefix(key));
-    joined(last("user.name\n"), last("user.email\n"))
+/// The author that git would name in that checkout, or else in the current directory.
+fn gits_user(checkout: Option<&Path>) -> Option<String> {
+    let mut git = Command::new("git");
+    git.current_dir(checkout.unwrap_or(Path::new(".")));
+    git.args(["config", "-z", "--get-regexp", r"^(author|user)\.(name|email)$"]);
+    let listed = output_of(&mut git).unwrap_or_default();
+    let setting = |key: &str| {
+        listed.rsplit('\0').find_map(|entry| entry.strip_prefix(key)?.strip_prefix('\n'))
+    };
+    let name = variable("GIT_AUTHOR_NAME");
+    let email = variable("GIT_AUTHOR_EMAIL");
+    joined(
+        name.as_deref().or(setting("author.name")).or(setting("user.name")),
+        email.as_deref().or(setting("author.email")).or(setting("user.email")),
+    )
 }
 
-fn output_of(program: &str, arguments: &[&str]) -> Option<String> {
-    let output = Command::new(program).args(arguments).stdin(Stdio::null()).output().ok()?;
+fn output_of(command: &mut Command) -> Option<String> {
+    let output = command.stdin(Stdio::null()).output().ok()?;
     output.status.success().then(|| String::from_utf8_lossy(&output.stdout).into_owned())
 }

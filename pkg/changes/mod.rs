@@ -20,7 +20,7 @@ mod waypoints;
 mod wording;
 mod workspace;
 
-pub(crate) use change::{CHANGE_KEY, Changes, Route, candidate};
+pub(crate) use change::{CHANGE_KEY, Changes, NextVersion, Route, candidate};
 pub use change::{ChangeEdit, EarlyConflict, NewChange, OnConflicts};
 pub use description::{Change, ChangeStatus, Reason, Rejection, TestStatus, Version};
 pub(crate) use events::Events;

@@ -20,10 +20,10 @@ use super::object::{Format, Kind};
 use super::odb::{Odb, to_gix};
 use super::tree::entries;
 use crate::error::{Code, Error, IoContext, Result};
+use crate::git_rules::open::GitContext;
 use crate::hash::GitId;
 use crate::manifest::{self, RepoPath};
 use crate::os;
-use crate::workspace::GitContext;
 
 /// A file's time comes from a clock that may lag this far behind the one that a program reads.
 const CLOCK_LAG: Duration = Duration::from_millis(50);

@@ -8,8 +8,8 @@ use super::cat_file::lacking;
 use super::object::{Format, Kind};
 use super::plumbing::Git;
 use crate::error::{IoContext, Result};
+use crate::git_rules::open::GitContext;
 use crate::hash::GitId;
-use crate::workspace::GitContext;
 
 /// The objects of a repository and of those that it borrows from. Packs that come later aren't seen.
 pub struct Odb {

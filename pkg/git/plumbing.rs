@@ -10,19 +10,10 @@ use bstr::{BString, ByteSlice};
 use super::object::Format;
 use super::refs::BRANCHES;
 use crate::error::{Code, Error, IoContext, Result};
+use crate::git_rules::open::REDIRECTIONS;
 use crate::hash::GitId;
 use crate::os;
 use crate::workspace::common_git_dir;
-
-const REDIRECTIONS: [&str; 7] = [
-    "GIT_DIR",
-    "GIT_WORK_TREE",
-    "GIT_COMMON_DIR",
-    "GIT_INDEX_FILE",
-    "GIT_OBJECT_DIRECTORY",
-    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-    "GIT_NAMESPACE",
-];
 
 pub struct Git {
     pub git_dir: PathBuf,

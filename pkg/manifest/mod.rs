@@ -26,7 +26,7 @@ pub use node::{Entry, Mode, Node};
 pub(crate) use page::Page;
 pub(crate) use path::folded;
 pub use path::{PathFilter, RepoPath};
-pub(crate) use quote::{quoted, unquoted};
+pub(crate) use quote::quoted;
 pub(crate) use record::{Held, Record, Subject};
 pub(crate) use tree::{PageSource, Tree};
 

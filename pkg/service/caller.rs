@@ -2,6 +2,7 @@
 
 use super::Connection;
 use crate::error::{Code, Error, Result};
+use crate::git_rules::HookOutput;
 use crate::manifest::Stamp;
 use crate::store::Role;
 
@@ -88,6 +89,11 @@ impl Caller {
 
     pub(super) fn role(&self) -> Role {
         self.role
+    }
+
+    /// Only whoever runs a command sees what a hook prints.
+    pub(super) fn hook_output(&self) -> HookOutput {
+        if matches!(self.kind, Kind::Shell) { HookOutput::Shown } else { HookOutput::Quoted }
     }
 
     pub(super) fn is_remote(&self) -> bool {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use super::{Service, WhichChange};
+use super::{Hooks, Service, WhichChange};
 use crate::changes::{
     Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, NewChange, Oplog,
     TestStatus, Waypoints, new_change_in, switch_change_in,
@@ -60,6 +60,8 @@ pub struct SealChange {
     pub message: Option<String>,
     /// How much of its work to take.
     pub up_to: SealUpTo,
+    /// Whether git's hooks run.
+    pub hooks: Hooks,
 }
 
 /// How much of a change's work a version takes.
@@ -327,12 +329,19 @@ impl<'c> Service<'c> {
         };
         let change = self.own_change(&request.change)?;
         change.capture(&stamp)?;
-        Changes::of(self.repo()).seal(change.id(), request.message.as_deref(), until, &stamp)
+        let message = request.message.as_deref();
+        let message = self.pass_git_hooks(&change, message, until, request.hooks, &stamp)?;
+        Changes::of(self.repo()).seal(change.id(), message.as_deref(), until, &stamp)
     }
 
     /// Seals a change, and says that it may land.
     pub fn mark_ready(&self, which: &WhichChange) -> Result<Change> {
-        let request = SealChange { change: which.clone(), message: None, up_to: SealUpTo::Now };
+        let request = SealChange {
+            change: which.clone(),
+            message: None,
+            up_to: SealUpTo::Now,
+            hooks: Hooks::Run,
+        };
         let sealed = self.seal(request)?;
         Changes::of(self.repo()).set_status(
             &ChangeId::new(&sealed.id),

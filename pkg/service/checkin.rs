@@ -28,7 +28,7 @@ pub struct MakeCheckin {
     pub if_empty: IfEmpty,
     /// Whether the caller knows that new files are recorded too.
     pub new_files: NewFiles,
-    /// Whether `hooks.pre_checkin` runs.
+    /// Whether `hooks.pre_checkin` and git's hooks run.
     pub hooks: Hooks,
     /// Whether it is signed.
     pub signing: Signing,
@@ -126,6 +126,7 @@ impl Service<'_> {
             allow_empty: request.if_empty == IfEmpty::Allow,
             expects_no_new_files: request.new_files == NewFiles::Unexpected,
             skip_hook: request.hooks == Hooks::Skip,
+            hook_output: self.caller.hook_output(),
             only_merge: false,
         };
         Ok((new, self.signer_for(request.signing)?))

@@ -10,6 +10,13 @@ pub enum Hooks {
     Skip,
 }
 
+impl Hooks {
+    /// What the flag `--no-verify` asks for.
+    pub fn of_flag(no_verify: bool) -> Self {
+        if no_verify { Self::Skip } else { Self::Run }
+    }
+}
+
 /// What to do about two histories that have nothing in common.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum IfUnrelated {

@@ -9,6 +9,7 @@ use super::Environment;
 use crate::changes::workspaces;
 use crate::error::{Error, Result};
 use crate::git::follow_setting;
+use crate::git_rules::is_checkout;
 use crate::hash::Algorithm;
 use crate::manifest::Stamp;
 use crate::report::Reporter;
@@ -135,12 +136,10 @@ impl Connection {
         let users = environment.user_settings()?;
         let mut place = place.reporting_to(reporter).with_users_settings(users.clone());
         let settings = users.under(place.repo().trusted_settings()?);
+        place.set_users_git_directory(environment.settings_directory().map(|all| all.join("git")));
         if let Place::Workspace(workspace) = &mut place {
-            let gits_ignore_file = || Some(environment.settings_directory()?.join("git/ignore"));
             workspace.set_options(WorkspaceOptions {
-                ignore_file: environment
-                    .path_setting(&settings, "workspace.ignore_file")
-                    .or_else(gits_ignore_file),
+                ignore_file: environment.path_setting(&settings, "workspace.ignore_file"),
                 callers_directory: environment.callers_directory(),
                 exec_bits: settings.flag("workspace.exec_bits")?,
                 folds_names: settings.flag("workspace.folds_names")?,
@@ -184,7 +183,11 @@ impl Connection {
 
     /// Who the environment says is acting, and the time now.
     pub(super) fn stamp(&self) -> Result<Stamp> {
-        self.clock.get_or_init(|| Box::new(self.environment.clock(&self.settings)))()
+        self.clock.get_or_init(|| {
+            let mut roots = self.root().into_iter().chain([self.place.repo().home()]);
+            let git_checkout = roots.find(|root| is_checkout(root)).map(Path::to_owned);
+            Box::new(self.environment.clock(&self.settings, git_checkout))
+        })()
     }
 }
 

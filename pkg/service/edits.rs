@@ -94,8 +94,10 @@ impl Service<'_> {
             },
             FileEdit::Replace { old, new } => {
                 let held = Changes::of(repo).file(change, &path)?;
-                let content = replace_once(&repo.store.read(held, MAX_EDITED_BYTES)?, old, new)
-                    .map_err(|error| error.about(&path))?;
+                let files = Changes::of(repo).files(change, None)?;
+                let content = self.read_through_filter(files, &path, held, MAX_EDITED_BYTES)?;
+                let content =
+                    replace_once(&content, old, new).map_err(|error| error.about(&path))?;
                 // If another edit comes between the read and the write, this one must not undo it.
                 let base_hash = base_hash.or(Some(held));
                 NewOperation {
@@ -126,7 +128,10 @@ impl Service<'_> {
         batch: &[NewOperation],
         stamp: &Stamp,
     ) -> Result<Appended> {
-        self.appending(|also| Oplog::of(self.repo()).append(change.id(), batch, stamp, also))
+        let git = self.git_rules()?;
+        self.appending(|also| {
+            Oplog::of(self.repo()).append_by_rules(change.id(), batch, git.as_ref(), stamp, also)
+        })
     }
 
     /// Runs `append`, and gives it what must be done in its transaction.

@@ -2,7 +2,7 @@
 //! nothing, so the front end supplies all that.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Code, Error, Result};
@@ -17,8 +17,8 @@ pub trait Environment: Send + Sync {
         Arc::new(Silent)
     }
 
-    /// The person who is acting, given the settings that may name them.
-    fn user(&self, _settings: &Settings) -> String {
+    /// The person who is acting, given the settings and the git checkout that may name them.
+    fn user(&self, _settings: &Settings, _git_checkout: Option<&Path>) -> String {
         String::new()
     }
 
@@ -97,13 +97,14 @@ impl dyn Environment {
     pub fn clock(
         self: &Arc<Self>,
         settings: &Settings,
+        git_checkout: Option<PathBuf>,
     ) -> impl Fn() -> Result<Stamp> + Send + Sync + use<> {
         let environment = Arc::clone(self);
         let settings = settings.clone();
         // To find the user may take a run of git.
         let user = OnceLock::new();
         move || {
-            let user = user.get_or_init(|| environment.user(&settings));
+            let user = user.get_or_init(|| environment.user(&settings, git_checkout.as_deref()));
             let mut stamp = Stamp::new(user, environment.now()?);
             stamp.agent = environment.agent();
             Ok(stamp)

@@ -7,10 +7,12 @@ use bytes::Bytes;
 use super::{Service, WhichChange};
 use crate::changes::Changes;
 use crate::error::Result;
+use crate::git_rules::GitCheckout;
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, PathFilter, RepoPath};
 use crate::next::Next;
-use crate::vcs::{Hit, Search};
+use crate::vcs::{Draft, Hit, Search};
+use crate::workspace::{Converter, Workspace};
 
 /// Something that has files.
 #[derive(Clone, Debug)]
@@ -82,13 +84,54 @@ impl Service<'_> {
 
     /// The id of the content that a source has at `path`.
     pub fn file(&self, source: &Source, path: &RepoPath) -> Result<ArtifactId> {
+        Ok(self.find_file(source, path)?.1)
+    }
+
+    /// The manifest of a source, and the content that it has at `path`.
+    fn find_file(
+        &self,
+        source: &Source,
+        path: &RepoPath,
+    ) -> Result<(Option<ArtifactId>, ArtifactId)> {
         let (manifest, name) = self.manifest_of(source)?;
-        self.repo().file_in(manifest, path, name)?.map_err(|error| {
+        let content = self.repo().file_in(manifest, path, name)?.map_err(|error| {
             error.suggest(match source {
                 Source::Change(..) | Source::Work(_) => Next::ListChangeFiles,
                 _ => Next::ListFiles(manifest.map(|manifest| manifest.short())),
             })
-        })
+        });
+        Ok((manifest, content?))
+    }
+
+    /// The content of a source's file, as an edit of it sees that: for a caller who
+    /// stands in a git checkout, after git's filter. It may have `most_bytes`.
+    pub fn read_to_edit(&self, source: &Source, path: &RepoPath, most_bytes: u64) -> Result<Bytes> {
+        let (manifest, content) = self.find_file(source, path)?;
+        self.read_through_filter(manifest, path, content, most_bytes)
+    }
+
+    /// Reads the `content` that a manifest has at `path`.
+    pub(super) fn read_through_filter(
+        &self,
+        manifest: Option<ArtifactId>,
+        path: &RepoPath,
+        content: ArtifactId,
+        most_bytes: u64,
+    ) -> Result<Bytes> {
+        let stored = self.read(content, most_bytes)?;
+        let Some(git) = self.git_rules()? else { return Ok(stored) };
+        let draft = Draft::new(self.repo());
+        let tree = draft.tree(manifest)?;
+        if !tree.get(&draft, path.as_bytes())?.is_some_and(|node| node.mode().is_file()) {
+            return Ok(stored);
+        }
+        Converter::for_tree(&git, &draft, tree)?.give_stored(path, stored)
+    }
+
+    /// The git checkout whose rules count for the caller. A server's client never stands in one, so
+    /// nothing is decrypted for it.
+    pub(super) fn git_rules(&self) -> Result<Option<GitCheckout>> {
+        self.workspace().map_or_else(|_| self.repo().git_rules(), Workspace::git_rules)
     }
 
     /// The id of an artifact that the caller knows by its hash, if the caller may read it.

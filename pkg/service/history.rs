@@ -6,11 +6,16 @@ use serde::Serialize;
 use super::Service;
 use crate::changes::Oplog;
 use crate::error::{Code, Error, Result};
+use crate::git_rules::{MAILMAP_FILE, Mailmap};
 use crate::hash::{Algorithm, ArtifactId};
+use crate::manifest::Node;
 use crate::manifest::{PathFilter, Subject};
 use crate::names::BranchName;
 use crate::store::Role;
+use crate::vcs::Draft;
 use crate::vcs::{Checkin, Diff, Gate, Head, Log, LogQuery, unknown_rev};
+
+const MAX_MAILMAP_BYTES: u64 = 16 << 20;
 
 /// A repository, as one caller sees it.
 #[derive(Serialize, JsonSchema)]
@@ -134,12 +139,28 @@ impl<'c> Service<'c> {
 
     /// What a check-in says.
     pub fn checkin_details(&self, checkin: ArtifactId) -> Result<Checkin> {
-        self.repo().checkin(checkin)
+        let mut details = self.repo().checkin(checkin)?;
+        self.mailmap()?.correct(&mut details.user);
+        Ok(details)
+    }
+
+    /// The workspace's `.mailmap`; for a caller with none, that of the default branch.
+    pub(super) fn mailmap(&self) -> Result<Mailmap> {
+        if let Ok(workspace) = self.workspace() {
+            // History can be read even while git's repository is broken.
+            let git = workspace.git_rules().ok().flatten();
+            return Mailmap::in_folder(workspace.root(), git.as_ref());
+        }
+        let repo = self.repo();
+        let tree = repo.tree(repo.newest_head(&repo.default_branch()?)?)?;
+        let file = tree.get(repo, MAILMAP_FILE.as_bytes())?.and_then(Node::artifact);
+        let content = file.map(|id| Draft::new(repo).read(id, MAX_MAILMAP_BYTES)).transpose()?;
+        Ok(Mailmap::parse(&content.flatten().unwrap_or_default()))
     }
 
     /// Check-ins, newest first.
     pub fn log(&self, query: &LogQuery) -> Result<Log<'c>> {
-        self.repo().log(query)
+        Ok(self.repo().log(query)?.with_mailmap(self.mailmap()?))
     }
 
     /// How the check-in `new` differs from `old`, by default from its first parent.

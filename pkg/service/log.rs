@@ -158,8 +158,11 @@ impl<'c> Service<'c> {
 
     fn with_checkins<T>(&self, parts: Vec<T>, writer: fn(&T) -> ArtifactId) -> Result<Blamed<T>> {
         let mut checkins = BTreeMap::new();
+        let mailmap = self.mailmap()?;
         for uuid in parts.iter().map(writer).collect::<BTreeSet<_>>() {
-            checkins.insert(uuid, self.checkin_details(uuid)?);
+            let mut checkin = self.repo().checkin(uuid)?;
+            mailmap.correct(&mut checkin.user);
+            checkins.insert(uuid, checkin);
         }
         Ok(Blamed { parts, checkins })
     }

@@ -1,6 +1,6 @@
 //! Taking a branch through the queue, with its history.
 
-use super::{AfterSubmit, Dependencies, Service, Submit, WhichChange};
+use super::{AfterSubmit, Dependencies, Hooks, Service, Submit, WhichChange};
 use crate::changes::{Change, Changes, retrying};
 use crate::error::Result;
 use crate::names::BranchName;
@@ -29,7 +29,9 @@ impl Service<'_> {
         self.refuse_hidden_branch(&target)?;
         let id = retrying(|| Changes::of(self.repo()).merge_branch(&branch, tip, &target, &stamp))?;
         let dependencies = Dependencies::MustBeAhead;
-        self.submit(Submit { change: WhichChange::Id(id), message, dependencies, then })
+        // Its check-ins have passed the hooks one by one, and git runs no `pre-commit` on a merge.
+        let hooks = Hooks::Skip;
+        self.submit(Submit { change: WhichChange::Id(id), message, dependencies, then, hooks })
     }
 
     fn usual_target_of(&self, branch: &BranchName) -> Result<BranchName> {

@@ -73,7 +73,8 @@ impl<'c> Service<'c> {
 
     /// Checks in the merge that is in progress, and fails if there is none.
     pub fn finish_merge(&self, message: Option<String>) -> Result<CheckedIn> {
-        let new = NewCheckin { message, only_merge: true, ..NewCheckin::default() };
+        let hook_output = self.caller.hook_output();
+        let new = NewCheckin { message, only_merge: true, hook_output, ..NewCheckin::default() };
         self.workspace()?.checkin(&new, &self.writer()?)
     }
 

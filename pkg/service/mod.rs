@@ -19,6 +19,7 @@ mod environment;
 mod events;
 mod files;
 mod git;
+mod git_hooks;
 mod git_side;
 mod history;
 mod hosting;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::open_change::OpenChange;
-use super::{Environment, Service, StartChange, WhichChange, WorkIn};
+use super::{Environment, Hooks, Service, StartChange, WhichChange, WorkIn};
 use crate::changes::{Change, Changes, EarlyConflict};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::PathFilter;
@@ -27,6 +27,8 @@ pub struct Submit {
     pub dependencies: Dependencies,
     /// What to do once it is queued.
     pub then: AfterSubmit,
+    /// Whether git's hooks run.
+    pub hooks: Hooks,
 }
 
 /// What a submit does about the changes that its own depends on.
@@ -82,7 +84,7 @@ pub fn runner(settings: &Settings, environment: &Arc<dyn Environment>) -> Result
         .path_setting(settings, "queue.directory")
         .unwrap_or_else(|| environment.cache_directory().join("queue"));
     let directory = std::path::absolute(&directory).at("find", &directory)?;
-    let mut runner = Runner::new(directory, environment.clock(settings));
+    let mut runner = Runner::new(directory, environment.clock(settings, None));
     runner.withheld = environment.secret_variables();
     Ok(runner)
 }
@@ -102,8 +104,16 @@ impl Service<'_> {
             change.record.refuse_unlandable()?;
             let stack = self.drafts_below(&change, request.dependencies)?;
             stack.iter().chain([&change]).try_for_each(|change| change.capture(&stamp))?;
+            for dep in &stack {
+                if let Some(changed) =
+                    self.pass_git_hooks(dep, None, None, request.hooks, &stamp)?
+                {
+                    Changes::of(self.repo()).seal(dep.id(), Some(&changed), None, &stamp)?;
+                }
+            }
+            let message = self.pass_git_hooks(&change, message, None, request.hooks, &stamp)?;
             let below: Vec<_> = stack.iter().map(|dep| dep.id()).collect();
-            submitted = Queue::of(self.repo()).submit(&below, id, message, &stamp)?;
+            submitted = Queue::of(self.repo()).submit(&below, id, message.as_deref(), &stamp)?;
         }
         match request.then {
             AfterSubmit::Return => {}

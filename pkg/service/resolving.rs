@@ -1,8 +1,7 @@
 //! Settling the conflicts at which a workspace has stopped, by hand or with the user's merge tool.
 
 use std::fs;
-use std::io::{self, Write};
-use std::path::Path;
+use std::io;
 use std::process::Command;
 
 use super::Service;
@@ -88,7 +87,11 @@ impl Service<'_> {
         let ours = conflict.ours.first().map(|file| file.node);
         let theirs = conflict.theirs.first().map(|file| file.node);
         for (role, node) in [("BASE", conflict.base), ("LOCAL", ours), ("REMOTE", theirs)] {
-            self.write_copy(node, &copy(role))?;
+            match node.and_then(Node::artifact) {
+                Some(content) => workspace.write_copy(path, Node::File(content), &copy(role))?,
+                // A side that doesn't have the file gets an empty copy.
+                None => fs::write(copy(role), "").at("write", &copy(role))?,
+            }
             command.env(role, copy(role));
         }
         fs::copy(&file, &merged).at("read", &file)?;
@@ -105,12 +108,5 @@ impl Service<'_> {
         }
         let content = fs::read(&merged).at("read", &merged)?;
         workspace.resolve(&PathFilter::from_iter([path.clone()]), &Resolution::Content(content))
-    }
-
-    /// A side that doesn't have the file gets an empty copy.
-    fn write_copy(&self, node: Option<Node>, file: &Path) -> Result<()> {
-        let mut out = fs::File::create(file).at("write", file)?;
-        let Some(content) = node.and_then(Node::artifact) else { return Ok(()) };
-        self.stream(content, |part| out.write_all(part).at("write", file))
     }
 }

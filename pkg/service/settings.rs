@@ -114,7 +114,7 @@ impl Config {
 
     /// A test or a sign-off guards nothing while the branch can move without the queue.
     fn gate_default_branch(&self, place: &Place) -> Result<()> {
-        let stamp = self.environment.clock(&self.read()?)()?;
+        let stamp = self.environment.clock(&self.read()?, None)()?;
         let Some(gate) = Queue::of(place.repo()).gate_for_test(&stamp)? else { return Ok(()) };
         let branch = gate.branch;
         let effect = if gate.here {

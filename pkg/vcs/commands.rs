@@ -6,11 +6,12 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::Repo;
 use crate::error::{Code, Error, IoContext, Result};
+use crate::git_rules::{GitCheckout, Relation};
 use crate::os;
 use crate::settings::Settings;
 
@@ -20,6 +21,8 @@ const NEED_TRUST: [&str; 5] =
 #[derive(Default)]
 pub struct Commands {
     pub users_settings: Settings,
+    /// The folder of the user's own files for git, such as `~/.config/git`.
+    pub users_git_directory: Option<PathBuf>,
     /// One file may be merged many times in one command.
     noticed: RefCell<BTreeSet<String>>,
 }
@@ -83,7 +86,22 @@ impl Repo {
         Ok(self
             .settings()?
             .iter()
-            .any(|(key, _)| key.ends_with(".driver") || key == "queue.signoffs"))
+            .any(|(key, _)| key.ends_with(".driver") || key == "queue.signoffs")
+            || !self.gits_merge_drivers()?.is_empty())
+    }
+
+    /// The git checkout at `root`, if it is one.
+    pub(crate) fn git_checkout(
+        &self,
+        root: &Path,
+        relation: Relation,
+    ) -> Result<Option<GitCheckout>> {
+        GitCheckout::open(root, relation, self.commands.users_git_directory.as_deref())
+    }
+
+    /// The git checkout that holds the repository, if one does, for work that is done elsewhere.
+    pub(crate) fn git_rules(&self) -> Result<Option<GitCheckout>> {
+        self.git_checkout(self.home(), Relation::Beside)
     }
 
     /// The repository's home, for a configured command to run in. With PostgreSQL it holds only caches, and

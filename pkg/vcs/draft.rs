@@ -38,6 +38,8 @@ struct Made {
     renames: BTreeMap<RepoPath, RepoPath>,
     /// Content that can be read from a workspace, with its size. It won't be stored.
     on_disk: IdMap<(PathBuf, u64)>,
+    /// Content that was converted from a workspace's file. It won't be stored either.
+    in_memory: IdMap<Bytes>,
     pages: IdMap<Arc<Page>>,
     checkins: Vec<Links>,
     /// The check-ins, their pages and their attachments, each with the version that it was made from.
@@ -94,6 +96,13 @@ impl<'r> Draft<'r> {
         self.made.borrow_mut().on_disk.insert(id, (file, size));
     }
 
+    /// Holds content that won't be stored, and that no file has in this form.
+    pub fn note_in_memory(&self, content: Bytes) -> ArtifactId {
+        let id = self.repo.algorithm().hash(&content);
+        self.made.borrow_mut().in_memory.insert(id, content);
+        id
+    }
+
     /// Whether `id` is among the artifacts that it will store.
     pub fn is_made(&self, id: ArtifactId) -> bool {
         let made = self.made.borrow();
@@ -102,7 +111,7 @@ impl<'r> Draft<'r> {
 
     pub fn size(&self, id: ArtifactId) -> Result<u64> {
         let made = self.made.borrow();
-        match (made.content.get(&id), made.on_disk.get(&id)) {
+        match (made.content.get(&id).or(made.in_memory.get(&id)), made.on_disk.get(&id)) {
             (Some(content), _) => Ok(content.len() as u64),
             (_, Some(&(_, size))) => Ok(size),
             _ if let Some(&at) = made.packed_at.get(&id) => Ok(made.packed[at].size),
@@ -118,7 +127,7 @@ impl<'r> Draft<'r> {
             size => size?,
         };
         let made = self.made.borrow();
-        Ok(Some(match (made.content.get(&id), made.on_disk.get(&id)) {
+        Ok(Some(match (made.content.get(&id).or(made.in_memory.get(&id)), made.on_disk.get(&id)) {
             (Some(content), _) => content.clone(),
             _ if let Some(&at) = made.packed_at.get(&id) => made.packed[at].unpack(&[])?,
             // The store has no size for content that it never had, or that was purged.

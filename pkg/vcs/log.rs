@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::{Repo, Walk};
 use crate::error::Result;
+use crate::git_rules::Mailmap;
 use crate::hash::{ArtifactId, IdMap};
 use crate::manifest::{Date, PathFilter, RepoPath};
 use crate::store::{Rid, Vertex};
@@ -60,6 +61,7 @@ pub struct Log<'r> {
     touching: Option<HashSet<Rid>>,
     author: Option<String>,
     text: Option<String>,
+    mailmap: Mailmap,
     /// The chosen paths, and their earlier names so far.
     paths: PathFilter,
     follows: bool,
@@ -107,6 +109,7 @@ impl Repo {
             follows: !query.no_follow && !query.paths.is_everything(),
             author,
             text: query.text.clone(),
+            mailmap: Mailmap::default(),
             ready: VecDeque::new(),
             batch: 1,
         })
@@ -201,6 +204,11 @@ impl Log<'_> {
         Ok(())
     }
 
+    /// Gives each user's name and address as `mailmap` has them.
+    pub(crate) fn with_mailmap(self, mailmap: Mailmap) -> Self {
+        Self { mailmap, ..self }
+    }
+
     fn next_touching(&mut self) -> Result<Option<Checkin>> {
         if self.ready.is_empty() {
             self.repo.store.snapshot(|| self.read_ahead())?;
@@ -209,12 +217,16 @@ impl Log<'_> {
     }
 
     fn step(&mut self) -> Result<Option<Checkin>> {
-        while let Some(checkin) = self.next_touching()? {
+        while let Some(mut checkin) = self.next_touching()? {
             if self.follows {
                 self.follow(&checkin)?;
             }
-            let is_theirs =
-                self.author.as_ref().is_none_or(|part| checkin.user.to_lowercase().contains(part));
+            let is_asked_for = |user: &str| {
+                self.author.as_ref().is_none_or(|part| user.to_lowercase().contains(part))
+            };
+            let had_that_name = is_asked_for(&checkin.user);
+            self.mailmap.correct(&mut checkin.user);
+            let is_theirs = had_that_name || is_asked_for(&checkin.user);
             let is_about = |text| {
                 Ok::<_, crate::error::Error>(
                     checkin.parents.len() < 2

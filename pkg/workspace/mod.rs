@@ -7,8 +7,6 @@
 
 // A module uses only those in the groups before it.
 mod additions;
-#[allow(dead_code)]
-mod git_rules;
 mod ignore;
 
 mod dot_cambria;
@@ -16,6 +14,7 @@ mod state;
 
 mod disk;
 
+mod git_hooks;
 mod place;
 mod steps;
 mod test_folder;
@@ -26,6 +25,7 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::git_rules::{GitCheckout, Relation};
 use crate::names::BranchName;
 use crate::store::WorkspaceId;
 pub(crate) use crate::vcs::DOT_CAMBRIA;
@@ -48,6 +48,7 @@ pub use commands::resolve::Resolution;
 pub(crate) use commands::resolve::involves;
 pub use commands::stash::AfterApply;
 pub use commands::status::Status;
+pub(crate) use disk::converter::{Converter, stored_attributes};
 pub(crate) use disk::scan::Suspect;
 pub(crate) use disk::watcher::{Detection, Wakeup, Watcher};
 pub(crate) use dot_cambria::boundary::dismantle;
@@ -59,7 +60,7 @@ pub(crate) use dot_cambria::pointer::has_workspace_at;
 pub(crate) use dot_cambria::reconnect::reconnect_workspaces;
 pub use dot_cambria::reconnect::repair_workspaces;
 pub(crate) use dot_cambria::relocate::{StorePlace, move_store};
-pub(crate) use git_rules::open::{GitContext, open_checkout};
+pub(crate) use git_hooks::{GitHooks, Proposal};
 pub use place::{Place, RepoKind};
 pub(crate) use state::binding::TakenIn;
 pub use state::paused_command::PickOptions;
@@ -130,6 +131,14 @@ impl Workspace {
     /// Reads REVs, with `@` as this workspace's base.
     pub fn revisions(&self) -> Result<Revisions<'_>> {
         Ok(Revisions { repo: &self.repo, standpoint: Standpoint::Workspace(self.state()?.base) })
+    }
+
+    /// The git checkout whose rules count here: the workspace itself, or else its repository's first.
+    pub(crate) fn git_rules(&self) -> Result<Option<GitCheckout>> {
+        match self.repo.git_checkout(&self.root, Relation::Same)? {
+            None if self.id != WorkspaceId::HOME => self.repo.git_rules(),
+            found => Ok(found),
+        }
     }
 
     pub(crate) fn state(&self) -> Result<State> {

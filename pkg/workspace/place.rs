@@ -154,11 +154,18 @@ impl Place {
         self
     }
 
+    /// Says where the user's own `ignore` and `attributes` for git are.
+    pub(crate) fn set_users_git_directory(&mut self, directory: Option<std::path::PathBuf>) {
+        let (Self::Workspace(Workspace { repo, .. }) | Self::Bare(repo)) = self;
+        repo.commands.users_git_directory = directory;
+    }
+
     /// Opens the one at exactly `directory`, with this one's reporter, settings and options.
     pub(crate) fn open_alike(&self, directory: &Path) -> Result<Self> {
         let mut other = Self::open(directory)?
             .reporting_to(Arc::clone(&self.repo().reporter))
             .with_users_settings(self.repo().commands.users_settings.clone());
+        other.set_users_git_directory(self.repo().commands.users_git_directory.clone());
         if let (Self::Workspace(other), Self::Workspace(this)) = (&mut other, self) {
             other.options = this.options.clone();
         }

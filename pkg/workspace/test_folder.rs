@@ -1,14 +1,17 @@
 //! A folder that is filled with one check-in after another, for tests to run in.
 //!
 //! It is no workspace: nothing in it is anybody's work. What the check-in's own rules ignore stays,
-//! so that builds are incremental, and all else is made exactly what the check-in says.
+//! so that builds are incremental, and all else is made exactly what the check-in says. With a git side,
+//! that is what git would check out, by the check-in's own attributes and the repository's filters.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use super::WorkspaceOptions;
-use super::disk::file_system::{Disk, Found};
+use super::disk::converter::Converter;
+use super::disk::file_system::{Disk, Found, Seen};
 use super::disk::gaps::Gaps;
 use super::disk::scan::{IgnoredPaths, Scanner, Suspect};
 use super::disk::stat_cache::StatCache;
@@ -17,8 +20,9 @@ use super::dot_cambria::boundary::Boundary;
 use super::ignore::Rules;
 use super::state::tracking::TrackingOverrides;
 use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::git_rules::{Relation, is_attributes_file};
 use crate::hash::ArtifactId;
-use crate::manifest::{PathFilter, RepoPath};
+use crate::manifest::{Node, PathFilter, RepoPath};
 use crate::os::{self, Stat};
 use crate::vcs::{DOT_CAMBRIA, Draft, Repo};
 
@@ -72,20 +76,30 @@ impl TestFolder {
         remove(&dot)?;
         fs::create_dir_all(&dot).at("create", &dot)?;
         // A file that was tracked must go even if a rule now ignores it.
-        for change in old
-            .changes_to(repo, &repo.tree(Some(checkin))?)?
-            .iter()
-            .filter(|change| change.new.is_none())
-        {
+        let tree = repo.tree(Some(checkin))?;
+        let changes = old.changes_to(repo, &tree)?;
+        for change in changes.iter().filter(|change| change.new.is_none()) {
             if self.blocker(&change.path)?.is_none() {
                 remove(&self.root.join(change.path.as_path()))?;
             }
         }
+        let git = match repo.git_side()? {
+            Some(_) => repo.git_checkout(repo.home(), Relation::Same)?,
+            None => None,
+        };
+        let draft = Draft::new(repo);
+        let converter =
+            git.as_ref().map(|git| Converter::for_tree(git, &draft, tree)).transpose()?;
         let mut cache = cache;
+        if git.is_some() && changes.iter().any(|change| is_attributes_file(&change.path)) {
+            // Other attributes may ask for other bytes, so no stat proves anything. The file is gone.
+            cache = StatCache::load_as_saved(cache_file, repo);
+        }
+        let mut files = Files { repo, converter, converted: BTreeSet::new() };
         cache.move_to(repo, Some(checkin), &PathFilter::default())?;
         let mut wrong = Vec::new();
         for _ in 0..MOST_PASSES {
-            wrong = self.correct(repo, &mut cache)?;
+            wrong = self.correct(&mut files, &mut cache)?;
             if wrong.is_empty() {
                 cache.save_now();
                 return remove(&dot);
@@ -99,7 +113,8 @@ impl TestFolder {
     }
 
     /// Puts right all that one scan finds, and returns those paths.
-    fn correct(&self, repo: &Repo, cache: &mut StatCache) -> Result<Vec<RepoPath>> {
+    fn correct(&self, files: &mut Files, cache: &mut StatCache) -> Result<Vec<RepoPath>> {
+        let repo = files.repo;
         let disk = Disk::new(&self.root, repo.algorithm(), &WorkspaceOptions::default());
         remove(&self.root.join(".git"))?;
         let overrides = &TrackingOverrides::default();
@@ -122,7 +137,7 @@ impl TestFolder {
                 (None, _) if is_left_out => {}
                 (Some(_), _) if is_left_out => wrong.push(Suspect { old: None, ..suspect }),
                 (Some((file, seen)), Some(node))
-                    if disk.identify(file, *seen, Some(node), None)? == Some(node) =>
+                    if files.is_right(&disk, &suspect.path, (file, *seen), node)? =>
                 {
                     if disk.is_settled(seen.stat) {
                         cache.confirm(&suspect.path, node, seen.stat);
@@ -141,11 +156,11 @@ impl TestFolder {
             // Only an empty one goes.
             _ = fs::remove_dir(disk.file(directory));
         }
-        wrong.iter().try_for_each(|suspect| self.restore(repo, suspect))?;
+        wrong.iter().try_for_each(|suspect| self.restore(files, suspect))?;
         Ok(wrong.into_iter().map(|suspect| suspect.path).collect())
     }
 
-    fn restore(&self, repo: &Repo, Suspect { path, old, found }: &Suspect) -> Result<()> {
+    fn restore(&self, files: &mut Files, Suspect { path, old, found }: &Suspect) -> Result<()> {
         let Some(node) = *old else { return Ok(()) };
         let file = self.root.join(path.as_path());
         if let Some(blocker) = self.blocker(path)? {
@@ -154,7 +169,7 @@ impl TestFolder {
             fs::create_dir_all(directory).at("create", directory)?;
         }
         remove(&file)?;
-        let stat = write_file(repo, node, &file, &file)?;
+        let stat = files.write(path, node, &file)?;
         let coarse = |stat: Stat| (stat.size, stat.modified / 1_000_000_000);
         if stat.map(coarse) == found.as_ref().map(|(_, seen)| coarse(seen.stat))
             && node.mode().is_file()
@@ -178,6 +193,50 @@ impl TestFolder {
             }
         }
         Ok(None)
+    }
+}
+
+/// Writes and checks the files of one fill.
+struct Files<'a> {
+    repo: &'a Repo,
+    converter: Option<Converter<'a>>,
+    /// Those that it has converted. A filter needn't give the same bytes a second time.
+    converted: BTreeSet<RepoPath>,
+}
+
+impl Files<'_> {
+    fn write(&mut self, path: &RepoPath, node: Node, file: &Path) -> Result<Option<Stat>> {
+        if let Some(converter) = &self.converter
+            && let Some(conversion) = converter.for_writing(path, node)?
+        {
+            self.converted.insert(path.clone());
+            return converter.write_file(&conversion, path, node, file).map(Some);
+        }
+        write_file(self.repo, node, file, file)
+    }
+
+    /// Whether a file is what writing `node` gives.
+    fn is_right(
+        &self,
+        disk: &Disk,
+        path: &RepoPath,
+        (file, seen): (&Path, Seen),
+        node: Node,
+    ) -> Result<bool> {
+        if self.converted.contains(path) {
+            return Ok(true);
+        }
+        let found = disk.identify(file, seen, Some(node), None)?;
+        if let Some(converter) = &self.converter
+            && let Some(conversion) = converter.for_writing(path, node)?
+        {
+            let own_hash =
+                found.filter(|found| found.mode() == node.mode()).and_then(Node::artifact);
+            return Ok(node.artifact().zip(own_hash).is_some_and(|(stored, own_hash)| {
+                converter.checks_out_as(&conversion, path, stored, own_hash)
+            }));
+        }
+        Ok(found == Some(node))
     }
 }
 

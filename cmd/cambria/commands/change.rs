@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use cambria::internal::{
-    ChangeEdit, IfDraft, Keep, OnConflicts, RebaseChange, Rebased, ResolveChange, SealChange,
-    SealUpTo, Source, SplitChange, SquashChange, StartChange, WhichChange, WorkIn,
+    ChangeEdit, Hooks, IfDraft, Keep, OnConflicts, RebaseChange, Rebased, ResolveChange,
+    SealChange, SealUpTo, Source, SplitChange, SquashChange, StartChange, WhichChange, WorkIn,
 };
 use clap::Subcommand;
 use serde_json::Value;
@@ -97,6 +97,9 @@ enum Action {
         /// Only up to this waypoint
         #[arg(long, value_name = "N", conflicts_with = "until")]
         waypoint: Option<i64>,
+        /// Don't run git's pre-commit and commit-msg hooks
+        #[arg(long)]
+        no_verify: bool,
     },
     /// Make a new version on the newest target or dependency
     Rebase {
@@ -286,7 +289,7 @@ impl Run for Change {
                 let metadata = BTreeMap::from_iter(metadata);
                 service.start_change(StartChange { title, target, deps, metadata, work_in })?
             }
-            Action::Seal { which, message, until, waypoint } => {
+            Action::Seal { which, message, until, waypoint, no_verify } => {
                 let up_to = match (waypoint, until) {
                     (Some(id), _) => SealUpTo::Waypoint(id),
                     (_, Some(seq)) => SealUpTo::Operation(seq),
@@ -296,6 +299,7 @@ impl Run for Change {
                     change: which.into(),
                     message: message.given()?,
                     up_to,
+                    hooks: Hooks::of_flag(no_verify),
                 })?
             }
             Action::Ready(which) => service.mark_ready(&which.into())?,

@@ -40,7 +40,7 @@ pub struct Checkin {
     /// Sign it, with the key that the setting signing.key names
     #[arg(short = 'S', long)]
     sign: bool,
-    /// Don't run hooks.pre_checkin
+    /// Don't run hooks.pre_checkin, or git's pre-commit and commit-msg
     #[arg(short, long)]
     no_verify: bool,
     /// Print nothing but notices and errors
@@ -63,7 +63,7 @@ impl Run for Checkin {
             base: if self.amend { BaseIs::Amended } else { BaseIs::Parent },
             if_empty: if self.allow_empty { IfEmpty::Allow } else { IfEmpty::Refuse },
             new_files: if self.all { NewFiles::Unexpected } else { NewFiles::Expected },
-            hooks: if self.no_verify { Hooks::Skip } else { Hooks::Run },
+            hooks: Hooks::of_flag(self.no_verify),
             signing: if self.sign { Signing::Signed } else { Signing::Unsigned },
         };
         if request.message.is_none() && !self.no_edit {

@@ -34,6 +34,9 @@ pub struct Submit {
     /// First submit the changes that it depends on
     #[arg(long)]
     with_deps: bool,
+    /// Don't run git's pre-commit and commit-msg hooks
+    #[arg(long)]
+    no_verify: bool,
     /// Submit a merge of this branch, which lands with its history
     #[arg(long, value_name = "NAME", conflicts_with_all = ["id", "with_deps"])]
     branch: Option<BranchName>,
@@ -57,6 +60,7 @@ impl Run for Submit {
                 message,
                 dependencies: Dependencies::of_flag(self.with_deps),
                 then,
+                hooks: internal::Hooks::of_flag(self.no_verify),
             }),
         }?;
         if self.wait

@@ -20,7 +20,7 @@ pub use git_commits::title_of;
 pub use land::{CHANGE_KEY, Route, candidate};
 pub use lifecycle::{ChangeEdit, NewChange};
 pub use rebase::OnConflicts;
-pub use seal::{operation_lines, renames};
+pub use seal::{NextVersion, operation_lines, renames};
 pub use unresolved::{Choice, ChoiceEdit, Remembered};
 pub use work::WorkUpdate;
 

@@ -17,7 +17,42 @@ use crate::store::{OpQuery, OpType, Operation, Work};
 use crate::vcs::{Draft, Layer};
 use crate::workspace::Additions;
 
+/// What sealing a change would record.
+pub struct NextVersion {
+    pub base: Tree,
+    pub files: Tree,
+    pub message: Vec<u8>,
+}
+
 impl Changes<'_> {
+    /// What [`Self::seal`] would record. None if the change has no edits, or is closed or queued.
+    pub fn next_version(
+        &self,
+        draft: &Draft,
+        id: &ChangeId,
+        message: Option<&str>,
+        until: Option<i64>,
+    ) -> Result<Option<NextVersion>> {
+        let record = self.record(id)?;
+        if record.is_closed() || record.submission().is_some() && message.is_none() {
+            return Ok(None);
+        }
+        let work = self.work_of(&record)?;
+        let base = draft.tree(work.base)?;
+        let files = tree_at(draft, &work, until)?;
+        let message = self.message_of_version(&record, message)?;
+        Ok((files != base).then_some(NextVersion { base, files, message }))
+    }
+
+    /// The message that is given, or else the last version's, or the title.
+    fn message_of_version(&self, record: &ChangeRecord, given: Option<&str>) -> Result<Vec<u8>> {
+        Ok(match (given, record.last_version()) {
+            (Some(message), _) => message.into(),
+            (None, Some((_, last))) => self.repo.manifest(last)?.details.comment.to_vec(),
+            (None, None) => record.title().into(),
+        })
+    }
+
     /// Makes a version of a change from its operations, all of them or those up to the seq `until`.
     /// With nothing new, the last version stands. A new version sends a change back to draft.
     pub fn seal(
@@ -35,21 +70,16 @@ impl Changes<'_> {
             self.refuse_unresolved(&record)?;
             let work = self.work_of(&record)?;
             let (listed, sealed_seq) = self.operations_so_far(&record, &work, until)?;
-            let tree = match until {
-                Some(until) => tree_at(&draft, &work, until)?,
-                None => draft.tree(work.files)?,
-            };
+            let tree = tree_at(&draft, &work, until)?;
             let last =
                 record.last_version().map(|(_, uuid)| self.repo.manifest(uuid)).transpose()?;
-            let comment =
-                message.map(Into::into).or(last.as_ref().map(|last| last.details.comment.clone()));
             let mut details = Details::new(
                 self.parents_of_version(
                     &draft,
                     &record,
                     &Layer { base: work.base, tree: tree.clone() },
                 )?,
-                comment.unwrap_or(record.title().into()),
+                self.message_of_version(&record, message)?,
                 stamp,
             );
             // As with an amended check-in, the work stays its author's, whoever seals it again.
@@ -216,8 +246,9 @@ fn refuse_markers(draft: &Draft, record: &ChangeRecord, base: &Tree, tree: &Tree
     Ok(())
 }
 
-/// A change's files after the operations up to `until`.
-fn tree_at(draft: &Draft, work: &Work, until: i64) -> Result<Tree> {
+/// A change's files after the operations up to `until`, or after all.
+fn tree_at(draft: &Draft, work: &Work, until: Option<i64>) -> Result<Tree> {
+    let Some(until) = until else { return draft.tree(work.files) };
     if until < work.start_seq.max(work.sealed_seq) {
         return Err(Error::new(
             Code::Stale,

@@ -14,6 +14,7 @@ use crate::changes::operation::{apply_operation, next_operation};
 use crate::changes::record::ChangeRecord;
 use crate::changes::retry::retrying;
 use crate::error::{Code, Error, Result};
+use crate::git_rules::GitCheckout;
 use crate::hash::ArtifactId;
 use crate::manifest::{Edit, Mode, Node, RepoPath, Stamp, Tree};
 use crate::names::ChangeId;
@@ -21,6 +22,7 @@ use crate::next::Next;
 use crate::store::{OpType, Operation, Tx};
 use crate::text::{Fate, FileHeader, apply_diff};
 use crate::vcs::{Draft, Layer};
+use crate::workspace::{Converter, stored_attributes};
 
 const MAX_PATCHED_BYTES: u64 = 128 << 20;
 
@@ -92,14 +94,30 @@ impl Oplog<'_> {
         stamp: &Stamp,
         also: &dyn Fn(&Tx, &[Operation]) -> Result<()>,
     ) -> Result<Appended> {
+        self.append_by_rules(change, batch, None, stamp, also)
+    }
+
+    /// Likewise. What the operations give as content or as a diff is converted by the rules of `git`.
+    pub fn append_by_rules(
+        &self,
+        change: &ChangeId,
+        batch: &[NewOperation],
+        git: Option<&GitCheckout>,
+        stamp: &Stamp,
+        also: &dyn Fn(&Tx, &[Operation]) -> Result<()>,
+    ) -> Result<Appended> {
         let _kept = self.repo.store.hold_off_gc()?;
         let update = retrying(|| {
             let record = Changes::of(self.repo).record(change)?;
             let draft = Draft::new(self.repo);
             record.refuse_closed()?;
             let work = Changes::of(self.repo).work_of(&record)?;
-            let mut files =
-                Files { draft: &draft, start: draft.tree(work.files)?, edits: BTreeMap::new() };
+            let mut files = Files {
+                draft: &draft,
+                git,
+                start: draft.tree(work.files)?,
+                edits: BTreeMap::new(),
+            };
             let numbered = |(new, number): (_, u32)| {
                 files
                     .take(&record, new, stamp)
@@ -132,6 +150,7 @@ impl Oplog<'_> {
 /// A change's files, part of the way through a batch.
 struct Files<'a> {
     draft: &'a Draft<'a>,
+    git: Option<&'a GitCheckout>,
     start: Tree,
     edits: BTreeMap<RepoPath, Option<Node>>,
 }
@@ -210,7 +229,12 @@ impl Files<'_> {
             let held = held.map_or("nothing".to_owned(), |held| held.to_string());
             return Err(stale(format!("{source} holds {held}, and not {expected}")));
         }
-        let (content, header) = self.content(new, source, held)?;
+        let converter = self.converter(new.mode.or(old.map(Node::mode)))?;
+        let (content, header) = self.content(new, [source, &path], held, converter.as_ref())?;
+        // A diff would show what the filter keeps out of the store.
+        let is_filtered = converter.map_or(Ok::<_, Error>(false), |converter| {
+            Ok(converter.filter_of(source)?.or(converter.filter_of(&path)?).is_some())
+        })?;
         let node = match (op_type, content, mode_with_header(op_type, new.mode, header)?) {
             (OpType::Delete, None, None) => None,
             (OpType::Delete, ..) => return Err(malformed("a delete has no content and no mode")),
@@ -220,7 +244,7 @@ impl Files<'_> {
             (_, None, None) => old,
             (_, _, mode) => Some(self.node(mode.or(old.map(Node::mode)), content.or(held))?),
         };
-        let diff_hash = new.diff.clone().map(|diff| self.draft.add(diff));
+        let diff_hash = new.diff.clone().filter(|_| !is_filtered).map(|diff| self.draft.add(diff));
         let op = Operation {
             old_path,
             diff_hash,
@@ -244,15 +268,41 @@ impl Files<'_> {
         Ok(mode.with(content))
     }
 
-    /// The content that an operation gives, if any, and what its diff says besides.
+    /// What converts a file of this mode, by the attributes that the batch has come to.
+    fn converter(&self, mode: Option<Mode>) -> Result<Option<Converter<'_>>> {
+        let attributes = |file: &[u8]| {
+            let node = RepoPath::new(file).map_or(Ok(None), |file| self.get(&file))?;
+            stored_attributes(self.draft, node)
+        };
+        let git = self.git.filter(|_| mode.is_none_or(Mode::is_file));
+        git.map(|git| Converter::new(git, self.draft, attributes)).transpose()
+    }
+
+    /// The content that an operation gives `target`, if any, and what its diff says besides. `path`
+    /// is the file that it starts from, which has `held`.
     fn content(
         &self,
         new: &NewOperation,
-        path: &RepoPath,
+        [path, target]: [&RepoPath; 2],
         held: Option<ArtifactId>,
+        converter: Option<&Converter>,
     ) -> Result<(Option<ArtifactId>, FileHeader)> {
         let mut header = FileHeader::default();
+        let read_held = || {
+            let old = held.map_or(Ok(Some(Default::default())), |held| {
+                // Content that was purged must not pass for content that is too large.
+                self.draft.size(held).map_err(|error| error.about(path))?;
+                self.draft.read(held, MAX_PATCHED_BYTES)
+            })?;
+            let old = old.ok_or_else(|| malformed(format!("{path} is too large for a diff")))?;
+            converter.map_or(Ok(old.clone()), |converter| converter.give_stored(path, old))
+        };
+        let changes_filter = match converter {
+            Some(converter) => converter.filter_of(path)? != converter.filter_of(target)?,
+            None => false,
+        };
         let bytes = match (&new.content, &new.content_base64, new.content_hash, &new.diff) {
+            (None, None, None, None) if changes_filter => read_held()?.to_vec(),
             (None, None, None, None) => return Ok((None, header)),
             (Some(text), None, None, None) => text.clone().into_bytes(),
             (None, Some(encoded), None, None) => base64::engine::general_purpose::STANDARD
@@ -269,14 +319,7 @@ impl Files<'_> {
                 .suggest(Next::GiveContent));
             }
             (None, None, None, Some(diff)) => {
-                let old = held.map_or(Ok(Some(Default::default())), |held| {
-                    // Content that was purged must not pass for content that is too large.
-                    self.draft.size(held).map_err(|error| error.about(path))?;
-                    self.draft.read(held, MAX_PATCHED_BYTES)
-                })?;
-                let old =
-                    old.ok_or_else(|| malformed(format!("{path} is too large for a diff")))?;
-                let patched = apply_diff(&old, diff).map_err(|error| error.about(path))?;
+                let patched = apply_diff(&read_held()?, diff).map_err(|error| error.about(path))?;
                 header = patched.header;
                 patched.content
             }
@@ -285,6 +328,10 @@ impl Files<'_> {
                     "it may have only one of content, content_base64, content_hash and diff",
                 ));
             }
+        };
+        let bytes = match converter.filter(|_| header.new_mode != Some(Mode::Symlink)) {
+            Some(converter) => converter.take_given(target, bytes, held)?,
+            None => bytes,
         };
         Ok((Some(self.draft.add(bytes)), header))
     }

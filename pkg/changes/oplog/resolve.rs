@@ -9,6 +9,7 @@ use crate::changes::change::{Changes, Choice, ChoiceEdit};
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath, Stamp};
+use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::{OpType, Operation, Tx};
 use crate::vcs::settling;
@@ -24,6 +25,14 @@ pub enum Keep {
 }
 
 impl Oplog<'_> {
+    /// Appends the operations that make these edits, whose content is stored.
+    pub fn append_edits(&self, id: &ChangeId, edits: &[FileChange], stamp: &Stamp) -> Result<()> {
+        let mut batch: Vec<_> =
+            edits.iter().map(|edit| operation_between(&edit.path, edit.old, edit.new)).collect();
+        batch.sort_by_key(|operation| operation.op_type != Some(OpType::Delete));
+        self.append(id, &batch, stamp, &|_, _| Ok(())).map(drop)
+    }
+
     /// Settles the unresolved conflicts in `paths`, by operations that put one side's files there.
     pub fn keep_side(
         &self,

@@ -229,8 +229,12 @@ fn move_tag(repo: &Repo, tx: &Tx, git: &Git, wanted: &Wanted, mut record: Record
 /// If git has checked out another commit in this very directory, that is where the files started.
 pub fn follow_work_tree(git: &Git, workspace: &Workspace) -> Result<()> {
     let store = &workspace.repo().store;
-    let is_here =
-        |root: &std::path::Path| root.canonicalize().is_ok_and(|root| root == workspace.root());
+    // For a submodule, or after `--separate-git-dir`, git lists its own directory as the files'.
+    let is_here = |root: &std::path::Path| {
+        root.canonicalize().is_ok_and(|root| root == workspace.root())
+            || (root == git.git_dir || root.join(".git") == git.git_dir)
+                && Git::open(workspace.root()).is_ok_and(|here| here.git_dir == git.git_dir)
+    };
     let Some(tree) = git.work_trees()?.into_iter().find(|tree| is_here(&tree.root)) else {
         return Ok(());
     };

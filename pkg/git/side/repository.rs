@@ -7,9 +7,9 @@ use crate::error::{Code, Error, Result};
 use crate::git::lock_file::Writer;
 use crate::git::object::Format;
 use crate::git::plumbing::Git;
+use crate::git_rules::open::open_checkout;
 use crate::manifest::Stamp;
 use crate::vcs::{DOT_GIT, Repo};
-use crate::workspace::open_checkout;
 
 /// Cambria's own files about the refs, in the common git directory.
 pub const REFS_STATE: &str = "cambria-refs";

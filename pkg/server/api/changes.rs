@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::server::paths::{filter, path_or_root};
 use crate::service::{
     AfterSubmit, Appended, Change, ChangeEdit, ChangeFilter, ChangeStatus, Conflict, Dependencies,
-    EarlyConflict, IfDraft, Keep, NewOperation, OnConflicts, OpQuery, Operation, PathPatch,
+    EarlyConflict, Hooks, IfDraft, Keep, NewOperation, OnConflicts, OpQuery, Operation, PathPatch,
     QueueEntry, RebaseChange, ResolveChange, SealChange, SealUpTo, Service, StartChange, Submit,
     Version, WhichChange, WorkIn,
 };
@@ -155,6 +155,7 @@ pub fn seal(service: &Service, request: Which<Message>) -> Result<Change> {
         change: request.change(),
         message: request.rest.message,
         up_to: SealUpTo::Now,
+        hooks: Hooks::Run,
     })
 }
 
@@ -173,6 +174,7 @@ pub fn submit(service: &Service, request: Which<Submitting>) -> Result<Change> {
         message: request.rest.sealing.message,
         dependencies: Dependencies::of_flag(request.rest.with_deps),
         then: AfterSubmit::Return,
+        hooks: Hooks::Run,
     })
 }
 

@@ -82,6 +82,7 @@ impl Submit {
             message: self.message,
             dependencies: Dependencies::of_flag(self.with_deps),
             then: AfterSubmit::Deliver,
+            hooks: service::Hooks::Run,
         };
         // The key covers the submission, and not the result, which is still to come.
         call.once(|| service.submit(request).map(|_| Value::Null))?;
@@ -99,6 +100,7 @@ impl Submit {
             target: None,
             message: self.message,
             then: AfterSubmit::Deliver,
+            hooks: service::Hooks::Run,
         };
         let id = call.once(|| Ok(call.service.submit_branch(request)?.id.into()))?;
         let id = id.as_str().unwrap_or_default().to_owned();

@@ -144,8 +144,8 @@ impl Tool for ReadFile {
 
     fn call(self, call: &Call) -> Result<Value> {
         let path = RepoPath::from_json(&self.path)?;
-        let uuid = call.service.file(&source(call, self.rev, self.change)?, &path)?;
-        let content = shown_as_text(call.service.read(uuid, MAX_FILE_BYTES)?);
+        let source = source(call, self.rev, self.change)?;
+        let content = shown_as_text(call.service.read_to_edit(&source, &path, MAX_FILE_BYTES)?);
         if is_binary(&content) {
             return Ok(json!({ "path": path, "binary": true, "size": content.len() }));
         }

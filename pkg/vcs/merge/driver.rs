@@ -29,12 +29,19 @@ impl Repo {
     /// All that a merge's result may depend on besides its trees: settings, and the way of merging.
     pub(crate) fn merge_settings(&self) -> Result<Vec<String>> {
         let own = self.settings()?;
+        let gits = self.gits_merge_drivers()?;
         let all = own.iter().chain(self.commands.users_settings.iter());
         Ok(all
+            .chain(gits.iter().map(|(key, command)| (key.as_str(), command.as_str())))
             .filter(|(key, _)| key.starts_with("merge."))
             .map(|(key, value)| format!("{key}={value}"))
             .chain([format!("revision {REVISION}")])
             .collect())
+    }
+
+    /// The settings `merge.NAME.driver` of the git checkout that holds the repository.
+    pub(crate) fn gits_merge_drivers(&self) -> Result<Vec<(String, String)>> {
+        Ok(self.git_rules()?.map(|git| git.merge_drivers()).unwrap_or_default())
     }
 }
 
@@ -59,7 +66,11 @@ fn with_variables(command: &str) -> String {
 impl Driver {
     pub fn named(repo: &Repo, name: &str) -> Result<Option<Self>> {
         let key = format!("merge.{name}.driver");
-        let Some(command) = repo.command(&key)? else {
+        let command = match repo.command(&key)? {
+            None => repo.gits_merge_drivers()?.into_iter().rfind(|it| it.0 == key).map(|it| it.1),
+            own => own,
+        };
+        let Some(command) = command else {
             repo.notice_once(format!("a rule names a merge driver, but there is no {key} to run, so its files merge as usual"));
             return Ok(None);
         };

@@ -1,22 +1,17 @@
-//! The versioned rules that say how a path is merged, in the syntax of git's attributes.
+//! The versioned rules that say how a path is merged, in the syntax of git's attributes. Where the
+//! repository lies in a git checkout, git's attributes from outside the tree count too.
 
-use std::rc::Rc;
-
-use bstr::ByteSlice;
-use foldhash::HashMap;
-use gix_glob::pattern::Case;
-use gix_glob::{Pattern, wildmatch};
+use bytes::Bytes;
+use gix::attrs::State;
 
 use super::file::settled;
 use crate::error::Result;
-use crate::hash::ArtifactId;
-use crate::manifest::{RepoPath, Tree, quoted, unquoted};
+use crate::git_rules::{ATTRIBUTES_FILE, Attributes};
+use crate::manifest::{RepoPath, Tree, quoted};
 use crate::text::setting_lines;
 use crate::vcs::{Draft, readable};
 
 const OWN_FILE: &str = ".cambriaattributes";
-/// The later one has the last word.
-const RULE_FILES: [&str; 2] = [".gitattributes", OWN_FILE];
 const MAX_RULE_BYTES: u64 = 16 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -31,99 +26,87 @@ pub enum Rule {
 }
 
 impl Rule {
-    fn parse(word: &[u8]) -> Option<Self> {
-        Some(match word {
-            b"merge" | b"!merge" => Self::Usual,
-            b"merge=text" => Self::Lines,
-            b"merge=union" => Self::Union,
-            b"merge=binary" | b"-merge" | b"binary" => Self::Binary,
-            _ => Self::Driver(readable(
-                word.strip_prefix(b"merge=").filter(|name| !name.is_empty())?,
-            )),
-        })
+    /// What a value of the attribute `merge` asks for.
+    fn of([state]: [State; 1]) -> Self {
+        match state {
+            State::Set | State::Unspecified => Self::Usual,
+            State::Unset => Self::Binary,
+            State::Value(value) => match &**value.as_ref().as_bstr() {
+                b"" => Self::Usual,
+                b"text" => Self::Lines,
+                b"union" => Self::Union,
+                b"binary" => Self::Binary,
+                name => Self::Driver(readable(name)),
+            },
+        }
     }
 }
-
-type RuleFile = Rc<[(Pattern, Rule)]>;
 
 pub struct Rules<'a> {
     draft: &'a Draft<'a>,
     /// The base, ours and theirs.
     trees: [&'a Tree; 3],
-    files: HashMap<ArtifactId, RuleFile>,
+    /// Theirs in turn. Most merges need none.
+    attributes: Option<[Attributes<'a, 1>; 3]>,
 }
 
 impl<'a> Rules<'a> {
     pub fn new(draft: &'a Draft<'a>, trees: [&'a Tree; 3]) -> Self {
-        Self { draft, trees, files: HashMap::default() }
+        Self { draft, trees, attributes: None }
     }
 
     /// A path's rule is itself merged three ways, so that neither side's rules are special.
     pub fn of(&mut self, path: &RepoPath) -> Result<Rule> {
-        let [base, ours, theirs] = self.trees.map(|tree| self.in_tree(tree, path));
+        let draft = self.draft;
+        let attributes = match &mut self.attributes {
+            Some(attributes) => attributes,
+            unread => {
+                let outer =
+                    draft.repo.git_rules()?.map(|git| git.outer_attributes()).transpose()?;
+                let outer = outer.unwrap_or_default();
+                unread.insert(self.trees.map(|tree| {
+                    Attributes::new(["merge"], outer.clone(), |file| {
+                        rules_beside(draft, tree, file)
+                    })
+                }))
+            }
+        };
+        let [base, ours, theirs] =
+            attributes.each_mut().map(|side| side.of_file(path.as_bytes()).map(Rule::of));
         Ok(settled(base?, [ours?, theirs?]).unwrap_or_default())
-    }
-
-    fn in_tree(&mut self, tree: &Tree, path: &RepoPath) -> Result<Rule> {
-        for prefix in path.directories().rev().map(|directory| directory.len() + 1).chain([0]) {
-            let (directory, rest) = path.as_bytes().split_at(prefix);
-            let name_at = rest.rfind_byte(b'/').map(|slash| slash + 1);
-            let matches = |pattern: &Pattern| {
-                let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
-                pattern.matches_repo_relative_path(
-                    rest.as_bstr(),
-                    name_at,
-                    Some(false),
-                    Case::Sensitive,
-                    mode,
-                )
-            };
-            for name in RULE_FILES.iter().rev() {
-                let file = self.file(tree, &[directory, name.as_bytes()].concat())?;
-                if let Some((_, rule)) = file.iter().rfind(|(pattern, _)| matches(pattern)) {
-                    return Ok(rule.clone());
-                }
-            }
-        }
-        Ok(Rule::Usual)
-    }
-
-    fn file(&mut self, tree: &Tree, path: &[u8]) -> Result<RuleFile> {
-        let node = tree.get(self.draft, path)?.filter(|node| node.mode().is_file());
-        let Some(id) = node.and_then(|node| node.artifact()) else { return Ok(Rc::default()) };
-        if let Some(known) = self.files.get(&id) {
-            return Ok(Rc::clone(known));
-        }
-        let (content, mut rules) =
-            (self.draft.read(id, MAX_RULE_BYTES)?.unwrap_or_default(), Vec::new());
-        for (line, number) in setting_lines(&content) {
-            match parse_line(&line) {
-Some(rule) => rules.push(rule),
-                // Git's own file has many attributes that aren't about merging.
-                None if !path.ends_with(OWN_FILE.as_bytes()) => {}
-                None => self.draft.repo.notice_once(format!(
-                    "line {number} of {} is no rule, and is passed over; write one like `CHANGELOG.md merge=union`",
-                    quoted(path)
-                )),
-            }
-        }
-        Ok(Rc::clone(self.files.entry(id).or_insert(rules.into())))
     }
 }
 
-fn parse_line(line: &[u8]) -> Option<(Pattern, Rule)> {
-    let (pattern, words) = match line {
-        [b'!', ..] => return None,
-        _ if line.starts_with(b"[attr]") => return None,
-        [b'"', ..] => {
-            let (spelled, words) = line.split_at(line.rfind_byte(b'"')? + 1);
-            let plain = spelled.get(1..spelled.len() - 1)?;
-            (spelled.to_str().ok().and_then(unquoted).unwrap_or(plain.to_vec()), words)
+/// The lines of git's file of attributes at `gits_file`, and after them those of Cambria's own in
+/// that directory, which so have the last word.
+fn rules_beside(draft: &Draft, tree: &Tree, gits_file: &[u8]) -> Result<Option<Bytes>> {
+    let directory = &gits_file[..gits_file.len() - ATTRIBUTES_FILE.len()];
+    let own_file = &[directory, OWN_FILE.as_bytes()].concat()[..];
+    let mut rules = Vec::new();
+    for file in [gits_file, own_file] {
+        let node = tree.get(draft, file)?.filter(|node| node.mode().is_file());
+        let Some(id) = node.and_then(|node| node.artifact()) else { continue };
+        let content = draft.read(id, MAX_RULE_BYTES)?.unwrap_or_default();
+        for (line, number) in setting_lines(&content) {
+            // Git's own file has many attributes that aren't about merging.
+            if file == own_file && !is_rule(&line) {
+                draft.repo.notice_once(format!(
+                    "line {number} of {} is no rule, and is passed over; write one like `CHANGELOG.md merge=union`",
+                    quoted(file)
+                ));
+            } else {
+                rules.extend(line.iter().chain(b"\n"));
+            }
         }
-        _ => {
-            let (pattern, words) = line.split_at(line.find_byteset(" \t")?);
-            (pattern.to_vec(), words)
-        }
+    }
+    Ok((!rules.is_empty()).then(|| rules.into()))
+}
+
+fn is_rule(line: &[u8]) -> bool {
+    let Some(Ok((gix::attrs::parse::Kind::Pattern(_), words, _))) = gix::attrs::parse(line).next()
+    else {
+        return false;
     };
-    Some((gix_glob::parse(&pattern)?, words.fields().filter_map(Rule::parse).last()?))
+    let words = words.collect::<Result<Vec<_>, _>>().unwrap_or_default();
+    words.iter().any(|word| matches!(word.name.as_str(), "merge" | "binary"))
 }

@@ -19,6 +19,7 @@ impl Workspace {
         let written = self.repo.tree(Some(pause.written))?;
         let original = self.repo.tree(pause.origin.files)?;
         let changes = locked.changes_with_contested(&written, &original, &pause.contested)?;
+        locked.wants_originals = true;
         locked.keep_tracked(&mut next, &original)?;
         let plan = locked.plan(changes, InTheWay::SetAside)?;
         locked.take_step(&format!("{} --abort", pause.command), next, plan, None)?;

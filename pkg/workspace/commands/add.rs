@@ -1,6 +1,7 @@
 //! Choosing what is tracked: `add` and `forget`.
 
 use crate::error::{Code, Error, Result};
+use crate::git_rules::{declared_submodules, is_checkout};
 use crate::manifest::{PathFilter, RepoPath};
 use crate::workspace::Workspace;
 use crate::workspace::disk::file_system::Found;
@@ -25,6 +26,18 @@ impl Workspace {
             {
                 return Err(not_found(path));
             }
+            let is_declared = || declared_submodules(&locked.disk.root).contains(path.as_bytes());
+            if locked.disk.knows_git
+                && is_checkout(&locked.disk.file(path.as_bytes()))
+                && !self.repo.tree(next.base)?.has(&self.repo, path.as_bytes())?
+                && !is_declared()
+            {
+                let message = format!("{path} is a git checkout of its own");
+                return Err(Error::new(Code::InvalidPath, message).hint(
+                    "make it a submodule with `git submodule add`; to track its files, move its .git away",
+                ));
+            }
+            overrides.left_behind.retain(|other, _| !other.is_within(path));
             overrides.forgotten.retain(|other| !other.is_within(path));
             overrides.local.retain(|other| !other.is_within(path));
             let is_ignored =

@@ -5,14 +5,17 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
+use gix::attrs::State;
 use serde::Serialize;
 use tar::{Builder, EntryType, Header};
 
-use crate::error::{Code, Error, IoContext, Result};
+use crate::error::{Code, Error, IoContext, Result, some_of};
+use crate::git_rules::Attributes;
 use crate::hash::ArtifactId;
-use crate::manifest::{Entry, Node, PathFilter, RepoPath};
+use crate::manifest::{Entry, Node, PathFilter, RepoPath, Tree};
 use crate::os;
-use crate::vcs::{MAX_TARGET_BYTES, Repo};
+use crate::vcs::{Draft, MAX_TARGET_BYTES, Repo};
+use crate::workspace::disk::converter::stored_attributes;
 use crate::workspace::disk::write_file::write_file;
 
 const BLOCK_BYTES: u64 = 512;
@@ -52,12 +55,40 @@ fn files_to_archive(repo: &Repo, checkin: ArtifactId, request: &NewArchive) -> R
         }
     }
     let mut files = tree.entries(repo, &request.paths)?;
+    leave_out_ignored(repo, &tree, &mut files)?;
     if let Some(prefix) = &request.prefix {
         for file in &mut files {
             file.path = RepoPath::new([prefix.as_bytes(), b"/", file.path.as_bytes()].concat())?;
         }
     }
     Ok(files)
+}
+
+/// Takes out the files that have the attribute `export-ignore`, or lie in a directory that has it.
+fn leave_out_ignored(repo: &Repo, tree: &Tree, files: &mut Vec<Entry>) -> Result<()> {
+    let draft = Draft::new(repo);
+    let outer = repo.git_rules()?.map(|git| git.outer_attributes()).transpose()?;
+    let read = |path: &[u8]| stored_attributes(&draft, tree.get(repo, path)?);
+    let mut attributes = Attributes::new(["export-ignore"], outer.unwrap_or_default(), read);
+    let mut ignored = BTreeSet::new();
+    for directory in directories(files) {
+        if attributes.of_directory(directory)? == [State::Set] {
+            ignored.insert(RepoPath::new(directory)?);
+        }
+    }
+    for Entry { path, node } in &*files {
+        let own = match node {
+            Node::Submodule(_) => attributes.of_directory(path.as_bytes())?,
+            _ => attributes.of_file(path.as_bytes())?,
+        };
+        ignored.extend((own == [State::Set]).then(|| path.clone()));
+    }
+    if !ignored.is_empty() {
+        repo.notice(format!("left out, as marked export-ignore: {}", some_of(&ignored)));
+        let ignored: PathFilter = ignored.into_iter().collect();
+        files.retain(|file| !ignored.matches(file.path.as_bytes()));
+    }
+    Ok(())
 }
 
 /// Writes a check-in's files into `folder`, which is new or empty. A failure leaves none.

@@ -3,13 +3,15 @@
 use serde::Serialize;
 
 use crate::error::{Code, Error, Result, some_of};
+use crate::git_rules::HookOutput;
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, FileChange, PathFilter, Stamp};
 use crate::names::BranchName;
-use crate::vcs::{BranchMove, ChangeKind, Hook, check_label, check_name, readable};
+use crate::vcs::{BranchMove, ChangeKind, Draft, Hook, check_label, check_name, readable};
 use crate::workspace::Workspace;
 use crate::workspace::additions::Additions;
 use crate::workspace::disk::scan::Suspect;
+use crate::workspace::git_hooks::{GitHooks, Proposal};
 use crate::workspace::state::paused_command::{Continuation, PausedCommand};
 use crate::workspace::steps::lock::{LockedWorkspace, Purpose};
 use crate::workspace::steps::paused_command::nothing_paused;
@@ -37,8 +39,9 @@ pub struct NewCheckin {
     pub allow_empty: bool,
     /// Whether to refuse unless it finishes a merge.
     pub only_merge: bool,
-    /// Whether to leave out the hook `hooks.pre_checkin`.
+    /// Whether to leave out the hook `hooks.pre_checkin`, and git's hooks.
     pub skip_hook: bool,
+    pub(crate) hook_output: HookOutput,
     /// Whether it was asked for with git's `-a`, whose user expects new files to stay out.
     pub expects_no_new_files: bool,
     /// The files to record. The others stay as the base has them.
@@ -81,13 +84,54 @@ impl Workspace {
         )
     }
 
+    /// Lets git's hooks judge `edits` and the message, and takes in what they make of them. They run
+    /// with the workspace unlocked, so what they stage is recorded, whatever the files hold by then.
+    fn run_git_hooks<'w>(
+        &'w self,
+        hooks: &GitHooks,
+        mut locked: LockedWorkspace<'w>,
+        edits: &mut Vec<FileChange>,
+        details: &mut Details,
+        stamp: &Stamp,
+    ) -> Result<LockedWorkspace<'w>> {
+        let _kept = self.repo.store.hold_off_gc()?;
+        let files = locked.tree_with(edits)?;
+        let draft = std::mem::replace(&mut locked.draft, Draft::new(&self.repo));
+        let sightings = std::mem::take(&mut locked.sightings);
+        let before = locked.state.clone();
+        drop(locked);
+        let amendments = hooks.run(&Proposal {
+            draft: &draft,
+            base: &self.repo.tree(before.base)?,
+            files: &files,
+            has_new_files: true,
+            new_message: Some(&details.comment),
+            stamp,
+        })?;
+        let mut locked = self.lock(Purpose::Store)?;
+        if locked.state.parents() != before.parents() || locked.state.branch != before.branch {
+            return Err(Error::new(Code::Moved, "the workspace moved while git's hooks ran")
+                .hint("see `cambria status`, and run the command again"));
+        }
+        locked.draft = draft;
+        locked.sightings = sightings;
+        *edits = FileChange::chain(std::mem::take(edits), amendments.edits);
+        edits.retain(|edit| edit.old != edit.new);
+        if let Some(message) = amendments.message {
+            details.comment = message.into();
+        }
+        Ok(locked)
+    }
+
     /// Records the workspace's files as a new check-in on its branch.
     pub fn checkin(&self, request: &NewCheckin, stamp: &Stamp) -> Result<CheckedIn> {
+        let mut git_hooks = None;
         if !request.skip_hook {
             self.run_hook(request, stamp)?;
+            git_hooks = GitHooks::find(&self.repo, Some(&self.root), request.hook_output)?;
         }
         let mut locked = self.lock(Purpose::Store)?;
-        let details = locked.details(request, stamp)?;
+        let mut details = locked.details(request, stamp)?;
         let mut suspects = locked.suspects(&request.paths)?;
         // Edits from before a paused merge aren't its work, so they stay out of its check-in.
         let bystanders = locked
@@ -103,12 +147,16 @@ impl Workspace {
             .collect();
         locked.refuse_unknown(&request.paths, &suspects)?;
         // Hashing and compression come first, so the write lock is held only for the inserts.
-        let edits = locked.examine(&suspects, Purpose::Store)?;
+        let mut edits = locked.examine(&suspects, Purpose::Store)?;
         let is_news = request.amend
             || locked.state.notes.pause.is_some()
             || !details.labels.is_empty()
             || details.parents != Vec::from_iter(locked.state.base);
-        if edits.is_empty() && !is_news && !request.allow_empty {
+        let may_be_empty = is_news || request.allow_empty;
+        if let Some(hooks) = git_hooks.filter(|_| may_be_empty || !edits.is_empty()) {
+            locked = self.run_git_hooks(&hooks, locked, &mut edits, &mut details, stamp)?;
+        }
+        if edits.is_empty() && !may_be_empty {
             locked.save_cache()?;
             return Err(Error::new(
                 Code::NothingToDo,

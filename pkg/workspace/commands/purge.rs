@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::hash::IdSet;
 use crate::manifest::Node;
 use crate::vcs::{Derived, Purge, Purged, Remembered, Repo};
+use crate::workspace::disk::originals::Originals;
 use crate::workspace::state::step::Step;
 use crate::workspace::state::stored::{State, from_json};
 
@@ -14,7 +15,8 @@ pub fn purge(
     request: &Purge,
     last_look: impl FnOnce(&IdSet) -> Result<()>,
 ) -> Result<Purged> {
-    repo.purge_with(request, || remembered_by_workspaces(repo), last_look)
+    let purged = repo.purge_with(request, || remembered_by_workspaces(repo), last_look)?;
+    Originals::erase(repo, repo.store.purged()?.iter().copied()).map(|()| purged)
 }
 
 fn remembered_by_workspaces(repo: &Repo) -> Result<Remembered> {

@@ -11,7 +11,7 @@ use crate::workspace::state::paused_command::PausedCommand;
 use crate::workspace::state::stored::State;
 use crate::workspace::steps::advice::Route;
 use crate::workspace::steps::lock::Purpose;
-use crate::workspace::steps::plan::{InTheWay, Plan};
+use crate::workspace::steps::plan::InTheWay;
 
 /// What a reset does with the files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ impl Workspace {
             return Err(locked.in_progress(&pause));
         }
         let plan = match mode {
-            ResetMode::KeepFiles => Plan::default(),
+            ResetMode::KeepFiles => locked.plan_showing_hidden(&mut next)?,
             ResetMode::ReplaceFiles => locked.plan_replacing_all(&mut next)?,
         };
         if mode == ResetMode::KeepFiles {

@@ -1,14 +1,17 @@
 //! Settling conflicts.
 
+use std::path::Path;
+
 use bstr::ByteSlice;
 
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::{Entry, FileChange, Mode, PathFilter, RepoPath, Tree};
+use crate::manifest::{Entry, FileChange, Mode, Node, PathFilter, RepoPath, Tree};
 use crate::os;
 use crate::text::opening_marker;
 use crate::vcs::{Conflict, ConflictKind, settling};
 use crate::workspace::Workspace;
+use crate::workspace::disk::write_file::write_file;
 use crate::workspace::state::paused_command::{Continuation, PausedCommand};
 use crate::workspace::steps::lock::{LockedWorkspace, Purpose};
 use crate::workspace::steps::outcome::{Ending, Outcome};
@@ -45,6 +48,18 @@ impl Workspace {
     pub fn conflicts(&self, paths: &PathFilter) -> Result<Vec<Conflict>> {
         let all = self.state()?.notes.pause.map(|pause| pause.conflicts).unwrap_or_default();
         Ok(all.into_iter().filter(|conflict| involves(conflict, paths)).collect())
+    }
+
+    /// Makes `file`, with what `node` would be as the workspace's file at `path`.
+    pub(crate) fn write_copy(&self, path: &RepoPath, node: Node, file: &Path) -> Result<()> {
+        let locked = self.lock(Purpose::Look)?;
+        if let Some(git) = locked.git_checkout()?
+            && let converter = locked.converter(git)?
+            && let Some(conversion) = converter.for_writing(path, node)?
+        {
+            return converter.write_file(&conversion, path, node, file).map(drop);
+        }
+        write_file(&self.repo, node, file, file).map(drop)
     }
 
     /// Settles the conflicts in `paths`. Whatever that overwrites is set aside for `undo`.
@@ -147,7 +162,14 @@ impl LockedWorkspace<'_> {
                     .map(|node| node.mode())
                     .filter(|mode| mode.is_file())
                     .unwrap_or(Mode::File);
-                vec![Entry { path: path.clone(), node: mode.with(self.draft.add(content.clone())) }]
+                let content = match self.git_checkout()? {
+                    Some(git) => {
+                        let ours = conflict.ours.first().and_then(|file| file.node.artifact());
+                        self.converter(git)?.take_given(path, content.clone(), ours)?
+                    }
+                    None => content.clone(),
+                };
+                vec![Entry { path: path.clone(), node: mode.with(self.draft.add(content)) }]
             }
         };
         Ok(settling(conflict.written.clone(), taken))

@@ -94,6 +94,7 @@ impl Workspace {
             name: "the stash",
             on_conflict: OnConflict::Mark,
         };
+        locked.wants_originals = true;
         locked.merge_into_files(&incoming, next, &mut |_| Ok(()))?;
         Ok(locked.outcome(Ending::Applied))
     }

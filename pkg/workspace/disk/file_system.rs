@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use gix_glob::pattern::Case;
 
 use crate::error::{IoContext, Result};
-use crate::hash::Algorithm;
+use crate::git_rules::{GitCheckout, Relation};
+use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{Mode, Node};
 use crate::os::{self, Kind, Stat};
 use crate::store::{Intake, hash_stream};
@@ -68,6 +69,10 @@ pub struct Disk {
     pub algorithm: Algorithm,
     pub has_exec_bits: bool,
     pub folds_names: bool,
+    /// If not, a plain file may stand for a symlink, and hold its target.
+    has_symlinks: bool,
+    /// Whether a git checkout inside it is a submodule or is left out, as it is to git.
+    pub knows_git: bool,
     /// The file system's clock before anything was looked at.
     began: i64,
 }
@@ -81,7 +86,18 @@ impl Disk {
             algorithm,
             has_exec_bits: options.exec_bits.or(tried.map(|(works, _)| works)).unwrap_or(true),
             folds_names: options.folds_names.unwrap_or_else(|| PROBE[1..].iter().any(is_alias)),
+            has_symlinks: true,
+            knows_git: false,
             began: tried.map_or(i64::MIN, |(_, now)| now),
+        }
+    }
+
+    /// Goes by git's settings too, where `options` don't say otherwise.
+    pub fn follow_git(&mut self, git: &GitCheckout, options: &WorkspaceOptions) {
+        self.knows_git = true;
+        if git.relation == Relation::Same {
+            self.has_exec_bits &= options.exec_bits.is_some() || git.trusts_exec_bits();
+            self.has_symlinks = git.makes_symlinks();
         }
     }
 
@@ -148,16 +164,32 @@ impl Disk {
         }
         // It may have become a symlink or a pipe since it was looked at.
         let opened = os::open_unfollowed(file).at("read", file)?;
-        // Where the disk keeps no executable bit, a file keeps the one that it had.
-        let mode = match old {
+        Ok(self.mode_of(seen, old).with(self.content_of(&opened, file, stored, intake)?))
+    }
+
+    /// The mode of a file that stands where `old` stood. What the disk can't show stays as it was.
+    pub fn mode_of(&self, seen: Seen, old: Option<Node>) -> Mode {
+        match old {
+            _ if seen.mode == Mode::Symlink => Mode::Symlink,
+            Some(Node::Symlink(_)) if !self.has_symlinks => Mode::Symlink,
             _ if self.has_exec_bits => seen.mode,
             Some(Node::Executable(_)) => Mode::Executable,
             _ => Mode::File,
-        };
-        Ok(mode.with(match intake {
-            Some(intake) => intake.add_file(&opened, stored, file)?,
-            None => hash_stream(self.algorithm, opened).at("read", file)?,
-        }))
+        }
+    }
+
+    /// The id of a plain file's own bytes. With `intake` they are stored, unless they are `stored`.
+    pub fn content_of(
+        &self,
+        opened: &File,
+        file: &Path,
+        stored: Option<ArtifactId>,
+        intake: Option<&Intake>,
+    ) -> Result<ArtifactId> {
+        match intake {
+            Some(intake) => intake.add_file(opened, stored, file),
+            None => hash_stream(self.algorithm, opened).at("read", file),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 //! No content is read here: a file whose stat is the cached one is unchanged, and any other is a
 //! suspect.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
@@ -12,8 +13,10 @@ use super::file_system::{Disk, Seen};
 use super::listing::{Child, Listing, Name, children};
 use super::stat_cache::{StatCache, Tracked};
 use crate::error::Result;
+use crate::git_rules::{declared_submodules, is_checkout};
 use crate::manifest::{Mode, Node, PathFilter, RepoPath};
 use crate::os::Stat;
+use crate::vcs::DOT_CAMBRIA;
 use crate::workspace::ignore::{PathKind, Rules};
 use crate::workspace::state::tracking::TrackingOverrides;
 
@@ -35,6 +38,8 @@ pub struct Scan {
     pub ignored: Vec<RepoPath>,
     /// Why some files can't be tracked.
     pub skipped: Vec<String>,
+    /// In a git checkout, the submodules and the other git checkouts, which it didn't go into.
+    pub repositories: Vec<RepoPath>,
     /// The directories that it went into, as the disk spells them.
     pub entered: Vec<Vec<u8>>,
     /// Directories that hold the base's names and no others, which the cache didn't know.
@@ -71,14 +76,21 @@ struct Directory<'a> {
     location: PathBuf,
     tracked: &'a [Tracked],
     untracked: Untracked,
+    /// The paths that `.gitmodules` names.
+    submodules: &'a BTreeSet<Vec<u8>>,
 }
 
-impl<'a> Scanner<'a> {
+impl Scanner<'_> {
     pub fn run(self, rules: &Rules) -> Result<Scan> {
         let location = self.disk.root.clone();
         let tracked = &self.cache.entries[..];
+        let untracked = Untracked::AsTheRulesSay;
+        let submodules = &match self.disk.knows_git {
+            true => declared_submodules(&location),
+            false => BTreeSet::new(),
+        };
         self.visit(
-            &Directory { path: Vec::new(), location, tracked, untracked: Untracked::AsTheRulesSay },
+            &Directory { path: Vec::new(), location, tracked, untracked, submodules },
             rules,
         )?;
         let mut scan = self.scan.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -86,7 +98,7 @@ impl<'a> Scanner<'a> {
         Ok(scan)
     }
 
-    fn visit(&self, directory: &Directory<'a>, rules: &Rules) -> Result<()> {
+    fn visit(&self, directory: &Directory, rules: &Rules) -> Result<()> {
         let mut path = directory.path.clone();
         path.extend((!path.is_empty()).then_some(b'/'));
         let prefix = path.len();
@@ -129,7 +141,7 @@ impl<'a> Scanner<'a> {
         drop(listing);
         self.keep(found);
         let visit =
-            |inner: &Directory<'a>| self.visit(inner, &rules.inside(&inner.path, &inner.location));
+            |inner: &Directory| self.visit(inner, &rules.inside(&inner.path, &inner.location));
         // Starting threads takes longer than scanning a small tree.
         match (1..WORTH_THREADS).contains(&self.cache.entries.len()) {
             true => below.iter().try_for_each(visit),
@@ -138,16 +150,17 @@ impl<'a> Scanner<'a> {
     }
 
     /// Returns the directory, if it is one to go into.
-    fn compare_directory(
+    fn compare_directory<'a>(
         &self,
         path: &[u8],
         name: &Name<'a>,
-        outer: &Directory,
+        outer: &Directory<'a>,
         rules: &Rules,
         found: &mut Scan,
     ) -> Result<Option<Directory<'a>>> {
         let Child { file, inside: tracked, .. } = name.child;
         if name.child.is_submodule() && !self.overrides.forgotten.contains(path) {
+            self.note_repository(path, found);
             return Ok(None);
         }
         self.gone(file, found)?;
@@ -165,9 +178,28 @@ impl<'a> Scanner<'a> {
             self.ignore(path, found);
             return Ok(None);
         }
-        let is_entered = !tracked.is_empty() || admit(path, found).is_some();
         let location = name.location(&outer.location);
-        Ok(is_entered.then(|| Directory { path: path.to_vec(), location, tracked, untracked }))
+        let submodules = outer.submodules;
+        // As in git, a folder with tracked files is gone into although it has a repository, unless it
+        // has become a submodule. A nested workspace is passed over by the listing, without a word.
+        if self.disk.knows_git
+            && (tracked.is_empty() || submodules.contains(path))
+            && is_checkout(&location)
+            && (submodules.contains(path) || !location.join(DOT_CAMBRIA).exists())
+        {
+            self.note_repository(path, found);
+            return self.gone(tracked, found).map(|()| None);
+        }
+        let is_entered = !tracked.is_empty() || admit(path, found).is_some();
+        let path = path.to_vec();
+        Ok(is_entered.then_some(Directory { path, location, tracked, untracked, submodules }))
+    }
+
+    fn note_repository(&self, path: &[u8], found: &mut Scan) {
+        if self.disk.knows_git && self.paths.matches(path) {
+            let path = admit(path, found);
+            found.repositories.extend(path);
+        }
     }
 
     fn compare_file(
@@ -261,6 +293,7 @@ impl<'a> Scanner<'a> {
         scan.suspects.append(&mut found.suspects);
         scan.ignored.append(&mut found.ignored);
         scan.skipped.append(&mut found.skipped);
+        scan.repositories.append(&mut found.repositories);
         scan.entered.append(&mut found.entered);
         scan.exact.append(&mut found.exact);
     }

@@ -15,6 +15,7 @@ use notify::{Config, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher a
 
 use super::watch_protocol::{self, ANSWER, Answer, LOCK, Moment, QUESTION, Question};
 use crate::error::{Code, Error, IoContext, Result};
+use crate::git_rules::DOT_GIT;
 use crate::manifest::RepoPath;
 use crate::os;
 use crate::vcs::DOT_CAMBRIA;
@@ -166,8 +167,10 @@ impl EventLoop {
     }
 
     fn note(&mut self, file: &Path) {
-        // A directory that becomes a workspace, or stops being one, changes as a whole.
-        let file = file.parent().filter(|_| file.ends_with(DOT_CAMBRIA)).unwrap_or(file);
+        // A directory that becomes a workspace or a git checkout, or stops being one, changes as a
+        // whole.
+        let is_marker = file.ends_with(DOT_CAMBRIA) || file.ends_with(DOT_GIT);
+        let file = file.parent().filter(|_| is_marker).unwrap_or(file);
         let Some(path) = file
             .strip_prefix(&self.root)
             .ok()

@@ -17,9 +17,12 @@ pub struct TrackingOverrides {
     pub forgotten: BTreeSet<RepoPath>,
     /// Files and directories that count as ignored here, whatever the rules say.
     pub local: BTreeSet<RepoPath>,
-    /// What a merge put at paths where the disk can't show it: a submodule's commit, a mode, or
-    /// a file that is left out.
+    /// What a merge put at paths where the disk can't show it: a submodule's commit, a mode, a file
+    /// that is left out, or one whose edits git overlooks.
     pub assumed: BTreeMap<RepoPath, Node>,
+    /// The commit that each submodule stayed on when a step changed its link.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub left_behind: BTreeMap<RepoPath, Node>,
 }
 
 impl TrackingOverrides {

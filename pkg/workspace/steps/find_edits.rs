@@ -8,10 +8,12 @@ use std::collections::BTreeSet;
 use rayon::prelude::*;
 
 use super::lock::{LockedWorkspace, Purpose};
+use super::read_converted::identify_quickly;
 use crate::error::{Code, Error, Result};
-use crate::manifest::{FileChange, Node, PathFilter, Tree};
+use crate::manifest::{FileChange, Node, PathFilter, RepoPath, Tree};
 use crate::store::Intake;
 use crate::workspace::additions::Additions;
+use crate::workspace::disk::converter::IfUnfit;
 use crate::workspace::disk::file_system::Found;
 use crate::workspace::disk::scan::{IgnoredPaths, Scan, Scanner, Suspect};
 use crate::workspace::disk::stat_cache::{StatCache, are_few};
@@ -34,7 +36,7 @@ impl LockedWorkspace<'_> {
                 &self.state.notes.partial.held(),
             )?
         {
-            let Scan { suspects, skipped, entered, .. } = scan_with(&few)?;
+            let Scan { suspects, skipped, repositories, entered, .. } = scan_with(&few)?;
             let tracked = suspects.iter().filter(|suspect| suspect.old.is_some());
             if are_few(tracked.filter_map(|suspect| Some(suspect.found.as_ref()?.1.stat.size))) {
                 let is_as_in_base = |Suspect { path, old, found }: &Suspect| {
@@ -46,7 +48,7 @@ impl LockedWorkspace<'_> {
                 };
                 let suspects =
                     suspects.into_iter().filter(|suspect| !is_as_in_base(suspect)).collect();
-                return Ok(Scan { suspects, skipped, entered, ..Scan::default() });
+                return Ok(Scan { suspects, skipped, repositories, entered, ..Scan::default() });
             }
         }
         scan_with(self.cache()?)
@@ -63,7 +65,9 @@ impl LockedWorkspace<'_> {
     pub fn all_suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
         let mut scan =
             self.watched_scan()?.map_or_else(|| self.scan(paths, IgnoredPaths::Skip), Ok)?;
+        self.pass_over_hidden(&mut scan.suspects)?;
         self.add_assumed_links(&mut scan.suspects)?;
+        self.add_submodule_moves(&mut scan)?;
         self.pass_over_gaps(&mut scan.suspects)?;
         scan.suspects.retain(|suspect| paths.matches(suspect.path.as_bytes()));
         self.limit_to_held_paths(&mut scan.suspects, paths)?;
@@ -103,7 +107,9 @@ impl LockedWorkspace<'_> {
 
     /// Reads the suspects, and returns those that do differ. The draft learns of their content.
     pub fn examine(&mut self, suspects: &[Suspect], purpose: Purpose) -> Result<Vec<FileChange>> {
-        let nodes = self.identify(suspects, purpose)?;
+        let if_unfit =
+            if purpose == Purpose::Store { IfUnfit::Refuse } else { IfUnfit::TakeAsItIs };
+        let nodes = self.identify(suspects, purpose, if_unfit)?;
         let mut changes = Vec::new();
         for (Suspect { path, old, found }, new) in suspects.iter().zip(nodes) {
             if let Some(((file, seen), node)) = found.as_ref().zip(new) {
@@ -127,7 +133,15 @@ impl LockedWorkspace<'_> {
     }
 
     /// What each suspect holds.
-    pub fn identify(&self, suspects: &[Suspect], purpose: Purpose) -> Result<Vec<Option<Node>>> {
+    pub fn identify(
+        &self,
+        suspects: &[Suspect],
+        purpose: Purpose,
+        if_unfit: IfUnfit,
+    ) -> Result<Vec<Option<Node>>> {
+        if suspects.is_empty() {
+            return Ok(Vec::new());
+        }
         let intake =
             (purpose == Purpose::Store).then(|| Intake::new(&self.repo.store)).transpose()?;
         let disk = &self.disk;
@@ -138,31 +152,54 @@ impl LockedWorkspace<'_> {
         for (path, &node) in assumed {
             left_out.extend(self.gap_at(path, Some(node))?.map(|_| path));
         }
-        let identify = |suspect: &Suspect| {
+        // No file need not mean a deletion: the path may be a submodule, be left out, or lie outside a
+        // partial workspace.
+        let moves = &self.submodule_moves;
+        let without_file = |path: &RepoPath| {
+            let unseen = assumed.get(path).copied().filter(|node| {
+                left_out.contains(path)
+                    || node.artifact().is_none() && disk.file(path.as_bytes()).is_dir()
+            });
+            carried.get(path).copied().unwrap_or(moves.get(path).copied().or(unseen))
+        };
+        let converted = self.converted_files(if_unfit)?;
+        let conversion_of =
+            |suspect| converted.as_ref().map_or(Ok(None), |it| it.conversion(suspect));
+        let conversions = suspects.iter().map(conversion_of).collect::<Result<Vec<_>>>()?;
+        let identify = |(suspect, conversion): (&Suspect, &Option<_>)| {
             progress.advance(1);
-            let assumed = assumed.get(&suspect.path).copied();
-            // No file need not mean a deletion: the path may be a submodule, be left out, or lie
-            // outside a partial workspace.
-            let Some((file, seen)) = &suspect.found else {
-                let unseen = assumed.filter(|node| {
-                    left_out.contains(&suspect.path)
-                        || node.artifact().is_none() && disk.file(suspect.path.as_bytes()).is_dir()
-                });
-                return Ok(carried.get(&suspect.path).copied().unwrap_or(unseen));
-            };
-            let node = disk.identify(file, *seen, suspect.old, intake.as_ref())?;
-            // Where the disk keeps no executable bit, the mode that a merge gave the file counts.
-            let file_of = |node: Option<Node>| node.filter(|node| node.mode().is_file());
-            let modes = file_of(assumed)
-                .zip(file_of(node).and_then(Node::artifact))
-                .filter(|_| !disk.has_exec_bits);
-            Ok(modes.map(|(assumed, content)| assumed.mode().with(content)).or(node))
+            match (&suspect.found, conversion) {
+                (None, _) => Ok(without_file(&suspect.path)),
+                (Some((file, seen)), None) => {
+                    disk.identify(file, *seen, suspect.old, intake.as_ref())
+                }
+                (_, Some(conversion)) => {
+                    identify_quickly(disk, suspect, conversion, intake.as_ref())
+                }
+            }
         };
         // Starting threads takes longer than reading a few small files.
-        let nodes = match suspects.len() < 8 {
-            true => suspects.iter().map(identify).collect::<Result<_>>()?,
-            false => suspects.par_iter().with_max_len(256).map(identify).collect::<Result<_>>()?,
+        let mut nodes: Vec<_> = match suspects.len() < 8 {
+            true => suspects.iter().zip(&conversions).map(identify).collect::<Result<_>>()?,
+            false => {
+                let all = suspects.par_iter().zip(&conversions);
+                all.with_max_len(256).map(identify).collect::<Result<_>>()?
+            }
         };
+        for ((suspect, conversion), node) in suspects.iter().zip(&conversions).zip(&mut nodes) {
+            if let (Some(converted), Some(conversion), None) = (&converted, conversion, *node) {
+                *node = converted.identify(suspect, conversion, intake.as_ref())?;
+            }
+            // Where the disk keeps no executable bit, the mode that a merge gave the file counts.
+            let file_of = |node: Option<Node>| node.filter(|node| node.mode().is_file());
+            if !disk.has_exec_bits
+                && suspect.found.is_some()
+                && let Some(assumed) = file_of(assumed.get(&suspect.path).copied())
+                && let Some(content) = file_of(*node).and_then(Node::artifact)
+            {
+                *node = Some(assumed.mode().with(content));
+            }
+        }
         self.draft.add_packed(intake.map(Intake::finish).transpose()?.unwrap_or_default());
         Ok(nodes)
     }

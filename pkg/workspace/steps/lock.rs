@@ -1,10 +1,12 @@
 //! One command's sole use of a workspace, with the state and the stat cache that it has loaded.
 
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::sync::Arc;
 
 use crate::error::{Code, Error, Result};
+use crate::git_rules::{GitCheckout, Relation};
 use crate::manifest::{FileChange, Node, RepoPath};
 use crate::os::{self, Stat};
 use crate::store::Hold;
@@ -34,6 +36,13 @@ pub struct LockedWorkspace<'w> {
     /// Whether files are rewritten while somebody is at work on them.
     pub is_live: bool,
     pub gaps: Gaps,
+    /// A failure to open it stops only what needs git's rules.
+    git: Result<Option<GitCheckout>>,
+    /// Where each submodule stands that the last scan found moved.
+    pub(super) submodule_moves: BTreeMap<RepoPath, Node>,
+    /// Whether the command brings back files that an earlier one replaced, and so wants their very
+    /// bytes even where git's conversions would give others.
+    pub wants_originals: bool,
     _locks: (File, Option<Arc<Hold>>),
 }
 
@@ -71,10 +80,13 @@ impl Workspace {
             (purpose == Purpose::Store).then(|| repo.store.hold_off_gc()).transpose()?,
         );
         let (state, pending) = State::load(&repo.store, self.id)?;
+        let git = self.git_rules();
+        let mut disk = Disk::new(&self.root, repo.algorithm(), &self.options);
+        git.iter().flatten().for_each(|git| disk.follow_git(git, &self.options));
         let mut locked = LockedWorkspace {
             workspace: self,
             repo,
-            disk: Disk::new(&self.root, repo.algorithm(), &self.options),
+            disk,
             cache: OnceCell::new(),
             state,
             draft: Draft::new(repo),
@@ -82,6 +94,9 @@ impl Workspace {
             late: Vec::new(),
             is_live: false,
             gaps: Gaps::new(repo, &self.root)?,
+            git,
+            submodule_moves: BTreeMap::new(),
+            wants_originals: false,
             _locks: locks,
         };
         if let Some(rewriting) = pending {
@@ -109,7 +124,25 @@ impl LockedWorkspace<'_> {
 
     pub fn rules(&self) -> Rules<'_> {
         let users_file = self.workspace.options.ignore_file.as_deref();
-        Rules::of_root(&self.disk.root, users_file, self.disk.case())
+        let gits_directory = self.repo.commands.users_git_directory.as_ref();
+        let usual = gits_directory.map(|directory| directory.join("ignore"));
+        let mut rules =
+            Rules::of_root(&self.disk.root, users_file.or(usual.as_deref()), self.disk.case());
+        if let Ok(Some(git)) = &self.git {
+            rules.general =
+                users_file.map(Into::into).into_iter().chain(git.ignore_files()).collect();
+        }
+        rules
+    }
+
+    /// The git checkout whose rules count here, if any.
+    pub fn git_rules(&self) -> Result<Option<&GitCheckout>> {
+        self.git.as_ref().map(Option::as_ref).map_err(Clone::clone)
+    }
+
+    /// Likewise, only if it is this very workspace.
+    pub fn git_checkout(&self) -> Result<Option<&GitCheckout>> {
+        Ok(self.git_rules()?.filter(|git| git.relation == Relation::Same))
     }
 
     pub(super) fn cache(&self) -> Result<&StatCache> {

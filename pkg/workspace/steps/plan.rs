@@ -14,6 +14,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, RepoPath, folded};
 use crate::next::Next;
 use crate::os;
+use crate::workspace::disk::converter::IfUnfit;
 use crate::workspace::disk::file_system::{Found, Seen};
 use crate::workspace::disk::scan::Suspect;
 use crate::workspace::ignore::PathKind;
@@ -41,6 +42,7 @@ pub enum InTheWay<'a> {
 }
 
 /// A path whose file is to be written or removed.
+#[derive(Clone)]
 pub struct Rewrite {
     /// From what is really there.
     pub change: FileChange,
@@ -67,14 +69,9 @@ impl Plan {
         self.rewrites.iter().map(|rewrite| &rewrite.change).chain(&self.outside)
     }
 
-    /// The directories above its rewrites. The root's path is empty.
-    pub fn directories(&self) -> BTreeSet<&[u8]> {
-        let mut all = BTreeSet::from([&b""[..]]);
-        for rewrite in &self.rewrites {
-            // Going outwards, the first directory that is known has all those above it known too.
-            _ = rewrite.change.path.directories().rev().all(|directory| all.insert(directory));
-        }
-        all
+    pub fn rewrite_of(&self, path: &[u8]) -> Option<&Rewrite> {
+        let found = self.rewrites.binary_search_by(|it| it.change.path.as_bytes().cmp(path));
+        found.ok().map(|at| &self.rewrites[at])
     }
 
     /// Whether to make a change at a path that has `held`, which is noted if it is in the way.
@@ -135,7 +132,8 @@ impl LockedWorkspace<'_> {
         // What may be overwritten is stored as it is read, so that `undo` can bring it back.
         let purpose =
             if matches!(policy, InTheWay::SetAside) { Purpose::Store } else { Purpose::Look };
-        let nodes = self.identify(&unread.iter().map(suspect).collect::<Vec<_>>(), purpose)?;
+        let suspects: Vec<_> = unread.iter().map(suspect).collect();
+        let nodes = self.identify(&suspects, purpose, IfUnfit::TakeAsItIs)?;
         unread.into_iter().zip(nodes).for_each(|(at, node)| held[at] = node);
 
         let mut left_out = Vec::new();
@@ -177,9 +175,19 @@ impl LockedWorkspace<'_> {
                             && self.rules().ignores_deep(path.as_bytes(), PathKind::File)
                                 == Ok(true)
                 };
-                let hint = plan.displaced.iter().find(is_ignored).map_or(hint.to_owned(), |path| {
-                    format!("{path} is ignored, so move it away first")
-                });
+                let reasons = self.hidden_among(plan.displaced.iter())?;
+                let flagged = plan
+                    .displaced
+                    .iter()
+                    .zip(reasons)
+                    .find_map(|(path, reason)| Some((path, reason?.flag()?)));
+                let hint = match (plan.displaced.iter().find(is_ignored), flagged) {
+                    (Some(path), _) => format!("{path} is ignored, so move it away first"),
+                    (_, Some((path, flag))) => format!(
+                        "git is told to overlook {path}; after `git update-index --no-{flag} {path}`, `cambria stash` takes its edits too"
+                    ),
+                    _ => hint.to_owned(),
+                };
                 Err(Error::new(Code::WouldOverwrite, message).hint(hint))
             }
             _ => Ok(plan),

@@ -125,12 +125,14 @@ impl LockedWorkspace<'_> {
     ) -> Result<()> {
         // The new files are written before anything is recorded, so a full disk leaves all as it
         // was.
-        let staged = (!plan.rewrites.is_empty()).then(|| self.stage(plan)).transpose()?;
+        let staged =
+            (!plan.rewrites.is_empty()).then(|| self.stage(plan, next.base)).transpose()?;
         // With other rules, a file that is ignored now would become an edit.
         if plan.rewrites.iter().any(|rewrite| is_ignore_file(&rewrite.change.path)) {
             self.keep_ignored(&mut next, plan)?;
         }
         self.untrack_last_copies(&mut next, plan)?;
+        self.note_submodules_left_behind(&mut next, plan);
         self.carry_capture(&mut next, plan);
         let files = Rewriting {
             from: self.file_list_of(plan, |file| file.old)?,
@@ -160,7 +162,7 @@ impl LockedWorkspace<'_> {
         }
         self.notice_spared(plan);
         if let Some(staged) = staged {
-            self.move_into_place(plan, &staged).and_then(|()| self.note_files_written()).map_err(|error| {
+            self.move_into_place(&staged).and_then(|()| self.note_files_written()).map_err(|error| {
                 error.hint("the command is recorded; once the disk works again, `cambria status` finishes its files")
             })?;
         }
@@ -219,7 +221,7 @@ impl LockedWorkspace<'_> {
         };
         // A file that is neither as it was nor as it will be has been edited since, and stays.
         let plan = self.plan_on_disk(changes, InTheWay::Keep)?;
-        self.move_into_place(&plan, &self.stage(&plan)?)?;
+        self.move_into_place(&self.stage(&plan, self.state.base)?)?;
         self.notice_kept(plan.displaced.iter().collect());
         self.note_files_written()?;
         self.save_cache()

@@ -22,7 +22,9 @@ impl LockedWorkspace<'_> {
             let is_back = self.gap_at(&path, files.get(&self.draft, path.as_bytes())?)?.is_some();
             overrides.forgotten.extend((!is_back).then_some(path));
         }
-        for change in self.draft.tree(next.base)?.changes_to(&self.draft, files)? {
+        let edits = self.draft.tree(next.base)?.changes_to(&self.draft, files)?;
+        self.keep_hidden_edits(overrides, &edits, files)?;
+        for change in edits {
             if change.new.is_none() && self.gap_at(&change.path, change.old)?.is_some() {
                 overrides.forgotten.insert(change.path.clone());
             }

@@ -107,6 +107,7 @@ impl LockedWorkspace<'_> {
         let undone =
             Undone { command: step.command.clone(), branch: next.branch.clone(), uuid: next.base };
         let before = self.state.clone();
+        self.wants_originals = true;
         self.advance(next, &plan, direction.opposite(), |locked, tx, files| {
             // Another workspace may have moved a branch since it was looked at.
             refuse_moves(locked, &step.moves, &action)?;

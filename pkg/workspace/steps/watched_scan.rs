@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lock::LockedWorkspace;
 use crate::error::Result;
+use crate::git_rules::SUBMODULES_FILE;
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
 use crate::os::{self, Stat};
@@ -28,6 +29,8 @@ struct LastScan {
     #[serde(rename = "marks")]
     overrides: TrackingOverrides,
     has_exec_bits: bool,
+    #[serde(default)]
+    knows_git: bool,
     paths: Vec<RepoPath>,
     outer_rules: Vec<Option<Stat>>,
     suspects: Vec<RepoPath>,
@@ -62,6 +65,7 @@ impl LockedWorkspace<'_> {
         let last_scan = last_scan.filter(|last_scan| {
             last_scan.overrides == overrides
                 && last_scan.has_exec_bits == self.disk.has_exec_bits
+                && last_scan.knows_git == self.disk.knows_git
                 && last_scan.paths == paths
                 && last_scan.outer_rules == outer_rules
         });
@@ -83,7 +87,9 @@ impl LockedWorkspace<'_> {
         if (entered.is_empty() || watch_protocol::ask(&directory, None, entered).is_some())
             && are_rules_settled
         {
-            let suspects = scan.suspects.iter().map(|suspect| suspect.path.clone()).collect();
+            // A submodule moves with no event here, so each is looked at every time.
+            let suspects = scan.suspects.iter().map(|suspect| &suspect.path);
+            let suspects = suspects.chain(&scan.repositories).cloned().collect();
             watch_protocol::post(
                 &last_scan_file,
                 &LastScan {
@@ -91,6 +97,7 @@ impl LockedWorkspace<'_> {
                     base: self.state.base,
                     overrides,
                     has_exec_bits: self.disk.has_exec_bits,
+                    knows_git: self.disk.knows_git,
                     paths,
                     outer_rules,
                     suspects,
@@ -108,7 +115,9 @@ impl LockedWorkspace<'_> {
     ) -> Option<BTreeSet<RepoPath>> {
         // An edit through one name of a file raises no event for its others.
         if changed.iter().any(|path| {
-            is_ignore_file(path) || os::has_other_names(&self.disk.file(path.as_bytes()))
+            is_ignore_file(path)
+                || path.as_bytes() == SUBMODULES_FILE.as_bytes()
+                || os::has_other_names(&self.disk.file(path.as_bytes()))
         }) {
             return None;
         }

@@ -2,6 +2,7 @@
 //! place by a rename. So a full disk or a damaged artifact stops a step before it has changed
 //! anything, and nobody ever sees half a file.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fs;
 use std::io;
@@ -18,21 +19,25 @@ use crate::manifest::{FileChange, Node, RepoPath, Tree};
 use crate::os::{self, Stat, exchange, move_if_free};
 use crate::store::Intake;
 use crate::vcs::DOT_CAMBRIA;
+use crate::workspace::disk::converter::{Converter, write_unfiltered};
 use crate::workspace::disk::displaced_file::DisplacedFile;
 use crate::workspace::disk::file_system::{Found, Seen};
+use crate::workspace::disk::originals::Originals;
 use crate::workspace::disk::write_file::write_file;
 
 /// How long a program that had a file open when it was replaced is given to write to it.
 const WRITERS_GRACE: std::time::Duration = std::time::Duration::from_millis(100);
 
 /// A plan's new files, laid out as they will be in the workspace.
-pub struct Staged {
+pub struct Staged<'p> {
     directory: PathBuf,
+    /// The plan's own, or in a git checkout those that its rules make of them.
+    rewrites: Cow<'p, [Rewrite]>,
     /// For each rewrite, the stat of its new file, if any later edit is sure to change it.
     stats: Vec<Option<Stat>>,
 }
 
-impl Drop for Staged {
+impl Drop for Staged<'_> {
     fn drop(&mut self) {
         // The next step clears whatever this leaves.
         _ = fs::remove_dir_all(&self.directory);
@@ -40,21 +45,34 @@ impl Drop for Staged {
 }
 
 impl LockedWorkspace<'_> {
-    /// Writes a plan's new files into `.cambria`. The workspace's own files stay as they are.
-    pub fn stage(&self, plan: &Plan) -> Result<Staged> {
+    /// Writes a plan's new files into `.cambria`, for the workspace to have on `next_base`. Its own
+    /// files stay as they are.
+    pub fn stage<'p>(&self, plan: &'p Plan, next_base: Option<ArtifactId>) -> Result<Staged<'p>> {
+        let git = self.git_checkout()?;
+        let mut rewrites = Cow::Borrowed(&plan.rewrites[..]);
+        let mut converter = None;
+        if let Some(git) = git {
+            let next_base = self.draft.tree(next_base)?;
+            let rewrites = rewrites.to_mut();
+            self.leave_out_hidden(rewrites, &next_base)?;
+            rewrites.extend(self.reconversions(git, plan, &next_base)?);
+            rewrites.sort_by(|a, b| a.change.path.cmp(&b.change.path));
+            converter = Some(self.converter_after(git, plan, next_base)?);
+        }
         let directory = self.disk.root.join(DOT_CAMBRIA).join(crate::vcs::STAGED);
-        let mut staged = Staged { directory, stats: Vec::new() };
+        let mut staged = Staged { directory, rewrites, stats: Vec::new() };
+        let rewrites = &staged.rewrites[..];
         let directory = &staged.directory;
         os::if_exists(fs::remove_dir_all(directory)).at("clear", directory)?;
         fs::create_dir(directory).at("create", directory)?;
         // A directory that can't be written to must fail the step now, while nothing has changed.
-        for inside in plan.directories() {
+        for inside in directories_above(rewrites) {
             let place = self.disk.file(inside);
             if Found::at(&place)? == Found::Directory {
                 os::check_writable(&place).at("write to", &place)?;
             }
         }
-        let written = || plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_some());
+        let written = || rewrites.iter().filter(|rewrite| rewrite.change.new.is_some());
         let mut made = HashSet::default();
         for inner in written().flat_map(|rewrite| rewrite.change.path.directories()) {
             if made.insert(inner) {
@@ -70,33 +88,76 @@ impl LockedWorkspace<'_> {
         {
             self.draft.store()?;
         }
-        self.repair_from_overwritten(plan)?;
-        let disk = &self.disk;
-        let progress = self.repo.progress("Writing files", Some(plan.rewrites.len()));
-        let mut stats =
-            self.repo.in_parallel(&plan.rewrites, 128, |repo, Rewrite { change, .. }| {
-                progress.advance(1);
-                let Some(node) = change.new else { return Ok(None) };
-                let path = change.path.as_bytes();
-                write_file(repo, node, &directory.join(os::path_of(path)), &disk.file(path))
-            })?;
+        self.repair_from_overwritten(rewrites)?;
+        let mut stats = self.write_new_files(rewrites, converter.as_ref(), directory)?;
+        git.map_or(Ok(()), |git| self.keep_originals(git, rewrites))?;
         // After a loss of power, a file that had been moved but not flushed would pass for an edit.
         let places = written().map(|rewrite| rewrite.change.path.as_bytes()).chain(made);
         os::sync_all(directory, places.map(|place| directory.join(os::path_of(place))))?;
         // Nobody could edit them until now.
-        let now = disk.now();
+        let now = self.disk.now();
         stats.iter_mut().for_each(|stat| *stat = stat.filter(|stat| stat.modified < now));
         staged.stats = stats;
         Ok(staged)
     }
 
+    /// Makes each rewrite's new file in `directory`, and returns their stats.
+    fn write_new_files(
+        &self,
+        rewrites: &[Rewrite],
+        converter: Option<&Converter>,
+        directory: &Path,
+    ) -> Result<Vec<Option<Stat>>> {
+        let progress = self.repo.progress("Writing files", Some(rewrites.len()));
+        let originals = Some(Originals::of(self.repo, self.workspace.id))
+            .filter(|originals| self.wants_originals && !originals.is_empty());
+        let mut stats = vec![None; rewrites.len()];
+        // A filter is one process, so its files are written in turn. All cores share the others.
+        let mut others = Vec::with_capacity(rewrites.len());
+        for (at, Rewrite { change: FileChange { path, new, .. }, .. }) in
+            rewrites.iter().enumerate()
+        {
+            let Some(node) = *new else { continue };
+            let mut conversion = None;
+            if let Some(converter) = converter {
+                let file = directory.join(path.as_path());
+                if let Some(originals) = &originals {
+                    stats[at] = self.write_original(converter, originals, path, node, &file)?;
+                }
+                conversion = converter.for_writing(path, node)?;
+                let filtered = conversion.as_ref().filter(|it| it.filter.is_some());
+                if let (None, Some(conversion)) = (stats[at], filtered) {
+                    stats[at] = Some(converter.write_file(conversion, path, node, &file)?);
+                }
+            }
+            match stats[at] {
+                Some(_) => progress.advance(1),
+                None => others.push((at, path, node, conversion)),
+            }
+        }
+        let disk = &self.disk;
+        let written =
+            self.repo.in_parallel(&others, 128, |repo, (_, path, node, conversion)| {
+                progress.advance(1);
+                let file = directory.join(path.as_path());
+                match conversion {
+                    Some(conversion) => {
+                        write_unfiltered(repo, conversion, path, *node, &file).map(Some)
+                    }
+                    None => write_file(repo, *node, &file, &disk.file(path.as_bytes())),
+                }
+            })?;
+        others.iter().zip(written).for_each(|((at, ..), stat)| stats[*at] = stat);
+        Ok(stats)
+    }
+
     /// A file that is about to go may be the last good copy of what is stored for it.
-    fn repair_from_overwritten(&self, plan: &Plan) -> Result<()> {
+    fn repair_from_overwritten(&self, rewrites: &[Rewrite]) -> Result<()> {
         let stored = |Rewrite { change, seen }: &Rewrite| {
             let content = change.old?.artifact().filter(|&id| !self.draft.is_made(id))?;
             Some((content, self.disk.file(change.path.as_bytes()), (*seen)?))
         };
-        self.repair_from(&plan.rewrites.iter().filter_map(stored).collect::<Vec<_>>())
+        self.repair_from(&rewrites.iter().filter_map(stored).collect::<Vec<_>>())
     }
 
     /// Takes each file in, if the content that it should hold is damaged in the store.
@@ -107,9 +168,13 @@ impl LockedWorkspace<'_> {
             files.iter().zip(is_damaged).filter(|(_, is_damaged)| *is_damaged)
         {
             let intake = Intake::new(&self.repo.store)?;
-            let found = self.disk.identify(file, *seen, None, Some(&intake))?;
-            // An edited file holds other content, and is no use here.
-            if found.and_then(Node::artifact) == Some(*id) {
+            let holds_it = |intake| {
+                let found = self.disk.identify(file, *seen, None, intake)?;
+                Ok::<_, Error>(found.and_then(Node::artifact) == Some(*id))
+            };
+            // An edited file holds other content, and is no use here. One that git decrypts must not
+            // even start to be stored, so it is looked at first.
+            if holds_it(None)? && holds_it(Some(&intake))? {
                 intake.flush()?;
                 self.repo.notice(format!(
                     "the stored copy of {} was damaged, and is mended from the file",
@@ -121,7 +186,8 @@ impl LockedWorkspace<'_> {
     }
 
     /// Carries out a plan. A file that was saved since the plan was made is left as it is.
-    pub fn move_into_place(&mut self, plan: &Plan, staged: &Staged) -> Result<()> {
+    pub fn move_into_place(&mut self, staged: &Staged) -> Result<()> {
+        let rewrites = &staged.rewrites[..];
         let mut mover = Mover {
             root: &self.disk.root,
             staged,
@@ -133,14 +199,14 @@ impl LockedWorkspace<'_> {
         let mut kept = Vec::new();
         let mut move_all = || {
             // Removals come first, since a file may have to make room for a directory.
-            for rewrite in plan.rewrites.iter().filter(|rewrite| rewrite.change.new.is_none()) {
+            for rewrite in rewrites.iter().filter(|rewrite| rewrite.change.new.is_none()) {
                 let path = &rewrite.change.path;
                 kept.extend((!mover.remove(rewrite)?).then_some(&rewrite.change));
                 emptied.extend(
                     path.directories().chain(rewrite.seen.is_none().then_some(path.as_bytes())),
                 );
             }
-            for (rewrite, &stat) in plan.rewrites.iter().zip(&staged.stats) {
+            for (rewrite, &stat) in rewrites.iter().zip(&staged.stats) {
                 let Some(node) = rewrite.change.new else { continue };
                 let path = &rewrite.change.path;
                 match mover.put(rewrite, stat)? {
@@ -171,7 +237,7 @@ impl LockedWorkspace<'_> {
         }
         os::sync_all(
             &self.disk.root,
-            plan.directories().into_iter().map(|inside| self.disk.file(inside)),
+            directories_above(rewrites).into_iter().map(|inside| self.disk.file(inside)),
         )?;
         kept.sort_by_key(|change| &change.path);
         self.notice_kept(kept.iter().map(|change| &change.path).collect());
@@ -183,7 +249,7 @@ impl LockedWorkspace<'_> {
     pub fn remove_files(&mut self, trees: &[Tree]) -> Result<()> {
         for tree in trees {
             let plan = self.plan(tree.changes_to(self.repo, &Tree::default())?, InTheWay::Keep)?;
-            self.move_into_place(&plan, &self.stage(&plan)?)?;
+            self.move_into_place(&self.stage(&plan, self.state.base)?)?;
         }
         Ok(())
     }
@@ -215,7 +281,7 @@ enum Moved {
 /// Moves staged files into the workspace, and keeps those that they push out.
 struct Mover<'a> {
     root: &'a Path,
-    staged: &'a Staged,
+    staged: &'a Staged<'a>,
     /// Paths that were found to be real directories.
     present: HashSet<&'a [u8]>,
     /// The last directory that was moved in whole.
@@ -308,6 +374,16 @@ impl<'a> Mover<'a> {
             outcome => outcome.at("write", &to),
         }
     }
+}
+
+/// The root's path is empty.
+fn directories_above(rewrites: &[Rewrite]) -> BTreeSet<&[u8]> {
+    let mut all = BTreeSet::from([&b""[..]]);
+    for rewrite in rewrites {
+        // Going outwards, the first directory that is known has all those above it known too.
+        _ = rewrite.change.path.directories().rev().all(|directory| all.insert(directory));
+    }
+    all
 }
 
 /// Removes a directory that holds nothing but directories.

@@ -9,6 +9,24 @@ use crate::error::{Code, Error, Result};
 
 pub const DOT_GIT: &str = ".git";
 
+/// The variables that would point git at another repository than the one that it is started in.
+pub const REDIRECTIONS: [&str; 7] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_COMMON_DIR",
+    "GIT_INDEX_FILE",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_NAMESPACE",
+];
+
+/// Whether `root` has a git repository, or a linked worktree's pointer to one. Like git, this
+/// passes over a `.git` folder with no `HEAD`.
+pub fn is_checkout(root: &Path) -> bool {
+    let dot = root.join(DOT_GIT);
+    dot.metadata().is_ok_and(|found| found.is_file() || dot.join("HEAD").symlink_metadata().is_ok())
+}
+
 /// The repository of the git checkout at `root`, if it is one. One that git wouldn't trust is
 /// refused, as git refuses it.
 pub fn open_checkout(root: &Path) -> Result<Option<gix::Repository>> {
@@ -21,7 +39,7 @@ pub fn open_checkout(root: &Path) -> Result<Option<gix::Repository>> {
 /// Like [`open_checkout`], for reading only. Unless it [`is_trusted`], nothing that it names may
 /// be run.
 pub fn open_whoever_owns(root: &Path) -> Result<Option<gix::Repository>> {
-    if root.join(DOT_GIT).symlink_metadata().is_err() {
+    if !is_checkout(root) {
         return Ok(None);
     }
     // Inside a git hook, `GIT_INDEX_FILE` and the like describe git's own command, which may be in

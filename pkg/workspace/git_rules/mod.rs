@@ -1,3 +1,0 @@
-//! Git's rules for the files of a git checkout.
-
-pub mod open;
