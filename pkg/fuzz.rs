@@ -64,8 +64,13 @@ pub fn patches(input: &[u8]) {
     let ([old, new], path) = (parts(input), &RepoPath::new("file").unwrap());
     _ = apply_diff(old, &new.to_str_lossy());
     let side = |content| Some(Side { path, mode: Mode::File, content: Some(content) });
-    let patch =
-        FilePatch { old: side(old), new: side(new), is_same_content: false, similarity: None };
+    let patch = FilePatch {
+        old: side(old),
+        new: side(new),
+        is_same_content: false,
+        similarity: None,
+        layout: Default::default(),
+    };
     let patch = patch.render(Audience::Programs);
     if let Ok(patch) = str::from_utf8(&patch)
         && old != new

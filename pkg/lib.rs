@@ -87,5 +87,5 @@ pub mod internal {
     pub use crate::server::{Limits, Server, serve_mcp};
     pub use crate::service::*;
     pub use crate::settings::Settings;
-    pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, decode_text};
+    pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, PatchLayout, decode_text};
 }

@@ -18,6 +18,7 @@ mod gc;
 mod git;
 mod git_rules;
 mod git_side;
+mod git_spellings;
 mod hooks;
 mod http_client;
 mod ignore;

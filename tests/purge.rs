@@ -247,7 +247,9 @@ fn text_is_found_as_json_and_messages_spell_it_and_what_stays_is_named() {
     let noted =
         json!({ "op_type": "delete", "path": "json", "metadata": { "was": "BEGIN\n\"k\"" } });
     dir.ok(&dir.appending(&id, &noted));
-    assert!(dir.fails(purge, "incomplete").contains("an operation's metadata"));
+    assert_eq!(dir.json(purge)["redacted"][0], "an operation's metadata");
+    assert_eq!(dir.json("op log")[0]["metadata"], json!({ "was": "[purged]" }));
+    assert!(dir.database().execute("UPDATE op SET metadata = '{}'", []).is_err());
     dir.ok("checkin --allow-empty -m 'BEGIN\n\"k\"'");
     assert!(dir.fails(purge, "incomplete").contains("in a message"));
 }

@@ -9,6 +9,7 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 use crate::commands::prelude::Run;
 use crate::commands::*;
 use crate::context::Context;
+use crate::git_flags;
 use crate::output::Output;
 
 /// Version control for people and the coding agents that work beside them
@@ -24,6 +25,8 @@ pub struct Everywhere {
     /// Use the repository in this PostgreSQL database; CAMBRIA_STORE does the same
     #[arg(long, value_name = "URL", global = true, help_heading = "Everywhere")]
     store: Option<String>,
+    #[arg(long, hide = true)]
+    no_pager: bool,
 }
 
 pub struct Entry {
@@ -42,7 +45,7 @@ fn read<A: FromArgMatches>(given: &ArgMatches) -> Result<A> {
 
 /// By task, in the order in which help lists them.
 #[rustfmt::skip]
-pub const GROUPS: [(&str, &[Entry]); 7] = [
+pub const GROUPS: [(&str, &[Entry]); 8] = [
     ("Every day", &[
         entry::<init::Init>("init"),
         entry::<sync::Clone>("clone"),
@@ -119,6 +122,19 @@ pub const GROUPS: [(&str, &[Entry]); 7] = [
         entry::<completions::Completions>("completions"),
         entry::<man::Man>("man"),
     ]),
+    ("As in git", &[
+        entry::<from_git::files::Rm>("rm"),
+        entry::<from_git::files::Mv>("mv"),
+        entry::<from_git::files::Clean>("clean"),
+        entry::<from_git::files::LsFiles>("ls-files"),
+        entry::<from_git::worktree::Worktree>("worktree"),
+        entry::<from_git::remote::Remote>("remote"),
+        entry::<from_git::describe::Describe>("describe"),
+        entry::<from_git::rev_list::Shortlog>("shortlog"),
+        entry::<from_git::rev_list::RevList>("rev-list"),
+        entry::<from_git::rev_parse::RevParse>("rev-parse"),
+        entry::<from_git::rev_parse::MergeBase>("merge-base"),
+    ]),
 ];
 
 impl Entry {
@@ -127,7 +143,7 @@ impl Entry {
     }
 
     pub fn define(&self) -> Command {
-        (self.augment)(Command::new(self.name))
+        git_flags::added_to((self.augment)(Command::new(self.name)))
     }
 }
 
@@ -142,10 +158,10 @@ pub fn definition() -> Command {
 /// Where the command's name stands among the program's arguments.
 pub fn place_of_name(words: &[OsString]) -> usize {
     let mut at = 1;
-    while let Some(word @ ("-C" | "--store" | "--json")) =
+    while let Some(word @ ("-C" | "--store" | "--json" | "--no-pager")) =
         words.get(at).and_then(|word| word.to_str())
     {
-        at += if word == "--json" { 1 } else { 2 };
+        at += if matches!(word, "-C" | "--store") { 2 } else { 1 };
     }
     at
 }
@@ -162,12 +178,14 @@ pub fn parse(words: &[OsString], overview: fn() -> String) -> Result<ArgMatches,
 }
 
 pub fn run(given: &ArgMatches, out: &mut Output) -> Result<()> {
-    let Everywhere { directories, store, .. } = read(given)?;
+    let Everywhere { directories, store, no_pager, .. } = read(given)?;
     let (entry, given) = Entry::all()
         .find_map(|entry| {
             Some((entry, given.subcommand().filter(|(name, _)| *name == entry.name)?.1))
         })
         .expect("the parser requires a command of the table");
+    out.may_page = !no_pager;
+    git_flags::obey(given, out);
     let cx = Context::new(&directories, store, definition)?;
     let outcome = (entry.run)(given, &cx, out).map_err(|error| cx.allowing_for_pause(error));
     cx.finish();

@@ -157,22 +157,4 @@ impl Context {
     pub fn paths_below_root(&self, arguments: &[PathBuf]) -> Result<Vec<RepoPath>> {
         arguments.iter().filter_map(|argument| self.path_or_root(argument).transpose()).collect()
     }
-
-    /// Splits arguments as git does: from the first that is no REV but is a file, they are paths.
-    pub fn revs_and_paths(
-        &self,
-        mut words: Vec<PathBuf>,
-        mut paths: Vec<PathBuf>,
-    ) -> Result<(Vec<String>, PathFilter)> {
-        let service = self.service()?;
-        let is_rev =
-            |word: &Path| word.to_str().is_some_and(|rev| service.resolve_all(rev).is_ok());
-        if let Some(first) =
-            words.iter().position(|word| word.symlink_metadata().is_ok() && !is_rev(word))
-        {
-            paths.extend(words.split_off(first));
-        }
-        let revs = words.iter().map(|word| word.to_string_lossy().into_owned());
-        Ok((revs.collect(), self.filter(&paths)?))
-    }
 }

@@ -27,7 +27,8 @@ fn named((task, entries): &(&str, &[Entry])) -> String {
 }
 
 pub fn overview() -> String {
-    let [(_, core), others @ ..] = &GROUPS;
+    // Those who want the last group know its names from git.
+    let [(_, core), others @ .., _] = &GROUPS;
     format!(
         "{}\nUsage: cambria [-C DIR] [--json] COMMAND\n\n{}\n{}\n\
          `cambria help COMMAND` has options and examples; `cambria help --all` lists all.\n",

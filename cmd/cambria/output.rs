@@ -22,20 +22,25 @@ pub struct Output {
     pub is_json: bool,
     pub is_terminal: bool,
     pub colours: Colours,
+    pub may_page: bool,
     sink: BufWriter<Box<dyn Write>>,
     pager: Option<Child>,
     /// Whether the reader has gone, as `head` does when it has enough.
     is_closed: bool,
     /// The JSON that a failed command has to show, to which its error is added at the end.
     failed_json: serde_json::Value,
-    exits_with_one: bool,
+    /// The exit status, if nothing fails.
+    status: u8,
 }
 
 /// Paints text, if its stream is a terminal that wants colour.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Colours(bool);
 
 impl Colours {
+    pub const ON: Self = Self(true);
+    pub const OFF: Self = Self(false);
+
     pub fn of(stream: &impl IsTerminal) -> Self {
         Self(
             stream.is_terminal()
@@ -64,16 +69,17 @@ impl Output {
             is_terminal: io::stdout().is_terminal(),
             colours: Colours::of(&io::stdout()),
             sink: BufWriter::with_capacity(64 << 10, Box::new(io::stdout())),
+            may_page: true,
             pager: None,
             is_closed: false,
             failed_json: serde_json::json!({}),
-            exits_with_one: false,
+            status: 0,
         }
     }
 
     /// Sends what follows through the user's pager, if there is one and it can be started.
     pub fn page(&mut self, settings: &Settings) {
-        if !self.is_terminal || self.is_json {
+        if !self.is_terminal || self.is_json || !self.may_page {
             return;
         }
         let chosen =
@@ -92,6 +98,14 @@ impl Output {
         }
         if let Some(pipe) = self.pager.as_mut().and_then(|pager| pager.stdin.take()) {
             self.sink = BufWriter::new(Box::new(pipe));
+        }
+    }
+
+    /// Prints nothing from here on, unless it is JSON.
+    pub fn drop_text(&mut self) {
+        if !self.is_json {
+            self.sink = BufWriter::new(Box::new(io::sink()));
+            self.may_page = false;
         }
     }
 
@@ -173,9 +187,9 @@ impl Output {
         }
     }
 
-    /// Makes the command exit with 1 though nothing failed, as `diff --exit-code` does.
-    pub fn exit_with_one(&mut self) {
-        self.exits_with_one = true;
+    /// Makes the command exit with a status though nothing failed, as `diff --exit-code` does.
+    pub fn exit_with(&mut self, status: u8) {
+        self.status = status;
     }
 
     pub fn finish(mut self, outcome: Result<()>) -> ExitCode {
@@ -188,7 +202,7 @@ impl Output {
         }
         drop(self.sink);
         _ = self.pager.as_mut().map(Child::wait);
-        let Some(error) = failure else { return ExitCode::from(u8::from(self.exits_with_one)) };
+        let Some(error) = failure else { return ExitCode::from(self.status) };
         tell("error", BAD, &error.message);
         if let Some(hint) = &error.hint {
             tell("hint", NAME, hint);

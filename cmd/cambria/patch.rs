@@ -2,13 +2,14 @@
 
 use anstyle::Style;
 use cambria::internal::{
-    Audience, ChangeKind, Code, Diff, KeyChange, KeyChangeKind, PathChange, PathPatch, Result,
+    Audience, ChangeKind, Code, Diff, DiffOptions, Error, KeyChange, KeyChangeKind, PatchLayout,
+    PathChange, PathPatch, Result,
 };
 use clap::Args;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::output::{BAD, GOOD, NAME, Output, STRONG, tell};
+use crate::output::{BAD, Colours, GOOD, NAME, Output, STRONG, tell};
 use crate::text::{counted, one_line, safe};
 
 /// The most plus and minus signs on a line of `--stat`.
@@ -20,6 +21,12 @@ pub struct Format {
     /// Count each file's changed lines
     #[arg(long)]
     stat: bool,
+    /// Likewise, for programs
+    #[arg(long)]
+    numstat: bool,
+    /// Count the changed lines of all files together
+    #[arg(long)]
+    shortstat: bool,
     /// List each path, with a letter for its kind of change
     #[arg(long)]
     name_status: bool,
@@ -29,6 +36,49 @@ pub struct Format {
     /// List the keys that changed in each JSON, TOML and YAML file
     #[arg(long)]
     keys: bool,
+}
+
+/// What to show of a diff, in any format.
+#[derive(Args)]
+pub struct Scope {
+    /// Show N unchanged lines around each edit
+    #[arg(short = 'U', long, value_name = "N")]
+    unified: Option<usize>,
+    /// Pass over differences in white space
+    #[arg(short = 'w', long)]
+    ignore_all_space: bool,
+    /// Only the kinds of change with these letters, or in lower case all but those
+    #[arg(long, value_name = "ADMRU", value_parser = kinds_left_out)]
+    diff_filter: Option<LeftOut>,
+}
+
+#[derive(Clone)]
+struct LeftOut(Vec<ChangeKind>);
+
+fn kinds_left_out(letters: &str) -> Result<LeftOut> {
+    use ChangeKind::{Added, Conflicted, Deleted, Modified, Renamed};
+    // Git's other letters are for kinds that Cambria counts among these, or never finds.
+    if letters.chars().any(|letter| !"ADMRUCTXB".contains(letter.to_ascii_uppercase())) {
+        return Err(Error::new(Code::Usage, "use the letters A, D, M, R and U"));
+    }
+    let names_some = letters.contains(|letter: char| letter.is_ascii_uppercase());
+    let is_left_out = |&kind: &ChangeKind| {
+        letters.contains(letter(kind).to_ascii_lowercase())
+            || names_some && !letters.contains(letter(kind))
+    };
+    Ok(LeftOut(
+        [Added, Deleted, Modified, Renamed, Conflicted].into_iter().filter(is_left_out).collect(),
+    ))
+}
+
+impl Scope {
+    pub fn options(self) -> DiffOptions {
+        let context_lines = self.unified.unwrap_or(PatchLayout::default().context_lines);
+        DiffOptions {
+            layout: PatchLayout { context_lines, ignores_white_space: self.ignore_all_space },
+            left_out: self.diff_filter.map_or(Vec::new(), |kinds| kinds.0),
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -59,13 +109,27 @@ pub fn route(change: &PathChange) -> String {
 
 impl Format {
     pub fn is_chosen(&self) -> bool {
-        self.stat || self.keys || self.name_status || self.name_only
+        self.counts_lines() || self.keys || self.name_status || self.name_only
+    }
+
+    fn counts_lines(&self) -> bool {
+        self.stat || self.numstat || self.shortstat
+    }
+
+    /// Shows a diff, and with `also_patch` follows a format that is chosen with the patch.
+    pub fn show_with(&self, also_patch: bool, diff: &Diff, out: &mut Output) -> Result<()> {
+        self.show(diff, out)?;
+        if also_patch && self.counts_lines() && !out.is_json {
+            out.line("")?;
+            Self::default().show(diff, out)?;
+        }
+        Ok(())
     }
 
     pub fn describe<'a>(&self, diff: &'a Diff) -> Result<Vec<Described<'a>>> {
         let describe = |change| {
             let mut more = Map::new();
-            if self.stat {
+            if self.counts_lines() {
                 let (added, removed) = diff.line_counts(change)?.unzip();
                 more.extend([
                     ("added".to_owned(), added.into()),
@@ -89,12 +153,18 @@ impl Format {
     pub fn show(&self, diff: &Diff, out: &mut Output) -> Result<()> {
         if out.is_json {
             return out.json(&self.describe(diff)?);
-        } else if self.stat {
-            return show_counts(diff, out);
+        } else if self.stat || self.shortstat {
+            let counts = diff.changes().iter().map(|it| Ok((route(it), diff.line_counts(it)?)));
+            let counts = counts.collect::<Result<Vec<_>>>()?;
+            if self.stat {
+                show_counts(&counts, out)?;
+            }
+            return show_total(&counts, out);
         }
         for change in diff.changes() {
             match (&change.from, change.similarity) {
                 _ if self.keys => show_keys(diff, change, out)?,
+                _ if self.numstat => show_numbers(diff, change, out)?,
                 _ if self.name_only => out.line(&change.path)?,
                 (Some(from), Some(percent)) if self.name_status => {
                     out.line(format_args!("R{percent:03}\t{from}\t{}", change.path))?;
@@ -102,7 +172,9 @@ impl Format {
                 _ if self.name_status => {
                     out.line(format_args!("{}\t{}", letter(change.kind), change.path))?
                 }
-                _ if out.is_terminal => show_coloured(&diff.patch(change, Audience::People)?, out)?,
+                _ if out.is_terminal || out.colours == Colours::ON => {
+                    show_coloured(&diff.patch(change, Audience::People)?, out)?
+                }
                 _ => out.bytes(&diff.patch(change, Audience::Programs)?)?,
             }
         }
@@ -165,9 +237,17 @@ fn show_coloured(patch: &[u8], out: &mut Output) -> Result<()> {
     Ok(())
 }
 
-fn show_counts(diff: &Diff, out: &mut Output) -> Result<()> {
-    let rows = diff.changes().iter().map(|change| Ok((route(change), diff.line_counts(change)?)));
-    let rows = rows.collect::<Result<Vec<_>>>()?;
+fn show_numbers(diff: &Diff, change: &PathChange, out: &mut Output) -> Result<()> {
+    let counts = diff.line_counts(change)?;
+    let counts = counts.map_or("-\t-".to_owned(), |(added, removed)| format!("{added}\t{removed}"));
+    let from = change.from.as_ref().map(|from| format!("{from} => ")).unwrap_or_default();
+    out.line(format_args!("{counts}\t{from}{}", change.path))
+}
+
+/// A file's name, and unless it is binary how many lines it gained and lost.
+type Counted = (String, Option<(usize, usize)>);
+
+fn show_counts(rows: &[Counted], out: &mut Output) -> Result<()> {
     let counts = || rows.iter().filter_map(|(_, counts)| *counts);
     let Some(width) = rows.iter().map(|(name, _)| name.chars().count().min(72)).max() else {
         return Ok(());
@@ -175,7 +255,7 @@ fn show_counts(diff: &Diff, out: &mut Output) -> Result<()> {
     let most = counts().map(|(added, removed)| added + removed).max().unwrap_or(0);
     let digits = most.to_string().len();
     let scale = most.div_ceil(BAR_WIDTH).max(1);
-    for (name, counts) in &rows {
+    for (name, counts) in rows {
         let Some((added, removed)) = *counts else {
             out.line(format_args!(" {name:width$} | binary"))?;
             continue;
@@ -191,7 +271,15 @@ fn show_counts(diff: &Diff, out: &mut Output) -> Result<()> {
         );
         out.line(row.trim_end())?;
     }
-    let (added, removed) = counts().fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+    Ok(())
+}
+
+fn show_total(rows: &[Counted], out: &mut Output) -> Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let counts = rows.iter().filter_map(|(_, counts)| *counts);
+    let (added, removed) = counts.fold((0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
     let files = counted(rows.len(), "file");
     let added = counted(added, "insertion");
     let removed = counted(removed, "deletion");

@@ -61,6 +61,11 @@ pub fn read_identity(line: &[u8]) -> (BString, Option<Date>) {
     (user.into(), date())
 }
 
+/// The user and the date of an imported check-in's committer, if those aren't its author's.
+pub fn committer(details: &Details) -> Option<(BString, Option<Date>)> {
+    details.extras.get(COMMITTER).map(|line| read_identity(line))
+}
+
 /// An identity that `git fsck --strict` accepts, as near to this user and date as can be.
 pub fn identity(user: &[u8], date: Option<Date>) -> Vec<u8> {
     let plain = |text: &[u8]| {

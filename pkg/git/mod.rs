@@ -29,6 +29,7 @@ mod mirror;
 mod side;
 mod test_checkout;
 
+pub(crate) use commit::committer;
 pub use export::{Exported, export};
 pub use import::{Imported, import};
 pub(crate) use mirror::Mirror;

@@ -17,7 +17,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::{Algorithm, ArtifactId, IdMap};
 
 /// Each level of pages asks for this many more leading zero bits.
-const BITS_PER_LEVEL: usize = 5;
+pub(super) const BITS_PER_LEVEL: usize = 5;
 
 /// A tree after edits, with the pages that must be stored for it.
 pub struct Rewritten {

@@ -348,3 +348,22 @@ fn known_answers_parse_and_are_reproduced() {
         assert_eq!(Manifest { tree, ..Manifest::default() }.encode(), read("5000-files.manifest"));
     }
 }
+
+#[test]
+fn a_new_list_is_refused_just_past_the_limit_and_not_counted_far_below_it() {
+    let shelf = Shelf::default();
+    let file = |n| Edit {
+        path: RepoPath::new(format!("f{n:07}")).unwrap(),
+        node: Some(Node::File(SHA.hash(b""))),
+    };
+    let tree = shelf.apply(&Tree::default(), SHA, (0..10_000).map(file).collect()).unwrap();
+    let check = |files, paths_bytes| {
+        tree.check_size_against(&shelf, tree::Size { files, paths_bytes }).map_err(|it| it.code)
+    };
+    assert_eq!(check(10_000, 80_000), Ok(()));
+    assert_eq!(check(9_999, usize::MAX), Err(Code::TooLarge));
+    assert_eq!(check(usize::MAX, 79_999), Err(Code::TooLarge));
+    shelf.reads.set(0);
+    assert_eq!(check(30_000, 240_000), Ok(()));
+    assert!(shelf.reads.get() < 30);
+}

@@ -16,8 +16,16 @@ use crate::hash::ArtifactId;
 /// The most levels of pages below a manifest. A list of 2^40 files needs seven.
 pub(super) const MAX_DEPTH: usize = 12;
 
-const MAX_FILES: usize = 10_000_000;
-const MAX_PATHS_BYTES: usize = 1 << 30;
+/// How much a file list holds.
+#[derive(Clone, Copy)]
+pub(super) struct Size {
+    pub files: usize,
+    pub paths_bytes: usize,
+}
+
+const MAX_SIZE: Size = Size { files: 10_000_000, paths_bytes: 1 << 30 };
+/// How many cards a page has on average.
+const USUAL_PAGE_CARDS: usize = 1 << super::paging::BITS_PER_LEVEL;
 /// A walk that has opened pages of about this many bytes counts the whole list before it goes on.
 const LONG_WALK_BYTES: usize = 96 << 20;
 /// About what a card takes in memory besides its path.
@@ -77,8 +85,45 @@ impl Tree {
         Ok(self.get(pages, path)?.is_some() || self.first_inside(pages, path)?.is_some())
     }
 
+    /// Refuses a new list that a reader would. Counting reads every page, so it is done only if the
+    /// top pages suggest that the list has come to half the limit.
+    pub fn check_size(&self, pages: &impl PageSource) -> Result<()> {
+        self.check_size_against(pages, MAX_SIZE)
+    }
+
+    pub(super) fn check_size_against(&self, pages: &impl PageSource, most: Size) -> Result<()> {
+        let likely = self.estimate_size(pages)?;
+        if likely.files < most.files / 2 && likely.paths_bytes < most.paths_bytes / 2 {
+            return Ok(());
+        }
+        self.refuse_oversize(pages, most)
+    }
+
+    /// The level below the top has over 64 cards, or it wouldn't have been cut, so it is a fair sample.
+    fn estimate_size(&self, pages: &impl PageSource) -> Result<Size> {
+        let mut size = Size { files: 0, paths_bytes: 0 };
+        let Page::Pages(refs) = self.top() else { return Ok(size) };
+        let mut first = open(pages, &refs[0], 0)?;
+        let mut files_per_card: usize = 1;
+        for depth in 1.. {
+            let Page::Pages(below) = &*first else { break };
+            first = open(pages, &below[0], depth)?;
+            files_per_card = files_per_card.saturating_mul(USUAL_PAGE_CARDS);
+        }
+        // One level of pages can't hold enough to matter.
+        for page in refs.iter().filter(|_| files_per_card > 1) {
+            let page = open(pages, page, 0)?;
+            size.files += page.len();
+            size.paths_bytes += page.paths_bytes();
+        }
+        Ok(Size {
+            files: size.files.saturating_mul(files_per_card),
+            paths_bytes: size.paths_bytes.saturating_mul(files_per_card),
+        })
+    }
+
     /// Holds no more than a page of each level, so a list that would fill the memory never does.
-    fn refuse_oversize(&self, pages: &impl PageSource) -> Result<()> {
+    fn refuse_oversize(&self, pages: &impl PageSource, most: Size) -> Result<()> {
         let (mut cursor, mut files, mut bytes) =
             (Cursor { allowance: None, ..Cursor::new(self) }, 0, 0);
         while let Some(item) = cursor.peek() {
@@ -87,7 +132,7 @@ impl Tree {
                 continue;
             };
             (files, bytes) = (files + 1, bytes + entry.path.as_bytes().len());
-            if files > MAX_FILES || bytes > MAX_PATHS_BYTES {
+            if files > most.files || bytes > most.paths_bytes {
                 return Err(Error::new(
                     Code::TooLarge,
                     "a check-in can't list over 10,000,000 files, or 1 GiB of paths",
@@ -327,7 +372,7 @@ impl Cursor {
         if let Some(allowance) = self.allowance {
             self.allowance = allowance.checked_sub(page.paths_bytes() + CARD_BYTES * page.len());
             if self.allowance.is_none() {
-                Tree(Arc::clone(&self.stack[0].0)).refuse_oversize(pages)?;
+                Tree(Arc::clone(&self.stack[0].0)).refuse_oversize(pages, MAX_SIZE)?;
             }
         }
         self.stack.push((page, 0));

@@ -46,7 +46,8 @@ impl Service<'_> {
     pub fn reset(&self, rev: &str, mode: ResetMode) -> Result<CheckedOut> {
         let stamp = self.writer()?;
         let workspace = self.workspace()?;
-        let hint = "there is no staging; `cambria restore PATH` takes edits back";
+        let hint = "there is no staging: `cambria checkin -m MSG PATH...` records only some files, and \
+                    `cambria restore PATH` takes edits back";
         let checkin = self.resolve(rev).map_err(|error| if_a_file(rev, hint, error))?;
         if mode == ResetMode::ReplaceFiles {
             Bindings::of(workspace).forget_merges(&stamp)?;

@@ -1,5 +1,6 @@
 //! Listing, reading and searching the files of a check-in, a change or a view.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use bytes::Bytes;
@@ -11,7 +12,7 @@ use crate::git_rules::GitCheckout;
 use crate::hash::ArtifactId;
 use crate::manifest::{Entry, PathFilter, RepoPath};
 use crate::next::Next;
-use crate::vcs::{Draft, Hit, Search};
+use crate::vcs::{ChangeKind, Draft, Hit, Search};
 use crate::workspace::{Converter, Workspace};
 
 /// Something that has files.
@@ -68,6 +69,22 @@ impl Service<'_> {
     pub fn files_at(&self, rev: Option<&str>, paths: &PathFilter) -> Result<Vec<Entry>> {
         let checkin = if rev.is_some() { self.resolve_if_given(rev)? } else { self.base()? };
         checkin.map_or(Ok(Vec::new()), |checkin| self.files(&Source::Checkin(checkin), paths))
+    }
+
+    /// The paths in `paths` that a check-in of the workspace would have, in order.
+    pub fn tracked_paths(&self, paths: &PathFilter) -> Result<BTreeSet<RepoPath>> {
+        let mut tracked: BTreeSet<_> =
+            self.files_at(None, paths)?.into_iter().map(|file| file.path).collect();
+        for edit in self.status(paths)?.changes {
+            if let Some(old) = &edit.from {
+                tracked.remove(old);
+            }
+            match edit.kind {
+                ChangeKind::Deleted => tracked.remove(&edit.path),
+                _ => tracked.insert(edit.path),
+            };
+        }
+        Ok(tracked)
     }
 
     /// The first `limit` of a source's files that come after the path `after`.

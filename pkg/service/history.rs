@@ -12,8 +12,7 @@ use crate::manifest::Node;
 use crate::manifest::{PathFilter, Subject};
 use crate::names::BranchName;
 use crate::store::Role;
-use crate::vcs::Draft;
-use crate::vcs::{Checkin, Diff, Gate, Head, Log, LogQuery, unknown_rev};
+use crate::vcs::{Checkin, Diff, Draft, Gate, Head, Log, LogQuery, qualified, unknown_rev};
 
 const MAX_MAILMAP_BYTES: u64 = 16 << 20;
 
@@ -86,7 +85,8 @@ impl<'c> Service<'c> {
         }
         // Even an error, such as for a fork, would tell a client that a private branch is there.
         let name = rev.split(['~', '^']).next().unwrap_or(rev);
-        if !self.may_see(Subject::BRANCH, name.strip_prefix("branch/").unwrap_or(name))? {
+        let branch = qualified(name).filter(|(kind, _)| *kind == Subject::BRANCH);
+        if !self.may_see(Subject::BRANCH, branch.map_or(name, |(_, branch)| branch))? {
             return Err(unknown_rev(rev));
         }
         match found {
@@ -184,15 +184,7 @@ impl<'c> Service<'c> {
 
     /// The check-in that a REV names, with what it changed in `paths`.
     pub fn show(&self, rev: &str, paths: &PathFilter) -> Result<ShownCheckin<'c>> {
-        let uuid = self.resolve(rev).map_err(|error| {
-            // To git's users, `show REV:PATH` prints a file.
-            if rev.contains(':') {
-                error.hint("`cambria cat REV PATH` prints a file")
-            } else {
-                error
-            }
-        })?;
-        let checkin = self.checkin_details(uuid)?;
+        let checkin = self.checkin_details(self.resolve(rev)?)?;
         Ok(ShownCheckin { diff: self.changes_of(&checkin, paths)?, checkin })
     }
 

@@ -1,19 +1,23 @@
 //! Listing history from REVs as people write them, and finding which check-in wrote what.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::from_fn;
 use std::ops::RangeInclusive;
+
+use regex::Regex;
 
 use super::Service;
 use super::history::range_end;
 use crate::error::{Code, Error, Result, counted};
 use crate::hash::ArtifactId;
-use crate::manifest::{PathFilter, RepoPath};
-use crate::vcs::{BlamedKey, BlamedLine, Checkin, LogQuery};
+use crate::manifest::{Date, PathFilter, RepoPath};
+use crate::vcs::{BlamedKey, BlamedLine, ChangeKind, Checkin, Log, LogQuery, Repo, readable};
 
 /// Check-ins to list.
 #[derive(Clone, Debug)]
 pub struct ListHistory {
-    /// Where to start, by default at the base. `A..B` and `^A` leave out A and its past.
+    /// Where to start, by default at the base. `A..B` and `^A` leave out A and its past, and `A...B`
+    /// what the two have in common.
     pub revs: Vec<String>,
     /// Where else to start.
     pub start: StartAt,
@@ -25,6 +29,18 @@ pub struct ListHistory {
     pub author: Option<String>,
     /// Only those that changed how often this text occurs in a file.
     pub text: Option<String>,
+    /// Only those in whose message one of these finds something, if any is given.
+    pub messages: Vec<Regex>,
+    /// Only those that were made in this time, in seconds since 1970 began.
+    pub period: RangeInclusive<i64>,
+    /// Only those with so many parents.
+    pub parent_counts: RangeInclusive<usize>,
+    /// Which parents of a merge are followed.
+    pub parents: Parents,
+    /// If any is given, only those, merges aside, with a change of another kind than these.
+    pub left_out: Vec<ChangeKind>,
+    /// How many of the newest to pass over.
+    pub skip: usize,
     /// The most to list.
     pub limit: Option<usize>,
     /// Whether the caller will ask what each one changed.
@@ -38,6 +54,32 @@ pub enum StartAt {
     Revs,
     /// Also at every branch and tag.
     AllNames,
+}
+
+/// Which parents of a merge a list of history follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parents {
+    /// All of them.
+    All,
+    /// Only the first, so what was merged in is left out.
+    First,
+}
+
+impl ListHistory {
+    /// Whether a check-in meets the conditions that the walk doesn't look at.
+    fn takes(&self, checkin: &Checkin, repo: &Repo, paths: &PathFilter) -> Result<bool> {
+        let says = |pattern: &Regex| pattern.is_match(&checkin.comment);
+        let has_kind_asked_for = || {
+            let diff = repo.diff(checkin.parents.first().copied(), checkin.uuid, paths)?;
+            Ok::<_, Error>(
+                diff.changes().iter().any(|change| !self.left_out.contains(&change.kind)),
+            )
+        };
+        Ok(self.parent_counts.contains(&checkin.parents.len())
+            && self.period.contains(&checkin.date.map_or(0, Date::seconds))
+            && (self.messages.is_empty() || self.messages.iter().any(says))
+            && (self.left_out.is_empty() || checkin.parents.len() < 2 && has_kind_asked_for()?))
+    }
 }
 
 /// Whether files are followed to their earlier names.
@@ -80,23 +122,53 @@ impl<'c> Service<'c> {
         let limit = request.limit.unwrap_or(usize::MAX);
         let needs_earlier_names =
             request.detail == Detail::Changes && !request.paths.is_everything();
-        let mut log = self.log(&self.log_query(request)?)?;
+        let mut log = self.log(&self.log_query(&request)?)?;
+        if request.parents == Parents::First {
+            log.keep_to_first_parents();
+        }
+        let repo = self.repo();
+        let mut to_skip = request.skip;
+        let mut next_listed = move |log: &mut Log| {
+            while let Some(checkin) = log.next().transpose()? {
+                if request.takes(&checkin, repo, log.paths())? {
+                    let Some(fewer) = to_skip.checked_sub(1) else { return Ok(Some(checkin)) };
+                    to_skip = fewer;
+                }
+            }
+            Ok(None)
+        };
         let mut walked = Vec::new();
         if needs_earlier_names {
             // Those are known only once the walk has passed them.
-            walked.extend(log.by_ref().take(limit));
+            walked.extend(from_fn(|| next_listed(&mut log).transpose()).take(limit));
         }
         let paths = log.paths().clone();
-        Ok(History { checkins: Box::new(walked.into_iter().chain(log).take(limit)), paths })
+        let rest = from_fn(move || next_listed(&mut log).transpose());
+        Ok(History { checkins: Box::new(walked.into_iter().chain(rest).take(limit)), paths })
     }
 
-    fn log_query(&self, request: ListHistory) -> Result<LogQuery> {
+    /// Who made a check-in's commit in git, and when. That differs from its user and its date only if
+    /// it was imported, and git had rewritten or applied it for someone else.
+    pub fn committer(&self, checkin: &Checkin) -> Result<(String, Option<Date>)> {
+        let details = &self.repo().manifest(checkin.uuid)?.details;
+        Ok(match crate::git::committer(details) {
+            Some((user, date)) => (readable(&user), date),
+            None => (checkin.user.clone(), checkin.date),
+        })
+    }
+
+    fn log_query(&self, request: &ListHistory) -> Result<LogQuery> {
         let mut heads = Vec::new();
         let mut hidden = Vec::new();
         let named = |rev: &str| self.resolve_all(range_end(rev));
         for rev in &request.revs {
             if let Some(left_out) = rev.strip_prefix('^') {
                 hidden.extend(named(left_out)?);
+            } else if let Some((one, other)) = rev.split_once("...") {
+                let one = named(one)?;
+                let other = named(other)?;
+                hidden.extend(self.repo().merge_bases(&one, &other)?);
+                heads.extend(one.into_iter().chain(other));
             } else if let Some((left_out, head)) = rev.split_once("..") {
                 hidden.extend(named(left_out)?);
                 heads.extend(named(head)?);
@@ -116,10 +188,10 @@ impl<'c> Service<'c> {
         Ok(LogQuery {
             heads,
             hidden,
-            paths: request.paths,
+            paths: request.paths.clone(),
             no_follow: request.renames == Renames::Stop,
-            author: request.author,
-            text: request.text,
+            author: request.author.clone(),
+            text: request.text.clone(),
         })
     }
 

@@ -4,6 +4,7 @@
 //! what a client may see, and which next step to suggest. The command line, HTTP, MCP and the Rust
 //! API only translate, so they can't disagree. docs/architecture.md shows how to add one.
 
+mod ancestry;
 mod archives;
 mod bisect;
 mod branches;
@@ -29,6 +30,7 @@ mod merges;
 mod merging;
 mod open_change;
 mod overlays;
+mod pathspecs;
 mod purge;
 mod queue;
 mod rebase;
@@ -38,6 +40,7 @@ mod signing;
 mod stacks;
 mod stashes;
 mod sync;
+mod tidying;
 mod tokens;
 mod upkeep;
 mod views;
@@ -47,6 +50,7 @@ mod workspaces;
 
 use std::cell::RefCell;
 
+pub use ancestry::{NameFilter, NearestTag};
 pub use archives::{ArchiveFormat, MakeArchive};
 pub use bisect::BisectEnded;
 pub use branches::{IfExists, SetTag, TagKind};
@@ -66,10 +70,11 @@ pub use files::Source;
 pub use history::{Overview, ShownCheckin};
 pub use hosting::Statistics;
 pub use idempotency::IdempotencyKey;
-pub use log::{Blamed, Detail, History, ListHistory, Renames, StartAt};
+pub use log::{Blamed, Detail, History, ListHistory, Parents, Renames, StartAt};
 pub use merges::SubmitBranch;
 pub use merging::{Merge, Pick, PickInto, PickKind, Rebase};
 pub use open_change::WhichChange;
+pub use pathspecs::{Among, Pathspecs};
 pub use purge::{PurgeContent, PurgeMode, PurgeReport};
 pub use queue::{AfterSubmit, Dependencies, GateMove, Submit, SubmitOutcome, runner};
 pub use rebase::{RebaseChange, Rebased, ResolveChange};
@@ -78,6 +83,7 @@ pub use settings::{Config, ConfigScope, Setting};
 pub use signing::{Signable, SignatureChecker, SignatureReport};
 pub use stacks::{Restacked, SplitChange, SquashChange, StackStanding};
 pub use sync::{Exchange, WhichPeer};
+pub use tidying::NewFolders;
 pub use tokens::Credentials;
 pub use upkeep::{Backup, VerifyReport};
 pub use views::{ChangeInView, NewView, ViewNow};
@@ -97,9 +103,9 @@ pub use crate::store::{
 };
 pub use crate::sync::{Cloned, Direction, Peer, Synced};
 pub use crate::vcs::{
-    BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, Diff, Erased, Gate,
-    Head, Hit, Log, LogQuery, MergePreview, Move, PathChange, PathPatch, Purged, Rebuilt, Search,
-    Signature, Tag, Validity, Verdict, readable,
+    BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, Diff, DiffOptions,
+    Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, PathChange, PathPatch, Purged,
+    Rebuilt, Search, Signature, Tag, Validity, Verdict, readable,
 };
 pub use crate::workspace::{
     Archived, BisectVerdict, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, IfEdited,

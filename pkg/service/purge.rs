@@ -70,7 +70,7 @@ impl Service<'_> {
                 Err(left) => left_in_git = Some(left),
             }
         }
-        if mode == PurgeMode::Erase && !purged.erased.is_empty() {
+        if mode == PurgeMode::Erase && purged.has_found_any() {
             self.notice("files in workspaces, peers and backups still have it; revoke the secret, and purge there too");
         }
         let failure = match (left_in_git, failure(&purged, mode)) {
@@ -89,14 +89,14 @@ fn failure(purged: &Purged, mode: PurgeMode) -> Option<Error> {
     }
     // While there is something to agree to, the caller hears of that first.
     if let Some(shortfall) = purged.shortfall()
-        && (mode == PurgeMode::Erase || purged.erased.is_empty())
+        && (mode == PurgeMode::Erase || !purged.has_found_any())
     {
         return Some(shortfall);
     }
     if purged.finished_earlier {
         return None;
     }
-    if purged.erased.is_empty() {
+    if !purged.has_found_any() {
         return Some(
             Error::new(Code::NothingToDo, "no stored content matches")
                 .hint("check the text; if an earlier purge was cut short, --yes finishes it"),

@@ -82,7 +82,11 @@ impl Service<'_> {
         };
         let options = SyncOptions {
             direction: request.direction,
-            branch: request.branch,
+            // To git's users, HEAD stands for the branch that they are on.
+            branch: match request.branch {
+                Some(branch) if branch == "HEAD" => Some(self.current_branch()?),
+                branch => branch,
+            },
             allow_unrelated: request.if_unrelated == IfUnrelated::Allow,
             skip_hook: request.hooks == Hooks::Skip,
             ..self.sync_options()?
@@ -100,6 +104,12 @@ impl Service<'_> {
     /// Only the transfer of an exchange, for a caller that has its own options.
     pub(crate) fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
         sync::sync(self.place_to_write()?.repo(), peer, options)
+    }
+
+    /// Remembers a peer without calling it, or with none forgets the one that is remembered.
+    pub fn set_peer(&self, peer: Option<&Peer>) -> Result<()> {
+        let repo = self.place_to_write()?.repo();
+        repo.configure(PEER_KEY, peer.map(Peer::to_string).as_deref())
     }
 
     fn remember(&self, peer: &Peer) -> Result<()> {
@@ -132,7 +142,8 @@ impl Service<'_> {
         self.sync(&self.usual_peer()?, &options)
     }
 
-    fn usual_peer(&self) -> Result<Peer> {
+    /// The peer that is remembered, which there must be.
+    pub fn usual_peer(&self) -> Result<Peer> {
         let hint = match self.repo().git_side()? {
             Some(_) => {
                 "`git pull` and `git push` reach a git host; a Cambria peer is named as in `cambria sync URL`"
@@ -155,7 +166,8 @@ impl Service<'_> {
         self.sync(&peer, &self.sync_options()?).map(drop)
     }
 
-    fn remembered_peer(&self) -> Result<Option<Peer>> {
+    /// The peer that an exchange goes to if it names none.
+    pub fn remembered_peer(&self) -> Result<Option<Peer>> {
         let address = self.connection.settings().get(PEER_KEY);
         address.map(|address| Peer::parse(address.as_ref(), ".".as_ref())).transpose()
     }

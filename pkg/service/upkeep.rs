@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::Service;
-use crate::changes::restore_to;
-use crate::error::{Code, Error, Result};
+use super::{Service, WorkspaceInfo};
+use crate::changes::{Bindings, restore_to};
+use crate::error::{Code, Error, Result, some_of};
 use crate::store::Database;
 use crate::sync::{self, Peer};
 use crate::vcs::{Collected, Rebuilt, Signature, Verdict};
+use crate::workspace::Place;
 
 /// A copy of the whole repository to make, with its oplog, tokens and settings.
 pub enum Backup {
@@ -97,15 +98,38 @@ impl Service<'_> {
         match request {
             Backup::ToDirectory(directory) => {
                 crate::workspace::back_up(repo, &directory)?;
+                self.notice_what_a_backup_lacks();
                 Ok(directory.to_string_lossy().into_owned())
             }
             Backup::ToDatabase { database, objects } => {
                 crate::workspace::back_up_to_database(repo, &database, objects.as_deref())?;
+                self.notice_what_a_backup_lacks();
                 Ok(database.to_string())
             }
             Backup::Restore(directory) => {
                 restore_to(repo, &directory)?;
                 Ok(directory.to_string_lossy().into_owned())
+            }
+        }
+    }
+
+    /// The backup is made by now, so a workspace that can't be read doesn't make it fail.
+    fn notice_what_a_backup_lacks(&self) {
+        let workspaces = self.workspaces().unwrap_or_default().into_iter();
+        for WorkspaceInfo { root, .. } in workspaces.filter(|info| info.exists) {
+            let uncaptured =
+                self.connection.place.open_alike(&root).and_then(|place| match place {
+                    Place::Workspace(workspace) => Bindings::of(&workspace).uncaptured(),
+                    Place::Bare(_) => Ok(Vec::new()),
+                });
+            let root = root.display();
+            match uncaptured {
+                Ok(paths) if paths.is_empty() => {}
+                Ok(paths) => self.notice(format!(
+                    "the backup lacks the edits to {} in {root}; after `cambria capture` there, the next one has them",
+                    some_of(paths)
+                )),
+                Err(error) => self.notice(format!("the backup may lack edits in {root}: {error}")),
             }
         }
     }

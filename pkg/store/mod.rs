@@ -56,6 +56,7 @@ pub(crate) use tables::queue::Queued;
 pub(crate) use tables::records::RecordState;
 pub(crate) use tables::tips::{BUCKET_DIGITS, Tip, TipSum, bucket_of};
 pub use tables::tokens::{Role, Token};
+pub use tables::users_text::Secret;
 pub(crate) use tables::waypoints::SET_ASIDE;
 pub use tables::waypoints::Waypoint;
 pub(crate) use tables::workspaces::{Pin, StepStatus, WorkspaceId, WorkspaceRow};

@@ -10,6 +10,7 @@ use super::packing::{Packed, Packing};
 use super::postgres::{Eraser, Mark};
 use super::sqlite;
 use super::tables::blobs::Rid;
+use super::tables::users_text::{REDACTABLE, Secret};
 use super::value::params;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::IdSet;
@@ -19,6 +20,8 @@ use crate::hash::IdSet;
 enum Remnant {
     /// The database's own files, and the search index.
     Files,
+    /// The old rows of a table that text was taken out of, named by that table.
+    Rows,
     /// An object, named by its URL.
     Object,
     /// What a bucket with versioning keeps of a deleted object, named by a URL, a space and its id.
@@ -33,6 +36,7 @@ impl Remnant {
     fn kind(self) -> &'static str {
         match self {
             Self::Files => "files",
+            Self::Rows => "rows",
             Self::Object => "object",
             Self::ObjectVersion => "object_version",
             Self::Statistics => "statistics",
@@ -58,6 +62,18 @@ impl Tx<'_> {
             self.add_remnant(Remnant::Object, url)?;
         }
         self.add_remnant(Remnant::Files, "")
+    }
+
+    /// Takes a secret out of the rows that only repeat it. [`Store::finish_purge`] must follow.
+    pub fn redact(&self, secret: &impl Secret) -> Result<()> {
+        for place in &REDACTABLE {
+            if self.redact_column(place, secret)? {
+                self.clear_remnants(Remnant::Wal)?;
+                self.add_remnant(Remnant::Rows, place.table)?;
+                self.add_remnant(Remnant::Files, "")?;
+            }
+        }
+        Ok(())
     }
 
     fn add_remnant(&self, remnant: Remnant, name: &str) -> Result<()> {
@@ -100,7 +116,10 @@ impl Store {
         let failures = [search_index.err(), objects.err(), files.clone().err()];
         let failures: Vec<_> = failures.into_iter().flatten().collect();
         if failures.is_empty() {
-            self.write(|tx| tx.clear_remnants(Remnant::Files))?;
+            self.write(|tx| {
+                tx.clear_remnants(Remnant::Rows)?;
+                tx.clear_remnants(Remnant::Files)
+            })?;
             return files;
         }
         let left: Vec<_> = failures.iter().map(|failure| failure.message.as_str()).collect();
@@ -129,8 +148,15 @@ impl Store {
         eraser.require_ownership()?;
         // The log's segment is noted only once the tables are clean, and any later erasure forgets it.
         if self.remnants(Remnant::Wal)?.is_empty() {
-            eraser.rewrite_blobs()?;
-            self.overwrite_statistics(&mut eraser)?;
+            let redacted = self.remnants(Remnant::Rows)?;
+            let places =
+                REDACTABLE.iter().filter(|it| redacted.iter().any(|name| name == it.table));
+            let mut columns = vec![("blob", "content")];
+            columns.extend(places.map(|place| (place.table, place.column)));
+            for (table, _) in &columns {
+                eraser.rewrite(table)?;
+            }
+            self.overwrite_statistics(&mut eraser, &columns)?;
             // Until now, any change to an old page could have copied that page to the log.
             let segment = eraser.wal_segment()?;
             self.write(|tx| tx.add_remnant(Remnant::Wal, &segment))?;
@@ -150,11 +176,13 @@ impl Store {
         })
     }
 
-    fn overwrite_statistics(&self, eraser: &mut Eraser) -> Result<()> {
-        if eraser.has_samples()? {
-            // Once the samples are deleted, nothing else would tell that there were any.
-            self.write(|tx| tx.replace_remnants(Remnant::Statistics, ""))?;
-            eraser.delete_samples()?;
+    fn overwrite_statistics(&self, eraser: &mut Eraser, columns: &[(&str, &str)]) -> Result<()> {
+        for (table, column) in columns {
+            if eraser.has_samples(table, column)? {
+                // Once the samples are deleted, nothing else would tell that there were any.
+                self.write(|tx| tx.replace_remnants(Remnant::Statistics, ""))?;
+                eraser.delete_samples(table, column)?;
+            }
         }
         let Some(name) = self.remnants(Remnant::Statistics)?.pop() else { return Ok(()) };
         // The mark is kept, so that a later try sees if an admin has rewritten the catalog since.

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
+use super::binary::git_blob_id;
 use super::decode::{from_utf16, is_binary};
 use super::lines::lines;
 use super::unified::{Fate, FileHeader, Hunk, LineEnds, Sign, UnifiedDiff, malformed};
@@ -25,7 +26,7 @@ pub struct Patched {
 
 pub fn apply_diff(old: &[u8], diff: &str) -> Result<Patched> {
     let line_ends = if old.contains_str("\r\n") { LineEnds::Crlf } else { LineEnds::Lf };
-    let UnifiedDiff { header, hunks } = UnifiedDiff::parse(diff, line_ends)?;
+    let UnifiedDiff { header, blob_ids, hunks } = UnifiedDiff::parse(diff, line_ends)?;
     if is_binary(old) && from_utf16(old).is_some() {
         return Err(stale("the file is UTF-16, so give its whole content"));
     }
@@ -40,6 +41,19 @@ pub fn apply_diff(old: &[u8], diff: &str) -> Result<Patched> {
     let starts = locate(&file, &hunks)?;
     let mut content = old[..old.len() - text.len()].to_vec();
     content.extend(splice(&file, &hunks, &starts)?);
+    // A diff with no context shows neither that it is whole nor that its numbers are right, but git's
+    // also says what it leads to. One with context may have been edited by hand since.
+    if let Some([old_id, new_id]) = blob_ids.filter(|_| !hunks.iter().any(Hunk::has_context))
+        && git_blob_id(Some(old)).starts_with(&old_id)
+        && header.fate != Fate::Deleted
+        && !git_blob_id(Some(&content)).starts_with(&new_id)
+    {
+        let message =
+            "the diff has no context, and doesn't give the file that its index line names";
+        return Err(Error::new(Code::InvalidOperation, message).hint(
+            "send it whole and as git printed it, or give its hunks a few lines of context",
+        ));
+    }
     Ok(Patched { content, header })
 }
 
@@ -54,6 +68,15 @@ fn stale(problem: impl std::fmt::Display) -> Error {
 impl Hunk {
     fn old_length(&self) -> usize {
         self.old_lines().count()
+    }
+
+    fn has_context(&self) -> bool {
+        self.lines.iter().any(|line| line.sign == Sign::Context)
+    }
+
+    /// The first few places where it fits.
+    fn places(&self, file: &[&[u8]]) -> Vec<usize> {
+        (0..=file.len()).filter(|&at| self.fits_at(file, at)).take(6).collect()
     }
 
     /// The index of the line where its header says that it starts.
@@ -113,14 +136,13 @@ fn locate(file: &[&[u8]], hunks: &[Hunk]) -> Result<Vec<usize>> {
 
 /// Finds hunks by their lines, since some number is wrong or missing.
 fn search(file: &[&[u8]], hunks: &[Hunk]) -> Result<Vec<usize>> {
-    let places_of =
-        |hunk: &Hunk| (0..=file.len()).filter(|&at| hunk.fits_at(file, at)).take(6).collect();
-    let places: Vec<Vec<usize>> = hunks.iter().map(places_of).collect();
+    let places: Vec<_> = hunks.iter().map(|hunk| hunk.places(file)).collect();
     let mut shifts = hunks.iter().zip(&places).filter_map(|(hunk, places)| match places[..] {
         [only] => Some(only as isize - hunk.stated_start()? as isize),
         _ => None,
     });
-    // If all the hunks that are sure have moved alike, the others have moved with them.
+    // If all the hunks that are sure have moved alike, the others have moved with them, if
+    // their context bears that out.
     let shift = shifts.next().filter(|&first| shifts.all(|other| other == first));
     let choose = |(hunk, places): (&Hunk, &Vec<usize>)| match places[..] {
         [] => Err(hunk.misfit(file)),
@@ -130,6 +152,7 @@ fn search(file: &[&[u8]], hunks: &[Hunk]) -> Result<Vec<usize>> {
             hunk.number
         ))),
         _ => shift
+            .filter(|_| hunk.has_context())
             .and_then(|shift| hunk.stated_start()?.checked_add_signed(shift))
             .filter(|&start| hunk.fits_at(file, start))
             .ok_or_else(|| {
@@ -165,11 +188,16 @@ impl<'a> Replacement<'a> {
         })
     }
 
-    /// With no old line to go by, only its numbers place it. `patch` reads the old one and git the
-    /// new one, so the two must agree.
-    fn check_numbers(&self, lines_before: usize) -> Result<()> {
-        let Some(spans) = self.hunk.spans else { return Ok(()) };
-        if spans.old_count == 0 && spans.new_start == lines_before + 1 {
+    /// A hunk with no context that fits in several places has only its numbers to place it. `patch`
+    /// reads the old ones and git the new ones, so all must agree.
+    fn check_numbers(&self, file: &[&[u8]], lines_before: usize) -> Result<()> {
+        let Some(spans) = self.hunk.spans.filter(|_| !self.hunk.has_context()) else {
+            return Ok(());
+        };
+        // An empty span is numbered by the line before it.
+        let do_agree = spans.old_count == self.old.len()
+            && spans.new_start == lines_before + self.new.len().min(1);
+        if do_agree || self.hunk.places(file).len() == 1 {
             return Ok(());
         }
         let problem = "starts a hunk that has no context, and whose numbers disagree on its place";
@@ -193,9 +221,7 @@ fn splice(file: &[&[u8]], hunks: &[Hunk], starts: &[usize]) -> Result<Vec<u8>> {
     let mut copied = 0;
     for replacement in &replacements {
         result.extend(&file[copied..replacement.old.start]);
-        if replacement.hunk.old_length() == 0 && !file.is_empty() {
-            replacement.check_numbers(result.len())?;
-        }
+        replacement.check_numbers(file, result.len())?;
         result.extend(&replacement.new);
         copied = replacement.old.end;
     }

@@ -26,7 +26,7 @@ pub(crate) use keyed::{
 pub use keyed::{Key, KeyChange, KeyChangeKind};
 pub(crate) use lines::{Hunk, Style, hunks, lines};
 pub(crate) use merge::{mark_edits, merge_text, opening_marker};
-pub use patch::Audience;
+pub use patch::{Audience, PatchLayout};
 pub(crate) use patch::{FilePatch, Side};
 pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};
 pub(crate) use replace::replace_once;

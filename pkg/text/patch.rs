@@ -10,7 +10,35 @@ use super::decode::{from_utf16, is_binary};
 use super::lines::{Hunk, Style, hunks, lines};
 use crate::manifest::{Mode, RepoPath, quoted};
 
-const CONTEXT_LINES: usize = 3;
+/// Which edits a patch shows, and how much around them.
+#[derive(Clone, Copy, Debug)]
+pub struct PatchLayout {
+    /// How many unchanged lines stand around each edit.
+    pub context_lines: usize,
+    /// Whether lines that differ only in white space count as the same.
+    pub ignores_white_space: bool,
+}
+
+impl Default for PatchLayout {
+    fn default() -> Self {
+        Self { context_lines: 3, ignores_white_space: false }
+    }
+}
+
+impl PatchLayout {
+    fn hunks(self, old: &[&[u8]], new: &[&[u8]]) -> Vec<Hunk> {
+        if !self.ignores_white_space {
+            return hunks(old, new, Style::Patch);
+        }
+        let squeeze = |line: &&[u8]| -> Vec<u8> {
+            line.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect()
+        };
+        let squeezed = [old, new].map(|lines| Vec::from_iter(lines.iter().map(squeeze)));
+        let [old, new] =
+            squeezed.each_ref().map(|lines| Vec::from_iter(lines.iter().map(Vec::as_slice)));
+        hunks(&old, &new, Style::Patch)
+    }
+}
 
 /// Who a patch is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +65,7 @@ pub struct FilePatch<'a> {
     pub is_same_content: bool,
     /// For a rename, how much of the content stayed, in percent.
     pub similarity: Option<u8>,
+    pub layout: PatchLayout,
 }
 
 impl<'a> FilePatch<'a> {
@@ -57,7 +86,7 @@ impl<'a> FilePatch<'a> {
         (!is_binary(old) && !is_binary(new)).then(|| {
             let count =
                 |(added, removed), hunk: &Hunk| (added + hunk.new.len(), removed + hunk.old.len());
-            hunks(&lines(old), &lines(new), Style::Patch).iter().fold((0, 0), count)
+            self.layout.hunks(&lines(old), &lines(new)).iter().fold((0, 0), count)
         })
     }
 
@@ -103,7 +132,7 @@ impl<'a> FilePatch<'a> {
                     end(&old_label),
                     end(&new_label)
                 )?;
-                write_hunks(&lines(old), &lines(new), out)
+                write_hunks(&lines(old), &lines(new), self.layout, out)
             }
         }
     }
@@ -163,27 +192,35 @@ fn as_utf16(old: &[u8], new: &[u8]) -> Option<(String, String)> {
     decode(old).zip(decode(new))
 }
 
-fn write_hunks(old: &[&[u8]], new: &[&[u8]], out: &mut Vec<u8>) -> io::Result<()> {
-    let hunks = hunks(old, new, Style::Patch);
+fn write_hunks(
+    old: &[&[u8]],
+    new: &[&[u8]],
+    layout: PatchLayout,
+    out: &mut Vec<u8>,
+) -> io::Result<()> {
+    let hunks = layout.hunks(old, new);
+    let context = layout.context_lines;
     let (mut heading, mut searched_to) = (None, 0);
-    for group in hunks.chunk_by(|a, b| b.old.start - a.old.end <= 2 * CONTEXT_LINES) {
+    for group in hunks.chunk_by(|a, b| b.old.start - a.old.end <= context.saturating_mul(2)) {
         let (first, last) = (&group[0], &group[group.len() - 1]);
-        let before = first.old.start.min(CONTEXT_LINES);
-        let after = (old.len() - last.old.end).min(CONTEXT_LINES);
-        let mut at = first.old.start - before;
+        let before = first.old.start.min(context);
+        let after = (old.len() - last.old.end).min(context);
+        let at = first.old.start - before;
         let (old_span, new_span) =
             (at..last.old.end + after, first.new.start - before..last.new.end + after);
         write!(out, "@@ -{} +{} @@", span(&old_span), span(&new_span))?;
         heading = old[searched_to..at].iter().rev().find_map(|line| as_heading(line)).or(heading);
         searched_to = at;
         writeln!(out, "{}", heading.map_or(String::new(), |heading| format!(" {heading:.80}")))?;
+        // Where white space is ignored the two sides' context can differ, and git shows the new one.
+        let mut written_to = new_span.start;
         for hunk in group {
-            write_lines(b' ', &old[at..hunk.old.start], out);
+            write_lines(b' ', &new[written_to..hunk.new.start], out);
             write_lines(b'-', &old[hunk.old.clone()], out);
             write_lines(b'+', &new[hunk.new.clone()], out);
-            at = hunk.old.end;
+            written_to = hunk.new.end;
         }
-        write_lines(b' ', &old[at..old_span.end], out);
+        write_lines(b' ', &new[written_to..new_span.end], out);
     }
     Ok(())
 }

@@ -13,6 +13,8 @@ const NOT_HUNKS: [&str; 5] = ["Binary files ", "GIT binary patch", "Only in ", "
 #[derive(Debug, Default)]
 pub struct UnifiedDiff {
     pub header: FileHeader,
+    /// How git's ids of the old and the new content start, from its `index` line.
+    pub blob_ids: Option<[String; 2]>,
     pub hunks: Vec<Hunk>,
 }
 
@@ -221,6 +223,10 @@ impl Reader<'_> {
             }
             ["rename", "from", ..] => header.fate = Fate::Renamed,
             ["copy", "from", ..] => header.fate = Fate::Copied,
+            ["index", ids, ..] => {
+                let ids = ids.split_once("..").filter(|(old, _)| old.len() >= 4);
+                self.diff.blob_ids = ids.map(|(old, new)| [old, new].map(str::to_owned));
+            }
             _ => {}
         }
         if let ["new", "mode", octal] | ["new", "file", "mode", octal] = words[..] {

@@ -10,7 +10,7 @@ use super::{Draft, Repo};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Node, PathFilter, RepoPath};
-use crate::text::{Audience, FilePatch, KeyChange, Side};
+use crate::text::{Audience, FilePatch, KeyChange, PatchLayout, Side};
 
 /// A patch names a larger file, but doesn't show it.
 const MAX_SHOWN_BYTES: u64 = 128 << 20;
@@ -88,6 +88,33 @@ pub struct PathPatch {
 pub struct Diff<'r> {
     draft: Draft<'r>,
     pub(crate) changes: Vec<PathChange>,
+    layout: PatchLayout,
+}
+
+/// What to show of a diff.
+#[derive(Clone, Debug, Default)]
+pub struct DiffOptions {
+    /// How its patches are made.
+    pub layout: PatchLayout,
+    /// The kinds of change to leave out.
+    pub left_out: Vec<ChangeKind>,
+}
+
+impl DiffOptions {
+    /// The diff, with only what these options ask for.
+    pub fn apply_to<'r>(&self, mut diff: Diff<'r>) -> Result<Diff<'r>> {
+        diff.layout = self.layout;
+        for change in std::mem::take(&mut diff.changes) {
+            let is_only_white_space = self.layout.ignores_white_space
+                && change.kind == ChangeKind::Modified
+                && change.old.map(Node::mode) == change.new.map(Node::mode)
+                && diff.line_counts(&change)? == Some((0, 0));
+            if !is_only_white_space && !self.left_out.contains(&change.kind) {
+                diff.changes.push(change);
+            }
+        }
+        Ok(diff)
+    }
 }
 
 impl Repo {
@@ -124,7 +151,7 @@ pub fn path_changes(draft: &Draft, files: &[FileChange]) -> Result<Vec<PathChang
 
 impl<'r> Diff<'r> {
     pub(crate) fn new(draft: Draft<'r>, files: &[FileChange]) -> Result<Self> {
-        Ok(Self { changes: path_changes(&draft, files)?, draft })
+        Ok(Self { changes: path_changes(&draft, files)?, draft, layout: PatchLayout::default() })
     }
 
     /// The paths that differ, in order.
@@ -203,6 +230,7 @@ impl<'r> Diff<'r> {
             new: side(new, &change.path, new_content.as_deref()),
             is_same_content,
             similarity: change.similarity,
+            layout: self.layout,
         }))
     }
 }

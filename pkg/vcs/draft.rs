@@ -197,6 +197,9 @@ impl<'r> Draft<'r> {
         let parents = manifest.details.parents.iter().map(|&parent| self.tree(Some(parent)));
         let parents = parents.collect::<Result<Vec<_>>>()?;
         let diff = parents.first().cloned().unwrap_or_default().diff(self, &manifest.tree)?;
+        if diff.files.iter().any(|change| change.old.is_none()) {
+            manifest.tree.check_size(self)?;
+        }
         let links = links(self, id, &manifest, &parents, &diff.files)?;
         if provenance == Provenance::NewWork {
             self.refuse_unportable(&parents, &manifest.tree, &links.files)?;

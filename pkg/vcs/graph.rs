@@ -15,6 +15,8 @@ pub struct Walk<'a> {
     is_hidden: IdMap<bool>,
     /// How many in the queue aren't hidden.
     wanted: usize,
+    /// Whether it passes over what merges brought in.
+    pub keeps_to_first_parents: bool,
 }
 
 impl<'a> Walk<'a> {
@@ -25,6 +27,7 @@ impl<'a> Walk<'a> {
             queue: BinaryHeap::new(),
             is_hidden: IdMap::default(),
             wanted: 0,
+            keeps_to_first_parents: false,
         };
         for (ids, is_hidden) in [(heads, false), (hidden, true)] {
             for &id in ids {
@@ -56,7 +59,8 @@ impl<'a> Walk<'a> {
             // All its children have been taken, so nothing will ask about it again.
             let is_hidden = self.is_hidden.remove(&vertex.id).unwrap_or(true);
             self.wanted -= usize::from(!is_hidden);
-            for parent in self.ancestry.parents(&vertex)? {
+            let most = if self.keeps_to_first_parents && !is_hidden { 1 } else { usize::MAX };
+            for parent in self.ancestry.parents(&vertex)?.into_iter().take(most) {
                 self.push(parent, is_hidden);
             }
             if !is_hidden {

@@ -148,6 +148,11 @@ impl Repo {
 }
 
 impl Log<'_> {
+    /// From here on, passes over what merges brought in.
+    pub(crate) fn keep_to_first_parents(&mut self) {
+        self.walk.keeps_to_first_parents = true;
+    }
+
     /// The chosen paths, with the earlier names that have been found so far.
     pub fn paths(&self) -> &PathFilter {
         &self.paths

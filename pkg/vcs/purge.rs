@@ -51,8 +51,10 @@ pub struct Purged {
     pub erased: Vec<Erased>,
     /// Manifests, pages and records that have the text, as in a message. History can't do without them.
     pub kept: Vec<ArtifactId>,
-    /// What else has the text and can't be erased, such as `an operation's metadata`.
+    /// What else has the text and can't be erased, such as `an operation's path`.
     pub kept_in: Vec<String>,
+    /// What had the text and now has `[purged]` in its place, such as `an event`.
+    pub redacted: Vec<String>,
     /// The other names that the files have had, whose versions are among the erased.
     pub renamed: BTreeSet<RepoPath>,
     /// Contents that may be versions of the files, but are left, since they may be other work.
@@ -66,6 +68,11 @@ pub struct Purged {
 }
 
 impl Purged {
+    /// Whether it found anything that can be erased.
+    pub(crate) fn has_found_any(&self) -> bool {
+        !self.erased.is_empty() || !self.redacted.is_empty()
+    }
+
     /// Why the purge doesn't do all that was asked, if it doesn't.
     pub fn shortfall(&self) -> Option<Error> {
         if !self.kept.is_empty() {
@@ -110,8 +117,9 @@ impl Repo {
         let mut purged = Purged::default();
         let mut chosen = self.choose_by_path(&request.paths, &places, remembered, &mut purged)?;
         chosen.extend(self.choose_by_id(&request.contents)?);
-        if let Some(text) = &request.text {
-            chosen.extend(self.choose_by_text(text, &mut purged)?);
+        let secret = request.text.as_deref().map(Spellings::of).transpose()?;
+        if let Some(secret) = &secret {
+            chosen.extend(self.choose_by_text(secret, &mut purged)?);
         }
         let mut doomed = IdSet::default();
         for content in chosen {
@@ -128,8 +136,11 @@ impl Repo {
                 last_look(&doomed)?;
                 self.store.write(|tx| self.erase(tx, &doomed, &places))?;
             }
+            // In PostgreSQL only a table's owner can do this, and the rest must go on without it.
+            let secret = secret.filter(|_| !purged.redacted.is_empty());
+            let redacting = secret.map(|secret| self.store.write(|tx| tx.redact(&secret)));
             // Content that is erased matches no text, so a second try may choose nothing.
-            if !doomed.is_empty() || purged.finished_earlier {
+            if !doomed.is_empty() || redacting.is_some() || purged.finished_earlier {
                 self.clear_staged()?;
                 drop(holders_wait);
                 let _progress = self.progress("Overwriting the traces", None);
@@ -137,6 +148,7 @@ impl Repo {
                     self.notice(out_of_reach);
                 }
             }
+            redacting.transpose()?;
         }
         purged.erased = doomed
             .into_iter()
@@ -265,14 +277,15 @@ impl Repo {
         Ok(contents.to_vec())
     }
 
-    /// The contents that have this text. All else that has it is noted as kept.
-    fn choose_by_text(&self, text: &str, purged: &mut Purged) -> Result<Vec<ArtifactId>> {
-        let spellings = Spellings::of(text)?;
+    /// The contents that have this text. All else that has it is noted in `purged`.
+    fn choose_by_text(&self, secret: &Spellings, purged: &mut Purged) -> Result<Vec<ArtifactId>> {
         let mut contents = Vec::new();
-        for id in self.having(&spellings)? {
+        for id in self.having(secret)? {
             if self.is_cards(id)? { purged.kept.push(id) } else { contents.push(id) }
         }
-        purged.kept_in = self.store.rows_having(|text| spellings.are_in(text))?;
+        let rows = self.store.rows_having(secret)?;
+        purged.kept_in = rows.fixed;
+        purged.redacted = rows.redactable;
         Ok(contents)
     }
 

@@ -39,6 +39,9 @@ impl Revisions<'_> {
         if !named.is_empty() {
             return Ok(named);
         }
+        // To git these mean the commit that a tag leads to, which is all that a tag's name means here.
+        let plain = rev.replace("^{commit}", "").replace("^{}", "");
+        let rev = plain.as_str();
         let (name, mut steps) = rev.split_at(rev.find(['~', '^']).unwrap_or(rev.len()));
         let named = self.named(name)?;
         if named.is_empty() {
@@ -96,10 +99,10 @@ impl Revisions<'_> {
             return Err(Error::new(Code::AmbiguousRev, format!("{name} is a branch and a tag"))
                 .hint(format!("say branch/{name} or tag/{name}")));
         }
-        let qualified = match name.split_once('/') {
+        let qualified = match qualified(name) {
             Some((Subject::BRANCH, name)) => self.repo.heads_of(&BranchName::new(name))?,
-            Some((Subject::TAG, name)) => self.tagged(name)?,
-            _ => Vec::new(),
+            Some((_, name)) => self.tagged(name)?,
+            None => Vec::new(),
         };
         if let Some(found) = [branch, tag, qualified].into_iter().find(|found| !found.is_empty()) {
             return Ok(found);
@@ -108,7 +111,7 @@ impl Revisions<'_> {
             by_uuid.extend(self.repo.store.checkins_by_commit(name)?);
             by_uuid.dedup();
         }
-        let found = [self.labelled(name)?, self.numbered(name)?, by_uuid];
+        let found = [self.labelled(name)?, self.numbered(name)?, by_uuid, self.described(name)?];
         let found = found.into_iter().find(|found| !found.is_empty());
         found.map_or(Ok(Vec::new()), |found| Ok(vec![only(name, &found)?]))
     }
@@ -149,6 +152,19 @@ impl Revisions<'_> {
         self.checkins_among(Vec::from_iter(id))
     }
 
+    /// What `describe` prints, such as `v1-3-g4f1c09ab`, ends in the start of a uuid.
+    fn described(&self, name: &str) -> Result<Vec<ArtifactId>> {
+        let has_count = |before: &str| {
+            before.rsplit_once('-').is_some_and(|(_, count)| count.parse::<usize>().is_ok())
+        };
+        match name.rsplit_once("-g") {
+            Some((before, prefix)) if has_count(before) => {
+                self.checkins_among(self.with_prefix(prefix)?)
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
     fn with_prefix(&self, prefix: &str) -> Result<Vec<ArtifactId>> {
         match ArtifactId::with_prefix(prefix).filter(|_| prefix.len() >= SHORTEST_PREFIX) {
             Some(range) => self.repo.store.artifacts_in(&range),
@@ -162,6 +178,18 @@ impl Revisions<'_> {
     }
 }
 
+/// The kind and the plain name in a name that says whether it is a branch's or a tag's.
+pub fn qualified(name: &str) -> Option<(&'static str, &str)> {
+    let prefixes = [
+        ("branch/", Subject::BRANCH),
+        ("refs/heads/", Subject::BRANCH),
+        ("tag/", Subject::TAG),
+        ("tags/", Subject::TAG),
+        ("refs/tags/", Subject::TAG),
+    ];
+    prefixes.into_iter().find_map(|(prefix, kind)| Some((kind, name.strip_prefix(prefix)?)))
+}
+
 fn only(rev: &str, found: &[ArtifactId]) -> Result<ArtifactId> {
     if let [id] = found {
         return Ok(*id);
@@ -172,6 +200,32 @@ fn only(rev: &str, found: &[ArtifactId]) -> Result<ArtifactId> {
 }
 
 pub fn unknown_rev(rev: &str) -> Error {
-    Error::new(Code::UnknownRev, format!("no check-in, branch, tag or label is called {rev:?}"))
-        .suggest(Next::ListRevs)
+    let error = Error::new(
+        Code::UnknownRev,
+        format!("no check-in, branch, tag or label is called {rev:?}"),
+    );
+    match instead_of_gits(rev) {
+        Some(hint) => error.hint(hint).meaning(Next::ListRevs),
+        None => error.suggest(Next::ListRevs),
+    }
+}
+
+/// What to use in place of a name that only git has.
+fn instead_of_gits(rev: &str) -> Option<&'static str> {
+    let has = |parts: &[&str]| parts.iter().any(|part| rev.contains(part));
+    if has(&["stash@{"]) {
+        Some("a stash is no check-in; `cambria stash show N` shows one")
+    } else if has(&["origin/", "upstream/", "@{u}", "@{upstream}", "@{push}", "FETCH_HEAD"]) {
+        Some(
+            "a peer's branches have no names of their own: `cambria pull` brings their heads into \
+             the branches here, so name one of those; `cambria heads` lists them, and \
+             `cambria update` goes to this one's",
+        )
+    } else if has(&["@{", "ORIG_HEAD"]) {
+        Some(
+            "`cambria reflog` lists where the branch has been, and `cambria undo` takes a step back",
+        )
+    } else {
+        None
+    }
 }

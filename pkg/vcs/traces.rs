@@ -12,7 +12,7 @@ use super::Repo;
 use crate::error::{Code, Error, Result};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{Subject, spelled_on_card};
-use crate::store::Stored;
+use crate::store::{Secret, Stored};
 
 /// Larger files aren't compared by their lines.
 const MAX_COMPARED_BYTES: u64 = 32 << 20;
@@ -47,9 +47,16 @@ impl Spellings {
         }
         Ok(Self(spellings.into_iter().collect()))
     }
+}
 
-    pub fn are_in(&self, bytes: &[u8]) -> bool {
+impl Secret for Spellings {
+    fn is_in(&self, bytes: &[u8]) -> bool {
         self.0.iter().any(|spelling| bytes.contains_str(spelling))
+    }
+
+    fn taken_out_of(&self, text: &str) -> String {
+        let spellings = self.0.iter().filter_map(|spelling| spelling.to_str().ok());
+        spellings.fold(text.to_owned(), |text, spelling| text.replace(spelling, "[purged]"))
     }
 }
 
@@ -90,7 +97,7 @@ impl Repo {
             repo.stream(id, |part| {
                 seam.drain(..seam.len().saturating_sub(longest));
                 seam.extend(part);
-                has_text |= spellings.are_in(&seam);
+                has_text |= spellings.is_in(&seam);
                 Ok(())
             })?;
             Ok(has_text.then_some(id))

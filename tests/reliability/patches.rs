@@ -1,5 +1,6 @@
 //! Diffs as tools, people and agents write them are applied as meant, or refused whole.
 
+use regex::Regex;
 use serde_json::{Value, json};
 
 use crate::support::{Dir, rounds, seeded};
@@ -106,6 +107,59 @@ fn what_diff_and_git_write_gives_the_new_file_however_it_is_handed_over() {
     bench.assert_applied(&cases);
 }
 
+/// The diff with one number in its hunks' headers wrong, with a hunk moved, or cut off before one.
+fn mangled(diff: &str, rng: &mut fastrand::Rng) -> String {
+    let headers = Regex::new(r"(?m)^@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@").unwrap();
+    let header = rng.choice(headers.captures_iter(diff).collect::<Vec<_>>()).unwrap();
+    let mut numbers =
+        [1, 2, 3, 4].map(|at| header.get(at).map_or(1, |it| it.as_str().parse().unwrap()));
+    let error = rng.choice([-2, -1, 1, 2]).unwrap();
+    // Only git's `index` line can tell these two from a valid diff of another edit.
+    let is_gits = diff.contains("\nindex ");
+    let wrong: &[usize] = match rng.usize(..if is_gits { 6 } else { 4 }) {
+        4 => &[0, 2],
+        5 => return diff[..header.get(0).unwrap().start()].to_owned(),
+        at => &[at],
+    };
+    wrong.iter().for_each(|&at| numbers[at] = usize::saturating_add_signed(numbers[at], error));
+    let [old_start, old_count, new_start, new_count] = numbers;
+    let spelled = format!("@@ -{old_start},{old_count} +{new_start},{new_count} @@");
+    diff.replacen(&header[0], &spelled, 1)
+}
+
+#[test]
+fn a_mangled_diff_with_no_context_is_applied_as_meant_or_refused() {
+    let mut bench = Bench::new();
+    let mut rng = seeded();
+    let mut applied = 0;
+    let total = rounds(60, 3000);
+    for round in 0..total {
+        let old: Vec<_> = (0..12).map(|_| rng.choice(["a\n", "b\n", "\n"]).unwrap()).collect();
+        let mut new = old.clone();
+        new.remove(rng.usize(..new.len()));
+        new[rng.usize(..old.len() - 1)] = "changed\n";
+        new.insert(rng.usize(..=new.len()), "added\n");
+        let [old, new] = [old, new].map(|lines| lines.concat());
+        bench.dir.write("../old", &old);
+        bench.dir.write("../new", &new);
+        let tool = ["diff -U0", "git diff --no-index -U0"][round % 2];
+        let diff = mangled(&bench.dir.sh(&format!("cd ..; {tool} old new || true")), &mut rng);
+        let batch = json!(bench.operations(&old, &diff));
+        let output =
+            bench.dir.run(&format!("--json {}", bench.dir.appending(&bench.change, &batch)));
+        let reply: Value = serde_json::from_slice(&output.stdout).unwrap();
+        if let Some(code) = reply["error"]["code"].as_str() {
+            assert!(["stale", "invalid_operation"].contains(&code), "{reply}");
+            continue;
+        }
+        let wanted = crate::support::id(&new).to_string();
+        assert_eq!(reply["operations"][1]["content_hash"], wanted, "{old:?} {diff:?}");
+        applied += 1;
+    }
+    assert!(applied > 0);
+    println!("of {total} mangled diffs, {applied} were applied as meant and the rest refused");
+}
+
 #[test]
 fn a_diff_written_by_hand_is_applied_where_it_can_mean_only_one_thing() {
     let capital_b = "a\nB\nc\n\nd\ne\nf\n";
@@ -131,7 +185,11 @@ fn a_diff_written_by_hand_is_applied_where_it_can_mean_only_one_thing() {
         ["a\r\nb\r\n", "@@ -2 +2 @@\n-b\r\n+B", "a\r\nB\r\n"],
         ["a\r\nb\r\nc\r\n", &HUNK.replace('\n', "\r\n"), "a\r\nB\r\nc\r\n"],
         // The second hunk fits twice, and has moved by one line as the first has.
-        ["new\na\nx\nx\n", "@@ -1 +1 @@\n-a\n+A\n@@ -3 +3 @@\n-x\n+X\n", "new\nA\nx\nX\n"],
+        [
+            "new\na\nx\ny\nx\ny\n",
+            "@@ -1 +1 @@\n-a\n+A\n@@ -4,2 +4,2 @@\n x\n-y\n+Y\n",
+            "new\nA\nx\ny\nx\nY\n",
+        ],
     ]);
 }
 
@@ -168,6 +226,7 @@ fn a_diff_that_could_be_applied_only_in_part_or_by_a_guess_is_refused() {
     }
     for (old, diff, cause) in [
         ("x\nx\nx\n", "@@ -9 +9 @@\n-x\n+y\n", "several places"),
+        ("new\na\nx\nx\n", "@@ -1 +1 @@\n-a\n+A\n@@ -3 +3 @@\n-x\n+X\n", "several places"),
         (FILE, "@@ -90,0 +91 @@\n+new\n", "no context"),
         (FILE, "--- /dev/null\n+++ b/file\n@@ -0,0 +1 @@\n+new\n", "has content already"),
         (FILE, "@@ -2 +2 @@\n-b\n+B\n\\ No newline at end of file\n", "line 2 of the result"),

@@ -3,7 +3,9 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use crate::support::{Cluster, Dir, Engine, noise, services};
+use serde_json::{Value, json};
+
+use crate::support::{Api, Cluster, Dir, Engine, noise, services};
 
 /// Too short to be compressed, so it lies in PostgreSQL's files as it is.
 const SECRET: &str = "k9Qz7xW2mB4vT8nL";
@@ -195,4 +197,56 @@ fn a_bucket_that_is_missing_is_named_and_nothing_is_called_damaged() {
     let backup = format!("backup {} --objects s3://misspelt/tests", hub.variable("CAMBRIA_STORE"));
     let message = source.fails(&backup, "unavailable");
     assert!(message.contains("no such bucket"), "{message}");
+}
+
+/// Has the secret kept in an operation's metadata and in a reply, and then purges it.
+fn purge_from_rows(hub: &Dir, analyze: impl FnOnce()) {
+    let served = hub.serve();
+    let api = Api::new(&served.url, &hub.ok("token add bot"));
+    let change = api.change("a-name-that-slipped", "1");
+    let metadata = json!({ "note": format!("the key is {SECRET}."), SECRET: [SECRET] });
+    let operation =
+        json!({ "op_type": "create", "path": "b", "content": "2", "metadata": metadata });
+    let send = || {
+        let request = api.request(&format!("POST /changes/{change}/operations"));
+        let request = request.header("Idempotency-Key", "once");
+        let reply = request.body(json!({ "operations": [operation] }).to_string()).send().unwrap();
+        serde_json::from_str::<Value>(&reply.text().unwrap()).unwrap()
+    };
+    send();
+    analyze();
+
+    let purge = format!("purge --containing {SECRET}");
+    hub.fails(&purge, "would_overwrite");
+    let redacted = hub.json(&format!("{purge} --yes"))["redacted"].take();
+    assert_eq!(redacted.as_array().unwrap().len(), 2, "{redacted}");
+    let kept = json!({ "note": "the key is [purged].", "[purged]": ["[purged]"] });
+    assert_eq!(send()["operations"][0]["metadata"], kept);
+    assert_eq!(hub.json(&format!("op log --change {change}")).as_array().unwrap().len(), 2);
+    hub.fails(&purge, "nothing_to_do");
+
+    // A name stays where work depends on it, and goes from the events that repeat it.
+    assert!(hub.ok("events").contains("slipped"));
+    hub.fails("purge --containing slipped --yes", "incomplete");
+    assert!(!hub.ok("events").contains("slipped"));
+    hub.ok("verify");
+}
+
+#[test]
+fn rows_that_repeat_a_secret_lose_it_in_sqlite() {
+    let hub = Dir::with(&[("a", "1")]);
+    purge_from_rows(&hub, || {});
+    assert_eq!(hub.sh(&format!("grep -rl {SECRET} .cambria || true")), "");
+}
+
+#[test]
+#[ignore = "needs scripts/services"]
+fn rows_that_repeat_a_secret_lose_it_in_postgresql_and_all_its_files() {
+    let cluster = Cluster::start("", "");
+    let hub = &cluster.dir;
+    hub.ok("init --bare");
+    hub.ok(&format!("pull {}", Dir::with(&[("a", "1")]).path.display()));
+    purge_from_rows(hub, || _ = hub.psql("ANALYZE"));
+    assert_eq!(cluster.files_holding(SECRET, ""), "");
+    assert_eq!(hub.psql("SELECT tgenabled FROM pg_trigger WHERE tgname = 'op_is_immutable'"), "O");
 }

@@ -90,3 +90,23 @@ fn a_merge_is_given_up_if_it_is_restored_among_files_that_lack_it() {
     assert!(dir.beside("backup").notices("backup --restore ../work").contains("is given up"));
     dir.fails("checkin -m merged", "nothing_to_do");
 }
+
+#[test]
+fn a_backup_names_the_edits_that_it_lacks_in_any_workspace() {
+    let dir = conflicting();
+    let lacking = || {
+        dir.sh("rm -rf ../backup");
+        dir.notices("backup ../backup")
+    };
+    dir.ok("checkout main ../further");
+    let further = dir.beside("further");
+    dir.fails("merge side", "conflict");
+    assert_eq!(lacking(), "");
+    dir.write("a", "half done\n");
+    further.write("new", "1");
+    let notices = lacking();
+    assert!(notices.contains("edits to a in") && notices.contains("edits to new in"), "{notices}");
+    dir.ok("capture");
+    further.ok("capture");
+    assert_eq!(lacking(), "");
+}

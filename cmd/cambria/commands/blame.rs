@@ -15,6 +15,9 @@ use super::prelude::*;
 pub struct Blame {
     /// The file
     path: PathBuf,
+    // In git's order, a REV comes first and the file after it.
+    #[arg(hide = true, conflicts_with = "rev")]
+    gits_path: Option<PathBuf>,
     /// Its version, by default the base's
     #[arg(long, default_value = "@")]
     rev: String,
@@ -67,8 +70,11 @@ fn by_keys(blamed: Blamed<BlamedKey>) -> Blamed<Row> {
 }
 
 impl Run for Blame {
-    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+    fn run(mut self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
+        if let Some(path) = self.gits_path {
+            self.rev = std::mem::replace(&mut self.path, path).to_string_lossy().into_owned();
+        }
         let path = cx.path(&self.path)?;
         let Blamed { parts: rows, checkins } = match &self.key {
             Some(key) => by_keys(service.blame_keys(&self.rev, &path, key)?),

@@ -1,13 +1,14 @@
 //! `branch` and `reflog`.
 
-use cambria::internal::BranchAction;
+use cambria::internal::{BranchAction, Head};
 
 use super::heads::show_heads;
+use super::name_filter::Listing;
 use super::prelude::*;
 
 /// List, make, rename or delete branches
 #[derive(Args)]
-#[command(group = clap::ArgGroup::new("action").requires("name"), after_help = "Example:
+#[command(group = clap::ArgGroup::new("action").requires("name").conflicts_with("Listing"), after_help = "Example:
   cambria branch parser
   cambria branch sketch main~2 --private
   cambria branch parser --rename lexer")]
@@ -32,14 +33,43 @@ pub struct Branch {
     /// Move it, if it exists
     #[arg(short, long, group = "action")]
     force: bool,
-    #[arg(short, short_aliases = ['a', 'v'], long, alias = "all", hide = true)]
-    list: bool,
+    // Git's `-m [OLD] NEW`.
+    #[arg(short = 'm', short_alias = 'M', long = "move", hide = true, group = "action")]
+    gits_rename: bool,
+    /// Print only the name of this workspace's branch
+    #[arg(long, conflicts_with = "name")]
+    show_current: bool,
+    #[command(flatten)]
+    listing: Listing,
+    #[arg(short, short_alias = 'v', long, alias = "verbose", hide = true, action = clap::ArgAction::Count)]
+    all: u8,
 }
 
 impl Run for Branch {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
+        if self.show_current {
+            let branch = service.current_branch()?;
+            return out.summary(&json!({ "branch": branch }), one_line(&branch));
+        }
+        if let Some(filter) = self.listing.filter([&self.name, &self.rev]) {
+            let heads =
+                service.filter_names(service.heads()?, &filter, |it| (&it.branch, it.uuid))?;
+            return show_names(&heads, &service.current_branch()?, out);
+        }
         let Some(name) = self.name else { return show_heads(&service.heads()?, cx, out) };
+        if self.gits_rename {
+            let (old, new) = match self.rev {
+                Some(new) => (name, new),
+                None => (service.current_branch()?.into(), name),
+            };
+            // Scripts run `branch -M main` whatever the branch is called.
+            if old == new {
+                return out.result(&json!([]), |_| Ok(()));
+            }
+            let heads = service.change_branch(&old, &BranchAction::Rename(new.into()))?;
+            return show_heads(&heads, cx, out);
+        }
         let at = || cx.resolve(self.rev.as_deref().unwrap_or("@"));
         let action = match self.rename {
             Some(new) => BranchAction::Rename(new.into()),
@@ -59,6 +89,16 @@ impl Run for Branch {
             format_args!("Deleted {}, which was at {}", one_line(&name), was.join(" and ")),
         )
     }
+}
+
+/// Only the names, as the scripts that filter git's list expect.
+fn show_names(heads: &[Head], current: &BranchName, out: &mut Output) -> Result<()> {
+    out.result(&heads, |out| {
+        heads.chunk_by(|one, next| one.branch == next.branch).try_for_each(|heads| {
+            let mark = if *current == heads[0].branch { '*' } else { ' ' };
+            out.line(format_args!("{mark} {}", one_line(&heads[0].branch)))
+        })
+    })
 }
 
 /// List where a branch or tag has been

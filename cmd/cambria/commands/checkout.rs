@@ -17,7 +17,7 @@ use super::workspace_output::{show_checked_out, standing};
   cambria checkout main ../lexer --path src/lexer tests"
 )]
 pub struct Checkout {
-    /// A branch to go to; with any other REV the workspace stays on its branch
+    /// A branch to go to, or - for the last one; with any other REV the workspace stays on its branch
     #[arg(required_unless_present_any = ["new", "paths"])]
     rev: Option<String>,
     /// Make a workspace of this repository here, and leave this one as it is
@@ -55,11 +55,22 @@ impl Run for Checkout {
             let if_edited = if self.force { IfEdited::SetAside } else { IfEdited::Refuse };
             return show_checked_out(&service.checkout(&rev, if_edited)?, out);
         };
-        let shown = one_line(&directory.to_string_lossy());
-        let path_here = cx.path(&directory).ok();
-        let paths = cx.filter(&self.part)?;
-        let done = service.add_workspace(AddWorkspace { rev, directory, path_here, paths })?;
-        let standing = standing(&done.branch, done.uuid, out);
-        out.summary(&done, format_args!("Made a workspace in {shown}, on {standing}"))
+        add_workspace(rev, directory, &self.part, cx, out)
     }
+}
+
+/// Makes a further workspace, which holds only `part` if that is given.
+pub fn add_workspace(
+    rev: String,
+    directory: PathBuf,
+    part: &[PathBuf],
+    cx: &Context,
+    out: &mut Output,
+) -> Result<()> {
+    let shown = one_line(&directory.to_string_lossy());
+    let path_here = cx.path(&directory).ok();
+    let paths = cx.filter(part)?;
+    let done = cx.service()?.add_workspace(AddWorkspace { rev, directory, path_here, paths })?;
+    let standing = standing(&done.branch, done.uuid, out);
+    out.summary(&done, format_args!("Made a workspace in {shown}, on {standing}"))
 }

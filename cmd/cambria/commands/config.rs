@@ -38,6 +38,18 @@ pub struct Config {
     unset: bool,
     #[arg(short, long, hide = true)]
     list: bool,
+    #[arg(long, hide = true, requires = "key", conflicts_with_all = ["value", "unset"])]
+    get: bool,
+}
+
+/// The setting that one of git's keys stands for.
+fn own_key(key: &str) -> &str {
+    match key {
+        "core.editor" => "ui.editor",
+        "core.pager" => "ui.pager",
+        "remote.origin.url" => "sync.peer",
+        key => key,
+    }
 }
 
 impl Run for Config {
@@ -45,11 +57,11 @@ impl Run for Config {
         let scope =
             if self.global { ConfigScope::User } else { ConfigScope::Repository(&cx.location) };
         let config = internal::Config::open(scope, cx.environment.clone(), caller()?)?;
-        let Some(key) = self.key else { return list(&config.list()?, out) };
+        let Some(key) = self.key.as_deref().map(own_key) else { return list(&config.list()?, out) };
         if self.value.is_some() || self.unset {
-            return out.result(&config.set(&key, self.value)?, |_| Ok(()));
+            return out.result(&config.set(key, self.value)?, |_| Ok(()));
         }
-        let setting = config.get(&key)?;
+        let setting = config.get(key)?;
         out.summary(&setting, safe(setting.value.as_deref().unwrap_or_default()))
     }
 }

@@ -1,8 +1,9 @@
 //! `ls`, `cat` and `artifact`.
 
-use cambria::internal::{Node, Source};
+use cambria::internal::{Among, Node, Source};
 
 use super::prelude::*;
+use crate::pathspecs;
 use crate::text::bytes_field;
 
 /// List the files of a check-in
@@ -22,7 +23,8 @@ pub struct Ls {
 
 impl Run for Ls {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let (revs, paths) = cx.revs_and_paths(Vec::from_iter(self.rev), self.paths)?;
+        let (revs, paths) = pathspecs::split(cx, Vec::from_iter(self.rev), self.paths)?;
+        let paths = pathspecs::expand(cx, &paths, Among::History)?;
         let files = cx.service()?.files_at(revs.first().map(String::as_str), &paths)?;
         out.result(&files, |out| {
             files.iter().try_for_each(|file| match (file.node, file.node.artifact()) {

@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use cambria::internal::{Hit, Search, Source, WhichChange};
+use cambria::internal::{Among, Hit, Search, Source, WhichChange};
 
 use super::prelude::*;
+use crate::pathspecs;
 
 /// Search the workspace, a check-in, a change or a view for lines that match
 #[derive(Args)]
@@ -59,19 +60,20 @@ impl Run for Grep {
         if self.rev.is_none() && self.paths.first().is_some_and(is_rev) {
             self.rev = Some(self.paths.remove(0).to_string_lossy().into_owned());
         }
+        let source = match (self.rev, self.view, self.change) {
+            (Some(rev), ..) => Some(Source::Checkin(service.resolve(&rev)?)),
+            (_, Some(view), _) => Some(Source::View(view)),
+            (.., Some(id)) => Some(Source::Change(WhichChange::Id(id), None)),
+            _ => None,
+        };
+        let among = source.as_ref().map_or(Among::Workspace, Among::Files);
         let search = Search {
             pattern,
             fixed: self.fixed,
             ignore_case: self.ignore_case,
             word: self.word,
             first_only: self.only_paths,
-            paths: cx.filter(&self.paths)?,
-        };
-        let source = match (self.rev, self.view, self.change) {
-            (Some(rev), ..) => Some(Source::Checkin(service.resolve(&rev)?)),
-            (_, Some(view), _) => Some(Source::View(view)),
-            (.., Some(id)) => Some(Source::Change(WhichChange::Id(id), None)),
-            _ => None,
+            paths: pathspecs::expand(cx, &self.paths, among)?,
         };
         out.page(cx.settings()?);
         let mut hits = Vec::new();
@@ -90,7 +92,7 @@ impl Run for Grep {
             None => service.search_here(&search, sink)?,
         }
         if !is_found {
-            out.exit_with_one();
+            out.exit_with(1);
         }
         out.result(&hits, |_| Ok(()))
     }

@@ -1,74 +1,53 @@
 //! `log`.
 
-use cambria::internal::{Checkin, Detail, History, ListHistory, Renames, Service, StartAt};
+use cambria::internal::{Checkin, Detail, History, Service};
 use renderdag::{Ancestor, GraphRowRenderer, Renderer};
 
-use super::checkin_output::{Entries, Shown};
+use super::checkin_output::{Entries, EntryStyle, Shown};
+use super::history_selection::Selection;
 use super::prelude::*;
-use crate::patch::Format;
+use crate::patch::{Format, Scope};
 
 /// List check-ins, newest first
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria log -n 10 -- src/lexer.rs
   cambria log --all --graph --oneline
-  cambria log main..feature --author @example.org")]
+  cambria log main..feature --author @example.org
+  cambria log --since \"2 weeks ago\" --format \"%h %as %an: %s\"
+
+A format may hold:
+  %H %h      the uuid, whole or short        %P %p   those of the parents
+  %s %b %B   the subject, the body, or both  %d %D   its branches and tags
+  %an %ae    the user's name and address     %ad     the date, as --date says
+  %ar %as %ai %aI %aD %at   the date: relative, short, ISO, RFC 3339, RFC 2822, Unix
+  %c...      the same for git's committer    %n %xNN %%   a line feed, a byte, a %
+  %C(COLOUR) %Creset   colours               %<(N) %<(N,trunc)   the width of the next")]
 pub struct Log {
-    /// Start here, by default at the base; with A..B or ^A, leave out A and its past
-    #[arg(value_name = "REV")]
-    revs: Vec<PathBuf>,
-    /// List at most N
-    #[arg(short = 'n', long = "limit", alias = "max-count", value_name = "N")]
-    most: Option<usize>,
-    /// Start at every branch and tag
-    #[arg(long)]
-    all: bool,
+    #[command(flatten)]
+    selection: Selection,
     /// Draw the lines of descent
-    #[arg(long, conflicts_with_all = ["patch", "Format"])]
+    #[arg(long, conflicts_with_all = ["patch", "Format", "reverse"])]
     graph: bool,
-    /// Give each check-in one line
-    #[arg(long)]
-    oneline: bool,
-    /// Only check-ins whose user holds TEXT, in any case
-    #[arg(long, value_name = "TEXT")]
-    author: Option<String>,
-    /// Only check-ins that changed how often TEXT occurs in a file
-    #[arg(short = 'S', value_name = "TEXT", allow_hyphen_values = true)]
-    text: Option<String>,
+    #[command(flatten)]
+    style: EntryStyle,
     /// Show each check-in's changes
     #[arg(short, long)]
     patch: bool,
     #[command(flatten)]
     format: Format,
-    /// Don't follow the paths' files to their earlier names
-    #[arg(long)]
-    no_follow: bool,
-    #[arg(long, hide = true)]
-    follow: bool,
-    #[arg(long, hide = true)]
-    decorate: bool,
-    #[arg(long, hide = true)]
-    show_signature: bool,
-    /// Only check-ins that changed these files and directories
-    #[arg(value_name = "PATH", last = true)]
-    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    scope: Scope,
 }
 
 impl Run for Log {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
-        let (revs, paths) = cx.revs_and_paths(self.revs, self.paths)?;
         let has_changes = self.patch || self.format.is_chosen();
-        let History { checkins, paths } = service.history(ListHistory {
-            revs,
-            start: if self.all { StartAt::AllNames } else { StartAt::Revs },
-            paths,
-            renames: if self.no_follow { Renames::Stop } else { Renames::Follow },
-            author: self.author,
-            text: self.text,
-            limit: self.most,
-            detail: if has_changes { Detail::Changes } else { Detail::Checkins },
-        })?;
+        let options = self.scope.options();
+        let detail = if has_changes { Detail::Changes } else { Detail::Checkins };
+        let History { checkins, paths } = self.selection.list(cx, detail, &options.left_out)?;
+        let changes_of = |checkin: &Checkin| options.apply_to(service.changes_of(checkin, &paths)?);
         if out.is_json {
             let checkins: Vec<_> = checkins.collect::<Result<_>>()?;
             let checker = service.signature_checker()?;
@@ -76,8 +55,7 @@ impl Run for Log {
             for checkin in &checkins {
                 let mut changes = None;
                 if has_changes {
-                    changes =
-                        Some(json!(self.format.describe(&service.changes_of(checkin, &paths)?)?));
+                    changes = Some(json!(self.format.describe(&changes_of(checkin)?)?));
                 }
                 shown.push(Shown {
                     checkin,
@@ -88,19 +66,17 @@ impl Run for Log {
             return out.json(&shown);
         }
         out.page(cx.settings()?);
-        let entries = Entries::new(&service, out.colours)?;
-        let entry = |checkin: &Checkin| {
-            if self.oneline { entries.short(checkin) } else { entries.long(checkin) }
-        };
+        let mut entries = Entries::new(&service, self.style, out.colours)?;
         if self.graph {
-            return draw(&service, &checkins.collect::<Result<Vec<_>>>()?, entry, out);
+            return draw(&service, &checkins.collect::<Result<Vec<_>>>()?, &entries, out);
         }
         for checkin in checkins {
             let checkin = checkin?;
-            out.line(entry(&checkin))?;
+            entries.show(&checkin, out)?;
             if has_changes {
-                self.format.show(&service.changes_of(&checkin, &paths)?, out)?;
-                out.line("")?;
+                entries.end_line(out)?;
+                self.format.show_with(self.patch, &changes_of(&checkin)?, out)?;
+                entries.leave_a_gap(out)?;
             }
         }
         Ok(())
@@ -110,7 +86,7 @@ impl Run for Log {
 fn draw(
     service: &Service,
     checkins: &[Checkin],
-    entry: impl Fn(&Checkin) -> String,
+    entries: &Entries,
     out: &mut Output,
 ) -> Result<()> {
     let shown: Vec<_> = checkins.iter().map(|checkin| checkin.uuid).collect();
@@ -131,7 +107,14 @@ fn draw(
         }
         let glyph = if Some(checkin.uuid) == base { "@" } else { "○" };
         out.bytes(
-            graph.next_row(checkin.uuid, edges, glyph.to_owned(), entry(checkin) + "\n").as_bytes(),
+            graph
+                .next_row(
+                    checkin.uuid,
+                    edges,
+                    glyph.to_owned(),
+                    String::from_utf8_lossy(&entries.text(checkin)?).into_owned() + "\n",
+                )
+                .as_bytes(),
         )?;
     }
     Ok(())

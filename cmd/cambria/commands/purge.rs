@@ -76,6 +76,7 @@ fn list(purged: &Purged, verb: &str, out: &mut Output) -> Result<()> {
         let place = if paths.is_empty() { "(at no path)".to_owned() } else { paths.join(", ") };
         out.line(format_args!("{verb} {} {place}", out.colours.paint(UUID, content.uuid.short())))?;
     }
+    purged.redacted.iter().try_for_each(|kind| out.line(format_args!("{verb} it in {kind}")))?;
     if purged.finished_earlier {
         out.line(format_args!("Finished an earlier purge"))?;
     }

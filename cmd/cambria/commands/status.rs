@@ -1,11 +1,12 @@
 //! `status`.
 
-use cambria::internal::{self, ChangeKind, PathChange, Service, StatusReport};
+use cambria::internal::{self, Among, ChangeKind, Service, StatusReport};
 
 use super::prelude::*;
 use super::stack_output::show_stack_standing;
 use super::workspace_output::{kind_word, show_conflicts};
 use crate::patch::{letter, route};
+use crate::pathspecs;
 
 /// Show the branch, and what a check-in would record
 #[derive(Args)]
@@ -15,20 +16,55 @@ pub struct Status {
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Print only a letter and a path for each change
-    #[arg(short, long, alias = "porcelain")]
+    #[arg(short, long)]
     short: bool,
+    /// Alone, the same; with =v1, in git's own columns
+    #[arg(long, value_name = "VERSION", num_args = 0..=1, require_equals = true, value_parser = ["v1", "1"])]
+    porcelain: Option<Option<String>>,
+    /// Start such a list with the branch
+    #[arg(short, long)]
+    branch: bool,
+    #[arg(short, long, hide = true, num_args = 0..=1, default_missing_value = "all", value_parser = ["all", "normal", "no"])]
+    untracked_files: Option<String>,
+}
+
+/// The two columns that git would give a change that isn't staged, or for a rename one that is.
+fn gits_columns(kind: ChangeKind) -> &'static str {
+    match kind {
+        ChangeKind::Added => "??",
+        ChangeKind::Deleted => " D",
+        ChangeKind::Renamed => "R ",
+        ChangeKind::Conflicted => "UU",
+        _ => " M",
+    }
+}
+
+impl Status {
+    fn show_briefly(&self, status: &internal::Status, out: &mut Output) -> Result<()> {
+        if self.branch {
+            out.line(format_args!("## {}", one_line(&status.branch)))?;
+        }
+        status.changes.iter().try_for_each(|change| match self.porcelain {
+            Some(Some(_)) => {
+                out.line(format_args!("{} {}", gits_columns(change.kind), route(change)))
+            }
+            _ => out.line(format_args!("{} {}", letter(change.kind), route(change))),
+        })
+    }
 }
 
 impl Run for Status {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
-        let report = service.status_report(&cx.filter(&self.paths)?)?;
+        let paths = pathspecs::expand(cx, &self.paths, Among::Workspace)?;
+        let mut report = service.status_report(&paths)?;
+        if self.untracked_files.as_deref() == Some("no") {
+            report.status.changes.retain(|change| change.kind != ChangeKind::Added);
+        }
         let StatusReport { status, early_conflicts } = &report;
         out.result(&report, |out| {
-            if self.short {
-                let line =
-                    |change: &PathChange| format!("{} {}", letter(change.kind), route(change));
-                return status.changes.iter().try_for_each(|change| out.line(line(change)));
+            if self.short || self.porcelain.is_some() {
+                return self.show_briefly(status, out);
             }
             show_standing(status, &service, out)?;
             for change in &status.changes {

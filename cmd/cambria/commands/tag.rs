@@ -1,12 +1,16 @@
 //! `tag`.
 
-use cambria::internal::{self, IfExists, SetTag, Signing, TagKind};
+use std::cmp::Ordering;
 
+use cambria::internal::{self, Date, IfExists, SetTag, Signing, TagKind};
+
+use super::name_filter::Listing;
 use super::prelude::*;
 use crate::editor::Message;
 
 /// List, make, move or delete tags
 #[derive(Args)]
+#[command(mut_group("Listing", |group| group.conflicts_with_all(["delete", "force", "milestone", "sign", "Message"])))]
 #[command(after_help = "Example:
   cambria tag nightly --force
   cambria tag v1.0 main -m \"The first release\" --milestone")]
@@ -32,13 +36,62 @@ pub struct Tag {
     delete: bool,
     #[arg(short, long, hide = true, requires = "Message")]
     annotate: bool,
-    #[arg(short, long, hide = true, conflicts_with = "name")]
-    list: bool,
+    #[command(flatten)]
+    listing: Listing,
+    /// List only the names, in this order; a - before the key reverses it
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true, value_parser = order, conflicts_with_all = ["delete", "Message"])]
+    sort: Option<Order>,
+    #[arg(short = 'n', hide = true, num_args = 0..=1, default_missing_value = "1", conflicts_with = "name")]
+    message_lines: Option<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Order {
+    compare: fn(&internal::Tag, &internal::Tag) -> Ordering,
+    is_reversed: bool,
+}
+
+fn order(key: &str) -> Result<Order> {
+    let compare: fn(&internal::Tag, &internal::Tag) -> Ordering = match key.trim_start_matches('-')
+    {
+        "refname" => |one, other| one.name.cmp(&other.name),
+        "v:refname" | "version:refname" => {
+            |one, other| as_version(&one.name).cmp(&as_version(&other.name))
+        }
+        "creatordate" | "taggerdate" => {
+            |one, other| one.date.map(Date::seconds).cmp(&other.date.map(Date::seconds))
+        }
+        _ => return Err(Error::new(Code::Usage, "use refname, v:refname or creatordate")),
+    };
+    Ok(Order { compare, is_reversed: key.starts_with('-') })
+}
+
+/// A name in pieces that compare so that v1.9 comes before v1.10.
+fn as_version(name: &str) -> Vec<(usize, &[u8])> {
+    let pieces =
+        name.as_bytes().chunk_by(|one, next| one.is_ascii_digit() && next.is_ascii_digit());
+    pieces.map(|piece| (piece.len(), piece)).collect()
 }
 
 impl Run for Tag {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
+        let filter = self.listing.filter([&self.name, &self.rev]);
+        if filter.is_some() || self.sort.is_some() && self.name.is_none() {
+            let filter = filter.unwrap_or_default();
+            let mut tags =
+                service.filter_names(service.tags()?, &filter, |it| (&it.name, it.uuid))?;
+            if let Some(Order { compare, is_reversed }) = self.sort {
+                tags.sort_by(
+                    |one, other| {
+                        if is_reversed { compare(other, one) } else { compare(one, other) }
+                    },
+                );
+            }
+            return out.result(&tags, |out| {
+                tags.iter().try_for_each(|tag| out.line(one_line(&tag.name)))
+            });
+        }
         let Some(name) = self.name else {
             let tags = service.tags()?;
             return out.result(&tags, |out| show(&tags, out));

@@ -30,7 +30,7 @@ impl Run for Add {
 pub struct Forget {
     /// Files and directories for the next check-in to drop
     #[arg(value_name = "PATH", required = true)]
-    paths: Vec<PathBuf>,
+    pub paths: Vec<PathBuf>,
 }
 
 impl Run for Forget {

@@ -60,7 +60,7 @@ impl Run for Workspace {
     }
 }
 
-fn list(workspaces: &[WorkspaceInfo], out: &mut Output) -> Result<()> {
+pub fn list(workspaces: &[WorkspaceInfo], out: &mut Output) -> Result<()> {
     out.result(&workspaces, |out| {
         for info in workspaces {
             let part = (!info.paths.is_empty()).then(|| format!("only {}", listed(&info.paths)));
@@ -78,7 +78,7 @@ fn list(workspaces: &[WorkspaceInfo], out: &mut Output) -> Result<()> {
     })
 }
 
-fn remove(directory: &std::path::Path, cx: &Context, out: &mut Output) -> Result<()> {
+pub fn remove(directory: &std::path::Path, cx: &Context, out: &mut Output) -> Result<()> {
     let removed = cx.service()?.remove_workspace(directory)?;
     let back = removed
         .waypoint

@@ -57,6 +57,30 @@ impl Bindings<'_> {
         }
         capture(&mut locked, Trigger::Asked, stamp)
     }
+
+    /// The paths whose edits are only on the disk: no capture has them, and no paused command made them.
+    pub fn uncaptured(&self) -> Result<Vec<RepoPath>> {
+        let mut locked = self.workspace.lock(Purpose::Look)?;
+        let suspects = locked.all_suspects(&PathFilter::default())?;
+        let edits = locked.examine(&suspects, Purpose::Look)?;
+        let notes = &locked.state.notes;
+        let owners = notes.binding.overlays.keys().map(Some).chain([notes.binding.change.as_ref()]);
+        let mut stored = Vec::new();
+        for owner in owners {
+            stored.push(last_captured(&locked, owner)?.tree);
+        }
+        if let Some(pause) = &notes.pause {
+            stored.push(locked.repo.tree(Some(pause.captured.unwrap_or(pause.result())))?);
+        }
+        let mut paths = Vec::new();
+        for edit in edits {
+            let versions = stored.iter().map(|tree| tree.get(&locked.draft, edit.path.as_bytes()));
+            if !versions.collect::<Result<Vec<_>>>()?.contains(&edit.new) {
+                paths.push(edit.path);
+            }
+        }
+        Ok(paths)
+    }
 }
 
 /// The files as they were last captured for a change, or for none.

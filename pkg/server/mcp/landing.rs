@@ -100,7 +100,6 @@ impl Submit {
             target: None,
             message: self.message,
             then: AfterSubmit::Deliver,
-            hooks: service::Hooks::Run,
         };
         let id = call.once(|| Ok(call.service.submit_branch(request)?.id.into()))?;
         let id = id.as_str().unwrap_or_default().to_owned();

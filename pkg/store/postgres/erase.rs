@@ -123,13 +123,13 @@ impl Eraser {
         }
     }
 
-    /// Runs statements that need `blob` to themselves.
-    fn with_blobs_locked(&mut self, script: &str) -> Result<()> {
+    /// Runs statements that need a table to themselves.
+    fn with_table_locked(&mut self, table: &str, script: &str) -> Result<()> {
         let began = Instant::now();
         loop {
             // All who come later wait behind a wait for this lock, so each try is short.
             self.session.begin(Access::Upkeep)?;
-            match self.session.script("LOCK TABLE blob") {
+            match self.session.script(&format!("LOCK TABLE {table}")) {
                 Ok(()) => break,
                 Err(error) if error.code != Code::Unavailable => {
                     self.session.roll_back();
@@ -138,13 +138,13 @@ impl Eraser {
                 Err(_) => self.session.roll_back(),
             }
             if began.elapsed() > PATIENCE {
-                let holders = self.holders(
+                let holders = self.holders(&format!(
                     "SELECT DISTINCT format('process %s', pid), true FROM pg_locks
-                     WHERE relation = 'blob'::regclass AND granted",
-                )?;
+                     WHERE relation = '{table}'::regclass AND granted",
+                ))?;
                 return Err(incomplete(
                     format!(
-                        "the table blob has its old rows, and is in use by {}",
+                        "the table {table} has its old rows, and is in use by {}",
                         names(&holders)
                     ),
                     "let each end its transaction, or end it with pg_terminate_backend",
@@ -170,39 +170,44 @@ impl Eraser {
         ))
     }
 
-    /// Writes `blob` afresh, with its TOAST table and its indexes.
-    pub fn rewrite_blobs(&mut self) -> Result<()> {
-        let mark = self.mark("blob")?;
-        self.outwait_old_readers("blob", mark)?;
+    /// Writes a table afresh, with its TOAST table and its indexes.
+    pub fn rewrite(&mut self, table: &str) -> Result<()> {
+        let mark = self.mark(table)?;
+        self.outwait_old_readers(table, mark)?;
         // This does what VACUUM FULL does, but may run in a transaction, which can bound its wait
         // also through a pooler. It leaves a note on the index, which nothing needs.
-        self.with_blobs_locked(
-            "CLUSTER blob USING blob_pkey; ALTER TABLE blob SET WITHOUT CLUSTER",
+        self.with_table_locked(
+            table,
+            &format!("CLUSTER {table} USING {table}_pkey; ALTER TABLE {table} SET WITHOUT CLUSTER"),
         )?;
-        if !self.is_rewritten_since("blob", mark)? {
+        if !self.is_rewritten_since(table, mark)? {
             return Err(incomplete(
-                "PostgreSQL kept the old rows of blob when it rewrote the table",
+                format!("PostgreSQL kept the old rows of {table} when it rewrote the table"),
                 "set vacuum_defer_cleanup_age to 0, and let old transactions on standbys end",
             ));
         }
         Ok(())
     }
 
-    /// Whether ANALYZE has copied contents into the planner's statistics, as it did before version 2.
-    pub fn has_samples(&mut self) -> Result<bool> {
-        self.value(
+    /// Whether ANALYZE has copied a column's values into the planner's statistics.
+    pub fn has_samples(&mut self, table: &str, column: &str) -> Result<bool> {
+        self.value(&format!(
             "SELECT count(*) > 0 FROM pg_stats
-             WHERE schemaname = current_schema() AND tablename = 'blob' AND attname = 'content'",
-        )
+             WHERE schemaname = current_schema() AND tablename = '{table}' AND attname = '{column}'",
+        ))
     }
 
     /// Deletes those samples. Their rows stay in the catalog's file until [`Self::rewrite_statistics`].
-    pub fn delete_samples(&mut self) -> Result<()> {
+    pub fn delete_samples(&mut self, table: &str, column: &str) -> Result<()> {
         // Giving a column a type, even its own, is the one way for a table's owner to drop its
-        // statistics. That also resets how it is stored.
-        self.with_blobs_locked(
-            "ALTER TABLE blob ALTER content TYPE BYTEA;
-             ALTER TABLE blob ALTER content SET STORAGE EXTERNAL, ALTER content SET STATISTICS 0",
+        // statistics. That also resets how it is stored, and contents are compressed already.
+        let storage = if table == "blob" { "EXTERNAL" } else { "EXTENDED" };
+        self.with_table_locked(
+            table,
+            &format!(
+                "ALTER TABLE {table} ALTER {column} TYPE BYTEA;
+                 ALTER TABLE {table} ALTER {column} SET STORAGE {storage}, ALTER {column} SET STATISTICS 0"
+            ),
         )
     }
 

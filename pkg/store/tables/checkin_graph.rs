@@ -123,6 +123,11 @@ impl Store {
         )
     }
 
+    /// Every path that a check-in has changed.
+    pub fn paths_in_history(&self) -> Result<Vec<RepoPath>> {
+        self.values("SELECT DISTINCT fn FROM mlink", &[])
+    }
+
     /// What a row of `mlink` holds for the path that `edit` changes.
     fn fid(&self, edit: &Edit) -> Result<Option<Rid>> {
         let fid = |node: crate::manifest::Node| {

@@ -29,26 +29,6 @@ impl Store {
         self.rows(sql, &[], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 
-    /// The kinds of local rows that hold users' text, and in which `has_text` finds something.
-    pub fn rows_having(&self, has_text: impl Fn(&[u8]) -> bool) -> Result<Vec<String>> {
-        let kinds = [
-            ("an operation's metadata", "SELECT metadata FROM op"),
-            ("an operation's path", "SELECT path FROM op"),
-            ("an event", "SELECT details FROM event"),
-            ("a reply that is kept a day for its idempotency key", "SELECT body FROM reply"),
-            ("the output of a queued change's test", "SELECT attempt FROM queue"),
-            ("a workspace's state, such as a stash's message", "SELECT state FROM workspace"),
-            ("a step that `undo` keeps", "SELECT detail FROM step"),
-        ];
-        let mut having = Vec::new();
-        for (kind, sql) in kinds {
-            let found =
-                self.rows(sql, &[], |row| Ok(row.get::<Option<&[u8]>>(0)?.is_some_and(&has_text)))?;
-            having.extend(found.contains(&true).then(|| kind.to_owned()));
-        }
-        Ok(having)
-    }
-
     /// The unified diffs that led to this content or away from it, and so show lines of it.
     pub fn diffs_showing(&self, content: ArtifactId) -> Result<Vec<ArtifactId>> {
         self.values("SELECT diff_hash FROM op WHERE diff_hash IS NOT NULL AND (content_hash = ?1 OR base_hash = ?1)", params![content])

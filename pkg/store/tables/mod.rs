@@ -18,5 +18,6 @@ mod settings;
 pub mod tips;
 pub mod tokens;
 mod unpack;
+pub mod users_text;
 pub mod waypoints;
 pub mod workspaces;

@@ -67,6 +67,9 @@ impl Workspace {
             IfEdited::Refuse => self.lock_unpaused()?,
             IfEdited::SetAside => self.lock(Purpose::Store)?,
         };
+        // As in git, a dash means the branch that the workspace was on before.
+        let previous = (rev == "-").then(|| locked.previous_branch()).transpose()?;
+        let rev = previous.as_deref().unwrap_or(rev);
         let (branch, base) = destination(&self.revisions()?, rev, &locked.state.branch)?;
         self.switch(locked, rev, (branch, base), if_edited, None)
     }

@@ -18,6 +18,7 @@ pub mod rebuild;
 pub mod replay;
 pub mod reset;
 pub mod resolve;
+pub mod rm_and_mv;
 pub mod search;
 pub mod stash;
 pub mod status;

@@ -71,6 +71,21 @@ impl LockedWorkspace<'_> {
         Ok(Some(Retracing { direction, step, next }))
     }
 
+    /// The branch that the workspace was on before this one, of those that still exist.
+    pub fn previous_branch(&self) -> Result<BranchName> {
+        for row in self.repo.store.steps(self.workspace.id)?.into_iter().rev() {
+            let Some(detail) = row.detail else { break };
+            let Step { before, after, .. } = from_json(&detail)?;
+            for branch in [after.branch, before.branch] {
+                if branch != self.state.branch && !self.repo.heads_of(&branch)?.is_empty() {
+                    return Ok(branch);
+                }
+            }
+        }
+        Err(Error::new(Code::UnknownRev, "this workspace remembers no earlier branch")
+            .hint("name the branch; `cambria branch` lists them"))
+    }
+
     /// Counts a step as retraced, and changes nothing else.
     pub fn pass_over(&self, retracing: Retracing) -> Result<()> {
         self.repo.store.write(|tx| self.note_retraced(tx, retracing.direction, retracing.step))

@@ -1,0 +1,104 @@
+//! `remote`. A repository remembers one peer, which git's users know as `origin`.
+
+use cambria::internal::Peer;
+use clap::Subcommand;
+
+use crate::commands::prelude::*;
+
+const ORIGIN: &str = "origin";
+
+/// Show or change the peer that is remembered
+#[derive(Args)]
+#[command(after_help = "Example:
+  cambria remote -v
+  cambria remote add origin https://cambria.example.org")]
+pub struct Remote {
+    #[command(subcommand)]
+    action: Option<Action>,
+    /// Show its address too
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+#[derive(Args)]
+struct Name {
+    /// Always origin
+    name: String,
+}
+
+#[derive(Args)]
+struct Address {
+    #[command(flatten)]
+    name: Name,
+    /// A URL or a path
+    url: PathBuf,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Remember a peer, where there is none yet
+    Add(Address),
+    /// Remember another in its place
+    SetUrl(Address),
+    /// Print its address
+    #[command(alias = "show")]
+    GetUrl(Name),
+    /// Forget it
+    #[command(alias = "rm")]
+    Remove(Name),
+}
+
+impl Name {
+    fn check(&self) -> Result<()> {
+        if self.name == ORIGIN {
+            return Ok(());
+        }
+        Err(Error::new(Code::Usage, format!("the only peer with a name is {ORIGIN}"))
+            .hint("`cambria pull URL --once` and `cambria push URL --once` reach any other"))
+    }
+}
+
+impl Address {
+    fn peer(&self, cx: &Context) -> Result<Peer> {
+        self.name.check()?;
+        Peer::parse(&self.url, &cx.directory)
+    }
+}
+
+impl Run for Remote {
+    fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
+        let service = cx.service()?;
+        let new = match self.action {
+            None => {
+                let peer = service.remembered_peer()?.map(|peer| peer.to_string());
+                return out.result(&peer, |out| match peer.as_deref().map(one_line) {
+                    Some(url) if self.verbose => {
+                        out.line(format_args!("{ORIGIN}\t{url} (fetch)\n{ORIGIN}\t{url} (push)"))
+                    }
+                    Some(_) => out.line(ORIGIN),
+                    None => Ok(()),
+                });
+            }
+            Some(Action::GetUrl(name)) => {
+                name.check()?;
+                let url = service.usual_peer()?.to_string();
+                return out.summary(&url, one_line(&url));
+            }
+            Some(Action::Add(address)) => {
+                let peer = address.peer(cx)?;
+                if let Some(old) = service.remembered_peer()? {
+                    return Err(Error::new(
+                        Code::AlreadyExists,
+                        format!("{ORIGIN} is {old} already"),
+                    )
+                    .hint("`cambria remote set-url origin URL` changes it"));
+                }
+                Some(peer)
+            }
+            Some(Action::SetUrl(address)) => Some(address.peer(cx)?),
+            Some(Action::Remove(name)) => name.check().map(|()| None)?,
+        };
+        service.set_peer(new.as_ref())?;
+        out.result(&new.map(|peer| peer.to_string()), |_| Ok(()))
+    }
+}
