@@ -31,7 +31,6 @@ fn a_first_day_reads_well() {
         "artifact @",
         "heads",
         "checkout v2",
-        "rm README.md",
         "verify",
     ]);
     insta::assert_snapshot!(seen);

@@ -153,5 +153,6 @@ fn a_scan_of_chosen_paths_finds_what_a_whole_one_does() {
             "{path}"
         );
     }
-    assert!(dir.notices("status 'd/*'").contains("nothing is tracked at d/*"));
+    assert_eq!(dir.ok("status -s 'd/*'"), "D d/a\n");
+    assert!(dir.notices("status 'x/*'").contains("nothing is tracked at x/*"));
 }

@@ -87,7 +87,7 @@ fn wrong_usage_exits_with_two_and_gits_words_get_advice() {
     let dir = Dir::repo();
     assert_eq!(dir.run("status --nonsense").status.code(), Some(2));
     assert!(dir.fails("status --nonsense", "usage").contains("--nonsense"));
-    assert!(text(&dir.run("diff --cached").stderr).contains("hint: there is no staging"));
+    assert!(text(&dir.run("diff --cached").stderr).contains("note: there is no staging"));
     dir.checkin("first", &[("a", "1")]);
     dir.checkin("second", &[("a", "2")]);
     assert_eq!(dir.messages("-1"), ["second"]);

@@ -66,7 +66,7 @@ fn a_peer_that_is_not_cambria_is_named_and_nothing_is_made() {
     dir.ok("config sync.timeout 2");
     dir.fails(&format!("pull {}", Proxy::new("", Fault::Answer("502 Bad Gateway")).url), "network");
     dir.fails("clone ../nowhere ../clone", "no_repository");
-    dir.fails("clone ssh://example.invalid/repo ../clone", "usage");
+    dir.fails("clone ftp://example.invalid/repo ../clone", "usage");
     assert!(!dir.has("../clone"));
     dir.fails("config sync.peer", "not_found");
 }

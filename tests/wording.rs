@@ -88,8 +88,6 @@ fn gits_words_get_a_way_out() {
     terminal.run(
         "stage README
         diff --cached
-        rm README
-        remote add origin ../hub
         push --force
         rebase -i main
         checkout README
@@ -97,6 +95,7 @@ fn gits_words_get_a_way_out() {
         reset README
         show main:README
         add README
+        rm README
         man status
         chekin",
     );

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use crate::args::place_of_name;
 
 /// How git's command lines start, and the words that do the same here.
-const RESPELLINGS: [(&str, &str); 15] = [
+const RESPELLINGS: [(&str, &str); 16] = [
     ("cat-file -p", "show"),
     ("checkout .", "checkout -- ."),
     ("checkout --ours", "resolve --ours"),
@@ -13,6 +13,7 @@ const RESPELLINGS: [(&str, &str); 15] = [
     ("fsck", "verify"),
     ("help -a", "help --all"),
     ("init -b main", "init"),
+    ("init -q -b main", "init -q"),
     ("init --initial-branch=main", "init"),
     ("ls-tree -r --name-only", "ls"),
     ("ls-tree --name-only -r", "ls"),

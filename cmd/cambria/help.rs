@@ -101,6 +101,10 @@ mod tests {
                         || arg.get_short().is_some_and(|short| flag == format!("-{short}"))
                 })
             };
+            // Several short flags may share one dash.
+            let has = |word: &str| {
+                has(word) || word.chars().skip(1).all(|short| has(&format!("-{short}")))
+            };
             match command.find_subcommand(word) {
                 Some(inner) => command = inner,
                 None if word.starts_with('{') && command.has_subcommands() => break,

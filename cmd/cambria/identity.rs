@@ -34,8 +34,9 @@ fn gits_user(checkout: Option<&Path>) -> Option<String> {
     let setting = |key: &str| {
         listed.rsplit('\0').find_map(|entry| entry.strip_prefix(key)?.strip_prefix('\n'))
     };
-    let name = variable("GIT_AUTHOR_NAME");
-    let email = variable("GIT_AUTHOR_EMAIL");
+    // Elsewhere these are most likely left over from some script of git's.
+    let [name, email] =
+        ["GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL"].map(|it| checkout.and(variable(it)));
     joined(
         name.as_deref().or(setting("author.name")).or(setting("user.name")),
         email.as_deref().or(setting("author.email")).or(setting("user.email")),

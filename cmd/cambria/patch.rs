@@ -77,6 +77,7 @@ impl Scope {
         DiffOptions {
             layout: PatchLayout { context_lines, ignores_white_space: self.ignore_all_space },
             left_out: self.diff_filter.map_or(Vec::new(), |kinds| kinds.0),
+            conflicted: Vec::new(),
         }
     }
 }

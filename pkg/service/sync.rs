@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Connection, Environment, Hooks, IfUnrelated, Service};
 use crate::error::{Code, Error, Result};
+use crate::manifest::Subject;
 use crate::names::BranchName;
 use crate::settings::Settings;
 use crate::store::{Packed, Role};
@@ -85,6 +86,10 @@ impl Service<'_> {
             // To git's users, HEAD stands for the branch that they are on.
             branch: match request.branch {
                 Some(branch) if branch == "HEAD" => Some(self.current_branch()?),
+                Some(name) if self.is_only_a_tag(&name)? => {
+                    return Err(Error::usage(format!("{name} is a tag, and no branch"))
+                        .hint("plain `cambria push` or `cambria pull` carries every tag"));
+                }
                 branch => branch,
             },
             allow_unrelated: request.if_unrelated == IfUnrelated::Allow,
@@ -99,6 +104,11 @@ impl Service<'_> {
             self.notice_if_behind()?;
         }
         Ok(synced)
+    }
+
+    fn is_only_a_tag(&self, name: &BranchName) -> Result<bool> {
+        let repo = self.repo();
+        Ok(repo.heads_of(name)?.is_empty() && !repo.live(&Subject::tag(name))?.is_empty())
     }
 
     /// Only the transfer of an exchange, for a caller that has its own options.

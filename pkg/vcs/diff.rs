@@ -98,6 +98,8 @@ pub struct DiffOptions {
     pub layout: PatchLayout,
     /// The kinds of change to leave out.
     pub left_out: Vec<ChangeKind>,
+    /// The paths that count as conflicted for that, whatever else has happened to them.
+    pub conflicted: Vec<RepoPath>,
 }
 
 impl DiffOptions {
@@ -109,7 +111,9 @@ impl DiffOptions {
                 && change.kind == ChangeKind::Modified
                 && change.old.map(Node::mode) == change.new.map(Node::mode)
                 && diff.line_counts(&change)? == Some((0, 0));
-            if !is_only_white_space && !self.left_out.contains(&change.kind) {
+            let is_conflicted = self.conflicted.contains(&change.path);
+            let kind = if is_conflicted { ChangeKind::Conflicted } else { change.kind };
+            if !is_only_white_space && !self.left_out.contains(&kind) {
                 diff.changes.push(change);
             }
         }

@@ -4,7 +4,7 @@ mkdir -p ~/bin
 ln -sf "$CAMBRIA" ~/bin/cambria
 # Stands in for the project's own build, and for installing the program that is under test.
 printf '#!/bin/sh\n' >~/bin/cargo && chmod +x ~/bin/cargo
-trap 'kill $(cat ~/started 2>/dev/null) 2>/dev/null || true' EXIT
+trap 'kill $(cat ~/started 2>/dev/null) 2>/dev/null || true; wait' EXIT
 
 # Stands for a final &. A server's next line waits until it listens.
 in_background() {

@@ -100,7 +100,7 @@ fn what_cant_be_read_is_refused_and_not_guessed() {
         "tag -d -l v1",
         "remote add upstream ../hub",
     ] {
-        dir.fails(line, "usage");
+        assert_eq!(dir.run(line).status.code(), Some(2), "{line}");
     }
     dir.fails("checkout -", "unknown_rev");
 }

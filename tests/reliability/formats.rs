@@ -71,6 +71,13 @@ fn sample() -> Dir {
     dir.ok(&format!("op append --change {clashing} ../clash.json"));
     dir.checkin("Clash", &[("clash", "target")]);
     assert!(!dir.run(&format!("change rebase {clashing} --markers")).status.success());
+    // Footprints are kept only for a file that many changes edit.
+    for lines in 202..210 {
+        let id = dir.json("change new Longer --detach")["id"].as_str().unwrap().to_owned();
+        let edit = json!({ "op_type": "modify", "path": "text", "content": numbered_lines(lines) });
+        dir.write("../edit.json", edit.to_string());
+        dir.ok(&format!("op append --change {id} ../edit.json"));
+    }
 
     dir.ok("config queue.test 'test ! -e bad'");
     dir.ok("config queue.speculative 4");
@@ -96,6 +103,8 @@ fn sample() -> Dir {
     dir.ok("view show preview");
     dir.database().execute("UPDATE git_ref SET git_dir = CAST('/srv/git' AS BLOB)", []).unwrap();
     dir.ok("gc");
+    // That has emptied the cache of footprints.
+    dir.run("conflicts");
     dir
 }
 

@@ -245,7 +245,8 @@ fn rows_that_repeat_a_secret_lose_it_in_postgresql_and_all_its_files() {
     let cluster = Cluster::start("", "");
     let hub = &cluster.dir;
     hub.ok("init --bare");
-    hub.ok(&format!("pull {}", Dir::with(&[("a", "1")]).path.display()));
+    let source = Dir::with(&[("a", "1")]);
+    hub.ok(&format!("pull {}", source.path.display()));
     purge_from_rows(hub, || _ = hub.psql("ANALYZE"));
     assert_eq!(cluster.files_holding(SECRET, ""), "");
     assert_eq!(hub.psql("SELECT tgenabled FROM pg_trigger WHERE tgname = 'op_is_immutable'"), "O");

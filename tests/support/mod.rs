@@ -259,7 +259,8 @@ impl Dir {
     }
 
     pub fn database(&self) -> rusqlite::Connection {
-        rusqlite::Connection::open(self.path.join(".cambria/repo.db")).unwrap()
+        let in_git = Some(self.path.join(".git/cambria/repo.db")).filter(|file| file.exists());
+        rusqlite::Connection::open(in_git.unwrap_or(self.path.join(".cambria/repo.db"))).unwrap()
     }
 
     /// The first column of a query, as text.

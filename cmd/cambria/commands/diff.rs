@@ -1,6 +1,6 @@
 //! `diff` and `show`.
 
-use cambria::internal::{Among, RepoPath, ShownCheckin, Source};
+use cambria::internal::{Among, ChangeKind, RepoPath, ShownCheckin, Source};
 
 use super::checkin_output::{Entries, EntryStyle, Shown};
 use super::files::print;
@@ -46,7 +46,14 @@ impl Run for Diff {
         let (revs, paths) = pathspecs::split(cx, self.revs, self.paths)?;
         let among = if revs.is_empty() { Among::Workspace } else { Among::History };
         let paths = pathspecs::expand(cx, &paths, among)?;
-        let diff = self.scope.options().apply_to(cx.service()?.compare(&revs, &paths)?)?;
+        let service = cx.service()?;
+        let mut options = self.scope.options();
+        if revs.is_empty() && !options.left_out.is_empty() {
+            let edits = service.status(&paths)?.changes.into_iter();
+            let conflicts = edits.filter(|edit| edit.kind == ChangeKind::Conflicted);
+            options.conflicted = conflicts.map(|edit| edit.path).collect();
+        }
+        let diff = options.apply_to(service.compare(&revs, &paths)?)?;
         if self.cached && !self.quiet {
             cx.notice("there is no staging, so this is all that a check-in would record");
         }

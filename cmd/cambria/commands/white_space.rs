@@ -63,7 +63,7 @@ pub fn check(diff: &Diff, out: &mut Output) -> Result<()> {
     }
     out.result(&complaints, |out| {
         complaints.iter().try_for_each(|Complaint { path, line, problem }| {
-            out.line(format_args!("{path}:{line}: {problem}"))
+            out.line(format_args!("{path}:{line}: {problem}."))
         })
     })
 }

@@ -11,7 +11,7 @@ use super::follow::{follow, report_blocked};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
-use crate::workspace::{DOT_CAMBRIA, Detection, OnConflict, Purpose, Wakeup, Watcher};
+use crate::workspace::{Detection, OnConflict, Purpose, Wakeup, Watcher, is_place};
 
 /// How often the repository is asked for news.
 const TICK: Duration = Duration::from_millis(50);
@@ -92,8 +92,7 @@ impl Bindings<'_> {
                 let caught_up = self.catch_up(options, &stamp()?, &mut said, &mut news);
                 match caught_up.and_then(|()| self.keep_git_in_step(&stamp)) {
                     Err(error)
-                        if error.code == Code::NoWorkspace
-                            || !self.workspace.root().join(DOT_CAMBRIA).exists() =>
+                        if error.code == Code::NoWorkspace || !is_place(self.workspace.root()) =>
                     {
                         return Err(error);
                     }

@@ -139,7 +139,10 @@ impl GitUrl {
         let text =
             source.to_str().filter(|it| it.starts_with("http://") || it.starts_with("https://"))?;
         let mut ask = users_git();
-        ask.args(["ls-remote", "--", text, "HEAD"]).stdout(Stdio::null()).stderr(Stdio::null());
+        // Git takes any empty page for a repository with no refs, so it must find one.
+        ask.args(["ls-remote", "--exit-code", "--", text, "HEAD"])
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
         ask.status().is_ok_and(|status| status.success()).then(|| Self(source.into()))
     }
 }

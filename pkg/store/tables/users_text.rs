@@ -13,23 +13,18 @@ pub struct Redactable {
     pub kind: &'static str,
     pub table: &'static str,
     pub column: &'static str,
-    /// Whether the keys of its objects are users' text too, and not the names of fields.
-    has_users_keys: bool,
 }
 
+/// The one field whose keys are users' text too, and not the names of fields.
+const METADATA: &str = "metadata";
+
 pub const REDACTABLE: [Redactable; 3] = [
-    Redactable {
-        kind: "an operation's metadata",
-        table: "op",
-        column: "metadata",
-        has_users_keys: true,
-    },
-    Redactable { kind: "an event", table: "event", column: "details", has_users_keys: false },
+    Redactable { kind: "an operation's metadata", table: "op", column: METADATA },
+    Redactable { kind: "an event", table: "event", column: "details" },
     Redactable {
         kind: "a reply that is kept a day for its idempotency key",
         table: "reply",
         column: "body",
-        has_users_keys: false,
     },
 ];
 
@@ -57,20 +52,21 @@ pub struct RowsHaving {
     pub fixed: Vec<String>,
 }
 
-impl Redactable {
-    fn redacted(&self, value: Value, secret: &impl Secret) -> Value {
-        let inner = |value| self.redacted(value, secret);
-        let key = |key: String| if self.has_users_keys { secret.taken_out_of(&key) } else { key };
-        match value {
-            Value::String(text) => secret.taken_out_of(&text).into(),
-            Value::Array(items) => items.into_iter().map(inner).collect(),
-            Value::Object(fields) => {
-                fields.into_iter().map(|(name, value)| (key(name), inner(value))).collect()
-            }
-            other => other,
-        }
+/// A value without the secret. `field` is the one that it lies in.
+fn redacted(field: &str, value: Value, secret: &impl Secret) -> Value {
+    let entry = |(key, value): (String, Value)| match field {
+        METADATA => (secret.taken_out_of(&key), redacted(field, value, secret)),
+        _ => (key.clone(), redacted(&key, value, secret)),
+    };
+    match value {
+        Value::String(text) => secret.taken_out_of(&text).into(),
+        Value::Array(items) => items.into_iter().map(|it| redacted(field, it, secret)).collect(),
+        Value::Object(fields) => fields.into_iter().map(entry).collect(),
+        other => other,
     }
+}
 
+impl Redactable {
     /// Each value that has the secret, and what it would become.
     fn edits(&self, store: &Store, secret: &impl Secret) -> Result<Vec<[Vec<u8>; 2]>> {
         let sql = format!("SELECT {} FROM {}", self.column, self.table);
@@ -78,8 +74,8 @@ impl Redactable {
             Ok(row.get::<Option<&[u8]>>(0)?.filter(|json| secret.is_in(json)).map(<[u8]>::to_vec))
         })?;
         let edit = |old: Vec<u8>| {
-            let new =
-                serde_json::from_slice(&old).map(|value| self.redacted(value, secret).to_string());
+            let new = serde_json::from_slice(&old)
+                .map(|value| redacted(self.column, value, secret).to_string());
             let new = new.map_or(old.clone(), String::into_bytes);
             [old, new]
         };

@@ -64,7 +64,11 @@ pub fn link_worktree(common: &Path, root: &Path) -> Result<PathBuf> {
     fs::create_dir_all(&spare).at("create", &spare)?;
     for name in IDENTITY {
         let file = root.join(DOT_CAMBRIA).join(name);
-        update(&spare.join(name), &fs::read(&file).at("read", &file)?)?;
+        match fs::read(&file) {
+            // Git is cleaning it away just now, which is what the spare is for.
+            Err(_) if spare.join(name).exists() => {}
+            content => update(&spare.join(name), &content.at("read", &file)?)?,
+        }
     }
     // With `worktree.useRelativePaths`, git spells the same place in another way.
     if linked_git_dir(root).and_then(|named| named.canonicalize().ok()).as_ref() != Some(&git_dir) {

@@ -59,7 +59,7 @@ fn is_taken_back_in(checkout: &Path, dot: &Path) -> bool {
     let verdict = |directory: &Path| {
         let rules = fs::read(directory.join(".gitignore")).ok()?;
         let path = os::bytes_of(dot.strip_prefix(directory).ok()?).as_bstr();
-        let name_at = Some(path.len() - DOT_CAMBRIA.len());
+        let name_at = path.rfind_byte(b'/').map(|slash| slash + 1);
         let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
         let patterns = gix_ignore::parse(&rules, false).map(|(pattern, ..)| pattern);
         let last = patterns

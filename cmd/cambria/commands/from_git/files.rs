@@ -142,7 +142,7 @@ pub struct Clean {
     dry_run: bool,
     /// Also those in new directories
     #[arg(short = 'd')]
-    directories: bool,
+    enters_folders: bool,
 }
 
 impl Run for Clean {
@@ -153,7 +153,7 @@ impl Run for Clean {
             ));
         }
         let service = cx.service()?;
-        let enters = self.directories || !self.paths.is_empty();
+        let enters = self.enters_folders || !self.paths.is_empty();
         let folders = if enters { NewFolders::Enter } else { NewFolders::Skip };
         let files = service.new_files(&cx.filter(&Here::unless_given(self.paths))?, folders)?;
         if self.dry_run {
