@@ -23,6 +23,7 @@
 #![warn(missing_docs)]
 
 // A module uses only those before it.
+mod choices;
 mod names;
 
 mod next;

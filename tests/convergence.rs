@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cambria::internal::{
     Algorithm, BaseIs, Caller, Code, Connection, Date, Direction, Exchange, Hooks, IfEdited,
-    IfUnrelated, MakeCheckin, Peer, Result, Service, Stamp, Unattended, WhichPeer,
+    IfUnrelated, MakeCheckin, Naming, Result, Service, Stamp, Unattended, WhichPeer,
 };
 use fastrand::Rng;
 
@@ -14,13 +14,17 @@ const PEERS: usize = 4;
 const BRANCHES: [&str; 3] = ["main", "one", "two"];
 
 fn sync(peer: &Connection, other: &Dir, direction: Direction, branch: Option<&str>) -> Result<u64> {
-    let synced = as_bot(peer).exchange(Exchange {
-        peer: WhichPeer::Once(Peer::parse(&other.path, &other.path)?),
-        direction,
-        branch: branch.map(str::to_owned).map(Into::into),
-        if_unrelated: IfUnrelated::Allow,
-        hooks: Hooks::Run,
-    })?;
+    let synced = as_bot(peer)
+        .exchange(Exchange {
+            peer: WhichPeer::Once(other.path.clone()),
+            naming: Naming::Nothing,
+            change: None,
+            direction,
+            branch: branch.map(str::to_owned).map(Into::into),
+            if_unrelated: IfUnrelated::Allow,
+            hooks: Hooks::Run,
+        })?
+        .synced;
     Ok(synced.sent + synced.received)
 }
 

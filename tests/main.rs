@@ -16,6 +16,7 @@ mod front_ends;
 mod gates;
 mod gc;
 mod git;
+mod git_host;
 mod git_rules;
 mod git_side;
 mod git_spellings;

@@ -42,6 +42,7 @@ fn runnable(example: &str, places: &[(&str, String)]) -> String {
         (" /tmp/", " ~/tmp/".into()),
         ("# ...edit...", "&& echo edit >>README.md".into()),
         ("# ...work and check in...", "echo work >>README.md && cambria checkin -m Work".into()),
+        ("# ...two agents edit...", "echo 1 >../lexer/fast.rs; echo 2 >../guide/guide.md".into()),
         // The tour has a test of its own, and the other is this very run.
         ("scripts/tour", "true".into()),
         ("scripts/test", "true".into()),
@@ -125,12 +126,12 @@ fn every_example_of_a_shared_store_runs() {
 }
 
 #[test]
-fn the_tour_ends_with_two_agents_work_on_main() {
+fn the_tour_ends_with_two_agents_work_on_the_host() {
     let dir = Dir::empty();
     dir.write("file", "content");
     let told = dir.sh(&format!("'{ROOT}/scripts/tour' ."));
-    let end = told.rsplit("$ cambria log main").next().unwrap();
-    assert!(end.contains("Greet") && end.contains("Part"), "{told}");
+    let end = told.rsplit("$ git -C ../host.git log").next().unwrap();
+    assert!(["Greet", "Part", "Carry on"].iter().all(|it| end.contains(it)), "{told}");
 }
 
 #[test]

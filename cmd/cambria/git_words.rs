@@ -114,12 +114,6 @@ pub fn advice(words: &[OsString]) -> Option<&'static str> {
         "branch" | "tag" if has(&["--format", "--sort"]) => {
             "`cambria branch --json` and `cambria tag --json` give the lists for a program to shape"
         }
-        "push" if has(&["-f", "--force", "--force-with-lease"]) => {
-            "there is no force push: after an amend or a reset, plain `cambria push` carries the rewind"
-        }
-        "push" if has(&["-d", "--delete"]) => {
-            "run `cambria branch -d NAME` or `cambria tag -d NAME`, and `cambria push` carries the deletion"
-        }
         "pull" if has(&["--rebase", "-r"]) => "run `cambria pull`, then `cambria rebase`",
         "pull" if has(&["--ff-only", "--no-rebase", "--no-edit"]) => {
             "run `cambria pull`, then `cambria update`, or `cambria merge` if the branch has forked"

@@ -8,6 +8,7 @@
 mod change;
 mod description;
 mod events;
+mod host;
 mod operation;
 mod oplog;
 mod record;
@@ -24,6 +25,8 @@ pub(crate) use change::{CHANGE_KEY, Changes, NextVersion, Route, candidate};
 pub use change::{ChangeEdit, EarlyConflict, NewChange, OnConflicts};
 pub use description::{Change, ChangeStatus, Reason, Rejection, TestStatus, Version};
 pub(crate) use events::Events;
+pub use host::{HostReport, Naming};
+pub(crate) use host::{HostSession, Join, WhenBothMoved, follow_host, write_landing};
 pub(crate) use oplog::Oplog;
 pub use oplog::{Appended, Keep, NewOperation};
 pub(crate) use record::{ChangeRecord, MAX_OUTPUT_BYTES, Submission};

@@ -11,8 +11,9 @@ use std::path::{Path, PathBuf};
 use bstr::ByteSlice;
 
 use super::export::{Destination, format_of, write_shared_refs};
+use super::object::Format;
 use super::plumbing::Git;
-use super::ref_files::Refs;
+use super::ref_files::{Refs, Target};
 use super::refs::{BRANCHES, RefKind, fingerprint};
 use crate::error::{IoContext, Result};
 use crate::hash::GitId;
@@ -79,22 +80,65 @@ impl Mirror {
 
     fn update(&mut self, repo: &Repo) -> Result<()> {
         let _kept = repo.store.hold_off_gc()?;
+        // If this is cut short, nothing will tell which objects it has left behind.
+        let note = self.git.git_dir.join(NEEDS_PRUNING);
+        let mut needs_pruning = note.exists() || self.is_scattered();
+        self.note_pruning()?;
         let mut refs = BTreeMap::new();
         for kind in RefKind::BOTH {
             let written =
                 write_shared_refs(repo, &self.git, Destination::Mirror, kind, &self.refs)?;
             refs.extend(written.into_iter().filter_map(|(name, id)| Some((name, id.ok()?))));
         }
+        // No client could clone both `a` and `a/b`, since git keeps a ref as a file.
+        let names: BTreeSet<_> = refs.keys().cloned().collect();
+        refs.retain(|name, _| {
+            !name.match_indices('/').any(|(end, _)| names.contains(&name[..end]))
+        });
+        // A fork's other head has been written too, and has no ref.
+        let heads = repo.heads()?;
+        needs_pruning |=
+            refs.len() < names.len() || heads.windows(2).any(|two| two[0].branch == two[1].branch);
         for (name, &old) in &self.refs {
             let is_kept = |&new: &GitId| {
                 new == old || name.starts_with(BRANCHES) && self.git.is_ancestor(old, new)
             };
-            if !refs.get(name).is_some_and(is_kept) {
-                self.note_pruning()?;
-            }
+            needs_pruning = needs_pruning || !refs.get(name).is_some_and(is_kept);
         }
         self.refs = refs;
-        write_packed_refs(&self.git.git_dir, &self.refs)
+        write_packed_refs(&self.git.git_dir, &self.refs)?;
+        let default = Target::Symbolic(format!("{BRANCHES}{}", repo.default_branch()?));
+        os::write_durably(&self.git.git_dir.join("HEAD"), default.encode().as_bytes())?;
+        if needs_pruning { Ok(()) } else { fs::remove_file(&note).at("remove", &note) }
+    }
+
+    /// Whether it has as many loose objects or packs as would make git tidy a repository of its own.
+    fn is_scattered(&self) -> bool {
+        let count = |name| self.git.git_dir.join(name).read_dir().map_or(0, Iterator::count);
+        count("objects/17") > 27 || count("objects/pack") > 150
+    }
+
+    /// Makes `git_dir` a git repository with no refs, which borrows the mirror's objects.
+    pub fn lend_to(&self, git_dir: &Path) -> Result<Git> {
+        for directory in ["objects/info", "objects/pack", "refs/heads", "refs/tags"] {
+            fs::create_dir_all(git_dir.join(directory)).at("create", git_dir)?;
+        }
+        let config = match self.git.format {
+            Format::Sha1 => "[core]\n\trepositoryformatversion = 0\n",
+            Format::Sha256 => {
+                "[core]\n\trepositoryformatversion = 1\n[extensions]\n\tobjectformat = sha256\n"
+            }
+        };
+        let borrowed = [os::bytes_of(&self.git.git_dir.join("objects")), b"\n"].concat();
+        let files = [
+            ("config", config.as_bytes()),
+            ("HEAD", b"ref: refs/heads/candidate\n"),
+            ("objects/info/alternates", &borrowed),
+        ];
+        for (name, content) in files {
+            fs::write(git_dir.join(name), content).at("write to", git_dir)?;
+        }
+        Ok(Git { git_dir: git_dir.to_owned(), format: self.git.format })
     }
 
     fn note_pruning(&self) -> Result<()> {

@@ -18,6 +18,7 @@ mod lock_file;
 mod odb;
 mod plumbing;
 mod ref_files;
+mod reflog;
 mod underway;
 
 // Carrying history across.
@@ -29,11 +30,21 @@ mod mirror;
 mod side;
 mod test_checkout;
 
+// Other people's git.
+mod host;
+mod serve;
+
 pub(crate) use commit::committer;
 pub use export::{Exported, export};
+pub(crate) use host::{
+    HOST_KEY, Host, HostRefs, Prompts, PushOutcome, RefPush, named_in_git, purge_host_cache,
+    start_from_host,
+};
 pub use import::{Imported, import};
 pub(crate) use mirror::Mirror;
 pub use refs::LeftOut;
+pub(crate) use refs::{BRANCHES, TAGS};
+pub(crate) use serve::{GitPush, RefUpdate, UploadPack, advertise_for_push};
 pub(crate) use side::{
     GitCommits, GitSide, GitUrl, Worktree, check_checkout, follow_setting, git_clone,
     note_purged_blobs, purge_from_git, refuse_if_git_switched,

@@ -15,6 +15,9 @@ use crate::hash::GitId;
 use crate::os;
 use crate::workspace::common_git_dir;
 
+/// The way to make a partial clone whole.
+pub const COMPLETE_IT: &str = "run `git config --unset remote.origin.partialclonefilter` and `git fetch --refetch origin` there, then try again";
+
 pub struct Git {
     pub git_dir: PathBuf,
     pub format: Format,
@@ -169,6 +172,11 @@ impl Git {
 
     pub fn is_shallow(&self) -> bool {
         self.run(&["rev-parse", "--is-shallow-repository"]).is_ok_and(|said| said.trim() == b"true")
+    }
+
+    /// Whether it was cloned with a filter, and fetches some objects only when they are needed.
+    pub fn is_partial(&self) -> bool {
+        self.run(&["config", "--get-regexp", r"^remote\..*\.partialclonefilter$"]).is_ok()
     }
 
     pub fn is_ancestor(&self, older: GitId, newer: GitId) -> bool {

@@ -8,6 +8,7 @@ use crate::vcs::Repo;
 
 pub const BRANCHES: &str = "refs/heads/";
 pub const TAGS: &str = "refs/tags/";
+pub const REMOTES: &str = "refs/remotes/";
 
 /// The two kinds of ref that Cambria has too.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,7 +39,7 @@ pub fn fingerprint(repo: &Repo, kind: RefKind) -> Result<String> {
     Ok(hasher.finalize().to_string())
 }
 
-/// A branch or tag that an import or export couldn't carry.
+/// A branch or tag that an import, an export or a sync couldn't carry.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct LeftOut {
@@ -51,7 +52,7 @@ pub struct LeftOut {
 }
 
 impl LeftOut {
-    pub(super) fn new(name: &str, reason: impl Into<String>, hint: impl Into<String>) -> Self {
+    pub(crate) fn new(name: &str, reason: impl Into<String>, hint: impl Into<String>) -> Self {
         Self { name: name.to_owned(), reason: reason.into(), hint: hint.into() }
     }
 }

@@ -11,41 +11,18 @@ use super::export::{Destination, History};
 use super::index::{Index, Remedy};
 use super::lock_file::Writer;
 use super::mirror::{Mirror, write_packed_refs};
-use super::object::Format;
 use super::odb::Odb;
-use super::plumbing::{Git, output, users_git};
+use super::plumbing::{output, users_git};
 use super::ref_files::Target;
 use crate::error::{Code, IoContext, Result};
 use crate::hash::ArtifactId;
-use crate::os;
 use crate::vcs::{DOT_GIT, Repo};
 
 /// Gives `root`, which has exactly the files of `checkin` and no `.git`, a git directory.
 pub fn make_test_checkout(repo: &Repo, root: &Path, checkin: ArtifactId) -> Result<()> {
     let _kept = repo.store.hold_off_gc()?;
     let mirror = Mirror::of(repo)?;
-    let git = Git { git_dir: root.join(DOT_GIT), format: mirror.git.format };
-    let write = |name: &str, content: &[u8]| {
-        let file = git.git_dir.join(name);
-        file.parent()
-            .map_or(Ok(()), fs::create_dir_all)
-            .and_then(|()| fs::write(&file, content))
-            .at("write", &file)
-    };
-    let config = match git.format {
-        Format::Sha1 => "[core]\n\trepositoryformatversion = 0\n",
-        Format::Sha256 => {
-            "[core]\n\trepositoryformatversion = 1\n[extensions]\n\tobjectformat = sha256\n"
-        }
-    };
-    write("config", config.as_bytes())?;
-    write("HEAD", b"ref: refs/heads/candidate\n")?;
-    let borrowed = mirror.git.git_dir.join("objects");
-    write("objects/info/alternates", &[os::bytes_of(&borrowed), b"\n"].concat())?;
-    for directory in ["objects/pack", "refs/heads", "refs/tags"].map(|name| git.git_dir.join(name))
-    {
-        fs::create_dir_all(&directory).at("create", &directory)?;
-    }
+    let git = mirror.lend_to(&root.join(DOT_GIT))?;
     let commit = match History::new(repo, &git, Destination::Mirror)?.write_one(checkin) {
         Err(error) if matches!(error.code, Code::Purged | Code::InvalidPath) => {
             return commit_alone(root, &error.message);
@@ -53,7 +30,8 @@ pub fn make_test_checkout(repo: &Repo, root: &Path, checkin: ArtifactId) -> Resu
         written => written?,
     };
     write_packed_refs(&git.git_dir, &mirror.refs)?;
-    write("HEAD", Target::Object(commit).encode().as_bytes())?;
+    let head = git.git_dir.join("HEAD");
+    fs::write(&head, Target::Object(commit).encode()).at("write", &head)?;
     let mut index = Index::read(&git.git_dir, git.format)?;
     let files = index.compare(&Odb::open(&git)?, Some(commit), root)?;
     index.mend(files.into_iter().map(|file| (file, Remedy::ResetAsUnedited)));

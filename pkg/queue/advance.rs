@@ -4,7 +4,8 @@ use super::Queue;
 use super::policy::Policy;
 use super::scheduler::{Attempt, Builder, Entry, Outcome, Pipeline, Setback, State};
 use crate::changes::{
-    ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Route, TestStatus, candidate, retrying,
+    ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Route, TestStatus, candidate,
+    follow_host, retrying, write_landing,
 };
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
@@ -57,6 +58,13 @@ impl Queue<'_> {
         stamp: &Stamp,
     ) -> Result<bool> {
         let _kept = self.repo.store.hold_off_gc()?;
+        let is_fresh = || {
+            Ok::<_, Error>(self.own_entries(target)?.first().is_some_and(|it| it.attempt.is_none()))
+        };
+        if policy.pushes && policy.test.is_some() && is_fresh()? {
+            // If the host is away, the push will say so.
+            _ = follow_host(self.repo, target, stamp);
+        }
         let (rows, head, window) = self.repo.store.snapshot(|| {
             Ok((
                 self.own_entries(target)?,
@@ -83,8 +91,7 @@ impl Queue<'_> {
         if pipeline == before {
             return Ok(false);
         }
-        let prepared = merger.draft.prepare();
-        self.repo.store.write(|tx| {
+        let refuse_if_moved = || {
             if !self.own_entries(target)?.starts_with(&rows)
                 || self.repo.newest_head(target)? != head
             {
@@ -94,13 +101,30 @@ impl Queue<'_> {
                 )
                 .hint("run the command again"));
             }
-            prepared.store(tx)?;
+            Ok(())
+        };
+        let mut record = |tx: &Tx| {
+            refuse_if_moved()?;
             tx.set_window(target, Some(pipeline.window).filter(|&size| size < policy.speculative))?;
             self.record_outcomes(tx, target, [head, pipeline.head], &outcomes, stamp)?;
             let mut changed =
                 pipeline.entries.iter().filter(|entry| !before.entries.contains(entry));
             changed.try_for_each(|entry| self.record_attempt(tx, entry, stamp))
-        })?;
+        };
+        let heads = [head, pipeline.head];
+        if let Err(refusal) = write_landing(&merger.draft, target, heads, stamp, &mut record)? {
+            // One push carries them all, and nothing tells which of them the host has refused.
+            let rejected = |change: &ChangeId| Outcome::Rejected {
+                change: change.clone(),
+                setback: Setback::refusal(&refusal),
+            };
+            let rejected: Vec<_> =
+                outcomes.iter().filter_map(Outcome::landed).map(rejected).collect();
+            self.repo.store.write(|tx| {
+                refuse_if_moved()?;
+                self.record_outcomes(tx, target, [head, head], &rejected, stamp)
+            })?;
+        }
         Ok(!outcomes.is_empty())
     }
 

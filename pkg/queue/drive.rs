@@ -13,6 +13,8 @@ use crate::vcs::Repo;
 
 /// How long a runner rests when the store is away.
 const RESPITE: Duration = Duration::from_secs(1);
+/// Likewise when the git host is. Hosts lock out those who fail to log in more often.
+const HOST_RESPITE: Duration = Duration::from_secs(10);
 
 /// How long a runner goes on.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,7 +45,15 @@ impl Runner {
         let mut worker = Worker::new(self, repo);
         worker.drive()?;
         while !self.stopper.is_stopped() {
-            let left = worker.advance()?;
+            let left = match worker.advance() {
+                Err(error) if error.code == Code::Network && until == Until::Stopped => {
+                    tracing::warn!(event = "host_away", %error);
+                    repo.notice_once(format!("{error}; the queue waits for it"));
+                    self.stopper.rest(HOST_RESPITE);
+                    continue;
+                }
+                left => left?,
+            };
             if left.is_empty() && until == Until::Empty {
                 break;
             }

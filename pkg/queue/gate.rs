@@ -14,7 +14,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
 use crate::names::{BranchName, ChangeId};
 use crate::store::Tx;
-use crate::vcs::{Arrival, BranchMove};
+use crate::vcs::Arrival;
 
 /// The flag of a gate's record that answers another's claim.
 const OVERRULES: &str = "overrules";
@@ -162,12 +162,7 @@ impl Queue<'_> {
         let mut told = format!("{branch} is gated, so a move of it was overruled");
         for stray in after {
             if !self.repo.is_behind(stray, kept.as_slice())? {
-                let rescue = format!("rescue/{branch}-{}", stray.short());
-                self.repo.move_branch(
-                    tx,
-                    &BranchMove::to(&BranchName::new(&rescue), stray),
-                    Record::unstamped(Subject::branch(&rescue), None, "rescue"),
-                )?;
+                let rescue = self.repo.rescue(tx, branch, stray)?;
                 told += &format!("; its check-ins are kept on {rescue}");
             }
         }

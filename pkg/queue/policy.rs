@@ -19,6 +19,8 @@ pub struct Policy {
     pub batch: u32,
     /// How often a test that failed is run again.
     pub retries: u32,
+    /// Whether a landing is a push to the host.
+    pub pushes: bool,
 }
 
 impl Policy {
@@ -41,6 +43,7 @@ impl Policy {
             speculative: settings.number("queue.speculative", 1)?.unwrap_or(1),
             batch: settings.number("queue.batch", 1)?.unwrap_or(1),
             retries: settings.number("queue.retries", 0)?.unwrap_or(0),
+            pushes: settings.flag("queue.push")? == Some(true),
         })
     }
 }

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Queue;
 use crate::error::Result;
@@ -42,6 +42,14 @@ impl Stopper {
 
     pub(crate) fn is_stopped(&self) -> bool {
         self.0.load(Ordering::Relaxed)
+    }
+
+    /// Waits for so long, or until it is stopped.
+    pub(super) fn rest(&self, time: Duration) {
+        let began = Instant::now();
+        while !self.is_stopped() && began.elapsed() < time {
+            std::thread::sleep(Duration::from_millis(100));
+        }
     }
 }
 

@@ -35,7 +35,14 @@ fn setback(reason: Reason, output: Option<String>) -> Setback {
 }
 
 fn policy(speculative: u32, batch: u32, retries: u32) -> Policy {
-    Policy { test: Some("test".into()), timeout: Default::default(), speculative, batch, retries }
+    Policy {
+        test: Some("test".into()),
+        timeout: Default::default(),
+        speculative,
+        batch,
+        retries,
+        pushes: false,
+    }
 }
 
 impl World {

@@ -6,6 +6,8 @@ use axum::http::HeaderMap;
 use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 
 use super::repositories::Hosted;
 use crate::error::Result;
@@ -24,7 +26,33 @@ pub fn header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
 
 /// Who a request is from, if they have the role that its route needs.
 pub async fn admit(hosted: &Arc<Hosted>, request: &Parts, needed: Role) -> Result<Caller> {
-    let credentials = credentials(hosted, &request.headers);
+    admit_with(hosted, request, credentials(hosted, &request.headers), needed).await
+}
+
+/// Likewise for git, which gives a token as the password of any user.
+pub async fn admit_git(hosted: &Arc<Hosted>, request: &Parts, needed: Role) -> Result<Caller> {
+    let mut credentials = credentials(hosted, &request.headers);
+    let login = authorization(&request.headers, "basic").and_then(|it| STANDARD.decode(it).ok());
+    if let Some((user, password)) =
+        String::from_utf8_lossy(&login.unwrap_or_default()).split_once(':')
+    {
+        // Some tools put a token where the user's name goes.
+        credentials.token = Some(if password.is_empty() { user } else { password }.to_owned());
+    }
+    admit_with(hosted, request, credentials, needed).await
+}
+
+fn authorization<'h>(headers: &'h HeaderMap, scheme: &str) -> Option<&'h str> {
+    let (given, value) = header(headers, AUTHORIZATION)?.split_once(' ')?;
+    given.eq_ignore_ascii_case(scheme).then_some(value.trim())
+}
+
+async fn admit_with(
+    hosted: &Arc<Hosted>,
+    request: &Parts,
+    credentials: Credentials,
+    needed: Role,
+) -> Result<Caller> {
     let identity =
         hosted.pool.blocking(move |connection| connection.identify(&credentials)).await?;
     request.extensions.get::<Asker>().inspect(|asker| _ = asker.0.set(identity.agent.clone()));
@@ -33,10 +61,7 @@ pub async fn admit(hosted: &Arc<Hosted>, request: &Parts, needed: Role) -> Resul
 }
 
 pub fn credentials(hosted: &Hosted, headers: &HeaderMap) -> Credentials {
-    let token = header(headers, AUTHORIZATION)
-        .and_then(|value| value.split_once(' '))
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        .map(|(_, secret)| secret.trim().to_owned());
+    let token = authorization(headers, "bearer").map(str::to_owned);
     let agent = header(headers, AGENT).filter(|name| !name.is_empty()).map(str::to_owned);
     Credentials { token, agent, is_local_program: hosted.is_loopback && !is_web_page(headers) }
 }

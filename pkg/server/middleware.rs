@@ -19,13 +19,14 @@ use super::auth::{Asker, admit};
 use super::reply::{Refusal, Reply, json_reply};
 use super::repositories::{Hosted, Site, Source};
 use super::transport::off_thread;
-use super::{api, sync};
+use super::{api, git, sync};
 use crate::error::{Code, Error};
 use crate::service::{Connection, Role};
 
 pub fn routes(site: &Arc<Site>) -> Router {
     let inner = sync::routes()
         .merge(api::routes())
+        .merge(git::routes())
         .route("/metrics", get(metrics))
         .route("/health", get(health))
         .route_layer(from_fn(count))
@@ -85,7 +86,9 @@ async fn enter(site: &Arc<Site>, inner: Router, mut request: Request) -> Reply {
         if whole == "health" {
             return Ok(json_reply(&json!({ "status": "ok" })));
         }
-        name = first.to_owned();
+        // Git's users are used to ending an address in `.git`.
+        let plain = first.strip_suffix(".git").filter(|_| site.source.address(first).is_none());
+        name = plain.unwrap_or(first).to_owned();
         *request.uri_mut() = format!("/{rest}").parse().unwrap_or_default();
     }
     let hosted = match (site.hosted(&name), Arc::clone(site)) {

@@ -3,6 +3,7 @@
 
 mod api;
 mod auth;
+mod git;
 mod group_commit;
 mod limits;
 mod listen;

@@ -35,7 +35,7 @@ impl Source {
         names.filter(|name| self.address(name).is_some()).collect()
     }
 
-    fn address(&self, name: &str) -> Option<Address> {
+    pub fn address(&self, name: &str) -> Option<Address> {
         let is_plain = !name.starts_with('.')
             && !name.is_empty()
             && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));

@@ -1,5 +1,7 @@
 //! Between the async side and the library: reading a body, and running work and streams on threads.
 
+use std::fs::File;
+use std::io::{Seek, Write};
 use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
@@ -8,7 +10,7 @@ use tokio::time::timeout;
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, IoContext, Result};
 use crate::os;
 use crate::service::MAX_PACKED_BYTES;
 
@@ -57,6 +59,24 @@ pub async fn read_body(body: Body) -> Result<Bytes> {
         }
     }
     Ok(Bytes::from_owner(Held { content, _room: room }))
+}
+
+/// A body that may be too large for memory, in a file that has no name.
+pub async fn spool_body(body: Body, most: u64) -> Result<File> {
+    let directory = std::env::temp_dir();
+    let mut file = tempfile::tempfile().at("write to", &directory)?;
+    let mut parts = body.into_data_stream();
+    let mut size = 0;
+    while let Some(part) = timeout(STALL, parts.next()).await.map_err(|_| stalled())? {
+        let part = part.map_err(|_| stalled())?;
+        size += part.len() as u64;
+        if size > most {
+            let message = format!("a push can't be over {} GiB", most >> 30);
+            return Err(Error::new(Code::TooLarge, message).hint("push older commits first"));
+        }
+        tokio::task::block_in_place(|| file.write_all(&part)).at("write to", &directory)?;
+    }
+    file.rewind().at("read", &directory).map(|()| file)
 }
 
 pub async fn off_thread<T: Send + 'static>(

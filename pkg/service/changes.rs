@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{Hooks, Service, WhichChange};
 use crate::changes::{
     Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, NewChange, Oplog,
-    TestStatus, Waypoints, new_change_in, switch_change_in,
+    TestStatus, Waypoints, new_change_in, switch_change_in, write_landing,
 };
 use crate::error::{Code, Error, Result};
 use crate::manifest::{PathFilter, Stamp, Subject};
@@ -383,7 +383,7 @@ impl<'c> Service<'c> {
         if if_draft == IfDraft::MakeReady && change.record.status() == ChangeStatus::Draft {
             self.mark_ready(&change.id().into())?;
         }
-        let landed = Changes::of(self.repo()).land(change.id(), &stamp)?;
+        let landed = Changes::of(self.repo()).land(change.id(), &stamp, write_landing)?;
         change.free_workspace();
         Ok(landed)
     }

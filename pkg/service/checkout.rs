@@ -3,6 +3,7 @@
 use super::Service;
 use crate::changes::Bindings;
 use crate::error::{Code, Error, Result};
+use crate::git::start_from_host;
 use crate::manifest::PathFilter;
 use crate::names::BranchName;
 use crate::workspace::{CheckedOut, IfEdited, ResetMode, Sharing, Undone};
@@ -30,9 +31,9 @@ fn if_a_file(word: &str, hint: &str, error: Error) -> Error {
 impl Service<'_> {
     /// Switches the workspace to a branch, or to any other REV on the branch that it is on.
     pub fn checkout(&self, rev: &str, if_edited: IfEdited) -> Result<CheckedOut> {
-        self.workspace_to_write()?
-            .checkout(rev, if_edited)
-            .map_err(|error| if_a_file(rev, RESTORE_INSTEAD, error))
+        let workspace = self.workspace_to_write()?;
+        start_from_host(self.repo(), rev, &|| self.writer())?;
+        workspace.checkout(rev, if_edited).map_err(|error| if_a_file(rev, RESTORE_INSTEAD, error))
     }
 
     /// Makes a branch, and switches the workspace to it.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::Environment;
 use crate::changes::workspaces;
 use crate::error::{Error, Result};
-use crate::git::follow_setting;
+use crate::git::{follow_setting, named_in_git};
 use crate::git_rules::is_checkout;
 use crate::hash::Algorithm;
 use crate::manifest::Stamp;
@@ -146,6 +146,7 @@ impl Connection {
             });
         }
         place.repo().follow_settings()?;
+        place.repo().other_names.set(Some(named_in_git));
         Ok(Self {
             place,
             environment,

@@ -123,10 +123,7 @@ pub fn clone_repository(
     let options =
         SyncOptions { branch, ..sync_options(&environment.user_settings()?, environment)? };
     match sync::clone(&source, &request.directory, request.kind, &options, environment.reporter()) {
-        // A git host's address needn't end in `.git`. It answers Cambria's question in one of these ways.
-        Err(error)
-            if matches!(error.code, Code::NotCambria | Code::Unauthorized | Code::Forbidden) =>
-        {
+        Err(error) if sync::may_be_git_host(&error) => {
             let url = GitUrl::probe(&request.source).ok_or(error)?;
             clone_from_git(&url, &request, environment)
         }

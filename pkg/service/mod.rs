@@ -12,7 +12,6 @@ mod caller;
 mod changes;
 mod checkin;
 mod checkout;
-mod choices;
 mod connection;
 mod create;
 mod edits;
@@ -20,9 +19,11 @@ mod environment;
 mod events;
 mod files;
 mod git;
+mod git_clients;
 mod git_hooks;
 mod git_side;
 mod history;
+mod host;
 mod hosting;
 mod idempotency;
 mod log;
@@ -58,7 +59,6 @@ pub use caller::{Caller, Identity};
 pub use changes::{ChangeFilter, ChangeReport, IfDraft, SealChange, SealUpTo, StartChange, WorkIn};
 pub use checkin::{BaseIs, IfEmpty, MakeCheckin, NewFiles, StatusReport};
 pub use checkout::StartBranch;
-pub use choices::{Hooks, IfUnrelated, Signing};
 pub use connection::{Address, Connection, RepoLocation};
 pub use create::{
     CloneRepository, InitRepository, Initialized, WithGit, clone_repository, default_directory,
@@ -82,7 +82,7 @@ pub use resolving::{ResolveBy, Resolved};
 pub use settings::{Config, ConfigScope, Setting};
 pub use signing::{Signable, SignatureChecker, SignatureReport};
 pub use stacks::{Restacked, SplitChange, SquashChange, StackStanding};
-pub use sync::{Exchange, WhichPeer};
+pub use sync::{Exchange, Exchanged, WhichPeer};
 pub use tidying::NewFolders;
 pub use tokens::Credentials;
 pub use upkeep::{Backup, VerifyReport};
@@ -92,10 +92,11 @@ pub use workspaces::AddWorkspace;
 // What requests and replies are made of. A front end gets these from here, and so needn't know
 // which layer defines them.
 pub use crate::changes::{
-    Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, Keep,
-    NewOperation, OnConflicts, Overlay, Policy, Reason, Removed, Skipped, Snapshot, TestStatus,
-    Version, View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
+    Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, HostReport,
+    Keep, Naming, NewOperation, OnConflicts, Overlay, Policy, Reason, Removed, Skipped, Snapshot,
+    TestStatus, Version, View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
 };
+pub use crate::choices::{Hooks, IfUnrelated, Signing};
 pub use crate::git::{Exported, Imported, LeftOut};
 pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};
 pub use crate::store::{
@@ -112,6 +113,7 @@ pub use crate::workspace::{
     MergeMode, Outcome, RepoKind, ResetMode, Resume, Sharing, Stash, Status, Undone,
 };
 
+pub(crate) use crate::git::UploadPack;
 pub(crate) use crate::store::MAX_PACKED_BYTES;
 pub(crate) use crate::sync::SyncOptions;
 

@@ -2,7 +2,7 @@
 
 use super::Service;
 use crate::error::{Code, Error, Result};
-use crate::git::{GitSide, Mirror, note_purged_blobs, purge_from_git};
+use crate::git::{GitSide, Mirror, note_purged_blobs, purge_from_git, purge_host_cache};
 use crate::manifest::RepoPath;
 use crate::vcs::{Purge, Purged};
 
@@ -65,6 +65,7 @@ impl Service<'_> {
         let mut left_in_git = None;
         if mode == PurgeMode::Erase {
             Mirror::purge(repo)?;
+            purge_host_cache(repo)?;
             match side.as_ref().map_or(Ok(false), purge_from_git) {
                 Ok(had_some) => purged.finished_earlier |= had_some && purged.erased.is_empty(),
                 Err(left) => left_in_git = Some(left),

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{Removed, Service, WorkspaceInfo};
 use crate::changes;
 use crate::error::{Code, Error, Result};
+use crate::git::start_from_host;
 use crate::manifest::{PathFilter, RepoPath};
 use crate::workspace::CheckedOut;
 
@@ -38,6 +39,7 @@ impl Service<'_> {
             )
             .hint(format!("`cambria restore --source {rev} {shown}` brings it back")));
         }
+        start_from_host(self.repo(), &rev, &|| self.writer())?;
         self.connection.visit(&directory);
         place.add_workspace(&rev, &directory, &paths)
     }

@@ -34,6 +34,7 @@ const KNOWN: &[(&str, Kind)] = &[
     ("merge.tool", Kind::Text),
     ("queue.batch", Kind::Number(1)),
     ("queue.directory", Kind::Text),
+    ("queue.push", Kind::Flag),
     ("queue.retries", Kind::Number(0)),
     ("queue.signoffs", Kind::Number(0)),
     ("queue.speculative", Kind::Number(1)),
@@ -44,6 +45,7 @@ const KNOWN: &[(&str, Kind)] = &[
     ("store.connections", Kind::Number(1)),
     ("store.objects", Kind::Text),
     ("sync.ca_file", Kind::Text),
+    ("sync.host", Kind::Text),
     ("sync.peer", Kind::Text),
     ("sync.timeout", Kind::Number(1)),
     ("ui.editor", Kind::Text),
@@ -98,6 +100,7 @@ fn nearest(key: &str) -> (&'static str, f64) {
 fn is_for_repository_alone(key: &str) -> bool {
     ["git.", "queue.", "store."].iter().any(|group| key.starts_with(group))
         && key != "queue.directory"
+        || key == "sync.host"
 }
 
 impl Settings {

@@ -43,6 +43,19 @@ pub struct Synced {
     pub overruled: Vec<String>,
 }
 
+impl Synced {
+    /// Counts a later sync as a part of this one.
+    pub(crate) fn add(&mut self, later: Self) {
+        self.sent += later.sent;
+        self.received += later.received;
+        self.bytes_sent += later.bytes_sent;
+        self.bytes_received += later.bytes_received;
+        self.requests += later.requests;
+        self.withheld += later.withheld;
+        self.overruled.extend(later.overruled);
+    }
+}
+
 /// Exchanges missing artifacts with a peer. No workspace's files change.
 pub fn sync(repo: &Repo, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
     sync_over(repo, &Connection::open(peer, options, &repo.reporter)?, options)

@@ -15,6 +15,17 @@ use super::connect::NoReply;
 use super::messages::{Failure, ROUTES};
 use crate::error::{Code, Error, innermost};
 
+/// How a message starts if the answer wasn't Cambria's own.
+const STRANGER: &str = "something in front of";
+
+/// Whether a git host might have given this answer to Cambria's question. Its address needn't end in
+/// `.git`. A Cambria server serves git too, but one that only wants a token is not to be taken for a host.
+pub fn may_be_git_host(error: &Error) -> bool {
+    error.code == Code::NotCambria
+        || matches!(error.code, Code::Unauthorized | Code::Forbidden)
+            && error.message.contains(STRANGER)
+}
+
 /// So much of a refusal is read.
 const MAX_REFUSAL_BYTES: u64 = 64 << 10;
 const MAX_TITLE_CHARS: usize = 80;
@@ -95,7 +106,7 @@ impl Failed {
             _ if is_page => ", with a web page".to_owned(),
             _ => String::new(),
         };
-        let message = format!("something in front of {url} answered {status}{page}");
+        let message = format!("{STRANGER} {url} answered {status}{page}");
         if let Some(failed) = Self::by_status(status, &message) {
             let asked = header(RETRY_AFTER).and_then(|seconds| seconds.trim().parse().ok());
             let retry_after =
@@ -107,7 +118,7 @@ impl Failed {
                 "if that is a login page, sign in to the network, or have it let /sync/ through; otherwise use the URL that `cambria serve` prints"
             }
             false => {
-                "use the URL that `cambria serve` prints; for a git repository, see `cambria import`"
+                "use the URL that `cambria serve` prints; for a git host, put git+ in front of its URL"
             }
         };
         let message = format!("{url} isn't a Cambria server: it answered {status}{page}");

@@ -31,6 +31,7 @@ pub use clone::{Cloned, clone};
 pub use exchange::{Synced, sync};
 #[cfg(any(test, fuzzing))]
 pub(crate) use frame::read_frame;
+pub(crate) use http_errors::may_be_git_host;
 pub use options::{Direction, SyncOptions};
 pub use peer::Peer;
 pub(crate) use receive::receive_frames;

@@ -150,7 +150,7 @@ impl Connection {
 fn advise(error: Error, path: &Path) -> Error {
     match error.code {
         Code::NoRepository if path.join(".git").exists() || path.join("HEAD").exists() => {
-            error.hint("that is a git repository: use `cambria import` and `cambria export`")
+            error.hint("that is a git repository, which `cambria sync PATH` takes as a host")
         }
         Code::NoRepository => error.hint(
             "a peer is a path or a URL such as http://HOST:PORT; a branch goes after --branch",

@@ -13,6 +13,9 @@ use crate::names::BranchName;
 use crate::next::Next;
 use crate::store::Tx;
 
+/// Before a gated branch's name, this names the branch that has git's commits for it.
+pub const INCOMING: &str = "incoming/";
+
 /// A newest check-in of a branch. A forked branch has several.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[non_exhaustive]
@@ -68,6 +71,12 @@ impl Repo {
     /// A branch's heads, newest first; none if there is no such branch.
     pub(crate) fn heads_of(&self, branch: &BranchName) -> Result<Vec<ArtifactId>> {
         self.independent(&values(&self.live(&Subject::branch(branch))?))
+    }
+
+    /// Those of a branch's heads that peers have too.
+    pub(crate) fn shared_heads_of(&self, branch: &BranchName) -> Result<Vec<ArtifactId>> {
+        let live = self.live(&Subject::branch(branch))?;
+        self.independent(&values(live.iter().filter(|live| !live.is_private)))
     }
 
     /// The head that stands for a branch, even if it is forked.
@@ -146,6 +155,22 @@ impl Repo {
         why: &str,
         stamp: &Stamp,
     ) -> Result<()> {
+        let to = Vec::from_iter(to);
+        let wanted =
+            BranchMove { branch: branch.to_owned(), from: Vec::new(), to, is_private: None };
+        self.move_past_gate(tx, from.as_slice(), &wanted, why, stamp)
+    }
+
+    /// Makes any move of a branch, but only from exactly these heads, past its gate if that is here.
+    pub(crate) fn move_past_gate(
+        &self,
+        tx: &Tx,
+        heads: &[ArtifactId],
+        wanted: &BranchMove,
+        why: &str,
+        stamp: &Stamp,
+    ) -> Result<()> {
+        let branch = &wanted.branch;
         if self.gate(branch)?.is_some_and(|gate| !gate.here) {
             return Err(Error::new(
                 Code::Gated,
@@ -153,18 +178,36 @@ impl Repo {
             )
             .hint("`cambria submit` queues a change there"));
         }
-        if self.heads_of(branch)? != from.as_slice() {
+        if self.heads_of(branch)? != heads {
             return Err(Error::new(Code::Moved, format!("{branch} moved meanwhile"))
                 .hint("run the command again"));
         }
-        let wanted = BranchMove {
-            branch: branch.to_owned(),
-            from: Vec::new(),
-            to: Vec::from_iter(to),
-            is_private: None,
-        };
-        self.write_move(tx, &wanted, Record::new(Subject::branch(branch), None, why, stamp))
+        self.write_move(tx, wanted, Record::new(Subject::branch(branch), None, why, stamp))
             .map(drop)
+    }
+
+    /// Keeps a head that `branch` can't have on a branch of its own, and returns that.
+    pub(crate) fn rescue(
+        &self,
+        tx: &Tx,
+        branch: &BranchName,
+        head: ArtifactId,
+    ) -> Result<BranchName> {
+        let rescue = BranchName::new(format!("rescue/{branch}-{}", head.short()));
+        let model = Record::unstamped(Subject::branch(&rescue), None, "rescue");
+        self.move_branch(tx, &BranchMove::to(&rescue, head), model).map(|_| rescue)
+    }
+
+    /// Puts git's head of a gated branch on one from which it can be submitted, and returns that.
+    pub(crate) fn keep_incoming(
+        &self,
+        tx: &Tx,
+        branch: &BranchName,
+        head: ArtifactId,
+    ) -> Result<BranchName> {
+        let incoming = BranchName::new(format!("{INCOMING}{branch}"));
+        let model = Record::unstamped(Subject::branch(&incoming), None, "import");
+        self.move_branch(tx, &BranchMove::to(&incoming, head), model).map(|_| incoming)
     }
 
     /// Makes one move, with records that say what `model` says of who, when and why. Returns the

@@ -40,8 +40,8 @@ mod versions;
 
 pub(crate) use accept::Arrival;
 pub use blame::{BlamedKey, BlamedLine};
-pub(crate) use branch::BranchMove;
 pub use branch::Head;
+pub(crate) use branch::{BranchMove, INCOMING};
 pub(crate) use commands::Hook;
 pub(crate) use diff::path_changes;
 pub use diff::{ChangeKind, Diff, DiffOptions, PathChange, PathPatch};

@@ -1,6 +1,6 @@
 //! An open repository, and reading its artifacts as what they are.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use super::commands::Commands;
@@ -13,11 +13,16 @@ use crate::report::{Progress, Reporter, Silent};
 use crate::settings::{Owner, Settings};
 use crate::store::{Cache, Location, Store};
 
+/// Finds the check-in that a layer above knows by some name.
+type OtherNames = fn(&Repo, &str) -> Result<Option<ArtifactId>>;
+
 /// A repository: artifacts, and the indexes of them. Open one for each thread that needs it.
 pub struct Repo {
     pub(crate) store: Store,
     pub(crate) reporter: Arc<dyn Reporter>,
     pub(crate) commands: Commands,
+    /// Asked about a name that no check-in has here.
+    pub(crate) other_names: Cell<Option<OtherNames>>,
     pages: RefCell<Cache<Arc<Page>, 16>>,
     manifests: RefCell<Cache<Arc<Manifest>, 2>>,
     live_records: RefCell<Cache<Arc<Record>, 1>>,
@@ -29,6 +34,7 @@ impl Repo {
             store,
             reporter: Arc::new(Silent),
             commands: Commands::default(),
+            other_names: Cell::default(),
             pages: RefCell::default(),
             manifests: RefCell::default(),
             live_records: RefCell::default(),

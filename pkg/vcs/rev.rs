@@ -112,8 +112,11 @@ impl Revisions<'_> {
             by_uuid.dedup();
         }
         let found = [self.labelled(name)?, self.numbered(name)?, by_uuid, self.described(name)?];
-        let found = found.into_iter().find(|found| !found.is_empty());
-        found.map_or(Ok(Vec::new()), |found| Ok(vec![only(name, &found)?]))
+        if let Some(found) = found.into_iter().find(|found| !found.is_empty()) {
+            return Ok(vec![only(name, &found)?]);
+        }
+        let other = self.repo.other_names.get().map(|find| find(self.repo, name));
+        Ok(Vec::from_iter(other.transpose()?.flatten()))
     }
 
     fn here(&self) -> Result<Vec<ArtifactId>> {

@@ -87,6 +87,11 @@ impl Repo {
         Ok(describe(&written).expect("the record gives a check-in"))
     }
 
+    pub(crate) fn has_tag(&self, name: &str) -> Result<bool> {
+        let live = self.live(&Subject::tag(name))?;
+        Ok(live.iter().any(|live| !live.record.details.attachments.is_empty()))
+    }
+
     /// Deletes a tag, here and wherever this repository syncs.
     pub fn delete_tag(&self, name: &str, stamp: &Stamp) -> Result<()> {
         let check = |exists| match exists {

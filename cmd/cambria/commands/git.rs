@@ -25,7 +25,7 @@ impl Run for Import {
             "Imported {}",
             counts(counted(imported.checkins, "check-in"), &imported.branches, &imported.tags)
         );
-        conclude(&imported, &summary, &imported.left_out, out)
+        conclude(&imported, &[summary], &imported.left_out, out)
     }
 }
 
@@ -44,7 +44,7 @@ impl Run for Export {
             "Exported {}",
             counts(counted(exported.commits, "commit"), &exported.branches, &exported.tags)
         );
-        conclude(&exported, &summary, &exported.left_out, out)
+        conclude(&exported, &[summary], &exported.left_out, out)
     }
 }
 
@@ -52,13 +52,15 @@ fn counts(history: String, branches: &[String], tags: &[String]) -> String {
     format!("{history}, {} and {}", counted(branches.len(), "branch"), counted(tags.len(), "tag"))
 }
 
-fn conclude(
+/// Prints a summary, and fails if anything was left out.
+pub fn conclude(
     result: &impl serde::Serialize,
-    summary: &str,
+    summary: &[String],
     left_out: &[LeftOut],
     out: &mut Output,
 ) -> Result<()> {
-    let Some(first) = left_out.first() else { return out.summary(result, summary) };
+    let summarize = |out: &mut Output| summary.iter().try_for_each(|line| out.line(one_line(line)));
+    let Some(first) = left_out.first() else { return out.result(result, summarize) };
     let more = if left_out.len() > 1 {
         format!("; so were {} more", left_out.len() - 1)
     } else {
@@ -69,7 +71,7 @@ fn conclude(
         format!("{} was left out, since {}{more}", first.name, first.reason),
     );
     out.failed_result(result, error.hint(&first.hint), |out| {
-        out.line(summary)?;
+        summarize(out)?;
         left_out.iter().try_for_each(|left| {
             out.line(one_line(&format!("Left out {}: {}", left.name, left.reason)))
         })

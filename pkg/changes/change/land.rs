@@ -9,7 +9,7 @@ use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp, Tree};
-use crate::names::ChangeId;
+use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::store::Tx;
 use crate::vcs::{Conflict, Draft};
@@ -29,6 +29,15 @@ pub enum Route {
 
 /// The check-in that a change would land as, or what stops it.
 pub type Candidate = Result<ArtifactId, Vec<Conflict>>;
+
+/// Stores a draft and records a branch's move from one head to another; or says who refuses that.
+pub type WriteLanding = fn(
+    &Draft,
+    &BranchName,
+    [Option<ArtifactId>; 2],
+    &Stamp,
+    &mut dyn FnMut(&Tx) -> Result<()>,
+) -> Result<Result<(), Error>>;
 
 /// Makes a change's last version on top of `parent`. If that has all of its work already, nothing is
 /// made, and the candidate is `parent` itself.
@@ -112,7 +121,7 @@ fn refuse_gaps(draft: &Draft, old: &Tree, new: &Tree) -> Result<()> {
 impl Changes<'_> {
     /// Lands a change that is ready or under test, with no test of its own. A conflict sends it back
     /// to draft. On a gated branch this is the way round the queue, and the check-in says so.
-    pub fn land(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
+    pub fn land(&self, id: &ChangeId, stamp: &Stamp, write: WriteLanding) -> Result<Change> {
         self.repo.settings()?.refuse_misspelt_gate()?;
         let _kept = self.repo.store.hold_off_gc()?;
         retrying(|| {
@@ -136,13 +145,12 @@ impl Changes<'_> {
             let route =
                 if self.repo.gate(&target)?.is_some() { Route::Bypass } else { Route::Usual };
             let candidate = candidate(&draft, &record, head, route, stamp)?;
-            let prepared = draft.prepare();
-            self.repo.store.write(|tx| {
+            let landed = candidate.as_ref().map_or(head, |&landed| Some(landed));
+            let mut keep = |tx: &Tx| {
                 let Ok(landed) = candidate else {
                     record.set_status(ChangeStatus::Draft);
                     return self.save(tx, &mut record, "change land", stamp);
                 };
-                prepared.store(tx)?;
                 let why = if route == Route::Bypass {
                     format!("land {id}, bypassing the queue")
                 } else {
@@ -150,7 +158,8 @@ impl Changes<'_> {
                 };
                 self.repo.land_on(tx, &target, [head, Some(landed)], &why, stamp)?;
                 self.note_landing(tx, &mut record, landed, stamp)
-            })?;
+            };
+            write(&draft, &target, [head, landed], stamp, &mut keep)??;
             candidate.map_err(|conflicts| {
                 conflict_in(
                     &format!("the change {id} is back in draft, since it conflicts with {target}"),
@@ -178,6 +187,16 @@ impl Changes<'_> {
         if named.is_none_or(|named| named != record.id().as_str()) {
             record.0.set("already-there", true);
         }
+        self.close_as_landed(tx, record, landed, stamp)
+    }
+
+    pub fn close_as_landed(
+        &self,
+        tx: &Tx,
+        record: &mut ChangeRecord,
+        landed: ArtifactId,
+        stamp: &Stamp,
+    ) -> Result<()> {
         record.0.set("landing", (landed, record.version_to_land()?));
         record.0.held.insert("checkin/landed".to_owned(), landed);
         record.set_status(ChangeStatus::Landed);

@@ -16,7 +16,7 @@ use super::plumbing::Git;
 use crate::error::Result;
 use crate::vcs::Repo;
 pub(super) use history::{Destination, History};
-pub(super) use shared_refs::write_shared_refs;
+pub(super) use shared_refs::{SharedRef, write_shared_refs};
 pub use summary::Exported;
 
 /// The hash for a new git repository that is to hold this one's history.

@@ -10,7 +10,7 @@ use crate::git::plumbing::Git;
 use crate::git::refs::{BRANCHES, LeftOut, RefKind, TAGS};
 use crate::git::underway::branches_underway;
 use crate::hash::GitId;
-use crate::vcs::{FIRST_BRANCH, Repo};
+use crate::vcs::{FIRST_BRANCH, INCOMING, Repo};
 
 /// Where a branch goes that git's own can't follow.
 const ASIDE: &str = "refs/remotes/cambria/";
@@ -107,6 +107,10 @@ pub fn update(repo: &Repo, git: &Git, offers: Vec<Offer>, exported: &mut Exporte
                 match seen.get(name) == Some(&found) {
                     true => format!(
                         "it was rewritten here; to discard them, run `git update-ref {name} {aside}` there"
+                    ),
+                    false if repo.gate(&branch.unwrap_or_default().into())?.is_some() => format!(
+                        "run `cambria import` and `cambria submit --branch {INCOMING}{} --wait`, then export again",
+                        branch.unwrap_or_default()
                     ),
                     false => {
                         "run `cambria import` and `cambria merge`, then export again".to_owned()

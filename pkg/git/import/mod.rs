@@ -18,6 +18,7 @@ use crate::hash::{ArtifactId, GitId};
 use crate::vcs::Repo;
 use crate::workspace::Place;
 use history::History;
+pub(super) use refs::Memory;
 pub use summary::Imported;
 
 /// Brings in what is new in the git repository at `directory`. No files change. A workspace
@@ -27,7 +28,7 @@ pub fn import(place: &Place, directory: &Path) -> Result<Imported> {
     let git = Git::open(directory)?;
     let mut imported = Imported::default();
     let refs = refs::all(repo, &git, &mut imported)?;
-    import_refs(repo, &git, refs, &mut imported)?;
+    import_refs(repo, &git, refs, Memory::Stored(git.git_dir.clone()), &mut imported)?;
     // With a git side, every command has done this already.
     if let Place::Workspace(workspace) = place
         && repo.git_side()?.is_none()
@@ -42,15 +43,16 @@ pub(super) fn import_refs(
     repo: &Repo,
     git: &Git,
     refs: BTreeMap<String, GitId>,
+    memory: Memory,
     imported: &mut Imported,
 ) -> Result<()> {
     let _kept = repo.store.hold_off_gc()?;
     let mut history = History::new(repo, git)?;
-    let wanted = refs::wanted(&mut history, refs, imported)?;
+    let wanted = refs::wanted(&mut history, refs, &memory, imported)?;
     history.bring(wanted.iter().filter_map(|wanted| wanted.commit))?;
     imported.checkins = history.new_checkins;
     imported.lfs_pointers = history.lfs_pointers;
-    refs::record(&mut history, wanted, imported)
+    refs::record(&mut history, wanted, &memory, imported)
 }
 
 /// The check-in of a commit, which is brought in with its past if need be. Nothing refers to it yet,

@@ -5,6 +5,7 @@
 //! people who import the same refs write the same records.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use bstr::ByteSlice;
 
@@ -13,17 +14,25 @@ use super::summary::Imported;
 use crate::error::{Code, Error, Result};
 use crate::git::cat_file::lacking;
 use crate::git::object::Kind;
-use crate::git::plumbing::Git;
+use crate::git::plumbing::{COMPLETE_IT, Git};
 use crate::git::refs::{BRANCHES, LeftOut, TAGS};
 use crate::git::tag;
-use crate::hash::GitId;
+use crate::hash::{ArtifactId, GitId};
 use crate::manifest::{Record, Subject};
 use crate::names::BranchName;
 use crate::store::Tx;
-use crate::vcs::{BranchMove, Draft, Repo, values};
+use crate::vcs::{BranchMove, Draft, Repo, Walk, values};
 use crate::workspace::Workspace;
 
 const WHY: &str = "import";
+
+/// Where it is remembered at which ids the refs were last seen.
+pub enum Memory {
+    /// In the store, under this key.
+    Stored(PathBuf),
+    /// Nowhere, so that each counts as new.
+    None,
+}
 
 /// A ref that has moved.
 pub struct Wanted {
@@ -43,6 +52,11 @@ fn leave_out(git: &Git, name: &str, error: Error, imported: &mut Imported) -> Re
             name,
             "the clone is shallow, and a check-in needs its whole past",
             "run `git fetch --unshallow` there, then import again",
+        ),
+        Code::NotFound if git.is_partial() => LeftOut::new(
+            name,
+            "the clone is partial, and a check-in needs all its files",
+            COMPLETE_IT,
         ),
         Code::NotFound | Code::TooLarge => {
             LeftOut::new(name, error.message, error.hint.unwrap_or_default())
@@ -84,9 +98,13 @@ pub fn all(repo: &Repo, git: &Git, imported: &mut Imported) -> Result<BTreeMap<S
 pub fn wanted(
     history: &mut History,
     refs: BTreeMap<String, GitId>,
+    memory: &Memory,
     imported: &mut Imported,
 ) -> Result<Vec<Wanted>> {
-    let seen = history.repo.store.seen_refs(&history.git.git_dir)?;
+    let seen = match memory {
+        Memory::Stored(key) => history.repo.store.seen_refs(key)?,
+        Memory::None => BTreeMap::new(),
+    };
     let mut wanted = Vec::new();
     for (name, id) in refs {
         let seen = seen.get(&name).copied();
@@ -117,7 +135,12 @@ fn peel(history: &mut History, mut id: GitId) -> Result<Peeled> {
     Ok(((kind == Kind::Commit).then_some(id), objects))
 }
 
-pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Imported) -> Result<()> {
+pub fn record(
+    history: &mut History,
+    wanted: Vec<Wanted>,
+    memory: &Memory,
+    imported: &mut Imported,
+) -> Result<()> {
     let repo = history.repo;
     let git = history.git;
     let mut ready = Vec::new();
@@ -137,11 +160,12 @@ pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Importe
                 imported.tags.extend(move_tag(repo, tx, git, &wanted, record)?.then_some(name));
             } else {
                 // A write within a write is taken back alone, so the other refs still come.
-                match repo.store.write(|tx| move_branch(repo, tx, &wanted, record)) {
+                let head = record.checkin().expect("a branch's record has a check-in");
+                match repo.store.write(|tx| move_branch(repo, tx, git, &wanted, record)) {
                     Err(error) if error.code == Code::Gated => {
+                        let incoming = repo.keep_incoming(tx, &BranchName::new(&name), head)?;
                         let hint = format!(
-                            "`cambria submit --branch {}` takes git's commits through the gate",
-                            wanted.id
+                            "`cambria submit --branch {incoming}` takes git's commits through the gate"
                         );
                         imported.left_out.push(LeftOut::new(
                             &wanted.name,
@@ -153,7 +177,9 @@ pub fn record(history: &mut History, wanted: Vec<Wanted>, imported: &mut Importe
                     moved => imported.branches.extend(moved?.then_some(name)),
                 }
             }
-            tx.set_seen_ref(&git.git_dir, &wanted.name, wanted.id)?;
+            if let Memory::Stored(key) = memory {
+                tx.set_seen_ref(key, &wanted.name, wanted.id)?;
+            }
         }
         Ok(())
     })?;
@@ -181,9 +207,9 @@ fn record_for(history: &mut History, draft: &Draft, wanted: &Wanted) -> Result<R
 }
 
 /// Follows git, rewinds included, but never away from work that was added here.
-fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<bool> {
-    let branch = record.subject.name().to_owned();
-    let heads = repo.heads_of(&BranchName::new(record.subject.name()))?;
+fn move_branch(repo: &Repo, tx: &Tx, git: &Git, wanted: &Wanted, record: Record) -> Result<bool> {
+    let branch = BranchName::new(record.subject.name());
+    let heads = repo.heads_of(&branch)?;
     let Some(head) = record.checkin() else { return Ok(false) };
     let seen = wanted.seen.map(|seen| tx.checkin_of(seen)).transpose()?.flatten();
     if heads.contains(&head)
@@ -191,11 +217,35 @@ fn move_branch(repo: &Repo, tx: &Tx, wanted: &Wanted, record: Record) -> Result<
     {
         return Ok(false);
     }
-    let wanted = BranchMove {
-        is_private: Some(false),
-        ..BranchMove::to(&BranchName::new(&branch), head).leaving(seen)
-    };
+    let mut leaving = seen;
+    // In the git side, a rewind is the user's own doing. Any other git repository may be a mirror that
+    // has only been set back to its host, before what was exported to it got there.
+    if let Some(left) = leaving.filter(|left| heads.contains(left))
+        && repo.git_side()?.as_ref() != Some(&git.git_dir)
+        && lacks_own_checkins(repo, head, left)?
+    {
+        if repo.is_behind(head, &[left])? {
+            let rescue = repo.rescue(tx, &branch, left)?;
+            repo.notice(format!(
+                "git has rewound {branch} past check-ins from here, which are kept on {rescue}"
+            ));
+        } else {
+            leaving = None;
+        }
+    }
+    let wanted =
+        BranchMove { is_private: Some(false), ..BranchMove::to(&branch, head).leaving(leaving) };
     Ok(repo.move_branch(tx, &wanted, record)?.is_some())
+}
+
+/// Whether `head` lacks any check-in behind `left` that didn't come from git.
+fn lacks_own_checkins(repo: &Repo, head: ArtifactId, left: ArtifactId) -> Result<bool> {
+    for vertex in Walk::new(repo, &[left], &[head])? {
+        if repo.details(vertex?.id)?.git_commit().is_none() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// Replaces the tag's records that stand for where git had it. Any other stays, as a fork.

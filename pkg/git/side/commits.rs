@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::names::BranchName;
 use crate::vcs::Repo;
@@ -12,6 +12,8 @@ pub struct GitCommits {
     pub branch: BranchName,
     /// The newest check-in behind them that isn't their maker's own work.
     pub base: Option<ArtifactId>,
+    /// The first of them.
+    pub first: ArtifactId,
     /// The last of them.
     pub tip: ArtifactId,
     /// What they merged in, and the base lacks.
@@ -21,6 +23,23 @@ pub struct GitCommits {
 }
 
 impl GitCommits {
+    /// The commits behind `tip` that `branch` lacks. There must be some, and they must start on it.
+    pub fn beyond(repo: &Repo, branch: &BranchName, tip: ArtifactId) -> Result<Self> {
+        let Some(base) = base_among(repo, tip, &repo.heads_of(branch)?)? else {
+            return Err(Error::new(
+                Code::Unrelated,
+                format!("that has no history in common with {branch}"),
+            )
+            .hint(format!(
+                "put your commits on {branch}, with `git rebase` or `git cherry-pick`"
+            )));
+        };
+        Self::between(repo, branch, Some(base), tip)?.ok_or_else(|| {
+            Error::new(Code::NothingToDo, format!("all of that is on {branch} already"))
+                .hint("commit first")
+        })
+    }
+
     /// The commits that lead from `base` to `tip`, if there are any.
     pub(super) fn between(
         repo: &Repo,
@@ -37,9 +56,11 @@ impl GitCommits {
         let mut merged = Vec::new();
         let mut messages = Vec::<BString>::new();
         let mut next = Some(tip);
+        let mut first = tip;
         while let Some(checkin) = next
             && !is_known(checkin)?
         {
+            first = checkin;
             let details = repo.details(checkin)?;
             let before = merged.len();
             for &other in details.parents.iter().skip(1) {
@@ -54,7 +75,7 @@ impl GitCommits {
         let messages =
             messages.iter().rev().map(|message| message.to_str_lossy().trim().to_owned());
         let messages = messages.filter(|message| !message.is_empty()).collect();
-        Ok(Some(Self { branch: branch.clone(), base, tip, merged, messages }))
+        Ok(Some(Self { branch: branch.clone(), base, first, tip, merged, messages }))
     }
 }
 

@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use super::agreement::WORKTREE_STATE;
 use super::commits::GitCommits;
 use super::head::{Head, log_message};
-use super::reflog;
 use super::repository::{GitSide, REFS_STATE};
 use crate::error::{Code, Error, Result};
 use crate::git::export::{Destination, write_shared_refs};
-use crate::git::import::{Imported, import_commit, import_refs};
+use crate::git::import::{Imported, Memory, import_commit, import_refs};
 use crate::git::lock_file::Writer;
 use crate::git::ref_files::{Refs, Target, resolve};
+use crate::git::reflog;
 use crate::git::refs::{BRANCHES, RefKind, fingerprint};
 use crate::git::underway::{branches_underway, command_underway, worktree_git_dirs};
 use crate::hash::GitId;
@@ -137,7 +137,13 @@ impl Exchange<'_> {
             _ = agreed.get(name).map(|&left| import_commit(side.repo, side.git()?, left));
         }
         let mut imported = Imported::default();
-        import_refs(side.repo, side.git()?, moved, &mut imported)?;
+        import_refs(
+            side.repo,
+            side.git()?,
+            moved,
+            Memory::Stored(side.common.clone()),
+            &mut imported,
+        )?;
         for left in imported.left_out {
             self.is_unfinished = true;
             side.repo.notice_once(format!(

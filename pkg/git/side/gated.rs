@@ -7,7 +7,7 @@ use super::repository::GitSide;
 use crate::error::Result;
 use crate::git::import::import_commit;
 use crate::git::ref_files::Refs;
-use crate::git::refs::BRANCHES;
+use crate::git::refs::{BRANCHES, REMOTES};
 use crate::hash::GitId;
 use crate::names::BranchName;
 
@@ -37,7 +37,7 @@ impl GitSide<'_> {
             return Ok(());
         }
         let git = self.git()?;
-        for (name, upstream) in Refs::read(&self.common, "refs/remotes/")?.direct {
+        for (name, upstream) in Refs::read(&self.common, REMOTES)?.direct {
             let [head] = repo.heads_of(branch)?[..] else { break };
             if name.splitn(4, '/').nth(3) != Some(branch.as_str()) {
                 continue;

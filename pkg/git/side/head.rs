@@ -10,11 +10,11 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::reflog::{self, Entry};
 use super::repository::GitSide;
 use crate::error::Result;
 use crate::git::lock_file::Writer;
 use crate::git::ref_files::{Target, resolve};
+use crate::git::reflog::{self, Entry};
 use crate::git::refs::BRANCHES;
 use crate::hash::GitId;
 use crate::names::BranchName;

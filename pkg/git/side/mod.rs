@@ -12,7 +12,6 @@ mod gated;
 mod head;
 mod publish;
 mod purge;
-mod reflog;
 mod repository;
 mod setup;
 mod shared_checkout;

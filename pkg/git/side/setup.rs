@@ -10,7 +10,7 @@ use super::repository::{REFS_STATE, open_side};
 use crate::error::{Code, Error, IoContext, Result};
 use crate::git::export::format_of;
 use crate::git::object::Format;
-use crate::git::plumbing::{Git, cant_run, git, output, reason, users_git};
+use crate::git::plumbing::{COMPLETE_IT, Git, cant_run, git, output, reason, users_git};
 use crate::names::BranchName;
 use crate::os;
 use crate::vcs::{DOT_GIT, Repo};
@@ -28,6 +28,17 @@ pub fn check_checkout(home: &Path) -> Result<Option<Format>> {
             home.display()
         );
         return Err(Error::new(Code::Git, message).hint("run `git fetch --unshallow` there first"));
+    }
+    let lacks_objects = || {
+        let listed = git.run(&["rev-list", "--objects", "--quiet", "--missing=print", "--all"]);
+        listed.is_ok_and(|missing| !missing.is_empty())
+    };
+    if git.is_partial() && lacks_objects() {
+        let message = format!(
+            "the git clone in {} is partial, and a check-in needs all its files",
+            home.display()
+        );
+        return Err(Error::new(Code::Git, message).hint(COMPLETE_IT));
     }
     Ok(Some(git.format))
 }
@@ -123,6 +134,16 @@ impl GitUrl {
             }),
         };
         is_gits.then(|| Self(source.into()))
+    }
+
+    /// Its spelling for use from any directory.
+    pub fn anywhere(&self) -> Result<String> {
+        let path = Path::new(&self.0);
+        let whole = path.canonicalize().unwrap_or(path.to_owned());
+        whole.into_os_string().into_string().map_err(|_| {
+            Error::usage(format!("{} isn't UTF-8", path.display()))
+                .hint("make it a git remote, and name that")
+        })
     }
 
     /// Its last name, without `.git`.

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::agreement::{Agreement, Standing, WORKTREE_STATE};
 use super::head::Head;
-use super::reflog::{self, Entry};
 use super::repository::GitSide;
 use crate::error::{Code, Error, Result};
 use crate::git::lock_file::{Writer, lock_of, wait_for};
+use crate::git::reflog::{self, Entry};
 use crate::git::underway::command_underway;
 use crate::names::BranchName;
 use crate::store::WorkspaceId;

@@ -171,7 +171,12 @@ impl Tool for Pull {
             }
             _ => error,
         };
-        call.once(|| Ok(json!({ "received": call.service.pull().map_err(without_peer)?.received })))
+        call.once(|| {
+            let pulled = call.service.pull().map_err(without_peer)?;
+            let mut reply = json!({ "received": pulled.synced.received });
+            pulled.host.iter().for_each(|host| reply["host"] = json!(host));
+            Ok(reply)
+        })
     }
 }
 

@@ -1,6 +1,5 @@
-//! `remote`. A repository remembers one peer, which git's users know as `origin`.
+//! `remote`. A repository remembers one peer or git host, which git's users know as `origin`.
 
-use cambria::internal::Peer;
 use clap::Subcommand;
 
 use crate::commands::prelude::*;
@@ -58,20 +57,16 @@ impl Name {
     }
 }
 
-impl Address {
-    fn peer(&self, cx: &Context) -> Result<Peer> {
-        self.name.check()?;
-        Peer::parse(&self.url, &cx.directory)
-    }
-}
-
 impl Run for Remote {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
         let service = cx.service()?;
+        let old = match service.remembered_peer()? {
+            Some(peer) => Some(peer.to_string()),
+            None => service.remembered_host()?,
+        };
         let new = match self.action {
             None => {
-                let peer = service.remembered_peer()?.map(|peer| peer.to_string());
-                return out.result(&peer, |out| match peer.as_deref().map(one_line) {
+                return out.result(&old, |out| match old.as_deref().map(one_line) {
                     Some(url) if self.verbose => {
                         out.line(format_args!("{ORIGIN}\t{url} (fetch)\n{ORIGIN}\t{url} (push)"))
                     }
@@ -81,24 +76,29 @@ impl Run for Remote {
             }
             Some(Action::GetUrl(name)) => {
                 name.check()?;
-                let url = service.usual_peer()?.to_string();
+                let url = old.map_or_else(|| service.usual_peer().map(|it| it.to_string()), Ok)?;
                 return out.summary(&url, one_line(&url));
             }
-            Some(Action::Add(address)) => {
-                let peer = address.peer(cx)?;
-                if let Some(old) = service.remembered_peer()? {
+            Some(Action::Add(Address { name, url })) => {
+                name.check()?;
+                if let Some(old) = old {
                     return Err(Error::new(
                         Code::AlreadyExists,
                         format!("{ORIGIN} is {old} already"),
                     )
                     .hint("`cambria remote set-url origin URL` changes it"));
                 }
-                Some(peer)
+                Some(service.set_peer(&url)?)
             }
-            Some(Action::SetUrl(address)) => Some(address.peer(cx)?),
-            Some(Action::Remove(name)) => name.check().map(|()| None)?,
+            Some(Action::SetUrl(Address { name, url })) => {
+                name.check()?;
+                Some(service.set_peer(&url)?)
+            }
+            Some(Action::Remove(name)) => {
+                name.check()?;
+                service.forget_peer().map(|()| None)?
+            }
         };
-        service.set_peer(new.as_ref())?;
-        out.result(&new.map(|peer| peer.to_string()), |_| Ok(()))
+        out.result(&new, |_| Ok(()))
     }
 }

@@ -1,4 +1,4 @@
-//! Choices that the requests of several subjects have in common.
+//! Choices that several kinds of request have in common, and that the layers below act on.
 
 /// Whether the user's hooks get their say.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -47,27 +47,39 @@ impl Entry {
 
 /// HEAD's entries after the line `last`, oldest first.
 pub fn since(git_dir: &Path, last: Option<&str>) -> Result<Vec<Entry>> {
-    let tail = tail(git_dir, TAIL_BYTES)?;
+    let tail = tail(git_dir, "HEAD", TAIL_BYTES)?;
     let newer = tail.lines().rev().take_while(|line| Some(&*line.to_str_lossy()) != last);
     let mut entries: Vec<_> = newer.map(Entry::parse).collect();
     entries.reverse();
     Ok(entries)
 }
 
-fn tail(git_dir: &Path, bytes: u64) -> Result<Vec<u8>> {
-    let file = git_dir.join("logs/HEAD");
+/// The last entries of any ref, oldest first.
+pub fn recent(git_dir: &Path, name: &str) -> Result<Vec<Entry>> {
+    Ok(tail(git_dir, name, TAIL_BYTES)?.lines().map(Entry::parse).collect())
+}
+
+fn tail(git_dir: &Path, name: &str, bytes: u64) -> Result<Vec<u8>> {
+    let file = git_dir.join("logs").join(name);
     let read = || {
         let mut log = File::open(&file)?;
         log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(bytes)))?;
         let mut tail = Vec::new();
         log.read_to_end(&mut tail).map(|_| tail)
     };
+    // Its place may be the directory of other refs' logs.
+    if !file.is_file() {
+        return Ok(Vec::new());
+    }
     Ok(os::if_exists(read()).at("read", &file)?.unwrap_or_default())
 }
 
 /// The last line of HEAD's log.
 pub fn last_line(git_dir: &Path) -> Result<Option<String>> {
-    Ok(tail(git_dir, LINE_BYTES)?.lines().next_back().map(|line| line.to_str_lossy().into_owned()))
+    Ok(tail(git_dir, "HEAD", LINE_BYTES)?
+        .lines()
+        .next_back()
+        .map(|line| line.to_str_lossy().into_owned()))
 }
 
 /// Logs a move of the ref `name`, whose file is in `directory`.
