@@ -21,6 +21,7 @@ use super::odb::{Odb, to_gix};
 use super::tree::entries;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::git_rules::open::GitContext;
+use crate::git_rules::remember_marks;
 use crate::hash::GitId;
 use crate::manifest::{self, RepoPath};
 use crate::os;
@@ -37,7 +38,14 @@ pub struct Index {
     /// A time before any stat in it was taken. Git trusts no stat that isn't older than its index.
     time: SystemTime,
     trees: Option<Tree>,
-    is_changed: bool,
+    changed: Changed,
+}
+
+/// How an index differs from its file.
+enum Changed {
+    /// Only in these entries, each of which is as long as it was.
+    InPlace(Vec<usize>),
+    Throughout,
 }
 
 /// A path at which the index isn't what the commit says.
@@ -93,7 +101,8 @@ impl Index {
             }
         }
         let trees = state.remove_tree();
-        Ok(Self { file, format, state, found, time, trees, is_changed: found.is_none() })
+        let changed = found.map_or(Changed::Throughout, |_| Changed::InPlace(Vec::new()));
+        Ok(Self { file, format, state, found, time, trees, changed })
     }
 
     /// Where it differs from a commit whose files are in `root`. These must all go to [`Self::mend`].
@@ -133,7 +142,7 @@ impl Index {
                 self.forget_trees_above(path.as_ref());
                 continue;
             }
-            self.is_changed = true;
+            let at = entries.start;
             let old = &mut self.state.entries_mut()[entries];
             let kept = Flags::ASSUME_VALID | Flags::SKIP_WORKTREE;
             let mut flags = old.first().map_or(Flags::empty(), |entry| entry.flags & kept);
@@ -146,10 +155,19 @@ impl Index {
             let stat = stat.filter(|_| is_unedited).unwrap_or_default();
             match (old, wanted) {
                 ([entry], Some((mode, id))) => {
+                    match &mut self.changed {
+                        Changed::InPlace(places)
+                            if !(entry.flags | flags).contains(Flags::EXTENDED) =>
+                        {
+                            places.push(at)
+                        }
+                        changed => *changed = Changed::Throughout,
+                    }
                     (entry.stat, entry.id, entry.flags, entry.mode) =
                         (stat, to_gix(id), flags, mode);
                 }
                 (old, wanted) => {
+                    self.changed = Changed::Throughout;
                     has_removals |= !old.is_empty();
                     old.iter_mut().for_each(|entry| entry.flags |= Flags::REMOVE);
                     if let Some((mode, id)) = wanted {
@@ -181,7 +199,7 @@ impl Index {
             entry.flags.set(Flags::SKIP_WORKTREE, is_left_out);
             entry.flags = with_extension(entry.flags);
         }
-        self.is_changed = true;
+        self.changed = Changed::Throughout;
     }
 
     /// As `git rm --cached`.
@@ -189,7 +207,7 @@ impl Index {
         if let Some(at) = self.state.entry_range(path.as_bytes().as_bstr()) {
             at.rev().for_each(|at| _ = self.state.remove_entry_at_index(at));
             self.forget_trees_above(path.as_bytes().as_bstr());
-            self.is_changed = true;
+            self.changed = Changed::Throughout;
         }
     }
 
@@ -218,7 +236,7 @@ impl Index {
             self.forget_trees_above(path);
         }
         self.state.sort_entries();
-        self.is_changed = true;
+        self.changed = Changed::Throughout;
         Ok(())
     }
 
@@ -232,15 +250,14 @@ impl Index {
     }
 
     /// Writes it, if it has changed here. Fails if git has changed it too.
-    pub fn write(self, writer: &Writer) -> Result<()> {
-        if !self.is_changed {
-            return Ok(());
-        }
-        let size = self.found.map_or(0, |found| found.size as usize);
-        let mut content = Vec::with_capacity(size + size / 16);
-        // Git's other caches in the index would be out of date. It makes them again.
-        let options = write::Options { extensions: write::Extensions::None, skip_hash: true };
-        self.state.write_to(&mut content, options).in_git("write git's index")?;
+    /// Its marks are kept in `memo`, so that the next command needn't read it for those.
+    pub fn write(self, writer: &Writer, memo: Option<&Path>) -> Result<()> {
+        let patched = match &self.changed {
+            Changed::InPlace(places) if places.is_empty() => return Ok(()),
+            Changed::InPlace(places) => self.patched(places),
+            Changed::Throughout => None,
+        };
+        let mut content = patched.map_or_else(|| self.encoded(), Ok)?;
         self.trees
             .iter()
             .try_for_each(|trees| trees.write_to(&mut content))
@@ -249,11 +266,58 @@ impl Index {
         hasher.update(&content);
         content.extend(hasher.finish().as_bytes());
         let is_as_found = || Ok(stat_of(&self.file)? == self.found);
-        match writer.replace(&self.file, &content, Some(self.time), is_as_found)? {
-            true => Ok(()),
-            false => Err(Error::new(Code::Moved, "git changed its index meanwhile")
-                .hint("run any command again, such as `cambria status`")),
+        if !writer.replace(&self.file, &content, Some(self.time), is_as_found)? {
+            return Err(Error::new(Code::Moved, "git changed its index meanwhile")
+                .hint("run any command again, such as `cambria status`"));
         }
+        // Only the file that was just written has this very time.
+        let is_ours =
+            |it: &os::Stat| UNIX_EPOCH + Duration::from_nanos(it.modified as u64) == self.time;
+        if let Some((memo, stat)) = memo.zip(stat_of(&self.file)?.filter(is_ours)) {
+            remember_marks(&self.state, stat, memo);
+        }
+        Ok(())
+    }
+
+    /// Its header and entries. Git's other caches in it would be out of date, and git makes them again.
+    fn encoded(&self) -> Result<Vec<u8>> {
+        let size = self.found.map_or(0, |found| found.size as usize);
+        let mut content = Vec::with_capacity(size + size / 16);
+        let options = write::Options { extensions: write::Extensions::None, skip_hash: true };
+        self.state.write_to(&mut content, options).in_git("write git's index")?;
+        Ok(content)
+    }
+
+    /// The same from its file, with only the entries at `places` encoded anew. In a large tree, to
+    /// encode them all would make a check-in slower than git's. None if the file is in another form.
+    fn patched(&self, places: &[usize]) -> Option<Vec<u8>> {
+        const HEADER_BYTES: usize = 12;
+        /// An entry starts with ten numbers, and has two bytes of flags after its id.
+        const FIXED_BYTES: usize = 42;
+        let mut content = std::fs::read(&self.file).ok()?;
+        let entries = self.state.entries();
+        // Version 4 abbreviates its paths, and a split index has only some of the entries.
+        let count = (entries.len() as u32).to_be_bytes();
+        if !matches!(content.get(7)?, 2 | 3) || content.get(8..HEADER_BYTES)? != count {
+            return None;
+        }
+        let mut places = places.iter().peekable();
+        let mut start = HEADER_BYTES;
+        for (at, entry) in entries.iter().enumerate() {
+            let path = entry.path(&self.state);
+            let further_flags = if entry.flags.contains(Flags::EXTENDED) { 2 } else { 0 };
+            let before_path = FIXED_BYTES + self.format.id_bytes() + further_flags;
+            let bytes = content.get_mut(start..start + (before_path + path.len() + 8) / 8 * 8)?;
+            if !bytes[before_path..].starts_with(path) {
+                return None;
+            }
+            start += bytes.len();
+            if places.next_if_eq(&&at).is_some() {
+                entry.write_to(bytes, &self.state).ok()?;
+            }
+        }
+        content.truncate(start);
+        places.next().is_none().then_some(content)
     }
 }
 

@@ -35,7 +35,7 @@ pub fn make_test_checkout(repo: &Repo, root: &Path, checkin: ArtifactId) -> Resu
     let mut index = Index::read(&git.git_dir, git.format)?;
     let files = index.compare(&Odb::open(&git)?, Some(commit), root)?;
     index.mend(files.into_iter().map(|file| (file, Remedy::ResetAsUnedited)));
-    index.write(&Writer::new(&git.git_dir.join("cambria-worktree"))?)
+    index.write(&Writer::new(&git.git_dir.join("cambria-worktree"))?, None)
 }
 
 /// Where git can't have the candidate's past, it gets the files as a first commit, which says why.

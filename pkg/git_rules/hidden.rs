@@ -137,7 +137,7 @@ fn marks_of(git: &gix::Repository, memo: &Path) -> Result<Vec<u8>> {
         return Ok(Vec::new());
     };
     let stat = Stat::of(&opened).at("read", &file)?;
-    let heading = format!("{stat:?}\n");
+    let heading = heading_for(stat);
     // Git may write two indexes within one tick of the clock, and reuse an inode. So a memo counts
     // only if it is younger than the index. The last line shows that it is whole.
     let is_younger = || Some(Stat::of(&File::open(memo).ok()?).ok()?.modified > stat.changed);
@@ -151,13 +151,23 @@ fn marks_of(git: &gix::Repository, memo: &Path) -> Result<Vec<u8>> {
     // Like git, this doesn't check the index's hash.
     let index = gix::index::File::at(&file, git.object_hash(), true, Default::default())
         .in_git("read git's index")?;
+    Ok(remember_marks(&index, stat, memo))
+}
+
+fn heading_for(index: Stat) -> String {
+    format!("{index:?}\n")
+}
+
+/// Keeps the marks of the index whose file has this stat in `memo`, and returns them.
+pub fn remember_marks(index: &gix::index::State, stat: Stat, memo: &Path) -> Vec<u8> {
+    let heading = heading_for(stat);
     let mut marks = Vec::new();
     for entry in index.entries() {
         for (flag, letter) in
             [(Flags::SKIP_WORKTREE, SKIP_WORKTREE), (Flags::ASSUME_VALID, ASSUME_UNCHANGED)]
         {
             if entry.flags.contains(flag) {
-                let path = entry.path(&index);
+                let path = entry.path(index);
                 marks.push(letter);
                 marks.extend(path.strip_suffix(b"/").unwrap_or(path));
                 marks.push(0);
@@ -166,5 +176,5 @@ fn marks_of(git: &gix::Repository, memo: &Path) -> Result<Vec<u8>> {
     }
     // Without it the next command only takes longer.
     _ = fs::write(memo, [heading.as_bytes(), &marks, heading.as_bytes()].concat());
-    Ok(marks)
+    marks
 }

@@ -19,7 +19,7 @@ pub use attributes::{ATTRIBUTES_FILE, Attributes, is_attributes_file};
 pub use checkout::{GitCheckout, Relation};
 pub use conversion::{Conversion, Conversions, LineEndCheck};
 pub use filters::Filtered;
-pub use hidden::{Hidden, HiddenFiles};
+pub use hidden::{Hidden, HiddenFiles, remember_marks};
 pub use hooks::{CommitHooks, HookOutput, IndexEdit, PendingCommit};
 pub use mailmap::{MAILMAP_FILE, Mailmap};
 pub use nested::{SUBMODULES_FILE, declared_submodules, head_of};

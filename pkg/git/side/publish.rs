@@ -189,7 +189,7 @@ impl Worktree<'_> {
             &odb,
             edited.iter().filter(|path| added.iter().any(|it| path.is_within(it))),
         )?;
-        index.write(&self.writer)
+        index.write(&self.writer, Some(&locked.index_marks()))
     }
 }
 

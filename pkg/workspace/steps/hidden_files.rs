@@ -3,6 +3,8 @@
 //! A hidden file counts as being what the base has. So a step leaves it off the disk only if that is
 //! what it should hold, and whatever a merge or a stash makes of it shows like any other edit.
 
+use std::path::PathBuf;
+
 use super::lock::LockedWorkspace;
 use super::plan::{InTheWay, Plan, Rewrite};
 use crate::error::Result;
@@ -17,6 +19,11 @@ use crate::workspace::state::tracking::TrackingOverrides;
 const INDEX_MARKS: &str = "git-index-marks";
 
 impl LockedWorkspace<'_> {
+    /// The file that keeps the marks of git's index.
+    pub(crate) fn index_marks(&self) -> PathBuf {
+        self.disk.root.join(DOT_CAMBRIA).join(INDEX_MARKS)
+    }
+
     /// For each path, why git doesn't look at it, if it doesn't.
     pub fn hidden_among<'a>(
         &self,
@@ -27,7 +34,7 @@ impl LockedWorkspace<'_> {
         if paths.is_empty() {
             return Ok(Vec::new());
         }
-        let hidden = HiddenFiles::load(git, &self.disk.root.join(DOT_CAMBRIA).join(INDEX_MARKS))?;
+        let hidden = HiddenFiles::load(git, &self.index_marks())?;
         if hidden.is_empty() { Ok(vec![None; paths.len()]) } else { hidden.among(&paths) }
     }
 
