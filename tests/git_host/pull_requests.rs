@@ -48,6 +48,11 @@ fn a_change_is_a_branch_that_each_new_version_replaces() {
     agent.ok(&hint[0]);
     agent.ok("push --change");
     assert_eq!(team.host.sh(&format!("git show {branch}:b {branch}:suggested")), "3");
+
+    team.mate.sh(&format!("git fetch -q; git reset -q --hard origin/{branch}; echo no > b; git commit -qam Unwanted; git push -q"));
+    agent.ok(&agent.hint_of("push --change")[1]);
+    agent.ok("push --change");
+    assert_eq!(team.host.sh(&format!("git show {branch}:b")), "3");
 }
 
 #[test]

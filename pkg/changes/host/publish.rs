@@ -6,7 +6,9 @@ use crate::changes::change::Changes;
 use crate::choices::Hooks;
 use crate::error::{Code, Error, Result};
 use crate::git::RefPush;
+use crate::hash::ArtifactId;
 use crate::names::{BranchName, ChangeId};
+use crate::vcs::Draft;
 
 impl HostSession<'_> {
     /// The host's branch for a change.
@@ -30,14 +32,7 @@ impl HostSession<'_> {
         if let Some(commit) = lease.filter(|commit| self.agreed.get(&name) != Some(commit)) {
             let theirs = self.host.checkin_of(commit)?;
             let versions: Vec<_> = record.versions().into_iter().map(|(_, uuid)| uuid).collect();
-            if !self.repo.is_behind(theirs, &versions)? {
-                let message =
-                    format!("{branch} on {} has commits that the change lacks", self.host.name());
-                return Err(Error::new(Code::Diverged, message).hint(format!(
-                    "in the change's workspace, `cambria merge {}` takes them in; then push again",
-                    theirs.short()
-                )));
-            }
+            self.refuse_to_drop(&branch, theirs, &versions, version)?;
         }
         // This comes first, or a kill could leave a pull request whose merge nothing would look for.
         if record.0.get(PUBLISHED) != Some(true) {
@@ -51,5 +46,35 @@ impl HostSession<'_> {
             return self.agree(&name, new);
         }
         self.push(&[RefPush { name, lease, new }], hooks).map(drop)
+    }
+
+    /// Fails if others have put edits on a change's branch, up to `theirs`, that `latest` lacks.
+    fn refuse_to_drop(
+        &self,
+        branch: &BranchName,
+        theirs: ArtifactId,
+        versions: &[ArtifactId],
+        latest: ArtifactId,
+    ) -> Result<()> {
+        let mut published = None;
+        for &version in versions {
+            if self.repo.is_behind(version, &[theirs])? {
+                published = Some(version);
+            }
+        }
+        let draft = Draft::new(self.repo);
+        let base = published.or(draft.version_layer(latest)?.base);
+        let files = draft.tree(Some(latest))?;
+        let replayed = draft.replayed(&draft.layer(base, Some(theirs))?, &files, ["", ""])?;
+        if replayed.conflicts.is_empty() && replayed.tree == files {
+            return Ok(());
+        }
+        let host = self.host.name();
+        let from = base.map_or(String::new(), |base| format!("{}..", base.short()));
+        let message = format!("{branch} on {host} has commits that the change lacks");
+        Err(Error::new(Code::Diverged, message).hint(format!(
+            "in the change's workspace, `cambria cherry-pick -n {from}{}` takes them in; or `cambria push {host} --branch {branch} --delete` drops them. Then push again",
+            theirs.short()
+        )))
     }
 }

@@ -4,7 +4,7 @@
 //! what was done to a branch here. The records say nothing of who imported them or when, so two
 //! people who import the same refs write the same records.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
@@ -13,12 +13,13 @@ use super::history::History;
 use super::summary::Imported;
 use crate::error::{Code, Error, Result};
 use crate::git::cat_file::lacking;
+use crate::git::commit::identity;
 use crate::git::object::Kind;
 use crate::git::plumbing::{COMPLETE_IT, Git};
 use crate::git::refs::{BRANCHES, LeftOut, TAGS};
 use crate::git::tag;
 use crate::hash::{ArtifactId, GitId};
-use crate::manifest::{Record, Subject};
+use crate::manifest::{Details, Record, Subject};
 use crate::names::BranchName;
 use crate::store::Tx;
 use crate::vcs::{BranchMove, Draft, Repo, Walk, values};
@@ -238,10 +239,17 @@ fn move_branch(repo: &Repo, tx: &Tx, git: &Git, wanted: &Wanted, record: Record)
     Ok(repo.move_branch(tx, &wanted, record)?.is_some())
 }
 
-/// Whether `head` lacks any check-in behind `left` that didn't come from git.
+/// Whether `head` lacks any check-in behind `left` that didn't come from git. One that git has
+/// amended or rebased isn't lacking: it is known by its author and date, which both keep.
 fn lacks_own_checkins(repo: &Repo, head: ArtifactId, left: ArtifactId) -> Result<bool> {
+    let author = |details: &Details| identity(&details.user, details.date);
+    let mut rewritten = HashSet::new();
+    for vertex in Walk::new(repo, &[head], &[left])? {
+        rewritten.insert(author(&repo.details(vertex?.id)?));
+    }
     for vertex in Walk::new(repo, &[left], &[head])? {
-        if repo.details(vertex?.id)?.git_commit().is_none() {
+        let details = repo.details(vertex?.id)?;
+        if details.git_commit().is_none() && !rewritten.contains(&author(&details)) {
             return Ok(true);
         }
     }
