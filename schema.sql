@@ -182,6 +182,25 @@ CREATE TABLE token (
   role TEXT NOT NULL                -- 'read', 'write' or 'admin'
 ) WITHOUT ROWID;
 
+CREATE TABLE token_terms (          -- a token that release 1 could not hold to its role or its limits
+  hash    BLOB PRIMARY KEY,         -- the SHA-256 of its secret
+  decoy   BLOB NOT NULL,            -- token.hash, which no secret gives, so that release 1 refuses it
+  role    TEXT NOT NULL,            -- 'read', 'agent', 'write' or 'admin'
+  expires INTEGER,                  -- in seconds since 1970
+  rate    INTEGER,                  -- the most requests in a minute
+  changes INTEGER,                  -- the most open changes
+  bytes   INTEGER                   -- the most that it may send in a day
+) WITHOUT ROWID;
+
+CREATE TABLE brought (              -- which token pushed each record that came by sync
+  record   BLOB PRIMARY KEY,        -- its hash
+  subject  TEXT NOT NULL,
+  token    TEXT NOT NULL,           -- the token's name
+  is_first INTEGER NOT NULL,        -- 1 if its subject had no record here before
+  time     INTEGER NOT NULL         -- in seconds since 1970
+) WITHOUT ROWID;
+CREATE INDEX brought_by_subject ON brought (subject);
+
 CREATE TABLE reply (                -- the last day's writes that had an idempotency key
   agent   TEXT NOT NULL,
   key     TEXT NOT NULL,
@@ -253,8 +272,26 @@ CREATE TABLE queue (                -- the changes whose records say that they a
   lease_end INTEGER                 -- when another may take over, in seconds since 1970
 );
 
+CREATE TABLE queue_rank (           -- queued changes that aren't of normal priority, or were passed
+  change_id TEXT PRIMARY KEY,
+  priority  INTEGER NOT NULL,       -- -1 low, 0 normal, 1 high
+  passed    INTEGER NOT NULL        -- how many later ones have gone ahead of it
+) WITHOUT ROWID;
+
+CREATE TABLE test_run (             -- the last runs of the queue's tests
+  id        INTEGER PRIMARY KEY,
+  change_id TEXT NOT NULL,
+  lease     INTEGER NOT NULL,       -- queue.lease
+  subject   BLOB NOT NULL,          -- a hash of the files and the command
+  started   INTEGER NOT NULL,       -- in seconds since 1970
+  outcome   INTEGER,                -- 0 failed, 1 passed, 2 passed where the same had failed
+  millis    INTEGER NOT NULL,       -- how long it took
+  length    INTEGER NOT NULL,       -- how many bytes it has printed
+  tail      BLOB NOT NULL           -- the last 64 KiB of those, for a while
+);
+
 CREATE TABLE queue_window (         -- branches whose window failures have shrunk
-  target TEXT PRIMARY KEY,
+  target TEXT PRIMARY KEY,          -- the branch; with lanes, and their names after spaces
   size   INTEGER NOT NULL           -- how many tests may be under way
 ) WITHOUT ROWID;
 

@@ -162,6 +162,7 @@ impl Repository {
             dependencies: Dependencies::MustBeAhead,
             then: AfterSubmit::Return,
             hooks: Hooks::Run,
+            priority: Default::default(),
         };
         self.service_as(stamp).in_step_with_git(|service| service.submit(request))
     }

@@ -75,6 +75,10 @@ impl Environment for Process {
         variable("CAMBRIA_TOKEN").map(|token| token.trim().to_owned())
     }
 
+    fn variables(&self) -> Vec<(OsString, OsString)> {
+        env::vars_os().collect()
+    }
+
     fn secret_variables(&self) -> Vec<OsString> {
         let is_secret = |name: &str, value: &str| {
             SECRET_WORDS.iter().any(|word| name.to_uppercase().contains(word))

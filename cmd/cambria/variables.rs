@@ -16,6 +16,6 @@ pub fn role_or(usual: Role) -> Result<Role> {
     let Some(word) = variable("CAMBRIA_ROLE") else { return Ok(usual) };
     word.parse().map_err(|_: Error| {
         Error::new(Code::Usage, format!("CAMBRIA_ROLE is {word:?}, which is no role"))
-            .hint("set it to read, write or admin")
+            .hint("set it to read, agent, write or admin")
     })
 }

@@ -43,6 +43,9 @@ pub struct Version {
     pub test_status: TestStatus,
     /// What its test printed.
     pub test_output: String,
+    /// Whether its test passed only after it had failed on the same files.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub flaky: bool,
 }
 
 /// A unit of work, the same on every peer.
@@ -103,6 +106,9 @@ pub struct Rejection {
     pub message: String,
     /// The paths that conflict.
     pub paths: Vec<RepoPath>,
+    /// The lines of its test's output that say what failed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lines: Vec<String>,
 }
 
 /// The kind of a [`Rejection`].
@@ -129,7 +135,7 @@ pub enum Reason {
 
 impl Rejection {
     pub(crate) fn new(reason: Reason, message: impl Into<String>) -> Self {
-        Self { reason, message: message.into(), paths: Vec::new() }
+        Self { reason, message: message.into(), paths: Vec::new(), lines: Vec::new() }
     }
 }
 

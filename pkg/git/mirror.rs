@@ -73,6 +73,11 @@ impl Mirror {
         Ok(mirror)
     }
 
+    /// Where those who borrow from a repository's mirror read.
+    pub fn objects_of(repo: &Repo) -> PathBuf {
+        place_of(repo).join("objects")
+    }
+
     /// Erases what has been purged from a repository's mirror, if it has one.
     pub fn purge(repo: &Repo) -> Result<()> {
         if place_of(repo).exists() { Self::of(repo).map(drop) } else { Ok(()) }

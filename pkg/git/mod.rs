@@ -38,7 +38,7 @@ pub(crate) use commit::committer;
 pub use export::{Exported, export};
 pub(crate) use host::{
     HOST_KEY, Host, HostRefs, Prompts, PushOutcome, RefPush, named_in_git, purge_host_cache,
-    start_from_host,
+    start_from_host, take_hosts_default,
 };
 pub use import::{Imported, import};
 pub(crate) use mirror::Mirror;

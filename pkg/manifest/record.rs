@@ -23,6 +23,7 @@ impl Subject {
     pub const CHANGE: &str = "change";
     pub const VIEW: &str = "view";
     pub const GATE: &str = "gate";
+    pub const DEFAULT: &str = "default";
     pub const SIGNATURE: &str = "signature";
 
     pub fn new(kind: &str, name: &str) -> Self {

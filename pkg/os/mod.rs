@@ -5,6 +5,7 @@ mod files;
 mod flush;
 mod process;
 mod rename;
+mod sandbox;
 mod stat;
 
 use std::net::IpAddr;
@@ -15,6 +16,7 @@ pub use files::*;
 pub use flush::*;
 pub use process::*;
 pub use rename::*;
+pub use sandbox::Sandbox;
 pub use stat::*;
 
 use crate::error::{Code, Error, Result};

@@ -1,18 +1,26 @@
-//! Running the scheduler on the stored queue, with real merges, and storing what it decides.
+//! Running the scheduler on the stored queue, and storing what it decides.
 
 use super::Queue;
+use super::lanes::{Lanes, Scope, side_by_side};
+use super::merger::Merger;
 use super::policy::Policy;
-use super::scheduler::{Attempt, Builder, Entry, Outcome, Pipeline, Setback, State};
-use crate::changes::{
-    ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Route, TestStatus, candidate,
-    follow_host, retrying, write_landing,
-};
+use super::scheduler::{Attempt, Entry, Outcome, Pipeline, Setback};
+use crate::changes::{ChangeRecord, ChangeStatus, Changes, TestStatus, follow_host, retrying, write_landing};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::names::{BranchName, ChangeId};
 use crate::store::{Queued, Tx};
-use crate::vcs::{Conflict, Draft};
+use crate::vcs::Draft;
+
+/// The changes for one branch that are tested on top of each other. With no lanes, that is all of them.
+#[derive(Clone, Copy)]
+struct Line<'a> {
+    target: &'a BranchName,
+    scope: &'a Scope,
+    rows: &'a [Queued],
+    policy: &'a Policy,
+}
 
 /// How many changes of a line are looked at in one transaction.
 const FRONT: u32 = 256;
@@ -44,82 +52,126 @@ impl Queue<'_> {
         Changes::of(self.repo).take_in_received()?;
         let mut left = Vec::new();
         for target in self.repo.store.queued_targets()? {
-            while retrying(|| self.advance_pipeline(&target, policy, stamp))? {}
+            while retrying(|| self.advance_target(&target, policy, stamp))? {}
             left.extend(self.own_entries(&target)?);
         }
         Ok(left)
     }
 
-    /// Returns whether any change left the line.
-    fn advance_pipeline(
-        &self,
-        target: &BranchName,
-        policy: &Policy,
-        stamp: &Stamp,
-    ) -> Result<bool> {
+    /// The scope of each of these queued changes. One that depends on others has their lanes too.
+    pub(super) fn scopes_of(&self, rows: &[Queued], lanes: &Lanes) -> Result<Vec<Scope>> {
+        if lanes.is_empty() {
+            return Ok(vec![Scope::default(); rows.len()]);
+        }
+        let repo = self.repo;
+        let draft = Draft::new(repo);
+        let mut scopes = Vec::<Scope>::new();
+        for row in rows {
+            let record = ChangeRecord::read(repo, &row.change)?;
+            let edits = record.version_to_land().and_then(|version| {
+                let layer = draft.version_layer(version)?;
+                repo.tree(layer.base)?.changes_to(repo, &layer.tree)
+            });
+            // What is wrong with it shows when its candidate is built.
+            let own = edits.ok().map(|edits| lanes.scope_of(&edits)).filter(|it| !it.is_empty());
+            let mut scope = own.unwrap_or_else(|| lanes.all());
+            let deps = record.deps();
+            for (_, below) in rows.iter().zip(&scopes).filter(|(it, _)| deps.contains(&it.change)) {
+                scope.0.extend(below.0.iter().cloned());
+            }
+            scopes.push(scope);
+        }
+        Ok(scopes)
+    }
+
+    /// Returns whether to look again.
+    fn advance_target(&self, target: &BranchName, policy: &Policy, stamp: &Stamp) -> Result<bool> {
         let _kept = self.repo.store.hold_off_gc()?;
-        let is_fresh = || {
-            Ok::<_, Error>(self.own_entries(target)?.first().is_some_and(|it| it.attempt.is_none()))
-        };
+        let is_fresh = || Ok::<_, Error>(self.own_entries(target)?.first().is_some_and(|it| it.attempt.is_none()));
         if policy.pushes && policy.test.is_some() && is_fresh()? {
             // If the host is away, the push will say so.
             _ = follow_host(self.repo, target, stamp);
         }
-        let (rows, head, window) = self.repo.store.snapshot(|| {
-            Ok((
-                self.own_entries(target)?,
-                self.repo.newest_head(target)?,
-                self.repo.store.window(target)?,
-            ))
-        })?;
-        let entries = rows
-            .iter()
-            .map(|row| Entry { change: row.change.clone(), attempt: Attempt::of(row) })
-            .collect();
-        let before = Pipeline {
-            head,
-            entries,
-            window: window.unwrap_or(policy.speculative).min(policy.speculative),
-        };
-        let mut pipeline = before.clone();
+        let mut rows = self.own_entries(target)?;
+        let scopes = self.scopes_of(&rows, &policy.lanes)?;
+        let lines = side_by_side(&scopes);
+        // A change that has to wait now may have been under test, before one with other lanes came ahead.
+        let is_waiting = |at: &usize| !lines.iter().any(|line| line.contains(at));
+        for at in (0..rows.len()).filter(is_waiting) {
+            if rows[at].attempt.take().is_some() {
+                self.repo.store.write(|tx| Attempt::save(None, tx, &rows[at].change))?;
+            }
+        }
+        let mut has_any_left = false;
+        for places in lines {
+            let scope = &scopes[places[0]];
+            let rows: Vec<_> = places.iter().map(|&at| rows[at].clone()).collect();
+            let line = Line { target, scope, rows: &rows, policy: &policy.for_scope(scope) };
+            has_any_left |= self.advance_line(&line, stamp)?;
+        }
+        Ok(has_any_left)
+    }
+
+    /// Returns whether any change left the line.
+    fn advance_line(&self, line: &Line, stamp: &Stamp) -> Result<bool> {
+        let Line { target, scope, rows, policy } = *line;
+        let key = scope.0.iter().fold(target.to_string(), |key, lane| format!("{key} {lane}"));
+        let head = self.repo.newest_head(target)?;
         let obstacle = self.repo.sole_head(target).err();
-        if obstacle.is_some() {
+        let mut merger = Merger { draft: Draft::new(self.repo), obstacle, policy, scope, stamp };
+        let entries: Vec<_> =
+            rows.iter().map(|row| Entry { change: row.change.clone(), attempt: Attempt::of(row) }).collect();
+        // While only other lanes have moved the head, the line goes on from where it was built.
+        let built_on = entries[0].attempt.as_ref().map(|attempt| attempt.parent);
+        let start = built_on.filter(|&it| merger.are_alike([it, head]).unwrap_or(false)).unwrap_or(head);
+        let window = self.repo.store.window(&key)?.unwrap_or(policy.speculative).min(policy.speculative);
+        let before = Pipeline { head: start, entries, window };
+        let mut pipeline = before.clone();
+        if merger.obstacle.is_some() {
             pipeline.entries.iter_mut().for_each(|entry| entry.attempt = None);
         }
-        let mut merger = Merger { draft: Draft::new(self.repo), obstacle, stamp };
-        let outcomes = merger.settle(&mut pipeline, policy)?;
+        let mut outcomes = merger.settle(&mut pipeline)?;
+        let landed = match start == head {
+            true => Some(pipeline.head),
+            false => merger.carry_over(&mut outcomes, head)?,
+        };
+        let new_head = match landed {
+            Some(new_head) => new_head,
+            None => {
+                pipeline = Pipeline { head, ..before.clone() };
+                outcomes = merger.settle(&mut pipeline)?;
+                pipeline.head
+            }
+        };
         if pipeline == before {
             return Ok(false);
         }
         let refuse_if_moved = || {
-            if !self.own_entries(target)?.starts_with(&rows)
-                || self.repo.newest_head(target)? != head
-            {
-                return Err(Error::new(
-                    Code::Moved,
-                    format!("the queue of {target} moved meanwhile"),
-                )
-                .hint("run the command again"));
+            let mut now = self.own_entries(target)?;
+            if !scope.is_empty() {
+                now.retain(|row| rows.iter().any(|ours| ours.change == row.change));
+            }
+            if !now.starts_with(rows) || self.repo.newest_head(target)? != head {
+                return Err(Error::new(Code::Moved, format!("the queue of {target} moved meanwhile"))
+                    .hint("run the command again"));
             }
             Ok(())
         };
         let mut record = |tx: &Tx| {
             refuse_if_moved()?;
-            tx.set_window(target, Some(pipeline.window).filter(|&size| size < policy.speculative))?;
-            self.record_outcomes(tx, target, [head, pipeline.head], &outcomes, stamp)?;
+            tx.set_window(&key, Some(pipeline.window).filter(|&size| size < policy.speculative))?;
+            self.record_outcomes(tx, target, [head, new_head], &outcomes, stamp)?;
             let mut changed =
                 pipeline.entries.iter().filter(|entry| !before.entries.contains(entry));
             changed.try_for_each(|entry| self.record_attempt(tx, entry, stamp))
         };
-        let heads = [head, pipeline.head];
-        if let Err(refusal) = write_landing(&merger.draft, target, heads, stamp, &mut record)? {
+        if let Err(refusal) = write_landing(&merger.draft, target, [head, new_head], stamp, &mut record)? {
             // One push carries them all, and nothing tells which of them the host has refused.
             let rejected = |change: &ChangeId| Outcome::Rejected {
                 change: change.clone(),
                 setback: Setback::refusal(&refusal),
             };
-            let rejected: Vec<_> =
-                outcomes.iter().filter_map(Outcome::landed).map(rejected).collect();
+            let rejected: Vec<_> = outcomes.iter().filter_map(Outcome::landed).map(rejected).collect();
             self.repo.store.write(|tx| {
                 refuse_if_moved()?;
                 self.record_outcomes(tx, target, [head, head], &rejected, stamp)
@@ -176,98 +228,3 @@ impl Queue<'_> {
     }
 }
 
-struct Merger<'a> {
-    draft: Draft<'a>,
-    /// Why nothing can land on the target.
-    obstacle: Option<Error>,
-    stamp: &'a Stamp,
-}
-
-impl Builder for Merger<'_> {
-    fn build(
-        &mut self,
-        change: &ChangeId,
-        head: Option<ArtifactId>,
-        parent: Option<ArtifactId>,
-        ahead: &[ChangeId],
-    ) -> Result<Result<ArtifactId, State>> {
-        match self.obstacle.clone().map_or_else(|| self.merge(change, head, parent, ahead), Err) {
-            // What is wrong with one change must not hold up those behind it.
-            Err(error) if !error.is_passing() => Ok(Err(State::Hopeless(Setback::refusal(&error)))),
-            built => built,
-        }
-    }
-}
-
-impl Merger<'_> {
-    /// Settles a line, less any change that has lost a sign-off since its candidate was built.
-    fn settle(&mut self, pipeline: &mut Pipeline, policy: &Policy) -> Result<Vec<Outcome>> {
-        'again: loop {
-            let mut next = pipeline.clone();
-            let outcomes = next.settle(policy, self)?;
-            let is_landing = |entry: &&mut Entry| {
-                outcomes.iter().any(|outcome| outcome.landed() == Some(&entry.change))
-            };
-            for Entry { change, attempt } in pipeline.entries.iter_mut().filter(is_landing) {
-                let (repo, Some(attempt)) = (self.draft.repo, attempt) else { continue };
-                match Changes::of(repo).refuse_unsigned(&ChangeRecord::read(repo, change)?) {
-                    Err(error) if !error.is_passing() => {
-                        attempt.state = State::Hopeless(Setback::refusal(&error));
-                        attempt.test = policy.test.clone();
-                        continue 'again;
-                    }
-                    checked => checked?,
-                }
-            }
-            *pipeline = next;
-            return Ok(outcomes);
-        }
-    }
-
-    fn merge(
-        &self,
-        change: &ChangeId,
-        head: Option<ArtifactId>,
-        parent: Option<ArtifactId>,
-        ahead: &[ChangeId],
-    ) -> Result<Result<ArtifactId, State>> {
-        let record = ChangeRecord::read(self.draft.repo, change)?;
-        Changes::of(self.draft.repo).refuse_unsigned(&record)?;
-        let deps = Changes::of(self.draft.repo).unlanded_deps(&record)?;
-        if let Some(dep) = deps.iter().find(|dep| !ahead.iter().any(|id| id == dep.id())) {
-            let rejection = Rejection::new(
-                Reason::Dependency,
-                format!("it depends on {}, which didn't land", dep.id()),
-            );
-            return Ok(Err(State::Aside(Setback { rejection, output: None })));
-        }
-        let conflicts_on =
-            |parent| candidate(&self.draft, &record, parent, Route::Usual, self.stamp);
-        let conflicts = match conflicts_on(parent)? {
-            Ok(candidate) => return Ok(Ok(candidate)),
-            Err(conflicts) => conflicts,
-        };
-        let with_head =
-            if parent != head && deps.is_empty() { conflicts_on(head)?.err() } else { None };
-        let state = if with_head.is_some() { State::Hopeless } else { State::Aside };
-        let conflicts = with_head.unwrap_or(conflicts);
-        let places = some_of(conflicts.iter().map(Conflict::place));
-        let message = format!("it conflicts with {} in {places}", record.target());
-        let paths = conflicts.into_iter().map(|conflict| conflict.path).collect();
-        Ok(Err(state(Setback {
-            rejection: Rejection { reason: Reason::Conflict, message, paths },
-            output: None,
-        })))
-    }
-}
-
-impl Setback {
-    pub(super) fn refusal(error: &Error) -> Self {
-        // Every front end shows this one message, so it can't hold a step that each spells in its own
-        // terms. They advise by the reason instead.
-        let hint = error.hint.as_ref().filter(|_| error.next.is_none());
-        let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
-        let reason = if error.code == Code::Unsigned { Reason::Unsigned } else { Reason::Refused };
-        Self { rejection: Rejection::new(reason, format!("{error}{hint}")), output: None }
-    }
-}

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Queue;
 use crate::changes::{CHANGE_KEY, ChangeRecord, ChangeStatus, Changes};
-use crate::error::Result;
+use super::pushers::Pusher;
+use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
 use crate::names::{BranchName, ChangeId};
@@ -42,7 +43,7 @@ pub struct Accepted {
 impl Queue<'_> {
     /// Makes each of these records live if nothing that it needs is missing, and otherwise leaves
     /// it waiting. If anything is invalid, none of them takes effect.
-    pub fn accept(&self, tips: &[ArtifactId], trust: Trust) -> Result<Accepted> {
+    pub fn accept(&self, tips: &[ArtifactId], trust: Trust, pusher: Option<&Pusher>) -> Result<Accepted> {
         let _kept = self.repo.store.hold_off_gc()?;
         let (arrivals, lacking) = self.repo.arrivals(tips)?;
         // Gates go first, since they decide about the rest, and a landing needs its branch.
@@ -51,11 +52,22 @@ impl Queue<'_> {
             let subject = &arrival.record.subject;
             subjects.entry((subject.kind() != Subject::GATE, subject)).or_default().push(arrival);
         }
+        let enter = |tx: &Tx, subject: &Subject, arrivals: &[&Arrival]| {
+            let enter = || self.enter_subject(tx, subject, arrivals, trust);
+            let Some(pusher) = pusher else { return enter() };
+            // A write within a write is taken back alone, so the other subjects still come.
+            match self.repo.store.write(|tx| self.vet(tx, pusher, arrivals, enter)) {
+                Err(error) if error.code == Code::Forbidden => {
+                    Ok(Some(format!("the {subject} was left as it is there: {error}")))
+                }
+                entered => entered,
+            }
+        };
         let enter_all = |tx: &Tx| {
-            let entered = subjects
-                .iter()
-                .map(|(&(_, subject), arrivals)| self.enter_subject(tx, subject, arrivals, trust));
-            entered.filter_map(Result::transpose).collect()
+            let entered = subjects.iter().map(|(&(_, subject), arrivals)| enter(tx, subject, arrivals));
+            let all = || entered.filter_map(Result::transpose).collect();
+            let moves_branches = subjects.keys().any(|(_, subject)| subject.kind() == Subject::BRANCH);
+            if trust == Trust::Writer && moves_branches { self.repo.keeping_default(tx, all) } else { all() }
         };
         let overruled =
             if subjects.is_empty() { Vec::new() } else { self.repo.store.write(enter_all)? };

@@ -6,19 +6,29 @@
 mod advance;
 mod drive;
 mod gate;
+mod lanes;
+mod leftovers;
+mod merger;
 mod policy;
+mod pushers;
 mod runner;
 mod scheduler;
 #[cfg(test)]
 mod simulation;
 mod submit;
+mod surroundings;
 mod test_run;
+mod transcript;
+mod watching;
 mod worker;
 
 use crate::vcs::Repo;
 
 pub(crate) use drive::Until;
 pub(crate) use gate::{Accepted, Trust};
+pub(crate) use pushers::Pusher;
+pub(crate) use surroundings::Machine;
+pub use watching::TestOutput;
 pub use runner::{Runner, Stopper};
 pub use submit::{QueueEntry, QueueState};
 

@@ -4,12 +4,15 @@
 use std::time::Duration;
 
 use super::Queue;
+use super::lanes::{Lanes, Scope};
+use super::surroundings::Confinement;
+use crate::settings::Patterns;
 use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::vcs::{Gate, GateClaim, Repo};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Policy {
     pub test: Option<String>,
     pub timeout: Duration,
@@ -21,6 +24,10 @@ pub struct Policy {
     pub retries: u32,
     /// Whether a landing is a push to the host.
     pub pushes: bool,
+    pub lanes: Lanes,
+    /// The only ignored files that carry over from one test to the next, if the settings list any.
+    pub keep: Option<Patterns>,
+    pub confinement: Option<Confinement>,
 }
 
 impl Policy {
@@ -44,13 +51,22 @@ impl Policy {
             batch: settings.number("queue.batch", 1)?.unwrap_or(1),
             retries: settings.number("queue.retries", 0)?.unwrap_or(0),
             pushes: settings.flag("queue.push")? == Some(true),
+            lanes: Lanes::of(&settings)?,
+            keep: settings.get("queue.keep").map(Patterns::parse),
+            confinement: Confinement::of(&settings)?,
         })
+    }
+
+    /// The policy for the changes that have this scope.
+    pub fn for_scope(&self, scope: &Scope) -> Self {
+        Self { test: self.test.as_ref().map(|usual| self.lanes.test_for(scope, usual)), ..self.clone() }
     }
 }
 
 impl Queue<'_> {
     fn needs_gate(&self) -> Result<bool> {
-        Ok(self.repo.runs_tests()? || Changes::of(self.repo).required_signoffs()? > 0)
+        let protects = self.repo.settings()?.command("queue.protected").is_some();
+        Ok(self.repo.runs_tests()? || protects || Changes::of(self.repo).required_signoffs()? > 0)
     }
 
     /// If a test or sign-offs are required, gates the default branch, unless it has a gate. Returns

@@ -1,12 +1,12 @@
 //! What a runner needs to know to drive a queue, and how it is stopped.
 
-use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::Queue;
+use super::surroundings::Machine;
 use crate::error::Result;
 use crate::manifest::Stamp;
 
@@ -20,8 +20,8 @@ pub const DRIVING: &str = "driving";
 pub struct Runner {
     /// Where test folders are kept, in a directory for each repository.
     pub directory: PathBuf,
-    /// Environment variables that tests must not see.
-    pub withheld: Vec<OsString>,
+    /// What its tests are kept from.
+    pub(crate) machine: Machine,
     /// The most tests that it runs at once; by default, as many as the queue wants.
     pub jobs: Option<u32>,
     /// Who lands, and the time now.
@@ -61,7 +61,7 @@ impl Runner {
     ) -> Self {
         Self {
             directory,
-            withheld: Vec::new(),
+            machine: Machine::default(),
             jobs: None,
             stamp: Arc::new(stamp),
             stopper: Stopper::default(),

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::lanes::{Scope, side_by_side};
 use super::policy::Policy;
 use super::scheduler::{Attempt, Builder, Entry, Outcome, Pipeline, Setback, State};
 use crate::changes::{Reason, Rejection};
@@ -35,14 +36,7 @@ fn setback(reason: Reason, output: Option<String>) -> Setback {
 }
 
 fn policy(speculative: u32, batch: u32, retries: u32) -> Policy {
-    Policy {
-        test: Some("test".into()),
-        timeout: Default::default(),
-        speculative,
-        batch,
-        retries,
-        pushes: false,
-    }
+    Policy { test: Some("test".into()), speculative, batch, retries, ..Policy::default() }
 }
 
 impl World {
@@ -237,4 +231,46 @@ fn a_batch_takes_one_test_and_a_failed_one_is_bisected() {
     assert_eq!(rounds(natures.clone(), &policy(1, 16, 0)), [1]);
     natures[5] = Nature::Bad;
     assert_eq!(rounds(natures, &policy(1, 16, 0)).len(), 1 + 4 + 1);
+}
+
+/// The landings for each test's time, while the queue is full and one change in ten fails. Every test
+/// takes as long, and the workers are shared out among the lanes.
+fn throughput(lanes: usize, workers: u32) -> f64 {
+    const ROUNDS: usize = 150;
+    let mut random = fastrand::Rng::with_seed(1);
+    let policy = policy(workers / lanes as u32, 1, 0);
+    let mut worlds: Vec<_> = (0..lanes).map(|_| (World::default(), line_of(0, policy.speculative))).collect();
+    let mut landed = 0;
+    for _ in 0..=ROUNDS {
+        for (world, pipeline) in &mut worlds {
+            while pipeline.entries.len() < 2 * policy.speculative as usize {
+                pipeline.entries.push(Entry { change: world.natures.len().to_string().into(), attempt: None });
+                world.natures.push(if random.u8(..10) == 0 { Nature::Bad } else { Nature::Good });
+            }
+            landed += pipeline.settle(&policy, world).unwrap().iter().filter_map(Outcome::landed).count();
+            under_test(pipeline).into_iter().for_each(|attempt| world.test(attempt, false, &policy));
+        }
+    }
+    landed as f64 / ROUNDS as f64
+}
+
+#[test]
+fn four_lanes_land_three_times_as_much_once_one_has_more_workers_than_it_can_use() {
+    let gains = [4, 16, 32, 64].map(|workers| {
+        let [one, four] = [1, 4].map(|lanes| throughput(lanes, workers));
+        println!("{workers} workers: {one:.1} in one lane, {four:.1} in four");
+        four / one
+    });
+    assert!(gains[0] > 1.0 && gains[3] >= 3.0, "{gains:?}");
+}
+
+#[test]
+fn a_change_is_tested_beside_only_those_that_share_no_lane_with_it() {
+    let lines = |scopes: &str| {
+        let scope = |lanes: &str| Scope(lanes.chars().map(String::from).collect());
+        side_by_side(&scopes.split(' ').map(scope).collect::<Vec<_>>())
+    };
+    assert_eq!(lines("a b a c"), [vec![0, 2], vec![1], vec![3]]);
+    assert_eq!(lines("a ab b c a"), [[0], [3]]);
+    assert_eq!(lines("ab ab a ab"), [[0, 1]]);
 }

@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Queue;
+use super::policy::Policy;
 use super::scheduler::{Attempt, State};
 use crate::changes::{Change, ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Submission};
 use crate::error::{Code, Error, Result};
@@ -12,7 +13,7 @@ use crate::manifest::Stamp;
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::os;
-use crate::store::{Queued, Tx};
+use crate::store::{Priority, Queued, Tx};
 use crate::vcs::Draft;
 
 /// A change in the queue.
@@ -35,6 +36,12 @@ pub struct QueueEntry {
     pub state: QueueState,
     /// The check-in that it will land as, if all ahead of it do.
     pub candidate: Option<ArtifactId>,
+    /// How soon it was to be tested.
+    pub priority: Priority,
+    /// The lanes that it is in; `*` stands for the paths that are in none.
+    pub lanes: Vec<String>,
+    /// The seconds until its result, if tests take as long as of late and none fails.
+    pub expected_wait: Option<u64>,
 }
 
 /// How far a queued change has come.
@@ -70,6 +77,7 @@ impl Queue<'_> {
         below: &[&ChangeId],
         id: &ChangeId,
         message: Option<&str>,
+        priority: Priority,
         stamp: &Stamp,
     ) -> Result<Change> {
         self.repo.settings()?.refuse_misspelt_gate()?;
@@ -87,13 +95,13 @@ impl Queue<'_> {
         }
         // It is one transaction, so a stack whose top is refused leaves nothing in the queue.
         let submitted = self.repo.store.write(|tx| {
-            stack.clone().try_for_each(|(change, _)| self.enqueue(tx, change, stamp))?;
+            stack.clone().try_for_each(|(change, _)| self.enqueue(tx, change, priority, stamp))?;
             Changes::of(self.repo).get(id)
         })?;
         Changes::of(self.repo).with_additions(submitted)
     }
 
-    fn enqueue(&self, tx: &Tx, id: &ChangeId, stamp: &Stamp) -> Result<()> {
+    fn enqueue(&self, tx: &Tx, id: &ChangeId, priority: Priority, stamp: &Stamp) -> Result<()> {
         let mut record = Changes::of(self.repo).record(id)?;
         // It may have landed since it was looked at, if it was queued then.
         if record.submission().is_some() || record.status() == ChangeStatus::Landed {
@@ -113,6 +121,7 @@ impl Queue<'_> {
             ticket: os::random_hex::<8>()?,
             version: record.version_to_land()?,
             origin: self.repo.id()?,
+            priority,
         });
         Changes::of(self.repo).save(tx, &mut record, "submit", stamp)
     }
@@ -150,13 +159,22 @@ impl Queue<'_> {
     /// The queued changes, by target and then in order.
     pub fn entries(&self) -> Result<Vec<QueueEntry>> {
         Changes::of(self.repo).take_in_received()?;
+        // The queue can be looked at while a wrong setting stops it.
+        let policy = Policy::of(self.repo).unwrap_or_default();
         self.repo.store.snapshot(|| {
             let mut entries = Vec::new();
             for target in self.repo.store.queued_targets()? {
-                for (queued, position) in
-                    self.repo.store.queue(&target, None, u32::MAX)?.iter().zip(1..)
-                {
-                    entries.push(self.describe_queued(queued, position)?);
+                let rows = self.repo.store.queue(&target, None, u32::MAX)?;
+                let scopes = self.scopes_of(&rows, &policy.lanes)?;
+                let line: Vec<_> = rows.iter().map(|row| &row.change).zip(scopes).collect();
+                let waits = self.expected_waits(&line, &policy)?;
+                for (at, queued) in rows.iter().enumerate() {
+                    let mut entry = self.describe_queued(queued, at + 1)?;
+                    if entry.state != QueueState::Elsewhere {
+                        entry.lanes.extend(line[at].1.0.iter().cloned());
+                        entry.expected_wait = waits[at];
+                    }
+                    entries.push(entry);
                 }
             }
             Ok(entries)
@@ -190,6 +208,9 @@ impl Queue<'_> {
             version: record.last_version().map_or(0, |(number, _)| number),
             state,
             candidate: attempt.and_then(|attempt| attempt.candidate),
+            priority: record.priority(),
+            lanes: Vec::new(),
+            expected_wait: None,
         })
     }
 }

@@ -1,9 +1,6 @@
 //! One run of the test command, on one candidate.
 
-use std::collections::VecDeque;
-use std::ffi::OsString;
-use std::io;
-use std::io::Read;
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
@@ -11,30 +8,40 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use super::leftovers::Unlanded;
+use super::policy::Policy;
 use super::scheduler::Setback;
-use crate::changes::{MAX_OUTPUT_BYTES, Reason, Rejection};
+use super::surroundings::{Machine, Surroundings};
+use super::transcript::Transcript;
+use crate::changes::{Reason, Rejection};
 use crate::error::{IoContext, Result};
 use crate::git::make_test_checkout;
 use crate::hash::ArtifactId;
-use crate::names::ChangeId;
+use crate::names::{BranchName, ChangeId};
 use crate::os::{ProcessGroup, hold};
+use crate::settings::Patterns;
 use crate::vcs::Repo;
 use crate::workspace::TestFolder;
 
-/// Runs `$1`, beside a shell that kills the whole group when standard input closes. So a test dies
-/// with its runner, even one that is killed outright.
-const GUARDED: &str = r#"exec 3<&0 </dev/null; ( (read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 & ); exec sh -c "$1" 3<&-"#;
+/// Waits for a line, and runs `$1` beside a shell that kills the whole group when standard input
+/// closes. So a test dies with its runner, even one that is killed outright.
+const GUARDED: &str = r#"read -r _ || exit; exec 3<&0 </dev/null; ( (read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 & ); exec sh -c "$1" 3<&-"#;
 /// How long to wait for the output of a process that has left the group.
 const LAST_WORDS: Duration = Duration::from_secs(1);
+/// So many of the lines that say what failed are in a rejection's message too.
+const LINES_IN_MESSAGE: usize = 3;
 
 pub struct TestRun {
     pub change: ChangeId,
+    pub target: BranchName,
     pub candidate: ArtifactId,
     pub command: String,
-    pub timeout: Duration,
+    pub policy: Policy,
     /// Where the test folders are.
     pub directory: PathBuf,
-    pub withheld: Vec<OsString>,
+    pub machine: Machine,
+    /// What it has printed so far.
+    pub transcript: Arc<Mutex<Transcript>>,
 }
 
 /// What ends the wait for a test.
@@ -54,75 +61,97 @@ impl TestRun {
         (signal, signals): (Sender<Signal>, Receiver<Signal>),
     ) -> Result<Option<TestResult>> {
         let folder = TestFolder::claim(&self.directory)?;
-        folder.fill(&repo, self.candidate)?;
-        if repo.wants_git_side()? {
-            make_test_checkout(&repo, folder.root(), self.candidate)?;
+        let root = folder.root();
+        let unlanded = Unlanded::of(&repo, self.candidate, &self.target)?;
+        let mut kept = self.policy.keep.clone();
+        if !unlanded.may_build_on(&repo, &folder)? {
+            kept.get_or_insert_with(Patterns::default);
+            folder.remove_beside("tools")?;
         }
+        folder.fill(&repo, self.candidate, kept.as_ref())?;
+        if repo.wants_git_side()? {
+            make_test_checkout(&repo, root, self.candidate)?;
+        }
+        let confinement = self.policy.confinement.as_ref();
+        let surroundings = Surroundings::new(&repo, &self.machine, confinement, [root, &folder.beside("tools")])?;
         // A test may take long, and a shared database has only so many connections.
         drop(repo);
         if signals.try_recv().is_ok() {
             return Ok(None);
         }
-        tracing::debug!(event = "test_started", change = %self.change, candidate = %self.candidate, folder = ?folder.root());
-        let (status, output) =
-            self.execute(folder.root(), signal, &signals).at("run the test in", folder.root())?;
-        let rejection = match status {
-            Ok(Signal::Exited(status)) => match status.at("wait for the test in", folder.root())? {
-                status if status.success() => return Ok(Some(Ok(output))),
-                status => Rejection::new(Reason::TestFailed, format!("its test failed ({status})")),
+        tracing::debug!(event = "test_started", change = %self.change, candidate = %self.candidate, folder = ?root);
+        let ending = self.execute(root, &surroundings, signal, &signals).at("run the test in", root)?;
+        let output = String::from_utf8_lossy(hold(&self.transcript).tail()).into_owned();
+        let rejection = match ending {
+            Ok(Signal::Exited(status)) => match status.at("wait for the test in", root)? {
+                status if status.success() => {
+                    unlanded.note_passed(&folder);
+                    return Ok(Some(Ok(output)));
+                }
+                status => self.rejection(Reason::TestFailed, format!("its test failed ({status})")),
             },
-            Err(RecvTimeoutError::Timeout) => Rejection::new(
-                Reason::TimedOut,
-                format!("its test timed out after {} s", self.timeout.as_secs()),
-            ),
+            Err(RecvTimeoutError::Timeout) => {
+                let seconds = self.policy.timeout.as_secs();
+                self.rejection(Reason::TimedOut, format!("its test timed out after {seconds} s"))
+            }
             Ok(Signal::Cancelled) | Err(RecvTimeoutError::Disconnected) => return Ok(None),
         };
         Ok(Some(Err(Setback { rejection, output: Some(output) })))
     }
 
+    fn rejection(&self, reason: Reason, mut message: String) -> Rejection {
+        let mut transcript = hold(&self.transcript);
+        let lines = transcript.failure_lines();
+        if !lines.is_empty() {
+            message += &format!(": {}", lines[..lines.len().min(LINES_IN_MESSAGE)].join(" | "));
+        }
+        if let Some((confinement, denial)) = self.policy.confinement.as_ref().zip(transcript.denial.as_ref()) {
+            let network = if confinement.has_network { "" } else { ", and has no network" };
+            message += &format!(
+                "; the sandbox may be why it says {denial:?}: a test writes only in its folder, in $TMPDIR \
+                 and where queue.caches says, can't read the store or logins{network}"
+            );
+        }
+        Rejection { lines, ..Rejection::new(reason, message) }
+    }
+
     fn execute(
         &self,
         root: &Path,
+        surroundings: &Surroundings,
         signal: Sender<Signal>,
         signals: &Receiver<Signal>,
-    ) -> io::Result<(Result<Signal, RecvTimeoutError>, String)> {
-        let (printed, print) = io::pipe()?;
+    ) -> io::Result<Result<Signal, RecvTimeoutError>> {
+        let (mut printed, print) = io::pipe()?;
         let mut command = Command::new("sh");
         command.args(["-c", GUARDED, "sh", &self.command]).current_dir(root);
         command.stdin(Stdio::piped()).stdout(print.try_clone()?).stderr(print);
-        for name in &self.withheld {
-            command.env_remove(name);
-        }
+        surroundings.apply_to(&mut command);
         command
             .env("PWD", root)
             .env("CAMBRIA_CHANGE", self.change.as_str())
             .env("CAMBRIA_CANDIDATE", self.candidate.to_string());
-        let (group, mut child) = ProcessGroup::spawn(command)?;
-        let _lifeline = child.stdin.take();
-        let tail = Arc::new(Mutex::new(VecDeque::new()));
+        let (group, mut child) = match &surroundings.sandbox {
+            Some(sandbox) => sandbox.start(|| ProcessGroup::spawn(command))?,
+            None => ProcessGroup::spawn(command)?,
+        };
+        // Only now has the thread ended through which a confined test could have read our variables.
+        let mut lifeline = child.stdin.take().expect("it is piped");
+        _ = lifeline.write_all(b"\n");
         let (reading, read) = channel::<()>();
         thread::spawn(move || signal.send(Signal::Exited(child.wait())));
-        thread::spawn({
-            let tail = Arc::clone(&tail);
-            move || {
-                keep_tail(printed, &tail);
-                drop(reading);
+        let transcript = Arc::clone(&self.transcript);
+        thread::spawn(move || {
+            let mut buffer = [0; 16 << 10];
+            while let Ok(length @ 1..) = printed.read(&mut buffer) {
+                hold(&transcript).add(&buffer[..length]);
             }
+            drop(reading);
         });
-        let ending = signals.recv_timeout(self.timeout);
+        let ending = signals.recv_timeout(self.policy.timeout);
         // What a test leaves running would go on writing into the next candidate's folder.
         group.kill();
         _ = read.recv_timeout(LAST_WORDS);
-        Ok((ending, String::from_utf8_lossy(hold(&tail).make_contiguous()).into_owned()))
-    }
-}
-
-fn keep_tail(mut stream: impl Read, tail: &Mutex<VecDeque<u8>>) {
-    let mut buffer = [0; 16 << 10];
-    while let Ok(length @ 1..) = stream.read(&mut buffer) {
-        let mut tail = hold(tail);
-        tail.extend(&buffer[..length]);
-        let excess = tail.len().saturating_sub(MAX_OUTPUT_BYTES);
-        tail.drain(..excess);
+        Ok(ending)
     }
 }

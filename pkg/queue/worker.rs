@@ -4,6 +4,7 @@
 //! counts only under the current lease, so one that wakes late lands nothing.
 
 use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -12,14 +13,16 @@ use super::Queue;
 use super::policy::Policy;
 use super::runner::{DRIVING, LEASE, Runner};
 use super::scheduler::{Attempt, Setback, State};
+use super::surroundings::Confinement;
+use super::transcript::Transcript;
 use super::test_run::{Signal, TestResult, TestRun};
 use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::names::ChangeId;
 use crate::next::Next;
 use crate::os;
-use crate::store::{Hold, Queued};
-use crate::vcs::Repo;
+use crate::store::{Hold, Queued, Tx};
+use crate::vcs::{Draft, Repo};
 
 /// How often a runner looks for itself, if nothing wakes it.
 const TICK: Duration = Duration::from_millis(250);
@@ -33,6 +36,8 @@ pub struct Worker<'a> {
     pub driving: Option<Hold>,
     pub runs: Vec<RunningTest>,
     renewed: Instant,
+    /// When the tests' output was last stored.
+    shown: Instant,
     /// What was last found wrong with the settings.
     remarks: Vec<String>,
     wake: Sender<()>,
@@ -48,6 +53,18 @@ pub struct RunningTest {
     thread: Option<JoinHandle<()>>,
     ended: Receiver<Result<Option<TestResult>>>,
     verdict: Option<TestResult>,
+    began: Instant,
+    transcript: Arc<Mutex<Transcript>>,
+    /// How many bytes of that others can see.
+    shown: u64,
+}
+
+impl RunningTest {
+    fn show_output(&self, tx: &Tx) -> Result<u64> {
+        let mut transcript = os::hold(&self.transcript);
+        let length = transcript.length;
+        tx.set_test_output(self.lease, length, transcript.tail()).map(|()| length)
+    }
 }
 
 impl Drop for RunningTest {
@@ -75,6 +92,7 @@ impl<'a> Worker<'a> {
             driving: None,
             runs: Vec::new(),
             renewed: Instant::now(),
+            shown: Instant::now(),
             remarks: Vec::new(),
             wake,
             woken,
@@ -113,7 +131,19 @@ impl<'a> Worker<'a> {
         self.exchange_git_refs();
         let left = Queue::of(self.repo).advance(&policy, &(self.runner.stamp)()?)?;
         self.exchange_git_refs();
-        self.keep_leases().map(|()| left)
+        self.keep_leases()?;
+        self.show_outputs().map(|()| left)
+    }
+
+    /// Stores what the tests under way have printed, for whoever follows them from anywhere.
+    fn show_outputs(&mut self) -> Result<()> {
+        let has_news = |run: &&mut RunningTest| os::hold(&run.transcript).length > run.shown;
+        let mut runs: Vec<_> = self.runs.iter_mut().filter(has_news).collect();
+        if runs.is_empty() || self.shown.elapsed() < TICK {
+            return Ok(());
+        }
+        self.shown = Instant::now();
+        self.repo.store.write(|tx| runs.iter_mut().try_for_each(|run| run.show_output(tx).map(|length| run.shown = length)))
     }
 
     /// Trouble with git holds up no landing. The next command in a workspace tells of it.
@@ -151,6 +181,8 @@ impl<'a> Worker<'a> {
                 let is_ours = tx.lease(&run.change)?.is_some_and(|lease| lease.id == run.lease);
                 let attempt = tx.queued(&run.change)?.as_ref().and_then(Attempt::of);
                 let Some(mut attempt) = attempt.filter(|_| is_ours) else { return Ok(()) };
+                run.show_output(tx)?;
+                tx.end_test_run(run.lease, verdict.is_ok(), run.began.elapsed().as_millis() as i64)?;
                 attempt.finish(verdict.clone(), policy);
                 Attempt::save(Some(&attempt), tx, &run.change)
             })?;
@@ -199,7 +231,7 @@ impl<'a> Worker<'a> {
         };
         if !has_room
             || self.runs.iter().any(|run| run.change == *change)
-            || Some(&command) != policy.test.as_ref()
+            || policy.lanes.is_empty() && Some(&command) != policy.test.as_ref()
         {
             return Ok(());
         }
@@ -209,22 +241,30 @@ impl<'a> Worker<'a> {
         {
             return Ok(());
         }
+        policy.confinement.iter().try_for_each(Confinement::refuse_unavailable)?;
         let lease = i64::from_le_bytes(os::random()?);
+        let files = Draft::new(self.repo).file_list(self.repo.tree(Some(candidate))?);
+        let subject = self.repo.algorithm().hash(format!("{files} {command}").as_bytes());
         let is_granted = store.write(|tx| {
             let is_free = tx.lease(change)? == old && tx.queued(change)?.as_ref() == Some(queued);
-            Ok::<_, Error>(is_free && tx.grant_lease(change, lease, seat, LEASE).map(|()| true)?)
+            if is_free {
+                tx.grant_lease(change, lease, seat, LEASE)?;
+                tx.add_test_run(change, lease, subject)?;
+            }
+            Ok::<_, Error>(is_free)
         })?;
         if is_granted {
             let directory = self.runner.directory.join(self.repo.id()?);
-            let withheld = self.runner.withheld.clone();
             self.start(
                 TestRun {
                     change: change.clone(),
+                    target: queued.target.clone(),
                     candidate,
                     command,
-                    timeout: policy.timeout,
+                    policy: policy.clone(),
                     directory,
-                    withheld,
+                    machine: self.runner.machine.clone(),
+                    transcript: Arc::default(),
                 },
                 lease,
             );
@@ -236,6 +276,7 @@ impl<'a> Worker<'a> {
         let (signal, signals) = channel();
         let (end, ended) = channel();
         let change = test.change.clone();
+        let transcript = Arc::clone(&test.transcript);
         let own_signal = signal.clone();
         let wake = self.wake.clone();
         let location = self.repo.store.location();
@@ -260,6 +301,9 @@ impl<'a> Worker<'a> {
             thread: Some(thread),
             ended,
             verdict: None,
+            began: Instant::now(),
+            transcript,
+            shown: 0,
         });
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use axum::http::HeaderMap;
-use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
+use axum::http::header::{AUTHORIZATION, AsHeaderName, CONTENT_LENGTH, HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
 use base64::Engine;
@@ -57,7 +57,23 @@ async fn admit_with(
         hosted.pool.blocking(move |connection| connection.identify(&credentials)).await?;
     request.extensions.get::<Asker>().inspect(|asker| _ = asker.0.set(identity.agent.clone()));
     let caller = Caller::client(&identity);
-    caller.require(needed).map(|()| caller)
+    hosted.allowances.spend_request(&identity)?;
+    caller.require(needed)?;
+    // A body that says its size is refused before it is read.
+    if let Some(size) = announced_size(request).filter(|_| needed > Role::Read) {
+        hosted.allowances.spend_bytes(&identity, size)?;
+    }
+    Ok(caller)
+}
+
+fn announced_size(request: &Parts) -> Option<u64> {
+    header(&request.headers, CONTENT_LENGTH)?.parse().ok()
+}
+
+/// Counts a body that has been read against its token's limit, unless [`admit`] has.
+pub fn charge(hosted: &Hosted, request: &Parts, caller: &Caller, size: u64) -> Result<()> {
+    let identity = caller.identity().filter(|_| announced_size(request).is_none());
+    identity.map_or(Ok(()), |identity| hosted.allowances.spend_bytes(identity, size))
 }
 
 pub fn credentials(hosted: &Hosted, headers: &HeaderMap) -> Credentials {

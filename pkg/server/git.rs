@@ -12,7 +12,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
 
-use super::auth::{admit_git, header};
+use super::auth::{admit_git, charge, header};
 use super::reply::Refusal;
 use super::repositories::Hosted;
 use super::transport::{off_thread, read_body, spool_body, streamed};
@@ -77,7 +77,7 @@ async fn advertise(Extension(hosted): Host, request: Request) -> GitReply {
     let query = form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes());
     let service = query.into_owned().find_map(|(key, value)| (key == "service").then_some(value));
     if service.as_deref() == Some(RECEIVE) {
-        let caller = admit_git(&hosted, &head, Role::Write).await?;
+        let caller = admit_git(&hosted, &head, Role::Agent).await?;
         let refs = hosted.pool.blocking(|it| Service::new(it, caller).advertise_for_push()).await?;
         return reply(RECEIVE, "advertisement", refs);
     }
@@ -120,9 +120,10 @@ fn unpacked(body: &[u8]) -> Result<Vec<u8>> {
 
 async fn receive(Extension(hosted): Host, request: Request) -> GitReply {
     let (head, body) = request.into_parts();
-    let caller = admit_git(&hosted, &head, Role::Write).await?;
+    let caller = admit_git(&hosted, &head, Role::Agent).await?;
     refuse_other_type(&head, RECEIVE)?;
     let request = spool_body(body, MAX_PUSH_BYTES).await?;
+    charge(&hosted, &head, &caller, request.metadata().map_or(0, |file| file.len()))?;
     let report = hosted.pool.blocking(|it| Service::new(it, caller).receive_push(request)).await?;
     reply(RECEIVE, "result", report)
 }

@@ -1,6 +1,7 @@
 //! Serving repositories: to peers and agents over HTTP, and to one agent over MCP. It only
 //! translates: each route and each tool is a use case of the service.
 
+mod allowances;
 mod api;
 mod auth;
 mod git;
@@ -122,7 +123,10 @@ impl Server {
     /// Serves, and drives each queue with `runner`, until the process is interrupted or told to end.
     /// Requests that are under way then get a few seconds. Each request and each failure is logged
     /// through `tracing`.
-    pub fn run(self, runner: Runner) -> Result<()> {
+    pub fn run(self, mut runner: Runner) -> Result<()> {
+        if let Source::Folder(folder) = &self.source {
+            runner.machine.hidden.push(folder.clone());
+        }
         let site = Arc::new(Site::new(
             self.source,
             self.address.ip().is_loopback(),

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
+use super::allowances::Allowances;
 use super::group_commit::Group;
 use super::metrics::Metrics;
 use super::pool::Pool;
@@ -69,6 +70,7 @@ pub struct Hosted {
     pub pool: Arc<Pool>,
     pub group: Arc<Group>,
     pub metrics: Metrics,
+    pub allowances: Allowances,
     runner: Runner,
     /// Whether only this machine can connect.
     pub is_loopback: bool,
@@ -162,6 +164,7 @@ impl Site {
             group: Arc::new(Group::new(Arc::clone(&pool))),
             pool,
             metrics: Metrics::new(),
+            allowances: Allowances::default(),
             queued: Default::default(),
             runner: self.runner.clone(),
             is_loopback: self.is_loopback,

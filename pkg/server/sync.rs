@@ -10,7 +10,7 @@ use axum::routing::post;
 use axum::{Extension, Router};
 use serde::Serialize;
 
-use super::auth::admit;
+use super::auth::{admit, charge};
 use super::reply::Reply;
 use super::repositories::Hosted;
 use super::transport::{read_body, streamed};
@@ -55,7 +55,7 @@ async fn answer<C: Call>(Extension(hosted): Host, request: Request) -> Reply {
 }
 
 async fn receive(Extension(hosted): Host, request: Request) -> Reply {
-    let (caller, frames) = admitted(&hosted, request, Role::Write).await?;
+    let (caller, frames) = admitted(&hosted, request, Role::Agent).await?;
     let reply = hosted.pool.blocking(move |connection| {
         Ok(message(&Service::new(connection, caller).receive_from_peer(&frames)?))
     });
@@ -90,5 +90,10 @@ fn message(reply: &impl Serialize) -> Response {
 /// The body of a request, which is read only if its sender has this role.
 async fn admitted(hosted: &Arc<Hosted>, request: Request, role: Role) -> Result<(Caller, Bytes)> {
     let (head, body) = request.into_parts();
-    Ok((admit(hosted, &head, role).await?, read_body(body).await?))
+    let caller = admit(hosted, &head, role).await?;
+    let body = read_body(body).await?;
+    if role > Role::Read {
+        charge(hosted, &head, &caller, body.len() as u64)?;
+    }
+    Ok((caller, body))
 }

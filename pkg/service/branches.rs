@@ -48,6 +48,11 @@ impl Service<'_> {
         self.local_place()?.change_branch(&BranchName::new(name), action, &self.writer()?)
     }
 
+    /// Makes a branch the one that clones start on, here and wherever this repository syncs.
+    pub fn set_default_branch(&self, name: &str) -> Result<()> {
+        self.local_place()?.repo().set_default_branch(&name.into(), &self.admin()?)
+    }
+
     /// Where a branch or tag has been, newest first; by default, the caller's branch.
     pub fn reflog(&self, name: Option<&str>) -> Result<Vec<Move>> {
         let repo = self.local_place()?.repo();

@@ -4,7 +4,7 @@ use super::Connection;
 use crate::error::{Code, Error, Result};
 use crate::git_rules::HookOutput;
 use crate::manifest::Stamp;
-use crate::store::Role;
+use crate::store::{Role, Terms};
 
 /// Who a server has found a request to be from.
 #[derive(Clone)]
@@ -13,6 +13,8 @@ pub struct Identity {
     pub agent: String,
     /// What it may do.
     pub role: Role,
+    /// Its token's limits.
+    pub terms: Terms,
 }
 
 /// Whoever a use case is run for.
@@ -32,7 +34,7 @@ enum Kind {
     /// A program that embeds Cambria, and says itself who is acting and when.
     Program(Stamp),
     /// A server's client. It has no workspace, and sees nothing that is private.
-    Client(String),
+    Client(Identity),
 }
 
 impl Caller {
@@ -53,7 +55,7 @@ impl Caller {
 
     /// A server's client.
     pub fn client(identity: &Identity) -> Self {
-        Self { kind: Kind::Client(identity.agent.clone()), role: identity.role }
+        Self { kind: Kind::Client(identity.clone()), role: identity.role }
     }
 
     /// Refuses a caller whose role is less than `needed`.
@@ -62,10 +64,14 @@ impl Caller {
             return Ok(());
         }
         let who = match &self.kind {
-            Kind::Client(agent) => format!("the token {agent}"),
+            Kind::Client(client) => format!("the token {}", client.agent),
             _ => "this caller".to_owned(),
         };
-        Err(Error::new(Code::Forbidden, format!("{who} may only {}", self.role))
+        let may = match self.role {
+            Role::Agent => "work on changes of its own".to_owned(),
+            role => role.to_string(),
+        };
+        Err(Error::new(Code::Forbidden, format!("{who} may only {may}"))
             .hint(self.how_to_get(needed)))
     }
 
@@ -85,6 +91,16 @@ impl Caller {
             }
             _ => format!("ask whoever started you to set CAMBRIA_ROLE={role}"),
         }
+    }
+
+    /// Who a server has found it to be.
+    pub(crate) fn identity(&self) -> Option<&Identity> {
+        if let Kind::Client(identity) = &self.kind { Some(identity) } else { None }
+    }
+
+    /// The most open changes that it may have.
+    pub(super) fn most_changes(&self) -> Option<u32> {
+        self.identity()?.terms.changes
     }
 
     pub(super) fn role(&self) -> Role {
@@ -108,7 +124,7 @@ impl Caller {
         match &self.kind {
             Kind::Shell | Kind::Agent => connection.stamp(),
             Kind::Program(stamp) => Ok(stamp.clone()),
-            Kind::Client(agent) => Ok(Stamp::new(agent, connection.environment.now()?)),
+            Kind::Client(client) => Ok(Stamp::new(&client.agent, connection.environment.now()?)),
         }
     }
 }

@@ -124,10 +124,11 @@ fn or_elsewhere(error: Error) -> Error {
 impl<'c> Service<'c> {
     /// Starts a change. In the caller's workspace, it takes the edits that are there.
     pub fn start_change(&self, request: StartChange) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let StartChange { title, target, deps, metadata, work_in } = request;
         let target = target.map_or_else(|| self.current_branch(), Ok)?;
         self.refuse_hidden_branch(&target)?;
+        self.refuse_one_more_change()?;
         if let WorkIn::ThisWorkspace = work_in {
             self.refuse_taking_over(self.workspace().map_err(or_elsewhere)?, &stamp)?;
         }
@@ -208,7 +209,7 @@ impl<'c> Service<'c> {
 
     /// Goes on with a change in the caller's workspace, or in a new one.
     pub fn switch_change(&self, id: &str, work_in: WorkIn) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(&id.into())?;
         if let WorkIn::NewWorkspace { directory, paths } = work_in {
             self.connection.visit(&directory);
@@ -222,7 +223,7 @@ impl<'c> Service<'c> {
 
     /// Captures, takes the bound change's edits out of the files, and frees the workspace.
     pub fn leave_change(&self) -> Result<Change> {
-        Bindings::of(self.workspace()?).leave_change(&self.writer()?)
+        Bindings::of(self.workspace()?).leave_change(&self.contributor()?)
     }
 
     /// What a change's record says.
@@ -309,7 +310,7 @@ impl<'c> Service<'c> {
 
     /// Edits a change's title, target, dependencies or metadata.
     pub fn edit_change(&self, which: &WhichChange, edit: &ChangeEdit) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         if let Some(target) = &edit.target {
             self.refuse_hidden_branch(target)?;
         }
@@ -321,7 +322,7 @@ impl<'c> Service<'c> {
 
     /// Captures, and makes a version of a change.
     pub fn seal(&self, request: SealChange) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let until = match request.up_to {
             SealUpTo::Now => None,
             SealUpTo::Operation(seq) => Some(seq),
@@ -346,14 +347,14 @@ impl<'c> Service<'c> {
         Changes::of(self.repo()).set_status(
             &ChangeId::new(&sealed.id),
             ChangeStatus::Ready,
-            &self.writer()?,
+            &self.contributor()?,
         )
     }
 
     /// Notes that a test of a change that is ready has begun, outside the queue.
     pub fn begin_test(&self, which: &WhichChange) -> Result<Change> {
         let change = self.own_change(which)?;
-        Changes::of(self.repo()).set_status(change.id(), ChangeStatus::Testing, &self.writer()?)
+        Changes::of(self.repo()).set_status(change.id(), ChangeStatus::Testing, &self.contributor()?)
     }
 
     /// Notes that such a test has passed.
@@ -362,7 +363,7 @@ impl<'c> Service<'c> {
             self.own_change(which)?.id(),
             TestStatus::Passed,
             output,
-            &self.writer()?,
+            &self.contributor()?,
         )
     }
 
@@ -372,7 +373,7 @@ impl<'c> Service<'c> {
             self.own_change(which)?.id(),
             TestStatus::Failed,
             output,
-            &self.writer()?,
+            &self.contributor()?,
         )
     }
 
@@ -390,7 +391,7 @@ impl<'c> Service<'c> {
 
     /// Closes a change for good. If it has a workspace, its edits stay in the files.
     pub fn abandon(&self, which: &WhichChange) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(which)?;
         // This can't be taken back, so to stand in the change's workspace isn't enough.
         self.refuse_anothers_change(&change.record)?;

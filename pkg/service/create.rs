@@ -68,6 +68,7 @@ pub fn init_repository(
     environment: &Arc<dyn Environment>,
 ) -> Result<Initialized> {
     let InitRepository { location, hash, kind, git } = request;
+    let is_new = !matches!(&location, RepoLocation::Directory(it) if store_at(it).is_some());
     let (place, root) = match &location {
         RepoLocation::Database(database) => {
             (Place::init_database(database, hash)?, database.to_string())
@@ -84,6 +85,9 @@ pub fn init_repository(
     let made =
         Initialized { root, hash: place.repo().algorithm(), bare: place.workspace().is_err() };
     if git == WithGit::Yes {
+        if is_new {
+            place.repo().configure("queue.sandbox", Some("true"))?;
+        }
         set_git_enabled(place, Some("true"), environment, Caller::shell(Role::Admin))?;
     }
     Ok(made)

@@ -58,7 +58,7 @@ pub enum FileEdit<'a> {
 impl Service<'_> {
     /// Appends a batch of operations to a change: all of them, or none. No workspace is looked at.
     pub fn append(&self, which: &WhichChange, batch: &[NewOperation]) -> Result<Appended> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(which)?;
         for content in batch.iter().filter_map(|operation| operation.content_hash) {
             self.refuse_hidden_content(content)?;
@@ -69,7 +69,7 @@ impl Service<'_> {
     /// Edits one file of a change. If the caller has a workspace for the change, the edit builds on
     /// what is on the disk there, and shows in its files.
     pub fn edit_file(&self, request: EditFile) -> Result<Appended> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(&request.change)?;
         change.capture(&stamp)?;
         let operation = self.operation_for(change.id(), request)?;
@@ -114,7 +114,7 @@ impl Service<'_> {
 
     /// Takes back the caller's last operation on a change, or its last choice of a side for conflicts.
     pub fn undo_edit(&self, which: &WhichChange) -> Result<Appended> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(which)?;
         change.capture(&stamp)?;
         let undone =
@@ -150,7 +150,7 @@ impl Service<'_> {
     /// Stores content for an operation to name by its hash. Until one does, only the caller can
     /// read it, and gc removes it after its grace period.
     pub fn upload(&self, content: &[u8]) -> Result<ArtifactId> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let store = &self.repo().store;
         let _kept = store.hold_off_gc()?;
         let draft = Draft::new(self.repo());
@@ -166,7 +166,7 @@ impl Service<'_> {
 
     /// Records the workspace's edits as a waypoint, and as operations of its change.
     pub fn capture(&self) -> Result<Captured> {
-        Bindings::of(self.workspace()?).capture(&self.writer()?)
+        Bindings::of(self.workspace()?).capture(&self.contributor()?)
     }
 
     /// Captures on every save, until `tell` fails or the workspace is removed.
@@ -175,7 +175,7 @@ impl Service<'_> {
         options: &WatchOptions,
         tell: impl FnMut(WatchNews) -> Result<()>,
     ) -> Result<()> {
-        Bindings::of(self.workspace()?).watch(options, || self.writer(), tell)
+        Bindings::of(self.workspace()?).watch(options, || self.contributor(), tell)
     }
 
     /// The operations of this repository's oplog, oldest first.

@@ -64,6 +64,11 @@ pub trait Environment: Send + Sync {
         None
     }
 
+    /// All its variables, from which a test's are made.
+    fn variables(&self) -> Vec<(OsString, OsString)> {
+        Vec::new()
+    }
+
     /// The names of the variables that submitted code must not see.
     fn secret_variables(&self) -> Vec<OsString> {
         Vec::new()

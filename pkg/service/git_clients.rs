@@ -7,9 +7,10 @@ use crate::changes::{Changes, retrying};
 use crate::error::{Code, Error, Result};
 use crate::git::{BRANCHES, GitCommits, GitPush, RefUpdate, TAGS, UploadPack, advertise_for_push};
 use crate::hash::GitId;
-use crate::manifest::Stamp;
+use crate::manifest::{Stamp, Subject};
+use crate::queue::Queue;
 use crate::names::BranchName;
-use crate::store::Role;
+use crate::store::{Priority, Role};
 use crate::vcs::{BranchMove, check_name, readable};
 
 /// A push to a branch's name after this makes a change for that branch, as in Gerrit.
@@ -50,13 +51,13 @@ impl Service<'_> {
 
     /// The first reply to a push.
     pub(crate) fn advertise_for_push(&self) -> Result<Vec<u8>> {
-        self.caller.require(Role::Write)?;
+        self.caller.require(Role::Agent)?;
         advertise_for_push(self.repo())
     }
 
     /// Does what a push asks, ref by ref, and returns the reply.
     pub(crate) fn receive_push(&self, request: File) -> Result<Vec<u8>> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let _kept = self.repo().store.hold_off_gc()?;
         let Some(push) = GitPush::read(self.repo(), request)? else { return Ok(Vec::new()) };
         let outcomes: Vec<_> =
@@ -79,6 +80,7 @@ impl Service<'_> {
             let options = PushOptions::parse(options)?;
             return self.push_for_review(push, &target.into(), *commit, &options, stamp).map(Some);
         }
+        self.caller.require(Role::Write).map_err(|error| error.hint(format!("push to {FOR_REVIEW}BRANCH, which makes a change")))?;
         if PushOptions::parse(push.options.iter().map(String::as_str))?.submits {
             return Err(Error::usage("only a change can be submitted")
                 .hint(format!("push to {FOR_REVIEW}BRANCH, or leave out -o submit")));
@@ -87,6 +89,10 @@ impl Service<'_> {
             return Err(moved_meanwhile());
         }
         refuse_clash(push, name)?;
+        let subject = name.strip_prefix(BRANCHES).map(Subject::branch).or(name.strip_prefix(TAGS).map(Subject::tag));
+        if let Some(subject) = subject.filter(|_| self.caller.role() < Role::Admin) {
+            Queue::of(self.repo()).refuse_shadowing_name(&subject)?;
+        }
         match (name.strip_prefix(BRANCHES), name.strip_prefix(TAGS)) {
             (Some(branch), _) => self.push_to_branch(push, &branch.into(), update, stamp)?,
             (_, Some(tag)) => {
@@ -131,7 +137,8 @@ impl Service<'_> {
             if !wanted.from.first().map_or(heads.is_empty(), |old| heads.contains(old)) {
                 return Err(moved_meanwhile());
             }
-            repo.move_branches(tx, std::slice::from_ref(&wanted), "git push", stamp).map(drop)
+            let moves = std::slice::from_ref(&wanted);
+            repo.keeping_default(tx, || repo.move_branches(tx, moves, "git push", stamp).map(drop))
         })
     }
 
@@ -160,6 +167,9 @@ impl Service<'_> {
                 None if options.is_new => None,
                 None => changes.continued_by(&commits, stamp)?,
             };
+            if earlier.is_none() {
+                self.refuse_one_more_change()?;
+            }
             // The work is its author's, and the change is the token's.
             let user = readable(&repo.details(tip)?.user);
             let stamp = Stamp { user, agent: Some(stamp.actor().to_owned()), ..stamp.clone() };
@@ -176,6 +186,7 @@ impl Service<'_> {
             message: None,
             dependencies: Dependencies::MustBeAhead,
             then: AfterSubmit::Return,
+            priority: Priority::Normal,
             hooks: Hooks::Skip,
         };
         self.submit(request)

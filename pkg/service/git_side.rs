@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Caller, Connection, Environment, RepoLocation, Service};
 use crate::changes::{Bindings, Changes};
 use crate::error::{Error, Result};
-use crate::git::follow_setting;
+use crate::git::{follow_setting, take_hosts_default};
 use crate::vcs::GIT_ENABLED;
 use crate::workspace::{HeldBack, Place};
 
@@ -107,6 +107,7 @@ pub(super) fn set_git_enabled(
     connection.visit_all_workspaces()?;
     let service = Service::new(&connection, caller);
     service.keep_git_in_step()?;
+    take_hosts_default(service.repo())?;
     service.finish();
     Ok(())
 }

@@ -9,6 +9,7 @@ use crate::changes::{
 use crate::error::{Code, Result, some_of};
 use crate::git::{BRANCHES, Host, Prompts};
 use crate::names::ChangeId;
+use crate::store::{Priority, Role};
 use crate::sync::Direction;
 
 /// How often a sync starts again because the host has moved during it.
@@ -18,7 +19,7 @@ impl<'c> Service<'c> {
     fn host(&self, address: &str) -> Result<Host<'c>> {
         let can_prompt = self.connection.environment.can_prompt();
         let prompts = if can_prompt { Prompts::Allowed } else { Prompts::Never };
-        Host::open(self.place_to_write()?.repo(), address, prompts)
+        Host::open(self.place_to_work_in()?.repo(), address, prompts)
     }
 
     /// The URL of the host that an exchange goes to if it names none.
@@ -32,9 +33,12 @@ impl<'c> Service<'c> {
         address: &str,
         request: &Exchange,
     ) -> Result<HostReport> {
+        if request.direction != Direction::Pull {
+            self.caller.require(Role::Write)?;
+        }
         let host = self.host(address)?;
         let mut report = HostReport { name: host.name(), ..HostReport::default() };
-        let stamp = || self.writer();
+        let stamp = || self.contributor();
         let Exchange { direction, branch, naming, if_unrelated, hooks, .. } = request;
         let both =
             if *direction == Direction::Both { WhenBothMoved::Merge } else { WhenBothMoved::Fork };
@@ -80,7 +84,7 @@ impl<'c> Service<'c> {
     fn join_at_gate(&self, Join { branch, theirs }: &Join, report: &mut HostReport) -> Result<()> {
         let repo = self.repo();
         let name = format!("{BRANCHES}{branch}");
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let source = format!("{branch} of {}", report.name);
         let both = format!("it has moved here and on {}", report.name);
         let id = match retrying(|| Changes::of(repo).merge_branch(&source, *theirs, branch, &stamp))
@@ -101,6 +105,8 @@ impl<'c> Service<'c> {
             message: None,
             dependencies: Dependencies::MustBeAhead,
             then: AfterSubmit::Wait(None),
+            // Nothing that has landed reaches the host until this has.
+            priority: Priority::High,
             hooks: Hooks::Skip,
         };
         let why = match self.submit(request) {
@@ -126,7 +132,7 @@ impl<'c> Service<'c> {
             return Ok(());
         }
         let repo = self.repo();
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let _kept = repo.store.hold_off_gc()?;
         let may_edit = |above: &ChangeRecord| self.refuse_anothers_change(above);
         let (moved, skipped) = retrying(|| {
@@ -158,7 +164,7 @@ impl<'c> Service<'c> {
         which: &WhichChange,
         hooks: Hooks,
     ) -> Result<HostReport> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let host = self.host(address)?;
         let change = self.own_change(which)?;
         change.record.refuse_unlandable()?;

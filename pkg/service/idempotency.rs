@@ -36,7 +36,7 @@ impl Service<'_> {
         IdempotencyKey::check(key)?;
         let store = &self.repo().store;
         let key = IdempotencyKey {
-            agent: self.writer()?.actor().to_owned(),
+            agent: self.contributor()?.actor().to_owned(),
             key: key.to_owned(),
             request: self.repo().algorithm().hash(request),
         };

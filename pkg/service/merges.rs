@@ -1,6 +1,6 @@
 //! Taking a branch through the queue, with its history.
 
-use super::{AfterSubmit, Dependencies, Hooks, Service, Submit, WhichChange};
+use super::{AfterSubmit, Dependencies, Hooks, Priority, Service, Submit, WhichChange};
 use crate::changes::{Change, Changes, retrying};
 use crate::error::Result;
 use crate::names::BranchName;
@@ -17,21 +17,24 @@ pub struct SubmitBranch {
     pub message: Option<String>,
     /// What to do once it is queued.
     pub then: AfterSubmit,
+    /// How soon it is to be tested.
+    pub priority: Priority,
 }
 
 impl Service<'_> {
     /// Queues a change that merges a branch. No workspace is looked at.
     pub fn submit_branch(&self, request: SubmitBranch) -> Result<Change> {
-        let SubmitBranch { branch, target, message, then } = request;
-        let stamp = self.writer()?;
+        let SubmitBranch { branch, target, message, then, priority } = request;
+        let stamp = self.contributor()?;
         let tip = self.resolve(&branch)?;
         let target = target.map_or_else(|| self.usual_target_of(&branch), Ok)?;
         self.refuse_hidden_branch(&target)?;
+        self.refuse_one_more_change()?;
         let id = retrying(|| Changes::of(self.repo()).merge_branch(&branch, tip, &target, &stamp))?;
         let dependencies = Dependencies::MustBeAhead;
         // Its check-ins have passed the hooks one by one, and git runs no `pre-commit` on a merge.
         let hooks = Hooks::Skip;
-        self.submit(Submit { change: WhichChange::Id(id), message, dependencies, then, hooks })
+        self.submit(Submit { change: WhichChange::Id(id), message, dependencies, then, priority, hooks })
     }
 
     fn usual_target_of(&self, branch: &BranchName) -> Result<BranchName> {

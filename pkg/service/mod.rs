@@ -98,9 +98,9 @@ pub use crate::changes::{
 };
 pub use crate::choices::{Hooks, IfUnrelated, Signing};
 pub use crate::git::{Exported, Imported, LeftOut};
-pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper};
+pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper, TestOutput};
 pub use crate::store::{
-    Database, Event, EventType, Listener, OpQuery, OpType, Operation, Role, Token, Waypoint,
+    Brought, Flakiness, Priority, Terms, Database, Event, EventType, Listener, OpQuery, OpType, Operation, Role, Token, Waypoint,
 };
 pub use crate::sync::{Cloned, Direction, Peer, Synced};
 pub use crate::vcs::{
@@ -151,7 +151,7 @@ impl<'c> Service<'c> {
 
     /// The caller's workspace, for a use case that changes its files and needs no stamp.
     fn workspace_to_write(&self) -> Result<&'c Workspace> {
-        self.caller.require(Role::Write)?;
+        self.caller.require(Role::Agent)?;
         self.workspace()
     }
 
@@ -161,7 +161,13 @@ impl<'c> Service<'c> {
         Ok(&self.connection.place)
     }
 
-    /// Likewise, for a use case that writes and needs no stamp.
+    /// Likewise, for a use case that an agent needs to get at its work, and that needs no stamp.
+    fn place_to_work_in(&self) -> Result<&'c Place> {
+        self.caller.require(Role::Agent)?;
+        self.local_place()
+    }
+
+    /// Likewise, for any other that writes.
     fn place_to_write(&self) -> Result<&'c Place> {
         self.caller.require(Role::Write)?;
         self.local_place()
@@ -177,6 +183,11 @@ impl<'c> Service<'c> {
     /// who may only read.
     fn writer(&self) -> Result<Stamp> {
         self.stamp_for(Role::Write)
+    }
+
+    /// Likewise, for a use case that moves no branch and no tag, and so is open to an agent.
+    fn contributor(&self) -> Result<Stamp> {
+        self.stamp_for(Role::Agent)
     }
 
     /// Likewise, for what only an admin may do.

@@ -149,7 +149,7 @@ impl<'c> Service<'c> {
     /// A change that the caller may edit. That is its own, one that it was given by being put in its
     /// workspace, or for an admin any.
     pub(super) fn own_change(&self, which: &WhichChange) -> Result<OpenChange<'c>> {
-        self.caller.require(Role::Write)?;
+        self.caller.require(Role::Agent)?;
         let change = self.open_change(which)?;
         if change.workspace().is_none() {
             self.refuse_anothers_change(&change.record)?;
@@ -172,7 +172,7 @@ impl<'c> Service<'c> {
             self.notice("its workspace has conflicts, so this shows it as it was last captured");
             return Ok(change);
         }
-        match change.capture(&self.writer()?) {
+        match change.capture(&self.contributor()?) {
             // Whoever has to merge the two needs to look most of all.
             Err(error) if error.code == Code::Stale => self.notice(format!(
                 "{error}, so this shows it without the edits on the disk; a rebase merges them"
@@ -216,7 +216,16 @@ impl<'c> Service<'c> {
         }
     }
 
+    /// Refuses a caller whose token allows no further open change.
+    pub(super) fn refuse_one_more_change(&self) -> Result<()> {
+        let Some(most) = self.caller.most_changes() else { return Ok(()) };
+        Changes::of(self.repo()).refuse_one_more(&self.actor()?, Some(most))
+    }
+
     pub(super) fn refuse_anothers_change(&self, record: &ChangeRecord) -> Result<()> {
+        if self.caller.is_remote() && Changes::of(self.repo()).belongs_to(record, &self.actor()?)? {
+            return Ok(());
+        }
         self.refuse_anothers(&format!("the change {}", record.id()), &record.author())
             .map_err(|error| error.suggest(Next::BuildOn(record.id().to_owned())))
     }

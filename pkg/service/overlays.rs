@@ -17,24 +17,24 @@ impl Service<'_> {
 
     /// Makes a private overlay that owns `paths`, switches it on, and captures what is there.
     pub fn new_overlay(&self, title: &str, paths: BTreeSet<RepoPath>) -> Result<Change> {
-        Bindings::of(self.workspace()?).new_overlay(title, paths, &self.writer()?)
+        Bindings::of(self.workspace()?).new_overlay(title, paths, &self.contributor()?)
     }
 
     /// Switches an overlay on in the caller's workspace, and brings its edits into the files.
     pub fn overlay_on(&self, id: &str) -> Result<Change> {
         let change = self.own_change(&id.into())?;
-        Bindings::of(self.workspace()?).overlay_on(change.id(), &self.writer()?)
+        Bindings::of(self.workspace()?).overlay_on(change.id(), &self.contributor()?)
     }
 
     /// Captures an overlay's edits, takes them out of the files, and switches it off.
     pub fn overlay_off(&self, id: &str) -> Result<Change> {
         Bindings::of(self.workspace()?)
-            .overlay_off(self.find_change(&id.into())?.id(), &self.writer()?)
+            .overlay_off(self.find_change(&id.into())?.id(), &self.contributor()?)
     }
 
     /// Captures and seals an overlay, and lets it travel to peers.
     pub fn share_overlay(&self, id: &str) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(&id.into())?;
         change.capture(&stamp)?;
         Changes::of(self.repo()).share_overlay(change.id(), &stamp)

@@ -11,9 +11,9 @@ use crate::error::{Code, Error, IoContext, Result};
 use crate::manifest::PathFilter;
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
-use crate::queue::{Queue, QueueEntry, Runner, Stopper, Until};
+use crate::queue::{Machine, Queue, QueueEntry, Runner, Stopper, TestOutput, Until};
 use crate::settings::Settings;
-use crate::store::Role;
+use crate::store::{Flakiness, Priority, Role};
 use crate::vcs::{Gate, GateClaim};
 
 /// A change to test and land.
@@ -27,6 +27,8 @@ pub struct Submit {
     pub dependencies: Dependencies,
     /// What to do once it is queued.
     pub then: AfterSubmit,
+    /// How soon it is to be tested, with those that go first.
+    pub priority: Priority,
     /// Whether git's hooks run.
     pub hooks: Hooks,
 }
@@ -85,7 +87,12 @@ pub fn runner(settings: &Settings, environment: &Arc<dyn Environment>) -> Result
         .unwrap_or_else(|| environment.cache_directory().join("queue"));
     let directory = std::path::absolute(&directory).at("find", &directory)?;
     let mut runner = Runner::new(directory, environment.clock(settings, None));
-    runner.withheld = environment.secret_variables();
+    runner.machine = Machine {
+        home: environment.home(),
+        variables: environment.variables(),
+        withheld: environment.secret_variables(),
+        hidden: Vec::from_iter(environment.user_settings_file()),
+    };
     Ok(runner)
 }
 
@@ -93,7 +100,7 @@ impl Service<'_> {
     /// Captures and seals a change, and queues it. If anything is refused, nothing is queued. For a
     /// change that is queued or has landed already, this only asks for the result.
     pub fn submit(&self, request: Submit) -> Result<Change> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let message = request.message.as_deref();
         let change = self.own_change(&self.change_to_submit(request.change, message)?)?;
         let id = change.id();
@@ -113,7 +120,7 @@ impl Service<'_> {
             }
             let message = self.pass_git_hooks(&change, message, None, request.hooks, &stamp)?;
             let below: Vec<_> = stack.iter().map(|dep| dep.id()).collect();
-            submitted = Queue::of(self.repo()).submit(&below, id, message.as_deref(), &stamp)?;
+            submitted = Queue::of(self.repo()).submit(&below, id, message.as_deref(), request.priority, &stamp)?;
         }
         match request.then {
             AfterSubmit::Return => {}
@@ -228,13 +235,13 @@ impl Service<'_> {
         if change.record.is_closed() {
             return Ok(false);
         }
-        change.capture(&self.writer()?)?;
+        change.capture(&self.contributor()?)?;
         Queue::of(self.repo()).is_edited_since_submit(&change.record)
     }
 
     /// Takes a change out of the queue, and back to draft.
     pub fn cancel(&self, which: &WhichChange) -> Result<Change> {
-        Queue::of(self.repo()).cancel(self.own_change(which)?.id(), &self.writer()?)
+        Queue::of(self.repo()).cancel(self.own_change(which)?.id(), &self.contributor()?)
     }
 
     /// The queued changes, by target and then in order.
@@ -242,6 +249,18 @@ impl Service<'_> {
         self.of_visible_changes(Queue::of(self.repo()).entries()?, |entry| {
             slice::from_ref(&entry.change)
         })
+    }
+
+    /// What a change's last test has printed, after the byte `from` if that is still the test `run`.
+    pub fn test_output(&self, which: &WhichChange, run: Option<i64>, from: u64) -> Result<TestOutput> {
+        Queue::of(self.repo()).test_output(self.find_change(which)?.id(), run, from)
+    }
+
+    /// How many of the last tests were flaky.
+    pub fn flakiness(&self) -> Result<Flakiness> {
+        let mut flakiness = Queue::of(self.repo()).flakiness()?;
+        flakiness.flaky = self.of_visible_changes(flakiness.flaky, slice::from_ref)?;
+        Ok(flakiness)
     }
 
     /// Whether a change waits in the queue.
@@ -279,7 +298,7 @@ impl Service<'_> {
     }
 
     fn runner(&self) -> Result<Runner> {
-        self.caller.require(Role::Write)?;
+        self.caller.require(Role::Agent)?;
         self.local_place()?;
         runner(self.connection.settings(), &self.connection.environment)
     }

@@ -50,7 +50,7 @@ impl Rebased {
 impl Service<'_> {
     /// Makes a new version of a change on the newest of what it builds on.
     pub fn rebase_change(&self, request: RebaseChange) -> Result<Rebased> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let open = self.own_change(&request.change)?;
         let id = open.id().to_owned();
         Changes::of(self.repo()).refuse_unresolved(&open.record).or_else(|refusal| {
@@ -99,7 +99,7 @@ impl Service<'_> {
 
     /// Settles conflicts that a rebase left, and returns those that remain.
     pub fn resolve_change(&self, request: ResolveChange) -> Result<Vec<Conflict>> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(&request.change)?;
         match change.bound_workspace() {
             Some(workspace) if !workspace.conflicts(&PathFilter::default())?.is_empty() => {

@@ -9,7 +9,7 @@ use super::git_side::set_git_enabled;
 use super::{Caller, Environment, RepoLocation};
 use crate::error::{Code, Error, Result};
 use crate::queue::Queue;
-use crate::settings::{Owner, Settings};
+use crate::settings::{GATING, Owner, Settings};
 use crate::store::Role;
 use crate::vcs::GIT_ENABLED;
 use crate::workspace::Place;
@@ -94,9 +94,14 @@ impl Config {
         // The value is written, whatever is wrong with the others; the next command will name that.
         _ = self.notice_remarks();
         if let Some(place) = &self.place
-            && matches!(key, "queue.test" | "queue.signoffs")
+            && GATING.contains(&key)
         {
             self.gate_default_branch(place)?;
+            if key == "queue.test" && value.is_some() && self.repositorys()?.get("queue.sandbox").is_none() {
+                self.environment.reporter().notice(
+                    "a test can do all that you can; `cambria config queue.sandbox true` confines it",
+                );
+            }
         }
         Ok(Setting { key: key.to_owned(), value })
     }

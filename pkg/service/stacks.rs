@@ -79,7 +79,7 @@ pub struct StackStanding {
 impl<'c> Service<'c> {
     /// Seals a change, and rebases all that depends on it.
     pub fn restack(&self, which: &WhichChange) -> Result<Restacked> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.open_change(which)?;
         if self.is_callers_draft(&change, &stamp) {
             change.capture(&stamp)?;
@@ -93,7 +93,7 @@ impl<'c> Service<'c> {
 
     /// Moves each edit of a change into the change below that wrote those lines.
     pub fn absorb(&self, which: &WhichChange) -> Result<Restacked> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(which)?;
         self.rewrite("change absorb", &change, &stamp, |rewrite| {
             Ok((change.id().to_string().into(), rewrite.absorb(change.id())?))
@@ -102,8 +102,9 @@ impl<'c> Service<'c> {
 
     /// Moves a change's edits of some paths into a new change, on which it then depends.
     pub fn split(&self, request: SplitChange) -> Result<Restacked> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(&request.change)?;
+        self.refuse_one_more_change()?;
         self.rewrite("change split", &change, &stamp, |rewrite| {
             Ok((rewrite.split(change.id(), &request.paths, &request.message)?, Vec::new()))
         })
@@ -111,7 +112,7 @@ impl<'c> Service<'c> {
 
     /// Makes one change of two.
     pub fn squash(&self, request: SquashChange) -> Result<Restacked> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(&request.change)?;
         let other = request.with.map(|with| self.own_change(&with)).transpose()?;
         let deps = change.record.deps();
@@ -127,7 +128,7 @@ impl<'c> Service<'c> {
 
     /// Takes back the last of these commands that rewrote a change, wherever it ran.
     pub fn undo_rewrite(&self, which: &WhichChange) -> Result<Restacked> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let change = self.own_change(which)?;
         self.rewrite(UNDO_COMMAND, &change, &stamp, |rewrite| {
             Ok((rewrite.undo(change.id())?, Vec::new()))

@@ -9,7 +9,7 @@ use crate::workspace::{AfterApply, Outcome, Stash};
 impl<'c> Service<'c> {
     /// Puts the edits in `paths` aside, new files included.
     pub fn stash(&self, paths: &PathFilter, message: Option<&str>) -> Result<Stash> {
-        self.workspace()?.stash(paths, message, &self.writer()?)
+        self.workspace()?.stash(paths, message, &self.contributor()?)
     }
 
     /// The workspace's stashes, newest first.

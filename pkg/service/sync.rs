@@ -11,6 +11,7 @@ use crate::changes::{HostReport, Naming};
 use crate::error::{Code, Error, Result};
 use crate::git::{GitUrl, HOST_KEY, Host};
 use crate::names::BranchName;
+use crate::queue::Pusher;
 use crate::settings::Settings;
 use crate::store::{Packed, Role};
 use crate::sync::wire::{Call, Send};
@@ -112,7 +113,7 @@ impl Service<'_> {
         if request.branch.as_ref().is_some_and(|branch| branch == "HEAD") {
             request.branch = Some(self.current_branch()?);
         }
-        let repo = self.place_to_write()?.repo();
+        let repo = self.place_to_work_in()?.repo();
         let exchanged = match &request.peer {
             WhichPeer::Named(address) | WhichPeer::Once(address) => {
                 match Host::recognize(repo, address)? {
@@ -231,7 +232,7 @@ impl Service<'_> {
 
     /// Only the transfer of an exchange, for a caller that has its own options.
     pub(crate) fn sync(&self, peer: &Peer, options: &SyncOptions) -> Result<Synced> {
-        sync::sync(self.place_to_write()?.repo(), peer, options)
+        sync::sync(self.place_to_work_in()?.repo(), peer, options)
     }
 
     /// Remembers a peer or a git host without calling it, and returns its address.
@@ -327,13 +328,14 @@ impl Service<'_> {
             return Err(Error::new(Code::TooLarge, "a call can't ask about over 4,096 things")
                 .hint("ask in several calls"));
         }
-        call.asked_by(self.caller.role());
+        let changes = self.caller.most_changes();
+        call.asked_by(Pusher { name: self.actor()?, role: self.caller.role(), changes });
         call.answer(self.repo())
     }
 
     /// Stores the artifacts that a peer pushes.
     pub(crate) fn receive_from_peer(&self, frames: &[u8]) -> Result<impl serde::Serialize + use<>> {
-        self.caller.require(Role::Write)?;
+        self.caller.require(Role::Agent)?;
         sync::receive_frames(&self.repo().store, frames)
     }
 

@@ -6,7 +6,7 @@
 
 use super::{Connection, Identity, Service};
 use crate::error::{Code, Error, Result};
-use crate::store::{Role, Token};
+use crate::store::{Brought, Role, Terms, Token};
 use crate::vcs::{Repo, check_name};
 
 /// What a request shows of where it comes from.
@@ -24,9 +24,13 @@ impl Connection {
     /// Who a request is from.
     pub fn identify(&self, credentials: &Credentials) -> Result<Identity> {
         if let Some(secret) = &credentials.token
-            && let Some(Token { name, role }) = self.place.repo().store.token_with(secret)?
+            && let Some(Token { name, role, terms }) = self.place.repo().store.token_with(secret)?
         {
-            return Ok(Identity { agent: name, role });
+            if let Some(end) = terms.expires.filter(|end| end.seconds() <= crate::os::now()) {
+                return Err(Error::new(Code::Unauthorized, format!("the token {name} expired at {end}"))
+                    .hint("ask the server's owner for a new one"));
+            }
+            return Ok(Identity { agent: name, role, terms });
         }
         if self.needs_tokens()? {
             let problem = match credentials.token {
@@ -45,7 +49,7 @@ impl Connection {
             .hint("run `cambria token add NAME --role write` there, and set CAMBRIA_TOKEN here"));
         }
         let agent = credentials.agent.clone().unwrap_or("anonymous".to_owned());
-        Ok(Identity { agent, role: Role::Admin })
+        Ok(Identity { agent, role: Role::Admin, terms: Terms::default() })
     }
 
     /// Whether every request needs a token.
@@ -63,14 +67,19 @@ impl Connection {
         }
         // Servers that start together all get here, so each asks again under the write lock.
         repo.store
-            .write(|_| is_needed()?.then(|| add_token(repo, "admin", Role::Admin)).transpose())
+            .write(|_| is_needed()?.then(|| add_token(repo, "admin", Role::Admin, &Terms::default())).transpose())
     }
 }
 
 impl Service<'_> {
     /// Makes a token and returns its secret, which can't be had again.
-    pub fn add_token(&self, name: &str, role: Role) -> Result<String> {
-        add_token(self.place_to_administer()?.repo(), name, role)
+    pub fn add_token(&self, name: &str, role: Role, terms: &Terms) -> Result<String> {
+        add_token(self.place_to_administer()?.repo(), name, role, terms)
+    }
+
+    /// The last records that one token has pushed by sync, or any; newest first.
+    pub fn brought(&self, token: Option<&str>, most: u32) -> Result<Vec<Brought>> {
+        self.place_to_administer()?.repo().store.brought(token, most)
     }
 
     /// The tokens, by name.
@@ -88,10 +97,10 @@ impl Service<'_> {
     }
 }
 
-fn add_token(repo: &Repo, name: &str, role: Role) -> Result<String> {
+fn add_token(repo: &Repo, name: &str, role: Role, terms: &Terms) -> Result<String> {
     check_name("token", name)?;
     let secret = format!("cambria_{}", crate::os::random_hex::<24>()?);
-    if repo.store.write(|tx| tx.add_token(name, role, &secret))? {
+    if repo.store.write(|tx| tx.add_token(name, role, terms, &secret))? {
         return Ok(secret);
     }
     Err(Error::new(Code::AlreadyExists, format!("there is already a token called {name}"))

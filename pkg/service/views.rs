@@ -69,7 +69,7 @@ impl<'c> Service<'c> {
 
     /// Makes a view.
     pub fn new_view(&self, request: NewView) -> Result<View> {
-        let stamp = self.writer()?;
+        let stamp = self.contributor()?;
         let base = self.view_base(request.base, request.seq)?;
         self.refuse_hidden_changes(&request.changes)?;
         Views::of(self.repo()).create(&request.name, base, request.policy, &request.changes, &stamp)
@@ -98,24 +98,24 @@ impl<'c> Service<'c> {
     pub fn add_to_view(&self, name: &str, changes: &[ChangeInView]) -> Result<View> {
         self.own_view(name)?;
         self.refuse_hidden_changes(changes)?;
-        Views::of(self.repo()).add(name, changes, &self.writer()?)
+        Views::of(self.repo()).add(name, changes, &self.contributor()?)
     }
 
     /// Takes a change out of a view.
     pub fn remove_from_view(&self, name: &str, change: &str) -> Result<View> {
         self.own_view(name)?;
-        Views::of(self.repo()).remove(name, self.find_change(&change.into())?.id(), &self.writer()?)
+        Views::of(self.repo()).remove(name, self.find_change(&change.into())?.id(), &self.contributor()?)
     }
 
     /// Deletes a view, here and wherever this repository syncs, and returns what it was.
     pub fn delete_view(&self, name: &str) -> Result<View> {
         let view = self.own_view(name)?;
-        Views::of(self.repo()).delete(name, &self.writer()?).map(|()| view)
+        Views::of(self.repo()).delete(name, &self.contributor()?).map(|()| view)
     }
 
     /// Puts the caller's workspace on a view, or makes a workspace for it in `directory`.
     pub fn checkout_view(&self, name: &str, directory: Option<&Path>) -> Result<ViewNow> {
-        self.caller.require(Role::Write)?;
+        self.caller.require(Role::Agent)?;
         directory.iter().for_each(|directory| self.connection.visit(directory));
         let snapshot = match directory {
             Some(directory) => checkout_view_in(self.local_place()?, directory, name)?,

@@ -25,7 +25,7 @@ impl<'c> Service<'c> {
 
     /// Captures, and then makes the workspace's edits those of a waypoint.
     pub fn restore_waypoint(&self, id: i64) -> Result<Outcome> {
-        Bindings::of(self.workspace()?).restore_waypoint(id, &self.writer()?)
+        Bindings::of(self.workspace()?).restore_waypoint(id, &self.contributor()?)
     }
 
     /// Merges into the files all the edits that a waypoint has.

@@ -25,7 +25,7 @@ pub struct AddWorkspace {
 impl Service<'_> {
     /// Makes a further workspace, and leaves the caller's as it is.
     pub fn add_workspace(&self, request: AddWorkspace) -> Result<CheckedOut> {
-        let place = self.place_to_write()?;
+        let place = self.place_to_work_in()?;
         let AddWorkspace { rev, directory, path_here, paths } = request;
         // To git's users, `checkout REV PATH` is how a file is brought back.
         if let Some(path) = path_here.filter(|_| self.workspace().is_ok())

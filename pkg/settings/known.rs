@@ -22,20 +22,27 @@ enum Kind {
     Number(u32),
 }
 
-/// Stands for every key with a driver's name in the middle.
-const DRIVER: &str = "merge.NAME.driver";
+/// In a key, this stands for any name.
+const NAME: &str = "NAME";
 
 const KNOWN: &[(&str, Kind)] = &[
     ("git.enabled", Kind::Flag),
     ("hooks.pre_checkin", Kind::Text),
     ("hooks.pre_push", Kind::Text),
-    (DRIVER, Kind::Text),
+    ("merge.NAME.driver", Kind::Text),
     ("merge.timeout", Kind::Number(1)),
     ("merge.tool", Kind::Text),
     ("queue.batch", Kind::Number(1)),
+    ("queue.caches", Kind::Text),
     ("queue.directory", Kind::Text),
+    ("queue.keep", Kind::Text),
+    ("queue.lane.NAME.paths", Kind::Text),
+    ("queue.lane.NAME.test", Kind::Text),
+    ("queue.network", Kind::Flag),
+    ("queue.protected", Kind::Text),
     ("queue.push", Kind::Flag),
     ("queue.retries", Kind::Number(0)),
+    ("queue.sandbox", Kind::Flag),
     ("queue.signoffs", Kind::Number(0)),
     ("queue.speculative", Kind::Number(1)),
     ("queue.test", Kind::Text),
@@ -58,15 +65,19 @@ const KNOWN: &[(&str, Kind)] = &[
 ];
 
 /// The settings that gate the default branch.
-pub(crate) const GATING: [&str; 2] = ["queue.test", "queue.signoffs"];
+pub(crate) const GATING: [&str; 3] = ["queue.test", "queue.signoffs", "queue.protected"];
+/// Those that would leave a test less confined than was meant, if they were misspelt.
+const CONFINING: [&str; 2] = ["queue.sandbox", "queue.network"];
 
 /// With this much likeness, an unknown key can hardly be anything but a slip for the known one.
 const SURELY_MEANT: f64 = 0.8;
 
 fn kind_of(key: &str) -> Option<Kind> {
-    let is_driver = key.strip_prefix("merge.").is_some_and(|rest| rest.ends_with(".driver"));
-    let key = if is_driver { DRIVER } else { key };
-    KNOWN.iter().find(|(known, _)| *known == key).map(|&(_, kind)| kind)
+    let fits = |known: &str| match known.split_once(NAME) {
+        Some((start, end)) => key.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
+        None => known == key,
+    };
+    KNOWN.iter().find(|(known, _)| fits(known)).map(|&(_, kind)| kind)
 }
 
 /// Whether this is a known setting, or a group of them such as `queue`.
@@ -150,7 +161,8 @@ impl Settings {
     pub(crate) fn refuse_misspelt_gate(&self) -> Result<()> {
         for (key, _) in self.iter().filter(|(key, _)| kind_of(key).is_none()) {
             let (meant, likeness) = nearest(key);
-            if likeness >= SURELY_MEANT && GATING.contains(&meant) && self.get(meant).is_none() {
+            let guards = GATING.contains(&meant) || CONFINING.contains(&meant);
+            if likeness >= SURELY_MEANT && guards && self.get(meant).is_none() {
                 let message = format!(
                     "nothing lands while the repository's settings have {key}, which looks like a slip for {meant}"
                 );

@@ -1,6 +1,7 @@
 //! Settings: TOML files that people also edit by hand, so writing one keeps its comments.
 
 mod known;
+mod patterns;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -13,6 +14,7 @@ use crate::os;
 use crate::text::decode_text;
 pub(crate) use known::GATING;
 pub use known::Owner;
+pub(crate) use patterns::Patterns;
 
 /// Settings by their dotted keys, such as `user.name`.
 #[derive(Clone, Debug, Default)]

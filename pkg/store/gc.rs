@@ -202,6 +202,7 @@ impl Tx<'_> {
         })?;
         self.script(
             "DELETE FROM footprint;
+             UPDATE test_run SET tail = substr(tail, 1, 0) WHERE change_id NOT IN (SELECT change_id FROM queue);
              DELETE FROM record WHERE state = 2 AND NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = record.rid);
              DELETE FROM phantom WHERE NOT EXISTS (SELECT 1 FROM record r WHERE r.rid = phantom.record);
              DELETE FROM upload WHERE NOT EXISTS (SELECT 1 FROM blob b WHERE b.rid = upload.rid)",

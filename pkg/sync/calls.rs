@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::queue::{Accepted, Queue, Trust};
+use crate::queue::{Accepted, Pusher, Queue, Trust};
 use crate::store::Role;
 use crate::vcs::Repo;
 
@@ -23,8 +23,8 @@ pub trait Call: Serialize + DeserializeOwned + Send + 'static {
         0
     }
 
-    /// Tells it the role of whoever sent it over HTTP.
-    fn asked_by(&mut self, _role: Role) {}
+    /// Tells it who sent it over HTTP.
+    fn asked_by(&mut self, _pusher: Pusher) {}
 
     /// Whether this one needs leave to write, though others of its kind don't.
     fn writes(&self) -> bool {
@@ -56,7 +56,7 @@ pub struct Has {
 
 impl Call for Has {
     const NAME: &str = "has";
-    const ROLE: Role = Role::Write;
+    const ROLE: Role = Role::Agent;
     type Reply = Bits;
 
     fn items(&self) -> usize {
@@ -75,11 +75,13 @@ pub struct Accept {
     /// It is the receiver's to say.
     #[serde(skip)]
     pub trust: Trust,
+    #[serde(skip)]
+    pub pusher: Option<Pusher>,
 }
 
 impl Call for Accept {
     const NAME: &str = "accept";
-    const ROLE: Role = Role::Write;
+    const ROLE: Role = Role::Agent;
     type Reply = Accepted;
 
     fn items(&self) -> usize {
@@ -87,10 +89,11 @@ impl Call for Accept {
     }
 
     fn answer(&self, repo: &Repo) -> Result<Self::Reply> {
-        Queue::of(repo).accept(&self.tips, self.trust)
+        Queue::of(repo).accept(&self.tips, self.trust, self.pusher.as_ref())
     }
 
-    fn asked_by(&mut self, role: Role) {
-        self.trust = if role == Role::Admin { Trust::Admin } else { Trust::Writer };
+    fn asked_by(&mut self, pusher: Pusher) {
+        self.trust = if pusher.role == Role::Admin { Trust::Admin } else { Trust::Writer };
+        self.pusher = Some(pusher);
     }
 }

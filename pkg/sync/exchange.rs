@@ -221,7 +221,7 @@ impl<'a> Exchange<'a> {
         if outcome.is_err() && direction == Direction::Pull {
             // What came whole takes effect, and what the rest waits for is noted.
             let tips = tips.iter().copied().take(IDS_PER_CALL).collect();
-            _ = target.call(&Accept { tips, trust: Trust::Pulled });
+            _ = target.call(&Accept { tips, trust: Trust::Pulled, pusher: None });
         }
         outcome
     }
@@ -230,7 +230,7 @@ impl<'a> Exchange<'a> {
         let (_, target) = self.ends(direction);
         let trust = if direction == Direction::Pull { Trust::Pulled } else { Trust::Admin };
         let Accepted { lacking, overruled } =
-            target.call(&Accept { tips: tips.to_vec(), trust })?;
+            target.call(&Accept { tips: tips.to_vec(), trust, pusher: None })?;
         overruled.iter().for_each(|told| self.repo.notice(told));
         self.synced.overruled.extend(overruled);
         if lacking.is_empty() {

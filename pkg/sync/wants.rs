@@ -152,7 +152,7 @@ pub struct Knows(pub Nodes);
 
 impl Call for Knows {
     const NAME: &str = "knows";
-    const ROLE: Role = Role::Write;
+    const ROLE: Role = Role::Agent;
     type Reply = Nodes;
 
     fn answer(&self, repo: &Repo) -> Result<Nodes> {

@@ -9,12 +9,31 @@ use crate::store::{RecordState, Tx};
 
 /// A peer's live record, with the ones behind it that are new here.
 pub struct Arrival {
-    tip: ArtifactId,
+    pub tip: ArtifactId,
     pub record: Record,
     new: Vec<ArtifactId>,
     /// The records behind those that are in effect already.
     replaced: Vec<ArtifactId>,
     pub lacking: Vec<ArtifactId>,
+}
+
+impl Arrival {
+    /// Whether it takes back only records that `is_own` picks. A signature is known by its statement,
+    /// so a new record that repeats one and is replaced at once would take it back too.
+    pub fn withdraws_only(&self, repo: &Repo, is_own: impl Fn(ArtifactId) -> bool) -> Result<bool> {
+        let statement = |id| {
+            let mut details = repo.record(id)?.details;
+            details.extras.remove("signature");
+            Ok::<_, Error>(details)
+        };
+        let passed = self.new.iter().skip(1).map(|&id| statement(id)).collect::<Result<Vec<_>>>()?;
+        for live in repo.live(&self.record.subject)?.iter().filter(|live| !is_own(live.id)) {
+            if passed.contains(&statement(live.id)?) {
+                return Ok(false);
+            }
+        }
+        Ok(self.replaced.iter().all(|&id| is_own(id)))
+    }
 }
 
 impl Repo {

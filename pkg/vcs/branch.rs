@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::private::is_private;
 use super::records::values;
-use super::{FIRST_BRANCH, Repo};
+use super::Repo;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Stamp, Subject};
@@ -96,17 +96,6 @@ impl Repo {
             _ => Err(Error::new(Code::AmbiguousRev, format!("{branch} is forked"))
                 .hint("`cambria merge` on it joins its heads")),
         }
-    }
-
-    /// `main`, else `master`, else the first by name; a shared one if there is any.
-    pub fn default_branch(&self) -> Result<BranchName> {
-        let rank =
-            |head: &Head| (head.private, head.branch != FIRST_BRANCH, head.branch != "master");
-        Ok(self
-            .heads()?
-            .into_iter()
-            .min_by_key(rank)
-            .map_or(FIRST_BRANCH.into(), |head| head.branch.into()))
     }
 
     pub(crate) fn notice_fork(&self, branch: &BranchName) -> Result<()> {

@@ -86,7 +86,7 @@ impl Repo {
         Ok(self
             .settings()?
             .iter()
-            .any(|(key, _)| key.ends_with(".driver") || key == "queue.signoffs")
+            .any(|(key, _)| key.ends_with(".driver") || matches!(key, "queue.signoffs" | "queue.protected"))
             || !self.gits_merge_drivers()?.is_empty())
     }
 

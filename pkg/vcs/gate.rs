@@ -120,6 +120,9 @@ impl Repo {
         keeper: Option<&str>,
         stamp: &Stamp,
     ) -> Result<()> {
+        if keeper.is_some() && self.default_branch()? == *branch {
+            self.keep_as_default(tx, branch)?;
+        }
         let subject = Subject::new(Subject::GATE, branch);
         let mut record = Record::new(subject.clone(), None, "queue gate", stamp).kept_by(keeper);
         record.replace(tx.tips_of(&subject)?.iter().map(|tip| tip.id));

@@ -7,7 +7,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use super::{FIRST_BRANCH, Repo};
+use super::Repo;
 use crate::error::{IoContext, Result};
 use crate::manifest::{Date, Stamp, Subject};
 use crate::names::BranchName;
@@ -69,7 +69,7 @@ impl Repo {
         if asked.is_empty() {
             return Ok(None);
         }
-        let branch = self.usual_default_branch()?.map_or_else(|| self.default_branch(), Ok)?;
+        let branch = self.default_branch()?;
         if self.recorded_gate(&branch)?.is_some() {
             return Ok(None);
         }
@@ -77,18 +77,6 @@ impl Repo {
         let is_asked_anew = self.waived()?.is_some_and(|waived| waived != asked);
         let is_due = (was_never_gated || is_asked_anew) && !self.is_private(&branch)?;
         Ok(is_due.then_some(branch))
-    }
-
-    /// The default branch, where that can be told without reading every branch.
-    fn usual_default_branch(&self) -> Result<Option<BranchName>> {
-        for usual in [FIRST_BRANCH, "master"] {
-            if !self.heads_of(&BranchName::new(usual))?.is_empty()
-                && !self.is_private(&BranchName::new(usual))?
-            {
-                return Ok(Some(usual.into()));
-            }
-        }
-        Ok(None)
     }
 
     /// The settings that ask for a gate, as text; empty if none does. A wrong value counts, since

@@ -6,6 +6,7 @@ mod accept;
 mod blame;
 mod branch;
 mod commands;
+mod default_branch;
 mod diff;
 mod draft;
 mod gate;

@@ -94,17 +94,21 @@ impl Revisions<'_> {
         if name.len() == 64 && !by_uuid.is_empty() {
             return Ok(by_uuid);
         }
-        let (branch, tag) = (self.repo.heads_of(&BranchName::new(name))?, self.tagged(name)?);
-        if !branch.is_empty() && !tag.is_empty() && branch != tag {
-            return Err(Error::new(Code::AmbiguousRev, format!("{name} is a branch and a tag"))
-                .hint(format!("say branch/{name} or tag/{name}")));
-        }
+        // It comes first, so that no branch called `tag/v1` can stand for that tag.
         let qualified = match qualified(name) {
             Some((Subject::BRANCH, name)) => self.repo.heads_of(&BranchName::new(name))?,
             Some((_, name)) => self.tagged(name)?,
             None => Vec::new(),
         };
-        if let Some(found) = [branch, tag, qualified].into_iter().find(|found| !found.is_empty()) {
+        if !qualified.is_empty() {
+            return Ok(qualified);
+        }
+        let (branch, tag) = (self.repo.heads_of(&BranchName::new(name))?, self.tagged(name)?);
+        if !branch.is_empty() && !tag.is_empty() && branch != tag {
+            return Err(Error::new(Code::AmbiguousRev, format!("{name} is a branch and a tag"))
+                .hint(format!("say branch/{name} or tag/{name}")));
+        }
+        if let Some(found) = [branch, tag].into_iter().find(|found| !found.is_empty()) {
             return Ok(found);
         }
         if name.len() >= SHORTEST_PREFIX {

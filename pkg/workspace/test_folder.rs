@@ -1,10 +1,10 @@
 //! A folder that is filled with one check-in after another, for tests to run in.
 //!
-//! It is no workspace: nothing in it is anybody's work. What the check-in's own rules ignore stays,
+//! It is no workspace: nothing in it is anybody's work. What the check-in's own rules ignore may stay,
 //! so that builds are incremental, and all else is made exactly what the check-in says. With a git side,
 //! that is what git would check out, by the check-in's own attributes and the repository's filters.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -24,6 +24,7 @@ use crate::git_rules::{Relation, is_attributes_file};
 use crate::hash::ArtifactId;
 use crate::manifest::{Node, PathFilter, RepoPath};
 use crate::os::{self, Stat};
+use crate::settings::Patterns;
 use crate::vcs::{DOT_CAMBRIA, Draft, Repo};
 
 /// Each pass may remove an ignore file that hid more from the one before.
@@ -57,13 +58,52 @@ impl TestFolder {
         &self.root
     }
 
-    pub fn fill(&self, repo: &Repo, checkin: ArtifactId) -> Result<()> {
+    /// A place that goes with the folder, and lies outside it.
+    pub fn beside(&self, name: &str) -> PathBuf {
+        self.root.with_extension(name)
+    }
+
+    pub fn remove_beside(&self, name: &str) -> Result<()> {
+        remove(&self.beside(name))
+    }
+
+    /// Of the ignored files, those stay that `kept` picks; with none given, all.
+    pub fn fill(&self, repo: &Repo, checkin: ArtifactId, kept: Option<&Patterns>) -> Result<()> {
         // The last test may have left it in any state. Without its cache, it is started afresh.
-        self.refill(repo, checkin).or_else(|_| self.refill(repo, checkin))
+        self.refill(repo, checkin).or_else(|_| self.refill(repo, checkin))?;
+        let Some(kept) = kept else { return Ok(()) };
+        let files = repo.files(checkin, &PathFilter::default())?;
+        let paths = files.iter().flat_map(|file| file.path.directories().chain([file.path.as_bytes()]));
+        self.sweep(b"", &paths.collect(), kept)
+    }
+
+    /// Removes all in a directory that is neither `tracked` nor `kept`.
+    fn sweep(&self, prefix: &[u8], tracked: &HashSet<&[u8]>, kept: &Patterns) -> Result<()> {
+        let directory = self.root.join(os::path_of(prefix));
+        if os::check_writable(&directory).is_err() {
+            _ = fs::set_permissions(&directory, os::private());
+        }
+        for entry in fs::read_dir(&directory).at("read", &directory)? {
+            let entry = entry.at("read", &directory)?;
+            let path = [prefix, &os::into_bytes(entry.file_name())].concat();
+            let is_tracked = tracked.contains(&path[..]);
+            if !entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                if !is_tracked && !kept.matches(&path) {
+                    remove(&entry.path())?;
+                }
+            } else if !is_tracked && kept.is_empty() {
+                remove(&entry.path())?;
+            } else if !kept.matches_directory(&path) {
+                self.sweep(&[&path[..], b"/"].concat(), tracked, kept)?;
+                // Only an empty one goes.
+                _ = (!is_tracked).then(|| fs::remove_dir(entry.path()));
+            }
+        }
+        Ok(())
     }
 
     fn refill(&self, repo: &Repo, checkin: ArtifactId) -> Result<()> {
-        let cache_file = self.root.with_extension("cache");
+        let cache_file = self.beside("cache");
         let cache = StatCache::load_as_saved(cache_file.clone(), repo);
         // The cache is saved again only once the folder is right, so a fill that fails or is killed
         // leads to a fresh start.

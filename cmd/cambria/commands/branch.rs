@@ -33,6 +33,9 @@ pub struct Branch {
     /// Move it, if it exists
     #[arg(short, long, group = "action")]
     force: bool,
+    /// Make it the default branch, which clones start on
+    #[arg(long, group = "action", conflicts_with = "rev")]
+    default: bool,
     // Git's `-m [OLD] NEW`.
     #[arg(short = 'm', short_alias = 'M', long = "move", hide = true, group = "action")]
     gits_rename: bool,
@@ -58,6 +61,11 @@ impl Run for Branch {
             return show_names(&heads, &service.current_branch()?, out);
         }
         let Some(name) = self.name else { return show_heads(&service.heads()?, cx, out) };
+        if self.default {
+            service.set_default_branch(&name)?;
+            let said = format!("{} is the default branch", one_line(&name));
+            return out.summary(&json!({ "default_branch": name }), said);
+        }
         if self.gits_rename {
             let (old, new) = match self.rev {
                 Some(new) => (name, new),

@@ -39,6 +39,9 @@ pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) 
     result["unresolved"] = json!(unresolved);
     out.result(&result, |out| {
         out.line(change_line(change, out))?;
+        for line in change.rejection.iter().flat_map(|rejection| &rejection.lines) {
+            out.line(format_args!("  {}", out.colours.paint(BAD, one_line(line))))?;
+        }
         let mut facts = vec![("author", change.author.clone()), ("target", change.target.clone())];
         facts.extend(change.deps.iter().map(|dep| ("depends on", dep.clone())));
         facts.extend(change.overlay.iter().flatten().map(|path| ("owns", path.to_string())));
@@ -56,6 +59,7 @@ pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) 
             .try_for_each(|(name, value)| out.line(one_line(&format!("  {name:10} {value}"))))?;
         for version in &change.versions {
             let test = match version.test_status {
+                TestStatus::Passed if version.flaky => out.colours.paint(BAD, " (passed, but flaky)"),
                 TestStatus::Passed => out.colours.paint(GOOD, " (passed)"),
                 TestStatus::Failed => out.colours.paint(BAD, " (failed)"),
                 _ => out.colours.paint(FAINT, ""),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cambria::internal::{
-    self, AfterSubmit, Dependencies, GateMove, QueueEntry, QueueState, SubmitBranch,
+    self, AfterSubmit, Dependencies, GateMove, Priority, QueueEntry, QueueState, SubmitBranch, TestOutput, WhichChange,
 };
 use clap::Subcommand;
 
@@ -34,6 +34,9 @@ pub struct Submit {
     /// First submit the changes that it depends on
     #[arg(long)]
     with_deps: bool,
+    /// Go ahead of waiting changes of a lower priority, each of which lets ten go by
+    #[arg(long, default_value = "normal", value_parser = ["high", "normal", "low"])]
+    priority: String,
     /// Don't run git's pre-commit and commit-msg hooks
     #[arg(long)]
     no_verify: bool,
@@ -51,15 +54,21 @@ impl Run for Submit {
         let patience = self.timeout.map(Duration::from_secs);
         let message = self.message.given()?;
         let then = if self.wait { AfterSubmit::Wait(patience) } else { AfterSubmit::Deliver };
+        let priority = match self.priority.as_str() {
+            "high" => Priority::High,
+            "low" => Priority::Low,
+            _ => Priority::Normal,
+        };
         let change = match self.branch {
             Some(branch) => {
-                service.submit_branch(SubmitBranch { branch, target: self.target, message, then })
+                service.submit_branch(SubmitBranch { branch, target: self.target, message, then, priority })
             }
             None => service.submit(internal::Submit {
                 change: self.which.into(),
                 message,
                 dependencies: Dependencies::of_flag(self.with_deps),
                 then,
+                priority,
                 hooks: internal::Hooks::of_flag(self.no_verify),
             }),
         }?;
@@ -100,6 +109,16 @@ enum Action {
         #[arg(long, value_name = "N")]
         jobs: Option<u32>,
     },
+    /// Print what a change's test has printed so far
+    Output {
+        #[command(flatten)]
+        which: Which,
+        /// Go on until the change has left the queue
+        #[arg(short, long)]
+        follow: bool,
+    },
+    /// Count the last tests that failed, and then passed on the same files
+    Flaky,
     /// Take a change out of the queue, and back to draft
     Cancel(Which),
     /// Let a branch move only through this repository's queue; with no branch, list the gates
@@ -128,6 +147,14 @@ impl Run for Queue {
                 if until_empty { service.drain_queue(jobs) } else { service.run_queue(jobs) }?;
                 show_queue(&service.queue()?, out)
             }
+            Some(Action::Output { which, follow }) => show_output(&which.into(), follow, cx, out),
+            Some(Action::Flaky) => {
+                let found = service.flakiness()?;
+                out.result(&found, |out| {
+                    out.line(format_args!("Flaky: {} of the last {}", found.flaky.len(), counted(found.tests, "test")))?;
+                    found.flaky.iter().try_for_each(|id| out.line(one_line(id)))
+                })
+            }
             Some(Action::Cancel(which)) => show_change(&service.cancel(&which.into())?, out),
             Some(Action::Gate { branch, to, remove, force }) => {
                 let to =
@@ -140,6 +167,31 @@ impl Run for Queue {
                 show_gates(cx, out)
             }
         }
+    }
+}
+
+/// With `follows`, the JSON is a line for each part.
+fn show_output(change: &WhichChange, follows: bool, cx: &Context, out: &mut Output) -> Result<()> {
+    let service = cx.service()?;
+    let mut last = TestOutput::default();
+    loop {
+        let part = service.test_output(change, last.run, last.next)?;
+        if last.run.is_some() && part.run != last.run {
+            cx.notice("its test has started again");
+        }
+        let is_last = !follows || !part.queued;
+        if is_last || !part.text.is_empty() {
+            out.result(&part, |out| out.bytes(safe(&part.text).as_bytes()))?;
+            out.flush()?;
+        }
+        if is_last {
+            return Ok(());
+        } else if !service.has_runner()? {
+            cx.notice("nothing drives the queue now; `cambria queue run` does");
+            return Ok(());
+        }
+        last = part;
+        std::thread::sleep(TICK);
     }
 }
 
@@ -165,8 +217,19 @@ fn table(entries: &[QueueEntry], out: &Output) -> Vec<String> {
         };
         let id = out.colours.paint(UUID, one_line(&entry.change));
         let state = out.colours.paint(style, format!("{:9}", entry.state.to_string()));
+        let mut notes = entry.lanes.clone();
+        notes.extend(match entry.priority {
+            Priority::High => Some("high".to_owned()),
+            Priority::Normal => None,
+            Priority::Low => Some("low".to_owned()),
+        });
+        notes.extend(entry.expected_wait.map(|seconds| match seconds {
+            ..120 => format!("about {seconds} s"),
+            _ => format!("about {} min", seconds / 60),
+        }));
+        let notes = if notes.is_empty() { String::new() } else { one_line(&format!(" ({})", notes.join(", "))) };
         format!(
-            "{:3} {id} {state} {:.12} {:.40}",
+            "{:3} {id} {state} {:.12} {:.40}{notes}",
             entry.position,
             one_line(&entry.target),
             subject(&entry.title)

@@ -17,7 +17,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::{Record, RepoPath, Subject};
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
-use crate::store::Tx;
+use crate::store::{Priority, Tx};
 use crate::vcs::{Repo, readable};
 
 /// A change's record, to read and to edit.
@@ -181,7 +181,7 @@ impl ChangeRecord {
         for uuid in
             self.0.group::<u32>("version").into_keys().filter(|uuid| *uuid != kept.to_string())
         {
-            ["version", "test"].iter().for_each(|group| self.0.prune(&format!("{group}/{uuid}")));
+            ["version", "test", "flaky"].iter().for_each(|group| self.0.prune(&format!("{group}/{uuid}")));
             ["checkin", "ops"]
                 .iter()
                 .for_each(|group| _ = self.0.held.remove(&format!("{group}/{uuid}")));
@@ -204,7 +204,8 @@ impl ChangeRecord {
             let (test_status, test_output) = test.unwrap_or_default();
             let base = details.parents.first().copied();
             let message = readable(&details.comment);
-            Ok(Version { version: number, uuid, base, message, test_status, test_output })
+            let flaky = self.0.get(&format!("flaky/{uuid}")).unwrap_or_default();
+            Ok(Version { version: number, uuid, base, message, test_status, test_output, flaky })
         };
         let versions = self.versions().into_iter().map(version).collect::<Result<Vec<_>>>()?;
         Ok(Change {
@@ -237,6 +238,8 @@ pub struct Submission {
     pub version: ArtifactId,
     /// The repository in which it was made, which lands it unless the target has a gate.
     pub origin: String,
+    #[serde(default)]
+    pub priority: Priority,
 }
 
 impl ChangeRecord {

@@ -10,7 +10,7 @@ use crate::changes::description::{ChangeStatus, Rejection};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::names::{BranchName, ChangeId};
-use crate::store::{EventType, Queued, Tx};
+use crate::store::{EventType, Priority, Queued, Tx};
 
 /// So many of the first in a queue have an event whenever they move up.
 const WATCHED_PLACES: u32 = 10;
@@ -48,6 +48,10 @@ impl ChangeRecord {
         }
     }
 
+    pub fn priority(&self) -> Priority {
+        self.last_submission().map(|submission| submission.priority).unwrap_or_default()
+    }
+
     /// The version that was submitted last, whatever came of that.
     pub fn submitted_version(&self) -> Option<ArtifactId> {
         Some(self.last_submission()?.version)
@@ -76,7 +80,7 @@ impl ChangeRecord {
         if let Some(Queued { target, .. }) = old {
             let front = tx.queue(&target, None, WATCHED_PLACES + 1)?;
             tx.dequeue(id)?;
-            if let Some(Rejection { reason, message, paths }) = self.rejection() {
+            if let Some(Rejection { reason, message, paths, .. }) = self.rejection() {
                 tx.emit(
                     EventType::ChangeRejected,
                     &json!({ "change": id, "reason": reason, "message": message, "paths": paths }),
@@ -89,7 +93,6 @@ impl ChangeRecord {
             }
         }
         let Some(new) = new else { return Ok(()) };
-        tx.enqueue(&new)?;
-        announce(id, &new.target, tx.queue_length(&new.target)?)
+        announce(id, &new.target, tx.enqueue(&new, self.priority(), &self.deps())?)
     }
 }

@@ -11,4 +11,4 @@ mod tracking;
 pub use fetch::HostRefs;
 pub use push::{PushOutcome, RefPush};
 pub use remote::{HOST_KEY, Host, Prompts, purge_host_cache};
-pub use tracking::{named_in_git, start_from_host};
+pub use tracking::{named_in_git, start_from_host, take_hosts_default};

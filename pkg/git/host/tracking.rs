@@ -5,7 +5,7 @@ use super::remote::set_upstream;
 use crate::error::Result;
 use crate::git::import::import_commit;
 use crate::git::plumbing::Git;
-use crate::git::ref_files::{Refs, resolve};
+use crate::git::ref_files::{Refs, Target, resolve};
 use crate::git::refs::REMOTES;
 use crate::hash::{ArtifactId, GitId};
 use crate::manifest::Stamp;
@@ -43,6 +43,15 @@ pub fn named_in_git(repo: &Repo, name: &str) -> Result<Option<ArtifactId>> {
     }
     let _kept = repo.store.hold_off_gc()?;
     commit.map(|commit| import_commit(repo, &git, commit)).transpose()
+}
+
+/// Makes the branch that git's clone has found to be the host's default the default here too.
+pub fn take_hosts_default(repo: &Repo) -> Result<()> {
+    let origin = format!("{REMOTES}origin/");
+    let head = repo.git_side()?.and_then(|common| Target::read(&common.join(&origin).join("HEAD")));
+    let Some(Target::Symbolic(name)) = head else { return Ok(()) };
+    let Some(branch) = name.strip_prefix(&origin) else { return Ok(()) };
+    repo.store.write(|tx| repo.keep_as_default(tx, &branch.into()))
 }
 
 /// As git's `switch` does, makes a branch that follows the host's, if only the host has one by this name.

@@ -11,7 +11,7 @@ use super::history::patches;
 use super::page::{Page, Paging};
 use crate::error::Result;
 use crate::server::paths::{filter, path_or_root};
-use crate::service::{
+use crate::service::{Flakiness, Priority, TestOutput, 
     AfterSubmit, Appended, Change, ChangeEdit, ChangeFilter, ChangeStatus, Conflict, Dependencies,
     EarlyConflict, Hooks, IfDraft, Keep, NewOperation, OnConflicts, OpQuery, Operation, PathPatch,
     QueueEntry, RebaseChange, ResolveChange, SealChange, SealUpTo, Service, StartChange, Submit,
@@ -166,6 +166,9 @@ pub struct Submitting {
     /// Whether first to submit the changes that it depends on. Without, each must have landed or be queued.
     #[serde(default)]
     with_deps: bool,
+    /// How soon it is to be tested.
+    #[serde(default)]
+    priority: Priority,
 }
 
 pub fn submit(service: &Service, request: Which<Submitting>) -> Result<Change> {
@@ -174,6 +177,7 @@ pub fn submit(service: &Service, request: Which<Submitting>) -> Result<Change> {
         message: request.rest.sealing.message,
         dependencies: Dependencies::of_flag(request.rest.with_deps),
         then: AfterSubmit::Return,
+        priority: request.rest.priority,
         hooks: Hooks::Run,
     })
 }
@@ -224,6 +228,29 @@ pub fn resolve(service: &Service, request: Which<Resolving>) -> Result<Resolved>
         keep: request.rest.keep,
     })?;
     Ok(Resolved { unresolved })
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Following {
+    /// The `run` of the reply before.
+    run: Option<i64>,
+    /// The `next` of the reply before.
+    #[serde(default)]
+    from: u32,
+    /// The most seconds to wait for more.
+    #[serde(rename = "wait")]
+    #[schemars(range(max = 600))]
+    _wait: Option<u32>,
+}
+
+pub fn output(service: &Service, request: Which<Following>) -> Result<(TestOutput, bool)> {
+    let output = service.test_output(&request.change(), request.rest.run, request.rest.from.into())?;
+    let is_pending = output.queued && output.text.is_empty();
+    Ok((output, is_pending))
+}
+
+pub fn flaky(service: &Service, _: Nothing) -> Result<Flakiness> {
+    service.flakiness()
 }
 
 pub fn cancel(service: &Service, request: Which) -> Result<Change> {

@@ -17,7 +17,7 @@ use super::route::{Answer, IDEMPOTENCY_KEY, Route};
 use super::{PREFIX, ROUTES, events, hints, openapi};
 use crate::error::Result;
 use crate::hash::ArtifactId;
-use crate::server::auth::{admit, header};
+use crate::server::auth::{admit, charge, header};
 use crate::server::reply::{Reply, json_reply};
 use crate::server::repositories::Hosted;
 use crate::server::transport::{SMALL_BODY_BYTES, read_body, streamed};
@@ -79,6 +79,7 @@ async fn answer(route: &'static Route, hosted: Arc<Hosted>, request: Request) ->
         .map_err(|cause| malformed(cause.body_text()))?;
     let in_path = in_path.iter().map(|(field, text)| (field.to_owned(), text.to_owned())).collect();
     let body = read_body(body).await?;
+    charge(&hosted, &head, &caller, body.len() as u64)?;
     let arguments = route.arguments(in_path, head.uri.query().unwrap_or_default(), &body)?;
     let patience = Duration::from_secs(arguments["wait"].as_u64().unwrap_or(0));
     let call = Arc::new(Call {

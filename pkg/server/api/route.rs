@@ -70,8 +70,8 @@ impl Route {
     ) -> Self {
         let (role, body) = match method {
             Method::GET => (Role::Read, Body::Nothing),
-            Method::DELETE => (Role::Write, Body::Nothing),
-            _ => (Role::Write, Body::Fields),
+            Method::DELETE => (Role::Agent, Body::Nothing),
+            _ => (Role::Agent, Body::Fields),
         };
         let handler: Handler =
             Box::new(move |service, arguments, content| answer(service, read(arguments)?, content));

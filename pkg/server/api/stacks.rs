@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::changes::Which;
 use crate::error::Result;
 use crate::server::paths::filter;
-use crate::service::{
+use crate::service::{Priority, 
     AfterSubmit, Change, Restacked, Service, SplitChange, SquashChange, SubmitBranch, WhichChange,
 };
 
@@ -57,14 +57,18 @@ pub struct Merging {
     target: Option<String>,
     /// The merge's message.
     message: Option<String>,
+    /// How soon it is to be tested.
+    #[serde(default)]
+    priority: Priority,
 }
 
 pub fn submit_branch(service: &Service, request: Merging) -> Result<Change> {
-    let Merging { branch, target, message } = request;
+    let Merging { branch, target, message, priority } = request;
     service.submit_branch(SubmitBranch {
         branch: branch.into(),
         target: target.map(Into::into),
         message,
         then: AfterSubmit::Return,
+        priority,
     })
 }

@@ -8,18 +8,18 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::hints::after_submit;
-use super::replies::{MAX_ITEMS, brief, with_conflicts};
+use super::replies::{MAX_ITEMS, brief, end_of, with_conflicts};
 use super::session::Call;
 use super::tool::{Effect, Tool};
 use super::waiter::Waiter;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
-use crate::service::{self, AfterSubmit, Dependencies, EventType, SubmitBranch, WhichChange};
+use crate::service::{self, AfterSubmit, Dependencies, EventType, Priority, SubmitBranch, WhichChange};
 
 const LONGEST_WAIT: u64 = 600;
 
 /// Submit your change to the queue, which tests it on top of the target and lands it if it passes. The reply's status
-/// is `landed`; or `draft`, with the rejection and the test's output; or it is still `queued`, and you call this again.
+/// is `landed`; or `draft`, with the rejection and the test's output; or it is still `queued`, with its output so far: call this again.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Submit {
@@ -33,6 +33,7 @@ pub struct Submit {
     change: Option<String>,
     /// Instead of a change, a branch to merge with its history.
     branch: Option<String>,
+    priority: Option<Priority>,
 }
 
 impl Tool for Submit {
@@ -56,6 +57,15 @@ impl Tool for Submit {
             hold(&call.session.waiters).extend(waiter.map(|waiter| (id, waiter)));
         }
         let mut reply = with_conflicts(brief(&outcome.change), &outcome.conflicts);
+        if outcome.change.queued {
+            // In a clone, the test runs elsewhere.
+            let printed = service.test_output(&change, None, 0).unwrap_or_default().text;
+            if !printed.is_empty() {
+                reply["test_output"] = end_of(&printed).into();
+            }
+            let entry = service.queue()?.into_iter().find(|it| it.change == outcome.change.id.as_str());
+            entry.and_then(|it| it.expected_wait).into_iter().for_each(|it| reply["expected_wait"] = it.into());
+        }
         if is_of_branch && outcome.change.queued {
             // The branch itself would be submitted anew, if it has been sent back by then.
             reply["hint"] = "call submit with this change to go on waiting".into();
@@ -82,6 +92,7 @@ impl Submit {
             message: self.message,
             dependencies: Dependencies::of_flag(self.with_deps),
             then: AfterSubmit::Deliver,
+            priority: self.priority.unwrap_or_default(),
             hooks: service::Hooks::Run,
         };
         // The key covers the submission, and not the result, which is still to come.
@@ -100,6 +111,7 @@ impl Submit {
             target: None,
             message: self.message,
             then: AfterSubmit::Deliver,
+            priority: self.priority.unwrap_or_default(),
         };
         let id = call.once(|| Ok(call.service.submit_branch(request)?.id.into()))?;
         let id = id.as_str().unwrap_or_default().to_owned();

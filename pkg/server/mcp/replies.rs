@@ -53,11 +53,20 @@ pub fn brief(change: &Change) -> Value {
         });
         let output = change.versions.last().map_or("", |last| &last.test_output);
         if !output.is_empty() {
-            let start = output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES));
-            brief["test_output"] = output[start..].into();
+            brief["test_output"] = end_of(output).into();
+        }
+        if !rejection.lines.is_empty() {
+            brief["rejection"]["lines"] = json!(rejection.lines);
         }
     }
+    if change.versions.last().is_some_and(|last| last.flaky) {
+        brief["flaky"] = true.into();
+    }
     brief
+}
+
+pub fn end_of(output: &str) -> &str {
+    &output[output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES))..]
 }
 
 pub fn failure(error: Error) -> Value {

@@ -32,3 +32,40 @@ CREATE TABLE unresolved (
   change_id TEXT PRIMARY KEY,
   conflicts TEXT NOT NULL
 ) WITHOUT ROWID;
+
+CREATE TABLE token_terms (
+  hash    BLOB PRIMARY KEY,
+  decoy   BLOB NOT NULL,
+  role    TEXT NOT NULL,
+  expires INTEGER,
+  rate    INTEGER,
+  changes INTEGER,
+  bytes   INTEGER
+) WITHOUT ROWID;
+
+CREATE TABLE brought (
+  record   BLOB PRIMARY KEY,
+  subject  TEXT NOT NULL,
+  token    TEXT NOT NULL,
+  is_first INTEGER NOT NULL,
+  time     INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX brought_by_subject ON brought (subject);
+
+CREATE TABLE queue_rank (
+  change_id TEXT PRIMARY KEY,
+  priority  INTEGER NOT NULL,
+  passed    INTEGER NOT NULL
+) WITHOUT ROWID;
+
+CREATE TABLE test_run (
+  id        INTEGER PRIMARY KEY,
+  change_id TEXT NOT NULL,
+  lease     INTEGER NOT NULL,
+  subject   BLOB NOT NULL,
+  started   INTEGER NOT NULL,
+  outcome   INTEGER,
+  millis    INTEGER NOT NULL,
+  length    INTEGER NOT NULL,
+  tail      BLOB NOT NULL
+);

@@ -15,6 +15,7 @@ pub mod oplog;
 pub mod queue;
 pub mod records;
 mod settings;
+pub mod test_runs;
 pub mod tips;
 pub mod tokens;
 mod unpack;

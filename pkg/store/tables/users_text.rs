@@ -29,9 +29,10 @@ pub const REDACTABLE: [Redactable; 3] = [
 ];
 
 /// Those that work depends on, and how to read each.
-const FIXED: [(&str, &str); 4] = [
+const FIXED: [(&str, &str); 5] = [
     ("an operation's path", "SELECT path FROM op"),
     ("the output of a queued change's test", "SELECT attempt FROM queue"),
+    ("the output of a recent test, which `gc` clears", "SELECT tail FROM test_run"),
     ("a workspace's state, such as a stash's message", "SELECT state FROM workspace"),
     ("a step that `undo` keeps", "SELECT detail FROM step"),
 ];

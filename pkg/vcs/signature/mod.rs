@@ -142,6 +142,23 @@ fn statement(record: &Record) -> String {
 }
 
 impl Signers {
+    /// One name for each person who made a good one of these signatures. Whatever shares a key or an
+    /// address with something else is the same person, however many steps lie between the two.
+    pub fn people_behind(&self, signatures: &[Signature]) -> Vec<String> {
+        let good = || signatures.iter().filter_map(|it| it.signer.as_ref().zip(it.key.as_ref()));
+        let used = good().map(|(signer, key)| vec![signer.to_lowercase(), key.clone()]);
+        let mut people = Vec::<BTreeSet<String>>::new();
+        for names in self.identities().chain(used) {
+            let same = people.extract_if(.., |person| names.iter().any(|name| person.contains(name)));
+            let person = same.flatten().chain(names.iter().cloned()).collect();
+            people.push(person);
+        }
+        let name_of = |person: &BTreeSet<String>| good().find(|(_, key)| person.contains(*key));
+        let mut names: Vec<_> = people.iter().filter_map(name_of).map(|(signer, _)| signer.clone()).collect();
+        names.sort_unstable();
+        names
+    }
+
     fn judge(&self, uuid: ArtifactId, id: ArtifactId, record: &Record) -> Result<Signature> {
         let (claim, statement) = (Claim::of(uuid, record), statement(record));
         let signature =

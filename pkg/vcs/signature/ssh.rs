@@ -140,6 +140,16 @@ impl Signers {
         Ok(Self(allowed))
     }
 
+    /// For each line, all that tells of one person: its addresses, and its key unless that certifies others.
+    pub(super) fn identities(&self) -> impl Iterator<Item = Vec<String>> {
+        self.0.iter().map(|Allowed { line, key, .. }| {
+            let line = readable(line).to_lowercase();
+            let principals = line.split_whitespace().next().unwrap_or_default().trim_matches('"');
+            let addresses = principals.split(',').filter(|it| !it.starts_with('!')).map(str::to_owned);
+            addresses.chain((!line.contains("cert-authority")).then(|| BASE64_STANDARD.encode(key))).collect()
+        })
+    }
+
     /// None if the signature isn't one of this statement.
     pub(super) fn check(
         &self,

@@ -6,6 +6,8 @@ use super::branches::{BranchAction, Sharing, branch_moves};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, PathFilter, RepoPath, Stamp};
+use crate::manifest::Subject;
+use crate::vcs::qualified;
 use crate::names::BranchName;
 use crate::vcs::{BranchMove, Revisions, check_name};
 use crate::workspace::Workspace;
@@ -41,9 +43,13 @@ pub fn destination(
     rev: &str,
     current: &str,
 ) -> Result<(String, Option<ArtifactId>)> {
-    let name = rev.strip_prefix("branch/").unwrap_or(rev);
+    let names = match qualified(rev) {
+        Some((Subject::BRANCH, name)) => vec![name, rev],
+        Some((_, tag)) if revisions.repo.has_tag(tag)? => Vec::new(),
+        _ => vec![rev],
+    };
     // A branch is tried first, since only naming one changes the branch that the workspace is on.
-    for branch in [rev, name] {
+    for branch in names {
         if let Some(&newest) = revisions.repo.heads_of(&BranchName::new(branch))?.first() {
             revisions.repo.notice_fork(&BranchName::new(branch))?;
             return Ok((branch.to_owned(), Some(newest)));
