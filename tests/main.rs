@@ -55,6 +55,7 @@ mod support;
 mod sync;
 mod terminal;
 mod transfer;
+mod trust;
 mod undo;
 mod views;
 mod watch;

@@ -12,6 +12,10 @@ use self::migrations::{
     many_that_open_an_older_store_at_once_leave_it_like_a_new_one,
 };
 use crate::support::{Api, Dir, Engine, column, noise, numbered_lines};
+use crate::trust::{
+    a_higher_priority_goes_first_but_only_ten_times, a_test_that_fails_and_then_passes_is_flaky,
+    an_agent_lands_by_sync_and_the_server_records_what_it_brought,
+};
 
 macro_rules! on_each_engine {
     ($($test:ident),* $(,)?) => {
@@ -41,6 +45,9 @@ macro_rules! on_each_engine {
 }
 
 on_each_engine!(
+    a_higher_priority_goes_first_but_only_ten_times,
+    a_test_that_fails_and_then_passes_is_flaky,
+    an_agent_lands_by_sync_and_the_server_records_what_it_brought,
     history_reads_as_it_does_where_it_came_from,
     agents_edit_conflict_and_land_through_the_api,
     the_queue_tests_and_a_gate_overrules,

@@ -50,7 +50,9 @@ pub fn second_meant_by(text: &str) -> Result<i64> {
 /// The moment that a span from now such as `30d` means, or a date. It goes by the real clock.
 pub fn end_meant_by(text: &str) -> Result<Date> {
     let unit = [("s", 1), ("m", 60), ("h", 3600), ("d", 24 * 3600), ("w", 7 * 24 * 3600)];
-    let span = |(letter, seconds)| Some(i64::from(text.strip_suffix(letter)?.parse::<u32>().ok()?) * seconds);
+    let span = |(letter, seconds)| {
+        Some(i64::from(text.strip_suffix(letter)?.parse::<u32>().ok()?) * seconds)
+    };
     let unreadable = || Error::new(Code::Usage, "write it like 90s, 12h, 30d or 2030-01-31");
     let second = match unit.into_iter().find_map(span) {
         Some(span) => Timestamp::now().as_second() + span,

@@ -12,6 +12,7 @@ use bstr::ByteSlice;
 
 use super::export::{Destination, format_of, write_shared_refs};
 use super::object::Format;
+use super::odb::Odb;
 use super::plumbing::Git;
 use super::ref_files::{Refs, Target};
 use super::refs::{BRANCHES, RefKind, fingerprint};
@@ -41,6 +42,35 @@ fn take_turn(repo: &Repo) -> Result<fs::File> {
     os::lock(&directory.join("mirror.lock"))
 }
 
+/// Has the git side pack what the shared branches reach, for a new mirror. That only copies, where an
+/// export would compress all of history again.
+fn seed_from_side(repo: &Repo, mirror: &Git) -> Result<()> {
+    // The side may still have what was purged.
+    let Some(git_dir) =
+        repo.git_side()?.filter(|_| repo.store.gaps().is_ok_and(|it| it.is_empty()))
+    else {
+        return Ok(());
+    };
+    let side = Git { git_dir, format: mirror.format };
+    let odb = Odb::open(&side)?;
+    let mut commits = String::new();
+    for head in repo.heads()?.into_iter().filter(|head| !head.private) {
+        if let [commit] = repo.store.commits_of(head.uuid)?[..]
+            && odb.has(commit)
+        {
+            commits += &format!("{commit}\n");
+        }
+    }
+    if !commits.is_empty() {
+        let pack = mirror.git_dir.join("objects/pack/pack");
+        let arguments =
+            ["pack-objects", "--revs", "--delta-base-offset", "-q", &pack.to_string_lossy()];
+        // If the side is damaged, the export that follows does it all.
+        _ = side.run_on(&arguments, &commits);
+    }
+    Ok(())
+}
+
 impl Mirror {
     /// Brings a repository's mirror up to date.
     pub fn of(repo: &Repo) -> Result<Self> {
@@ -52,7 +82,9 @@ impl Mirror {
             Some(_) => Git { git_dir: place.clone(), format },
             None => {
                 os::if_exists(fs::remove_dir_all(&place)).at("remove", &place)?;
-                Git::create_bare(&place, format)?
+                let git = Git::create_bare(&place, format)?;
+                seed_from_side(repo, &git)?;
+                git
             }
         };
         let mut mirror = Self { git, refs: Refs::read(&place, "refs/")?.direct };

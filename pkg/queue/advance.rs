@@ -5,7 +5,9 @@ use super::lanes::{Lanes, Scope, side_by_side};
 use super::merger::Merger;
 use super::policy::Policy;
 use super::scheduler::{Attempt, Entry, Outcome, Pipeline, Setback};
-use crate::changes::{ChangeRecord, ChangeStatus, Changes, TestStatus, follow_host, retrying, write_landing};
+use crate::changes::{
+    ChangeRecord, ChangeStatus, Changes, TestStatus, follow_host, retrying, write_landing,
+};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
@@ -87,7 +89,9 @@ impl Queue<'_> {
     /// Returns whether to look again.
     fn advance_target(&self, target: &BranchName, policy: &Policy, stamp: &Stamp) -> Result<bool> {
         let _kept = self.repo.store.hold_off_gc()?;
-        let is_fresh = || Ok::<_, Error>(self.own_entries(target)?.first().is_some_and(|it| it.attempt.is_none()));
+        let is_fresh = || {
+            Ok::<_, Error>(self.own_entries(target)?.first().is_some_and(|it| it.attempt.is_none()))
+        };
         if policy.pushes && policy.test.is_some() && is_fresh()? {
             // If the host is away, the push will say so.
             _ = follow_host(self.repo, target, stamp);
@@ -119,12 +123,16 @@ impl Queue<'_> {
         let head = self.repo.newest_head(target)?;
         let obstacle = self.repo.sole_head(target).err();
         let mut merger = Merger { draft: Draft::new(self.repo), obstacle, policy, scope, stamp };
-        let entries: Vec<_> =
-            rows.iter().map(|row| Entry { change: row.change.clone(), attempt: Attempt::of(row) }).collect();
+        let entries: Vec<_> = rows
+            .iter()
+            .map(|row| Entry { change: row.change.clone(), attempt: Attempt::of(row) })
+            .collect();
         // While only other lanes have moved the head, the line goes on from where it was built.
         let built_on = entries[0].attempt.as_ref().map(|attempt| attempt.parent);
-        let start = built_on.filter(|&it| merger.are_alike([it, head]).unwrap_or(false)).unwrap_or(head);
-        let window = self.repo.store.window(&key)?.unwrap_or(policy.speculative).min(policy.speculative);
+        let start =
+            built_on.filter(|&it| merger.are_alike([it, head]).unwrap_or(false)).unwrap_or(head);
+        let window =
+            self.repo.store.window(&key)?.unwrap_or(policy.speculative).min(policy.speculative);
         let before = Pipeline { head: start, entries, window };
         let mut pipeline = before.clone();
         if merger.obstacle.is_some() {
@@ -152,8 +160,11 @@ impl Queue<'_> {
                 now.retain(|row| rows.iter().any(|ours| ours.change == row.change));
             }
             if !now.starts_with(rows) || self.repo.newest_head(target)? != head {
-                return Err(Error::new(Code::Moved, format!("the queue of {target} moved meanwhile"))
-                    .hint("run the command again"));
+                return Err(Error::new(
+                    Code::Moved,
+                    format!("the queue of {target} moved meanwhile"),
+                )
+                .hint("run the command again"));
             }
             Ok(())
         };
@@ -165,13 +176,16 @@ impl Queue<'_> {
                 pipeline.entries.iter().filter(|entry| !before.entries.contains(entry));
             changed.try_for_each(|entry| self.record_attempt(tx, entry, stamp))
         };
-        if let Err(refusal) = write_landing(&merger.draft, target, [head, new_head], stamp, &mut record)? {
+        if let Err(refusal) =
+            write_landing(&merger.draft, target, [head, new_head], stamp, &mut record)?
+        {
             // One push carries them all, and nothing tells which of them the host has refused.
             let rejected = |change: &ChangeId| Outcome::Rejected {
                 change: change.clone(),
                 setback: Setback::refusal(&refusal),
             };
-            let rejected: Vec<_> = outcomes.iter().filter_map(Outcome::landed).map(rejected).collect();
+            let rejected: Vec<_> =
+                outcomes.iter().filter_map(Outcome::landed).map(rejected).collect();
             self.repo.store.write(|tx| {
                 refuse_if_moved()?;
                 self.record_outcomes(tx, target, [head, head], &rejected, stamp)
@@ -227,4 +241,3 @@ impl Queue<'_> {
         Ok(())
     }
 }
-

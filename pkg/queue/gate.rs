@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Queue;
-use crate::changes::{CHANGE_KEY, ChangeRecord, ChangeStatus, Changes};
 use super::pushers::Pusher;
+use crate::changes::{CHANGE_KEY, ChangeRecord, ChangeStatus, Changes};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
@@ -43,7 +43,12 @@ pub struct Accepted {
 impl Queue<'_> {
     /// Makes each of these records live if nothing that it needs is missing, and otherwise leaves
     /// it waiting. If anything is invalid, none of them takes effect.
-    pub fn accept(&self, tips: &[ArtifactId], trust: Trust, pusher: Option<&Pusher>) -> Result<Accepted> {
+    pub fn accept(
+        &self,
+        tips: &[ArtifactId],
+        trust: Trust,
+        pusher: Option<&Pusher>,
+    ) -> Result<Accepted> {
         let _kept = self.repo.store.hold_off_gc()?;
         let (arrivals, lacking) = self.repo.arrivals(tips)?;
         // Gates go first, since they decide about the rest, and a landing needs its branch.
@@ -64,10 +69,16 @@ impl Queue<'_> {
             }
         };
         let enter_all = |tx: &Tx| {
-            let entered = subjects.iter().map(|(&(_, subject), arrivals)| enter(tx, subject, arrivals));
+            let entered =
+                subjects.iter().map(|(&(_, subject), arrivals)| enter(tx, subject, arrivals));
             let all = || entered.filter_map(Result::transpose).collect();
-            let moves_branches = subjects.keys().any(|(_, subject)| subject.kind() == Subject::BRANCH);
-            if trust == Trust::Writer && moves_branches { self.repo.keeping_default(tx, all) } else { all() }
+            let moves_branches =
+                subjects.keys().any(|(_, subject)| subject.kind() == Subject::BRANCH);
+            if trust == Trust::Writer && moves_branches {
+                self.repo.keeping_default(tx, all)
+            } else {
+                all()
+            }
         };
         let overruled =
             if subjects.is_empty() { Vec::new() } else { self.repo.store.write(enter_all)? };

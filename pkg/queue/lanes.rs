@@ -37,7 +37,9 @@ pub struct Lanes(BTreeMap<String, Lane>);
 
 impl Lanes {
     pub fn of(settings: &Settings) -> Result<Self> {
-        let names = settings.iter().filter_map(|(key, _)| key.strip_prefix("queue.lane.")?.rsplit_once('.'));
+        let names = settings
+            .iter()
+            .filter_map(|(key, _)| key.strip_prefix("queue.lane.")?.rsplit_once('.'));
         let mut lanes = BTreeMap::new();
         for (name, _) in names {
             let key = |field| format!("queue.lane.{name}.{field}");
@@ -47,8 +49,11 @@ impl Lanes {
                 Some(_) => paths.is_empty().then(|| key("paths")),
             };
             if let Some(key) = lacking {
-                return Err(Error::new(Code::InvalidSettings, format!("the lane {name} needs {key} too"))
-                    .hint(format!("run `cambria config {key} VALUE`")));
+                return Err(Error::new(
+                    Code::InvalidSettings,
+                    format!("the lane {name} needs {key} too"),
+                )
+                .hint(format!("run `cambria config {key} VALUE`")));
             }
             let test = settings.command(&key("test")).map(str::to_owned);
             lanes.insert(name.to_owned(), Lane { paths, test });
@@ -68,7 +73,8 @@ impl Lanes {
     pub fn scope_of(&self, edits: &[FileChange]) -> Scope {
         let mut names = BTreeSet::new();
         for edit in edits {
-            let mut lanes = self.0.iter().filter(|(_, it)| it.paths.matches(edit.path.as_bytes())).peekable();
+            let mut lanes =
+                self.0.iter().filter(|(_, it)| it.paths.matches(edit.path.as_bytes())).peekable();
             if lanes.peek().is_none() {
                 return self.all();
             }

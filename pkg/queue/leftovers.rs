@@ -25,7 +25,8 @@ impl Unlanded {
         for vertex in walk {
             let Some(id) = repo.details(vertex?.id)?.extras.remove(CHANGE_KEY) else { continue };
             let record = ChangeRecord::read(repo, &readable(&id).into())?;
-            versions.extend(record.submitted_version().map(|version| (record.id().clone(), version)));
+            versions
+                .extend(record.submitted_version().map(|version| (record.id().clone(), version)));
         }
         Ok(Self(versions))
     }
@@ -33,11 +34,13 @@ impl Unlanded {
     /// Whether what is in the folder may carry over. Until [`Self::note_passed`], it may not again.
     pub fn may_build_on(&self, repo: &Repo, folder: &TestFolder) -> Result<bool> {
         let note = folder.beside("passed");
-        let earlier = fs::read(&note).ok().and_then(|json| serde_json::from_slice::<Vec<_>>(&json).ok());
+        let earlier =
+            fs::read(&note).ok().and_then(|json| serde_json::from_slice::<Vec<_>>(&json).ok());
         os::if_exists(fs::remove_file(&note)).at("remove", &note)?;
         let Some(earlier) = earlier else { return Ok(false) };
         for (id, version) in earlier.into_iter().filter(|it| !self.0.contains(it)) {
-            if ChangeRecord::read(repo, &id)?.landing().is_none_or(|(_, landed)| landed != version) {
+            if ChangeRecord::read(repo, &id)?.landing().is_none_or(|(_, landed)| landed != version)
+            {
                 return Ok(false);
             }
         }

@@ -72,12 +72,17 @@ impl Merger<'_> {
     pub fn are_alike(&self, checkins: [Option<ArtifactId>; 2]) -> Result<bool> {
         let lanes = &self.policy.lanes;
         Ok(checkins[0] == checkins[1]
-            || !lanes.is_empty() && lanes.scope_of(&self.edits(checkins)?).is_apart_from(self.scope))
+            || !lanes.is_empty()
+                && lanes.scope_of(&self.edits(checkins)?).is_apart_from(self.scope))
     }
 
     /// Builds the candidates that land again on `head`, which other lanes have moved since they were
     /// tested. Returns the last; none if one comes out otherwise in this line's own lanes.
-    pub fn carry_over(&mut self, outcomes: &mut [Outcome], head: Option<ArtifactId>) -> Result<Option<Option<ArtifactId>>> {
+    pub fn carry_over(
+        &mut self,
+        outcomes: &mut [Outcome],
+        head: Option<ArtifactId>,
+    ) -> Result<Option<Option<ArtifactId>>> {
         let mut parent = head;
         let mut ahead = Vec::new();
         for outcome in outcomes {
@@ -131,13 +136,20 @@ impl Merger<'_> {
         Ok(Err(state(Setback { rejection, output: None })))
     }
 
-    fn refuse_other_lanes(&self, change: &ChangeId, checkins: [Option<ArtifactId>; 2]) -> Result<()> {
+    fn refuse_other_lanes(
+        &self,
+        change: &ChangeId,
+        checkins: [Option<ArtifactId>; 2],
+    ) -> Result<()> {
         let lanes = &self.policy.lanes;
         if lanes.is_empty() || lanes.scope_of(&self.edits(checkins)?).0.is_subset(&self.scope.0) {
             return Ok(());
         }
-        Err(Error::new(Code::WrongState, "files that it edits have since been moved to another lane")
-            .hint(format!("rebase the change {change}, and submit it again")))
+        Err(Error::new(
+            Code::WrongState,
+            "files that it edits have since been moved to another lane",
+        )
+        .hint(format!("rebase the change {change}, and submit it again")))
     }
 }
 

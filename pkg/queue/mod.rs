@@ -27,10 +27,10 @@ use crate::vcs::Repo;
 pub(crate) use drive::Until;
 pub(crate) use gate::{Accepted, Trust};
 pub(crate) use pushers::Pusher;
-pub(crate) use surroundings::Machine;
-pub use watching::TestOutput;
 pub use runner::{Runner, Stopper};
 pub use submit::{QueueEntry, QueueState};
+pub(crate) use surroundings::Machine;
+pub use watching::TestOutput;
 
 /// A repository's submit queue, and the gates that it keeps.
 #[derive(Clone, Copy)]

@@ -6,10 +6,10 @@ use std::time::Duration;
 use super::Queue;
 use super::lanes::{Lanes, Scope};
 use super::surroundings::Confinement;
-use crate::settings::Patterns;
 use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
+use crate::settings::Patterns;
 use crate::vcs::{Gate, GateClaim, Repo};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -59,7 +59,10 @@ impl Policy {
 
     /// The policy for the changes that have this scope.
     pub fn for_scope(&self, scope: &Scope) -> Self {
-        Self { test: self.test.as_ref().map(|usual| self.lanes.test_for(scope, usual)), ..self.clone() }
+        Self {
+            test: self.test.as_ref().map(|usual| self.lanes.test_for(scope, usual)),
+            ..self.clone()
+        }
     }
 }
 

@@ -43,11 +43,18 @@ impl Queue<'_> {
             self.refuse_shadow(arrivals, is_new)?;
         }
         let entered = match (subject.kind(), pusher.role) {
-            (Subject::CHANGE, _) => self.vet_change(pusher, &subject.name().into(), is_new, enter)?,
-            (Subject::DEFAULT, ..Role::Admin) => {
-                return Err(Error::new(Code::Forbidden, "only an admin chooses the default branch"));
+            (Subject::CHANGE, _) => {
+                self.vet_change(pusher, &subject.name().into(), is_new, enter)?
             }
-            (_, Role::Agent) => self.refuse_agent(pusher, arrivals, is_new).and_then(|()| enter())?,
+            (Subject::DEFAULT, role) if role < Role::Admin => {
+                return Err(Error::new(
+                    Code::Forbidden,
+                    "only an admin chooses the default branch",
+                ));
+            }
+            (_, Role::Agent) => {
+                self.refuse_agent(pusher, arrivals, is_new).and_then(|()| enter())?
+            }
             _ => enter()?,
         };
         let mut whole = arrivals.iter().filter(|arrival| arrival.lacking.is_empty());
@@ -55,7 +62,13 @@ impl Queue<'_> {
         Ok(entered)
     }
 
-    fn vet_change<T>(&self, pusher: &Pusher, id: &ChangeId, is_new: bool, enter: impl FnOnce() -> Result<T>) -> Result<T> {
+    fn vet_change<T>(
+        &self,
+        pusher: &Pusher,
+        id: &ChangeId,
+        is_new: bool,
+        enter: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         let changes = Changes::of(self.repo);
         let token = &pusher.name;
         if pusher.role > Role::Agent && (pusher.changes.is_none() || !is_new) {
@@ -74,12 +87,16 @@ impl Queue<'_> {
             return Ok(entered);
         }
         let author = after.author();
-        let has_landed = |record: &ChangeRecord| (record.status() == ChangeStatus::Landed, record.landing());
+        let has_landed =
+            |record: &ChangeRecord| (record.status() == ChangeStatus::Landed, record.landing());
         if has_landed(&before) != has_landed(&after) {
             refusal("an agent's change lands only through the queue there".to_owned())?;
         } else if !is_new && author != before.author() {
             refusal("an agent can't give a change another author".to_owned())?;
-        } else if is_new && author != *token && self.repo.store.tokens()?.iter().any(|it| it.name == author) {
+        } else if is_new
+            && author != *token
+            && self.repo.store.tokens()?.iter().any(|it| it.name == author)
+        {
             refusal(format!("its author, {author}, is another token there"))?;
         }
         Ok(entered)
@@ -89,20 +106,29 @@ impl Queue<'_> {
     fn refuse_agent(&self, pusher: &Pusher, arrivals: &[&Arrival], is_new: bool) -> Result<()> {
         let store = &self.repo.store;
         let subject = &arrivals[0].record.subject;
-        let is_own = |record: ArtifactId| store.bringer_of(record).is_ok_and(|it| it.as_ref() == Some(&pusher.name));
+        let is_own = |record: ArtifactId| {
+            store.bringer_of(record).is_ok_and(|it| it.as_ref() == Some(&pusher.name))
+        };
         let is_allowed = match subject.kind() {
             Subject::VIEW => {
                 is_new
                     || store.first_bringer(subject)?.as_ref() == Some(&pusher.name)
-                    || Views::of(self.repo).get(subject.name()).is_ok_and(|it| it.owner == pusher.name)
+                    || Views::of(self.repo)
+                        .get(subject.name())
+                        .is_ok_and(|it| it.owner == pusher.name)
             }
-            Subject::SIGNATURE => arrivals.iter().all(|it| it.withdraws_only(self.repo, is_own).unwrap_or(false)),
+            Subject::SIGNATURE => {
+                arrivals.iter().all(|it| it.withdraws_only(self.repo, is_own).unwrap_or(false))
+            }
             _ => false,
         };
         if is_allowed {
             return Ok(());
         }
-        refusal(format!("the token {} is an agent's, which may bring only its own changes, views and signatures", pusher.name))
+        refusal(format!(
+            "the token {} is an agent's, which may bring only its own changes, views and signatures",
+            pusher.name
+        ))
     }
 
     /// Refuses a new name that means something else here already.
@@ -110,10 +136,15 @@ impl Queue<'_> {
         let subject = &arrivals[0].record.subject;
         let name = subject.name();
         match subject.kind() {
-            Subject::BRANCH | Subject::TAG if arrivals.iter().any(|it| it.record.checkin().is_some()) => {
+            Subject::BRANCH | Subject::TAG
+                if arrivals.iter().any(|it| it.record.checkin().is_some()) =>
+            {
                 self.refuse_shadowing_name(subject)
             }
-            Subject::CHANGE if is_new && self.repo.store.changes_starting(name)?.iter().any(|id| id != name) => {
+            Subject::CHANGE
+                if is_new
+                    && self.repo.store.changes_starting(name)?.iter().any(|id| id != name) =>
+            {
                 refusal("its id is the start of another change's".to_owned())
             }
             _ => Ok(()),
@@ -126,12 +157,20 @@ impl Queue<'_> {
         let name = subject.name();
         let is_branch = !repo.shared_heads_of(&BranchName::new(name))?.is_empty();
         let is_tag = repo.has_tag(name)?;
-        let (is_here, is_other_kind) = if subject.kind() == Subject::TAG { (is_tag, is_branch) } else { (is_branch, is_tag) };
-        let is_id = name.len() >= SHORTEST_UUID && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let (is_here, is_other_kind) =
+            if subject.kind() == Subject::TAG { (is_tag, is_branch) } else { (is_branch, is_tag) };
+        let is_id =
+            name.len() >= SHORTEST_UUID && name.bytes().all(|byte| byte.is_ascii_hexdigit());
         let revisions = Revisions { repo, standpoint: Standpoint::Bare };
-        if !is_here && (is_other_kind || (is_id || qualified(name).is_some()) && revisions.resolve_all(name).is_ok()) {
-            return Err(Error::new(Code::Forbidden, format!("{name} already names something else there"))
-                .hint("give it another name"));
+        if !is_here
+            && (is_other_kind
+                || (is_id || qualified(name).is_some()) && revisions.resolve_all(name).is_ok())
+        {
+            return Err(Error::new(
+                Code::Forbidden,
+                format!("{name} already names something else there"),
+            )
+            .hint("give it another name"));
         }
         Ok(())
     }

@@ -239,16 +239,22 @@ fn throughput(lanes: usize, workers: u32) -> f64 {
     const ROUNDS: usize = 150;
     let mut random = fastrand::Rng::with_seed(1);
     let policy = policy(workers / lanes as u32, 1, 0);
-    let mut worlds: Vec<_> = (0..lanes).map(|_| (World::default(), line_of(0, policy.speculative))).collect();
+    let mut worlds: Vec<_> =
+        (0..lanes).map(|_| (World::default(), line_of(0, policy.speculative))).collect();
     let mut landed = 0;
     for _ in 0..=ROUNDS {
         for (world, pipeline) in &mut worlds {
             while pipeline.entries.len() < 2 * policy.speculative as usize {
-                pipeline.entries.push(Entry { change: world.natures.len().to_string().into(), attempt: None });
+                pipeline
+                    .entries
+                    .push(Entry { change: world.natures.len().to_string().into(), attempt: None });
                 world.natures.push(if random.u8(..10) == 0 { Nature::Bad } else { Nature::Good });
             }
-            landed += pipeline.settle(&policy, world).unwrap().iter().filter_map(Outcome::landed).count();
-            under_test(pipeline).into_iter().for_each(|attempt| world.test(attempt, false, &policy));
+            landed +=
+                pipeline.settle(&policy, world).unwrap().iter().filter_map(Outcome::landed).count();
+            under_test(pipeline)
+                .into_iter()
+                .for_each(|attempt| world.test(attempt, false, &policy));
         }
     }
     landed as f64 / ROUNDS as f64
@@ -258,7 +264,6 @@ fn throughput(lanes: usize, workers: u32) -> f64 {
 fn four_lanes_land_three_times_as_much_once_one_has_more_workers_than_it_can_use() {
     let gains = [4, 16, 32, 64].map(|workers| {
         let [one, four] = [1, 4].map(|lanes| throughput(lanes, workers));
-        println!("{workers} workers: {one:.1} in one lane, {four:.1} in four");
         four / one
     });
     assert!(gains[0] > 1.0 && gains[3] >= 3.0, "{gains:?}");

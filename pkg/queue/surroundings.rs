@@ -16,15 +16,34 @@ use crate::vcs::{DOT_GIT, Repo};
 
 /// Variables that tell tools where else to find code. An entry that leads into a workspace would have
 /// the test run that one's files, and not the candidate's.
-const SEARCH_PATHS: [&str; 8] =
-    ["PYTHONPATH", "NODE_PATH", "PERL5LIB", "RUBYLIB", "CLASSPATH", "GOWORK", "BUNDLE_GEMFILE", "UV_PROJECT"];
+const SEARCH_PATHS: [&str; 8] = [
+    "PYTHONPATH",
+    "NODE_PATH",
+    "PERL5LIB",
+    "RUBYLIB",
+    "CLASSPATH",
+    "GOWORK",
+    "BUNDLE_GEMFILE",
+    "UV_PROJECT",
+];
 /// Variables that name the runner's own places. Two tests would share what they build in the first two.
-const OWN_PLACES: [&str; 5] = ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "UV_PROJECT_ENVIRONMENT", "OLDPWD", "INIT_CWD"];
+const OWN_PLACES: [&str; 5] =
+    ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR", "UV_PROJECT_ENVIRONMENT", "OLDPWD", "INIT_CWD"];
 
 /// Where programs keep logins, in the user's home.
 const CREDENTIALS: [&str; 12] = [
-    ".aws", ".cargo/credentials.toml", ".config/cambria", ".config/gh", ".config/git/credentials", ".docker",
-    ".git-credentials", ".gnupg", ".kube", ".netrc", ".pgpass", ".ssh",
+    ".aws",
+    ".cargo/credentials.toml",
+    ".config/cambria",
+    ".config/gh",
+    ".config/git/credentials",
+    ".docker",
+    ".git-credentials",
+    ".gnupg",
+    ".kube",
+    ".netrc",
+    ".pgpass",
+    ".ssh",
 ];
 
 /// The variables that move tools' caches, each with its usual place in the user's home.
@@ -63,10 +82,15 @@ impl Confinement {
         let has_network = settings.flag("queue.network")? != Some(false);
         let caches = settings.get("queue.caches").unwrap_or_default().split_whitespace();
         match settings.flag("queue.sandbox")? {
-            Some(true) => Ok(Some(Self { has_network, caches: caches.map(str::to_owned).collect() })),
+            Some(true) => {
+                Ok(Some(Self { has_network, caches: caches.map(str::to_owned).collect() }))
+            }
             _ if has_network => Ok(None),
-            _ => Err(Error::new(Code::InvalidSettings, "queue.network is off, and only the sandbox can see to that")
-                .hint("run `cambria config queue.sandbox true`")),
+            _ => Err(Error::new(
+                Code::InvalidSettings,
+                "queue.network is off, and only the sandbox can see to that",
+            )
+            .hint("run `cambria config queue.sandbox true`")),
         }
     }
 
@@ -96,7 +120,8 @@ impl Surroundings {
         [root, tools]: [&Path; 2],
     ) -> Result<Self> {
         let gone = REDIRECTIONS.iter().chain(&OWN_PLACES).map(OsString::from);
-        let mut variables: Vec<_> = gone.chain(machine.withheld.clone()).map(|name| (name, None)).collect();
+        let mut variables: Vec<_> =
+            gone.chain(machine.withheld.clone()).map(|name| (name, None)).collect();
         let workspaces = crate::changes::workspaces(repo)?;
         let is_outside = |entry: &PathBuf| !workspaces.iter().any(|it| entry.starts_with(&it.root));
         for name in SEARCH_PATHS {
@@ -122,14 +147,19 @@ impl Surroundings {
             writable.push(cache);
         }
         for (name, usual) in TOOL_CACHES {
-            let users = machine.variable(name).map(PathBuf::from).or_else(|| machine.in_home(usual));
-            let is_listed = users.as_ref().is_some_and(|users| writable.iter().any(|it| users.starts_with(it)));
+            let users =
+                machine.variable(name).map(PathBuf::from).or_else(|| machine.in_home(usual));
+            let is_listed =
+                users.as_ref().is_some_and(|users| writable.iter().any(|it| users.starts_with(it)));
             // With no network nothing is downloaded, and all that the user has fetched can be read.
-            if is_listed || !confinement.has_network && matches!(name, "CARGO_HOME" | "GOMODCACHE") {
+            if is_listed || !confinement.has_network && matches!(name, "CARGO_HOME" | "GOMODCACHE")
+            {
                 continue;
             }
             let own = tools.join(usual);
-            if let Some(users) = users.filter(|_| name == "CARGO_HOME" && root.join("Cargo.toml").exists()) {
+            if let Some(users) =
+                users.filter(|_| name == "CARGO_HOME" && root.join("Cargo.toml").exists())
+            {
                 lend_crates(&users, &own);
             }
             variables.push((name.into(), Some(own.into())));
@@ -162,7 +192,9 @@ impl Machine {
     }
 
     fn expand(&self, path: &str, start: &Path) -> PathBuf {
-        path.strip_prefix("~/").and_then(|rest| self.in_home(rest)).unwrap_or_else(|| start.join(path))
+        path.strip_prefix("~/")
+            .and_then(|rest| self.in_home(rest))
+            .unwrap_or_else(|| start.join(path))
     }
 }
 

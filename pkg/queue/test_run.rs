@@ -73,14 +73,16 @@ impl TestRun {
             make_test_checkout(&repo, root, self.candidate)?;
         }
         let confinement = self.policy.confinement.as_ref();
-        let surroundings = Surroundings::new(&repo, &self.machine, confinement, [root, &folder.beside("tools")])?;
+        let surroundings =
+            Surroundings::new(&repo, &self.machine, confinement, [root, &folder.beside("tools")])?;
         // A test may take long, and a shared database has only so many connections.
         drop(repo);
         if signals.try_recv().is_ok() {
             return Ok(None);
         }
         tracing::debug!(event = "test_started", change = %self.change, candidate = %self.candidate, folder = ?root);
-        let ending = self.execute(root, &surroundings, signal, &signals).at("run the test in", root)?;
+        let ending =
+            self.execute(root, &surroundings, signal, &signals).at("run the test in", root)?;
         let output = String::from_utf8_lossy(hold(&self.transcript).tail()).into_owned();
         let rejection = match ending {
             Ok(Signal::Exited(status)) => match status.at("wait for the test in", root)? {
@@ -105,7 +107,9 @@ impl TestRun {
         if !lines.is_empty() {
             message += &format!(": {}", lines[..lines.len().min(LINES_IN_MESSAGE)].join(" | "));
         }
-        if let Some((confinement, denial)) = self.policy.confinement.as_ref().zip(transcript.denial.as_ref()) {
+        if let Some((confinement, denial)) =
+            self.policy.confinement.as_ref().zip(transcript.denial.as_ref())
+        {
             let network = if confinement.has_network { "" } else { ", and has no network" };
             message += &format!(
                 "; the sandbox may be why it says {denial:?}: a test writes only in its folder, in $TMPDIR \

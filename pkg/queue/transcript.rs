@@ -18,7 +18,8 @@ static FAILURE: LazyLock<Regex> = LazyLock::new(|| {
 });
 static COLOUR: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"\x1b\[[0-9;]*[A-Za-z]").expect("it is a valid pattern"));
-const DENIALS: [&str; 4] = ["Permission denied", "Operation not permitted", "EACCES", "cross-device link"];
+const DENIALS: [&str; 4] =
+    ["Permission denied", "Operation not permitted", "EACCES", "cross-device link"];
 
 #[derive(Default)]
 pub struct Transcript {
@@ -50,7 +51,10 @@ impl Transcript {
         if self.denial.is_none() && DENIALS.iter().any(|words| line.contains(words)) {
             self.denial = Some(line.clone());
         }
-        if self.failures.len() < MOST_LINES && FAILURE.is_match(&line) && !self.failures.contains(&line) {
+        if self.failures.len() < MOST_LINES
+            && FAILURE.is_match(&line)
+            && !self.failures.contains(&line)
+        {
             self.failures.push(line);
         }
     }
@@ -75,5 +79,9 @@ impl Transcript {
 }
 
 fn plain(line: &[u8]) -> String {
-    COLOUR.replace_all(&String::from_utf8_lossy(line), "").replace(char::is_control, " ").trim().to_owned()
+    COLOUR
+        .replace_all(&String::from_utf8_lossy(line), "")
+        .replace(char::is_control, " ")
+        .trim()
+        .to_owned()
 }

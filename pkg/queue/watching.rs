@@ -28,8 +28,11 @@ impl Queue<'_> {
     /// What a change's test has printed after the byte `from` of the test `run`.
     pub fn test_output(&self, id: &ChangeId, run: Option<i64>, from: u64) -> Result<TestOutput> {
         if self.lands_elsewhere(id)? {
-            return Err(Error::new(Code::WrongState, format!("another repository tests the change {id}"))
-                .hint(format!("its server has the output at /api/v1/changes/{id}/output")));
+            return Err(Error::new(
+                Code::WrongState,
+                format!("another repository tests the change {id}"),
+            )
+            .hint(format!("its server has the output at /api/v1/changes/{id}/output")));
         }
         // In this order, all that a test printed is there by the time that its change has left.
         let queued = self.repo.store.queued(id)?.is_some();
@@ -40,7 +43,8 @@ impl Queue<'_> {
         let start = last.length.saturating_sub(last.tail.len() as u64);
         let mut new = last.tail.get(from.saturating_sub(start) as usize..).unwrap_or_default();
         // A character that isn't whole yet comes with the next part.
-        let open = new.utf8_chunks().last().filter(|_| queued).map_or(0, |chunk| chunk.invalid().len());
+        let open =
+            new.utf8_chunks().last().filter(|_| queued).map_or(0, |chunk| chunk.invalid().len());
         new = &new[..new.len() - open];
         let text = String::from_utf8_lossy(new).into_owned();
         Ok(TestOutput { run: Some(last.id), text, next: last.length - open as u64, queued })
@@ -52,7 +56,11 @@ impl Queue<'_> {
 
     /// The seconds until each change of a line has its result, if no test fails. Each is given with
     /// its scope. There are none until a test has ended.
-    pub(super) fn expected_waits(&self, line: &[(&ChangeId, Scope)], policy: &Policy) -> Result<Vec<Option<u64>>> {
+    pub(super) fn expected_waits(
+        &self,
+        line: &[(&ChangeId, Scope)],
+        policy: &Policy,
+    ) -> Result<Vec<Option<u64>>> {
         let store = &self.repo.store;
         let Some(millis) = store.usual_test_millis()?.filter(|_| policy.test.is_some()) else {
             return Ok(vec![None; line.len()]);
@@ -64,10 +72,14 @@ impl Queue<'_> {
         for (id, scope) in line {
             match lanes.iter_mut().find(|(other, ..)| *other == scope) {
                 Some((_, count, _)) => *count += 1,
-                None => lanes.push((scope, 1, store.running_test_millis(id)?.unwrap_or(0).min(millis))),
+                None => {
+                    lanes.push((scope, 1, store.running_test_millis(id)?.unwrap_or(0).min(millis)))
+                }
             }
-            let shared = lanes.iter().filter(|(other, ..)| *other == scope || !other.is_apart_from(scope));
-            let left: u64 = shared.map(|(_, count, spent)| count.div_ceil(at_once) * millis - spent).sum();
+            let shared =
+                lanes.iter().filter(|(other, ..)| *other == scope || !other.is_apart_from(scope));
+            let left: u64 =
+                shared.map(|(_, count, spent)| count.div_ceil(at_once) * millis - spent).sum();
             waits.push(Some(left.div_ceil(1000)));
         }
         Ok(waits)

@@ -14,8 +14,8 @@ use super::policy::Policy;
 use super::runner::{DRIVING, LEASE, Runner};
 use super::scheduler::{Attempt, Setback, State};
 use super::surroundings::Confinement;
-use super::transcript::Transcript;
 use super::test_run::{Signal, TestResult, TestRun};
+use super::transcript::Transcript;
 use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::names::ChangeId;
@@ -143,7 +143,9 @@ impl<'a> Worker<'a> {
             return Ok(());
         }
         self.shown = Instant::now();
-        self.repo.store.write(|tx| runs.iter_mut().try_for_each(|run| run.show_output(tx).map(|length| run.shown = length)))
+        self.repo.store.write(|tx| {
+            runs.iter_mut().try_for_each(|run| run.show_output(tx).map(|length| run.shown = length))
+        })
     }
 
     /// Trouble with git holds up no landing. The next command in a workspace tells of it.
@@ -182,7 +184,11 @@ impl<'a> Worker<'a> {
                 let attempt = tx.queued(&run.change)?.as_ref().and_then(Attempt::of);
                 let Some(mut attempt) = attempt.filter(|_| is_ours) else { return Ok(()) };
                 run.show_output(tx)?;
-                tx.end_test_run(run.lease, verdict.is_ok(), run.began.elapsed().as_millis() as i64)?;
+                tx.end_test_run(
+                    run.lease,
+                    verdict.is_ok(),
+                    run.began.elapsed().as_millis() as i64,
+                )?;
                 attempt.finish(verdict.clone(), policy);
                 Attempt::save(Some(&attempt), tx, &run.change)
             })?;

@@ -43,8 +43,11 @@ impl Allowances {
     pub fn spend_request(&self, Identity { agent, terms, .. }: &Identity) -> Result<()> {
         let Some(most) = terms.rate else { return Ok(()) };
         self.requests.spend(agent, 1, most.into(), MINUTE).map_err(|seconds| {
-            Error::new(Code::TooMany, format!("the token {agent} may make {most} requests a minute"))
-                .hint(format!("try again in {seconds} s"))
+            Error::new(
+                Code::TooMany,
+                format!("the token {agent} may make {most} requests a minute"),
+            )
+            .hint(format!("try again in {seconds} s"))
         })
     }
 

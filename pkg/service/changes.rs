@@ -354,7 +354,11 @@ impl<'c> Service<'c> {
     /// Notes that a test of a change that is ready has begun, outside the queue.
     pub fn begin_test(&self, which: &WhichChange) -> Result<Change> {
         let change = self.own_change(which)?;
-        Changes::of(self.repo()).set_status(change.id(), ChangeStatus::Testing, &self.contributor()?)
+        Changes::of(self.repo()).set_status(
+            change.id(),
+            ChangeStatus::Testing,
+            &self.contributor()?,
+        )
     }
 
     /// Notes that such a test has passed.

@@ -8,8 +8,8 @@ use crate::error::{Code, Error, Result};
 use crate::git::{BRANCHES, GitCommits, GitPush, RefUpdate, TAGS, UploadPack, advertise_for_push};
 use crate::hash::GitId;
 use crate::manifest::{Stamp, Subject};
-use crate::queue::Queue;
 use crate::names::BranchName;
+use crate::queue::Queue;
 use crate::store::{Priority, Role};
 use crate::vcs::{BranchMove, check_name, readable};
 
@@ -80,7 +80,9 @@ impl Service<'_> {
             let options = PushOptions::parse(options)?;
             return self.push_for_review(push, &target.into(), *commit, &options, stamp).map(Some);
         }
-        self.caller.require(Role::Write).map_err(|error| error.hint(format!("push to {FOR_REVIEW}BRANCH, which makes a change")))?;
+        self.caller.require(Role::Write).map_err(|error| {
+            error.hint(format!("push to {FOR_REVIEW}BRANCH, which makes a change"))
+        })?;
         if PushOptions::parse(push.options.iter().map(String::as_str))?.submits {
             return Err(Error::usage("only a change can be submitted")
                 .hint(format!("push to {FOR_REVIEW}BRANCH, or leave out -o submit")));
@@ -89,7 +91,10 @@ impl Service<'_> {
             return Err(moved_meanwhile());
         }
         refuse_clash(push, name)?;
-        let subject = name.strip_prefix(BRANCHES).map(Subject::branch).or(name.strip_prefix(TAGS).map(Subject::tag));
+        let subject = name
+            .strip_prefix(BRANCHES)
+            .map(Subject::branch)
+            .or(name.strip_prefix(TAGS).map(Subject::tag));
         if let Some(subject) = subject.filter(|_| self.caller.role() < Role::Admin) {
             Queue::of(self.repo()).refuse_shadowing_name(&subject)?;
         }

@@ -34,7 +34,14 @@ impl Service<'_> {
         let dependencies = Dependencies::MustBeAhead;
         // Its check-ins have passed the hooks one by one, and git runs no `pre-commit` on a merge.
         let hooks = Hooks::Skip;
-        self.submit(Submit { change: WhichChange::Id(id), message, dependencies, then, priority, hooks })
+        self.submit(Submit {
+            change: WhichChange::Id(id),
+            message,
+            dependencies,
+            then,
+            priority,
+            hooks,
+        })
     }
 
     fn usual_target_of(&self, branch: &BranchName) -> Result<BranchName> {

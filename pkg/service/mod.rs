@@ -100,7 +100,8 @@ pub use crate::choices::{Hooks, IfUnrelated, Signing};
 pub use crate::git::{Exported, Imported, LeftOut};
 pub use crate::queue::{QueueEntry, QueueState, Runner, Stopper, TestOutput};
 pub use crate::store::{
-    Brought, Flakiness, Priority, Terms, Database, Event, EventType, Listener, OpQuery, OpType, Operation, Role, Token, Waypoint,
+    Brought, Database, Event, EventType, Flakiness, Listener, OpQuery, OpType, Operation, Priority,
+    Role, Terms, Token, Waypoint,
 };
 pub use crate::sync::{Cloned, Direction, Peer, Synced};
 pub use crate::vcs::{

@@ -120,7 +120,13 @@ impl Service<'_> {
             }
             let message = self.pass_git_hooks(&change, message, None, request.hooks, &stamp)?;
             let below: Vec<_> = stack.iter().map(|dep| dep.id()).collect();
-            submitted = Queue::of(self.repo()).submit(&below, id, message.as_deref(), request.priority, &stamp)?;
+            submitted = Queue::of(self.repo()).submit(
+                &below,
+                id,
+                message.as_deref(),
+                request.priority,
+                &stamp,
+            )?;
         }
         match request.then {
             AfterSubmit::Return => {}
@@ -252,7 +258,12 @@ impl Service<'_> {
     }
 
     /// What a change's last test has printed, after the byte `from` if that is still the test `run`.
-    pub fn test_output(&self, which: &WhichChange, run: Option<i64>, from: u64) -> Result<TestOutput> {
+    pub fn test_output(
+        &self,
+        which: &WhichChange,
+        run: Option<i64>,
+        from: u64,
+    ) -> Result<TestOutput> {
         Queue::of(self.repo()).test_output(self.find_change(which)?.id(), run, from)
     }
 

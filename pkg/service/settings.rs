@@ -97,7 +97,10 @@ impl Config {
             && GATING.contains(&key)
         {
             self.gate_default_branch(place)?;
-            if key == "queue.test" && value.is_some() && self.repositorys()?.get("queue.sandbox").is_none() {
+            if key == "queue.test"
+                && value.is_some()
+                && self.repositorys()?.get("queue.sandbox").is_none()
+            {
                 self.environment.reporter().notice(
                     "a test can do all that you can; `cambria config queue.sandbox true` confines it",
                 );

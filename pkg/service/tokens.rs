@@ -27,8 +27,11 @@ impl Connection {
             && let Some(Token { name, role, terms }) = self.place.repo().store.token_with(secret)?
         {
             if let Some(end) = terms.expires.filter(|end| end.seconds() <= crate::os::now()) {
-                return Err(Error::new(Code::Unauthorized, format!("the token {name} expired at {end}"))
-                    .hint("ask the server's owner for a new one"));
+                return Err(Error::new(
+                    Code::Unauthorized,
+                    format!("the token {name} expired at {end}"),
+                )
+                .hint("ask the server's owner for a new one"));
             }
             return Ok(Identity { agent: name, role, terms });
         }
@@ -66,8 +69,11 @@ impl Connection {
             return Ok(None);
         }
         // Servers that start together all get here, so each asks again under the write lock.
-        repo.store
-            .write(|_| is_needed()?.then(|| add_token(repo, "admin", Role::Admin, &Terms::default())).transpose())
+        repo.store.write(|_| {
+            is_needed()?
+                .then(|| add_token(repo, "admin", Role::Admin, &Terms::default()))
+                .transpose()
+        })
     }
 }
 

@@ -104,7 +104,11 @@ impl<'c> Service<'c> {
     /// Takes a change out of a view.
     pub fn remove_from_view(&self, name: &str, change: &str) -> Result<View> {
         self.own_view(name)?;
-        Views::of(self.repo()).remove(name, self.find_change(&change.into())?.id(), &self.contributor()?)
+        Views::of(self.repo()).remove(
+            name,
+            self.find_change(&change.into())?.id(),
+            &self.contributor()?,
+        )
     }
 
     /// Deletes a view, here and wherever this repository syncs, and returns what it was.

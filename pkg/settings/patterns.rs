@@ -9,7 +9,9 @@ pub struct Patterns(Vec<Pattern>);
 
 impl Patterns {
     pub fn parse(text: &str) -> Self {
-        let words = text.split_whitespace().map(|word| word.strip_prefix('.').filter(|it| it.starts_with('/')).unwrap_or(word));
+        let words = text
+            .split_whitespace()
+            .map(|word| word.strip_prefix('.').filter(|it| it.starts_with('/')).unwrap_or(word));
         Self(words.filter_map(gix_glob::parse).collect())
     }
 
@@ -38,7 +40,13 @@ impl Patterns {
             above.chain([(path, is_directory)]).any(|(path, is_directory)| {
                 let name_at = path.rfind_byte(b'/').map(|slash| slash + 1);
                 let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
-                pattern.matches_repo_relative_path(path.as_bstr(), name_at, Some(is_directory), case, mode)
+                pattern.matches_repo_relative_path(
+                    path.as_bstr(),
+                    name_at,
+                    Some(is_directory),
+                    case,
+                    mode,
+                )
             })
         };
         self.0.iter().rfind(matches).is_some_and(|pattern| !pattern.is_negative())

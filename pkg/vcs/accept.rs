@@ -26,7 +26,8 @@ impl Arrival {
             details.extras.remove("signature");
             Ok::<_, Error>(details)
         };
-        let passed = self.new.iter().skip(1).map(|&id| statement(id)).collect::<Result<Vec<_>>>()?;
+        let passed =
+            self.new.iter().skip(1).map(|&id| statement(id)).collect::<Result<Vec<_>>>()?;
         for live in repo.live(&self.record.subject)?.iter().filter(|live| !is_own(live.id)) {
             if passed.contains(&statement(live.id)?) {
                 return Ok(false);

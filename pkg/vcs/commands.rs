@@ -83,11 +83,9 @@ impl Repo {
 
     /// Whether an edit or a submission may have to wait for a merge driver or for `ssh-keygen`.
     pub(crate) fn runs_programs(&self) -> Result<bool> {
-        Ok(self
-            .settings()?
-            .iter()
-            .any(|(key, _)| key.ends_with(".driver") || matches!(key, "queue.signoffs" | "queue.protected"))
-            || !self.gits_merge_drivers()?.is_empty())
+        Ok(self.settings()?.iter().any(|(key, _)| {
+            key.ends_with(".driver") || matches!(key, "queue.signoffs" | "queue.protected")
+        }) || !self.gits_merge_drivers()?.is_empty())
     }
 
     /// The git checkout at `root`, if it is one.

@@ -23,14 +23,17 @@ impl Repo {
         if let Some(known) = self.known_default_branch()? {
             return Ok(known);
         }
-        let rank = |head: &Head| (head.private, head.branch != FIRST_BRANCH, head.branch != "master");
+        let rank =
+            |head: &Head| (head.private, head.branch != FIRST_BRANCH, head.branch != "master");
         let first = self.heads()?.into_iter().min_by_key(rank);
         Ok(first.map_or(FIRST_BRANCH.into(), |head| head.branch.into()))
     }
 
     /// The default branch, where that can be told without reading every branch.
     fn known_default_branch(&self) -> Result<Option<BranchName>> {
-        for name in self.recorded_names()?.into_iter().chain([FIRST_BRANCH, "master"].map(Into::into)) {
+        for name in
+            self.recorded_names()?.into_iter().chain([FIRST_BRANCH, "master"].map(Into::into))
+        {
             if !self.heads_of(&name)?.is_empty() && !self.is_private(&name)? {
                 return Ok(Some(name));
             }
@@ -50,8 +53,11 @@ impl Repo {
     pub(crate) fn set_default_branch(&self, branch: &BranchName, stamp: &Stamp) -> Result<()> {
         self.store.write(|tx| {
             if self.shared_heads_of(branch)?.is_empty() {
-                return Err(Error::new(Code::UnknownRev, format!("there is no shared branch called {branch:?}"))
-                    .hint("`cambria heads` lists the branches"));
+                return Err(Error::new(
+                    Code::UnknownRev,
+                    format!("there is no shared branch called {branch:?}"),
+                )
+                .hint("`cambria heads` lists the branches"));
             }
             self.write_default(tx, branch, Record::new(subject(), None, "branch --default", stamp))
         })
@@ -65,11 +71,19 @@ impl Repo {
         if is_safe || self.shared_heads_of(branch)?.is_empty() {
             return Ok(());
         }
-        self.write_default(tx, branch, Record::unstamped(subject(), None, "keep the default branch"))
+        self.write_default(
+            tx,
+            branch,
+            Record::unstamped(subject(), None, "keep the default branch"),
+        )
     }
 
     /// Runs `push`, and keeps the default branch if that would have put another in its place.
-    pub(crate) fn keeping_default<T>(&self, tx: &Tx, push: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(crate) fn keeping_default<T>(
+        &self,
+        tx: &Tx,
+        push: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         let before = self.default_branch()?;
         let pushed = push()?;
         if self.default_branch()? != before {

@@ -73,7 +73,8 @@ impl TestFolder {
         self.refill(repo, checkin).or_else(|_| self.refill(repo, checkin))?;
         let Some(kept) = kept else { return Ok(()) };
         let files = repo.files(checkin, &PathFilter::default())?;
-        let paths = files.iter().flat_map(|file| file.path.directories().chain([file.path.as_bytes()]));
+        let paths =
+            files.iter().flat_map(|file| file.path.directories().chain([file.path.as_bytes()]));
         self.sweep(b"", &paths.collect(), kept)
     }
 

@@ -32,6 +32,8 @@ impl Team {
         let team = Self { host: me.beside("host.git"), mate: me.beside("mate"), me };
         team.mate.sh("git checkout -qb main; seq 20 >a; git add a; git commit -qm first; git push -qu origin main");
         team.me.ok(&format!("clone {} .", prepare(&team.host)));
+        // The queue's tests leave notes in the scratch area.
+        team.me.ok("config queue.caches ~/");
         team
     }
 

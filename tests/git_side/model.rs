@@ -136,7 +136,7 @@ impl Session {
         dir.assert_agreement();
         if !dir.conflicts().is_empty() {
             // Both sides' lines stay in the file.
-            dir.sh(r#"sed -i '/^[<=>|]\{7\}/d' */[0-9]; "$CAMBRIA" resolve --all"#);
+            dir.sh(r#"sed -i '/^[<=>|]\{7\}/d' */[0-9] a 2>/dev/null; "$CAMBRIA" resolve --all"#);
         }
         if dir.run("merge --continue").status.success() {
             dir.assert_agreement();

@@ -14,6 +14,8 @@ fn lands_with(dir: &Dir, test: &str) {
 fn a_test_sees_its_candidate_as_a_clean_checkout_with_tags() {
     let dir = project();
     dir.git("remote add origin https://example.org/project.git");
+    dir.write("../saw", "");
+    dir.ok("config queue.caches ~/saw");
     lands_with(
         &dir,
         r#"{ git describe --dirty; git status --short; git diff-index HEAD; git ls-files; git log --format=%s; git remote; git fsck; } >"$HOME/saw" 2>&1"#,

@@ -59,7 +59,9 @@ pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) 
             .try_for_each(|(name, value)| out.line(one_line(&format!("  {name:10} {value}"))))?;
         for version in &change.versions {
             let test = match version.test_status {
-                TestStatus::Passed if version.flaky => out.colours.paint(BAD, " (passed, but flaky)"),
+                TestStatus::Passed if version.flaky => {
+                    out.colours.paint(BAD, " (passed, but flaky)")
+                }
                 TestStatus::Passed => out.colours.paint(GOOD, " (passed)"),
                 TestStatus::Failed => out.colours.paint(BAD, " (failed)"),
                 _ => out.colours.paint(FAINT, ""),

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use cambria::internal::{
-    self, AfterSubmit, Dependencies, GateMove, Priority, QueueEntry, QueueState, SubmitBranch, TestOutput, WhichChange,
+    self, AfterSubmit, Dependencies, GateMove, Priority, QueueEntry, QueueState, SubmitBranch,
+    TestOutput, WhichChange,
 };
 use clap::Subcommand;
 
@@ -60,9 +61,13 @@ impl Run for Submit {
             _ => Priority::Normal,
         };
         let change = match self.branch {
-            Some(branch) => {
-                service.submit_branch(SubmitBranch { branch, target: self.target, message, then, priority })
-            }
+            Some(branch) => service.submit_branch(SubmitBranch {
+                branch,
+                target: self.target,
+                message,
+                then,
+                priority,
+            }),
             None => service.submit(internal::Submit {
                 change: self.which.into(),
                 message,
@@ -151,7 +156,11 @@ impl Run for Queue {
             Some(Action::Flaky) => {
                 let found = service.flakiness()?;
                 out.result(&found, |out| {
-                    out.line(format_args!("Flaky: {} of the last {}", found.flaky.len(), counted(found.tests, "test")))?;
+                    out.line(format_args!(
+                        "Flaky: {} of the last {}",
+                        found.flaky.len(),
+                        counted(found.tests, "test")
+                    ))?;
                     found.flaky.iter().try_for_each(|id| out.line(one_line(id)))
                 })
             }
@@ -227,7 +236,11 @@ fn table(entries: &[QueueEntry], out: &Output) -> Vec<String> {
             ..120 => format!("about {seconds} s"),
             _ => format!("about {} min", seconds / 60),
         }));
-        let notes = if notes.is_empty() { String::new() } else { one_line(&format!(" ({})", notes.join(", "))) };
+        let notes = if notes.is_empty() {
+            String::new()
+        } else {
+            one_line(&format!(" ({})", notes.join(", ")))
+        };
         format!(
             "{:3} {id} {state} {:.12} {:.40}{notes}",
             entry.position,

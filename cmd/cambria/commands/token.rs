@@ -66,12 +66,18 @@ impl Run for Token {
                 out.result(&brought, |out| {
                     brought.iter().try_for_each(|it| {
                         let date = it.date.map(|date| date.to_string()).unwrap_or_default();
-                        out.line(one_line(&format!("{date} {} {} {}", it.token, it.record.short(), it.subject)))
+                        out.line(one_line(&format!(
+                            "{date} {} {} {}",
+                            it.token,
+                            it.record.short(),
+                            it.subject
+                        )))
                     })
                 })
             }
             Action::Add { name, role, expires, max_rate, max_changes, max_bytes } => {
-                let terms = Terms { expires, rate: max_rate, changes: max_changes, bytes: max_bytes };
+                let terms =
+                    Terms { expires, rate: max_rate, changes: max_changes, bytes: max_bytes };
                 let secret = service.add_token(&name, role, &terms)?;
                 cx.notice("this is shown only once; a client gives it in CAMBRIA_TOKEN");
                 out.summary(&json!({ "name": name, "role": role, "token": secret }), &secret)
@@ -80,7 +86,12 @@ impl Run for Token {
                 let tokens = service.tokens()?;
                 out.result(&tokens, |out| {
                     tokens.iter().try_for_each(|token| {
-                        out.line(format_args!("{:5} {}{}", token.role, one_line(&token.name), limits(&token.terms)))
+                        out.line(format_args!(
+                            "{:5} {}{}",
+                            token.role,
+                            one_line(&token.name),
+                            limits(&token.terms)
+                        ))
                     })
                 })
             }

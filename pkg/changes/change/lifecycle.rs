@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::Changes;
 use crate::changes::description::{Change, ChangeStatus, TestStatus};
 use crate::changes::record::ChangeRecord;
-use crate::error::{counted, Code, Error, Result};
+use crate::error::{Code, Error, Result, counted};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
 use crate::names::{BranchName, ChangeId};
@@ -66,7 +66,11 @@ impl Changes<'_> {
     /// Whether a change is by `actor`, or was first pushed here with a token of that name.
     pub fn belongs_to(&self, record: &ChangeRecord, actor: &str) -> Result<bool> {
         Ok(record.author() == actor
-            || self.repo.store.first_bringer(&record.0.subject)?.is_some_and(|token| token == actor))
+            || self
+                .repo
+                .store
+                .first_bringer(&record.0.subject)?
+                .is_some_and(|token| token == actor))
     }
 
     /// Refuses a token another open change, if it has its `most` already.
@@ -79,8 +83,11 @@ impl Changes<'_> {
         if count < most {
             return Ok(());
         }
-        Err(Error::new(Code::Forbidden, format!("the token {token} may have only {}", counted(most, "open change")))
-            .hint("land or abandon one first"))
+        Err(Error::new(
+            Code::Forbidden,
+            format!("the token {token} may have only {}", counted(most, "open change")),
+        )
+        .hint("land or abandon one first"))
     }
 
     /// A new change's record, not yet written.

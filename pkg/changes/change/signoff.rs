@@ -53,7 +53,11 @@ impl Changes<'_> {
         let mut protected = Vec::new();
         if let Some(patterns) = settings.get("queue.protected").map(Patterns::parse) {
             let edits = draft.tree(old)?.changes_to(draft, &draft.tree(new)?)?.into_iter();
-            protected.extend(edits.map(|edit| edit.path).filter(|it| patterns.matches_in_any_case(it.as_bytes())));
+            protected.extend(
+                edits
+                    .map(|edit| edit.path)
+                    .filter(|it| patterns.matches_in_any_case(it.as_bytes())),
+            );
         }
         let required = self.required_signoffs()?.max(usize::from(!protected.is_empty()));
         let id = record.id();
@@ -67,8 +71,11 @@ impl Changes<'_> {
         };
         let file = settings.get("signing.allowed_signers").ok_or_else(|| {
             let code = if protected.is_empty() { Code::InvalidSettings } else { Code::Unsigned };
-            Error::new(code, format!("{target} requires sign-offs{why}, but nobody is allowed to give one"))
-                .hint("at its gate, run `cambria config signing.allowed_signers FILE`")
+            Error::new(
+                code,
+                format!("{target} requires sign-offs{why}, but nobody is allowed to give one"),
+            )
+            .hint("at its gate, run `cambria config signing.allowed_signers FILE`")
         })?;
         let allowed = Signers::read(&self.repo.home().join(file))?;
         let claim = record.claim(record.version_to_land()?);
@@ -81,8 +88,11 @@ impl Changes<'_> {
         let number = record.last_version().map_or(0, |(number, _)| number);
         let count = signers.len();
         let from = if count == 0 { String::new() } else { format!(", from {}", some_of(signers)) };
-        let message = format!("version {number} of {id} has {count} of the {required} sign-offs that {target} requires{from}{why}");
-        Err(Error::new(Code::Unsigned, message)
-            .hint(format!("an allowed signer runs `cambria sign --change {id}@{number}`; then submit again")))
+        let message = format!(
+            "version {number} of {id} has {count} of the {required} sign-offs that {target} requires{from}{why}"
+        );
+        Err(Error::new(Code::Unsigned, message).hint(format!(
+            "an allowed signer runs `cambria sign --change {id}@{number}`; then submit again"
+        )))
     }
 }

@@ -181,7 +181,9 @@ impl ChangeRecord {
         for uuid in
             self.0.group::<u32>("version").into_keys().filter(|uuid| *uuid != kept.to_string())
         {
-            ["version", "test", "flaky"].iter().for_each(|group| self.0.prune(&format!("{group}/{uuid}")));
+            ["version", "test", "flaky"]
+                .iter()
+                .for_each(|group| self.0.prune(&format!("{group}/{uuid}")));
             ["checkin", "ops"]
                 .iter()
                 .for_each(|group| _ = self.0.held.remove(&format!("{group}/{uuid}")));

@@ -19,7 +19,8 @@ impl ChangeRecord {
         let kept =
             &output[output.ceil_char_boundary(output.len().saturating_sub(MAX_OUTPUT_BYTES))..];
         self.0.set(&format!("test/{uuid}"), (status, kept));
-        let mut details = json!({ "change": self.id(), "version": number, "uuid": uuid, "status": status });
+        let mut details =
+            json!({ "change": self.id(), "version": number, "uuid": uuid, "status": status });
         if status == TestStatus::Passed && tx.was_last_test_flaky(self.id())? {
             self.0.set(&format!("flaky/{uuid}"), true);
             details["flaky"] = true.into();

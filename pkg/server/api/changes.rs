@@ -11,11 +11,11 @@ use super::history::patches;
 use super::page::{Page, Paging};
 use crate::error::Result;
 use crate::server::paths::{filter, path_or_root};
-use crate::service::{Flakiness, Priority, TestOutput, 
+use crate::service::{
     AfterSubmit, Appended, Change, ChangeEdit, ChangeFilter, ChangeStatus, Conflict, Dependencies,
-    EarlyConflict, Hooks, IfDraft, Keep, NewOperation, OnConflicts, OpQuery, Operation, PathPatch,
-    QueueEntry, RebaseChange, ResolveChange, SealChange, SealUpTo, Service, StartChange, Submit,
-    Version, WhichChange, WorkIn,
+    EarlyConflict, Flakiness, Hooks, IfDraft, Keep, NewOperation, OnConflicts, OpQuery, Operation,
+    PathPatch, Priority, QueueEntry, RebaseChange, ResolveChange, SealChange, SealUpTo, Service,
+    StartChange, Submit, TestOutput, Version, WhichChange, WorkIn,
 };
 
 #[derive(Deserialize, JsonSchema)]
@@ -244,7 +244,8 @@ pub struct Following {
 }
 
 pub fn output(service: &Service, request: Which<Following>) -> Result<(TestOutput, bool)> {
-    let output = service.test_output(&request.change(), request.rest.run, request.rest.from.into())?;
+    let output =
+        service.test_output(&request.change(), request.rest.run, request.rest.from.into())?;
     let is_pending = output.queued && output.text.is_empty();
     Ok((output, is_pending))
 }

@@ -6,8 +6,9 @@ use serde::Deserialize;
 use super::changes::Which;
 use crate::error::Result;
 use crate::server::paths::filter;
-use crate::service::{Priority, 
-    AfterSubmit, Change, Restacked, Service, SplitChange, SquashChange, SubmitBranch, WhichChange,
+use crate::service::{
+    AfterSubmit, Change, Priority, Restacked, Service, SplitChange, SquashChange, SubmitBranch,
+    WhichChange,
 };
 
 pub fn restack(service: &Service, request: Which) -> Result<Restacked> {

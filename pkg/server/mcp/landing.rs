@@ -14,7 +14,9 @@ use super::tool::{Effect, Tool};
 use super::waiter::Waiter;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
-use crate::service::{self, AfterSubmit, Dependencies, EventType, Priority, SubmitBranch, WhichChange};
+use crate::service::{
+    self, AfterSubmit, Dependencies, EventType, Priority, SubmitBranch, WhichChange,
+};
 
 const LONGEST_WAIT: u64 = 600;
 
@@ -63,8 +65,12 @@ impl Tool for Submit {
             if !printed.is_empty() {
                 reply["test_output"] = end_of(&printed).into();
             }
-            let entry = service.queue()?.into_iter().find(|it| it.change == outcome.change.id.as_str());
-            entry.and_then(|it| it.expected_wait).into_iter().for_each(|it| reply["expected_wait"] = it.into());
+            let entry =
+                service.queue()?.into_iter().find(|it| it.change == outcome.change.id.as_str());
+            entry
+                .and_then(|it| it.expected_wait)
+                .into_iter()
+                .for_each(|it| reply["expected_wait"] = it.into());
         }
         if is_of_branch && outcome.change.queued {
             // The branch itself would be submitted anew, if it has been sent back by then.

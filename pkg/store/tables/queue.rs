@@ -108,17 +108,26 @@ impl Tx<'_> {
     /// Puts a change in its target's queue, and returns its position. It goes ahead of those at the end
     /// that have a lower priority, unless they are under test already or it depends on them.
     pub fn enqueue(&self, entry: &Queued, priority: Priority, deps: &[ChangeId]) -> Result<i64> {
-        let sql = "SELECT q.change_id, coalesce(r.priority, 0), coalesce(r.passed, 0), q.attempt IS NULL
+        let sql =
+            "SELECT q.change_id, coalesce(r.priority, 0), coalesce(r.passed, 0), q.attempt IS NULL
                    FROM queue q LEFT JOIN queue_rank r ON r.change_id = q.change_id
                    WHERE q.target = ? ORDER BY q.place DESC LIMIT ?";
         let mut passed = Vec::new();
         // Nearly always the last one settles it.
         for most in [1, u32::MAX] {
             passed = self.rows(sql, params![entry.target, most], |row| {
-                Ok((row.get::<ChangeId>(0)?, row.get::<i64>(1)?, row.get::<i64>(2)?, row.get::<bool>(3)?))
+                Ok((
+                    row.get::<ChangeId>(0)?,
+                    row.get::<i64>(1)?,
+                    row.get::<i64>(2)?,
+                    row.get::<bool>(3)?,
+                ))
             })?;
             let stays = passed.iter().position(|(id, rank, times, is_waiting)| {
-                *rank >= priority as i64 || *times >= MOST_PASSED || !is_waiting || deps.contains(id)
+                *rank >= priority as i64
+                    || *times >= MOST_PASSED
+                    || !is_waiting
+                    || deps.contains(id)
             });
             passed.truncate(stays.unwrap_or(passed.len()));
             if passed.is_empty() {
@@ -132,7 +141,10 @@ impl Tx<'_> {
             self.set_rank(&entry.change, priority as i64, 0)?;
         }
         for (id, rank, times, _) in passed.iter().rev() {
-            self.run("UPDATE queue SET place = (SELECT max(place) + 1 FROM queue) WHERE change_id = ?", params![id])?;
+            self.run(
+                "UPDATE queue SET place = (SELECT max(place) + 1 FROM queue) WHERE change_id = ?",
+                params![id],
+            )?;
             self.set_rank(id, *rank, times + 1)?;
         }
         Ok(self.queue_length(&entry.target)? - passed.len() as i64)

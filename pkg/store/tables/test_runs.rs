@@ -44,7 +44,8 @@ pub struct Flakiness {
 
 impl Store {
     pub fn last_test(&self, change: &ChangeId) -> Result<Option<Printed>> {
-        let sql = "SELECT id, length, tail FROM test_run WHERE change_id = ? ORDER BY id DESC LIMIT 1";
+        let sql =
+            "SELECT id, length, tail FROM test_run WHERE change_id = ? ORDER BY id DESC LIMIT 1";
         self.row(sql, params![change], |row| {
             Ok(Printed { id: row.get(0)?, length: row.get::<i64>(1)? as u64, tail: row.get(2)? })
         })
@@ -81,10 +82,14 @@ impl Store {
 impl Tx<'_> {
     /// `subject` is a hash of the files and the command.
     pub fn add_test_run(&self, change: &ChangeId, lease: i64, subject: ArtifactId) -> Result<()> {
-        let id = self.value::<i64>("SELECT coalesce(max(id), 0) + 1 FROM test_run", &[])?.unwrap_or(1);
+        let id =
+            self.value::<i64>("SELECT coalesce(max(id), 0) + 1 FROM test_run", &[])?.unwrap_or(1);
         let nothing = Param::Blob(Some(&[]));
         self.run("DELETE FROM test_run WHERE id <= ?", params![id - KEPT])?;
-        self.run("UPDATE test_run SET tail = ? WHERE id = ?", params![nothing, id - KEPT_WITH_OUTPUT])?;
+        self.run(
+            "UPDATE test_run SET tail = ? WHERE id = ?",
+            params![nothing, id - KEPT_WITH_OUTPUT],
+        )?;
         let row = params![id, change, lease, subject, os::now(), nothing];
         self.run("INSERT INTO test_run VALUES (?, ?, ?, ?, ?, NULL, 0, 0, ?)", row)
     }
@@ -99,9 +104,17 @@ impl Tx<'_> {
                    WHERE t.lease = ? AND earlier.outcome = ? LIMIT 1";
         let outcome = match has_passed {
             false => RunOutcome::Failed,
-            true if self.value::<i64>(sql, params![lease, RunOutcome::Failed as i64])?.is_some() => RunOutcome::Flaky,
+            true if self
+                .value::<i64>(sql, params![lease, RunOutcome::Failed as i64])?
+                .is_some() =>
+            {
+                RunOutcome::Flaky
+            }
             true => RunOutcome::Passed,
         };
-        self.run("UPDATE test_run SET outcome = ?, millis = ? WHERE lease = ?", params![outcome as i64, millis, lease])
+        self.run(
+            "UPDATE test_run SET outcome = ?, millis = ? WHERE lease = ?",
+            params![outcome as i64, millis, lease],
+        )
     }
 }

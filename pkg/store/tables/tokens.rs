@@ -93,7 +93,8 @@ pub struct Brought {
     pub record: ArtifactId,
 }
 
-const TOKENS: &str = "SELECT t.name, coalesce(x.role, t.role), x.expires, x.rate, x.changes, x.bytes
+const TOKENS: &str =
+    "SELECT t.name, coalesce(x.role, t.role), x.expires, x.rate, x.changes, x.bytes
                       FROM token t LEFT JOIN token_terms x ON x.decoy = t.hash";
 
 impl Token {
@@ -121,7 +122,11 @@ impl Store {
 
     pub fn token_with(&self, secret: &str) -> Result<Option<Token>> {
         let hash = Algorithm::Sha256.hash(secret.as_bytes());
-        self.row(&format!("{TOKENS} WHERE coalesce(x.hash, t.hash) = ?"), params![hash], Token::from_row)
+        self.row(
+            &format!("{TOKENS} WHERE coalesce(x.hash, t.hash) = ?"),
+            params![hash],
+            Token::from_row,
+        )
     }
 
     pub fn bringer_of(&self, record: ArtifactId) -> Result<Option<String>> {
@@ -130,12 +135,16 @@ impl Store {
 
     /// The token that pushed a subject's first record, if that is how it came.
     pub fn first_bringer(&self, subject: &Subject) -> Result<Option<String>> {
-        self.value("SELECT token FROM brought WHERE subject = ? AND is_first = 1", params![subject.as_str()])
+        self.value(
+            "SELECT token FROM brought WHERE subject = ? AND is_first = 1",
+            params![subject.as_str()],
+        )
     }
 
     /// The last records that one token has pushed, or any; newest first.
     pub fn brought(&self, token: Option<&str>, most: u32) -> Result<Vec<Brought>> {
-        let sql = "SELECT token, time, subject, record FROM brought WHERE token = coalesce(?, token)
+        let sql =
+            "SELECT token, time, subject, record FROM brought WHERE token = coalesce(?, token)
                    ORDER BY time DESC, subject LIMIT ?";
         self.rows(sql, params![token, most], |row| {
             let date = Date::new(row.get(1)?, 0);
@@ -160,17 +169,34 @@ impl Tx<'_> {
         let Terms { expires, rate, changes, bytes } = terms;
         let [rate, changes] = [rate, changes].map(|most| most.map(i64::from));
         let bytes = bytes.map(|most| i64::try_from(most).unwrap_or(i64::MAX));
-        let row = params![hash, decoy, role.to_string(), expires.map(Date::seconds), rate, changes, bytes];
+        let row = params![
+            hash,
+            decoy,
+            role.to_string(),
+            expires.map(Date::seconds),
+            rate,
+            changes,
+            bytes
+        ];
         self.changes("INSERT INTO token_terms VALUES (?, ?, ?, ?, ?, ?, ?)", row)
     }
 
     /// Returns false if there was no such token.
     pub fn remove_token(&self, name: &str) -> Result<bool> {
-        self.run("DELETE FROM token_terms WHERE decoy IN (SELECT hash FROM token WHERE name = ?)", params![name])?;
+        self.run(
+            "DELETE FROM token_terms WHERE decoy IN (SELECT hash FROM token WHERE name = ?)",
+            params![name],
+        )?;
         self.changes("DELETE FROM token WHERE name = ?", params![name])
     }
 
-    pub fn add_brought(&self, record: ArtifactId, subject: &Subject, token: &str, is_first: bool) -> Result<()> {
+    pub fn add_brought(
+        &self,
+        record: ArtifactId,
+        subject: &Subject,
+        token: &str,
+        is_first: bool,
+    ) -> Result<()> {
         let row = params![record, subject.as_str(), token, i64::from(is_first), os::now()];
         self.run("INSERT INTO brought VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", row)
     }

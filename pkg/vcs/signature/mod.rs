@@ -149,12 +149,14 @@ impl Signers {
         let used = good().map(|(signer, key)| vec![signer.to_lowercase(), key.clone()]);
         let mut people = Vec::<BTreeSet<String>>::new();
         for names in self.identities().chain(used) {
-            let same = people.extract_if(.., |person| names.iter().any(|name| person.contains(name)));
+            let same =
+                people.extract_if(.., |person| names.iter().any(|name| person.contains(name)));
             let person = same.flatten().chain(names.iter().cloned()).collect();
             people.push(person);
         }
         let name_of = |person: &BTreeSet<String>| good().find(|(_, key)| person.contains(*key));
-        let mut names: Vec<_> = people.iter().filter_map(name_of).map(|(signer, _)| signer.clone()).collect();
+        let mut names: Vec<_> =
+            people.iter().filter_map(name_of).map(|(signer, _)| signer.clone()).collect();
         names.sort_unstable();
         names
     }

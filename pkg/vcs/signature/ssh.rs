@@ -145,8 +145,11 @@ impl Signers {
         self.0.iter().map(|Allowed { line, key, .. }| {
             let line = readable(line).to_lowercase();
             let principals = line.split_whitespace().next().unwrap_or_default().trim_matches('"');
-            let addresses = principals.split(',').filter(|it| !it.starts_with('!')).map(str::to_owned);
-            addresses.chain((!line.contains("cert-authority")).then(|| BASE64_STANDARD.encode(key))).collect()
+            let addresses =
+                principals.split(',').filter(|it| !it.starts_with('!')).map(str::to_owned);
+            addresses
+                .chain((!line.contains("cert-authority")).then(|| BASE64_STANDARD.encode(key)))
+                .collect()
         })
     }
 
