@@ -48,6 +48,7 @@ mod system {
         ABI, Access, AccessFs, CompatLevel, Compatible, Ruleset, RulesetAttr, RulesetCreatedAttr,
         Scope, path_beneath_rules,
     };
+    use rustix::thread::{CapabilitySet, capabilities, set_capabilities};
     use seccompiler::{
         BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter,
         SeccompRule,
@@ -66,10 +67,27 @@ mod system {
         limit_files(sandbox).map_err(|cause| {
             io::Error::other(format!("this system lacks Landlock as Linux 6.2 has it ({cause})"))
         })?;
+        drop_powers()?;
         if sandbox.has_network {
             return Ok(());
         }
         refuse_sockets().map_err(|cause| io::Error::other(format!("seccomp failed ({cause})")))
+    }
+
+    /// Leaves root only what file owners and servers need. With more, it could read any process's
+    /// variables in spite of Landlock, or load a module. No program that it runs gets the rest back.
+    fn drop_powers() -> io::Result<()> {
+        let kept = CapabilitySet::CHOWN
+            | CapabilitySet::DAC_OVERRIDE
+            | CapabilitySet::FOWNER
+            | CapabilitySet::KILL
+            | CapabilitySet::SETGID
+            | CapabilitySet::SETUID;
+        let mut sets = capabilities(None)?;
+        for set in [&mut sets.effective, &mut sets.permitted, &mut sets.inheritable] {
+            *set &= kept;
+        }
+        Ok(set_capabilities(None, sets)?)
     }
 
     fn limit_files(sandbox: &Sandbox) -> Result<(), Box<dyn Error>> {

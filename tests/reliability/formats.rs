@@ -89,6 +89,9 @@ fn sample() -> Dir {
     let [one, other] = ["one", "other"].map(|content| api.change("contested", content));
     api.request("POST /blobs").header("Idempotency-Key", "key").body("uploaded").send().unwrap();
     api.ok(&format!("POST /changes/{one}/submit"), "");
+    let pusher = dir.setting("CAMBRIA_TOKEN", token.trim()).cloned(&served.url, "pusher");
+    pusher.ok("tag pushed");
+    pusher.setting("CAMBRIA_TOKEN", token.trim()).ok("push");
     drop(served);
     dir.ok(&format!("view new preview {other}"));
     dir.ok("config queue.test --unset");
@@ -96,9 +99,11 @@ fn sample() -> Dir {
     let served = dir.serve_with("--jobs 0 --listen 127.0.0.1:0");
     served.offer(&format!("N later/waiting\nA file {}\n", id("never sent")), &[]);
     drop(served);
-    dir.ok("token add reader --role read");
+    dir.ok("token add reader --role read --max-rate 100");
     dir.ok("config queue.test 'test ! -e bad'");
-    dir.submitted("queued", "queued");
+    let queued = dir.submitted("queued", "queued");
+    dir.ok(&format!("queue cancel {queued}"));
+    dir.ok(&format!("submit {queued} --priority high"));
     dir.ok("workspace narrow nothing");
     dir.ok("view show preview");
     dir.database().execute("UPDATE git_ref SET git_dir = CAST('/srv/git' AS BLOB)", []).unwrap();

@@ -42,7 +42,7 @@ fn a_path_in_no_lane_is_in_all_and_goes_between_them() {
     let dir = with_lanes();
     let ids = ["web/b", "top", "api/b"].map(|path| dir.submitted(path, ""));
     ids.iter().rev().for_each(|id| dir.write(format!("../end-{id}"), "0"));
-    dir.land();
+    dir.ok("queue run --until-empty");
     assert_eq!(dir.messages("main -n 3"), ["api/b", "top", "web/b"]);
     assert_eq!(dir.read(&format!("../ran-{}", ids[1])), "rest\napi\nweb\n");
 }
@@ -53,7 +53,7 @@ fn a_change_waits_for_what_it_depends_on_in_another_lane() {
     let (lower, below) = dir.agent("lower");
     lower.write("web/b", "");
     lower.ok("change seal");
-    let above = dir.change(&format!("upper --on {below} --workspace ../upper"));
+    let above = dir.change(&format!("upper --dep {below} --workspace ../upper"));
     dir.beside("upper").write("api/b", "");
     dir.beside("upper").ok("submit --with-deps");
     dir.write(format!("../end-{above}"), "0");

@@ -28,7 +28,7 @@ impl Dir {
     /// Takes a change that writes one file through the queue, and shows it.
     fn tried(&self, path: &str, content: &str) -> Value {
         let id = self.submitted(path, content);
-        self.land();
+        self.ok("queue run --until-empty");
         self.json(&format!("change show {id}"))
     }
 

@@ -24,6 +24,7 @@ fn to_edit_delete_or_rename_a_protected_path_needs_a_sign_off() {
         let (agent, id) = dir.agent(&format!("agent{}", edit.len()));
         agent.sh(edit);
         assert!(agent.fails("submit", "unsigned").contains("protected"), "{edit}");
+        agent.ok("change ready");
         agent.fails("change land", "unsigned");
         id
     });
@@ -37,7 +38,7 @@ fn a_protected_edit_that_comes_by_sync_is_sent_back() {
     dir.ok("config queue.protected a");
     let clone = dir.cloned(".", "clone");
     let id = clone.submitted("a", "2\n");
-    dir.land();
+    dir.ok("queue run --until-empty");
     assert_eq!(dir.fate(&id), "unsigned");
 }
 

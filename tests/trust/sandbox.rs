@@ -78,15 +78,17 @@ fn with_no_landlock_nothing_is_tested_and_nothing_is_rejected() {
     let denied = "-f -o /dev/null -e inject=landlock_create_ruleset:error=ENOSYS";
     let said = dir.sh(&format!(r#"! strace {denied} "$CAMBRIA" queue run --until-empty 2>&1"#));
     assert!(said.contains("Landlock") && said.contains("queue.sandbox false"), "{said}");
-    assert_eq!((dir.has("../ran"), dir.fate(&id)), (false, "ready".into()));
+    assert!(!dir.has("../ran"));
+    assert_eq!(dir.json("queue list")[0]["change"], id);
 }
 
 #[test]
 fn it_is_on_beside_git_where_a_test_still_has_history_and_elsewhere_a_note_names_it() {
     let plain = Dir::with(&[("a", "1\n")]);
     assert!(plain.notices("config queue.test true").contains("queue.sandbox true"));
+    plain.ok("init --git ../side");
     let dir = plain.beside("side");
-    dir.sh(r#""$CAMBRIA" init --git; touch a; "$CAMBRIA" checkin -m first"#);
+    dir.checkin("first", &[("a", "")]);
     dir.ok("config queue.test 'git log | grep first && git tag mine && ! cat ~/side/.git/config'");
     dir.assert_lands("b");
     assert_eq!(dir.sh("git tag"), "");

@@ -46,7 +46,8 @@ fn every_route_takes_the_roles_that_it_should() {
                     let owner = if is_own { api } else { &other };
                     let id = owner.change(&format!("file{tried}"), "1");
                     let view = format!("view{tried}");
-                    owner.ok("POST /views", json!({ "name": view, "changes": [id] }));
+                    owner
+                        .ok("POST /views", json!({ "name": view, "overlays": [{ "change": id }] }));
                     let line = format!("{} {path}", method.to_uppercase())
                         .replace("{id}", &id)
                         .replace("{name}", &view)
@@ -135,7 +136,7 @@ pub fn an_agent_lands_by_sync_and_the_server_records_what_it_brought(engine: Eng
     agent.write("c", "");
     agent.ok("change seal");
     clone.ok("queue gate main --force");
-    agent.ok("change land");
+    agent.land();
     clone.run("push");
     assert_eq!(hub.messages("main -n 1"), ["Mine"]);
     assert!(

@@ -21,7 +21,7 @@ pub fn a_higher_priority_goes_first_but_only_ten_times(engine: Engine) {
     let line = column(&dir.json("queue list"), "title");
     assert_eq!(line[..9], high[..9]);
     assert_eq!(line[9..], ["normal", "low", "high9", "high10"]);
-    dir.land();
+    dir.ok("queue run --until-empty");
     assert!(dir.messages("main -n 13").into_iter().rev().eq(line));
 }
 
