@@ -222,3 +222,14 @@ fn a_sha256_repository_goes_round_too() {
     dir.sh("git init -q --bare ../sha1.git");
     dir.fails("export ../sha1.git", "hash_mismatch");
 }
+
+#[test]
+fn another_commit_of_the_same_author_and_second_is_no_rewrite_of_a_checkin() {
+    let (dir, git) = beside_git();
+    dir.checkin("ours", &[("b", "1")]);
+    dir.ok("export ../hub");
+    git.sh("git pull -q origin main; date=$(git log -1 --format=%aI); git reset -q --hard HEAD~
+            touch c; git add c; git commit -qm theirs --date $date; git push -qf origin main");
+    dir.ok("import ../hub");
+    assert_eq!(dir.json("heads").as_array().unwrap().len(), 2);
+}

@@ -46,14 +46,18 @@ fn every_route_takes_the_roles_that_it_should() {
                     let owner = if is_own { api } else { &other };
                     let id = owner.change(&format!("file{tried}"), "1");
                     let view = format!("view{tried}");
-                    owner
-                        .ok("POST /views", json!({ "name": view, "overlays": [{ "change": id }] }));
+                    owner.ok("POST /views", json!({ "name": view, "overlays": [{ "id": id }] }));
                     let line = format!("{} {path}", method.to_uppercase())
                         .replace("{id}", &id)
                         .replace("{name}", &view)
                         .replace("{path}", "a");
+                    let state =
+                        || ["", "/diff"].map(|part| other.get(&format!("/changes/{id}{part}")));
+                    let before = state();
                     let (status, reply) = api.send(&line, body_for(&line, tried));
-                    let is_anothers = path.contains('{') && !is_own;
+                    assert!(is_own || *role == "admin" || state() == before, "{role}: {line}");
+                    // Anyone may restack their own changes on top of another's.
+                    let is_anothers = path.contains('{') && !is_own && !path.ends_with("/restack");
                     let least =
                         if is_anothers || path.ends_with("/land") { "admin" } else { "agent" };
                     assert_eq!(
@@ -76,7 +80,7 @@ fn body_for(line: &str, number: usize) -> serde_json::Value {
         "views" => json!({ "name": format!("new{number}") }),
         "merges" => json!({ "branch": "old" }),
         "operations" => json!({ "operations": [{ "op_type": "delete", "path": "a" }] }),
-        "resolve" => json!({ "keep": "ours" }),
+        "resolve" => json!({ "keep": "target" }),
         "split" => json!({ "paths": ["a"], "message": "Part" }),
         _ => json!({}),
     }

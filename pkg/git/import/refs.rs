@@ -4,7 +4,7 @@
 //! what was done to a branch here. The records say nothing of who imported them or when, so two
 //! people who import the same refs write the same records.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
@@ -19,7 +19,7 @@ use crate::git::plumbing::{COMPLETE_IT, Git};
 use crate::git::refs::{BRANCHES, LeftOut, TAGS};
 use crate::git::tag;
 use crate::hash::{ArtifactId, GitId};
-use crate::manifest::{Details, Record, Subject};
+use crate::manifest::{Record, Subject};
 use crate::names::BranchName;
 use crate::store::Tx;
 use crate::vcs::{BranchMove, Draft, Repo, Walk, values};
@@ -240,16 +240,24 @@ fn move_branch(repo: &Repo, tx: &Tx, git: &Git, wanted: &Wanted, record: Record)
 }
 
 /// Whether `head` lacks any check-in behind `left` that didn't come from git. One that git has
-/// amended or rebased isn't lacking: it is known by its author and date, which both keep.
+/// rebased or reworded isn't lacking: it has the same author and date, and the same message or files.
 fn lacks_own_checkins(repo: &Repo, head: ArtifactId, left: ArtifactId) -> Result<bool> {
-    let author = |details: &Details| identity(&details.user, details.date);
-    let mut rewritten = HashSet::new();
+    let mut by_author = HashMap::<_, Vec<_>>::new();
     for vertex in Walk::new(repo, &[head], &[left])? {
-        rewritten.insert(author(&repo.details(vertex?.id)?));
+        let id = vertex?.id;
+        let details = repo.details(id)?;
+        by_author.entry(identity(&details.user, details.date)).or_default().push(id);
     }
     for vertex in Walk::new(repo, &[left], &[head])? {
-        let details = repo.details(vertex?.id)?;
-        if details.git_commit().is_none() && !rewritten.contains(&author(&details)) {
+        let own = repo.manifest(vertex?.id)?;
+        let mut is_kept = own.details.git_commit().is_some();
+        let author = identity(&own.details.user, own.details.date);
+        for &other in by_author.get(&author).into_iter().flatten() {
+            let other = repo.manifest(other)?;
+            is_kept |= other.tree == own.tree
+                || other.details.comment.trim() == own.details.comment.trim();
+        }
+        if !is_kept {
             return Ok(true);
         }
     }
