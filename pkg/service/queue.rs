@@ -102,7 +102,8 @@ impl Service<'_> {
     pub fn submit(&self, request: Submit) -> Result<Change> {
         let stamp = self.contributor()?;
         let message = request.message.as_deref();
-        let change = self.own_change(&self.change_to_submit(request.change, message)?)?;
+        let started = self.start_change_to_submit(&request.change, message)?;
+        let change = self.own_change(started.as_ref().unwrap_or(&request.change))?;
         let id = change.id();
         let mut submitted = change.record.describe(self.repo())?;
         let unlanded = Changes::of(self.repo()).unlanded_deps(&change.record)?;
@@ -110,7 +111,9 @@ impl Service<'_> {
         if submitted.landed.is_none() {
             change.record.refuse_unlandable()?;
             let stack = self.drafts_below(&change, request.dependencies)?;
-            stack.iter().chain([&change]).try_for_each(|change| change.capture(&stamp))?;
+            // To start a change is to capture it, and another scan would find no more.
+            let uncaptured = started.is_none().then_some(&change);
+            stack.iter().chain(uncaptured).try_for_each(|change| change.capture(&stamp))?;
             for dep in &stack {
                 if let Some(changed) =
                     self.pass_git_hooks(dep, None, None, request.hooks, &stamp)?
@@ -187,11 +190,16 @@ impl Service<'_> {
         Ok(())
     }
 
-    fn change_to_submit(&self, which: WhichChange, message: Option<&str>) -> Result<WhichChange> {
-        let WhichChange::Bound = which else { return Ok(which) };
+    /// Makes a change of the workspace's edits, if its change is meant and it has none.
+    fn start_change_to_submit(
+        &self,
+        which: &WhichChange,
+        message: Option<&str>,
+    ) -> Result<Option<WhichChange>> {
+        let WhichChange::Bound = which else { return Ok(None) };
         let unbound = match self.bound_change() {
             Err(error) if error.code == Code::NotFound => error,
-            found => return found.map(|id| (&id).into()),
+            found => return found.map(|_| None),
         };
         let Some(message) = message else {
             return Err(unbound.hint(
@@ -208,7 +216,7 @@ impl Service<'_> {
         }
         let title = message.trim().lines().next().unwrap_or_default().to_owned();
         let request = StartChange { title, work_in: WorkIn::ThisWorkspace, ..Default::default() };
-        Ok(WhichChange::Id(self.start_change(request)?.id))
+        Ok(Some(WhichChange::Id(self.start_change(request)?.id)))
     }
 
     /// Waits until a change has left the queue, for `patience` at most, or until it is stopped.
