@@ -84,6 +84,12 @@ fn stat_of(file: &Path) -> Result<Option<os::Stat>> {
 }
 
 impl Index {
+    /// A path that git has a conflict at, if there is one.
+    pub fn first_conflict(&self) -> Option<&BStr> {
+        let entry = self.state.entries().iter().find(|entry| entry.stage_raw() != 0)?;
+        Some(entry.path(&self.state))
+    }
+
     /// A worktree's index; an empty one if it has none yet.
     pub fn read(git_dir: &Path, format: Format) -> Result<Self> {
         let file = git_dir.join("index");

@@ -23,7 +23,8 @@ const GITS: [&str; 16] = [
     "git merge-base --is-ancestor HEAD origin || git reset -q HEAD~",
     "git merge-base --is-ancestor HEAD origin || git reset -q --soft HEAD~",
     "git stash -qu",
-    "git stash -qu && git stash pop -q",
+    // With nothing to stash, an older one is popped, and may conflict.
+    "git stash -qu && { git stash pop -q || git add -A; }",
     "git diff --quiet HEAD && { git merge -q BRANCH -m merged || git merge --abort; }",
     "git rebase -q BRANCH || git rebase --abort",
     "git tag NEW",

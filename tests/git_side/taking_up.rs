@@ -173,3 +173,14 @@ fn a_rewind_is_still_followed_after_a_rebuild_and_after_a_move() {
     moved.beside("farther").agrees_after("status");
     assert!(!moved.git("worktree list").contains("prunable"));
 }
+
+#[test]
+fn the_conflicts_of_gits_stash_arent_checked_in() {
+    let dir = project();
+    dir.sh("echo stashed >a; git stash -q; echo other >a; git commit -qam other; ! git stash pop");
+    assert!(dir.fails("checkin -m Markers", "in_progress").contains("conflict in a"));
+    dir.ok("status");
+    dir.sh("echo both >a; git add a");
+    dir.ok("checkin -m Settled");
+    dir.assert_agreement();
+}

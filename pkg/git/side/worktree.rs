@@ -6,6 +6,7 @@ use super::agreement::{Agreement, Standing, WORKTREE_STATE};
 use super::head::Head;
 use super::repository::GitSide;
 use crate::error::{Code, Error, Result};
+use crate::git::index::Index;
 use crate::git::lock_file::{Writer, lock_of, wait_for};
 use crate::git::reflog::{self, Entry};
 use crate::git::underway::command_underway;
@@ -57,6 +58,15 @@ impl<'a> Worktree<'a> {
         if let Some(command) = command_underway(&git_dir) {
             return Err(Error::new(Code::InProgress, format!("git is in the middle of a {command} here"))
                 .hint(format!("finish it with `git {command} --continue`, or give it up with `git {command} --abort`")));
+        }
+        // `git stash pop` and `merge --squash` stop at conflicts with no other sign of it.
+        if git_dir.join("AUTO_MERGE").exists()
+            && let Some(path) = Index::read(&git_dir, side.git()?.format)?.first_conflict()
+        {
+            return Err(Error::new(Code::InProgress, format!("git has left a conflict in {path}"))
+                .hint(
+                    "settle it and run `git add` on it, or give it up with `git reset --merge`",
+                ));
         }
         let standing = Standing::of(workspace, &workspace.state()?)?;
         let head = Head::read(&side.common, &git_dir)?;
