@@ -60,12 +60,19 @@ impl UploadPack {
         let mut git =
             command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().map_err(cant_run)?;
         let mut reply = git.stdout.take().expect("it is piped");
+        // Git's last words may come in several parts, so that much is held back until the end.
+        let last_words = in_band(Band::Failure, GIVING_UP.as_bytes()).len();
+        let to_hold = if self.lacks_purged_files { last_words } else { 0 };
+        let mut held = Vec::new();
+        let mut part = vec![0; PART_BYTES];
         let mut copy = || loop {
-            let mut part = vec![0; PART_BYTES];
-            match reply.read(&mut part).map_err(cant_run)? {
-                0 => return Ok(()),
-                length => sink(self.with_true_cause(&part[..length]))?,
+            let length = reply.read(&mut part).map_err(cant_run)?;
+            if length == 0 {
+                return sink(self.with_true_cause(&held));
             }
+            held.extend(&part[..length]);
+            let rest = held.split_off(held.len().saturating_sub(to_hold));
+            sink(std::mem::replace(&mut held, rest))?;
         };
         let copied = copy();
         _ = git.kill();
