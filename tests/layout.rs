@@ -84,7 +84,9 @@ fn the_architecture_page_names_every_module_in_order() {
     );
     for (file, source) in modules().into_iter().flat_map(|(_, files)| files) {
         assert!(
-            source.starts_with("//! ") || source.starts_with("-- "),
+            ["//! ", "-- ", "{# ", "/* ", "<!-- "]
+                .iter()
+                .any(|comment| source.starts_with(comment)),
             "{} doesn't say why it exists",
             file.display()
         );
@@ -153,6 +155,7 @@ fn the_modules_of_a_folder_use_each_other_in_no_circle() {
         "sync",
         "server",
         "server/api",
+        "server/web",
         "changes",
         "changes/change",
         "changes/host",

@@ -97,6 +97,7 @@ pub const GROUPS: [(&str, &[Entry]); 8] = [
         entry::<capture::Conflicts>("conflicts"),
         entry::<capture::Capture>("capture"),
         entry::<capture::Watch>("watch"),
+        entry::<ui::Ui>("ui"),
         entry::<serve::Mcp>("mcp"),
         entry::<events::Events>("events"),
         entry::<op::Op>("op"),

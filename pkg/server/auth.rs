@@ -84,7 +84,7 @@ pub fn credentials(hosted: &Hosted, headers: &HeaderMap) -> Credentials {
 
 /// A page in a browser on this machine can reach a loopback address too. It gives itself away by
 /// the name that it calls the server, or by its Origin.
-fn is_web_page(headers: &HeaderMap) -> bool {
+pub fn is_web_page(headers: &HeaderMap) -> bool {
     let host = header(headers, HOST).unwrap_or_default();
     let is_local = host.parse().is_ok_and(|name: Authority| crate::os::is_loopback(name.host()));
     let is_same_origin =

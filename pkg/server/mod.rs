@@ -1,5 +1,5 @@
-//! Serving repositories: to peers and agents over HTTP, and to one agent over MCP. It only
-//! translates: each route and each tool is a use case of the service.
+//! Serving repositories: to peers, agents and browsers over HTTP, and to one agent over MCP. It only
+//! translates: each route, page and tool is made of use cases of the service.
 
 mod allowances;
 mod api;
@@ -18,6 +18,7 @@ mod repositories;
 mod sync;
 mod tls;
 mod transport;
+mod web;
 
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::Path;
@@ -26,7 +27,7 @@ use std::sync::Arc;
 use tokio_rustls::TlsAcceptor;
 
 use crate::error::{Code, Error, IoContext, Result};
-use crate::service::{Connection, Environment, Runner};
+use crate::service::{Caller, Connection, Environment, Runner};
 pub use limits::Limits;
 pub use mcp::serve_mcp;
 use repositories::{Site, Source};
@@ -39,6 +40,8 @@ pub struct Server {
     limits: Limits,
     source: Source,
     environment: Arc<dyn Environment>,
+    /// The one person that it serves, if it is only their pages.
+    owner: Option<Arc<web::Owner>>,
 }
 
 impl Server {
@@ -52,6 +55,21 @@ impl Server {
                 .hint("run `cambria token add NAME --role write` first, or listen on 127.0.0.1"));
         }
         Ok(server)
+    }
+
+    /// Listens on loopback for one person's browser, and offers nothing but the pages. Also returns
+    /// the link that signs that browser in, once.
+    pub fn bind_for_owner(
+        connection: &Connection,
+        port: u16,
+        owner: Caller,
+    ) -> Result<(Self, String)> {
+        let source = Source::One(connection.address());
+        let server =
+            Self::listening(source, &format!("127.0.0.1:{port}"), connection.environment())?;
+        let (owner, path) = web::Owner::new(owner)?;
+        let link = server.url() + &path;
+        Ok((Self { owner: Some(Arc::new(owner)), ..server }, link))
     }
 
     /// Listens for every repository that lies, or comes to lie, directly in `folder`, by its name.
@@ -88,6 +106,7 @@ impl Server {
             limits: Limits::default(),
             source,
             environment: Arc::clone(environment),
+            owner: None,
         })
     }
 
@@ -139,7 +158,7 @@ impl Server {
             let served = runtime.block_on(listen::serve(
                 self.listener,
                 self.tls,
-                middleware::routes(&site),
+                middleware::routes(&site, self.owner),
                 self.limits,
                 &site.is_closing,
             ));

@@ -10,6 +10,13 @@ use crate::sync::wire::Failure;
 
 pub type Reply = Result<Response, Refusal>;
 
+/// The last keeps nginx from holding events back.
+pub const EVENT_STREAM_HEADERS: [(&str, &str); 3] = [
+    ("content-type", "text/event-stream"),
+    ("cache-control", "no-store"),
+    ("x-accel-buffering", "no"),
+];
+
 /// An error on its way to a client.
 pub struct Refusal(Error);
 
@@ -25,7 +32,7 @@ pub fn json_reply(value: &impl Serialize) -> Response {
     ([(CONTENT_TYPE, "application/json")], body).into_response()
 }
 
-fn status_of(code: Code) -> StatusCode {
+pub fn status_of(code: Code) -> StatusCode {
     use Code::*;
     match code {
         Usage | BadTransfer | Network => StatusCode::BAD_REQUEST,

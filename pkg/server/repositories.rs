@@ -14,7 +14,7 @@ use super::metrics::Metrics;
 use super::pool::Pool;
 use crate::error::{Code, Error, Result};
 use crate::os::hold;
-use crate::service::{Address, Connection, Environment, Listener, Runner};
+use crate::service::{Address, Board, Connection, Environment, Listener, Runner};
 
 /// How long a runner that has failed rests, and how long news can go unheard.
 const PAUSE: Duration = Duration::from_millis(500);
@@ -71,6 +71,7 @@ pub struct Hosted {
     pub group: Arc<Group>,
     pub metrics: Metrics,
     pub allowances: Allowances,
+    pub board: Board,
     runner: Runner,
     /// Whether only this machine can connect.
     pub is_loopback: bool,
@@ -165,6 +166,7 @@ impl Site {
             pool,
             metrics: Metrics::new(),
             allowances: Allowances::default(),
+            board: Board::default(),
             queued: Default::default(),
             runner: self.runner.clone(),
             is_loopback: self.is_loopback,

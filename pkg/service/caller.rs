@@ -58,6 +58,21 @@ impl Caller {
         Self { kind: Kind::Client(identity.clone()), role: identity.role }
     }
 
+    /// The same caller, at a later time. Only a program's stamp doesn't move by itself.
+    pub fn as_of_now(&self, connection: &Connection) -> Result<Self> {
+        let mut caller = self.clone();
+        if let Kind::Program(stamp) = &mut caller.kind {
+            stamp.date = connection.environment.now()?;
+        }
+        Ok(caller)
+    }
+
+    /// The same person with the same role, for connections that know neither their workspace nor
+    /// their settings, as a server's don't.
+    pub fn apart_from(&self, connection: &Connection) -> Result<Self> {
+        Ok(Self { kind: Kind::Program(self.stamp(connection)?), role: self.role })
+    }
+
     /// Refuses a caller whose role is less than `needed`.
     pub fn require(&self, needed: Role) -> Result<()> {
         if self.role >= needed {

@@ -7,7 +7,9 @@
 mod ancestry;
 mod archives;
 mod bisect;
+mod board;
 mod branches;
+mod browsing;
 mod caller;
 mod changes;
 mod checkin;
@@ -54,7 +56,9 @@ use std::cell::RefCell;
 pub use ancestry::{NameFilter, NearestTag};
 pub use archives::{ArchiveFormat, MakeArchive};
 pub use bisect::BisectEnded;
+pub use board::{Board, BoardEntry, ChangeSummary, Glance};
 pub use branches::{IfExists, SetTag, TagKind};
+pub use browsing::{ConflictSides, FolderEntry, FolderPage};
 pub use caller::{Caller, Identity};
 pub use changes::{ChangeFilter, ChangeReport, IfDraft, SealChange, SealUpTo, StartChange, WorkIn};
 pub use checkin::{BaseIs, IfEmpty, MakeCheckin, NewFiles, StatusReport};
@@ -93,8 +97,8 @@ pub use workspaces::AddWorkspace;
 // which layer defines them.
 pub use crate::changes::{
     Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, HostReport,
-    Keep, Naming, NewOperation, OnConflicts, Overlay, Policy, Reason, Removed, Skipped, Snapshot,
-    TestStatus, Version, View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
+    Keep, Naming, NewOperation, OnConflicts, Overlay, Policy, Reason, Rejection, Removed, Skipped,
+    Snapshot, TestStatus, Version, View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
 };
 pub use crate::choices::{Hooks, IfUnrelated, Signing};
 pub use crate::git::{Exported, Imported, LeftOut};

@@ -45,6 +45,7 @@ pub(crate) use packing::{
 pub use postgres::Database;
 pub(crate) use repair::DERIVED;
 pub(crate) use search_index::{SearchIndex, words_of};
+pub(crate) use tables::activity::ChangeMark;
 pub(crate) use tables::ancestry::Ancestry;
 pub(crate) use tables::blobs::{Rid, missing};
 pub use tables::changes::ChangeStatus;

@@ -163,6 +163,20 @@ impl<'r> Diff<'r> {
         &self.changes
     }
 
+    /// The size of content on either side, which a merge may have made and not stored.
+    pub fn size(&self, content: ArtifactId) -> Result<u64> {
+        self.draft.size(content)
+    }
+
+    /// Such content, which must have no more than `most_bytes`.
+    pub fn read(&self, content: ArtifactId, most_bytes: u64) -> Result<Bytes> {
+        match self.draft.read(content, most_bytes)? {
+            Some(content) => Ok(content),
+            // The store says why it can't be had.
+            None => self.draft.repo.store.read(content, most_bytes),
+        }
+    }
+
     /// One change as a patch in git's format.
     pub fn patch(&self, change: &PathChange, audience: Audience) -> Result<Vec<u8>> {
         let is_purged = |node: &Node| {

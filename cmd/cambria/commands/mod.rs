@@ -46,6 +46,7 @@ pub mod sync;
 pub mod tag;
 pub mod token;
 pub mod track;
+pub mod ui;
 pub mod undo;
 pub mod verify;
 pub mod view;

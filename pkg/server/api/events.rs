@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use axum::body::Body;
 use axum::http::HeaderMap;
-use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -17,7 +16,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use super::arguments::{Patience, malformed};
 use crate::error::Result;
 use crate::server::auth::{credentials, header};
-use crate::server::reply::Reply;
+use crate::server::reply::{EVENT_STREAM_HEADERS, Reply};
 use crate::server::repositories::Hosted;
 use crate::server::transport::STALL;
 use crate::service::{Caller, Event, EventType, Service};
@@ -128,10 +127,5 @@ pub fn stream(hosted: Arc<Hosted>, request: Streaming, headers: HeaderMap) -> Re
             text += if spoke.elapsed() > HEARTBEAT { ":\n\n" } else { "" };
         }
     });
-    let headers = [
-        (CONTENT_TYPE.as_str(), "text/event-stream"),
-        (CACHE_CONTROL.as_str(), "no-store"),
-        ("x-accel-buffering", "no"),
-    ];
-    Ok((headers, Body::from_stream(ReceiverStream::new(body))).into_response())
+    Ok((EVENT_STREAM_HEADERS, Body::from_stream(ReceiverStream::new(body))).into_response())
 }

@@ -2,6 +2,7 @@
 //! together: its queries as methods of `Store`, and its writes as methods of `Tx`, so that nothing
 //! can be written outside a transaction.
 
+pub mod activity;
 pub mod ancestry;
 pub mod blobs;
 pub mod changes;
