@@ -201,6 +201,12 @@ CREATE TABLE brought (              -- which token pushed each record that came 
 ) WITHOUT ROWID;
 CREATE INDEX brought_by_subject ON brought (subject);
 
+CREATE TABLE vouched (              -- verdicts whose makers are known here, and so need no signature
+  record   BLOB PRIMARY KEY,        -- its hash
+  token    TEXT,                    -- the name of its maker's token; NULL if it was made on this machine
+  is_agent INTEGER NOT NULL         -- 1 if that token has the role of an agent
+) WITHOUT ROWID;
+
 CREATE TABLE reply (                -- the last day's writes that had an idempotency key
   agent   TEXT NOT NULL,
   key     TEXT NOT NULL,
@@ -239,6 +245,12 @@ CREATE TABLE op (                   -- the oplog: operations, and the moves of b
 );
 CREATE INDEX op_by_change ON op (change_id, seq) WHERE change_id IS NOT NULL;
 CREATE INDEX op_by_branch ON op (branch, seq) WHERE branch IS NOT NULL;
+
+CREATE TABLE op_agent (             -- more of who made an operation, if an agent did
+  seq    INTEGER PRIMARY KEY,       -- op.seq
+  person TEXT,                      -- the user for whom op.agent_id works
+  model  TEXT
+);
 
 CREATE TABLE event (
   id      INTEGER PRIMARY KEY,
@@ -322,6 +334,25 @@ CREATE TABLE reported (             -- conflicts that have had their event, once
 CREATE TABLE unseen (               -- changes whose records have arrived, but not yet reached `work`
   change_id TEXT PRIMARY KEY
 ) WITHOUT ROWID;
+
+CREATE TABLE shared_draft (         -- the unsealed work that another repository last shared of a change
+  change_id TEXT NOT NULL,
+  origin    TEXT NOT NULL,          -- that repository's id
+  serial    INTEGER NOT NULL,       -- higher in each later draft from there
+  about     TEXT NOT NULL,          -- JSON: its base, author and date
+  event     INTEGER NOT NULL,       -- event.id of its arrival, which goes with it
+  PRIMARY KEY (change_id, origin)
+) WITHOUT ROWID;
+
+-- Their files are no artifacts, so each draft takes the place of the last, and leaves nothing for gc.
+CREATE TABLE shared_file (          -- the paths at which such a draft differs from its base
+  change_id TEXT NOT NULL,
+  origin    TEXT NOT NULL,
+  path      TEXT NOT NULL,
+  node      TEXT,                   -- JSON: its mode and hash; NULL if it is deleted
+  content   BLOB NOT NULL,
+  PRIMARY KEY (change_id, origin, path)
+);
 
 CREATE TABLE view_cache (
   inputs    BLOB PRIMARY KEY,       -- a hash of a view's base, policy and overlays

@@ -63,6 +63,8 @@ pub enum Code {
     TestFailed,
     /// A signature or a sign-off is missing, or isn't good.
     Unsigned,
+    /// A change lacks the approvals that its gate requires.
+    Unapproved,
     /// A hook didn't let the command go on.
     HookFailed,
     /// The time to wait ran out.

@@ -42,6 +42,8 @@ mod text;
 
 mod settings;
 
+mod agent_setup;
+
 mod git_rules;
 
 mod store;

@@ -67,6 +67,10 @@ pub enum Next {
     },
     /// Take a change out of the queue.
     Cancel(ChangeId),
+    /// Read the comments on a change.
+    ListComments(ChangeId),
+    /// Have a change reviewed, and wait for the verdict.
+    AwaitReview(ChangeId),
     /// Look at the queue.
     ShowQueue,
     /// Let the queue go on.
@@ -151,6 +155,10 @@ impl fmt::Display for Next {
                 &format!("run `cambria change edit {change} --remove-dep {dependency}`")
             }
             Self::Cancel(id) => &format!("`cambria queue cancel {id}` takes it out"),
+            Self::ListComments(id) => &format!("`cambria change comments {id}` lists the comments"),
+            Self::AwaitReview(id) => &format!(
+                "a reviewer runs `cambria change review {id} --approve`; `cambria change reviews {id} --wait` waits for a verdict"
+            ),
             Self::ShowQueue => "`cambria queue` lists those that are",
             Self::RunQueue => "`cambria queue run` tries again",
             Self::ListBranchMoves => "`cambria events --type branch_moved` lists the moves",

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 use std::sync::LazyLock;
+use std::time::Duration;
 use std::{env, fs};
 
 use cambria::internal::{Code, Date, Error, Result, counted};
@@ -47,15 +48,23 @@ pub fn second_meant_by(text: &str) -> Result<i64> {
     Ok(time.seconds)
 }
 
+/// A length of time such as `30d`.
+pub fn span_meant_by(text: &str) -> Result<Duration> {
+    let units = [("s", 1), ("m", 60), ("h", 3600), ("d", 24 * 3600), ("w", 7 * 24 * 3600)];
+    let span = |(letter, seconds)| {
+        Some(u64::from(text.strip_suffix(letter)?.parse::<u32>().ok()?) * seconds)
+    };
+    let seconds = units.into_iter().find_map(span).or((text == "0").then_some(0));
+    seconds
+        .map(Duration::from_secs)
+        .ok_or_else(|| Error::new(Code::Usage, "write it like 90s, 12h or 30d"))
+}
+
 /// The moment that a span from now such as `30d` means, or a date. It goes by the real clock.
 pub fn end_meant_by(text: &str) -> Result<Date> {
-    let unit = [("s", 1), ("m", 60), ("h", 3600), ("d", 24 * 3600), ("w", 7 * 24 * 3600)];
-    let span = |(letter, seconds)| {
-        Some(i64::from(text.strip_suffix(letter)?.parse::<u32>().ok()?) * seconds)
-    };
     let unreadable = || Error::new(Code::Usage, "write it like 90s, 12h, 30d or 2030-01-31");
-    let second = match unit.into_iter().find_map(span) {
-        Some(span) => Timestamp::now().as_second() + span,
+    let second = match span_meant_by(text).ok().filter(|_| text != "0") {
+        Some(span) => Timestamp::now().as_second() + span.as_secs() as i64,
         // To git, a bare number is a second of 1970.
         None if text.contains('-') => second_meant_by(text).map_err(|_| unreadable())?,
         None => return Err(unreadable()),

@@ -4,7 +4,7 @@ use std::env;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use cambria::internal::{Date, Environment, Reporter, Result, Settings};
 
@@ -14,6 +14,13 @@ use crate::variables::variable;
 /// A variable whose name holds one of these is kept from tests, which run submitted code.
 const SECRET_WORDS: [&str; 7] =
     ["TOKEN", "SECRET", "PASSWORD", "CREDENTIAL", "API_KEY", "ACCESS_KEY", "AUTH_SOCK"];
+
+static DEFAULT_AGENT: OnceLock<String> = OnceLock::new();
+
+/// Says who is acting in this process, unless `CAMBRIA_AGENT` does.
+pub fn name_agent_by_default(name: String) {
+    _ = DEFAULT_AGENT.set(name);
+}
 
 /// The variables and the terminal of this process.
 pub struct Process {
@@ -44,7 +51,11 @@ impl Environment for Process {
     }
 
     fn agent(&self) -> Option<String> {
-        variable("CAMBRIA_AGENT")
+        variable("CAMBRIA_AGENT").or_else(|| DEFAULT_AGENT.get().cloned())
+    }
+
+    fn model(&self) -> Option<String> {
+        variable("CAMBRIA_MODEL")
     }
 
     fn now(&self) -> Result<Date> {

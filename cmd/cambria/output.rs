@@ -210,3 +210,29 @@ impl Output {
         ExitCode::from(if error.code == Code::Usage { 2 } else { 1 })
     }
 }
+
+/// A table on a terminal that is drawn over itself.
+#[derive(Default)]
+pub struct Live {
+    drawn: Vec<String>,
+}
+
+impl Live {
+    pub fn draw(&mut self, mut rows: Vec<String>, out: &mut Output) -> Result<()> {
+        // What has scrolled off the screen can't be drawn over.
+        let height = rustix::termios::tcgetwinsize(std::io::stdout()).map_or(0, |size| size.ws_row);
+        let room = usize::from(if height > 3 { height - 2 } else { 20 });
+        if rows.len() > room {
+            let more = rows.split_off(room).len();
+            rows.push(format!("    and {more} more"));
+        }
+        if rows == self.drawn {
+            return Ok(());
+        }
+        // Up a line and clear it, for each. A row that wrapped would count as two, so none may.
+        let clearing = "\x1b[A\x1b[2K".repeat(self.drawn.len());
+        out.bytes(format!("{clearing}\x1b[?7l{}\n\x1b[?7h", rows.join("\n")).as_bytes())?;
+        self.drawn = rows;
+        out.flush()
+    }
+}

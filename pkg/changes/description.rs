@@ -126,6 +126,8 @@ pub enum Reason {
     Dependency,
     /// Its version lacks the sign-offs that the gate requires.
     Unsigned,
+    /// Its version lacks the approvals that the gate requires. It is queued again once it has them.
+    Unapproved,
     /// It was cancelled, or edited.
     Cancelled,
     /// Something else stands in the way.
@@ -159,6 +161,12 @@ impl Change {
                 .hint(format!("`cambria change show {id}` shows it"))
             });
         };
+        if *reason == Reason::Unapproved {
+            let message = format!("the change {id} is held until it is approved: {message}");
+            return Some(
+                Error::new(Code::Unapproved, message).suggest(Next::AwaitReview(id.clone().into())),
+            );
+        }
         let message = format!("the change {id} is back in draft: {message}");
         let (code, hint) = match reason {
             Reason::Conflict => {
@@ -182,7 +190,7 @@ impl Change {
                     "`cambria change deps {id}` lists what must land first; then submit it again"
                 ),
             ),
-            Reason::Refused => (
+            Reason::Refused | Reason::Unapproved => (
                 Code::WrongState,
                 format!(
                     "mend that in the change, which `cambria change diff {id}` shows, and submit again"

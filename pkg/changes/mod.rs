@@ -14,6 +14,7 @@ mod oplog;
 mod record;
 mod registers;
 mod retry;
+mod review;
 mod snapshot;
 mod stack;
 mod views;
@@ -21,8 +22,11 @@ mod waypoints;
 mod wording;
 mod workspace;
 
-pub(crate) use change::{CHANGE_KEY, Changes, NextVersion, Route, candidate};
 pub use change::{ChangeEdit, EarlyConflict, NewChange, OnConflicts};
+pub(crate) use change::{
+    Changes, EditedPaths, MAX_DRAFT_BYTES, NextVersion, Rivals, Route, SharedDraft, candidate,
+    drafts_near,
+};
 pub use description::{Change, ChangeStatus, Reason, Rejection, TestStatus, Version};
 pub(crate) use events::Events;
 pub use host::{HostReport, Naming};
@@ -31,6 +35,8 @@ pub(crate) use oplog::Oplog;
 pub use oplog::{Appended, Keep, NewOperation};
 pub(crate) use record::{ChangeRecord, MAX_OUTPUT_BYTES, Submission};
 pub(crate) use retry::retrying;
+pub(crate) use review::Reviews;
+pub use review::{Comment, Decision, NewComment, Review, Thread};
 pub use snapshot::{Policy, Snapshot};
 pub use stack::{Absorbed, Skipped};
 pub(crate) use stack::{Rewrite, UNDO_COMMAND};

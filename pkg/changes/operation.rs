@@ -20,6 +20,8 @@ pub fn next_operation(
         seq: None,
         date: stamp.date,
         agent_id: stamp.actor().to_owned(),
+        user: stamp.agent.is_some().then(|| stamp.user.clone()),
+        model: stamp.model.clone(),
         change_id: record.id().to_owned(),
         version: record.next_number(),
         op_type,

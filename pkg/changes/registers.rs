@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
-use crate::manifest::{MAX_CARD_BYTES, Record, Stamp, Subject};
+use crate::manifest::{Date, MAX_CARD_BYTES, Record, Stamp, Subject};
 use crate::store::{Tip, Tx};
 use crate::vcs::Repo;
 
@@ -62,6 +62,20 @@ impl Registers {
 
     pub fn get<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
         serde_json::from_str(&self.fields.get(key)?.1).ok().flatten()
+    }
+
+    pub fn count_of(&self, key: &str) -> u64 {
+        self.fields.get(key).map_or(0, |(count, _)| *count)
+    }
+
+    /// The date of its newest record.
+    pub fn last_written(&self, repo: &Repo) -> Result<Option<Date>> {
+        let dates = self.tips.iter().map(|tip| Ok(repo.live_record(tip.id)?.details.date));
+        Ok(dates
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .max_by_key(|date| date.seconds()))
     }
 
     /// The fields under `group/` that have a value, by the rest of their keys.

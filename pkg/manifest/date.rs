@@ -91,16 +91,20 @@ pub struct Stamp {
     pub date: Date,
     /// The agent that acts for the user, if one does.
     pub agent: Option<String>,
+    /// That agent's model.
+    pub model: Option<String>,
+    /// The token that brings the user's work, if that has another name.
+    pub(crate) bringer: Option<String>,
 }
 
 impl Stamp {
     /// `user` acting at `date`.
     pub fn new(user: impl Into<String>, date: Date) -> Self {
-        Self { user: user.into(), date, agent: None }
+        Self { user: user.into(), date, agent: None, model: None, bringer: None }
     }
 
     /// Who changes and operations are put down to.
     pub(crate) fn actor(&self) -> &str {
-        self.agent.as_deref().unwrap_or(&self.user)
+        self.bringer.as_deref().or(self.agent.as_deref()).unwrap_or(&self.user)
     }
 }

@@ -25,6 +25,7 @@ impl Subject {
     pub const GATE: &str = "gate";
     pub const DEFAULT: &str = "default";
     pub const SIGNATURE: &str = "signature";
+    pub const REVIEW: &str = "review";
 
     pub fn new(kind: &str, name: &str) -> Self {
         Self(format!("{kind}/{name}"))

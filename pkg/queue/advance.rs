@@ -191,6 +191,12 @@ impl Queue<'_> {
                 self.record_outcomes(tx, target, [head, head], &rejected, stamp)
             })?;
         }
+        for outcome in &outcomes {
+            // Its approval may have come while it was being sent back, and found nothing to release.
+            if let Outcome::Rejected { change, .. } = outcome {
+                self.release_if_approved(change)?;
+            }
+        }
         Ok(!outcomes.is_empty())
     }
 

@@ -3,19 +3,19 @@
 //! Refusing a record would leave two peers apart for ever. So the gate takes in a stray move of its
 //! branch, a forged landing or a move of the gate itself, and in the same transaction replaces it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use super::Queue;
 use super::pushers::Pusher;
-use crate::changes::{CHANGE_KEY, ChangeRecord, ChangeStatus, Changes};
+use crate::changes::{ChangeRecord, ChangeStatus, Changes, Reviews};
 use crate::error::{Code, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Record, Subject};
 use crate::names::{BranchName, ChangeId};
 use crate::store::Tx;
-use crate::vcs::Arrival;
+use crate::vcs::{Arrival, CHANGE_KEY};
 
 /// The flag of a gate's record that answers another's claim.
 const OVERRULES: &str = "overrules";
@@ -80,9 +80,28 @@ impl Queue<'_> {
                 all()
             }
         };
-        let overruled =
-            if subjects.is_empty() { Vec::new() } else { self.repo.store.write(enter_all)? };
+        let mut reviewed = BTreeSet::new();
+        let enter_and_announce = |tx: &Tx| {
+            let mut overruled: Vec<String> = enter_all(tx)?;
+            let reviews = Reviews::of(self.repo);
+            for Arrival { tip, record, .. } in &arrivals {
+                let is_review =
+                    matches!(record.subject.kind(), Subject::REVIEW | Subject::SIGNATURE);
+                // Only now is it known which of them have taken effect.
+                if is_review && tx.is_shared(*tip)? {
+                    reviewed.extend(reviews.announce_arrival(tx, *tip, record)?);
+                    overruled.extend(reviews.lack_of_proof(*tip, record)?);
+                }
+            }
+            Ok(overruled)
+        };
+        let overruled = if subjects.is_empty() {
+            Vec::new()
+        } else {
+            self.repo.store.write(enter_and_announce)?
+        };
         Changes::of(self.repo).take_in_received()?;
+        reviewed.iter().try_for_each(|change| self.release_if_approved(change))?;
         Ok(Accepted { lacking, overruled })
     }
 
@@ -104,6 +123,14 @@ impl Queue<'_> {
             )),
             Subject::BRANCH if self.repo.keeps_gate(&BranchName::new(name))? => {
                 self.defend_branch(tx, &BranchName::new(name), enter)?
+            }
+            // Whoever could take a verdict back could get a change past a request for changes.
+            Subject::REVIEW if arrivals.iter().any(|it| !it.record.replaces().is_empty()) => {
+                let mut added = arrivals.iter().filter(|it| it.record.replaces().is_empty());
+                added.try_for_each(|arrival| self.repo.enter(tx, arrival))?;
+                Some(format!(
+                    "the {subject} was only added to there: nothing replaces a comment or a verdict"
+                ))
             }
             Subject::CHANGE => self.defend_landing(tx, &ChangeId::new(name), enter)?,
             _ => enter().map(|()| None)?,

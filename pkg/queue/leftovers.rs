@@ -6,11 +6,12 @@
 
 use std::fs;
 
-use crate::changes::{CHANGE_KEY, ChangeRecord};
+use crate::changes::ChangeRecord;
 use crate::error::{IoContext, Result};
 use crate::hash::ArtifactId;
 use crate::names::{BranchName, ChangeId};
 use crate::os;
+use crate::vcs::CHANGE_KEY;
 use crate::vcs::{Repo, Walk, readable};
 use crate::workspace::TestFolder;
 

@@ -3,7 +3,7 @@
 use super::lanes::Scope;
 use super::policy::Policy;
 use super::scheduler::{Builder, Entry, Outcome, Pipeline, Setback, State};
-use crate::changes::{ChangeRecord, Changes, Reason, Rejection, Route, candidate};
+use crate::changes::{ChangeRecord, Changes, Reason, Rejection, Reviews, Route, candidate};
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{FileChange, Stamp};
@@ -37,7 +37,7 @@ impl Builder for Merger<'_> {
 }
 
 impl Merger<'_> {
-    /// Settles a line, less any change that has lost a sign-off since its candidate was built.
+    /// Settles a line, less any change that has lost an approval since its candidate was built.
     pub fn settle(&mut self, pipeline: &mut Pipeline) -> Result<Vec<Outcome>> {
         let policy = self.policy;
         'again: loop {
@@ -50,7 +50,9 @@ impl Merger<'_> {
                 let (repo, Some(attempt)) = (self.draft.repo, attempt) else { continue };
                 let record = ChangeRecord::read(repo, change)?;
                 let checkins = [attempt.parent, attempt.candidate];
-                match Changes::of(repo).refuse_unsigned_as(&record, &self.draft, checkins) {
+                let reviews = Reviews::of(repo);
+                let signed = reviews.refuse_unsigned_as(&record, &self.draft, checkins);
+                match signed.and_then(|()| reviews.refuse_if_approval_is_due(&record)) {
                     Err(error) if !error.is_passing() => {
                         attempt.state = State::Hopeless(Setback::refusal(&error));
                         attempt.test = policy.test.clone();
@@ -106,21 +108,30 @@ impl Merger<'_> {
     ) -> Result<Result<ArtifactId, State>> {
         let changes = Changes::of(self.draft.repo);
         let record = ChangeRecord::read(self.draft.repo, change)?;
+        let reviews = Reviews::of(self.draft.repo);
+        let approvers = reviews.refuse_unapproved(&record)?;
         let deps = changes.unlanded_deps(&record)?;
         if let Some(dep) = deps.iter().find(|dep| !ahead.iter().any(|id| id == dep.id())) {
-            let rejection = Rejection::new(
-                Reason::Dependency,
-                format!("it depends on {}, which didn't land", dep.id()),
-            );
+            let is_held = dep.is_submitted() && reviews.refuse_if_approval_is_due(dep).is_err();
+            let rejection = match is_held {
+                true => Rejection::new(
+                    Reason::Unapproved,
+                    format!("it depends on {}, which isn't approved", dep.id()),
+                ),
+                false => Rejection::new(
+                    Reason::Dependency,
+                    format!("it depends on {}, which didn't land", dep.id()),
+                ),
+            };
             return Ok(Err(State::Aside(Setback { rejection, output: None })));
         }
         let conflicts_on =
-            |parent| candidate(&self.draft, &record, parent, Route::Usual, self.stamp);
+            |parent| candidate(&self.draft, &record, parent, Route::Usual, &approvers, self.stamp);
         let conflicts = match conflicts_on(parent)? {
             // A merge follows renames, so it may edit other paths than the version does.
             Ok(candidate) => {
                 let checkins = [parent, Some(candidate)];
-                changes.refuse_unsigned_as(&record, &self.draft, checkins)?;
+                reviews.refuse_unsigned_as(&record, &self.draft, checkins)?;
                 return self.refuse_other_lanes(change, checkins).map(|()| Ok(candidate));
             }
             Err(conflicts) => conflicts,
@@ -159,7 +170,11 @@ impl Setback {
         // terms. They advise by the reason instead.
         let hint = error.hint.as_ref().filter(|_| error.next.is_none());
         let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
-        let reason = if error.code == Code::Unsigned { Reason::Unsigned } else { Reason::Refused };
+        let reason = match error.code {
+            Code::Unsigned => Reason::Unsigned,
+            Code::Unapproved => Reason::Unapproved,
+            _ => Reason::Refused,
+        };
         Self { rejection: Rejection::new(reason, format!("{error}{hint}")), output: None }
     }
 }

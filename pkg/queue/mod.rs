@@ -4,6 +4,7 @@
 //! the next state with no lock held, and commits only if nothing has moved meanwhile.
 
 mod advance;
+mod approvals;
 mod drive;
 mod gate;
 mod lanes;

@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::Queue;
 use super::lanes::{Lanes, Scope};
 use super::surroundings::Confinement;
-use crate::changes::Changes;
 use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::settings::Patterns;
@@ -68,11 +67,10 @@ impl Policy {
 
 impl Queue<'_> {
     fn needs_gate(&self) -> Result<bool> {
-        let protects = self.repo.settings()?.command("queue.protected").is_some();
-        Ok(self.repo.runs_tests()? || protects || Changes::of(self.repo).required_signoffs()? > 0)
+        Ok(!self.repo.gating_settings()?.is_empty())
     }
 
-    /// If a test or sign-offs are required, gates the default branch, unless it has a gate. Returns
+    /// If a test or approvals are required, gates the default branch, unless it has a gate. Returns
     /// its gate.
     pub fn gate_for_test(&self, stamp: &Stamp) -> Result<Option<Gate>> {
         let branch = self.repo.default_branch()?;

@@ -3,12 +3,12 @@
 //! A record that is refused stays out, and its sender is told at each sync until it is taken back there.
 
 use super::Queue;
-use crate::changes::{ChangeRecord, ChangeStatus, Changes, Views};
+use crate::changes::{ChangeRecord, ChangeStatus, Changes, Reviews, Views};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Subject;
 use crate::names::{BranchName, ChangeId};
-use crate::store::{Role, Tx};
+use crate::store::{Role, Tx, Voucher};
 use crate::vcs::{Arrival, Revisions, Standpoint, qualified};
 
 /// A shorter name may be an everyday word that only happens to start some uuid.
@@ -51,6 +51,19 @@ impl Queue<'_> {
                     Code::Forbidden,
                     "only an admin chooses the default branch",
                 ));
+            }
+            (Subject::REVIEW, role) => {
+                let voucher =
+                    Voucher { token: Some(pusher.name.clone()), is_agent: role == Role::Agent };
+                for arrival in arrivals {
+                    Reviews::of(self.repo).vouch_for_pushed(
+                        tx,
+                        arrival.tip,
+                        &arrival.record,
+                        &voucher,
+                    )?;
+                }
+                enter()?
             }
             (_, Role::Agent) => {
                 self.refuse_agent(pusher, arrivals, is_new).and_then(|()| enter())?
@@ -126,7 +139,7 @@ impl Queue<'_> {
             return Ok(());
         }
         refusal(format!(
-            "the token {} is an agent's, which may bring only its own changes, views and signatures",
+            "the token {} is an agent's, which may bring only its own changes, views, reviews and signatures",
             pusher.name
         ))
     }

@@ -6,7 +6,9 @@ use serde::Serialize;
 use super::Queue;
 use super::policy::Policy;
 use super::scheduler::{Attempt, State};
-use crate::changes::{Change, ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Submission};
+use crate::changes::{
+    Change, ChangeRecord, ChangeStatus, Changes, Reason, Rejection, Reviews, Submission,
+};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
@@ -91,7 +93,7 @@ impl Queue<'_> {
             if below.is_empty() && record.submission().is_none() && !record.is_closed() {
                 Changes::of(self.repo).refuse_empty(&record)?;
             }
-            Changes::of(self.repo).refuse_unsigned(&record)?;
+            Reviews::of(self.repo).refuse_unsigned(&record)?;
         }
         // It is one transaction, so a stack whose top is refused leaves nothing in the queue.
         let submitted = self.repo.store.write(|tx| {
@@ -141,7 +143,7 @@ impl Queue<'_> {
     /// Takes a change out of the queue, and back to draft. Its test is stopped, and hasn't failed.
     pub fn cancel(&self, id: &ChangeId, stamp: &Stamp) -> Result<Change> {
         Changes::of(self.repo).update(id, "queue cancel", stamp, |_, record| {
-            if record.submission().is_none() {
+            if !record.is_submitted() {
                 return Err(Error::new(
                     Code::WrongState,
                     format!("the change {} is {}, and isn't queued", record.id(), record.status()),

@@ -15,6 +15,7 @@ use crate::service::{Caller, Credentials, Role};
 
 /// Where there are no tokens, this header may name the agent.
 const AGENT: &str = "cambria-agent";
+const MODEL: &str = "cambria-model";
 
 /// Who a request turned out to be from, for the log.
 #[derive(Clone, Default)]
@@ -78,8 +79,13 @@ pub fn charge(hosted: &Hosted, request: &Parts, caller: &Caller, size: u64) -> R
 
 pub fn credentials(hosted: &Hosted, headers: &HeaderMap) -> Credentials {
     let token = authorization(headers, "bearer").map(str::to_owned);
-    let agent = header(headers, AGENT).filter(|name| !name.is_empty()).map(str::to_owned);
-    Credentials { token, agent, is_local_program: hosted.is_loopback && !is_web_page(headers) }
+    let name_in = |key| header(headers, key).filter(|name| !name.is_empty()).map(str::to_owned);
+    Credentials {
+        token,
+        agent: name_in(AGENT),
+        model: name_in(MODEL),
+        is_local_program: hosted.is_loopback && !is_web_page(headers),
+    }
 }
 
 /// A page in a browser on this machine can reach a loopback address too. It gives itself away by

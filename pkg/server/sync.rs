@@ -37,6 +37,8 @@ pub fn routes() -> Router {
         with::<Inventory>,
         with::<Has>,
         with::<Accept>,
+        with::<wire::Share>,
+        with::<wire::Drafts>,
     ];
     calls
         .into_iter()

@@ -15,6 +15,10 @@ pub struct Identity {
     pub role: Role,
     /// Its token's limits.
     pub terms: Terms,
+    /// Whether it is an agent, by its role or by its own word.
+    pub is_agent: bool,
+    /// The model that it says that it is.
+    pub model: Option<String>,
 }
 
 /// Whoever a use case is run for.
@@ -139,7 +143,11 @@ impl Caller {
         match &self.kind {
             Kind::Shell | Kind::Agent => connection.stamp(),
             Kind::Program(stamp) => Ok(stamp.clone()),
-            Kind::Client(client) => Ok(Stamp::new(&client.agent, connection.environment.now()?)),
+            Kind::Client(client) => Ok(Stamp {
+                agent: client.is_agent.then(|| client.agent.clone()),
+                model: client.model.clone(),
+                ..Stamp::new(&client.agent, connection.environment.now()?)
+            }),
         }
     }
 }

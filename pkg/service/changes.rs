@@ -11,7 +11,8 @@ use crate::changes::{
     TestStatus, Waypoints, new_change_in, switch_change_in, write_landing,
 };
 use crate::error::{Code, Error, Result};
-use crate::manifest::{PathFilter, Stamp, Subject};
+use crate::hash::ArtifactId;
+use crate::manifest::{PathFilter, RepoPath, Stamp, Subject};
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::queue::{Queue, QueueEntry};
@@ -298,7 +299,35 @@ impl<'c> Service<'c> {
         from: Option<u32>,
         to: Option<u32>,
     ) -> Result<Diff<'c>> {
-        Changes::of(self.repo()).diff(self.captured_change(which)?.id(), from, to)
+        let change = self.captured_change(which)?;
+        let changes = Changes::of(self.repo());
+        if to.is_none()
+            && let Some((_, about)) = changes.standing_draft(change.id())?
+        {
+            self.notice(format!(
+                "this is the draft that {} shared at {}",
+                about.author.actor(),
+                about.date
+            ));
+        }
+        changes.diff(change.id(), from, to)
+    }
+
+    /// The content that a change's shared draft has at `path`, if a draft stands for it and edits that.
+    pub fn drafted_file(
+        &self,
+        which: &WhichChange,
+        path: &RepoPath,
+    ) -> Result<Option<(ArtifactId, Vec<u8>)>> {
+        let record = self.find_change(which)?;
+        let Some((draft, _)) = Changes::of(self.repo()).standing_draft(record.id())? else {
+            return Ok(None);
+        };
+        let files = self.repo().store.shared_files(record.id(), &draft.origin)?;
+        Ok(files
+            .into_iter()
+            .find(|file| file.path == *path)
+            .and_then(|file| Some((file.node?.artifact()?, file.content))))
     }
 
     /// Where open changes conflict with each other, or with what has landed: one change, or all.

@@ -1,7 +1,7 @@
 //! Looking at the caller's edits, choosing which files are tracked, and checking them in.
 
 use super::signing::Signer;
-use super::{EarlyConflict, Hooks, Service, Signing};
+use super::{Comment, EarlyConflict, Hooks, Review, Service, Signing};
 use crate::changes::Changes;
 use crate::error::Result;
 use crate::manifest::{PathFilter, RepoPath};
@@ -72,6 +72,10 @@ pub struct StatusReport {
     pub status: Status,
     /// The conflicts of its change with other changes, as of the last capture.
     pub early_conflicts: Vec<EarlyConflict>,
+    /// The comments on its change that aren't resolved.
+    pub comments: Vec<Comment>,
+    /// The verdicts on its change.
+    pub reviews: Vec<Review>,
 }
 
 impl Service<'_> {
@@ -80,14 +84,20 @@ impl Service<'_> {
         self.workspace()?.status(paths)
     }
 
-    /// Likewise, with the early conflicts of its change. Nothing is captured.
+    /// Likewise, with the early conflicts of its change and what reviewers say of it. Nothing is captured.
     pub fn status_report(&self, paths: &PathFilter) -> Result<StatusReport> {
         let status = self.status(paths)?;
-        let early_conflicts = match &status.change {
-            Some(id) => Changes::of(self.repo()).early_conflicts(Some(id))?,
-            None => Vec::new(),
+        let Some(id) = status.change.clone() else {
+            return Ok(StatusReport {
+                status,
+                early_conflicts: Vec::new(),
+                comments: Vec::new(),
+                reviews: Vec::new(),
+            });
         };
-        Ok(StatusReport { status, early_conflicts })
+        let early_conflicts = Changes::of(self.repo()).early_conflicts(Some(&id))?;
+        let (comments, reviews) = self.feedback(&(&id).into())?;
+        Ok(StatusReport { status, early_conflicts, comments, reviews })
     }
 
     /// Records the workspace's files as a new check-in on its branch.

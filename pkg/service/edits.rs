@@ -4,9 +4,7 @@ use std::slice;
 
 use super::open_change::OpenChange;
 use super::{Service, WhichChange};
-use crate::changes::{
-    Appended, Bindings, Captured, Changes, NewOperation, Oplog, WatchNews, WatchOptions,
-};
+use crate::changes::{Appended, Bindings, Captured, Changes, NewOperation, Oplog};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{Mode, RepoPath, Stamp};
@@ -167,15 +165,6 @@ impl Service<'_> {
     /// Records the workspace's edits as a waypoint, and as operations of its change.
     pub fn capture(&self) -> Result<Captured> {
         Bindings::of(self.workspace()?).capture(&self.contributor()?)
-    }
-
-    /// Captures on every save, until `tell` fails or the workspace is removed.
-    pub fn watch(
-        &self,
-        options: &WatchOptions,
-        tell: impl FnMut(WatchNews) -> Result<()>,
-    ) -> Result<()> {
-        Bindings::of(self.workspace()?).watch(options, || self.contributor(), tell)
     }
 
     /// The operations of this repository's oplog, oldest first.

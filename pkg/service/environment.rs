@@ -27,6 +27,11 @@ pub trait Environment: Send + Sync {
         None
     }
 
+    /// That agent's model.
+    fn model(&self) -> Option<String> {
+        None
+    }
+
     /// The date that new work gets.
     fn now(&self) -> Result<Date> {
         Date::new(jiff::Timestamp::now().as_second(), 0).ok_or_else(|| {
@@ -112,6 +117,7 @@ impl dyn Environment {
             let user = user.get_or_init(|| environment.user(&settings, git_checkout.as_deref()));
             let mut stamp = Stamp::new(user, environment.now()?);
             stamp.agent = environment.agent();
+            stamp.model = environment.model();
             Ok(stamp)
         }
     }

@@ -123,6 +123,11 @@ impl Service<'_> {
     /// The content of a source's file, as an edit of it sees that: for a caller who
     /// stands in a git checkout, after git's filter. It may have `most_bytes`.
     pub fn read_to_edit(&self, source: &Source, path: &RepoPath, most_bytes: u64) -> Result<Bytes> {
+        if let Source::Work(which) = source
+            && let Some((_, content)) = self.drafted_file(which, path)?
+        {
+            return Ok(content.into());
+        }
         let (manifest, content) = self.find_file(source, path)?;
         self.read_through_filter(manifest, path, content, most_bytes)
     }

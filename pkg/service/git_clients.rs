@@ -177,7 +177,7 @@ impl Service<'_> {
             }
             // The work is its author's, and the change is the token's.
             let user = readable(&repo.details(tip)?.user);
-            let stamp = Stamp { user, agent: Some(stamp.actor().to_owned()), ..stamp.clone() };
+            let stamp = Stamp { user, bringer: Some(stamp.actor().to_owned()), ..stamp.clone() };
             changes.take_pushed(earlier, &commits, &stamp)
         })?;
         let change = changes.get(&id)?;

@@ -11,7 +11,9 @@ use super::history::range_end;
 use crate::error::{Code, Error, Result, counted};
 use crate::hash::ArtifactId;
 use crate::manifest::{Date, PathFilter, RepoPath};
-use crate::vcs::{BlamedKey, BlamedLine, ChangeKind, Checkin, Log, LogQuery, Repo, readable};
+use crate::vcs::{
+    Author, BlamedKey, BlamedLine, ChangeKind, Checkin, Credit, Log, LogQuery, Repo, readable,
+};
 
 /// Check-ins to list.
 #[derive(Clone, Debug)]
@@ -27,6 +29,8 @@ pub struct ListHistory {
     pub renames: Renames,
     /// Only those whose user holds this text, in any case.
     pub author: Option<String>,
+    /// Only those of which the agent with this name wrote some.
+    pub agent: Option<String>,
     /// Only those that changed how often this text occurs in a file.
     pub text: Option<String>,
     /// Only those in whose message one of these finds something, if any is given.
@@ -112,6 +116,8 @@ pub struct History<'c> {
 pub struct Blamed<T> {
     /// The lines or keys.
     pub parts: Vec<T>,
+    /// For each of those, who wrote it: its check-in's author, or one of its co-authors.
+    pub authors: Vec<Author>,
     /// Each check-in that one of them names.
     pub checkins: BTreeMap<ArtifactId, Checkin>,
 }
@@ -191,6 +197,7 @@ impl<'c> Service<'c> {
             paths: request.paths.clone(),
             no_follow: request.renames == Renames::Stop,
             author: request.author.clone(),
+            agent: request.agent.clone(),
             text: request.text.clone(),
         })
     }
@@ -219,23 +226,40 @@ impl<'c> Service<'c> {
             }
             lines.retain(|line| numbers.contains(&line.line));
         }
-        self.with_checkins(lines, |line| line.uuid)
+        self.with_checkins(
+            lines,
+            |line| line.uuid,
+            |line, credit| credit.author_of(&line.path, line.original_line).clone(),
+        )
     }
 
     /// Which check-in wrote each value at or under a key of a JSON, TOML or YAML file.
     pub fn blame_keys(&self, rev: &str, path: &RepoPath, key: &str) -> Result<Blamed<BlamedKey>> {
         let keys = self.repo().blame_keys(self.resolve(rev)?, path, &key.parse()?)?;
-        self.with_checkins(keys, |key| key.uuid)
+        self.with_checkins(keys, |key| key.uuid, |_, credit| credit.author.clone())
     }
 
-    fn with_checkins<T>(&self, parts: Vec<T>, writer: fn(&T) -> ArtifactId) -> Result<Blamed<T>> {
+    fn with_checkins<T>(
+        &self,
+        parts: Vec<T>,
+        writer: fn(&T) -> ArtifactId,
+        author_of: fn(&T, &Credit) -> Author,
+    ) -> Result<Blamed<T>> {
         let mut checkins = BTreeMap::new();
+        let mut credits = BTreeMap::new();
         let mailmap = self.mailmap()?;
         for uuid in parts.iter().map(writer).collect::<BTreeSet<_>>() {
             let mut checkin = self.repo().checkin(uuid)?;
             mailmap.correct(&mut checkin.user);
+            let mut credit = Credit::sole(checkin.author());
+            if !checkin.co_authors.is_empty() {
+                credit.co_authors = Credit::of(&self.repo().details(uuid)?).co_authors;
+                credit.co_authors.iter_mut().for_each(|it| mailmap.correct(&mut it.author.user));
+            }
+            credits.insert(uuid, credit);
             checkins.insert(uuid, checkin);
         }
-        Ok(Blamed { parts, checkins })
+        let authors = parts.iter().map(|part| author_of(part, &credits[&writer(part)])).collect();
+        Ok(Blamed { parts, authors, checkins })
     }
 }

@@ -4,6 +4,8 @@
 //! what a client may see, and which next step to suggest. The command line, HTTP, MCP and the Rust
 //! API only translate, so they can't disagree. docs/architecture.md shows how to add one.
 
+mod agent_setup;
+mod agents;
 mod ancestry;
 mod archives;
 mod bisect;
@@ -38,13 +40,16 @@ mod purge;
 mod queue;
 mod rebase;
 mod resolving;
+mod review;
 mod settings;
+mod sharing;
 mod signing;
 mod stacks;
 mod stashes;
 mod sync;
 mod tidying;
 mod tokens;
+mod trace;
 mod upkeep;
 mod views;
 mod visibility;
@@ -53,6 +58,8 @@ mod workspaces;
 
 use std::cell::RefCell;
 
+pub use agent_setup::answer_hook;
+pub use agents::{Activity, IDLE_AFTER, Prune, Pruned, WorkState};
 pub use ancestry::{NameFilter, NearestTag};
 pub use archives::{ArchiveFormat, MakeArchive};
 pub use bisect::BisectEnded;
@@ -83,6 +90,7 @@ pub use purge::{PurgeContent, PurgeMode, PurgeReport};
 pub use queue::{AfterSubmit, Dependencies, GateMove, Submit, SubmitOutcome, runner};
 pub use rebase::{RebaseChange, Rebased, ResolveChange};
 pub use resolving::{ResolveBy, Resolved};
+pub use review::GiveVerdict;
 pub use settings::{Config, ConfigScope, Setting};
 pub use signing::{Signable, SignatureChecker, SignatureReport};
 pub use stacks::{Restacked, SplitChange, SquashChange, StackStanding};
@@ -95,10 +103,12 @@ pub use workspaces::AddWorkspace;
 
 // What requests and replies are made of. A front end gets these from here, and so needn't know
 // which layer defines them.
+pub use crate::agent_setup::{AgentSetup, Client, SetupAction};
 pub use crate::changes::{
-    Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, EarlyConflict, HostReport,
-    Keep, Naming, NewOperation, OnConflicts, Overlay, Policy, Reason, Rejection, Removed, Skipped,
-    Snapshot, TestStatus, Version, View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
+    Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, Comment, Decision,
+    EarlyConflict, HostReport, Keep, Naming, NewComment, NewOperation, OnConflicts, Overlay,
+    Policy, Reason, Rejection, Removed, Review, Skipped, Snapshot, TestStatus, Thread, Version, View,
+    ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
 };
 pub use crate::choices::{Hooks, IfUnrelated, Signing};
 pub use crate::git::{Exported, Imported, LeftOut};
@@ -109,9 +119,9 @@ pub use crate::store::{
 };
 pub use crate::sync::{Cloned, Direction, Peer, Synced};
 pub use crate::vcs::{
-    BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, Diff, DiffOptions,
-    Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, PathChange, PathPatch, Purged,
-    Rebuilt, Search, Signature, Tag, Validity, Verdict, readable,
+    Author, BlamedKey, BlamedLine, ChangeKind, Checkin, Claim, Collected, Conflict, Diff,
+    DiffOptions, Erased, Gate, Head, Hit, Log, LogQuery, MergePreview, Move, PathChange, PathPatch,
+    Purged, Rebuilt, Search, Signature, Tag, Validity, Verdict, readable,
 };
 pub use crate::workspace::{
     Archived, BisectVerdict, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, IfEdited,

@@ -8,6 +8,7 @@ use crate::manifest::{PathFilter, Stamp};
 use crate::names::ChangeId;
 use crate::next::Next;
 use crate::store::Role;
+use crate::vcs::Author;
 use crate::workspace::Workspace;
 
 /// The change that a request is about.
@@ -44,6 +45,13 @@ pub(super) struct OpenChange<'c> {
     home: Home<'c>,
 }
 
+/// Why a caller has come to a change's workspace.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Errand {
+    Look,
+    Work,
+}
+
 enum Home<'c> {
     /// Another's workspace counts as none. To capture it would put their edits down to the caller.
     Nowhere,
@@ -78,11 +86,48 @@ impl OpenChange<'_> {
 
     /// Records the edits in its workspace, so that what follows sees what is on the disk.
     pub fn capture(&self, stamp: &Stamp) -> Result<()> {
+        self.capture_to(Errand::Work, stamp)
+    }
+
+    pub fn capture_to(&self, errand: Errand, stamp: &Stamp) -> Result<()> {
         let Some(workspace) = self.workspace() else { return Ok(()) };
-        for conflict in Bindings::of(workspace).capture(stamp)?.conflicts {
+        let editor = self.editor(errand, stamp)?;
+        let captured = Bindings::of(workspace).capture(&editor)?;
+        if editor.actor() != stamp.actor() && !captured.operations.is_empty() {
+            workspace.repo().notice(format!(
+                "the edits on the disk are put down to {}, who works here; whoever runs `cambria capture` first gets them",
+                editor.actor()
+            ));
+        }
+        for conflict in captured.conflicts {
             workspace.repo().notice(conflict.to_string());
         }
         Ok(())
+    }
+
+    /// Who has most likely made the edits that nothing has captured. To step into another's workspace
+    /// and read or submit their work doesn't make it the caller's.
+    pub fn editor(&self, errand: Errand, stamp: &Stamp) -> Result<Stamp> {
+        let Some(workspace) = self.bound_workspace() else { return Ok(stamp.clone()) };
+        let binder =
+            workspace.state()?.notes.binding.bound_by.unwrap_or_else(|| self.record.author());
+        if binder == stamp.actor() {
+            return Ok(stamp.clone());
+        }
+        let last_edit = Changes::of(workspace.repo()).last_edit(&self.record)?;
+        let worker = match &last_edit {
+            Some(edit) => edit.author(),
+            None if binder == self.record.author() => self.record.starter(),
+            None => Author::person(binder),
+        };
+        // People set workspaces up for agents, and one agent goes on where another has stopped.
+        let takes_over = stamp.agent.is_some()
+            && (worker.agent.is_none() || errand == Errand::Work && last_edit.is_some());
+        Ok(if takes_over || worker.actor() == stamp.actor() {
+            stamp.clone()
+        } else {
+            worker.stamp(stamp)
+        })
     }
 
     /// Brings what was done to the change into its workspace's files, or frees that workspace if
@@ -164,7 +209,7 @@ impl<'c> Service<'c> {
         // An edit takes a change out of the queue, which a look must never do.
         if self.caller.role() == Role::Read
             || change.record.is_closed()
-            || change.record.submission().is_some()
+            || change.record.is_submitted()
         {
             return Ok(change);
         }
@@ -172,7 +217,7 @@ impl<'c> Service<'c> {
             self.notice("its workspace has conflicts, so this shows it as it was last captured");
             return Ok(change);
         }
-        match change.capture(&self.contributor()?) {
+        match change.capture_to(Errand::Look, &self.contributor()?) {
             // Whoever has to merge the two needs to look most of all.
             Err(error) if error.code == Code::Stale => self.notice(format!(
                 "{error}, so this shows it without the edits on the disk; a rebase merges them"

@@ -133,7 +133,9 @@ impl Service<'_> {
         }
         match request.then {
             AfterSubmit::Return => {}
-            AfterSubmit::Deliver if !Queue::of(self.repo()).lands_elsewhere(id)? => {}
+            AfterSubmit::Deliver if !Queue::of(self.repo()).lands_elsewhere(id)? => {
+                self.notice_if_unapproved(&id.into())?
+            }
             // The change is queued, whatever comes of this.
             AfterSubmit::Deliver => {
                 if let Err(error) = self.sync_with_gate() {

@@ -1,6 +1,6 @@
 //! Moving a change onto a newer base, and resolving the conflicts that this leaves.
 
-use super::open_change::OpenChange;
+use super::open_change::{Errand, OpenChange};
 use super::{Service, WhichChange};
 use crate::changes::{Bindings, Change, Changes, Keep, OnConflicts, Oplog};
 use crate::error::{Code, Error, Result, counted};
@@ -64,12 +64,13 @@ impl Service<'_> {
         self.rebase_below(&open.record, &stamp)?;
         // A workspace isn't captured first. That would fail if the change was edited elsewhere too,
         // and the rebase is what merges those edits in.
+        let editor = open.editor(Errand::Look, &stamp)?;
         let ((change, conflicts), next) = match (open.bound_workspace(), request.on_conflicts) {
             (Some(workspace), OnConflicts::Stop) => {
-                (Bindings::of(workspace).rebase_change(&stamp)?, Next::ResolveInWorkspace)
+                (Bindings::of(workspace).rebase_change(&editor)?, Next::ResolveInWorkspace)
             }
             (Some(workspace), OnConflicts::Move) => {
-                (Bindings::of(workspace).rebase_with_markers(&stamp)?, Next::Resolve(id))
+                (Bindings::of(workspace).rebase_with_markers(&editor)?, Next::Resolve(id))
             }
             (None, OnConflicts::Stop) => (
                 Changes::of(self.repo()).rebase(&id, OnConflicts::Stop, &stamp)?,

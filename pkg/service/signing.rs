@@ -6,9 +6,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{Connection, Service, Signing};
-use crate::changes::Changes;
+use crate::changes::Reviews;
 use crate::error::{Code, Error, IoContext, Result};
 use crate::hash::ArtifactId;
+use crate::queue::Queue;
 use crate::vcs::{Claim, Signature, Signers, SigningKey, Validity};
 
 const ALLOWED_SIGNERS: &str = "signing.allowed_signers";
@@ -84,7 +85,13 @@ impl<'c> Service<'c> {
             );
         }
         let signer = self.signer(key)?;
-        self.repo().sign(&claim, &signer.key, &signer.signers, &stamp)
+        let signature = self.repo().sign(&claim, &signer.key, &signer.signers, &stamp)?;
+        if let Some(change) = &claim.change {
+            let record = self.repo().record(signature.record)?;
+            self.repo().store.write(|tx| Reviews::of(self.repo()).announce_signoff(tx, &record))?;
+            Queue::of(self.repo()).release_if_approved(&change.as_str().into())?;
+        }
+        Ok(signature)
     }
 
     /// Takes back the signature whose record's uuid starts with `record`, and says what it was of.
@@ -137,8 +144,8 @@ impl<'c> Service<'c> {
             Signable::Base => "@",
             Signable::Rev(rev) => rev,
             Signable::Change(id, version) => {
-                return Changes::of(repo)
-                    .version_claim(self.find_change(&id.as_str().into())?.id(), *version);
+                let record = self.find_change(&id.as_str().into())?;
+                return Ok(record.claim(record.version_to_review(*version)?.1));
             }
         };
         let uuid = self.resolve(rev).map_err(|error| match self.find_change(&rev.into()) {

@@ -16,6 +16,8 @@ pub struct Credentials {
     pub token: Option<String>,
     /// The name that the client gives itself, which counts only where there are no tokens.
     pub agent: Option<String>,
+    /// The model that the client says that it is.
+    pub model: Option<String>,
     /// Whether it is sure to come from a program on this machine, and not from a web page there.
     pub is_local_program: bool,
 }
@@ -23,6 +25,8 @@ pub struct Credentials {
 impl Connection {
     /// Who a request is from.
     pub fn identify(&self, credentials: &Credentials) -> Result<Identity> {
+        let model = credentials.model.clone();
+        let is_agent = credentials.agent.is_some() || model.is_some();
         if let Some(secret) = &credentials.token
             && let Some(Token { name, role, terms }) = self.place.repo().store.token_with(secret)?
         {
@@ -33,7 +37,8 @@ impl Connection {
                 )
                 .hint("ask the server's owner for a new one"));
             }
-            return Ok(Identity { agent: name, role, terms });
+            let is_agent = is_agent || role == Role::Agent;
+            return Ok(Identity { agent: name, role, terms, is_agent, model });
         }
         if self.needs_tokens()? {
             let problem = match credentials.token {
@@ -52,7 +57,7 @@ impl Connection {
             .hint("run `cambria token add NAME --role write` there, and set CAMBRIA_TOKEN here"));
         }
         let agent = credentials.agent.clone().unwrap_or("anonymous".to_owned());
-        Ok(Identity { agent, role: Role::Admin, terms: Terms::default() })
+        Ok(Identity { agent, role: Role::Admin, terms: Terms::default(), is_agent, model })
     }
 
     /// Whether every request needs a token.

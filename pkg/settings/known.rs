@@ -32,6 +32,8 @@ const KNOWN: &[(&str, Kind)] = &[
     ("merge.NAME.driver", Kind::Text),
     ("merge.timeout", Kind::Number(1)),
     ("merge.tool", Kind::Text),
+    ("queue.agent_approvals", Kind::Flag),
+    ("queue.approvals", Kind::Number(0)),
     ("queue.batch", Kind::Number(1)),
     ("queue.caches", Kind::Text),
     ("queue.directory", Kind::Text),
@@ -65,7 +67,8 @@ const KNOWN: &[(&str, Kind)] = &[
 ];
 
 /// The settings that gate the default branch.
-pub(crate) const GATING: [&str; 3] = ["queue.test", "queue.signoffs", "queue.protected"];
+pub(crate) const GATING: [&str; 4] =
+    ["queue.test", "queue.approvals", "queue.signoffs", "queue.protected"];
 /// Those that would leave a test less confined than was meant, if they were misspelt.
 const CONFINING: [&str; 2] = ["queue.sandbox", "queue.network"];
 

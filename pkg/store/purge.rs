@@ -3,6 +3,7 @@
 //! The second part can't be in a transaction, and others can hold it up. So the write that erases
 //! also lists what remains to do in `purge_remnant`, and any later purge finishes that list.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::connection::{Engine, Store, Tx};
@@ -14,6 +15,7 @@ use super::tables::users_text::{REDACTABLE, Secret};
 use super::value::params;
 use crate::error::{Code, Error, Result, some_of};
 use crate::hash::IdSet;
+use crate::names::ChangeId;
 
 /// A kind of place where erased content may still lie.
 #[derive(Clone, Copy)]
@@ -61,6 +63,13 @@ impl Tx<'_> {
         for url in objects_before.difference(&self.objects()?) {
             self.add_remnant(Remnant::Object, url)?;
         }
+        self.add_remnant(Remnant::Files, "")
+    }
+
+    /// Removes the shared drafts of some changes. [`Store::finish_purge`] must follow.
+    pub fn erase_drafts(&self, changes: &BTreeSet<ChangeId>) -> Result<()> {
+        changes.iter().try_for_each(|change| self.remove_drafts(Some(change)))?;
+        self.clear_remnants(Remnant::Wal)?;
         self.add_remnant(Remnant::Files, "")
     }
 
@@ -151,7 +160,8 @@ impl Store {
             let redacted = self.remnants(Remnant::Rows)?;
             let places =
                 REDACTABLE.iter().filter(|it| redacted.iter().any(|name| name == it.table));
-            let mut columns = vec![("blob", "content")];
+            // A shared draft that has since been replaced may have had the content too.
+            let mut columns = vec![("blob", "content"), ("shared_file", "content")];
             columns.extend(places.map(|place| (place.table, place.column)));
             for (table, _) in &columns {
                 eraser.rewrite(table)?;

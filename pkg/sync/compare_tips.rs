@@ -69,6 +69,9 @@ pub struct Overview {
     known: Nodes,
     /// Left out if the peer knows a probe.
     origins: Nodes,
+    /// Whether it keeps any shared drafts. Release 1 doesn't say.
+    #[serde(default)]
+    pub has_drafts: Option<bool>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -182,6 +185,7 @@ impl Call for Survey {
                 ranges: self.ranges.iter().map(finding).collect::<Result<_>>()?,
                 origins: if known.is_empty() { origins(repo)? } else { Nodes::default() },
                 known,
+                has_drafts: Some(repo.store.has_shared_drafts()?),
             })
         })
     }
@@ -192,6 +196,7 @@ pub struct Comparison {
     pub algorithm: Algorithm,
     pub stock: Stock,
     pub is_related: bool,
+    pub has_drafts: bool,
     pub only_theirs: Vec<ArtifactId>,
     /// Less those that the peer is known to have replaced.
     pub only_ours: Vec<ArtifactId>,
@@ -227,6 +232,7 @@ pub fn compare(repo: &Repo, peer: &Party, branch: Option<&BranchName>) -> Result
         is_related: our_origins.is_empty()
             || overview.origins.is_empty()
             || !overview.origins.known_to(repo)?.is_empty(),
+        has_drafts: overview.has_drafts == Some(true),
         only_theirs: Vec::new(),
         only_ours: Vec::new(),
     };

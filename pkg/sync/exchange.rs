@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::backoff::patiently;
 use super::calls::{Accept, Has};
 use super::compare_tips::{Comparison, Stock, Survey, compare};
+use super::drafts::pull_drafts;
 use super::inventory::Inventory;
 use super::negotiate::negotiate;
 use super::options::{Direction, SyncOptions};
@@ -110,7 +111,8 @@ impl<'a> Exchange<'a> {
     fn run(&mut self) -> Result<()> {
         let repo = self.repo;
         let direction = self.options.direction;
-        let tips =
+        let focus = self.options.focus.as_ref();
+        let mut tips =
             repo.store.snapshot(|| compare(repo, &self.peer, self.options.branch.as_ref()))?;
         self.check_compatible(&tips)?;
         if direction != Direction::Push {
@@ -120,6 +122,16 @@ impl<'a> Exchange<'a> {
             }
             self.transfer(Direction::Pull, &wanted, Stock::of(repo)?)?;
             self.notice_forks(&wanted)?;
+            if tips.has_drafts && self.options.branch.is_none() {
+                pull_drafts(repo, &self.peer, focus.map(|focus| &focus.paths))?;
+            }
+        }
+        if let Some(focus) = focus {
+            let mut own = IdSet::default();
+            for subject in &focus.subjects {
+                own.extend(repo.store.tips_of(subject)?.into_iter().map(|tip| tip.id));
+            }
+            tips.only_ours.retain(|tip| own.contains(tip));
         }
         if direction != Direction::Pull && !tips.only_ours.is_empty() {
             let mut offered = Vec::new();

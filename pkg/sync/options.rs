@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::changes::EditedPaths;
+use crate::manifest::Subject;
 use crate::names::BranchName;
 
 /// Which way artifacts go.
@@ -34,4 +36,15 @@ pub struct SyncOptions {
     pub ca_file: Option<PathBuf>,
     /// How long the peer may stay silent; by default, five minutes.
     pub timeout: Option<Duration>,
+    /// The one change on whose behalf it runs, if it does.
+    pub focus: Option<Focus>,
+}
+
+/// What a sync for one change keeps to.
+#[derive(Clone)]
+pub struct Focus {
+    /// Only these are pushed.
+    pub subjects: Vec<Subject>,
+    /// Only the drafts that bear on edits here are pulled.
+    pub paths: EditedPaths,
 }

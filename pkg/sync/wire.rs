@@ -3,6 +3,7 @@
 
 pub use super::calls::{Accept, Call, Has};
 pub use super::compare_tips::Survey;
+pub use super::drafts::{Drafts, Share};
 pub use super::frame::{write_end, write_failure, write_frame};
 pub use super::inventory::Inventory;
 pub use super::messages::{FRAMES, Failure, MESSAGE, RECEIVE, ROUTES, decode, encode};

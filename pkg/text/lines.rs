@@ -54,6 +54,19 @@ impl Style {
     }
 }
 
+/// For each line of `new`, its index in `old`, unless it is new.
+pub fn line_origins(old: &[&[u8]], new: &[&[u8]], style: Style) -> Vec<Option<usize>> {
+    let mut origins = Vec::with_capacity(new.len());
+    let mut kept_from = 0;
+    for hunk in hunks(old, new, style) {
+        origins.extend((kept_from..hunk.old.start).map(Some));
+        origins.extend(hunk.new.map(|_| None));
+        kept_from = hunk.old.end;
+    }
+    origins.extend((kept_from..old.len()).map(Some));
+    origins
+}
+
 pub fn hunks(old: &[&[u8]], new: &[&[u8]], style: Style) -> Vec<Hunk> {
     hunks_in_pieces(old, new, style.algorithm(), style, &ANCHOR_WIDTHS)
 }

@@ -24,7 +24,7 @@ pub(crate) use keyed::{
     Document, Flaw, KeyedMerge, MAX_KEYED_BYTES, Syntax, merge_by_key, review, stays_valid,
 };
 pub use keyed::{Key, KeyChange, KeyChangeKind};
-pub(crate) use lines::{Hunk, Style, hunks, lines};
+pub(crate) use lines::{Hunk, Style, hunks, line_origins, lines};
 pub(crate) use merge::{mark_edits, merge_text, opening_marker};
 pub use patch::{Audience, PatchLayout};
 pub(crate) use patch::{FilePatch, Side};

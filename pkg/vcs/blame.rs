@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
@@ -15,9 +14,7 @@ use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::store::{Ancestry, Rid, Vertex};
-use crate::text::{Document, Key, Style, hunks, is_mergeable, lines, shown_as_text};
-
-const MAX_BLAMED_BYTES: u64 = 128 << 20;
+use crate::text::{Document, Key, lines};
 
 /// A line, and where it came from.
 #[derive(Clone, Debug, Serialize)]
@@ -62,17 +59,8 @@ trait Part: Sized {
 
 impl Part for usize {
     fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
-        let (old, new) =
-            (repo.text(old.1)?.unwrap_or_default(), repo.text(new.1)?.unwrap_or_default());
-        let hunks = hunks(&lines(&old), &lines(&new), Style::Blame);
-        let in_old = |line: usize| match hunks
-            [..hunks.partition_point(|hunk| hunk.new.start <= line)]
-            .last()
-        {
-            Some(hunk) => line.checked_sub(hunk.new.end).map(|past| hunk.old.end + past),
-            None => Some(line),
-        };
-        Ok(parts.iter().map(|&&line| in_old(line)).collect())
+        let origins = Draft::new(repo).line_origins(Some(old.1), new.1)?;
+        Ok(parts.iter().map(|&&line| origins.get(line).copied().flatten()).collect())
     }
 }
 
@@ -107,7 +95,7 @@ impl Repo {
     /// Says where each line of a file in `checkin` came from.
     pub fn blame(&self, checkin: ArtifactId, path: &RepoPath) -> Result<Vec<BlamedLine>> {
         let file = self.file(checkin, path)?;
-        let content = self.text(file)?.ok_or_else(|| {
+        let content = Draft::new(self).text(file)?.ok_or_else(|| {
             Error::new(
                 Code::NothingToDo,
                 format!("{path} is binary or too large, and has no lines to blame"),
@@ -180,11 +168,6 @@ impl Repo {
             writers.extend(written.map(|(part, at)| (at, (vertex.id, path.clone(), part))));
         }
         Ok(writers)
-    }
-
-    fn text(&self, file: ArtifactId) -> Result<Option<Bytes>> {
-        let content = Draft::new(self).read(file, MAX_BLAMED_BYTES)?;
-        Ok(content.map(shown_as_text).filter(|content| is_mergeable(content)))
     }
 }
 

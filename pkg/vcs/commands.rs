@@ -84,7 +84,8 @@ impl Repo {
     /// Whether an edit or a submission may have to wait for a merge driver or for `ssh-keygen`.
     pub(crate) fn runs_programs(&self) -> Result<bool> {
         Ok(self.settings()?.iter().any(|(key, _)| {
-            key.ends_with(".driver") || matches!(key, "queue.signoffs" | "queue.protected")
+            key.ends_with(".driver")
+                || matches!(key, "queue.approvals" | "queue.signoffs" | "queue.protected")
         }) || !self.gits_merge_drivers()?.is_empty())
     }
 

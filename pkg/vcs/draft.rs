@@ -19,7 +19,7 @@ use crate::manifest::{Details, Edit, Manifest, Page, PageSource, RepoPath, Tree}
 use crate::os;
 use crate::store::delta::{MAX_DEPTH, MAX_MANIFEST_DEPTH};
 use crate::store::{ContentCache, Links, MAX_WHOLE_BYTES, Packed, Packing, Tx, cut_into_chunks};
-use crate::text::{Document, MAX_KEYED_BYTES, Syntax};
+use crate::text::{Document, MAX_KEYED_BYTES, Syntax, is_mergeable, shown_as_text};
 
 pub struct Draft<'r> {
     pub repo: &'r Repo,
@@ -141,6 +141,13 @@ impl<'r> Draft<'r> {
                 .read(id, most)
                 .inspect(|content| self.recent.borrow_mut().put(id, content.clone()))?,
         }))
+    }
+
+    /// An artifact's content for a reader of lines, unless it is binary, huge or purged.
+    pub fn text(&self, id: ArtifactId) -> Result<Option<Bytes>> {
+        const MAX_TEXT_BYTES: u64 = 128 << 20;
+        let content = self.read(id, MAX_TEXT_BYTES)?;
+        Ok(content.map(shown_as_text).filter(|content| is_mergeable(content)))
     }
 
     /// The keys in some content, if `path` says that it has them. No content has none.

@@ -81,7 +81,7 @@ impl Repo {
 
     /// The settings that ask for a gate, as text; empty if none does. A wrong value counts, since
     /// whoever wrote it wanted a gate.
-    fn gating_settings(&self) -> Result<String> {
+    pub(crate) fn gating_settings(&self) -> Result<String> {
         let settings = self.settings()?;
         let asking = GATING.iter().filter_map(|key| {
             let value = settings.command(key).filter(|value| value.trim() != "0")?;

@@ -59,6 +59,11 @@ impl Repo {
         self.store.directory() == store_in_git(self.home())
     }
 
+    /// Whether people read its history through git: on its git side, or at a host.
+    pub(crate) fn is_read_through_git(&self) -> Result<bool> {
+        Ok(self.git_side()?.is_some() || self.settings()?.command("sync.host").is_some())
+    }
+
     /// The git directory of its git side, if it has one. A bare repository's is made only for its
     /// first further workspace, so it may not be there yet.
     pub(crate) fn git_side(&self) -> Result<Option<PathBuf>> {

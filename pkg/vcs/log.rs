@@ -7,6 +7,7 @@ use foldhash::HashSet;
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::credit::{Author, CHANGE_KEY, Credit, approvers_of};
 use super::{Repo, Walk};
 use crate::error::Result;
 use crate::git_rules::Mailmap;
@@ -34,6 +35,35 @@ pub struct Checkin {
     pub comment: String,
     /// Its labels, which never change.
     pub labels: Vec<String>,
+    /// The agent that wrote it for its user.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub agent: Option<String>,
+    /// That agent's model.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub model: Option<String>,
+    /// The change that it landed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub change: Option<String>,
+    /// Who had approved that change.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub approved_by: Vec<String>,
+    /// Who else wrote some of its lines.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[doc(hidden)]
+    pub co_authors: Vec<Author>,
+}
+
+impl Checkin {
+    /// Its user, with their agent and its model.
+    #[doc(hidden)]
+    pub fn author(&self) -> Author {
+        Author { user: self.user.clone(), agent: self.agent.clone(), model: self.model.clone() }
+    }
+
+    fn is_work_of(&self, agent: &str) -> bool {
+        let mut agents = self.co_authors.iter().map(|it| &it.agent).chain([&self.agent]);
+        agents.any(|name| name.as_deref() == Some(agent))
+    }
 }
 
 /// Which check-ins to list.
@@ -49,6 +79,8 @@ pub struct LogQuery {
     pub no_follow: bool,
     /// Only those whose user holds this text, in any case.
     pub author: Option<String>,
+    /// Only those of which the agent with this name wrote some.
+    pub agent: Option<String>,
     /// Only those, merges aside, that changed how often this text occurs in a file.
     pub text: Option<String>,
 }
@@ -60,6 +92,7 @@ pub struct Log<'r> {
     /// With chosen paths, the check-ins that changed them and haven't been passed.
     touching: Option<HashSet<Rid>>,
     author: Option<String>,
+    agent: Option<String>,
     text: Option<String>,
     mailmap: Mailmap,
     /// The chosen paths, and their earlier names so far.
@@ -83,11 +116,17 @@ impl Repo {
 
     fn describe(&self, vertex: &Vertex) -> Result<Checkin> {
         let details = self.details(vertex.id)?;
+        let Credit { author, co_authors } = Credit::of(&details);
         Ok(Checkin {
+            agent: author.agent,
+            model: author.model,
+            change: details.extras.get(CHANGE_KEY).map(|id| readable(id)),
+            approved_by: approvers_of(&details),
+            co_authors: co_authors.into_iter().map(|it| it.author).collect(),
             uuid: vertex.id,
             number: vertex.rid.0,
             parents: details.parents,
-            user: readable(&details.user),
+            user: author.user,
             date: details.date,
             comment: readable(&details.comment),
             labels: details.labels.into_iter().collect(),
@@ -108,6 +147,7 @@ impl Repo {
             paths: query.paths.clone(),
             follows: !query.no_follow && !query.paths.is_everything(),
             author,
+            agent: query.agent.clone(),
             text: query.text.clone(),
             mailmap: Mailmap::default(),
             ready: VecDeque::new(),
@@ -231,7 +271,8 @@ impl Log<'_> {
             };
             let had_that_name = is_asked_for(&checkin.user);
             self.mailmap.correct(&mut checkin.user);
-            let is_theirs = had_that_name || is_asked_for(&checkin.user);
+            let is_theirs = (had_that_name || is_asked_for(&checkin.user))
+                && self.agent.as_deref().is_none_or(|agent| checkin.is_work_of(agent));
             let is_about = |text| {
                 Ok::<_, crate::error::Error>(
                     checkin.parents.len() < 2

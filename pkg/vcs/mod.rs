@@ -3,9 +3,11 @@
 //! Nothing here touches a workspace, so all of it works in a bare repository and on a server.
 
 mod accept;
+mod attribution;
 mod blame;
 mod branch;
 mod commands;
+mod credit;
 mod default_branch;
 mod diff;
 mod draft;
@@ -40,10 +42,13 @@ mod verify;
 mod versions;
 
 pub(crate) use accept::Arrival;
+pub(crate) use attribution::{AuthoredEdit, Sources};
 pub use blame::{BlamedKey, BlamedLine};
 pub use branch::Head;
 pub(crate) use branch::{BranchMove, INCOMING};
 pub(crate) use commands::Hook;
+pub use credit::Author;
+pub(crate) use credit::{CHANGE_KEY, Credit, add_trailers, approvers_of, set_approvers};
 pub(crate) use diff::path_changes;
 pub use diff::{ChangeKind, Diff, DiffOptions, PathChange, PathPatch};
 pub(crate) use draft::Draft;

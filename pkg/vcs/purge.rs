@@ -13,9 +13,10 @@ use super::versions::{Derived, Remembered, Version};
 use super::{DOT_CAMBRIA, Repo, STAGED};
 use crate::error::{Code, Error, IoContext, Result, agreeing, some_of};
 use crate::hash::{ArtifactId, IdSet};
-use crate::manifest::{MAX_CARD_BYTES, Manifest, Page, PathFilter, Record, RepoPath, Tree};
+use crate::manifest::{MAX_CARD_BYTES, Manifest, Node, Page, PathFilter, Record, RepoPath, Tree};
+use crate::names::ChangeId;
 use crate::os;
-use crate::store::{MAX_PACKED_BYTES, Packed, Pin, Tx};
+use crate::store::{DraftFile, MAX_PACKED_BYTES, Packed, Pin, Secret, Tx};
 
 /// How long readers may keep the last traces from being overwritten.
 const READERS_GRACE: Duration = Duration::from_secs(60);
@@ -65,12 +66,14 @@ pub struct Purged {
     pub printed_by: Vec<String>,
     /// Whether it also cleared what an earlier purge had left, which was cut short or incomplete.
     pub finished_earlier: bool,
+    /// The changes whose shared drafts had the content, and were dropped.
+    pub drafts: BTreeSet<ChangeId>,
 }
 
 impl Purged {
     /// Whether it found anything that can be erased.
     pub(crate) fn has_found_any(&self) -> bool {
-        !self.erased.is_empty() || !self.redacted.is_empty()
+        !self.erased.is_empty() || !self.redacted.is_empty() || !self.drafts.is_empty()
     }
 
     /// Why the purge doesn't do all that was asked, if it doesn't.
@@ -128,6 +131,7 @@ impl Repo {
             }
         }
         purged.doubtful.retain(|content| !doomed.contains(&content.uuid));
+        purged.drafts = self.drafts_having(&request.paths, &doomed, secret.as_ref())?;
         // This comes first, so that it is said even if the erasing then fails half way.
         self.notice_reach(&purged);
         if !request.dry_run {
@@ -136,11 +140,18 @@ impl Repo {
                 last_look(&doomed)?;
                 self.store.write(|tx| self.erase(tx, &doomed, &places))?;
             }
+            if !purged.drafts.is_empty() {
+                self.store.write(|tx| tx.erase_drafts(&purged.drafts))?;
+            }
             // In PostgreSQL only a table's owner can do this, and the rest must go on without it.
             let secret = secret.filter(|_| !purged.redacted.is_empty());
             let redacting = secret.map(|secret| self.store.write(|tx| tx.redact(&secret)));
             // Content that is erased matches no text, so a second try may choose nothing.
-            if !doomed.is_empty() || redacting.is_some() || purged.finished_earlier {
+            if !doomed.is_empty()
+                || !purged.drafts.is_empty()
+                || redacting.is_some()
+                || purged.finished_earlier
+            {
                 self.clear_staged()?;
                 drop(holders_wait);
                 let _progress = self.progress("Overwriting the traces", None);
@@ -158,7 +169,34 @@ impl Repo {
         Ok(purged)
     }
 
+    /// The changes whose shared drafts have a file at one of `paths`, a doomed content, or the secret.
+    fn drafts_having(
+        &self,
+        paths: &[RepoPath],
+        doomed: &IdSet,
+        secret: Option<&Spellings>,
+    ) -> Result<BTreeSet<ChangeId>> {
+        let must_go = |file: &DraftFile| {
+            paths.iter().any(|path| file.path.is_within(path))
+                || file.node.and_then(Node::artifact).is_some_and(|id| doomed.contains(&id))
+                || secret.is_some_and(|secret| secret.is_in(&file.content))
+        };
+        let mut changes = BTreeSet::new();
+        for draft in self.store.shared_drafts(None)? {
+            if self.store.shared_files(&draft.change, &draft.origin)?.iter().any(must_go) {
+                changes.insert(draft.change);
+            }
+        }
+        Ok(changes)
+    }
+
     fn notice_reach(&self, purged: &Purged) {
+        if !purged.drafts.is_empty() {
+            self.notice(format!(
+                "this takes in the shared drafts of {}; remove it where those are saved too, or the next save shares it again",
+                some_of(&purged.drafts)
+            ));
+        }
         if !purged.renamed.is_empty() {
             self.notice(format!(
                 "this follows renames, and so takes in {}",
@@ -232,9 +270,10 @@ impl Repo {
             .iter()
             .flat_map(|(&content, paths)| paths.iter().map(move |path| (path.clone(), content)))
             .collect();
-        if let Some(path) =
-            paths.iter().find(|path| !all.iter().any(|(other, _)| other.is_within(path)))
-        {
+        let drafted = self.store.shared_paths()?;
+        let known =
+            || all.iter().map(|(path, _)| path).chain(drafted.iter().map(|(_, path, _)| path));
+        if let Some(path) = paths.iter().find(|path| !known().any(|other| other.is_within(path))) {
             return Err(Error::new(Code::NotFound, format!("nothing was ever stored at {path}"))
                 .hint("`cambria purge --containing TEXT` finds content wherever it is"));
         }

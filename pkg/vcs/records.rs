@@ -49,7 +49,17 @@ impl Repo {
 
     /// Stores a record and makes it live in place of those that it replaces. Every record that is
     /// made here passes through this.
-    pub(crate) fn put_record(&self, tx: &Tx, mut record: Record, is_private: bool) -> Result<()> {
+    pub(crate) fn put_record(&self, tx: &Tx, record: Record, is_private: bool) -> Result<()> {
+        self.put_new_record(tx, record, is_private).map(drop)
+    }
+
+    /// Likewise, and returns its id.
+    pub(crate) fn put_new_record(
+        &self,
+        tx: &Tx,
+        mut record: Record,
+        is_private: bool,
+    ) -> Result<ArtifactId> {
         if is_private {
             record.set_flag(Record::PRIVATE);
         }
@@ -66,7 +76,7 @@ impl Repo {
             tx.remove_tip(&record.subject, replaced)?;
         }
         tx.add_tip(&record.subject, packed.id)?;
-        self.note_move(tx, &record.subject)
+        self.note_move(tx, &record.subject).map(|()| packed.id)
     }
 
     /// Enters a branch's newest head in the oplog, if it isn't what it was.

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use cambria::internal::{Blamed, BlamedKey, BlamedLine, RepoPath};
+use cambria::internal::{Author, Blamed, BlamedKey, BlamedLine, RepoPath};
 use serde_json::Value;
 
 use super::prelude::*;
@@ -56,7 +56,14 @@ fn by_lines(blamed: Blamed<BlamedLine>) -> Blamed<Row> {
         uuid: line.uuid,
         path: line.path,
     };
-    Blamed { parts: blamed.parts.into_iter().map(row).collect(), checkins: blamed.checkins }
+    into_rows(blamed, row)
+}
+
+fn into_rows<T>(
+    Blamed { parts, authors, checkins }: Blamed<T>,
+    row: impl Fn(T) -> Row,
+) -> Blamed<Row> {
+    Blamed { parts: parts.into_iter().map(row).collect(), authors, checkins }
 }
 
 fn by_keys(blamed: Blamed<BlamedKey>) -> Blamed<Row> {
@@ -66,7 +73,7 @@ fn by_keys(blamed: Blamed<BlamedKey>) -> Blamed<Row> {
         uuid: key.uuid,
         path: key.path,
     };
-    Blamed { parts: blamed.parts.into_iter().map(row).collect(), checkins: blamed.checkins }
+    into_rows(blamed, row)
 }
 
 impl Run for Blame {
@@ -76,27 +83,40 @@ impl Run for Blame {
             self.rev = std::mem::replace(&mut self.path, path).to_string_lossy().into_owned();
         }
         let path = cx.path(&self.path)?;
-        let Blamed { parts: rows, checkins } = match &self.key {
+        let Blamed { parts: rows, authors, checkins } = match &self.key {
             Some(key) => by_keys(service.blame_keys(&self.rev, &path, key)?),
             None => by_lines(service.blame_lines(&self.rev, &path, self.lines)?),
         };
         if out.is_json {
-            let with_writer = |Row { uuid, mut json, .. }| {
-                json["user"] = json!(checkins[&uuid].user);
-                json["date"] = json!(checkins[&uuid].date);
+            let with_writer = |(Row { uuid, mut json, .. }, Author { user, agent, model })| {
+                let checkin = &checkins[&uuid];
+                json["user"] = json!(user);
+                json["date"] = json!(checkin.date);
+                for (field, value) in
+                    [("agent", agent), ("model", model), ("change", checkin.change.clone())]
+                {
+                    value.into_iter().for_each(|value| json[field] = value.into());
+                }
+                if !checkin.approved_by.is_empty() {
+                    json["approved_by"] = json!(checkin.approved_by);
+                }
                 json
             };
-            return out.json(&rows.into_iter().map(with_writer).collect::<Vec<_>>());
+            return out.json(&rows.into_iter().zip(authors).map(with_writer).collect::<Vec<_>>());
         }
         let was_renamed = rows.iter().any(|row| row.path != path);
-        let notes = rows.iter().map(|row| {
+        let notes = rows.iter().zip(&authors).map(|(row, author)| {
             let checkin = &checkins[&row.uuid];
-            let name = one_line(checkin.user.split(" <").next().unwrap_or_default());
+            let mut name =
+                format!("{:.24}", one_line(author.user.split(" <").next().unwrap_or_default()));
+            if author.actor() != author.user {
+                name += &format!(" ({:.24})", one_line(author.actor()));
+            }
             let date = checkin.date.map(|date| date.to_string()).unwrap_or_default();
             if was_renamed {
-                format!("{date:10.10} {} {name:.24}", row.path)
+                format!("{date:10.10} {} {name}", row.path)
             } else {
-                format!("{date:10.10} {name:.24}")
+                format!("{date:10.10} {name}")
             }
         });
         let notes: Vec<_> = notes.collect();

@@ -33,7 +33,7 @@ fn show_captured(captured: &Captured, cx: &Context, out: &mut Output) -> Result<
 
 /// Capture on every save; while it runs, no command scans the tree
 #[derive(Args)]
-#[command(after_help = "Example:\n  cambria watch\n  cambria watch --follow --json")]
+#[command(after_help = "Example:\n  cambria watch\n  cambria watch --follow --share --json")]
 pub struct Watch {
     /// Also merge in what others land, and what changes in this workspace's view
     #[arg(long)]
@@ -41,11 +41,14 @@ pub struct Watch {
     /// Scan four times a second, for a file system that gives no events
     #[arg(long)]
     poll: bool,
+    /// Also send the change's unsealed edits to the peer, and hear of conflicts with work there
+    #[arg(long)]
+    share: bool,
 }
 
 impl Run for Watch {
     fn run(self, cx: &Context, out: &mut Output) -> Result<()> {
-        let options = WatchOptions { follow: self.follow, poll: self.poll };
+        let options = WatchOptions { follow: self.follow, poll: self.poll, share: self.share };
         cx.service()?.watch(&options, |news| {
             if let WatchNews::Captured(Captured { skipped, .. }) = &news
                 && let Some(first) = skipped.first()
@@ -60,6 +63,8 @@ impl Run for Watch {
                 WatchNews::Blocked { paths } => {
                     paths.iter().try_for_each(|path| out.line(format_args!("Not following: {path} conflicts; `cambria update` shows how")))
                 }
+                WatchNews::Shared { change } => out.line(format_args!("Shared the draft of {}", one_line(change))),
+                WatchNews::Conflict(conflict) => out.line(out.colours.paint(BAD, one_line(&conflict.to_string()))),
                 WatchNews::Failed { error } => out.line(one_line(&format!("Failed: {error}; {}", error.hint.as_deref().unwrap_or_default()))),
                 _ => out.line("Watching"),
             })?;

@@ -167,6 +167,12 @@ enum Action {
     Land(Which),
     /// Close a change for good; a workspace keeps its edits
     Abandon(Which),
+    /// Close the changes that are idle and remove their workspaces, keeping their edits
+    Prune(super::agents::Prune),
+    /// Open a change that was pruned again
+    Reopen(Which),
+    #[command(flatten)]
+    Review(super::review::Action),
     /// Change its title, target, dependencies or metadata
     Edit {
         #[command(flatten)]
@@ -196,6 +202,9 @@ enum Action {
         /// The old version; by default, the base
         #[arg(long, value_name = "N")]
         from: Option<u32>,
+        /// Start from the last version that you commented on, judged or marked as read
+        #[arg(long, conflicts_with = "from")]
+        unread: bool,
         /// The new version; by default, all operations so far
         #[arg(long, value_name = "N")]
         to: Option<u32>,
@@ -232,15 +241,34 @@ impl Run for Change {
             Action::List { .. } => return show_stacks(&service.changes()?, out),
             Action::Show(which) => {
                 let change = which.into();
-                return show_details(&service.change(&change)?, &service.unresolved(&change)?, out);
+                let feedback = service.feedback(&change)?;
+                return show_details(
+                    &service.change(&change)?,
+                    &service.unresolved(&change)?,
+                    &feedback,
+                    out,
+                );
             }
             Action::Deps(which) => return show_changes(&service.dependencies(&which.into())?, out),
             Action::Cat { id, path } => {
-                let source = Source::Change(WhichChange::Id(id), None);
-                return super::files::print(cx, service.file(&source, &cx.path(&path)?)?, out);
+                let change = WhichChange::Id(id);
+                let path = cx.path(&path)?;
+                if let Some((uuid, content)) = service.drafted_file(&change, &path)? {
+                    return super::files::print_parts(uuid, out, |sink| sink(&content));
+                }
+                return super::files::print(
+                    cx,
+                    service.file(&Source::Change(change, None), &path)?,
+                    out,
+                );
             }
-            Action::Diff { which, from, to, format } => {
-                let diff = service.change_diff(&which.into(), from, to)?;
+            Action::Diff { which, from, unread, to, format } => {
+                let change = which.into();
+                let diff = if unread {
+                    service.unread_diff(&change, to)
+                } else {
+                    service.change_diff(&change, from, to)
+                }?;
                 out.page(cx.settings()?);
                 return format.show(&diff, out);
             }
@@ -314,6 +342,9 @@ impl Run for Change {
             }
             Action::Land(which) => service.land(&which.into(), IfDraft::Refuse)?,
             Action::Abandon(which) => service.abandon(&which.into())?,
+            Action::Prune(prune) => return prune.run(cx, out),
+            Action::Reopen(which) => service.reopen(&which.into())?,
+            Action::Review(action) => return action.run(cx, out),
             Action::Edit { which, title, target, deps, remove_deps, metadata } => {
                 let metadata = BTreeMap::from_iter(metadata);
                 let edit = ChangeEdit { title, target, add_deps: deps, remove_deps, metadata };

@@ -1,8 +1,11 @@
 //! How changes and their operations are shown.
 
-use cambria::internal::{Change, ChangeStatus, Conflict, EarlyConflict, Operation, TestStatus};
+use cambria::internal::{
+    Change, ChangeStatus, Comment, Conflict, EarlyConflict, Operation, Review, TestStatus,
+};
 
 use super::prelude::*;
+use super::review::show_feedback;
 use super::workspace_output::show_conflicts;
 
 pub fn change_line(change: &Change, out: &Output) -> String {
@@ -34,9 +37,16 @@ pub fn show_changes(changes: &[Change], out: &mut Output) -> Result<()> {
     })
 }
 
-pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) -> Result<()> {
+pub fn show_details(
+    change: &Change,
+    unresolved: &[Conflict],
+    (comments, reviews): &(Vec<Comment>, Vec<Review>),
+    out: &mut Output,
+) -> Result<()> {
     let mut result = json!(change);
     result["unresolved"] = json!(unresolved);
+    result["comments"] = json!(comments);
+    result["reviews"] = json!(reviews);
     out.result(&result, |out| {
         out.line(change_line(change, out))?;
         for line in change.rejection.iter().flat_map(|rejection| &rejection.lines) {
@@ -73,6 +83,7 @@ pub fn show_details(change: &Change, unresolved: &[Conflict], out: &mut Output) 
                 subject(&version.message)
             ))?;
         }
+        show_feedback(comments, reviews, out)?;
         if !unresolved.is_empty() {
             out.line("Its last rebase left these unresolved:")?;
             show_conflicts(unresolved, out)?;

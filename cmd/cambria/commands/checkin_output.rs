@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cambria::internal::{Checkin, Service, Signature, SignatureChecker};
+use cambria::internal::{Author, Checkin, Service, Signature, SignatureChecker};
 use serde::Serialize;
 
 use super::checkin_template::{Facts, Template};
@@ -194,6 +194,18 @@ impl<'a> Entries<'a> {
             facts.push(format!("merges {}", parents.join(" ")));
         }
         text += &format!("{}\n", self.colours.paint(FAINT, facts.join("  ")));
+        let mut credits = Vec::new();
+        if checkin.agent.is_some() || checkin.model.is_some() {
+            // The line above has the user.
+            let agent = Author { user: checkin.author().actor().to_owned(), ..checkin.author() };
+            credits.push(format!("by {agent}"));
+        }
+        credits.extend(checkin.co_authors.iter().map(|author| format!("with {author}")));
+        credits.extend(checkin.change.iter().map(|id| format!("change {id}")));
+        credits.extend(checkin.approved_by.iter().map(|name| format!("approved by {name}")));
+        if !credits.is_empty() {
+            text += &format!("{}\n", self.colours.paint(FAINT, one_line(&credits.join("  "))));
+        }
         text.extend(self.verdicts(checkin).map(|verdict| verdict + "\n"));
         for line in safe(checkin.comment.trim_end()).lines() {
             text += format!("    {line}").trim_end();

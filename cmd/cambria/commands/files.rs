@@ -72,8 +72,18 @@ impl Run for Artifact {
 }
 
 pub fn print(cx: &Context, uuid: ArtifactId, out: &mut Output) -> Result<()> {
+    let service = cx.service()?;
+    print_parts(uuid, out, |sink| service.stream(uuid, sink))
+}
+
+/// Prints the content that `stream` hands over.
+pub fn print_parts(
+    uuid: ArtifactId,
+    out: &mut Output,
+    stream: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
+) -> Result<()> {
     let mut content = Vec::new();
-    cx.service()?.stream(uuid, |part| {
+    stream(&mut |part| {
         if out.is_json {
             content.extend_from_slice(part);
             Ok(())

@@ -29,6 +29,9 @@ pub struct Selection {
     /// Only check-ins whose user holds TEXT, in any case
     #[arg(long, value_name = "TEXT")]
     author: Option<String>,
+    /// Only check-ins of which this agent wrote some
+    #[arg(long, value_name = "NAME")]
+    agent: Option<String>,
     /// Only check-ins whose message matches; with -i, in any case
     #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
     grep: Vec<String>,
@@ -89,6 +92,7 @@ impl Selection {
             paths: pathspecs::expand(cx, &paths, Among::History)?,
             renames: if self.no_follow { Renames::Stop } else { Renames::Follow },
             author: self.author,
+            agent: self.agent,
             text: self.text,
             messages: messages.collect::<Result<_>>()?,
             period: second(self.since)?.unwrap_or(i64::MIN)

@@ -1,5 +1,7 @@
 //! Each command's arguments, help and output.
 
+pub mod agent;
+pub mod agents;
 pub mod archive;
 pub mod backup;
 pub mod bisect;
@@ -36,6 +38,7 @@ pub mod queue;
 pub mod rebase;
 pub mod reset;
 pub mod resolve;
+mod review;
 pub mod serve;
 pub mod sign;
 mod signatures;

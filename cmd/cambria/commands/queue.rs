@@ -12,6 +12,7 @@ use super::change::Which;
 use super::change_output::{show_change, show_details};
 use super::prelude::*;
 use crate::editor::Message;
+use crate::output::Live;
 
 /// How often the live table is drawn again.
 const TICK: Duration = Duration::from_millis(200);
@@ -80,7 +81,9 @@ impl Run for Submit {
         if self.wait
             && let Some(error) = change.failure()
         {
-            return out.failed_result(&change, error, |out| show_details(&change, &[], out));
+            return out.failed_result(&change, error, |out| {
+                show_details(&change, &[], &service.feedback(&change.id.as_str().into())?, out)
+            });
         }
         if service.is_stalled(&change.id.as_str().into())? {
             cx.notice("nothing drives the queue now; `cambria queue run`, `cambria serve` and `cambria submit --wait` do");
@@ -261,28 +264,11 @@ fn show_queue(entries: &[QueueEntry], out: &mut Output) -> Result<()> {
 
 /// Draws the front of the queue over itself, for as long as something here is moving it.
 fn follow(cx: &Context, out: &mut Output) -> Result<()> {
-    const ROWS: usize = 20;
     let service = cx.service()?;
-    let mut drawn = Vec::new();
+    let mut live = Live::default();
     loop {
         let entries = service.queue()?;
-        let mut rows = table(&entries[..entries.len().min(ROWS)], out);
-        rows.extend(
-            (entries.len() > ROWS).then(|| format!("    and {} more", entries.len() - ROWS)),
-        );
-        if rows != drawn {
-            // Up a line and clear it, for each. A row that wrapped would count as two, so none may.
-            out.bytes(
-                format!(
-                    "{}\x1b[?7l{}\n\x1b[?7h",
-                    "\x1b[A\x1b[2K".repeat(drawn.len()),
-                    rows.join("\n")
-                )
-                .as_bytes(),
-            )?;
-            out.flush()?;
-            drawn = rows;
-        }
+        live.draw(table(&entries, out), out)?;
         if entries.iter().all(|entry| entry.state == QueueState::Elsewhere) {
             return Ok(());
         } else if !service.has_runner()? {

@@ -80,10 +80,15 @@ impl Run for Serve {
 /// Offer Cambria's tools to an agent's client, by the Model Context Protocol on standard input and output
 #[derive(Args)]
 #[command(after_help = "Example:\n  cambria mcp")]
-pub struct Mcp {}
+pub struct Mcp {
+    /// The agent's name, unless CAMBRIA_AGENT gives one
+    #[arg(long, value_name = "NAME")]
+    agent: Option<String>,
+}
 
 impl Run for Mcp {
     fn run(self, cx: &Context, _: &mut Output) -> Result<()> {
+        self.agent.into_iter().for_each(crate::environment::name_agent_by_default);
         cx.connection()?;
         // An agent has a write token's rights: its own changes, and no way round the queue.
         serve_mcp(cx.connector(), role_or(Role::Write)?)

@@ -3,6 +3,7 @@
 use cambria::internal::{self, Among, ChangeKind, Service, StatusReport};
 
 use super::prelude::*;
+use super::review::show_feedback;
 use super::stack_output::show_stack_standing;
 use super::workspace_output::{kind_word, show_conflicts};
 use crate::patch::{letter, route};
@@ -61,7 +62,7 @@ impl Run for Status {
         if self.untracked_files.as_deref() == Some("no") {
             report.status.changes.retain(|change| change.kind != ChangeKind::Added);
         }
-        let StatusReport { status, early_conflicts } = &report;
+        let StatusReport { status, early_conflicts, comments, reviews } = &report;
         out.result(&report, |out| {
             if self.short || self.porcelain.is_some() {
                 return self.show_briefly(status, out);
@@ -87,6 +88,7 @@ impl Run for Status {
             early_conflicts.iter().try_for_each(|conflict| {
                 out.line(out.colours.paint(BAD, one_line(&conflict.to_string())))
             })?;
+            show_feedback(comments, reviews, out)?;
             if let Some(first) = status.local.first() {
                 let more = status.local.len() - 1;
                 let more = if more > 0 { format!(" and {more} more") } else { String::new() };

@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::Changes;
-use super::land::CHANGE_KEY;
+use super::shared_drafts::drafts_near;
 use super::work::WorkUpdate;
 use crate::changes::record::ChangeRecord;
 use crate::changes::wording::place_with_keys;
@@ -21,7 +21,7 @@ use crate::manifest::RepoPath;
 use crate::names::ChangeId;
 use crate::store::{EventType, Work};
 use crate::text::Key;
-use crate::vcs::{Conflict, ConflictKind, Draft, Footprints, LogQuery, readable};
+use crate::vcs::{Conflict, ConflictKind, Draft, Footprints, Layer, LogQuery};
 
 /// A path at which a change can't be merged with another, or with its target.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -56,6 +56,10 @@ impl fmt::Display for EarlyConflict {
 }
 
 impl EarlyConflict {
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+
     /// What tells it from the change's other conflicts.
     fn key(&self) -> (RepoPath, String) {
         (
@@ -69,12 +73,25 @@ impl EarlyConflict {
     }
 }
 
+/// The changes with which a shared draft is compared as it arrives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rivals {
+    All,
+    /// No other shared drafts. If every clone compared them all, the work would grow with their cube.
+    Local,
+}
+
 impl Changes<'_> {
     /// The conflicts of one open change, or of all.
     pub fn early_conflicts(&self, change: Option<&ChangeId>) -> Result<Vec<EarlyConflict>> {
         self.take_in_received()?;
         let change = change.map(|id| self.record(id)).transpose()?;
         let mut all = self.search(|footprints| match &change {
+            Some(record) if self.standing_draft(record.id())?.is_some() => self.conflicts_of(
+                footprints,
+                record,
+                self.neighbours_of_draft(record.id(), &self.shared_paths()?)?,
+            ),
             Some(record) => {
                 self.conflicts_at(footprints, record, &self.repo.store.touched_by(record.id())?)
             }
@@ -99,6 +116,24 @@ impl Changes<'_> {
             self.search(|footprints| self.conflicts_at(footprints, &update.record, &edited))?;
         self.announce(id, &found, |(path, _)| edited.binary_search(path).is_ok())?;
         Ok(found)
+    }
+
+    /// Likewise, for a change whose shared draft has just arrived.
+    pub fn report_draft_conflicts(&self, id: &ChangeId, rivals: Rivals) -> Result<()> {
+        let record = ChangeRecord::read(self.repo, id)?;
+        let found = self.search(|footprints| {
+            let drafts = self.shared_paths()?;
+            let mut others = self.neighbours_of_draft(id, &drafts)?;
+            if rivals == Rivals::Local {
+                for other in drafts.keys() {
+                    if others.contains(other) && self.standing_draft(other)?.is_some() {
+                        others.remove(other);
+                    }
+                }
+            }
+            self.conflicts_of(footprints, &record, others)
+        })?;
+        self.announce(id, &found, |_| true)
     }
 
     /// Raises an event for each of a change's conflicts that is new. One that `was_sought` and wasn't
@@ -141,8 +176,15 @@ impl Changes<'_> {
     }
 
     fn all_conflicts(&self, footprints: &Footprints) -> Result<Vec<EarlyConflict>> {
-        let ids = self.repo.store.touching_changes()?;
-        let mut neighbours = self.all_neighbours(footprints, &ids)?;
+        let touching = self.repo.store.touching_changes()?;
+        let mut neighbours = self.all_neighbours(footprints, &touching)?;
+        let drafts = self.shared_paths()?;
+        for id in drafts.keys() {
+            for other in self.neighbours_of_draft(id, &drafts)? {
+                neighbours.entry(id.min(&other).clone()).or_default().insert(id.clone().max(other));
+            }
+        }
+        let ids: BTreeSet<_> = touching.into_iter().chain(drafts.into_keys()).collect();
         let mut all = Vec::new();
         for id in ids {
             let others = neighbours.remove(&id).unwrap_or_default();
@@ -164,7 +206,12 @@ impl Changes<'_> {
         if paths.is_empty() {
             return Ok(Vec::new());
         }
-        let others = self.neighbours_of(footprints, &self.work_of(record)?, paths)?;
+        let work = self.work_of(record)?;
+        let mut others = self.neighbours_of(footprints, &work, paths)?;
+        let drafts = self.shared_paths()?;
+        if !drafts.is_empty() {
+            others.extend(drafts_near(&drafts, &self.edited_paths(&work, paths)?));
+        }
         self.conflicts_of(footprints, record, others)
     }
 
@@ -181,29 +228,14 @@ impl Changes<'_> {
         let draft = Draft::new(self.repo);
         let work = self.work_of(record)?;
         let chain = self.chain_of(record)?;
-        let ours = draft.tree(work.files)?;
-        let footing = self.footing(&work, &chain)?;
-        let mut found = self.conflicts_below(&draft, &work, &chain, &footing)?;
-        let head = self.repo.newest_head(&work.target)?;
-        // The base has the edits of open dependencies, which the target lacks, so they count as ours.
-        let since = footing.floor;
-        let with_target = draft.conflicts(
-            &draft.tree(since)?,
-            [&ours, &draft.tree(head.or(since))?],
-            footprints,
-        )?;
-        for conflict in &with_target {
-            let (checkin, landed) = self.last_to_change(conflict, since, head)?;
-            let changes =
-                [record.id().to_owned()].into_iter().chain(landed.map(ChangeId::new)).collect();
-            found.push(EarlyConflict {
-                path: conflict.path.clone(),
-                kind: conflict.kind,
-                keys: conflict.keys.clone(),
-                changes,
-                checkin: checkin.or(head),
-            });
-        }
+        let shared = self.shared_layer(&draft, record.id())?;
+        // How a shared draft stands with what it builds on is for its own repository to tell.
+        let mut found = match shared {
+            Some(_) => Vec::new(),
+            None => self.conflicts_with_base(&draft, footprints, &work, &chain)?,
+        };
+        let is_shared = shared.is_some();
+        let ours = shared.map_or_else(|| draft.layer(work.base, work.files), Ok)?;
         others.retain(|other| other != record.id() && !chain.iter().any(|dep| dep.id() == other));
         for other in others {
             let Some(theirs) =
@@ -211,7 +243,12 @@ impl Changes<'_> {
             else {
                 continue;
             };
-            let conflicts = self.between(&draft, footprints, &work, &theirs)?;
+            let shared = self.shared_layer(&draft, &other)?;
+            // Footprints are kept until the next gc, so those of drafts would pile up with each save.
+            let unkept = Footprints::default();
+            let footprints = if is_shared || shared.is_some() { &unkept } else { footprints };
+            let theirs = shared.map_or_else(|| draft.layer(theirs.base, theirs.files), Ok)?;
+            let conflicts = self.between(&draft, footprints, &ours, &theirs)?;
             if conflicts.is_empty()
                 || self
                     .chain_of(&ChangeRecord::read(self.repo, &other)?)?
@@ -228,19 +265,54 @@ impl Changes<'_> {
         Ok(found)
     }
 
+    /// A change's conflicts with what it depends on, and with its target.
+    fn conflicts_with_base(
+        &self,
+        draft: &Draft,
+        footprints: &Footprints,
+        work: &Work,
+        chain: &[ChangeRecord],
+    ) -> Result<Vec<EarlyConflict>> {
+        let ours = draft.tree(work.files)?;
+        let footing = self.footing(work, chain)?;
+        let mut found = self.conflicts_below(draft, work, chain, &footing)?;
+        let head = self.repo.newest_head(&work.target)?;
+        // The base has the edits of open dependencies, which the target lacks, so they count as ours.
+        let since = footing.floor;
+        let with_target = draft.conflicts(
+            &draft.tree(since)?,
+            [&ours, &draft.tree(head.or(since))?],
+            footprints,
+        )?;
+        for conflict in &with_target {
+            let (checkin, landed) = self.last_to_change(conflict, since, head)?;
+            let changes =
+                [work.change.clone()].into_iter().chain(landed.map(ChangeId::new)).collect();
+            found.push(EarlyConflict {
+                path: conflict.path.clone(),
+                kind: conflict.kind,
+                keys: conflict.keys.clone(),
+                changes,
+                checkin: checkin.or(head),
+            });
+        }
+        Ok(found)
+    }
+
     /// The conflicts between two changes' own edits, and not with what landed between their bases.
     fn between(
         &self,
         draft: &Draft,
         footprints: &Footprints,
-        a: &Work,
-        b: &Work,
+        a: &Layer,
+        b: &Layer,
     ) -> Result<Vec<Conflict>> {
-        let generation =
-            |work: &Work| work.base.map(|base| self.repo.store.existing_vertex(base)).transpose();
+        let generation = |layer: &Layer| {
+            layer.base.map(|base| self.repo.store.existing_vertex(base)).transpose()
+        };
         let (older, newer) = if generation(a)? <= generation(b)? { (a, b) } else { (b, a) };
-        let moved = draft.rebased(&draft.layer(older.base, older.files)?, newer.base)?;
-        draft.conflicts(&draft.tree(newer.base)?, [&moved, &draft.tree(newer.files)?], footprints)
+        let moved = draft.rebased(older, newer.base)?;
+        draft.conflicts(&draft.tree(newer.base)?, [&moved, &newer.tree], footprints)
     }
 
     /// The last check-in on the target that changed a conflict's path, and the change that it was.
@@ -261,9 +333,6 @@ impl Changes<'_> {
         let Some(checkin) = self.repo.log(&query)?.next().transpose()? else {
             return Ok((None, None));
         };
-        Ok((
-            Some(checkin.uuid),
-            self.repo.manifest(checkin.uuid)?.details.extras.get(CHANGE_KEY).map(|id| readable(id)),
-        ))
+        Ok((Some(checkin.uuid), checkin.change))
     }
 }

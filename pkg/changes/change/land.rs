@@ -5,6 +5,7 @@ use super::Changes;
 use crate::changes::description::{Change, ChangeStatus};
 use crate::changes::record::ChangeRecord;
 use crate::changes::retry::retrying;
+use crate::changes::review::Reviews;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
@@ -12,10 +13,8 @@ use crate::manifest::{Details, Stamp, Tree};
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::store::Tx;
-use crate::vcs::{Conflict, Draft};
+use crate::vcs::{CHANGE_KEY, Conflict, Draft, add_trailers, set_approvers};
 
-/// The key of the X card that names the change which a check-in landed.
-pub const CHANGE_KEY: &str = "change";
 /// The key of the X card that names who landed a check-in on a gated branch without its queue.
 const BYPASS_KEY: &str = "bypassed-by";
 
@@ -46,6 +45,7 @@ pub fn candidate(
     record: &ChangeRecord,
     parent: Option<ArtifactId>,
     route: Route,
+    approvers: &[String],
     stamp: &Stamp,
 ) -> Result<Candidate> {
     let id = record.id();
@@ -78,6 +78,11 @@ pub fn candidate(
     let Details { comment, user, renames, .. } = draft.manifest(version)?.details.clone();
     let mut details = Details { user, renames, ..Details::new(parents, comment, stamp) };
     details.extras.insert(CHANGE_KEY.to_owned(), id.as_str().into());
+    draft.carried_credit(version, [&onto, &merged.tree])?.write_to(&mut details);
+    set_approvers(&mut details, approvers);
+    if draft.repo.is_read_through_git()? {
+        add_trailers(&mut details);
+    }
     details
         .extras
         .extend((route == Route::Bypass).then(|| (BYPASS_KEY.to_owned(), stamp.actor().into())));
@@ -141,10 +146,12 @@ impl Changes<'_> {
                 Code::UnknownRev => error.suggest(Next::Retarget(id.clone())),
                 _ => error,
             })?;
-            self.refuse_unsigned(&record)?;
+            let reviews = Reviews::of(self.repo);
+            reviews.refuse_unsigned(&record)?;
+            let approvers = reviews.refuse_unapproved(&record)?;
             let route =
                 if self.repo.gate(&target)?.is_some() { Route::Bypass } else { Route::Usual };
-            let candidate = candidate(&draft, &record, head, route, stamp)?;
+            let candidate = candidate(&draft, &record, head, route, &approvers, stamp)?;
             let landed = candidate.as_ref().map_or(head, |&landed| Some(landed));
             let mut keep = |tx: &Tx| {
                 let Ok(landed) = candidate else {

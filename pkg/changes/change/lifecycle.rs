@@ -13,7 +13,7 @@ use crate::manifest::{RepoPath, Stamp};
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::store::{Tx, Work};
-use crate::vcs::check_name;
+use crate::vcs::{Author, check_name};
 
 /// What a new change is to say.
 #[derive(Clone, Debug, Default)]
@@ -102,7 +102,7 @@ impl Changes<'_> {
             ChangeRecord::read(self.repo, &ChangeId::new(crate::os::random_hex::<8>()?))?;
         let target = request.target.clone().unwrap_or(branch.to_owned());
         record.0.is_private = overlay.is_some() || self.repo.is_private(&target)?;
-        record.0.set("author", stamp.actor());
+        record.set_starter(stamp.actor(), &Author::acting(stamp));
         record.0.set("created", stamp.date);
         record.set_status(ChangeStatus::Draft);
         overlay.iter().for_each(|paths| record.0.set("overlay", paths));

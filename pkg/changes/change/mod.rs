@@ -1,6 +1,7 @@
 //! The changes of a repository, from their start to their landing. None of this needs a workspace.
 
 mod conflicts;
+mod credit;
 mod git_commits;
 mod land;
 mod lifecycle;
@@ -11,16 +12,18 @@ mod read;
 mod rebase;
 mod receive;
 mod seal;
-mod signoff;
+mod shared_drafts;
 mod unresolved;
 mod work;
 
-pub use conflicts::EarlyConflict;
+pub use conflicts::{EarlyConflict, Rivals};
+pub use credit::credit_of_next;
 pub use git_commits::title_of;
-pub use land::{CHANGE_KEY, Route, candidate};
+pub use land::{Route, candidate};
 pub use lifecycle::{ChangeEdit, NewChange};
 pub use rebase::OnConflicts;
 pub use seal::{NextVersion, operation_lines, renames};
+pub use shared_drafts::{EditedPaths, MAX_DRAFT_BYTES, SharedDraft, drafts_near};
 pub use unresolved::{Choice, ChoiceEdit, Remembered};
 pub use work::WorkUpdate;
 

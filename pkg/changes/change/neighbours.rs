@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Changes;
+use super::shared_drafts::{EditedPaths, drafts_near};
 use crate::error::Result;
 use crate::manifest::{RepoPath, Tree};
 use crate::names::{BranchName, ChangeId};
@@ -97,6 +98,26 @@ impl Changes<'_> {
                 }
             }
         }
+        Ok(changes)
+    }
+
+    /// The changes that may conflict with one's shared draft: by their work here, or by their `drafts`.
+    pub(super) fn neighbours_of_draft(
+        &self,
+        id: &ChangeId,
+        drafts: &BTreeMap<ChangeId, EditedPaths>,
+    ) -> Result<BTreeSet<ChangeId>> {
+        let Some(paths) = drafts.get(id) else { return Ok(BTreeSet::new()) };
+        let store = &self.repo.store;
+        let mut changes = drafts_near(drafts, paths);
+        for (path, is_deleted) in paths {
+            changes.extend(store.changes_touching(path)?);
+            // It may have moved the folder.
+            let folder =
+                path.directories().max_by_key(|folder| folder.len()).filter(|_| *is_deleted);
+            changes.extend(store.changes_touching_inside(folder.unwrap_or(path.as_bytes()))?);
+        }
+        changes.remove(id);
         Ok(changes)
     }
 

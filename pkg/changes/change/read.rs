@@ -70,7 +70,7 @@ impl<'r> Changes<'r> {
     pub fn diff(&self, id: &ChangeId, from: Option<u32>, to: Option<u32>) -> Result<Diff<'r>> {
         let record = self.record(id)?;
         let draft = Draft::new(self.repo);
-        let new = self.layer_of(&draft, &record, to)?;
+        let new = self.shown_layer(&draft, &record, to)?;
         let old = match from {
             Some(_) => draft.rebased(&self.layer_of(&draft, &record, from)?, new.base)?,
             None => draft.tree(new.base)?,

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Changes;
+use super::credit::credit_of_next;
 use super::unresolved::has_markers;
 use crate::changes::description::{Change, ChangeStatus};
 use crate::changes::operation::apply_operation;
@@ -22,6 +23,21 @@ pub struct NextVersion {
     pub base: Tree,
     pub files: Tree,
     pub message: Vec<u8>,
+}
+
+/// The operations that have led to a change's work.
+pub struct SoFar {
+    pub all: Vec<Operation>,
+    /// How many of those its last version lists.
+    sealed: usize,
+    /// The seq of the last that was made here.
+    pub last_seq: i64,
+}
+
+impl SoFar {
+    pub fn unsealed(&self) -> &[Operation] {
+        &self.all[self.sealed..]
+    }
 }
 
 impl Changes<'_> {
@@ -69,7 +85,8 @@ impl Changes<'_> {
             record.refuse_closed()?;
             self.refuse_unresolved(&record)?;
             let work = self.work_of(&record)?;
-            let (listed, sealed_seq) = self.operations_so_far(&record, &work, until)?;
+            let so_far = self.operations_so_far(&record, &work, until)?;
+            let sealed_seq = so_far.last_seq;
             let tree = tree_at(&draft, &work, until)?;
             let last =
                 record.last_version().map(|(_, uuid)| self.repo.manifest(uuid)).transpose()?;
@@ -82,8 +99,6 @@ impl Changes<'_> {
                 self.message_of_version(&record, message)?,
                 stamp,
             );
-            // As with an amended check-in, the work stays its author's, whoever seals it again.
-            details.user = last.as_ref().map_or(details.user, |last| last.details.user.clone());
             match last {
                 Some(last)
                     if record.newest_versions().len() == 1
@@ -102,14 +117,19 @@ impl Changes<'_> {
                 }
                 _ => {}
             }
-            refuse_markers(&draft, &record, &draft.tree(work.base)?, &tree)?;
+            let base = draft.tree(work.base)?;
+            refuse_markers(&draft, &record, &base, &tree)?;
             if !record.0.is_private {
                 self.repo.refuse_private(work.base)?;
             }
-            details.renames = renames(&draft, &listed, &draft.tree(work.base)?, &tree)?;
+            let unsealed = so_far.unsealed();
+            let author = self.author_of_next(&record, unsealed, stamp)?;
+            credit_of_next(&draft, &record, author, unsealed, [&base, &tree], stamp)?
+                .write_to(&mut details);
+            details.renames = renames(&draft, &so_far.all, &base, &tree)?;
             let uuid = draft.checkin(tree, details)?;
             record.set_status(ChangeStatus::Draft);
-            record.add_version(uuid, draft.add(operation_lines(&listed)));
+            record.add_version(uuid, draft.add(operation_lines(&so_far.all)));
             record.0.refuse_oversize()?;
             let prepared = draft.prepare();
             self.repo.store.write(|tx| {
@@ -149,14 +169,13 @@ impl Changes<'_> {
         Ok(sealed)
     }
 
-    /// All the operations that a version would list if it were sealed now or at the seq `until`, and
-    /// the seq of the last that was made here.
+    /// All the operations that a version would list if it were sealed now or at the seq `until`.
     pub fn operations_so_far(
         &self,
         record: &ChangeRecord,
         work: &Work,
         until: Option<i64>,
-    ) -> Result<(Vec<Operation>, i64)> {
+    ) -> Result<SoFar> {
         let change = Some(record.id().to_owned());
         let query = OpQuery {
             change: change.map(Into::into),
@@ -167,6 +186,7 @@ impl Changes<'_> {
         let unsealed = self.repo.store.operations(&query)?;
         let last_seq = unsealed.last().and_then(|op| op.seq).unwrap_or(work.sealed_seq);
         let mut listed = self.listed_operations(record, None)?;
+        let sealed = listed.len();
         // A version from a peer may list any of the operations that were made here.
         let mut known = BTreeMap::<_, Vec<_>>::new();
         for op in listed.iter().filter(|_| work.sealed_seq == 0) {
@@ -179,7 +199,7 @@ impl Changes<'_> {
                 None => listed.push(op),
             }
         }
-        Ok((listed, last_seq))
+        Ok(SoFar { all: listed, sealed, last_seq })
     }
 
     /// Adds the new files and the outside links of a change's last version to its description.

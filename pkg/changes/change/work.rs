@@ -55,7 +55,7 @@ impl Changes<'_> {
         }
         tx.save_work(&work)?;
         if old.status == Some(ChangeStatus::Abandoned) && !status.is_closed() {
-            // A squash was undone, and the paths that were forgotten with it count again.
+            // A squash or a prune was undone, and the paths that were forgotten with it count again.
             let files = self.repo.tree(work.files)?;
             for edit in self.repo.tree(work.base)?.changes_to(self.repo, &files)? {
                 tx.set_touched(id, &edit.path, true)?;
@@ -75,6 +75,7 @@ impl Changes<'_> {
         record.index_submission(tx)?;
         if status.is_closed() {
             tx.set_unresolved(id, None)?;
+            tx.remove_drafts(Some(id))?;
             tx.clear_touched(id).and_then(|()| tx.clear_reported(id))
         } else {
             Ok(())
@@ -135,10 +136,12 @@ impl WorkUpdate {
         why: &str,
         stamp: &Stamp,
     ) -> Result<()> {
-        if self.operations.is_empty() || self.record.status() == ChangeStatus::Draft {
+        if self.operations.is_empty()
+            || self.record.status() == ChangeStatus::Draft && !self.record.is_held()
+        {
             return Ok(());
         }
-        self.has_left_queue = self.record.submission().is_some();
+        self.has_left_queue = self.record.is_submitted();
         self.record.set_status(ChangeStatus::Draft);
         Changes::of(repo).save(tx, &mut self.record, why, stamp)
     }

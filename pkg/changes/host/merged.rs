@@ -5,14 +5,14 @@
 
 use std::collections::BTreeSet;
 
-use crate::changes::change::{CHANGE_KEY, Changes};
+use crate::changes::change::Changes;
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::Stamp;
 use crate::names::BranchName;
 use crate::store::{Tx, Work};
-use crate::vcs::{Draft, Layer, Repo, Walk};
+use crate::vcs::{CHANGE_KEY, Draft, Layer, Repo, Walk};
 
 /// The field of a change that says that it has been pushed as a branch.
 pub const PUBLISHED: &str = "published";

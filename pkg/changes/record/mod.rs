@@ -129,6 +129,14 @@ impl ChangeRecord {
         self.versions().pop()
     }
 
+    /// The number of a version, unless the change doesn't have it.
+    pub fn number_of(&self, version: Option<ArtifactId>) -> Option<u32> {
+        self.versions()
+            .into_iter()
+            .find(|&(_, uuid)| Some(uuid) == version)
+            .map(|(number, _)| number)
+    }
+
     pub fn next_number(&self) -> u32 {
         self.last_version().map_or(1, |(number, _)| number.saturating_add(1))
     }

@@ -65,10 +65,14 @@ impl ChangeRecord {
         }
     }
 
-    /// Closes it because its edits are in another change now. It counts as abandoned, but with an
+    /// Closes it because it is idle, or its edits are in another change now. It counts as abandoned, but with an
     /// ordinary counter, which [`Self::reopen`] can outrank.
     pub fn withdraw(&mut self) {
         self.0.set("status", ChangeStatus::Abandoned);
+    }
+
+    pub fn is_withdrawn(&self) -> bool {
+        self.status() == ChangeStatus::Abandoned && self.0.count_of("status") < u64::MAX - 1
     }
 
     pub fn reopen(&mut self) {

@@ -6,7 +6,7 @@
 use serde_json::json;
 
 use super::{ChangeRecord, Submission};
-use crate::changes::description::{ChangeStatus, Rejection};
+use crate::changes::description::{ChangeStatus, Reason, Rejection};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::names::{BranchName, ChangeId};
@@ -40,9 +40,22 @@ impl ChangeRecord {
         self.0.set("submission", submission);
     }
 
-    /// Answers the submission, if one waits, and so sends the change back to draft.
+    /// Whether the gate has sent it back only until it is approved.
+    pub fn is_held(&self) -> bool {
+        self.rejection().is_some_and(|rejection| rejection.reason == Reason::Unapproved)
+            && self.submitted_version() == self.last_version().map(|(_, uuid)| uuid)
+    }
+
+    /// Whether it is queued or held, so that an edit would stop it from landing.
+    pub fn is_submitted(&self) -> bool {
+        self.submission().is_some() || self.is_held()
+    }
+
+    /// Answers the submission, if one waits or is held, and so sends the change back to draft.
     pub fn reject(&mut self, rejection: &Rejection) {
-        if let Some(Submission { ticket, .. }) = self.submission() {
+        if let Some(Submission { ticket, .. }) =
+            self.last_submission().filter(|_| self.is_submitted())
+        {
             self.0.set("rejection", (ticket, rejection));
             self.0.set("status", ChangeStatus::Draft);
         }

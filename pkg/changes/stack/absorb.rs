@@ -60,7 +60,7 @@ impl Rewrite<'_> {
         row.push(self.own_part(&top, &row[stack.len()], &files)?);
 
         let work = self.work(&top)?;
-        let (written, _) = self.changes().operations_so_far(&top, &work, None)?;
+        let written = self.changes().operations_so_far(&top, &work, None)?.all;
         let makers: BTreeMap<_, _> = written.iter().map(|op| (&op.path, op)).collect();
         let mut edits = vec![Vec::new(); stack.len()];
         let mut gained = vec![Vec::new(); stack.len()];
@@ -79,8 +79,9 @@ impl Rewrite<'_> {
                     let ends = [nodes[at + 1], node];
                     let op = next_operation(record, OpType::Modify, path.clone(), ends, self.stamp);
                     gained[at].push(match makers.get(path) {
-                        Some(made) => {
-                            Operation { agent_id: made.agent_id.clone(), date: made.date, ..op }
+                        Some(&made) => {
+                            let Operation { agent_id, user, model, date, .. } = made.clone();
+                            Operation { agent_id, user, model, date, ..op }
                         }
                         None => op,
                     });
@@ -96,7 +97,7 @@ impl Rewrite<'_> {
         let mut base = floor;
         for (at, (edits, gained)) in edits.into_iter().zip(gained).enumerate() {
             let tree = self.draft.apply(&row[at + 1], edits)?;
-            let sealing = Sealing::All { gained, message: None, user: None };
+            let sealing = Sealing::All { gained, message: None, author: None };
             base = self.plan(stack[at].clone(), Layer { base, tree }, sealing)?;
         }
         self.plan(top, Layer { base, tree: files }, Sealing::all())?;

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use bstr::BString;
 
 use super::Skipped;
-use crate::changes::change::{Changes, WorkUpdate, operation_lines, renames};
+use crate::changes::change::{Changes, WorkUpdate, credit_of_next, operation_lines, renames};
 use crate::changes::description::ChangeStatus;
 use crate::changes::record::ChangeRecord;
 use crate::error::{Code, Error, Result};
@@ -16,7 +16,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::{Details, Stamp};
 use crate::names::ChangeId;
 use crate::store::{Operation, Tx, Work};
-use crate::vcs::{Draft, Layer, Repo};
+use crate::vcs::{Author, Credit, Draft, Layer, Repo};
 use crate::workspace::{ChangeMove, ChangeState};
 
 /// The key of the X card that names the version which a rewritten one follows. With it, going back
@@ -54,14 +54,14 @@ pub(super) enum Sealing {
     Nothing,
     /// All of it, which has gained these operations from another change. The message and the
     /// author are those of its last version, unless they are given.
-    All { gained: Vec<Operation>, message: Option<BString>, user: Option<BString> },
+    All { gained: Vec<Operation>, message: Option<BString>, author: Option<Author> },
     /// These edits, as a repeat of the version `model`, which lists the operations up to `seq`.
     Like { model: ArtifactId, edits: Layer, seq: i64 },
 }
 
 impl Sealing {
     pub fn all() -> Self {
-        Self::All { gained: Vec::new(), message: None, user: None }
+        Self::All { gained: Vec::new(), message: None, author: None }
     }
 }
 
@@ -148,19 +148,25 @@ impl<'r> Rewrite<'r> {
         let mut operations = Vec::new();
         let is_sealed = match sealing {
             Sealing::Nothing => false,
-            Sealing::All { gained, message, user } => {
-                let (mut listed, _) = self.changes().operations_so_far(&record, &work, None)?;
+            Sealing::All { gained, message, author } => {
+                let mut so_far = self.changes().operations_so_far(&record, &work, None)?;
                 operations = adopted(&record, gained);
-                listed.extend(operations.iter().cloned());
+                so_far.all.extend(operations.iter().cloned());
+                let unsealed = so_far.unsealed();
                 let mut details = self.details_after(&record)?;
+                let author = author.unwrap_or_else(|| Author::named_in(&details));
+                let trees = [&self.draft.tree(edits.base)?, &edits.tree];
+                credit_of_next(&self.draft, &record, author, unsealed, trees, self.stamp)?
+                    .write_to(&mut details);
                 details.comment = message.unwrap_or(details.comment);
-                details.user = user.unwrap_or(details.user);
-                self.add_version(&mut record, &edits, details, &listed)?;
+                self.add_version(&mut record, &edits, details, &so_far.all)?;
                 true
             }
             Sealing::Like { model, edits: sealed, seq } => {
                 let listed = self.changes().listed_operations(&record, Some(model))?;
-                let details = self.repo.manifest(model)?.details.clone();
+                let mut details = self.repo.manifest(model)?.details.clone();
+                let trees = [&self.draft.tree(sealed.base)?, &sealed.tree];
+                self.draft.carried_credit(model, trees)?.write_to(&mut details);
                 self.add_version(&mut record, &sealed, details, &listed)?;
                 sealed_seq = seq;
                 sealed == edits
@@ -196,13 +202,13 @@ impl<'r> Rewrite<'r> {
             return Ok(self.repo.manifest(last)?.details.clone());
         }
         let mut details = Details::new(Vec::new(), record.title(), self.stamp);
-        if record.author() != self.stamp.actor() {
-            details.user = record.author().into();
-        }
+        let changes = self.changes();
+        let so_far = changes.operations_so_far(record, &changes.work_of(record)?, None)?;
+        changes.author_of_next(record, &so_far.all, self.stamp)?.write_to(&mut details);
         Ok(details)
     }
 
-    /// Adds a version with the message and the author of `model`, unless the last one is just that.
+    /// Adds a version with the message and the credit of `model`, unless the last one is just that.
     fn add_version(
         &self,
         record: &mut ChangeRecord,
@@ -211,8 +217,8 @@ impl<'r> Rewrite<'r> {
         listed: &[Operation],
     ) -> Result<()> {
         let parents = self.changes().parents_of_version(&self.draft, record, edits)?;
-        let mut details =
-            Details { user: model.user, ..Details::new(parents, model.comment, self.stamp) };
+        let mut details = Details::new(parents, model.comment.clone(), self.stamp);
+        Credit::of(&model).write_to(&mut details);
         if let Some((_, uuid)) = record.last_version() {
             let last = self.repo.manifest(uuid)?;
             if last.tree == edits.tree

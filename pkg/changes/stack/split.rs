@@ -7,7 +7,7 @@ use crate::error::{Code, Error, Result};
 use crate::manifest::{FileChange, PathFilter, RepoPath};
 use crate::names::ChangeId;
 use crate::next::Next;
-use crate::vcs::{Layer, path_changes};
+use crate::vcs::{Author, Layer, path_changes};
 
 impl Rewrite<'_> {
     /// Moves a change's edits in `paths` to a new change, on which it then depends, and returns that
@@ -34,15 +34,15 @@ impl Rewrite<'_> {
             ..NewChange::default()
         };
         let mut lower = self.changes().new_record(&request, &upper.target(), None, self.stamp)?;
-        lower.0.set("author", upper.author());
+        lower.set_starter(&upper.author(), &upper.starter());
         lower.0.is_private = upper.0.is_private;
         let lower_id = lower.id().to_owned();
 
         let work = self.work(&upper)?;
-        let (mut gained, _) = self.changes().operations_so_far(&upper, &work, None)?;
+        let mut gained = self.changes().operations_so_far(&upper, &work, None)?.all;
         gained.retain(|op| is_taken(&op.path));
-        let user = Some(self.details_after(&upper)?.user);
-        let sealing = Sealing::All { gained, message: Some(message.into()), user };
+        let author = Some(Author::named_in(&self.details_after(&upper)?));
+        let sealing = Sealing::All { gained, message: Some(message.into()), author };
         let version = self.plan(lower, Layer { base: edits.base, tree }, sealing)?;
 
         upper.set_deps(std::slice::from_ref(&lower_id));

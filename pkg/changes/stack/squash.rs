@@ -30,10 +30,10 @@ impl Rewrite<'_> {
             );
         }
         let work = self.work(&upper)?;
-        let (gained, _) = self.changes().operations_so_far(&upper, &work, None)?;
+        let gained = self.changes().operations_so_far(&upper, &work, None)?.all;
         let message = joined_message(self.details_after(&lower)?, self.details_after(&upper)?);
         lower.set_merged(&[lower.merged(), upper.merged()].concat());
-        let sealing = Sealing::All { gained, message: Some(message), user: None };
+        let sealing = Sealing::All { gained, message: Some(message), author: None };
         self.plan(lower, Layer { base: lower_edits.base, tree: merged.tree }, sealing)?;
 
         // What stood on the upper change now stands on what that stood on.

@@ -58,6 +58,11 @@ impl Bindings<'_> {
         capture(&mut locked, Trigger::Asked, stamp)
     }
 
+    /// Likewise, for a caller that runs after every edit, and so leaves out what looks like an accident.
+    pub fn capture_unasked(&self, stamp: &Stamp) -> Result<Captured> {
+        capture(&mut self.workspace.lock(Purpose::Store)?, Trigger::Automatic, stamp)
+    }
+
     /// The paths whose edits are only on the disk: no capture has them, and no paused command made them.
     pub fn uncaptured(&self) -> Result<Vec<RepoPath>> {
         let mut locked = self.workspace.lock(Purpose::Look)?;

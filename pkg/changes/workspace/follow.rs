@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Bindings;
 use super::capture::last_captured;
-use crate::changes::change::{CHANGE_KEY, Changes};
+use crate::changes::change::Changes;
 use crate::changes::description::ChangeStatus;
 use crate::changes::record::ChangeRecord;
 use crate::changes::snapshot::Snapshot;
@@ -15,7 +15,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::Tree;
 use crate::names::ChangeId;
 use crate::store::EventType;
-use crate::vcs::{Conflict, Layer, Side, readable};
+use crate::vcs::{CHANGE_KEY, Conflict, Layer, Side, readable};
 use crate::workspace::{
     Ending, Incoming, LockedWorkspace, OnConflict, Outcome, Purpose, State, TakenIn,
 };

@@ -8,9 +8,11 @@ use serde::Serialize;
 use super::Bindings;
 use super::capture::{Captured, Trigger, capture};
 use super::follow::{follow, report_blocked};
+use crate::changes::change::EarlyConflict;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{RepoPath, Stamp};
+use crate::names::ChangeId;
 use crate::workspace::{Detection, OnConflict, Purpose, Wakeup, Watcher, is_place};
 
 /// How often the repository is asked for news.
@@ -28,6 +30,8 @@ pub struct WatchOptions {
     pub follow: bool,
     /// Whether to scan, for a file system that gives no events.
     pub poll: bool,
+    /// Whether the change's unsealed edits go to the peer.
+    pub share: bool,
 }
 
 /// Something that happened while watching.
@@ -52,7 +56,14 @@ pub enum WatchNews {
         /// Where.
         paths: Vec<RepoPath>,
     },
-    /// A capture or a merge failed, and will be tried again.
+    /// The peer has the change's edits as they are now.
+    Shared {
+        /// The change.
+        change: ChangeId,
+    },
+    /// Work that has come from the peer conflicts with the change.
+    Conflict(EarlyConflict),
+    /// A capture, a merge or a call of the peer failed, and will be tried again.
     Failed {
         /// Why.
         error: Error,
@@ -74,6 +85,7 @@ impl Bindings<'_> {
         &self,
         options: &WatchOptions,
         stamp: impl Fn() -> Result<Stamp>,
+        mut between_saves: impl FnMut() -> Vec<WatchNews>,
         mut tell: impl FnMut(WatchNews) -> Result<()>,
     ) -> Result<()> {
         let detection = if options.poll { Detection::Polling } else { Detection::Events };
@@ -108,6 +120,9 @@ impl Bindings<'_> {
                     }
                 }
                 news.into_iter().try_for_each(&mut tell)?;
+            }
+            if announced.is_some() {
+                between_saves().into_iter().try_for_each(&mut tell)?;
             }
             wakeup = watcher.wait(TICK);
             let scanning = wakeup == Wakeup::NoEvents;

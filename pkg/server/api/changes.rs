@@ -128,6 +128,9 @@ pub struct Between {
     /// The old version; by default, the base.
     #[schemars(range(max = u32::MAX))]
     from: Option<u32>,
+    /// In place of that, the last version that the caller commented on, judged or marked as read.
+    #[serde(default)]
+    unread: bool,
     /// The new version; by default, all operations so far.
     #[schemars(range(max = u32::MAX))]
     to: Option<u32>,
@@ -136,8 +139,10 @@ pub struct Between {
 }
 
 pub fn diff(service: &Service, request: Which<Between>) -> Result<Page<PathPatch>> {
-    let Between { from, to, paging } = &request.rest;
-    patches(&service.change_diff(&request.change(), *from, *to)?, paging)
+    let Between { from, unread, to, paging } = &request.rest;
+    let change = request.change();
+    let from = if *unread { service.last_read(&change)? } else { *from };
+    patches(&service.change_diff(&change, from, *to)?, paging)
 }
 
 pub fn versions(service: &Service, request: Which<Paging>) -> Result<Page<Version>> {
@@ -256,6 +261,10 @@ pub fn flaky(service: &Service, _: Nothing) -> Result<Flakiness> {
 
 pub fn cancel(service: &Service, request: Which) -> Result<Change> {
     service.cancel(&request.change())
+}
+
+pub fn reopen(service: &Service, request: Which) -> Result<Change> {
+    service.reopen(&request.change())
 }
 
 pub fn abandon(service: &Service, request: Which) -> Result<Change> {

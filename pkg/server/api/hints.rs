@@ -43,6 +43,10 @@ fn spell(next: &Next) -> Option<String> {
             format!("PATCH /changes/{change} with {dependency} in remove_deps")
         }
         Next::Cancel(id) => format!("POST /changes/{id}/cancel takes it out"),
+        Next::ListComments(id) => format!("GET /changes/{id}/comments lists the comments"),
+        Next::AwaitReview(id) => format!(
+            "a reviewer approves with POST /changes/{id}/reviews; GET there with wait waits for a verdict"
+        ),
         Next::ShowQueue => "GET /queue lists those that are".to_owned(),
         Next::ListBranchMoves => "GET /events?type=branch_moved lists the moves".to_owned(),
         Next::RemoveFromView { view, change } => {

@@ -34,12 +34,17 @@ pub struct Log {
     path: Vec<String>,
     /// Only check-ins whose user holds this text.
     author: Option<String>,
+    /// Only check-ins of which this agent wrote some.
+    agent: Option<String>,
     #[serde(flatten)]
     paging: Paging,
 }
 
 /// The cursor names the first head, so that the pages fit together although the branch moves.
-pub fn log(service: &Service, Log { rev, path, author, paging }: Log) -> Result<Page<Checkin>> {
+pub fn log(
+    service: &Service,
+    Log { rev, path, author, agent, paging }: Log,
+) -> Result<Page<Checkin>> {
     let (head, passed) = match (&paging.after, rev) {
         (Some(after), _) => {
             let (head, passed) = after.split_once('-').ok_or_else(|| no_page(after))?;
@@ -51,7 +56,7 @@ pub fn log(service: &Service, Log { rev, path, author, paging }: Log) -> Result<
         (None, None) => (service.resolve(&service.default_branch()?)?, 0),
     };
     let query =
-        LogQuery { heads: vec![head], paths: filter(&path)?, author, ..LogQuery::default() };
+        LogQuery { heads: vec![head], paths: filter(&path)?, author, agent, ..LogQuery::default() };
     paging.first_of(service.log(&query)?.skip(passed), |_| {
         format!("{head}-{}", passed + paging.limit())
     })

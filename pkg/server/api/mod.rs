@@ -10,6 +10,7 @@ mod history;
 mod http;
 mod openapi;
 mod page;
+mod review;
 mod route;
 mod sources;
 mod stacks;
@@ -67,6 +68,12 @@ static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| vec![
     Route::write(Method::POST, "/changes/{id}/cancel", "Take a change out of the queue", changes::cancel).quick(),
     Route::write(Method::POST, "/changes/{id}/abandon", "Close a change for good", changes::abandon).quick(),
     Route::write(Method::POST, "/changes/{id}/land", "Land a change with no test, as an admin", changes::land).needing(Role::Admin),
+    Route::write(Method::POST, "/changes/{id}/reopen", "Open a change that was pruned again", changes::reopen),
+    Route::get("/changes/{id}/comments", "List a change's comments, thread by thread", review::comments),
+    Route::write(Method::POST, "/changes/{id}/comments", "Comment on a change or a line, or answer a comment", review::comment),
+    Route::waiting("/changes/{id}/reviews", "List each reviewer's last verdict; with wait, once one is on the last version", review::reviews),
+    Route::write(Method::POST, "/changes/{id}/reviews", "Approve a change, ask for changes, or mark it as read", review::review),
+    Route::get("/agents", "List the open changes, with who is at work on each", review::agents),
     Route::write(Method::POST, "/merges", "Queue a change that merges a branch, with its history", stacks::submit_branch),
     Route::get("/conflicts", "List where open changes conflict", changes::conflicts),
     Route::get("/queue", "List the queued changes, in order", changes::queue),

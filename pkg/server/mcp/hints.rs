@@ -43,6 +43,10 @@ pub fn spell(next: &Next) -> String {
             &format!("call edit_change with remove_deps [{dependency:?}]")
         }
         Next::Cancel(_) => "cancel takes it out",
+        Next::ListComments(_) => "review with no other argument lists the comments",
+        Next::AwaitReview(_) => {
+            "review with wait waits for a verdict; once approved, it lands by itself"
+        }
         Next::RunQueue => "submit tries again",
         Next::ListBranchMoves => "wait_for_events with the type branch_moved lists the moves",
         Next::RemoveFromView { change, .. } => &format!("call rebase with the change {change}"),
@@ -59,6 +63,7 @@ pub fn after_submit(change: &Change) -> Option<String> {
         Reason::Conflict => &spell(&Next::Rebase(change.id.clone().into())),
         Reason::TestFailed | Reason::TimedOut => "mend what test_output shows, and submit again",
         Reason::Unsigned => "ask an allowed signer to sign it off, and submit again",
+        Reason::Unapproved => &spell(&Next::AwaitReview(change.id.clone().into())),
         Reason::Cancelled => "submit queues it again",
         Reason::Dependency => {
             "call status for each of its deps, mend the one that was sent back, and submit with with_deps"

@@ -18,7 +18,7 @@ use crate::service::{
     self, AfterSubmit, Dependencies, EventType, Priority, SubmitBranch, WhichChange,
 };
 
-const LONGEST_WAIT: u64 = 600;
+pub const LONGEST_WAIT: u64 = 600;
 
 /// Submit your change to the queue, which tests it on top of the target and lands it if it passes. The reply's status
 /// is `landed`; or `draft`, with the rejection and the test's output; or it is still `queued`, with its output so far: call this again.

@@ -8,6 +8,7 @@ mod landing;
 mod lines;
 mod reading;
 mod replies;
+mod review;
 mod session;
 mod stacks;
 mod stdio;
@@ -56,6 +57,7 @@ fn tools() -> Vec<Listed> {
         listed::<editing::Resolve>(),
         listed::<stacks::Stack>(),
         listed::<landing::Submit>(),
+        listed::<review::Review>(),
         listed::<landing::Cancel>(),
         listed::<landing::Abandon>(),
         listed::<landing::Pull>(),

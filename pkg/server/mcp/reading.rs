@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::replies::{
     MAX_ITEMS, MAX_LINE_BYTES, MAX_TEXT_BYTES, brief, first_few, shortened, with_conflicts,
-    with_unresolved,
+    with_feedback, with_unresolved,
 };
 use super::session::Call;
 use super::tool::{Effect, Tool};
@@ -30,7 +30,7 @@ fn source(call: &Call, rev: Option<String>, change: Option<String>) -> Result<So
 }
 
 /// Show where a change stands: its status, the files that it edits, its conflicts with others, what a rebase left
-/// unresolved, its place in the queue, and why it was sent back if it was.
+/// unresolved, open comments, its place in the queue, and why it was sent back if it was.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Status {
@@ -56,7 +56,7 @@ impl Tool for Status {
         if let Some(entry) = report.queued {
             reply["queue"] = json!({ "position": entry.position, "state": entry.state });
         }
-        Ok(with_unresolved(reply, &report.unresolved))
+        Ok(with_unresolved(with_feedback(reply, &service.feedback(&change)?), &report.unresolved))
     }
 }
 
@@ -223,6 +223,8 @@ pub struct ShowDiff {
     path: Option<String>,
     /// A check-in to show against its first parent, in place of a change.
     rev: Option<String>,
+    /// Only what is new since you last reviewed it.
+    unread: Option<bool>,
     change: Option<String>,
 }
 
@@ -235,6 +237,9 @@ impl Tool for ShowDiff {
         let paths = filter(self.path.as_slice())?;
         let diff = match self.rev {
             Some(rev) => service.diff(None, service.resolve(&rev)?, &paths)?,
+            None if self.unread == Some(true) => {
+                service.unread_diff(&call.change(self.change)?, None)?
+            }
             None => service.change_diff(&call.change(self.change)?, None, None)?,
         };
         let mut changes =
@@ -274,7 +279,8 @@ impl Tool for ShowLog {
         let query = LogQuery { heads, paths: filter(self.path.as_slice())?, ..LogQuery::default() };
         let line = |checkin: Checkin| {
             let subject = checkin.comment.lines().next().unwrap_or_default();
-            let line = format!("{} {}: {subject}", checkin.uuid.short(), checkin.user);
+            let agent = checkin.agent.map(|agent| format!(" ({agent})")).unwrap_or_default();
+            let line = format!("{} {}{agent}: {subject}", checkin.uuid.short(), checkin.user);
             shortened(&line, MAX_LINE_BYTES)
         };
         let log = call.service.log(&query)?.take(self.limit.unwrap_or(20).min(MAX_ITEMS));

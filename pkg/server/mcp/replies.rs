@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::hints::respelled;
 use crate::error::Error;
-use crate::service::{Change, Conflict, EarlyConflict};
+use crate::service::{Change, Comment, Conflict, EarlyConflict, Review};
 
 /// The most bytes of text in one reply.
 pub const MAX_TEXT_BYTES: usize = 24_000;
@@ -75,6 +75,40 @@ pub fn failure(error: Error) -> Value {
 
 pub fn with_conflicts(mut reply: Value, conflicts: &[EarlyConflict]) -> Value {
     reply["conflicts"] = json!(first_few(conflicts));
+    reply
+}
+
+/// Adds a change's open comments and its verdicts, if it has any.
+pub fn with_feedback(mut reply: Value, (comments, reviews): &(Vec<Comment>, Vec<Review>)) -> Value {
+    let without_nulls = |mut item: Value| {
+        item.as_object_mut()
+            .into_iter()
+            .for_each(|fields| fields.retain(|_, it| !it.is_null() && *it != false));
+        item
+    };
+    // However many there are, together they get the room of one text.
+    let room = (MAX_TEXT_BYTES / (first_few(comments).len() + first_few(reviews).len()).max(1))
+        .max(MAX_LINE_BYTES);
+    let comment = |it: &Comment| {
+        let by = shortened(it.author.actor(), MAX_LINE_BYTES);
+        without_nulls(json!({
+            "id": it.id, "by": by, "text": shortened(&it.text, room), "path": it.path, "line": it.line,
+            "reply_to": it.reply_to, "outdated": it.outdated,
+        }))
+    };
+    let review = |it: &Review| {
+        let text = Some(shortened(&it.text, room)).filter(|text| !text.is_empty());
+        without_nulls(json!({
+            "by": shortened(it.name(), MAX_LINE_BYTES), "verdict": it.verdict, "text": text,
+            "outdated": it.outdated, "uncounted": it.uncounted,
+        }))
+    };
+    if !comments.is_empty() {
+        reply["comments"] = first_few(comments).iter().map(comment).collect();
+    }
+    if !reviews.is_empty() {
+        reply["reviews"] = first_few(reviews).iter().map(review).collect();
+    }
     reply
 }
 

@@ -69,3 +69,33 @@ CREATE TABLE test_run (
   length    INTEGER NOT NULL,
   tail      BLOB NOT NULL
 );
+
+CREATE TABLE op_agent (
+  seq    INTEGER PRIMARY KEY,
+  person TEXT,
+  model  TEXT
+);
+
+CREATE TABLE vouched (
+  record   BLOB PRIMARY KEY,
+  token    TEXT,
+  is_agent INTEGER NOT NULL
+) WITHOUT ROWID;
+
+CREATE TABLE shared_draft (
+  change_id TEXT NOT NULL,
+  origin    TEXT NOT NULL,
+  serial    INTEGER NOT NULL,
+  about     TEXT NOT NULL,
+  event     INTEGER NOT NULL,
+  PRIMARY KEY (change_id, origin)
+) WITHOUT ROWID;
+
+CREATE TABLE shared_file (
+  change_id TEXT NOT NULL,
+  origin    TEXT NOT NULL,
+  path      TEXT NOT NULL,
+  node      TEXT,
+  content   BLOB NOT NULL,
+  PRIMARY KEY (change_id, origin, path)
+);

@@ -12,6 +12,7 @@ CREATE TABLE setting (              -- what config.toml holds beside an SQLite d
 ALTER TABLE blob ALTER content SET STORAGE EXTERNAL;
 -- No query needs the planner's samples of content, and each would be a copy for purge to erase.
 ALTER TABLE blob ALTER content SET STATISTICS 0;
+ALTER TABLE shared_file ALTER content SET STATISTICS 0;
 
 -- Leases go by the database's clock, which all hosts share.
 CREATE FUNCTION unixepoch() RETURNS BIGINT LANGUAGE sql

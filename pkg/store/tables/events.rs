@@ -34,6 +34,12 @@ pub enum EventType {
     QueuePosition,
     /// A branch's newest head moved.
     BranchMoved,
+    /// Somebody commented on a change, or resolved a thread.
+    Commented,
+    /// Somebody approved a change, or asked for changes to it.
+    Reviewed,
+    /// A change's unsealed work came from another repository.
+    DraftShared,
 }
 
 impl fmt::Display for EventType {

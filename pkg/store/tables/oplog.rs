@@ -46,6 +46,12 @@ pub struct Operation {
     pub date: Date,
     /// Who made it.
     pub agent_id: String,
+    /// If that is an agent, the person for whom it works.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub user: Option<String>,
+    /// The agent's model, if it is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub model: Option<String>,
     /// The change that it belongs to.
     pub change_id: ChangeId,
     /// The version of that change that was being worked on.
@@ -129,6 +135,8 @@ impl Operation {
             base_hash: row.get(11)?,
             parent_seq: row.get(12)?,
             metadata: row.json(13)?,
+            user: row.get(14)?,
+            model: row.get(15)?,
         })
     }
 }
@@ -162,8 +170,8 @@ impl Store {
         }
         let sql = format!(
             "SELECT seq, date, agent_id, change_id, version, op_type, path, old_path, mode,
-                    content_hash, diff_hash, base_hash, parent_seq, metadata
-             FROM op WHERE branch IS NULL{sql} ORDER BY seq LIMIT ?1"
+                    content_hash, diff_hash, base_hash, parent_seq, metadata, person, model
+             FROM op LEFT JOIN op_agent USING (seq) WHERE branch IS NULL{sql} ORDER BY seq LIMIT ?1"
         );
         self.rows(&sql, &values, Operation::from_row)
     }
@@ -208,7 +216,7 @@ impl Tx<'_> {
             .as_ref()
             .map(|id| &id.as_bytes()[..])
             .or(op.commit.as_ref().map(GitId::as_bytes));
-        self.insert(
+        let seq = self.insert(
             concat!(
                 "INSERT INTO op (seq, date, agent_id, change_id, version, op_type, path, old_path,
                                  mode, content_hash, diff_hash, base_hash, parent_seq, metadata)
@@ -231,7 +239,11 @@ impl Tx<'_> {
                 op.parent_seq,
                 Value::from(op.metadata.clone()).to_string(),
             ],
-        )
+        )?;
+        if op.user.is_some() || op.model.is_some() {
+            self.run("INSERT INTO op_agent VALUES (?, ?, ?)", params![seq, op.user, op.model])?;
+        }
+        Ok(seq)
     }
 
     /// Adds the move of a branch, and returns its seq.

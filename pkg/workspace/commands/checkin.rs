@@ -5,9 +5,12 @@ use serde::Serialize;
 use crate::error::{Code, Error, Result, some_of};
 use crate::git_rules::HookOutput;
 use crate::hash::ArtifactId;
-use crate::manifest::{Details, FileChange, PathFilter, Stamp};
+use crate::manifest::{Details, FileChange, Node, PathFilter, Stamp, Tree};
 use crate::names::BranchName;
-use crate::vcs::{BranchMove, ChangeKind, Draft, Hook, check_label, check_name, readable};
+use crate::vcs::{
+    Author, AuthoredEdit, BranchMove, ChangeKind, Credit, Draft, Hook, Sources, add_trailers,
+    check_label, check_name, readable,
+};
 use crate::workspace::Workspace;
 use crate::workspace::additions::Additions;
 use crate::workspace::disk::scan::Suspect;
@@ -65,6 +68,31 @@ pub struct CheckedIn {
     /// What it took from the disk that is new.
     #[serde(flatten)]
     pub additions: Additions,
+}
+
+/// An amended check-in stays its author's, but for the lines that another has changed.
+fn credit_of_amend(
+    draft: &Draft,
+    amended: ArtifactId,
+    edits: &[FileChange],
+    tree: &Tree,
+    stamp: &Stamp,
+) -> Result<Credit> {
+    let details = &draft.manifest(amended)?.details;
+    let authored = |edit: &FileChange| AuthoredEdit {
+        author: Author::acting(stamp),
+        path: edit.path.clone(),
+        old_path: None,
+        old: edit.old.and_then(Node::artifact),
+        new: edit.new.and_then(Node::artifact),
+    };
+    let edits: Vec<_> = edits.iter().map(authored).collect();
+    let parent = draft.tree(details.parents.first().copied())?;
+    draft.credit(
+        Author::named_in(details),
+        &Sources { checkins: &[amended], edits: &edits },
+        [&parent, tree],
+    )
 }
 
 impl Workspace {
@@ -169,6 +197,14 @@ impl Workspace {
         let tree =
             locked.draft.apply(&self.repo.tree(base)?, edits.iter().map(FileChange::edit))?;
         let additions = locked.additions(&edits, &tree)?;
+        match base.filter(|_| request.amend) {
+            Some(amended) => credit_of_amend(&locked.draft, amended, &edits, &tree, stamp)?,
+            None => Credit::sole(Author::acting(stamp)),
+        }
+        .write_to(&mut details);
+        if self.repo.is_read_through_git()? {
+            add_trailers(&mut details);
+        }
         let uuid = locked.draft.checkin(tree, details)?;
 
         let mut next = locked.state.clone();

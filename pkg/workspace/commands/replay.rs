@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use crate::error::{Code, Error, Result, agreeing, counted, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, PathFilter, Stamp, Tree};
-use crate::vcs::{BranchMove, Merged, Rebasing, Walk, readable};
+use crate::vcs::{Author, BranchMove, Merged, Rebasing, Walk, readable};
 use crate::workspace::Workspace;
 use crate::workspace::state::paused_command::{
     Continuation, Origin, PausedCommand, PickOptions, Replay,
@@ -289,6 +289,8 @@ impl LockedWorkspace<'_> {
                 date,
                 ..Details::default()
             };
+            let trees = [&run.tree, &tree];
+            self.draft.carried_credit(original, trees)?.write_to(&mut details);
             if options.revert {
                 let subject =
                     readable(&details.comment).lines().next().unwrap_or_default().to_owned();
@@ -297,6 +299,7 @@ impl LockedWorkspace<'_> {
                     format!("Revert \"{subject}\"\n\nThis reverts check-in {original}."),
                     stamp,
                 );
+                Author::acting(stamp).write_to(&mut details);
             } else if options.record_origin {
                 details
                     .comment
