@@ -2,10 +2,14 @@
 //!
 //!     cargo bench --bench lanes
 
+mod program;
+
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
-use std::{env, fs, thread};
+use std::{fs, thread};
+
+use program::{cambria, run};
 
 const CHANGES: usize = 1200;
 const LANES: usize = 4;
@@ -13,20 +17,6 @@ const TEST: &str = "sleep 4; ! ls */*.bad";
 const RUN: Duration = Duration::from_secs(66);
 const WORKERS: [usize; 2] = [16, 64];
 const TARGET: f64 = 3.0;
-
-fn cambria(repository: &Path, arguments: &[&str]) -> Command {
-    let program = env::var("CAMBRIA").unwrap_or(env!("CARGO_BIN_EXE_cambria").to_owned());
-    let mut command = Command::new(program);
-    command.current_dir(repository).args(arguments).env("CAMBRIA_USER", "Bench");
-    command.env("HOME", repository.parent().unwrap()).env_remove("XDG_CACHE_HOME");
-    command
-}
-
-fn run(repository: &Path, arguments: &[&str]) -> String {
-    let output = cambria(repository, arguments).output().unwrap();
-    assert!(output.status.success(), "{arguments:?}: {output:?}");
-    String::from_utf8(output.stdout).unwrap()
-}
 
 /// Queues changes that each add a file to one of the lanes' folders.
 fn fill_queue(repository: &Path) {

@@ -133,6 +133,7 @@ fn assert_no_circle(root: &Path, prefix: &str) {
 fn the_modules_of_a_folder_use_each_other_in_no_circle() {
     let top = Path::new(env!("CARGO_MANIFEST_DIR"));
     let folders = [
+        "agent_setup",
         "git_rules",
         "store",
         "store/connection",
@@ -160,6 +161,7 @@ fn the_modules_of_a_folder_use_each_other_in_no_circle() {
         "changes/change",
         "changes/host",
         "changes/oplog",
+        "changes/review",
         "changes/workspace",
         "queue",
         "service",

@@ -41,6 +41,7 @@ mod releases;
 mod reliability;
 mod renames;
 mod replay;
+mod review;
 mod roles;
 mod scan;
 mod search;

@@ -220,7 +220,7 @@ pub struct Live {
 impl Live {
     pub fn draw(&mut self, mut rows: Vec<String>, out: &mut Output) -> Result<()> {
         // What has scrolled off the screen can't be drawn over.
-        let height = rustix::termios::tcgetwinsize(std::io::stdout()).map_or(0, |size| size.ws_row);
+        let height = terminal_size::terminal_size().map_or(0, |(_, height)| height.0);
         let room = usize::from(if height > 3 { height - 2 } else { 20 });
         if rows.len() > room {
             let more = rows.split_off(room).len();

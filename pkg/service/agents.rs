@@ -1,19 +1,18 @@
-//! Who is at work on what, and clearing away the changes on which nobody is any more.
+//! Who is at work on what.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::open_change::Errand;
-use super::{Change, ChangeStatus, Decision, EarlyConflict, Service, WhichChange, WorkspaceInfo};
+use super::{ChangeStatus, Decision, EarlyConflict, Reason, Service, WorkspaceInfo};
 use crate::changes::{Bindings, ChangeRecord, Changes, workspaces};
-use crate::error::{Code, Error, Result};
+use crate::error::Result;
 use crate::manifest::{Date, RepoPath, Subject};
 use crate::names::ChangeId;
 use crate::os;
+use crate::vcs::Author;
 
 /// After so long with no edit, a change counts as idle, unless the caller says otherwise.
 pub const IDLE_AFTER: Duration = Duration::from_secs(3600);
@@ -76,7 +75,7 @@ impl WorkState {
         let is_as_submitted =
             record.submitted_version() == record.last_version().map(|(_, uuid)| uuid);
         let is_rejected =
-            record.rejection().is_some_and(|it| it.reason != super::Reason::Cancelled);
+            record.rejection().is_some_and(|it| it.reason != Reason::Cancelled);
         match record.status() {
             ChangeStatus::Testing => Self::Testing,
             ChangeStatus::Ready if record.submission().is_some() => Self::Queued,
@@ -86,30 +85,6 @@ impl WorkState {
             _ => Self::Draft,
         }
     }
-}
-
-/// Changes to clear away.
-#[derive(Clone, Debug)]
-pub struct Prune {
-    /// These, idle or not; with none, all that are idle and were worked on here.
-    pub changes: Vec<String>,
-    /// How long a change must have rested.
-    pub idle_after: Duration,
-    /// Whether only to say what would go.
-    pub dry_run: bool,
-}
-
-/// A change that was cleared away, or that stays.
-#[derive(Clone, Debug, Serialize)]
-pub struct Pruned {
-    /// The change.
-    pub change: ChangeId,
-    /// What it was for.
-    pub title: String,
-    /// The workspaces that went with it.
-    pub workspaces: Vec<String>,
-    /// Why it stays, if it does.
-    pub kept: Option<String>,
 }
 
 impl Service<'_> {
@@ -163,7 +138,9 @@ impl Service<'_> {
             worker = Some(about.author).filter(|author| author.agent.is_some()).unwrap_or(worker);
         } else if let Some(edit) = changes.last_edit(record)? {
             dates.push(edit.date);
-            worker = Some(edit.author()).filter(|author| author.agent.is_some()).unwrap_or(worker);
+            worker = Some(Author::of_operation(&edit))
+                .filter(|author| author.agent.is_some())
+                .unwrap_or(worker);
         }
         let mut bound =
             workspaces.iter().filter(|it| it.exists && it.change.as_ref() == Some(id)).peekable();
@@ -219,122 +196,5 @@ impl Service<'_> {
             (path, time.and_then(|time| Date::new(time.as_second().min(os::now()), 0)))
         };
         Ok(Bindings::of(place.workspace()?).uncaptured()?.into_iter().map(saved).collect())
-    }
-
-    /// Closes idle changes and removes their workspaces. Each is captured first, and keeps all its
-    /// edits for [`Self::reopen`].
-    pub fn prune(&self, request: &Prune) -> Result<Vec<Pruned>> {
-        self.place_to_write()?;
-        let changes = Changes::of(self.repo());
-        let mut chosen = Vec::new();
-        for id in &request.changes {
-            let record = self.find_change(&id.as_str().into())?;
-            record.refuse_unlandable()?;
-            chosen.push(record);
-        }
-        if request.changes.is_empty() {
-            for activity in self.agents(request.idle_after)?.into_iter().filter(|it| it.idle) {
-                let record = changes.record(&activity.change)?;
-                // Work that goes on in another clone looks idle from here.
-                if activity.workspace.is_some()
-                    || changes.last_edit(&record)?.is_some()
-                    || record.starter().user == self.writer()?.user
-                        && record.last_version().is_none()
-                        && changes.standing_draft(record.id())?.is_none()
-                {
-                    chosen.push(record);
-                }
-            }
-        }
-        // Those on top go first, since a change stays for as long as another builds on it.
-        let mut depths = BTreeMap::new();
-        for record in &chosen {
-            depths.insert(record.id().clone(), changes.chain_of(record)?.len());
-        }
-        chosen.sort_by_key(|record| std::cmp::Reverse(depths[record.id()]));
-        let mut open = changes.open_records()?;
-        let mut pruned = Vec::new();
-        for record in chosen {
-            let above = open.iter().find(|other| other.deps().contains(record.id()));
-            let outcome = match above {
-                Some(above) => Err(Error::new(
-                    Code::WrongState,
-                    format!("the change {} builds on it", above.id()),
-                )),
-                None => self.prune_one(&record, request.dry_run),
-            };
-            if outcome.is_ok() {
-                open.retain(|other| other.id() != record.id());
-            }
-            let kept = outcome.as_ref().err().map(|error| error.message.clone());
-            let workspaces =
-                outcome.unwrap_or_default().iter().map(|root| root.display().to_string()).collect();
-            pruned.push(Pruned {
-                change: record.id().clone(),
-                title: record.title(),
-                workspaces,
-                kept,
-            });
-        }
-        Ok(pruned)
-    }
-
-    /// Returns the workspaces that went.
-    fn prune_one(&self, record: &ChangeRecord, is_dry_run: bool) -> Result<Vec<PathBuf>> {
-        let stamp = self.writer()?;
-        let id = record.id();
-        self.refuse_anothers_change(record)?;
-        record.refuse_queued()?;
-        Changes::of(self.repo()).refuse_unresolved(record)?;
-        let mut bound = workspaces(self.repo())?;
-        bound.retain(|info| info.change.as_ref() == Some(id));
-        let callers = self.connection.environment.callers_directory();
-        if let Some(info) = bound
-            .iter()
-            .find(|it| it.id == 0 || callers.as_ref().is_some_and(|dir| dir.starts_with(&it.root)))
-        {
-            let root = info.root.display();
-            let message = format!(
-                "it is in {root}, which holds the repository or your shell; `cambria change leave` there frees it"
-            );
-            return Err(Error::new(Code::InProgress, message));
-        }
-        let roots = bound.iter().map(|info| info.root.clone()).collect();
-        if is_dry_run {
-            return Ok(roots);
-        }
-        for info in &bound {
-            if info.exists {
-                let there = self.enter(&info.root)?;
-                let service = Service::new(&there, self.caller.clone());
-                service.open_change(&id.into())?.capture_to(Errand::Look, &stamp)?;
-            }
-            self.remove_workspace(&info.root)?;
-        }
-        Changes::of(self.repo()).update(id, "change prune", &stamp, |_, record| {
-            record.refuse_closed()?;
-            record.refuse_queued()?;
-            record.set_status(ChangeStatus::Draft);
-            record.withdraw();
-            Ok(())
-        })?;
-        Ok(roots)
-    }
-
-    /// Opens a change that was pruned again, with the edits that it had.
-    pub fn reopen(&self, which: &WhichChange) -> Result<Change> {
-        let stamp = self.contributor()?;
-        let change = self.own_change(which)?;
-        self.refuse_one_more_change()?;
-        Changes::of(self.repo()).update(change.id(), "change reopen", &stamp, |_, record| {
-            if !record.is_withdrawn() {
-                let message =
-                    format!("the change {} is {}, and wasn't pruned", record.id(), record.status());
-                return Err(Error::new(Code::WrongState, message)
-                    .suggest(crate::next::Next::ShowChange(record.id().clone())));
-            }
-            record.reopen();
-            Ok(())
-        })
     }
 }

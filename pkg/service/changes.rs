@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::{Hooks, Service, WhichChange};
 use crate::changes::{
-    Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, NewChange, Oplog,
+    Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, NewChange, Oplog, Reviews,
     TestStatus, Waypoints, new_change_in, switch_change_in, write_landing,
 };
 use crate::error::{Code, Error, Result};
@@ -417,7 +417,12 @@ impl<'c> Service<'c> {
         if if_draft == IfDraft::MakeReady && change.record.status() == ChangeStatus::Draft {
             self.mark_ready(&change.id().into())?;
         }
-        let landed = Changes::of(self.repo()).land(change.id(), &stamp, write_landing)?;
+        let reviews = Reviews::of(self.repo());
+        let approvers = |record: &_| {
+            reviews.refuse_unsigned(record).and_then(|()| reviews.refuse_unapproved(record))
+        };
+        let landed =
+            Changes::of(self.repo()).land(change.id(), approvers, &stamp, write_landing)?;
         change.free_workspace();
         Ok(landed)
     }

@@ -116,7 +116,7 @@ impl OpenChange<'_> {
         }
         let last_edit = Changes::of(workspace.repo()).last_edit(&self.record)?;
         let worker = match &last_edit {
-            Some(edit) => edit.author(),
+            Some(edit) => Author::of_operation(edit),
             None if binder == self.record.author() => self.record.starter(),
             None => Author::person(binder),
         };

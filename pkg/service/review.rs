@@ -9,7 +9,7 @@ use crate::error::{Code, Error, Result};
 use crate::manifest::Stamp;
 use crate::queue::Queue;
 use crate::store::{Role, Voucher};
-use crate::vcs::Diff;
+use crate::vcs::{Diff, Draft};
 
 /// How long whoever waits for a verdict rests, between two looks.
 const REST: Duration = Duration::from_millis(500);
@@ -106,7 +106,7 @@ impl<'c> Service<'c> {
     ) -> Result<()> {
         let changes = Changes::of(self.repo());
         let (number, uuid) = record.version_to_review(version)?;
-        let draft = crate::vcs::Draft::new(self.repo());
+        let draft = Draft::new(self.repo());
         if version.is_none()
             && changes.shown_layer(&draft, record, None)?.tree != draft.tree(Some(uuid))?
         {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use super::credit::{Author, CoAuthor, Credit};
 use super::{Draft, path_changes};
 use crate::error::Result;
-use crate::hash::{ArtifactId, IdMap};
+use crate::hash::ArtifactId;
 use crate::manifest::{Node, RepoPath, Tree};
 use crate::text::{Style, line_origins, lines};
 
@@ -49,7 +49,7 @@ struct Attribution<'d> {
     authors: Vec<Author>,
     files: BTreeMap<RepoPath, Attributed>,
     /// Whoever brings an earlier content back, as `undo` does, hasn't written it.
-    earlier: IdMap<Attributed>,
+    earlier: BTreeMap<(RepoPath, ArtifactId), Attributed>,
 }
 
 impl Draft<'_> {
@@ -64,7 +64,7 @@ impl Draft<'_> {
             draft: self,
             authors: vec![author],
             files: BTreeMap::new(),
-            earlier: IdMap::default(),
+            earlier: BTreeMap::new(),
         };
         let mut credits = Vec::new();
         for &checkin in sources.checkins {
@@ -147,7 +147,8 @@ impl Attribution<'_> {
         let known =
             self.files.remove(edit.old_path.as_ref().unwrap_or(&edit.path)).unwrap_or_default();
         let Some(new) = edit.new else { return Ok(()) };
-        let file = if let Some(file) = self.earlier.get(&new) {
+        let version = (edit.path.clone(), new);
+        let file = if let Some(file) = self.earlier.get(&version) {
             file.clone()
         } else if !self.draft.has(new)? {
             Attributed { unseen_editor: Some(self.index_of(&edit.author)), ..known }
@@ -172,7 +173,7 @@ impl Attribution<'_> {
                 });
             }
             let file = Attributed { content: Some(new), lines, unseen_editor: None };
-            self.earlier.insert(new, file.clone());
+            self.earlier.insert(version, file.clone());
             file
         };
         self.files.insert(edit.path.clone(), file);

@@ -10,8 +10,10 @@ use bstr::ByteSlice;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::readable;
+use super::{Repo, readable};
+use crate::error::Result;
 use crate::manifest::{Details, RepoPath, Stamp};
+use crate::store::Operation;
 
 /// The key of the X card that names the change which a check-in landed.
 pub const CHANGE_KEY: &str = "change";
@@ -38,6 +40,15 @@ impl Author {
 
     pub(crate) fn acting(stamp: &Stamp) -> Self {
         Self { user: stamp.user.clone(), agent: stamp.agent.clone(), model: stamp.model.clone() }
+    }
+
+    /// Whoever made an operation.
+    pub(crate) fn of_operation(op: &Operation) -> Self {
+        Self {
+            user: op.user.clone().unwrap_or_else(|| op.agent_id.clone()),
+            agent: op.user.is_some().then(|| op.agent_id.clone()),
+            model: op.model.clone(),
+        }
     }
 
     /// Whoever the cards of a manifest or a record name.
@@ -133,6 +144,16 @@ impl Credit {
     }
 }
 
+impl Repo {
+    /// The author of a check-in that is made with no change. Release 1 left the agent out, and scripts
+    /// may count on the ids that this gave. So it is named only along with something that is newer.
+    pub(crate) fn author_of_plain_checkin(&self, stamp: &Stamp) -> Result<Author> {
+        let names_agent =
+            stamp.agent.is_some() && (stamp.model.is_some() || self.is_read_through_git()?);
+        Ok(if names_agent { Author::acting(stamp) } else { Author::person(&stamp.user) })
+    }
+}
+
 pub fn approvers_of(details: &Details) -> Vec<String> {
     list_in(details, APPROVERS_KEY)
 }
@@ -153,6 +174,10 @@ pub fn add_trailers(details: &mut Details) {
         }
     }
     trailers.extend(approvers_of(details).into_iter().map(|name| ("Reviewed-by", name)));
+    // A person's own work, which nobody has reviewed, keeps its message as they wrote it.
+    if trailers.is_empty() {
+        return;
+    }
     trailers.extend(details.extras.get(CHANGE_KEY).map(|id| ("Cambria-Change", readable(id))));
     for (key, value) in trailers {
         // A line break in a name would start a trailer of its own.

@@ -267,6 +267,7 @@ fn the_annotations_say_what_each_tool_may_do() {
         "resolve: destructive idempotent",
         "stack: destructive",
         "submit: destructive openWorld",
+        "review: openWorld",
         "cancel: destructive idempotent",
         "abandon: destructive idempotent",
         "pull: idempotent openWorld",

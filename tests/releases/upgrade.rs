@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::recording::release_1;
 use super::replies::{Order, differences};
-use crate::support::{Api, Dir, Engine, noise, numbered_lines};
+use crate::support::{Api, Dir, Engine, column, noise, numbered_lines};
 
 /// What is asked of a whole repository, before and after the upgrade.
 const ABOUT_THE_REPOSITORY: [&str; 9] = [
@@ -359,4 +359,40 @@ fn a_gate_of_release_1_lands_the_files_of_a_merge_and_follows_a_rearranged_stack
     assert_eq!(gate.uuid("feature"), tip);
     gate.ok("verify");
     clone.ok("verify");
+}
+
+#[test]
+fn reviews_and_credit_pass_through_release_1_which_exports_the_same_commits() {
+    let old = old_repository();
+    let served = old.serve();
+    let [writer, reviewer] = ["writer", "reviewer"]
+        .map(|name| old.using_todays().cloned(&served.url, name).setting("CAMBRIA_AGENT", name));
+    let id = writer.change("Reviewed");
+    writer.write("new", "by the writer\n");
+    writer.ok("capture");
+    writer.write("new", "by the writer\nby the helper\n");
+    writer.setting("CAMBRIA_AGENT", "helper").ok("capture");
+    writer.ok("change seal");
+    writer.ok("sync");
+    reviewer.ok("sync");
+    reviewer.ok(&format!("change comment {id} --path new --line 2 -m Why"));
+    reviewer.ok(&format!("change review {id} --approve"));
+    reviewer.ok("sync");
+    writer.ok("sync");
+    writer.ok("submit --wait");
+    writer.ok("sync");
+    old.ok("gc --grace 0");
+    assert_sound(&old);
+
+    let third = old.using_todays().cloned(&served.url, "third");
+    assert_eq!(column(&third.json("blame new"), "agent"), ["writer", "helper"]);
+    assert_eq!(third.json("log")[0]["approved_by"][0], "reviewer");
+    assert_eq!(third.json(&format!("change comments {id}"))[0]["line"], 2);
+    let exported = |dir: &Dir, name| {
+        dir.ok(&format!("export ../{name}"));
+        dir.sh(&format!("git -C ../{name} rev-parse main"))
+    };
+    assert_eq!(exported(&old, "by-old"), exported(&third, "by-new"));
+    // Release 1 can still read a store in which the new kinds of events have been raised.
+    old.beside("reviewer").ok("events");
 }

@@ -62,7 +62,7 @@ fn sample() -> Dir {
     dir.ok("import ../other");
     dir.write("text", "stashed");
     dir.ok("stash");
-    dir.change("Captured");
+    let sealed = dir.change("Captured");
     dir.sh("mv run renamed");
     dir.ok("change seal");
     dir.ok("change leave");
@@ -78,6 +78,17 @@ fn sample() -> Dir {
         dir.write("../edit.json", edit.to_string());
         dir.ok(&format!("op append --change {id} ../edit.json"));
     }
+
+    let drafter = dir.cloned(".", "drafter");
+    let drafted = drafter.change("Drafted");
+    drafter.write("drafted", "drafted");
+    drafter.watch("--share").next_of("shared");
+    let reviewer = dir.setting("CAMBRIA_AGENT", "reviewer");
+    reviewer.ok(&format!("change comment {drafted} --path drafted --line 1 -m Why"));
+    reviewer.ok(&format!("change review {sealed} --approve"));
+    dir.write("../edit.json", r#"{"op_type": "create", "path": "helped", "content": "helped"}"#);
+    reviewer.ok(&format!("op append --change {sealed} ../edit.json"));
+    dir.ok(&format!("change seal {sealed}"));
 
     dir.ok("config queue.test 'test ! -e bad'");
     dir.ok("config queue.speculative 4");

@@ -12,6 +12,7 @@ use serde_json::Value;
 use super::change_output::{show_change, show_changes, show_details};
 use super::prelude::*;
 use super::stack_output::{show_restack, show_restacked, show_stacks};
+use super::which_change::Which;
 use super::workspace_output::show_conflicts;
 use crate::editor::Message;
 use crate::patch::Format;
@@ -25,18 +26,6 @@ use crate::patch::Format;
 pub struct Change {
     #[command(subcommand)]
     action: Action,
-}
-
-#[derive(Args)]
-pub struct Which {
-    /// The change's id, or the start of it; by default, this workspace's change
-    id: Option<String>,
-}
-
-impl From<Which> for WhichChange {
-    fn from(which: Which) -> Self {
-        which.id.into()
-    }
 }
 
 fn side(word: &str) -> Result<Keep, &'static str> {

@@ -5,7 +5,7 @@ use cambria::internal::{
 };
 
 use super::prelude::*;
-use super::review::show_feedback;
+use super::review_output::show_feedback;
 use super::workspace_output::show_conflicts;
 
 pub fn change_line(change: &Change, out: &Output) -> String {

@@ -8,7 +8,7 @@ use cambria::internal::{
 };
 use clap::Subcommand;
 
-use super::change::Which;
+use super::which_change::Which;
 use super::change_output::{show_change, show_details};
 use super::prelude::*;
 use crate::editor::Message;

@@ -3,7 +3,7 @@
 use cambria::internal::{self, Among, ChangeKind, Service, StatusReport};
 
 use super::prelude::*;
-use super::review::show_feedback;
+use super::review_output::show_feedback;
 use super::stack_output::show_stack_standing;
 use super::workspace_output::{kind_word, show_conflicts};
 use crate::patch::{letter, route};

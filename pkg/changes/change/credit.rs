@@ -25,23 +25,13 @@ impl ChangeRecord {
     }
 }
 
-impl Operation {
-    pub(crate) fn author(&self) -> Author {
-        Author {
-            user: self.user.clone().unwrap_or_else(|| self.agent_id.clone()),
-            agent: self.user.is_some().then(|| self.agent_id.clone()),
-            model: self.model.clone(),
-        }
+/// Who made an operation. Release 1 kept only one name, which may be that of the agent that is acting.
+fn author_of(op: &Operation, stamp: &Stamp) -> Author {
+    let author = Author::of_operation(op);
+    if op.user.is_some() || stamp.agent.as_ref() != Some(&op.agent_id) {
+        return author;
     }
-
-    /// Release 1 kept only one name, which may be that of the agent that is acting now.
-    fn author_given(&self, stamp: &Stamp) -> Author {
-        let author = self.author();
-        if self.user.is_some() || stamp.agent.as_ref() != Some(&self.agent_id) {
-            return author;
-        }
-        Author { model: author.model, ..Author::acting(stamp) }
-    }
+    Author { model: author.model, ..Author::acting(stamp) }
 }
 
 impl Changes<'_> {
@@ -54,13 +44,13 @@ impl Changes<'_> {
     ) -> Result<Author> {
         Ok(match (record.last_version(), unsealed.first()) {
             (Some((_, last)), _) => Author::named_in(&self.repo.manifest(last)?.details),
-            (None, Some(first)) => first.author_given(stamp),
+            (None, Some(first)) => author_of(first, stamp),
             (None, None) if record.author() == stamp.actor() => Author::acting(stamp),
             (None, None) => record.starter(),
         })
     }
 
-    /// Who made a change's last edit here.
+    /// A change's last operation here.
     pub fn last_edit(&self, record: &ChangeRecord) -> Result<Option<Operation>> {
         let Some(seq) = self.repo.store.last_seq(record.id())? else { return Ok(None) };
         let query = OpQuery { since: seq - 1, until: Some(seq), ..OpQuery::default() };
@@ -79,7 +69,7 @@ pub fn credit_of_next(
     stamp: &Stamp,
 ) -> Result<Credit> {
     let authored = |op: &Operation| AuthoredEdit {
-        author: op.author_given(stamp),
+        author: author_of(op, stamp),
         path: op.path.clone(),
         old_path: op.old_path.clone().filter(|_| op.op_type == OpType::Rename),
         old: op.base_hash,

@@ -5,7 +5,6 @@ use super::Changes;
 use crate::changes::description::{Change, ChangeStatus};
 use crate::changes::record::ChangeRecord;
 use crate::changes::retry::retrying;
-use crate::changes::review::Reviews;
 use crate::changes::wording::conflict_in;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
@@ -126,7 +125,14 @@ fn refuse_gaps(draft: &Draft, old: &Tree, new: &Tree) -> Result<()> {
 impl Changes<'_> {
     /// Lands a change that is ready or under test, with no test of its own. A conflict sends it back
     /// to draft. On a gated branch this is the way round the queue, and the check-in says so.
-    pub fn land(&self, id: &ChangeId, stamp: &Stamp, write: WriteLanding) -> Result<Change> {
+    /// `approvers` says who has approved it, or refuses it.
+    pub fn land(
+        &self,
+        id: &ChangeId,
+        approvers: impl Fn(&ChangeRecord) -> Result<Vec<String>>,
+        stamp: &Stamp,
+        write: WriteLanding,
+    ) -> Result<Change> {
         self.repo.settings()?.refuse_misspelt_gate()?;
         let _kept = self.repo.store.hold_off_gc()?;
         retrying(|| {
@@ -146,9 +152,7 @@ impl Changes<'_> {
                 Code::UnknownRev => error.suggest(Next::Retarget(id.clone())),
                 _ => error,
             })?;
-            let reviews = Reviews::of(self.repo);
-            reviews.refuse_unsigned(&record)?;
-            let approvers = reviews.refuse_unapproved(&record)?;
+            let approvers = approvers(&record)?;
             let route =
                 if self.repo.gate(&target)?.is_some() { Route::Bypass } else { Route::Usual };
             let candidate = candidate(&draft, &record, head, route, &approvers, stamp)?;

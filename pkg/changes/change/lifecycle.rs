@@ -15,6 +15,9 @@ use crate::next::Next;
 use crate::store::{Tx, Work};
 use crate::vcs::{Author, check_name};
 
+/// The field with the id of the repository in which a change was started, if it got no workspace.
+const ORIGIN_FIELD: &str = "origin";
+
 /// What a new change is to say.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -55,12 +58,18 @@ impl Changes<'_> {
         also: &dyn Fn(&Tx, &Change) -> Result<()>,
     ) -> Result<Change> {
         let mut record = self.new_record(request, &self.repo.default_branch()?, None, stamp)?;
+        record.0.set(ORIGIN_FIELD, self.repo.id()?);
         let base = self.base_for(&record)?;
         self.repo.store.write(|tx| {
             self.save_new(tx, &mut record, base, stamp)?;
             let change = record.describe(self.repo)?;
             also(tx, &change).map(|()| change)
         })
+    }
+
+    /// Whether a change has operations here, or was started here with no workspace.
+    pub fn was_worked_on_here(&self, record: &ChangeRecord) -> Result<bool> {
+        Ok(self.repo.store.last_seq(record.id())?.is_some() || record.0.get(ORIGIN_FIELD) == Some(self.repo.id()?))
     }
 
     /// Whether a change is by `actor`, or was first pushed here with a token of that name.

@@ -6,10 +6,11 @@ use std::str::FromStr;
 use schemars::JsonSchema;
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use crate::error::{Error, Result};
 use crate::manifest::Date;
+use crate::names::ChangeId;
 use crate::store::connection::{Store, Tx};
 use crate::store::value::params;
 
@@ -40,6 +41,20 @@ pub enum EventType {
     Reviewed,
     /// A change's unsealed work came from another repository.
     DraftShared,
+}
+
+/// The field in which a row keeps a type that release 1 doesn't know.
+const REAL_TYPE: &str = "real_type";
+
+impl EventType {
+    /// Release 1 may share the store, and can't read past a type that it doesn't know. So such an
+    /// event is stored as a move of its change to the status that it already has.
+    fn as_stored(self) -> Self {
+        match self {
+            Self::Commented | Self::Reviewed | Self::DraftShared => Self::ChangeStatus,
+            known => known,
+        }
+    }
 }
 
 impl fmt::Display for EventType {
@@ -74,15 +89,44 @@ pub struct Event {
     pub details: Map<String, Value>,
 }
 
+impl Event {
+    fn with_real_type(mut self) -> Self {
+        if let Some(kind) =
+            self.details.remove(REAL_TYPE).and_then(|it| serde_json::from_value(it).ok())
+        {
+            self.kind = kind;
+            self.details.retain(|field, _| field != "from" && field != "status");
+        }
+        self
+    }
+}
+
 impl Store {
     pub fn last_event(&self) -> Result<i64> {
         Ok(self.value("SELECT max(id) FROM event", &[])?.unwrap_or(0))
     }
 
     /// At most `limit` events after `since`, of these types or with none of any.
-    pub fn events(&self, since: i64, types: &[EventType], limit: u32) -> Result<Vec<Event>> {
+    pub fn events(&self, mut since: i64, types: &[EventType], limit: u32) -> Result<Vec<Event>> {
+        let mut events = Vec::new();
+        while events.len() < limit as usize {
+            let rows = self.stored_events(since, types, limit)?;
+            let is_all = rows.len() < limit as usize;
+            since = rows.last().map_or(since, |last| last.id);
+            let real = rows.into_iter().map(Event::with_real_type);
+            events.extend(real.filter(|event| types.is_empty() || types.contains(&event.kind)));
+            if is_all {
+                break;
+            }
+        }
+        events.truncate(limit as usize);
+        Ok(events)
+    }
+
+    fn stored_events(&self, since: i64, types: &[EventType], limit: u32) -> Result<Vec<Event>> {
         // There are few types, and each is a plain word.
-        let mut types: Vec<_> = types.iter().map(|kind| format!("'{kind}'")).collect();
+        let mut types: Vec<_> =
+            types.iter().map(|kind| format!("'{}'", kind.as_stored())).collect();
         types.sort_unstable();
         types.dedup();
         let of_types = if types.is_empty() {
@@ -106,6 +150,16 @@ impl Store {
 
 impl Tx<'_> {
     pub fn emit(&self, kind: EventType, details: &Value) -> Result<()> {
+        if kind.as_stored() != kind {
+            let change = ChangeId::new(details["change"].as_str().unwrap_or_default());
+            let status =
+                json!(self.work(&change)?.and_then(|work| work.status).unwrap_or_default());
+            let mut stored = details.clone();
+            stored[REAL_TYPE] = json!(kind);
+            stored["from"] = status.clone();
+            stored["status"] = status;
+            return self.emit(kind.as_stored(), &stored);
+        }
         self.ring();
         let sql = "INSERT INTO event VALUES ((SELECT coalesce(max(id), 0) + 1 FROM event), ?, unixepoch(), ?)";
         self.run(sql, params![kind.to_string(), details.to_string()])

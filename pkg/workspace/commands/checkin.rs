@@ -76,11 +76,11 @@ fn credit_of_amend(
     amended: ArtifactId,
     edits: &[FileChange],
     tree: &Tree,
-    stamp: &Stamp,
+    editor: &Author,
 ) -> Result<Credit> {
     let details = &draft.manifest(amended)?.details;
     let authored = |edit: &FileChange| AuthoredEdit {
-        author: Author::acting(stamp),
+        author: editor.clone(),
         path: edit.path.clone(),
         old_path: None,
         old: edit.old.and_then(Node::artifact),
@@ -197,9 +197,10 @@ impl Workspace {
         let tree =
             locked.draft.apply(&self.repo.tree(base)?, edits.iter().map(FileChange::edit))?;
         let additions = locked.additions(&edits, &tree)?;
+        let author = self.repo.author_of_plain_checkin(stamp)?;
         match base.filter(|_| request.amend) {
-            Some(amended) => credit_of_amend(&locked.draft, amended, &edits, &tree, stamp)?,
-            None => Credit::sole(Author::acting(stamp)),
+            Some(amended) => credit_of_amend(&locked.draft, amended, &edits, &tree, &author)?,
+            None => Credit::sole(author),
         }
         .write_to(&mut details);
         if self.repo.is_read_through_git()? {

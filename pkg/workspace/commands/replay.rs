@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use crate::error::{Code, Error, Result, agreeing, counted, some_of};
 use crate::hash::ArtifactId;
 use crate::manifest::{Details, PathFilter, Stamp, Tree};
-use crate::vcs::{Author, BranchMove, Merged, Rebasing, Walk, readable};
+use crate::vcs::{BranchMove, Merged, Rebasing, Walk, readable};
 use crate::workspace::Workspace;
 use crate::workspace::state::paused_command::{
     Continuation, Origin, PausedCommand, PickOptions, Replay,
@@ -299,7 +299,7 @@ impl LockedWorkspace<'_> {
                     format!("Revert \"{subject}\"\n\nThis reverts check-in {original}."),
                     stamp,
                 );
-                Author::acting(stamp).write_to(&mut details);
+                self.repo.author_of_plain_checkin(stamp)?.write_to(&mut details);
             } else if options.record_origin {
                 details
                     .comment
