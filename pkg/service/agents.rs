@@ -74,8 +74,7 @@ impl WorkState {
     fn of(record: &ChangeRecord) -> Self {
         let is_as_submitted =
             record.submitted_version() == record.last_version().map(|(_, uuid)| uuid);
-        let is_rejected =
-            record.rejection().is_some_and(|it| it.reason != Reason::Cancelled);
+        let is_rejected = record.rejection().is_some_and(|it| it.reason != Reason::Cancelled);
         match record.status() {
             ChangeStatus::Testing => Self::Testing,
             ChangeStatus::Ready if record.submission().is_some() => Self::Queued,

@@ -109,8 +109,8 @@ pub use crate::agent_setup::{AgentSetup, Client, SetupAction};
 pub use crate::changes::{
     Absorbed, Appended, Captured, Change, ChangeEdit, ChangeStatus, Comment, Decision,
     EarlyConflict, HostReport, Keep, Naming, NewComment, NewOperation, OnConflicts, Overlay,
-    Policy, Reason, Rejection, Removed, Review, Skipped, Snapshot, TestStatus, Thread, Version, View,
-    ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
+    Policy, Reason, Rejection, Removed, Review, Skipped, Snapshot, TestStatus, Thread, Version,
+    View, ViewBase, WatchNews, WatchOptions, WorkspaceInfo,
 };
 pub use crate::choices::{Hooks, IfUnrelated, Signing};
 pub use crate::git::{Exported, Imported, LeftOut};

@@ -53,7 +53,7 @@ fn a_pruned_change_comes_back_with_all_its_edits_and_their_credit() {
     set_line(&bot, 12, "never captured");
     let later = a_day_later(&dir);
     let (_, busy) = agent_at_work(&later, "busy");
-    assert_eq!(column(&later.json("change prune --dry-run"), "change"), [&*id]);
+    assert_eq!(column(&later.json("change prune --dry-run")["changes"], "change"), [&*id]);
     assert!(bot.has("text"));
     later.ok("change prune");
     assert!(!bot.path.exists());
@@ -78,7 +78,7 @@ fn prune_leaves_what_is_built_on_what_is_elsewhere_and_where_the_caller_stands()
     let here = dir.change("Here");
     let later = a_day_later(&dir);
     later.change(&format!("Upper --dep {id} --detach"));
-    let pruned = later.json("change prune");
+    let pruned = later.json("change prune")["changes"].clone();
     assert_eq!(column(&pruned, "change"), [&*here, &id]);
     let reasons = column(&pruned, "kept");
     assert!(

@@ -128,7 +128,7 @@ impl Run for Prune {
                 Error::new(Code::Incomplete, format!("the change {} stays", kept.change))
                     .hint(kept.kept.clone().unwrap_or_default())
             });
-        out.result_with(&pruned, failure, |out| {
+        out.result_with(&json!({ "changes": pruned }), failure, |out| {
             for it in &pruned {
                 let change = format!("{} {}", it.change, subject(&it.title));
                 let verb = if request.dry_run { "Would close" } else { "Closed" };

@@ -8,9 +8,9 @@ use cambria::internal::{
 };
 use clap::Subcommand;
 
-use super::which_change::Which;
 use super::change_output::{show_change, show_details};
 use super::prelude::*;
+use super::which_change::Which;
 use crate::editor::Message;
 use crate::output::Live;
 

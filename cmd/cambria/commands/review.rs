@@ -2,14 +2,12 @@
 
 use std::time::Duration;
 
-use cambria::internal::{
-    Decision, GiveVerdict, NewComment, Signing, Thread, WhichChange,
-};
+use cambria::internal::{Decision, GiveVerdict, NewComment, Signing, Thread, WhichChange};
 use clap::{ArgGroup, Subcommand};
 
-use super::which_change::Which;
 use super::prelude::*;
 use super::review_output::{show_comments, show_reviews};
+use super::which_change::Which;
 use crate::editor::Message;
 
 #[derive(Subcommand)]
@@ -152,4 +150,3 @@ impl Run for Action {
         }
     }
 }
-

@@ -14,4 +14,3 @@ impl From<Which> for WhichChange {
         which.id.into()
     }
 }
-

@@ -69,7 +69,8 @@ impl Changes<'_> {
 
     /// Whether a change has operations here, or was started here with no workspace.
     pub fn was_worked_on_here(&self, record: &ChangeRecord) -> Result<bool> {
-        Ok(self.repo.store.last_seq(record.id())?.is_some() || record.0.get(ORIGIN_FIELD) == Some(self.repo.id()?))
+        Ok(self.repo.store.last_seq(record.id())?.is_some()
+            || record.0.get(ORIGIN_FIELD) == Some(self.repo.id()?))
     }
 
     /// Whether a change is by `actor`, or was first pushed here with a token of that name.

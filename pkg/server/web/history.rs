@@ -82,6 +82,7 @@ pub fn everything_behind(revs: Vec<String>) -> ListHistory {
         paths: PathFilter::default(),
         renames: Renames::Follow,
         author: None,
+        agent: None,
         text: None,
         messages: Vec::new(),
         period: i64::MIN..=i64::MAX,
