@@ -31,8 +31,9 @@ const renamed = (from, to) => (text) => text.replaceAll(from, to);
  * Fills a repository with work in every state, and gives the pages that show it.
  * @param {Project} project
  * @param {string} url
+ * @param {Agent} maintainer
  */
-async function setScene(project, url) {
+async function setScene(project, url, maintainer) {
   /** @type {Map<string, Agent>} */
   const agents = new Map();
   /**
@@ -49,6 +50,12 @@ async function setScene(project, url) {
     return { agent, id };
   }
 
+  /** @param {{agent: Agent, id: string}} change */
+  async function approve({ agent, id }) {
+    await agent.post(`changes/${id}/versions`);
+    await maintainer.post(`changes/${id}/reviews`, { verdict: "approved" });
+  }
+
   for (const [name, title, file] of [
     ["docs-agent", "Explain what a lease is for", "pkg/queue/worker.rs"],
     ["git-agent", "Keep the reflog when a branch is renamed", "pkg/git/reflog.rs"],
@@ -60,12 +67,14 @@ async function setScene(project, url) {
     ["server-agent", "Count refused connections", "pkg/server/metrics.rs"],
   ]) {
     const { agent, id } = await work(name, title, { [file]: noted(`${title}.`) });
+    await approve({ agent, id });
     await agent.submitAndWait(id);
   }
 
   const failed = await work("store-agent", "Bound the cache of unpacked content", {
     "pkg/store/packing/cache.rs": appended('fn evict() {\n    unimplemented!("eviction")\n}'),
   });
+  await approve(failed);
   await failed.agent.submitAndWait(failed.id);
 
   const limits = "pkg/server/limits.rs";
@@ -74,8 +83,13 @@ async function setScene(project, url) {
     "pkg/server/listen.rs": renamed("Meter", "RateMeter"),
   });
   await reviewed.agent.post(`changes/${reviewed.id}/versions`);
+  const comments = `changes/${reviewed.id}/comments`;
+  const line = (await maintainer.send("GET", `changes/${reviewed.id}/files/${limits}`)).split("\n").findIndex((it) => it.includes("struct RateMeter")) + 1;
+  const { id: reply } = await maintainer.post(comments, { text: "It counts connections too. Is `RateMeter` the right name?", path: limits, line });
+  await maintainer.post(`changes/${reviewed.id}/reviews`, { verdict: "changes_requested", text: "80,000 is more than two cores can answer." });
+  await reviewed.agent.post(comments, { text: "It does. I can split the two in the next change.", reply });
   await reviewed.agent.edit(reviewed.id, limits, renamed("80_000", "60_000"));
-  await reviewed.agent.post(`changes/${reviewed.id}/versions`);
+  await reviewed.agent.submitAndWait(reviewed.id);
   await work("server-agent", "Document the new limits", { "docs/server.md": appended("A burst is let through.") }, [reviewed.id]);
 
   const clashing = await work("sync-agent", "Send frames in larger parts", { "pkg/server/sync.rs": renamed("256 << 10", "1 << 20") });
@@ -94,6 +108,7 @@ async function setScene(project, url) {
     await work("cli-agent", "Show a hint when a pathspec matches nothing", { "pkg/service/pathspecs.rs": noted("Hinted.") }),
     await work("docs-agent", "Describe partial workspaces", { "docs/partial.md": appended("TODO(slow)") }),
   ];
+  for (const change of queued) await approve(change);
   for (const { agent, id } of queued) await agent.post(`changes/${id}/submit`);
   for (const { agent, id } of [queued[0], queued[3]]) await agent.send("GET", `changes/${id}/output?wait=60`);
 
@@ -127,11 +142,11 @@ try {
   project.run(["init"]);
   project.run(["import", PROJECT]);
   project.run(["checkout", "main"]);
-  const settings = { test: TEST, speculative: "2", "lane.code.paths": "pkg/ cmd/ tests/", "lane.docs.paths": "docs/" };
+  const settings = { test: TEST, approvals: "1", speculative: "2", "lane.code.paths": "pkg/ cmd/ tests/", "lane.docs.paths": "docs/" };
   for (const [key, value] of Object.entries(settings)) project.run(["config", `queue.${key}`, value]);
   const token = project.token("maintainer", "admin");
   const url = await project.serve("--jobs", "4");
-  const pages = await setScene(project, url);
+  const pages = await setScene(project, url, new Agent(url, token));
 
   /**
    * @param {{width: number, height: number}} viewport

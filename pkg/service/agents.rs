@@ -114,7 +114,7 @@ impl Service<'_> {
     }
 
     /// All but its conflicts.
-    fn activity_of(
+    pub(super) fn activity_of(
         &self,
         record: &ChangeRecord,
         workspaces: &[WorkspaceInfo],
@@ -186,7 +186,10 @@ impl Service<'_> {
     }
 
     /// The edits that are only on a workspace's disk, each with when it was saved.
-    fn uncaptured_in(&self, info: &WorkspaceInfo) -> Result<Vec<(RepoPath, Option<Date>)>> {
+    pub(super) fn uncaptured_in(
+        &self,
+        info: &WorkspaceInfo,
+    ) -> Result<Vec<(RepoPath, Option<Date>)>> {
         let place = self.local_place()?.open_alike(&info.root)?;
         let saved = |path: RepoPath| {
             let time =

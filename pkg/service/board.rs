@@ -1,26 +1,33 @@
 //! Every open change at a glance, for a front end that asks again whenever something happens.
 //!
-//! To read a thousand changes and merge each with its neighbours takes too long for that. So a
-//! [`Board`] remembers them, and a look reads only those that have moved. Conflicts can come of any
-//! move, so they are sought again after each, the likeliest first and for as long as the caller waits.
+//! [`Service::agents`] reads each change, scans its workspace and merges it with its neighbours, which
+//! for a thousand takes too long for that. So a [`Board`] remembers what was found. A look reads the
+//! changes that have moved, and then checks the others again, for as long as its caller will wait.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use super::Service;
-use crate::changes::{Change, ChangeRecord, ChangeStatus, Changes, EarlyConflict, Rejection};
-use crate::error::Result;
-use crate::manifest::{Date, RepoPath, Subject};
+use super::{Activity, Decision, IDLE_AFTER, Service, WhichChange, WorkState};
+use crate::changes::{
+    Change, ChangeRecord, ChangeStatus, Changes, EarlyConflict, Rejection, Reviews, WorkspaceInfo,
+    workspaces,
+};
+use crate::error::{Code, Result};
+use crate::manifest::{Date, Subject};
 use crate::names::{BranchName, ChangeId};
 use crate::os::hold;
-use crate::store::{ChangeMark, OpQuery};
+use crate::store::ChangeMark;
 
-/// A summary names at most so many of a change's paths.
-const NAMED_PATHS: usize = 3;
+/// So many of the changes that have moved are read even if there is no time, to fill a screen.
+const LEAST_READ: usize = 50;
+/// Time, settings and files on a disk change with no event, so what was found is good only so long.
+const GOOD_FOR: Duration = Duration::from_secs(60);
+const GOOD_FOR_WITH_WORKSPACE: Duration = Duration::from_secs(4);
 
-/// What is remembered of one repository's open changes. Callers of any role may share it.
+/// What is remembered of one repository's open changes. Either a server's clients share one, or
+/// callers on this machine do.
 #[derive(Default)]
 pub struct Board(Mutex<BTreeMap<ChangeId, Remembered>>);
 
@@ -28,37 +35,27 @@ pub struct Board(Mutex<BTreeMap<ChangeId, Remembered>>);
 struct Remembered {
     mark: ChangeMark,
     summary: Arc<ChangeSummary>,
+    read_at: Instant,
     conflicts: Vec<EarlyConflict>,
-    /// The last event when those were sought; none if that hasn't been done since it moved.
+    /// The moment when those were sought; none if that hasn't been done since it moved.
     sought_at: Option<i64>,
 }
 
 /// What a list shows of an open change.
 pub struct ChangeSummary {
-    /// Its id.
-    pub id: ChangeId,
-    /// What it is for.
-    pub title: String,
-    /// Who edited it last, or else who started it.
-    pub agent: String,
+    /// Who is doing what in it, all but its conflicts.
+    pub activity: Activity,
     /// The branch that it is to land on.
     pub target: BranchName,
-    /// How far it has come.
-    pub status: ChangeStatus,
-    /// Whether it waits in the queue.
-    pub queued: bool,
     /// The changes that must land before it.
     pub deps: Vec<ChangeId>,
     /// Why its last submission didn't land.
     pub rejection: Option<Rejection>,
+    /// Whether the next step is a reviewer's.
+    pub awaits_review: bool,
     /// Whether it stays in this repository.
     pub private: bool,
-    /// The first few of the paths that it edits.
-    pub paths: Vec<RepoPath>,
-    /// How many it edits in all.
-    pub path_count: usize,
-    /// When it was last edited, or its record written.
-    pub last_active: Option<Date>,
+    is_overlay: bool,
 }
 
 /// An open change, and what it clashes with.
@@ -73,90 +70,149 @@ pub struct BoardEntry {
 pub struct Glance {
     /// The one that was last active comes first.
     pub entries: Vec<BoardEntry>,
-    /// For how many of them the time ran out before their conflicts were sought again.
+    /// How many have moved, and for want of time haven't been read or merged with the others since.
     pub unchecked: usize,
+    /// Whether another look may find more though nothing more is stored.
+    pub is_unsettled: bool,
+}
+
+impl Remembered {
+    fn is_old(&self) -> bool {
+        let has_workspace = self.summary.activity.workspace.is_some();
+        self.read_at.elapsed() > if has_workspace { GOOD_FOR_WITH_WORKSPACE } else { GOOD_FOR }
+    }
 }
 
 impl Service<'_> {
-    /// The open changes as they are now. Their conflicts are sought until `deadline`.
+    /// A number that grows whenever something happens. To seal, rebase or retitle a change raises no
+    /// event, but it does store a record.
+    pub fn moment(&self) -> Result<i64> {
+        Ok(self.last_event()? + self.repo().store.last_rid()?)
+    }
+
+    /// The open changes, as far as they can be brought up to date by `deadline`.
     pub fn glance(&self, board: &Board, deadline: Instant) -> Result<Glance> {
         Changes::of(self.repo()).take_in_received()?;
-        let now = self.last_event()?;
-        let mut all = self.repo().store.snapshot(|| self.recall(board))?;
-        all.retain(|known| !(known.summary.private && self.caller.is_remote()));
-        all.sort_by_cached_key(|Remembered { summary, mark, .. }| {
-            let seconds = summary.last_active.map(Date::seconds);
-            Reverse((seconds, mark.last_seq, summary.id.clone()))
-        });
+        let now = self.moment()?;
+        let (mut all, unread) = self.recall(board, deadline)?;
+        let workspaces =
+            if self.caller.is_remote() { Vec::new() } else { workspaces(self.repo())? };
 
-        let mut stale: Vec<_> = all.iter_mut().filter(|it| it.sought_at != Some(now)).collect();
+        // Any move can bring a conflict or end one.
+        let mut stale: Vec<_> =
+            all.iter_mut().filter(|it| it.sought_at != Some(now) || it.is_old()).collect();
         // Those that have moved come first, then those whose conflicts may be over, then the rest in turn.
-        stale.sort_by_key(|it| (it.sought_at.is_some(), it.conflicts.is_empty(), it.sought_at));
-        let mut unchecked = stale.len();
+        stale.sort_by_key(|it| {
+            (it.sought_at.is_some(), it.conflicts.is_empty(), it.sought_at, it.read_at)
+        });
+        let mut left = stale.len();
         for known in stale.into_iter().take_while(|_| Instant::now() < deadline) {
-            let id = known.summary.id.clone();
-            known.conflicts = Changes::of(self.repo()).early_conflicts(Some(&id))?;
-            known.sought_at = Some(now);
+            let id = known.summary.activity.change.clone();
+            let is_bound = workspaces.iter().any(|info| info.change.as_ref() == Some(&id));
+            if known.is_old() || is_bound && known.summary.activity.workspace.is_none() {
+                known.summary = Arc::new(self.summarize(&id, &workspaces)?);
+                known.read_at = Instant::now();
+            }
+            if known.sought_at.replace(now) != Some(now) {
+                known.conflicts = Changes::of(self.repo()).early_conflicts(Some(&id))?;
+            }
             hold(&board.0).insert(id, known.clone());
-            unchecked -= 1;
+            left -= 1;
         }
 
+        let unchecked = unread + all.iter().filter(|it| it.sought_at.is_none()).count();
+        let has_workspaces = all.iter().any(|it| it.summary.activity.workspace.is_some());
+        // Dates are in whole seconds, so the sort leaves a tie in the order of the oplog.
+        all.sort_by_key(|it| Reverse(it.summary.activity.last_active.map(Date::seconds)));
+        Ok(Glance {
+            entries: self.entries(all)?,
+            unchecked,
+            is_unsettled: unread + left > 0 || has_workspaces,
+        })
+    }
+
+    /// Likewise, in no order, and with no time spent on conflicts or workspaces.
+    pub fn known_changes(&self, board: &Board, deadline: Instant) -> Result<Vec<BoardEntry>> {
+        self.entries(self.recall(board, deadline)?.0)
+    }
+
+    /// What the board would have of one open change.
+    pub fn summary(&self, which: &WhichChange) -> Result<ChangeSummary> {
+        self.summarize(self.find_change(which)?.id(), &[])
+    }
+
+    fn entries(&self, all: Vec<Remembered>) -> Result<Vec<BoardEntry>> {
         let entry = |known: Remembered| {
             let conflicts = self.visible_conflicts(known.conflicts)?;
             Ok(BoardEntry { change: known.summary, conflicts })
         };
-        Ok(Glance { entries: all.into_iter().map(entry).collect::<Result<_>>()?, unchecked })
+        all.into_iter().map(entry).collect()
     }
 
-    /// Brings the board's summaries up to date, and returns them.
-    fn recall(&self, board: &Board) -> Result<Vec<Remembered>> {
-        let marks = self.repo().store.open_change_marks()?;
-        let mut remembered = hold(&board.0);
-        let mut open = BTreeMap::new();
+    /// Reads the changes that have moved, the latest first. Returns all that the caller may see, and
+    /// for how many there was no time.
+    fn recall(&self, board: &Board, deadline: Instant) -> Result<(Vec<Remembered>, usize)> {
+        let mut marks = self.repo().store.open_change_marks()?;
+        marks.sort_by(|(_, one), (_, other)| other.cmp(one));
+        // The board is locked only for moments, so that no look waits for another's deadline.
+        let mut before = hold(&board.0).clone();
+        let mut all = Vec::new();
+        let mut moved = 0;
+        let mut unread = 0;
         for (id, mark) in marks {
-            let known = match remembered.remove(&id) {
-                Some(known) if known.mark == mark => known,
-                outdated => Remembered {
-                    summary: Arc::new(self.summarize(&id, &mark)?),
-                    conflicts: outdated.map(|known| known.conflicts).unwrap_or_default(),
-                    sought_at: None,
+            let mut known = before.remove(&id);
+            let has_moved = known.as_ref().is_none_or(|known| known.mark != mark);
+            moved += usize::from(has_moved);
+            if has_moved && moved > LEAST_READ && Instant::now() >= deadline {
+                unread += 1;
+            } else if has_moved {
+                let fresh = Remembered {
                     mark,
-                },
-            };
-            open.insert(id, known);
+                    summary: Arc::new(self.summarize(&id, &[])?),
+                    read_at: Instant::now(),
+                    conflicts: known.map(|known| known.conflicts).unwrap_or_default(),
+                    sought_at: None,
+                };
+                hold(&board.0).insert(id, fresh.clone());
+                known = Some(fresh);
+            }
+            all.extend(known);
         }
-        *remembered = open;
-        Ok(remembered.values().cloned().collect())
+        // Those that are left have closed.
+        hold(&board.0).retain(|id, _| !before.contains_key(id));
+        all.retain(|Remembered { summary, .. }| {
+            !(summary.is_overlay || summary.private && self.caller.is_remote())
+        });
+        Ok((all, unread))
     }
 
-    fn summarize(&self, id: &ChangeId, mark: &ChangeMark) -> Result<ChangeSummary> {
-        let repo = self.repo();
-        let record = ChangeRecord::read(repo, id)?;
-        let last_edit = match mark.last_seq {
-            Some(seq) => {
-                let query = OpQuery { since: seq - 1, until: Some(seq), ..OpQuery::default() };
-                repo.store.operations(&query)?.pop()
-            }
-            None => None,
+    fn summarize(&self, id: &ChangeId, workspaces: &[WorkspaceInfo]) -> Result<ChangeSummary> {
+        let record = ChangeRecord::read(self.repo(), id)?;
+        let activity = self.activity_of(&record, workspaces, IDLE_AFTER)?;
+        let lacks_approval = || {
+            let outcome = Reviews::of(self.repo()).refuse_if_approval_is_due(&record);
+            outcome.is_err_and(|error| error.code == Code::Unapproved)
         };
-        let mut dates = Vec::from_iter(last_edit.as_ref().map(|edit| edit.date));
-        for tip in repo.store.tips_of(&Subject::new(Subject::CHANGE, id))? {
-            dates.extend(repo.live_record(tip.id)?.details.date);
-        }
-        let paths = repo.store.touched_by(id)?;
+        let awaits_review = match activity.state {
+            _ if activity.verdict == Some(Decision::ChangesRequested) => false,
+            WorkState::Held => true,
+            WorkState::Ready => activity.verdict.is_none(),
+            // Its agent has sealed it and stopped, and the gate would hold it.
+            WorkState::Draft => {
+                record.last_version().is_some()
+                    && lacks_approval()
+                    && !Changes::of(self.repo()).has_unsealed_work(&record)?
+            }
+            WorkState::Queued | WorkState::Testing | WorkState::Rejected => false,
+        };
         Ok(ChangeSummary {
-            id: id.clone(),
-            title: record.title(),
-            agent: last_edit.map_or_else(|| record.author(), |edit| edit.agent_id),
+            activity,
             target: record.target(),
-            status: record.status(),
-            queued: record.submission().is_some(),
             deps: record.deps(),
             rejection: record.rejection(),
+            awaits_review,
             private: record.0.is_private,
-            path_count: paths.len(),
-            paths: paths.into_iter().take(NAMED_PATHS).collect(),
-            last_active: dates.into_iter().max_by_key(|date| date.seconds()),
+            is_overlay: record.overlay().is_some(),
         })
     }
 

@@ -1,10 +1,10 @@
 //! What a person who browses needs beyond the lists: a folder's entries, both sides of a conflict,
-//! and which steps are theirs to take.
+//! edits that are only on a disk, and which steps are theirs to take.
 
 use bstr::ByteSlice;
 
 use super::{Connection, Service, Source, WhichChange};
-use crate::changes::{Changes, EarlyConflict};
+use crate::changes::{Changes, EarlyConflict, workspaces};
 use crate::error::{Code, Result};
 use crate::manifest::{FileChange, Mode, PathFilter, RepoPath};
 use crate::store::Role;
@@ -103,6 +103,17 @@ impl<'c> Service<'c> {
             Err(error) if error.code == Code::Forbidden => Ok(false),
             allowed => allowed.map(|()| true),
         }
+    }
+
+    /// The paths at which a change's workspaces have edits that nothing has captured. A server's client
+    /// is told of none.
+    pub fn uncaptured_paths(&self, which: &WhichChange) -> Result<Vec<RepoPath>> {
+        let record = self.find_change(which)?;
+        let mut all = if self.caller.is_remote() { Vec::new() } else { workspaces(self.repo())? };
+        all.retain(|info| info.exists && info.change.as_ref() == Some(record.id()));
+        // A workspace that can't be read is no reason not to show the change.
+        let edits = all.iter().flat_map(|info| self.uncaptured_in(info).unwrap_or_default());
+        Ok(edits.map(|(path, _)| path).collect())
     }
 
     /// Both sides of one of a change's early conflicts. They hold other paths too.

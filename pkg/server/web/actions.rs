@@ -1,10 +1,12 @@
-//! The forms that steer a change. Each leads back to the page that it was on.
+//! The forms that review and steer a change. Each leads back to the page that it was on.
 
 use super::links;
 use super::visit::{Answer, Visit};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::manifest::RepoPath;
 use crate::service::{
-    AfterSubmit, Dependencies, Hooks, OnConflicts, Priority, RebaseChange, Submit, WhichChange,
+    AfterSubmit, Decision, Dependencies, GiveVerdict, Hooks, NewComment, OnConflicts, Priority,
+    RebaseChange, Signing, Submit, Thread, WhichChange,
 };
 
 fn which(visit: &Visit) -> WhichChange {
@@ -14,6 +16,57 @@ fn which(visit: &Visit) -> WhichChange {
 fn back(visit: &Visit) -> Answer {
     let page = visit.fields.get("back").map(str::to_owned);
     Answer::Redirect(page.unwrap_or_else(|| links::change(visit.subject()).to_string()))
+}
+
+/// Whether it is the person at this machine, whose steps go on at once to a gate that is elsewhere.
+fn is_local(visit: &Visit) -> bool {
+    visit.caller.identity().is_none()
+}
+
+/// A browser sends each line end of a form as CRLF.
+fn text(visit: &Visit) -> String {
+    visit.fields.get("text").unwrap_or_default().replace("\r\n", "\n")
+}
+
+fn deliver_review(visit: &Visit) -> Result<Answer> {
+    if is_local(visit) {
+        visit.service.deliver_review(&which(visit))?;
+    }
+    Ok(back(visit))
+}
+
+pub fn comment(visit: &Visit) -> Result<Answer> {
+    let fields = visit.fields;
+    let thread = match fields.get("reply") {
+        Some(id) => Thread::answering(id.to_owned(), fields.get("resolved").map(|it| it == "yes")),
+        None => Thread::New {
+            path: fields.get("path").map(RepoPath::from_json).transpose()?,
+            line: visit.number("line")?,
+            version: visit.number("version")?,
+        },
+    };
+    visit.service.comment(&which(visit), &NewComment { text: text(visit), thread })?;
+    deliver_review(visit)
+}
+
+pub fn review(visit: &Visit) -> Result<Answer> {
+    let decision = match visit.fields.get("verdict") {
+        Some("approve") => Decision::Approved,
+        Some("request-changes") => Decision::ChangesRequested,
+        _ => {
+            return Err(
+                Error::usage("a review needs a verdict").hint("press Approve or Request changes")
+            );
+        }
+    };
+    visit.service.give_verdict(GiveVerdict {
+        change: which(visit),
+        version: visit.number("version")?,
+        decision,
+        text: text(visit),
+        signing: Signing::Unsigned,
+    })?;
+    deliver_review(visit)
 }
 
 pub fn submit(visit: &Visit) -> Result<Answer> {
@@ -26,7 +79,7 @@ pub fn submit(visit: &Visit) -> Result<Answer> {
         change: which(visit),
         message: None,
         dependencies: Dependencies::of_flag(visit.fields.has("with_deps")),
-        then: AfterSubmit::Return,
+        then: if is_local(visit) { AfterSubmit::Deliver } else { AfterSubmit::Return },
         priority,
         hooks: Hooks::Run,
     })?;

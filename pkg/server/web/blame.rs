@@ -15,7 +15,7 @@ use super::wording;
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
-use crate::service::{Blamed, BlamedLine, Checkin, Service};
+use crate::service::{Author, Blamed, BlamedLine, Checkin, Service};
 
 type Found = Result<Arc<Blamed<BlamedLine>>>;
 
@@ -37,7 +37,7 @@ struct Blame<'a> {
 
 /// Neighbouring lines that have one writer.
 struct Run<'a> {
-    checkin: Option<&'a Checkin>,
+    writer: Option<(&'a Checkin, &'a Author)>,
     lines: Vec<(usize, Html)>,
 }
 
@@ -65,19 +65,18 @@ pub fn show(visit: &Visit) -> Result<Answer> {
         let Lines { indexes, code, is_coloured, pager } = Lines::of(visit, text, &path)?;
         let mut last = None;
         for (index, code) in indexes.zip(code) {
-            let line = blamed.as_ref().and_then(|blamed| blamed.parts.get(index));
-            let writer = line.map(|line| line.uuid);
-            if last.replace(writer) != Some(writer) {
-                let checkin = blamed
-                    .as_ref()
-                    .zip(writer)
-                    .and_then(|(blamed, uuid)| blamed.checkins.get(&uuid));
-                page.runs.push(Run { checkin, lines: Vec::new() });
+            let writer = blamed.as_ref().and_then(|blamed| {
+                Some((
+                    blamed.checkins.get(&blamed.parts.get(index)?.uuid)?,
+                    blamed.authors.get(index)?,
+                ))
+            });
+            let key = writer.map(|(checkin, author)| (checkin.uuid, author));
+            match page.runs.last_mut() {
+                Some(run) if key == last => run.lines.push((index + 1, code)),
+                _ => page.runs.push(Run { writer, lines: vec![(index + 1, code)] }),
             }
-            page.runs
-                .last_mut()
-                .into_iter()
-                .for_each(|run| run.lines.push((index + 1, code.clone())));
+            last = key;
         }
         page.note = text.content.is_empty().then(|| "An empty file.".to_owned());
         page.later = visit.later(&visit.here).filter(|_| !is_coloured || blamed.is_none());

@@ -5,15 +5,18 @@ use std::time::Instant;
 
 use askama::Template;
 
-use super::diff::{DiffPage, Remarks};
+use super::diff::DiffPage;
 use super::html::Html;
 use super::links::{self, Link};
 use super::page::Page;
-use super::summary::{Badge, ChangeRow, is_rejected};
-use super::visit::{Answer, Visit};
-use super::{test_output, wording};
-use crate::error::Result;
-use crate::service::{Change, ChangeReport, ChangeStatus, WhichChange};
+use super::review::{Forms, Reading, may_review};
+use super::summary::{Badge, ChangeRow};
+use super::visit::{Answer, Attempt, Visit};
+use super::{markdown, test_output, wording};
+use crate::error::{Result, some_of};
+use crate::service::{
+    BoardEntry, Change, ChangeReport, ChangeStatus, Rejection, Review, WhichChange, WorkState,
+};
 
 /// Of the changes that build on this one, its stack shows at most so many.
 const MOST_ABOVE: usize = 20;
@@ -24,17 +27,28 @@ struct ChangePage<'a> {
     report: &'a ChangeReport,
     change: &'a Change,
     link: Link,
-    /// Where its forms lead back to.
+    /// Where the forms that steer it lead back to.
     back: Link,
-    badge: Badge,
+    badges: Vec<Badge>,
+    is_held: bool,
+    /// Why it last left the queue, unless it has been sealed since.
+    rejection: Option<&'a Rejection>,
+    reviews: Vec<Review>,
+    open_comments: usize,
     /// With this change in it, and the top first; empty if it stands alone.
     stack: Vec<ChangeRow>,
     /// How many changes below it would have to be submitted with it.
     drafts_below: usize,
     may_steer: bool,
     form_key: &'a str,
-    tab: &'a str,
+    tab: Tab<'a>,
+}
+
+struct Tab<'a> {
+    name: &'static str,
     body: Html,
+    /// A verdict can be given only beside the diff that it is on.
+    verdict: Option<Forms<'a>>,
 }
 
 #[derive(Template)]
@@ -45,12 +59,23 @@ struct ChangeDiff<'a> {
     from: Option<u32>,
     to: Option<u32>,
     has_unsealed_work: bool,
+    /// The paths whose edits are only on its workspace's disk.
+    uncaptured: Option<String>,
     /// What has come since the version that is shown.
     newer: Option<Link>,
-    /// The message of that version, if it says more than the title.
+    /// The version that the viewer reviewed last, if a later one is shown whole.
+    last_read: Option<u32>,
+    /// The message of the version that is shown, if it says more than the title.
     message: Option<&'a str>,
     view: Option<&'a str>,
     diff: Html,
+    discussion: Html,
+}
+
+impl Tab<'_> {
+    fn new(name: &'static str, body: Html) -> Self {
+        Self { name, body, verdict: None }
+    }
 }
 
 fn report(visit: &Visit) -> Result<ChangeReport> {
@@ -58,105 +83,150 @@ fn report(visit: &Visit) -> Result<ChangeReport> {
 }
 
 pub fn diff(visit: &Visit) -> Result<Answer> {
+    let service = &visit.service;
     let report = report(visit)?;
     let change = &report.change;
     let which = change.id.as_str().into();
     let is_closed = change.status.is_closed();
     // A closed change keeps only its last version, and a page that was open as it closed goes on to that.
-    let is_kept = |number: &u32| !is_closed || *number == change.version;
-    let from = visit.number("from")?.filter(is_kept);
-    let to = visit.number("to")?.filter(is_kept);
-    let has_unsealed_work = match change.version {
-        0 => !report.edits.is_empty(),
-        last => {
-            !is_closed && !visit.service.change_diff(&which, Some(last), None)?.changes().is_empty()
-        }
+    let from = visit.number("from")?.filter(|_| !is_closed);
+    let to = visit.number("to")?.filter(|_| !is_closed);
+    let unsealed = match change.version {
+        _ if change.status == ChangeStatus::Landed => Vec::new(),
+        0 => report.edits.clone(),
+        last => service.change_diff(&which, Some(last), None)?.changes().to_vec(),
     };
+    let has_unsealed_work = !unsealed.is_empty();
     // What is being read stays as it is when a new version comes. Only unsealed work is followed.
     let shown = to.or(Some(change.version).filter(|&last| last > 0 && !has_unsealed_work));
     let pinned = visit.here.with_any("from", from).with_any("to", shown);
-    let link = links::change(&change.id);
-    let files = |path: &_| {
+    let whole = pinned.without("file").without("context").without("skip");
+
+    let diff = service.change_diff(&which, from, shown)?;
+    let reading = Reading {
+        change,
+        version: shown,
+        files: diff.changes(),
+        unsealed: &unsealed,
+        page: &whole,
+    };
+    let (remarks, discussion) = reading.comments(visit)?;
+    let file_link = |path: &_| {
         Link::to_path("files", Some(path)).with("change", &change.id).with_any("version", shown)
     };
-    let page = DiffPage { here: &pinned, file_link: &files, remarks: Remarks::default() };
+    // To scan a workspace may take long, and the script asks again at once.
+    let uncaptured = match visit.attempt {
+        Attempt::FirstScreen => Vec::new(),
+        _ => service.uncaptured_paths(&which)?,
+    };
+    let is_kept = |read: &u32| change.versions.iter().any(|version| version.version == *read);
+    let is_behind = |read: &u32| from.is_none() && *read < shown.unwrap_or(u32::MAX);
+    let link = links::change(&change.id);
     let version = change.versions.iter().find(|version| Some(version.version) == shown);
-    let message = version.map(|version| version.message.trim());
     let body = ChangeDiff {
         change,
         from,
         to: shown,
         has_unsealed_work,
+        uncaptured: (!uncaptured.is_empty()).then(|| some_of(&uncaptured)),
         newer: to
             .filter(|&to| to < change.version || has_unsealed_work)
             .map(|to| link.with("from", to)),
-        message: message.filter(|message| *message != change.title.trim()),
+        last_read: service.last_read(&which)?.filter(is_kept).filter(is_behind),
+        message: version
+            .map(|it| it.message.trim())
+            .filter(|message| *message != change.title.trim()),
         view: visit.fields.get("view"),
-        diff: page.show(visit, &visit.service.change_diff(&which, from, shown)?)?,
-        link,
+        diff: DiffPage { here: &pinned, file_link: &file_link, remarks }.show(visit, &diff)?,
+        discussion,
+        link: link.clone(),
     };
-    Ok(frame(visit, &report, "diff", Html::of(&body))?.live(&pinned).into())
+    let verdict = (may_review(visit) && !is_closed && change.version > 0).then(|| Forms {
+        change: link,
+        key: &visit.viewer.form_key,
+        back: &whole,
+        version: shown.or(Some(change.version)),
+    });
+    let tab = Tab { verdict, ..Tab::new("diff", Html::of(&body)) };
+    Ok(frame(visit, &report, tab)?.live(&pinned).into())
 }
 
 pub fn conflicts(visit: &Visit) -> Result<Answer> {
     let report = report(visit)?;
-    let body = super::conflicts::show(visit, &report)?;
-    Ok(frame(visit, &report, "conflicts", body)?.into())
+    let tab = Tab::new("conflicts", super::conflicts::show(visit, &report)?);
+    Ok(frame(visit, &report, tab)?.into())
 }
 
 pub fn test(visit: &Visit) -> Result<Answer> {
     let report = report(visit)?;
-    let body = test_output::show(visit, &report.change)?;
-    Ok(frame(visit, &report, "test", body)?.polling_if(report.change.queued).into())
+    let tab = Tab::new("test", test_output::show(visit, &report.change)?);
+    Ok(frame(visit, &report, tab)?.polling_if(report.change.queued).into())
 }
 
 pub fn timeline(visit: &Visit) -> Result<Answer> {
     let report = report(visit)?;
-    let body = super::timeline::show(visit, &report.change)?;
-    Ok(frame(visit, &report, "timeline", body)?.into())
+    let tab = Tab::new("timeline", super::timeline::show(visit, &report.change)?);
+    Ok(frame(visit, &report, tab)?.into())
 }
 
-fn frame(visit: &Visit, report: &ChangeReport, tab: &str, body: Html) -> Result<Page> {
+fn frame(visit: &Visit, report: &ChangeReport, tab: Tab) -> Result<Page> {
+    let service = &visit.service;
     let change = &report.change;
     let which = change.id.as_str().into();
-    let mut below = visit.service.dependencies(&which)?;
+    let is_open = !change.status.is_closed();
+    let summary = is_open.then(|| service.summary(&which)).transpose()?;
+    let state = summary.as_ref().map(|summary| summary.activity.state);
+    let mut badges = vec![state.map_or_else(|| Badge::of_change(change), Badge::of_state)];
+    if let Some(summary) = &summary {
+        badges.extend(summary.activity.verdict.map(Badge::of_verdict));
+        badges.extend(summary.awaits_review.then_some(Badge::REVIEW));
+    }
+
+    let mut below = service.dependencies(&which)?;
     // A long chain that has landed is history. Only its top is still of interest.
     below.retain(|dep| dep.status != ChangeStatus::Landed || change.deps.contains(&dep.id));
-    let mut stack = changes_above(visit, change)?;
+    // A first screen spends no time on the other changes. If they aren't known yet, they come with
+    // the script's refresh.
+    let deadline =
+        if visit.attempt == Attempt::FirstScreen { Instant::now() } else { visit.deadline };
+    let mut stack = changes_above(change, &service.known_changes(&visit.hosted.board, deadline)?);
     if !stack.is_empty() || !below.is_empty() {
         stack.extend([change].into_iter().chain(below.iter().rev()).map(ChangeRow::of));
     }
+
+    let (open_comments, reviews) = service.feedback(&which)?;
     let page = ChangePage {
         report,
         change,
         link: links::change(&change.id),
         back: visit.here.without("from").without("to"),
-        badge: Badge::of_change(change.status, change.queued, change.rejection.as_ref()),
+        badges,
+        is_held: state == Some(WorkState::Held),
+        rejection: change.rejection.as_ref().filter(|_| state != Some(WorkState::Draft)),
+        reviews,
+        open_comments: open_comments.iter().filter(|comment| comment.reply_to.is_none()).count(),
         stack,
         drafts_below: below.iter().filter(|dep| !dep.queued && !dep.status.is_closed()).count(),
-        may_steer: !change.status.is_closed() && visit.service.may_steer(&which)?,
+        may_steer: is_open && service.may_steer(&which)?,
         form_key: &visit.viewer.form_key,
         tab,
-        body,
     };
     Ok(Page::new("Changes", &change.title, &page).live(&visit.here))
 }
 
 /// The open changes that build on one, directly or not, the furthest first.
-fn changes_above(visit: &Visit, change: &Change) -> Result<Vec<ChangeRow>> {
-    // No time is spent on their conflicts.
-    let open = visit.service.glance(&visit.hosted.board, Instant::now())?.entries;
+fn changes_above(change: &Change, open: &[BoardEntry]) -> Vec<ChangeRow> {
     let mut reached = BTreeSet::from([change.id.as_str()]);
     let mut above = Vec::new();
     while above.len() < MOST_ABOVE
         && let Some(next) = open.iter().find(|entry| {
-            !reached.contains(entry.change.id.as_str())
+            !reached.contains(entry.change.activity.change.as_str())
                 && entry.change.deps.iter().any(|dep| reached.contains(dep.as_str()))
         })
     {
-        reached.insert(&next.change.id);
+        reached.insert(&next.change.activity.change);
         above.push(ChangeRow::of_open(next));
     }
     above.reverse();
-    Ok(above)
+    above
 }

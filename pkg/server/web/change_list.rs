@@ -4,11 +4,11 @@ use askama::Template;
 
 use super::links::{Link, Pager};
 use super::page::Page;
-use super::summary::{ChangeRow, is_rejected};
+use super::summary::ChangeRow;
 use super::visit::{Answer, Visit};
 use super::wording;
 use crate::error::{Error, Result};
-use crate::service::{BoardEntry, ChangeStatus};
+use crate::service::{BoardEntry, ChangeStatus, WorkState};
 
 const PAGE_SIZE: usize = 50;
 
@@ -25,12 +25,18 @@ struct Filter {
     if_empty: &'static str,
 }
 
-const FILTERS: [Filter; 5] = [
+const FILTERS: [Filter; 6] = [
     Filter {
         key: "open",
         name: "Open",
         among: Among::Open(|_| true),
         if_empty: "No change is open",
+    },
+    Filter {
+        key: "review",
+        name: "To review",
+        among: Among::Open(|entry| entry.change.awaits_review),
+        if_empty: "No change waits for a review",
     },
     Filter {
         key: "conflicts",
@@ -41,7 +47,7 @@ const FILTERS: [Filter; 5] = [
     Filter {
         key: "rejected",
         name: "Sent back",
-        among: Among::Open(|entry| is_rejected(entry.change.rejection.as_ref())),
+        among: Among::Open(|entry| entry.change.activity.state == WorkState::Rejected),
         if_empty: "The queue has sent no open change back",
     },
     Filter {
@@ -65,6 +71,8 @@ struct ChangeList<'a> {
     tabs: Vec<(&'static Filter, Link, Option<usize>)>,
     chosen: &'static Filter,
     can_search: bool,
+    /// How many changes there was no time to look into.
+    unchecked: usize,
     words: &'a str,
     rows: Vec<ChangeRow>,
     pager: Pager,
@@ -104,19 +112,21 @@ pub fn show(visit: &Visit) -> Result<Answer> {
         tabs: filters.iter().map(tab).collect(),
         chosen,
         can_search,
+        unchecked: glance.unchecked,
         words,
         rows,
         pager,
     };
     Ok(Page::new("Changes", "Changes", &list)
         .live(&visit.here)
-        .polling_if(glance.unchecked > 0)
+        .polling_if(glance.is_unsettled)
         .into())
 }
 
 /// Whether each of the words is in a change's title, its agent's name, its id or its target.
 fn mentions(BoardEntry { change, .. }: &BoardEntry, words: &str) -> bool {
-    let texts = [change.title.as_str(), &change.agent, &change.id, &change.target];
+    let activity = &change.activity;
+    let texts = [activity.title.as_str(), &activity.agent, &activity.change, &change.target];
     words
         .split_whitespace()
         .map(str::to_lowercase)

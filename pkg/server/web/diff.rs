@@ -31,7 +31,7 @@ const ROWS_IN_CONFLICT: usize = 200;
 #[derive(Default)]
 pub struct Remarks {
     /// By path and the line's number.
-    pub threads: BTreeMap<RepoPath, BTreeMap<usize, Html>>,
+    pub threads: BTreeMap<RepoPath, BTreeMap<usize, Vec<Html>>>,
     /// Whether the viewer may add to that.
     pub is_open: bool,
 }
@@ -81,7 +81,7 @@ struct Body<'a> {
     images: Vec<(&'static str, Link)>,
     rows: Vec<Row>,
     is_side_by_side: bool,
-    threads: Option<&'a BTreeMap<usize, Html>>,
+    threads: Option<&'a BTreeMap<usize, Vec<Html>>>,
     may_comment: bool,
     /// The page that leaves no lines out.
     expanded: Option<Link>,
@@ -89,7 +89,7 @@ struct Body<'a> {
 }
 
 impl Body<'_> {
-    fn threads_at(&self, line: &Option<Line>) -> Option<&Html> {
+    fn threads_at(&self, line: &Option<Line>) -> Option<&Vec<Html>> {
         self.threads?.get(&line.as_ref()?.number)
     }
 }
@@ -153,8 +153,8 @@ impl DiffPage<'_> {
         stamp.update(
             format!("{:?} {:?} {}", change.old, change.new, self.remarks.is_open).as_bytes(),
         );
-        for (line, thread) in self.remarks.threads.get(path).into_iter().flatten() {
-            stamp.update(format!("{line} {thread}").as_bytes());
+        for (line, threads) in self.remarks.threads.get(path).into_iter().flatten() {
+            threads.iter().for_each(|thread| stamp.update(format!("{line} {thread}").as_bytes()));
         }
         File {
             anchor: anchor(path),

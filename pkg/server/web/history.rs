@@ -53,6 +53,8 @@ struct CheckinPage {
     checkin: Checkin,
     /// Its message after the first line.
     body: String,
+    /// The change that it landed, if that is here.
+    change: Option<Link>,
     names: Vec<Name>,
     diff: Html,
 }
@@ -122,10 +124,14 @@ pub fn list(visit: &Visit) -> Result<Answer> {
         start: if visit.fields.has("all") { StartAt::AllNames } else { StartAt::Revs },
         paths: path.iter().cloned().collect(),
         author: visit.fields.get("author").map(str::to_owned),
+        agent: visit.fields.get("agent").map(str::to_owned),
         messages: Vec::from_iter(message.transpose()?),
         ..everything_behind(vec![head.to_string()])
     };
-    let is_whole = path.is_none() && request.author.is_none() && request.messages.is_empty();
+    let is_whole = path.is_none()
+        && request.author.is_none()
+        && request.agent.is_none()
+        && request.messages.is_empty();
     let skip = visit.skip()?;
     let mut graph = Graph::default();
     if let Some(lanes) = visit.fields.get("lanes").filter(|_| is_whole) {
@@ -196,8 +202,10 @@ pub fn checkin(visit: &Visit) -> Result<Answer> {
     let body =
         checkin.comment.trim().split_once('\n').map_or("", |(_, rest)| rest).trim().to_owned();
     let names = names(&visit.service)?.remove(&checkin.uuid).unwrap_or_default();
+    let is_here = |id: &&String| visit.service.change(&id.as_str().into()).is_ok();
+    let change = checkin.change.as_ref().filter(is_here).map(links::change);
     let title = wording::subject(&checkin.comment);
-    Ok(Page::new("History", title, &CheckinPage { checkin, body, names, diff }).into())
+    Ok(Page::new("History", title, &CheckinPage { checkin, body, change, names, diff }).into())
 }
 
 pub fn branches(visit: &Visit) -> Result<Answer> {

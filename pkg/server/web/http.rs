@@ -1,7 +1,7 @@
 //! Answering a page or a form over HTTP: who asks, whether they may, and how long it may take.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::Request;
@@ -16,7 +16,7 @@ use super::links::{Fields, Link};
 use super::live;
 use super::page::{Viewer, failure, redirect};
 use super::session::Session;
-use super::visit::{Answer, Handler, Visit};
+use super::visit::{Answer, Attempt, Handler, Visit};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::server::auth::header;
@@ -24,11 +24,6 @@ use crate::server::repositories::Hosted;
 use crate::server::transport::{read_body, streamed};
 use crate::service::{Caller, Connection, Service};
 
-/// How long a page waits for what it can be shown without: when a person has asked for it, when the
-/// script brings it up to date, and when the script asks for what was left out.
-const FIRST_SCREEN: Duration = Duration::from_millis(40);
-const REFRESH: Duration = Duration::from_millis(250);
-const LAST_TRY: Duration = Duration::from_secs(120);
 /// The script sends this with each request.
 const FROM_SCRIPT: &str = "cambria-script";
 const MOST_FORM_BYTES: u64 = 1 << 20;
@@ -184,11 +179,10 @@ impl Call {
             form_key: session.form_key()?,
             can_sign_out: session.owner.is_none() && session.secret().is_some(),
         };
-        let is_last_try = self.fields.has("wait");
-        let patience = match is_from_script {
-            _ if is_last_try => LAST_TRY,
-            true => REFRESH,
-            false => FIRST_SCREEN,
+        let attempt = match is_from_script {
+            _ if self.fields.has("wait") => Attempt::Last,
+            true => Attempt::Refresh,
+            false => Attempt::FirstScreen,
         };
         let visit = Visit {
             service,
@@ -197,8 +191,8 @@ impl Call {
             viewer: &viewer,
             here: self.here.clone(),
             fields: &self.fields,
-            deadline: self.began + patience,
-            is_last_try,
+            deadline: self.began + attempt.patience(),
+            attempt,
         };
         Ok(match handler(&visit) {
             Ok(Answer::Page(page)) => Rest::Nothing(page.respond(&self.here, Some(&viewer))),

@@ -18,8 +18,8 @@ use crate::service::{Caller, Connection, Service};
 
 /// However busy the agents are, a page is told no more often than this.
 const PAUSE: Duration = Duration::from_millis(100);
-/// And this often with no event, since a title can change without one, and "just now" grows old. By
-/// this the script also knows a silent connection from a dead one.
+/// And this often though nothing happens, since "just now" grows old. By this the script also
+/// knows a silent connection from a dead one.
 const HEARTBEAT: Duration = Duration::from_secs(15);
 
 /// `identify` is asked before each look, so a token that is revoked ends its streams too.
@@ -28,18 +28,18 @@ pub fn stream(
     identify: impl Fn(&Connection) -> Result<Caller> + Send + Sync + 'static,
 ) -> Response {
     let identify = Arc::new(identify);
-    let (parts, body) = mpsc::channel::<Result<String, Infallible>>(1);
+    let (parts, body) = mpsc::channel::<Result<&str, Infallible>>(1);
     tokio::spawn(async move {
         let mut news = hosted.news();
         let mut told: Option<(i64, Instant)> = None;
         loop {
             let identify = Arc::clone(&identify);
             let look = move |connection: &Connection| {
-                Service::new(connection, identify(connection)?).last_event()
+                Service::new(connection, identify(connection)?).moment()
             };
             let last = hosted.pool.blocking(look).await.ok()?;
-            if told.is_none_or(|(event, when)| event != last || when.elapsed() > HEARTBEAT) {
-                parts.send_timeout(Ok(format!("data: {last}\n\n")), STALL).await.ok()?;
+            if told.is_none_or(|(moment, when)| moment != last || when.elapsed() > HEARTBEAT) {
+                parts.send_timeout(Ok("data: look\n\n"), STALL).await.ok()?;
                 told = Some((last, Instant::now()));
             }
             tokio::time::sleep(PAUSE).await;

@@ -23,6 +23,7 @@ mod markdown;
 mod now;
 mod page;
 mod queue;
+mod review;
 mod revision;
 mod search;
 mod session;
@@ -57,6 +58,8 @@ pub fn routes() -> Router {
         .route("/changes/{id}/conflicts", page(change::conflicts))
         .route("/changes/{id}/test", page(change::test))
         .route("/changes/{id}/timeline", page(change::timeline))
+        .route("/changes/{id}/comment", form(actions::comment))
+        .route("/changes/{id}/review", form(actions::review))
         .route("/changes/{id}/submit", form(actions::submit))
         .route("/changes/{id}/cancel", form(actions::cancel))
         .route("/changes/{id}/rebase", form(actions::rebase))

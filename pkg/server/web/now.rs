@@ -7,12 +7,12 @@ use askama::Template;
 use super::links::{self, Link};
 use super::page::Page;
 use super::queue::Lane;
-use super::summary::{Badge, ChangeRow, is_rejected};
+use super::summary::{Badge, ChangeRow};
 use super::visit::{Answer, Visit};
 use super::{history, revision, wording};
 use crate::error::{Result, counted};
 use crate::manifest::Date;
-use crate::service::{BoardEntry, Checkin, ListHistory, Parents, Reason};
+use crate::service::{BoardEntry, Checkin, EarlyConflict, ListHistory, Parents, Reason, WorkState};
 
 /// How many of each kind the page shows. Each list leads on to the whole.
 const MOST_CONCERNS: usize = 4;
@@ -24,7 +24,7 @@ const MOST_LANDINGS: usize = 8;
 #[template(path = "now.html")]
 struct Now {
     concerns: Vec<Concerns>,
-    /// For how many changes the conflicts may be out of date, if they are many.
+    /// How many changes there was no time to look into.
     unchecked: usize,
     changes: Vec<ChangeRow>,
     change_count: usize,
@@ -56,8 +56,8 @@ struct Concern {
 
 impl Concern {
     fn new(entry: &BoardEntry, badge: Badge, link: Link, why: String) -> Self {
-        let change = &entry.change;
-        let id = format!("{}-{}", badge.tone, change.id);
+        let change = &entry.change.activity;
+        let id = format!("{}-{}", badge.tone, change.change);
         let title = change.title.clone();
         Self { id, badge, link, title, agent: change.agent.clone(), why, date: change.last_active }
     }
@@ -95,6 +95,7 @@ pub fn show(visit: &Visit) -> Result<Answer> {
     let glance = service.glance(&visit.hosted.board, visit.deadline)?;
     let entries = &glance.entries;
     let concerns = [
+        Concerns::new("review", "reviews that wait", entries.iter().rev().filter_map(review)),
         Concerns::new("conflicts", "conflicts", conflicts(entries)),
         Concerns::new(
             "rejected",
@@ -107,29 +108,50 @@ pub fn show(visit: &Visit) -> Result<Answer> {
         unchecked: glance.unchecked,
         changes: entries.iter().take(MOST_AGENTS).map(ChangeRow::of_open).collect(),
         change_count: entries.len(),
-        agent_count: entries.iter().map(|entry| &entry.change.agent).collect::<BTreeSet<_>>().len(),
+        agent_count: entries
+            .iter()
+            .map(|entry| &entry.change.activity.agent)
+            .collect::<BTreeSet<_>>()
+            .len(),
         lanes,
         queue_length: queue.len(),
         landings,
         branch: head.map(|head| head.branch).unwrap_or_default(),
     };
-    let polls = glance.unchecked > 0 || !queue.is_empty();
+    let polls = glance.is_unsettled || !queue.is_empty();
     Ok(Page::new("Now", "Now", &now).live(&visit.here).polling_if(polls).into())
+}
+
+fn review(entry: &BoardEntry) -> Option<Concern> {
+    let activity = Some(&entry.change.activity).filter(|_| entry.change.awaits_review)?;
+    let mut why = counted(activity.paths.len(), "file");
+    if activity.open_comments > 0 {
+        why += &format!(", {}", counted(activity.open_comments, "open comment"));
+    }
+    if activity.state == WorkState::Held {
+        why += "; it is queued as soon as it has its approvals";
+    }
+    Some(Concern::new(entry, Badge::new("Review", "review"), links::change(&activity.change), why))
 }
 
 /// One for each change that has any, but only one for two that clash with each other alone.
 fn conflicts(entries: &[BoardEntry]) -> impl Iterator<Item = Concern> {
     let mut told = BTreeSet::new();
     entries.iter().filter_map(move |entry| {
-        let mut is_news = |conflict: &&crate::service::EarlyConflict| {
+        let mut is_news = |conflict: &&EarlyConflict| {
             told.insert((BTreeSet::from_iter(conflict.changes.clone()), conflict.path.clone()))
         };
         let new: Vec<_> = entry.conflicts.iter().filter(|conflict| is_news(conflict)).collect();
         let first = new.first()?;
         let other = first.changes.get(1).filter(|_| first.checkin.is_none());
-        let other = match entries.iter().find(|entry| Some(&entry.change.id) == other) {
+        let other = match entries.iter().find(|entry| Some(&entry.change.activity.change) == other)
+        {
             Some(other) => {
-                format!("“{}” by {}", other.change.title, wording::name(&other.change.agent))
+                format!(
+                    "“{}” by {}",
+                    other.change.activity.title,
+                    wording::name(&other.change.activity.agent)
+                )
             }
             None => format!("what has landed on {}", entry.change.target),
         };
@@ -137,19 +159,23 @@ fn conflicts(entries: &[BoardEntry]) -> impl Iterator<Item = Concern> {
         if new.len() > 1 {
             why += &format!(", and {}", counted(new.len() - 1, "other conflict"));
         }
-        let link = links::change(&entry.change.id).join("conflicts");
-        Some(Concern::new(entry, Badge::new("Conflict", "warn"), link, why))
+        let link = links::change(&entry.change.activity.change).join("conflicts");
+        Some(Concern::new(entry, Badge::CONFLICT, link, why))
     })
 }
 
 fn rejection(entry: &BoardEntry) -> Option<Concern> {
-    let rejection = entry.change.rejection.as_ref().filter(|it| is_rejected(Some(it)))?;
-    let page = links::change(&entry.change.id);
+    let rejection = entry
+        .change
+        .rejection
+        .as_ref()
+        .filter(|_| entry.change.activity.state == WorkState::Rejected)?;
+    let page = links::change(&entry.change.activity.change);
     let link = match rejection.reason {
         Reason::TestFailed | Reason::TimedOut => page.join("test"),
         Reason::Conflict => page.join("conflicts"),
         _ => page,
     };
     let why = rejection.lines.last().unwrap_or(&rejection.message);
-    Some(Concern::new(entry, Badge::new("Sent back", "bad"), link, super::test_output::plain(why)))
+    Some(Concern::new(entry, Badge::REJECTED, link, super::test_output::plain(why)))
 }

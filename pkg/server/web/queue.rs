@@ -7,7 +7,7 @@ use super::page::Page;
 use super::summary::Badge;
 use super::visit::{Answer, Visit};
 use super::{test_output, wording};
-use crate::error::{Result, counted};
+use crate::error::Result;
 use crate::service::{Flakiness, Priority, QueueEntry, QueueState};
 
 const PAGE_SIZE: usize = 100;

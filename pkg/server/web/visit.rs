@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use percent_encoding::percent_decode_str;
 
@@ -46,8 +46,29 @@ pub struct Visit<'c> {
     pub fields: &'c Fields,
     /// When to stop waiting for what a page can be shown without, such as colours.
     pub deadline: Instant,
-    /// Whether the script or its reader has asked for all of that, so that there is no later try.
-    pub is_last_try: bool,
+    pub attempt: Attempt,
+}
+
+/// Why a page is being fetched.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Attempt {
+    /// A person has asked for it, and is waiting.
+    FirstScreen,
+    /// The script brings it up to date.
+    Refresh,
+    /// The script or its reader has asked for all that was left out.
+    Last,
+}
+
+impl Attempt {
+    /// How long the page waits for what it can be shown without.
+    pub fn patience(self) -> Duration {
+        match self {
+            Self::FirstScreen => Duration::from_millis(40),
+            Self::Refresh => Duration::from_millis(250),
+            Self::Last => Duration::from_secs(120),
+        }
+    }
 }
 
 impl Visit<'_> {
@@ -101,6 +122,6 @@ impl Visit<'_> {
 
     /// Where the script gets the part of a page that wasn't ready; none if it is no use to ask again.
     pub fn later(&self, page: &Link) -> Option<Link> {
-        (!self.is_last_try).then(|| page.with("wait", 1))
+        (self.attempt != Attempt::Last).then(|| page.with("wait", 1))
     }
 }

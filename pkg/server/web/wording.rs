@@ -23,6 +23,11 @@ pub fn ago(date: &Date) -> String {
     }
 }
 
+/// A template hands its numbers over by reference.
+pub fn count(number: &usize, noun: &str) -> String {
+    counted(*number, noun)
+}
+
 pub fn duration(seconds: u64) -> String {
     match seconds {
         0..90 => format!("{seconds} s"),
@@ -78,6 +83,7 @@ pub fn respelled(error: Error) -> Error {
             Next::ListFiles(_) | Next::ListChangeFiles => "Files lists those that there are",
             Next::ShowChange(_) => "the change's own page has its versions",
             Next::ShowQueue => "Queue lists those that are",
+            Next::ListComments(_) => "the change's page has its comments",
             Next::Cancel(_) => "press Cancel first, to take it out",
             _ => return None,
         };

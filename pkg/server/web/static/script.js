@@ -190,7 +190,7 @@ async function refresh() {
   }
   isRefreshing = false;
   clearTimeout(pollTimer);
-  if ("polls" in main.dataset) pollTimer = setTimeout(refresh, POLL_MS);
+  if ("polls" in main.dataset) pollTimer = window.setTimeout(refresh, POLL_MS);
 }
 
 /** A browser has only six connections to a server, so a tab that is hidden gives its own back. */
@@ -200,7 +200,7 @@ function connect() {
   if (document.hidden || !main.dataset.live) return;
   const reconnectIn = (/** @type {number} */ ms) => {
     clearTimeout(streamTimer);
-    streamTimer = setTimeout(connect, ms);
+    streamTimer = window.setTimeout(connect, ms);
   };
   stream = new EventSource("live");
   reconnectIn(SILENCE_MS);
@@ -247,8 +247,11 @@ async function send(form, button) {
     form.reset();
     form.closest("[data-local]")?.remove();
     form.closest("details:not(.file, .thread)")?.removeAttribute("open");
-    if (response.url !== location.href.split("#")[0]) history.replaceState(null, "", response.url);
-    show(page);
+    // A review's forms leave the reader with the version and the files that they have before them.
+    if (form.dataset.inPlace !== "stay") {
+      history.replaceState(null, "", response.url);
+      show(page);
+    }
     void refresh();
   } catch {
     showFailure("The server can’t be reached. Once the page is live again, see whether this was done before you repeat it.");
@@ -330,7 +333,8 @@ document.addEventListener("keydown", (event) => {
     if (target instanceof HTMLTextAreaElement && !target.value) dropComment(target);
   }
   if (target instanceof HTMLTextAreaElement && key === "Enter" && (event.ctrlKey || event.metaKey)) {
-    target.form?.requestSubmit();
+    // A verdict has two buttons, and neither is the default.
+    if (!target.closest("#verdict")) target.form?.requestSubmit();
   }
   const isTyping = target instanceof Element && target.matches("input, textarea, select");
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
