@@ -158,7 +158,7 @@ test("an empty page says what to do, and a wrong address what is wrong", async (
   const wrong = {
     nowhere: [404, "no page at this address"],
     "changes/123": [404, 'no change "123"'],
-    "files/b.txt": [404, "main has no b.txt"],
+    "files/b.txt": [404, "there is no b.txt in main"],
     "files?rev=nope": [404, "nope"],
     "history?skip=-1": [400, "isn't a number"],
     "checkins/main?file=b.txt": [404, "doesn't touch b.txt"],

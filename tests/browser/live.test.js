@@ -5,7 +5,7 @@ import fs from "node:fs";
 import path from "node:path";
 import test from "node:test";
 
-import { LEXER, hasStatus, newPage, press, proxy, repository, sees, served, withoutReload } from "./fixtures.js";
+import { LEXER, PNG, hasStatus, newPage, press, proxy, repository, sees, served, withoutReload } from "./fixtures.js";
 import { Agent, signIn } from "./support.js";
 
 test("the first page follows a change from its start to its landing, and a test's output comes as it is printed", async (t) => {
@@ -49,6 +49,38 @@ test("an update leaves what is being typed, and the focus", async (t) => {
   await sees(page.locator(".added"), "93");
   await page.keyboard.type("thought");
   assert.equal(await page.locator("textarea:focus").inputValue(), "Half a thought");
+});
+
+test("a draft that another machine shares can be read, with its files and pictures", async (t) => {
+  const { project, url, page } = await served(t);
+  const agent = { CAMBRIA_AGENT: "far-bot", CAMBRIA_TOKEN: project.token("far-bot", "agent") };
+  project.run(["clone", url, "../far"], agent);
+  project.run(["-C", "../far", "change", "new", "Draw a logo"], agent);
+  await project.start(["-C", "../far", "--json", "watch", "--share"], agent);
+  project.write({ "../far/logo.png": PNG, "../far/logo.rs": "fn unsealed() {}\n" });
+  await sees(page.locator("#agents"), "logo.rs");
+  await page.getByRole("link", { name: "Draw a logo" }).click();
+  await sees(page.locator(".added"), "unsealed");
+  await page.waitForFunction(() => document.querySelector("main img")?.naturalWidth === 1);
+  await page.getByRole("link", { name: "View file" }).last().click();
+  await sees(page.locator("#L1"), "unsealed");
+});
+
+test("with ui in a clone, a comment and a submit reach the gate", async (t) => {
+  const { project, url, token, agent } = await served(t, repository(t), { test: "true" });
+  const id = await agent.start("Add a parser", { "parser.rs": "fn parse() {}\n" });
+  await agent.post(`changes/${id}/versions`);
+  project.run(["clone", url, "../clone"], { CAMBRIA_TOKEN: token });
+  const page = await newPage(t);
+  await page.goto((await project.start(["-C", "../clone", "ui", "--no-open", "--port", "0"], { CAMBRIA_TOKEN: token })).line);
+  await page.getByRole("link", { name: "Add a parser" }).click();
+  await page.getByLabel("Your comment").fill("From afar.");
+  await press(page, "Comment");
+  await sees(page.locator(".thread"), "From afar.");
+  assert.equal(project.run(["change", "comments", id])[0].text, "From afar.");
+  await press(page, "Submit");
+  await hasStatus(page, /Queued|Testing|Landed/);
+  assert.equal(JSON.parse(await agent.send("GET", `changes/${id}?wait=60`)).status, "landed");
 });
 
 test("a page catches up after its connection has dropped, and loses no comment", async (t) => {

@@ -2,7 +2,7 @@
 
 use std::process::{Command, Stdio};
 
-use cambria::internal::{Code, Server, runner};
+use cambria::internal::{Code, Role, Server, runner};
 
 use super::prelude::*;
 use crate::context::caller;
@@ -39,7 +39,8 @@ impl Run for Ui {
             error.hint("give another --port, or leave it out to have a free one picked")
         })?;
         let mut runner = runner(cx.settings()?, &cx.environment)?;
-        runner.jobs = self.jobs;
+        // Whoever may only read runs no tests either.
+        runner.jobs = if owner.require(Role::Agent).is_ok() { self.jobs } else { Some(0) };
         out.result(&json!({ "url": server.url(), "link": link }), |out| out.line(&link))?;
         out.flush()?;
         cx.notice("that link signs one browser in, once; Ctrl-C stops the pages");

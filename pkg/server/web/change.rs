@@ -54,22 +54,29 @@ struct Tab<'a> {
 #[derive(Template)]
 #[template(path = "change_diff.html")]
 struct ChangeDiff<'a> {
-    change: &'a Change,
-    link: Link,
-    from: Option<u32>,
+    link: &'a Link,
     to: Option<u32>,
-    has_unsealed_work: bool,
     /// The paths whose edits are only on its workspace's disk.
     uncaptured: Option<String>,
     /// What has come since the version that is shown.
     newer: Option<Link>,
-    /// The version that the viewer reviewed last, if a later one is shown whole.
-    last_read: Option<u32>,
     /// The message of the version that is shown, if it says more than the title.
     message: Option<&'a str>,
-    view: Option<&'a str>,
     diff: Html,
     discussion: Html,
+}
+
+#[derive(Template)]
+#[template(path = "versions.html")]
+struct Versions<'a> {
+    change: &'a Change,
+    link: &'a Link,
+    from: Option<u32>,
+    to: Option<u32>,
+    has_unsealed_work: bool,
+    /// The version that the viewer reviewed last, if a later one is shown whole.
+    last_read: Option<u32>,
+    view: Option<&'a str>,
 }
 
 impl Tab<'_> {
@@ -123,26 +130,26 @@ pub fn diff(visit: &Visit) -> Result<Answer> {
     let is_behind = |read: &u32| from.is_none() && *read < shown.unwrap_or(u32::MAX);
     let link = links::change(&change.id);
     let version = change.versions.iter().find(|version| Some(version.version) == shown);
-    let body = ChangeDiff {
+    let controls = Html::of(&Versions {
         change,
+        link: &link,
         from,
         to: shown,
         has_unsealed_work,
-        uncaptured: (!uncaptured.is_empty()).then(|| some_of(&uncaptured)),
-        newer: to
-            .filter(|&to| to < change.version || has_unsealed_work)
-            .map(|to| link.with("from", to)),
         last_read: service.last_read(&which)?.filter(is_kept).filter(is_behind),
-        message: version
-            .map(|it| it.message.trim())
-            .filter(|message| *message != change.title.trim()),
         view: visit.fields.get("view"),
-        diff: DiffPage { here: &pinned, file_link: &file_link, remarks }.show(visit, &diff)?,
+    });
+    let body = ChangeDiff {
+        link: &link,
+        to: shown,
+        uncaptured: (!uncaptured.is_empty()).then(|| some_of(&uncaptured)),
+        newer: to.filter(|&to| to < change.version || has_unsealed_work).map(|to| link.with("from", to)),
+        message: version.map(|it| it.message.trim()).filter(|message| *message != change.title.trim()),
+        diff: DiffPage { here: &pinned, file_link: &file_link, remarks, controls }.show(visit, &diff)?,
         discussion,
-        link: link.clone(),
     };
     let verdict = (may_review(visit) && !is_closed && change.version > 0).then(|| Forms {
-        change: link,
+        change: link.clone(),
         key: &visit.viewer.form_key,
         back: &whole,
         version: shown.or(Some(change.version)),

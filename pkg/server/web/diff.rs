@@ -42,12 +42,15 @@ pub struct DiffPage<'a> {
     /// Gives the page of a file on the new side.
     pub file_link: &'a dyn Fn(&RepoPath) -> Link,
     pub remarks: Remarks,
+    /// Further controls for the bar above it.
+    pub controls: Html,
 }
 
 #[derive(Template)]
 #[template(path = "diff.html")]
 struct Files<'a> {
     here: &'a Link,
+    controls: &'a Html,
     files: Vec<File>,
     count: usize,
     is_side_by_side: bool,
@@ -138,6 +141,7 @@ impl DiffPage<'_> {
         }
         Ok(Html::of(&Files {
             here: &visit.here,
+            controls: &self.controls,
             files,
             count: diff.changes().len(),
             is_side_by_side: layout(visit) == Layout::SideBySide,
@@ -192,6 +196,10 @@ impl DiffPage<'_> {
             expanded: Some(file.alone.without("skip").with("context", "all")),
             ..versions.without_rows()
         };
+        for (_, link) in &mut body.images {
+            // A picture of a shared draft can be found only through its change.
+            *link = link.with_any("change", (self.file_link)(&file.path).query().get("change"));
+        }
         if let Some(comparison) = versions.comparison() {
             let commented = threads.into_iter().flat_map(BTreeMap::keys);
             let commented = commented.map(|number| number.saturating_sub(1)).collect();

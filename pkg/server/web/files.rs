@@ -16,7 +16,7 @@ use super::wording;
 use crate::error::{Code, Error, Result, counted};
 use crate::hash::ArtifactId;
 use crate::manifest::{Mode, Node, RepoPath};
-use crate::service::{FolderEntry, readable};
+use crate::service::{FolderEntry, Source, readable};
 
 const ENTRIES_IN_PAGE: usize = 500;
 const LINES_IN_PAGE: usize = 2000;
@@ -104,7 +104,7 @@ pub fn find(visit: &Visit, revision: &Revision, path: &RepoPath) -> Result<Optio
     let filter = [path.clone()].into_iter().collect();
     match visit.service.page_of_files(&revision.source, &filter, None, 1)?.pop() {
         Some(entry) => Ok((entry.path == *path).then_some(entry.node)),
-        None => Err(Error::new(Code::NotFound, format!("{} has no {path}", revision.name))
+        None => Err(Error::new(Code::NotFound, format!("there is no {path} in {}", revision.name))
             .hint("Files lists what it has, and History when a file came and went")),
     }
 }
@@ -148,11 +148,41 @@ pub fn show(visit: &Visit) -> Result<Answer> {
     let Some(revision) = Revision::of(visit)? else { return Ok(no_history("Files", visit)) };
     let path = visit.path()?;
     let title = revision.title(path.as_ref());
-    let node = path.as_ref().map(|path| find(visit, &revision, path)).transpose()?.flatten();
-    Ok(Answer::Page(match path.as_ref().zip(node) {
-        Some((path, node)) => Page::new("Files", title, &file(visit, &revision, path, node)?),
+    let file = path.as_ref().map(|path| file_at(visit, &revision, path)).transpose()?.flatten();
+    Ok(Answer::Page(match file {
+        Some(file) => Page::new("Files", title, &file),
         None => Page::new("Files", title, &folder(visit, &revision, path.as_ref())?),
     }))
+}
+
+/// None if that is a folder.
+fn file_at(visit: &Visit, revision: &Revision, path: &RepoPath) -> Result<Option<File>> {
+    let place = Place::show(visit, revision, Some(path), true);
+    let blank = File { place, here: visit.here.clone(), ..File::default() };
+    if let Some((id, bytes)) = revision.drafted(visit, path)? {
+        let size = bytes.len() as u64;
+        let facts = vec![wording::size(size), "from a shared draft".to_owned()];
+        let content = Content::load(id, Ok(size), |_| Ok(bytes))?;
+        return File { facts, ..blank }.showing(visit, revision, path, &content).map(Some);
+    }
+    let Some(node) = find(visit, revision, path)? else { return Ok(None) };
+    if let Node::Submodule(commit) = node {
+        return Ok(Some(File { note: Some(format!("A submodule, at the commit {commit}.")), ..blank }));
+    }
+    let id = visit.service.file(&revision.source, path)?;
+    let content = load(visit, id)?;
+    if let Content::Purged = content {
+        return Ok(Some(File { note: content.excuse(), ..blank }));
+    }
+    let mut facts = vec![wording::size(visit.service.size(id)?)];
+    match node.mode() {
+        Mode::Executable => facts.push("executable".to_owned()),
+        Mode::Symlink => facts.push("a symbolic link".to_owned()),
+        _ => {}
+    }
+    let mut file = File { facts, ..blank }.showing(visit, revision, path, &content)?;
+    file.image.take_if(|_| !node.mode().is_file());
+    Ok(Some(file))
 }
 
 fn folder(visit: &Visit, revision: &Revision, path: Option<&RepoPath>) -> Result<Folder> {
@@ -198,26 +228,10 @@ fn rendered(revision: &Revision, path: &RepoPath, text: &Text) -> Option<Html> {
         .then(|| markdown::render(&text.content, Some(&origin)))
 }
 
-fn file(visit: &Visit, revision: &Revision, path: &RepoPath, node: Node) -> Result<File> {
-    let place = Place::show(visit, revision, Some(path), true);
-    let mut file = File { place, here: visit.here.clone(), ..File::default() };
-    if let Node::Submodule(commit) = node {
-        return Ok(File { note: Some(format!("A submodule, at the commit {commit}.")), ..file });
-    }
-    let id = visit.service.file(&revision.source, path)?;
-    let content = load(visit, id)?;
-    if let Content::Purged = content {
-        return Ok(File { note: content.excuse(), ..file });
-    }
+impl File {
+fn showing(self, visit: &Visit, revision: &Revision, path: &RepoPath, content: &Content) -> Result<Self> {
     let raw = revision.link("raw", Some(path));
-    file.facts.push(wording::size(visit.service.size(id)?));
-    match node.mode() {
-        Mode::Executable => file.facts.push("executable".to_owned()),
-        Mode::Symlink => file.facts.push("a symbolic link".to_owned()),
-        _ => {}
-    }
-    file.image = (node.mode().is_file() && image_type(path).is_some()).then(|| raw.clone());
-    file.download = Some(raw);
+    let mut file = File { image: image_type(path).map(|_| raw.clone()), download: Some(raw), ..self };
     let Some(text) = content.text() else {
         return Ok(File { note: content.excuse().filter(|_| file.image.is_none()), ..file });
     };
@@ -240,16 +254,23 @@ fn file(visit: &Visit, revision: &Revision, path: &RepoPath, node: Node) -> Resu
     })
 }
 
+}
+
 /// A file itself. With `blob`, its path only says what kind it is.
 pub fn raw(visit: &Visit) -> Result<Answer> {
     let path = visit.file_path()?;
-    let id = match visit.fields.get("blob") {
-        Some(uuid) => visit.service.readable(uuid.parse()?)?,
-        None => {
-            let source =
-                Revision::of(visit)?.map_or(crate::service::Source::Branch, |it| it.source);
-            visit.service.file(&source, &path)?
-        }
+    let image_type = image_type(&path);
+    let blob: Option<ArtifactId> = visit.fields.get("blob").map(str::parse).transpose()?;
+    let revision = Revision::of(visit)?;
+    if let Some(revision) = &revision
+        && let Some((id, content)) = revision.drafted(visit, &path)?
+        && blob.is_none_or(|blob| blob == id)
+    {
+        return Ok(Answer::Drafted { content, image_type });
+    }
+    let id = match blob {
+        Some(blob) => visit.service.readable(blob)?,
+        None => visit.service.file(&revision.map_or(Source::Branch, |it| it.source), &path)?,
     };
-    Ok(Answer::Content { id, size: visit.service.size(id)?, image_type: image_type(&path) })
+    Ok(Answer::Content { id, size: visit.service.size(id)?, image_type })
 }

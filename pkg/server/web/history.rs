@@ -197,7 +197,7 @@ pub fn checkin(visit: &Visit) -> Result<Answer> {
         .pairs()
         .iter()
         .fold(links::checkin(checkin.uuid), |link, (name, value)| link.with(name, value));
-    let diff = DiffPage { here: &pinned, file_link: &file_link, remarks: Remarks::default() }
+    let diff = DiffPage { here: &pinned, file_link: &file_link, remarks: Remarks::default(), controls: Html::default() }
         .show(visit, &shown.diff)?;
     let body =
         checkin.comment.trim().split_once('\n').map_or("", |(_, rest)| rest).trim().to_owned();

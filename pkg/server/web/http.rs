@@ -200,6 +200,10 @@ impl Call {
             Ok(Answer::Content { id, size, image_type }) => {
                 Rest::SendContent { caller: visit.caller, id, size, image_type }
             }
+            Ok(Answer::Drafted { content: bytes, image_type }) => {
+                let size = bytes.len() as u64;
+                Rest::Nothing(content(bytes.into(), size, image_type))
+            }
             Ok(Answer::Live) => Rest::Stream,
             Err(error) => Rest::Nothing(failure(error, self.unsaved(), &self.here, Some(&viewer))),
         })

@@ -1,5 +1,7 @@
 //! Whose files a page is about: those at a REV, or a change's.
 
+use bytes::Bytes;
+
 use super::links::Link;
 use super::visit::Visit;
 use super::wording;
@@ -66,6 +68,12 @@ impl Revision {
             suggestions,
             fields: Vec::from_iter(given("rev")),
         }))
+    }
+
+    /// A file of a change's shared draft, which stands for its work though no manifest has it.
+    pub fn drafted(&self, visit: &Visit, path: &RepoPath) -> Result<Option<(ArtifactId, Bytes)>> {
+        let Source::Change(which, None) = &self.source else { return Ok(None) };
+        Ok(visit.service.drafted_file(which, path)?.map(|(id, content)| (id, content.into())))
     }
 
     /// A page, such as `files` or `blame`, about a path here.

@@ -4,6 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use percent_encoding::percent_decode_str;
 
 use super::links::{Fields, Link, Pager};
@@ -26,6 +27,8 @@ pub enum Answer {
         size: u64,
         image_type: Option<&'static str>,
     },
+    /// Likewise for a shared draft's, which is no artifact.
+    Drafted { content: Bytes, image_type: Option<&'static str> },
     /// The stream that says when something has happened.
     Live,
 }

@@ -8,6 +8,8 @@ const POLL_MS = 1000;
 /** The server says something every 15 seconds, so a stream that is silent for this long is dead. */
 const SILENCE_MS = 40_000;
 const RETRY_MS = 1000;
+/** How long a list holds still under a mouse that has stopped on one of its links. */
+const AIM_MS = 2000;
 
 const main = /** @type {HTMLElement} */ (document.getElementById("main"));
 
@@ -167,6 +169,15 @@ function sayOfConnection(text, tone) {
   }
 }
 
+/** When the mouse last moved; long ago if it has been pressed since. */
+let movedAt = -Infinity;
+
+/** Whether the mouse is about to press something in a list, which must not move away from under it. */
+function isAiming() {
+  const target = main.querySelector(".rows :is(a, button):hover");
+  return target !== null && performance.now() - movedAt < AIM_MS;
+}
+
 async function refresh() {
   isStale = true;
   if (isRefreshing) return;
@@ -179,7 +190,7 @@ async function refresh() {
       const { response, page } = await fetchPage(main.dataset.live);
       if (response.status === 401) sayOfConnection("Signed out; reload", "bad");
       else if (!response.ok) sayOfConnection("Not up to date", "warn");
-      else if (sentBefore !== formsSent) isStale = true;
+      else if (sentBefore !== formsSent || isAiming()) isStale = true;
       else show(page);
       if (response.ok && stream?.readyState === EventSource.OPEN) sayOfConnection("Live", "good");
     } catch {
@@ -348,6 +359,8 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
 });
 
+document.addEventListener("mousemove", () => (movedAt = performance.now()));
+document.addEventListener("mouseup", () => (movedAt = -Infinity));
 document.addEventListener("visibilitychange", connect);
 for (const output of main.querySelectorAll("[data-follows]")) output.scrollTop = output.scrollHeight;
 watchForLaterParts();
