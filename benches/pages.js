@@ -132,7 +132,8 @@ try {
 
   let deepHistory = "history";
   for (let page = 0; page < 380; page++) {
-    deepHistory = (await get(deepHistory)).html.match(/href="([^"]*)" rel="next"/)?.[1].replaceAll("&#38;", "&") ?? assert.fail();
+    const { html } = await get(`${deepHistory}${page > 0 ? "&" : "?"}wait=1`);
+    deepHistory = html.match(/href="([^"]*)" rel="next"/)?.[1].replaceAll("&#38;", "&") ?? assert.fail();
   }
   const oldest = project.run(["log", "main"]).at(-100).uuid;
   /** Each page, with a text that shows that it has its content. @type {[string, string, string][]} */
@@ -157,12 +158,15 @@ try {
     ["Its history", `history/${BUSIEST_FILE}`, "rel=\"next\""],
     ["Its blame", `blame/${BUSIEST_FILE}`, "id=\"L2000\""],
     ["A rarely changed file's history", "history/deps/lua/README", "checkins/"],
+    ["A search of the messages that finds none", "history?message=zzzz", "No check-in matches"],
+    ["The tags", "branches?tags=1", "rel=\"next\""],
     ["A search", "search?q=zmalloc_usable", "<mark>"],
   ];
 
   console.log("| Page | First after a start | Later, the median | With all that comes later |\n|---|---|---|---|");
   const slow = [];
   for (const [name, address, expected] of pages) {
+    let isPutOff = false;
     const firsts = [];
     const laters = [];
     const wholes = [];
@@ -171,17 +175,20 @@ try {
       server = await serve(new URL(url).host);
       await fetch(`${url}/health`);
       const first = await get(address);
-      assert(first.html.includes(expected), `${name} lacks ${expected}`);
+      const whole = await get(`${address}${address.includes("?") ? "&" : "?"}wait=1`);
+      assert(whole.html.includes(expected), `${name} lacks ${expected}`);
+      isPutOff ||= !first.html.includes(expected);
       firsts.push(first.ms);
-      wholes.push(first.ms + (await get(`${address}${address.includes("?") ? "&" : "?"}wait=1`)).ms);
+      wholes.push(first.ms + whole.ms);
       // An edit comes between, as it would among busy agents.
       await bystander.agent.write(bystander.id, { "NOTES": `${name} ${round}\n` });
       laters.push((await get(address)).ms);
     }
     const medians = [firsts, laters, wholes].map((times) => times.toSorted((a, b) => a - b)[ROUNDS >> 1]);
-    console.log(`| ${name} | ${medians.map((ms) => `${ms.toFixed(0)} ms`).join(" | ")} |`);
+    console.log(`| ${name}${isPutOff ? " †" : ""} | ${medians.map((ms) => `${ms.toFixed(0)} ms`).join(" | ")} |`);
     if (Math.max(medians[0], medians[1]) >= TARGET_MS) slow.push(name);
   }
+  console.log("† At least once, its first screen only said that the content was on its way.");
   assert.deepEqual(slow, [], `these took ${TARGET_MS} ms or more`);
 } finally {
   await project.remove();

@@ -94,7 +94,7 @@ impl Service<'_> {
     pub fn glance(&self, board: &Board, deadline: Instant) -> Result<Glance> {
         Changes::of(self.repo()).take_in_received()?;
         let now = self.moment()?;
-        let (mut all, unread) = self.recall(board, deadline)?;
+        let (mut all, unread) = self.recall(board, LEAST_READ, deadline)?;
         let workspaces =
             if self.caller.is_remote() { Vec::new() } else { workspaces(self.repo())? };
 
@@ -133,7 +133,7 @@ impl Service<'_> {
 
     /// Likewise, in no order, and with no time spent on conflicts or workspaces.
     pub fn known_changes(&self, board: &Board, deadline: Instant) -> Result<Vec<BoardEntry>> {
-        self.entries(self.recall(board, deadline)?.0)
+        self.entries(self.recall(board, 0, deadline)?.0)
     }
 
     /// What the board would have of one open change.
@@ -149,9 +149,14 @@ impl Service<'_> {
         all.into_iter().map(entry).collect()
     }
 
-    /// Reads the changes that have moved, the latest first. Returns all that the caller may see, and
+    /// Reads the changes that have moved, the latest first and at least `least`. Returns all that the caller may see, and
     /// for how many there was no time.
-    fn recall(&self, board: &Board, deadline: Instant) -> Result<(Vec<Remembered>, usize)> {
+    fn recall(
+        &self,
+        board: &Board,
+        least: usize,
+        deadline: Instant,
+    ) -> Result<(Vec<Remembered>, usize)> {
         let mut marks = self.repo().store.open_change_marks()?;
         marks.sort_by(|(_, one), (_, other)| other.cmp(one));
         // The board is locked only for moments, so that no look waits for another's deadline.
@@ -163,7 +168,7 @@ impl Service<'_> {
             let mut known = before.remove(&id);
             let has_moved = known.as_ref().is_none_or(|known| known.mark != mark);
             moved += usize::from(has_moved);
-            if has_moved && moved > LEAST_READ && Instant::now() >= deadline {
+            if has_moved && moved > least && Instant::now() >= deadline {
                 unread += 1;
             } else if has_moved {
                 let fresh = Remembered {

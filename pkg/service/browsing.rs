@@ -6,9 +6,10 @@ use bstr::ByteSlice;
 use super::{Connection, Service, Source, WhichChange};
 use crate::changes::{Changes, EarlyConflict, workspaces};
 use crate::error::{Code, Result};
-use crate::manifest::{FileChange, Mode, PathFilter, RepoPath};
+use crate::hash::{ArtifactId, IdSet};
+use crate::manifest::{FileChange, Mode, PathFilter, RepoPath, Subject};
 use crate::store::Role;
-use crate::vcs::{Conflict, Diff, Draft};
+use crate::vcs::{Conflict, Diff, Draft, Walk};
 
 /// How many files are read at a time for a folder's entries.
 const BATCH: usize = 64;
@@ -92,6 +93,31 @@ impl<'c> Service<'c> {
                 entries.push(entry);
             }
         }
+    }
+
+    /// The check-ins with these short ids. To tell whether a client may see an old one takes a walk
+    /// down to it, and here one walk does for all.
+    pub fn resolve_together(&self, short_ids: &[&str]) -> Result<Vec<ArtifactId>> {
+        let repo = self.repo();
+        let revisions = self.connection.place.revisions()?;
+        let by_id = |id: &&str| revisions.resolve(id).ok().filter(|found| found.short() == *id);
+        let found: Vec<_> = short_ids.iter().map(by_id).collect();
+        let mut unseen: IdSet =
+            found.iter().flatten().copied().filter(|_| self.caller.is_remote()).collect();
+        repo.store.snapshot(|| {
+            let mut walk = Walk::new(repo, &repo.held_checkins(Some(Subject::BRANCH), true)?, &[])?;
+            while !unseen.is_empty()
+                && let Some(vertex) = walk.next().transpose()?
+            {
+                unseen.remove(&vertex.id);
+            }
+            Ok(())
+        })?;
+        // Whatever no shared branch has gets the usual check, and its error.
+        let checked = |(id, found): (&&str, Option<ArtifactId>)| {
+            found.filter(|found| !unseen.contains(found)).map_or_else(|| self.resolve(id), Ok)
+        };
+        short_ids.iter().zip(found).map(checked).collect()
     }
 
     /// Whether the caller may submit, cancel, rebase and abandon a change.

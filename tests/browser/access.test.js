@@ -159,8 +159,8 @@ test("what is private shows with ui, and to no token", async (t) => {
   for (const address of ["", "changes", "branches", "history?all=1"]) {
     assert.deepEqual([await read(own, address), await read(page, address)], [[200, true], [200, false]], address);
   }
-  const places = ["files/plans.txt?rev=hush", `blame/plans.txt?rev=${uuid}`, "search?q=hidden&rev=hush", `raw/plans.txt?blob=${blob}`];
-  for (const address of [`checkins/${uuid}`, `changes/${id}`, `history?lanes=${uuid}`, `files/plans.txt?change=${id}`, ...places]) {
+  const places = ["files/plans.txt?rev=hush", `blame/plans.txt?rev=${uuid}`, "search?q=hidden&rev=hush&wait=1", `raw/plans.txt?blob=${blob}`];
+  for (const address of [`checkins/${uuid}`, `changes/${id}`, `history?lanes=${uuid.slice(0, 12)}`, `files/plans.txt?change=${id}`, ...places]) {
     assert.deepEqual([await read(own, address), await read(page, address)], [[200, true], [404, false]], address);
   }
   assert(page.url().startsWith(url));

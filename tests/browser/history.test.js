@@ -7,7 +7,10 @@ import test from "node:test";
 
 import { LEXER, PNG, press, repository, sees, served } from "./fixtures.js";
 
-const titles = (page) => page.locator(".checkins .title").allTextContents();
+async function titles(page) {
+  await page.locator(".checkins").waitFor();
+  return page.locator(".checkins .title").allTextContents();
+}
 
 test("the graph's pages list every check-in once, in the order of log, and its lines go on across them", async (t) => {
   const project = repository(t, null);
@@ -130,7 +133,7 @@ test("files read alike however they were saved", async (t) => {
 test("what was purged is on no page, though it was shown before", async (t) => {
   const project = repository(t, { "key.md": "hunter2\n", "README.md": "# Lexer\n" });
   const { url, page } = await served(t, project);
-  const addresses = ["files/key.md", "blame/key.md", "checkins/main", "search?q=hunter", "raw/key.md"];
+  const addresses = ["files/key.md", "blame/key.md", "checkins/main", "search?q=hunter&wait=1", "raw/key.md"];
   const read = async (address) => {
     const response = await page.request.get(`${url}/${address}`);
     return [response.status(), await response.text()];

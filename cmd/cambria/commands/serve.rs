@@ -7,7 +7,7 @@ use super::prelude::*;
 use crate::context::caller;
 use crate::variables::role_or;
 
-/// Serve sync and the HTTP API, and drive the queue
+/// Serve sync, the HTTP API and the web pages, and drive the queue
 #[derive(Args)]
 #[command(after_help = "Example:
   cambria serve

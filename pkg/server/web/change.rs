@@ -11,11 +11,12 @@ use super::links::{self, Link};
 use super::page::Page;
 use super::review::{Forms, Reading, may_review};
 use super::summary::{Badge, ChangeRow};
-use super::visit::{Answer, Attempt, Visit};
+use super::visit::{Answer, Attempt, Job, Visit};
 use super::{markdown, test_output, wording};
 use crate::error::{Result, some_of};
 use crate::service::{
-    BoardEntry, Change, ChangeReport, ChangeStatus, Rejection, Review, WhichChange, WorkState,
+    BoardEntry, Change, ChangeStatus, Conflict, EarlyConflict, PathChange, QueueEntry, Rejection,
+    Review, WhichChange, WorkState,
 };
 
 /// Of the changes that build on this one, its stack shows at most so many.
@@ -24,8 +25,10 @@ const MOST_ABOVE: usize = 20;
 #[derive(Template)]
 #[template(path = "change.html")]
 struct ChangePage<'a> {
-    report: &'a ChangeReport,
     change: &'a Change,
+    file_count: usize,
+    conflict_count: Option<usize>,
+    queued: Option<QueueEntry>,
     link: Link,
     /// Where the forms that steer it lead back to.
     back: Link,
@@ -85,14 +88,36 @@ impl Tab<'_> {
     }
 }
 
-fn report(visit: &Visit) -> Result<ChangeReport> {
-    visit.service.change_report(&WhichChange::Id(visit.subject()))
+/// What every tab needs of the change.
+struct Subject {
+    change: Change,
+    /// How its files differ from its base.
+    edits: Vec<PathChange>,
+    /// What its last rebase left to be resolved.
+    unresolved: Vec<Conflict>,
+}
+
+impl Subject {
+    fn of(visit: &Visit) -> Result<Self> {
+        let which = WhichChange::Id(visit.subject());
+        Ok(Self {
+            change: visit.service.change(&which)?,
+            edits: visit.service.change_diff(&which, None, None)?.changes().to_vec(),
+            unresolved: visit.service.unresolved(&which)?,
+        })
+    }
+}
+
+/// A change of many files may have to be merged with a thousand others.
+fn seek_conflicts(visit: &Visit) -> Job<Vec<EarlyConflict>> {
+    let which = WhichChange::Id(visit.subject());
+    visit.start(move |service| service.early_conflicts(Some(&which)))
 }
 
 pub fn diff(visit: &Visit) -> Result<Answer> {
     let service = &visit.service;
-    let report = report(visit)?;
-    let change = &report.change;
+    let subject = Subject::of(visit)?;
+    let change = &subject.change;
     let which = change.id.as_str().into();
     let is_closed = change.status.is_closed();
     // A closed change keeps only its last version, and a page that was open as it closed goes on to that.
@@ -100,7 +125,7 @@ pub fn diff(visit: &Visit) -> Result<Answer> {
     let to = visit.number("to")?.filter(|_| !is_closed);
     let unsealed = match change.version {
         _ if change.status == ChangeStatus::Landed => Vec::new(),
-        0 => report.edits.clone(),
+        0 => subject.edits.clone(),
         last => service.change_diff(&which, Some(last), None)?.changes().to_vec(),
     };
     let has_unsealed_work = !unsealed.is_empty();
@@ -143,9 +168,14 @@ pub fn diff(visit: &Visit) -> Result<Answer> {
         link: &link,
         to: shown,
         uncaptured: (!uncaptured.is_empty()).then(|| some_of(&uncaptured)),
-        newer: to.filter(|&to| to < change.version || has_unsealed_work).map(|to| link.with("from", to)),
-        message: version.map(|it| it.message.trim()).filter(|message| *message != change.title.trim()),
-        diff: DiffPage { here: &pinned, file_link: &file_link, remarks, controls }.show(visit, &diff)?,
+        newer: to
+            .filter(|&to| to < change.version || has_unsealed_work)
+            .map(|to| link.with("from", to)),
+        message: version
+            .map(|it| it.message.trim())
+            .filter(|message| *message != change.title.trim()),
+        diff: DiffPage { here: &pinned, file_link: &file_link, remarks, controls }
+            .show(visit, &diff)?,
         discussion,
     };
     let verdict = (may_review(visit) && !is_closed && change.version > 0).then(|| Forms {
@@ -155,30 +185,44 @@ pub fn diff(visit: &Visit) -> Result<Answer> {
         version: shown.or(Some(change.version)),
     });
     let tab = Tab { verdict, ..Tab::new("diff", Html::of(&body)) };
-    Ok(frame(visit, &report, tab)?.live(&pinned).into())
+    // When the script fetches one file of the diff, it keeps nothing else of the page.
+    let is_part = visit.attempt == Attempt::Last && visit.fields.has("file");
+    let has_time = visit.attempt != Attempt::FirstScreen || Instant::now() < visit.deadline;
+    let early = (has_time && !is_part).then(|| seek_conflicts(visit).reply_by(visit.deadline));
+    Ok(frame(visit, &subject, early.transpose()?.flatten(), tab)?.live(&pinned).into())
 }
 
 pub fn conflicts(visit: &Visit) -> Result<Answer> {
-    let report = report(visit)?;
-    let tab = Tab::new("conflicts", super::conflicts::show(visit, &report)?);
-    Ok(frame(visit, &report, tab)?.into())
+    let subject = Subject::of(visit)?;
+    let early = seek_conflicts(visit).reply_by(visit.deadline)?;
+    let body =
+        super::conflicts::show(visit, &subject.change, &subject.unresolved, early.as_deref())?;
+    Ok(frame(visit, &subject, early, Tab::new("conflicts", body))?.into())
 }
 
 pub fn test(visit: &Visit) -> Result<Answer> {
-    let report = report(visit)?;
-    let tab = Tab::new("test", test_output::show(visit, &report.change)?);
-    Ok(frame(visit, &report, tab)?.polling_if(report.change.queued).into())
+    let subject = Subject::of(visit)?;
+    let tab = Tab::new("test", test_output::show(visit, &subject.change)?);
+    let early = seek_conflicts(visit).reply_by(visit.deadline)?;
+    Ok(frame(visit, &subject, early, tab)?.polling_if(subject.change.queued).into())
 }
 
 pub fn timeline(visit: &Visit) -> Result<Answer> {
-    let report = report(visit)?;
-    let tab = Tab::new("timeline", super::timeline::show(visit, &report.change)?);
-    Ok(frame(visit, &report, tab)?.into())
+    let subject = Subject::of(visit)?;
+    let tab = Tab::new("timeline", super::timeline::show(visit, &subject.change)?);
+    let early = seek_conflicts(visit).reply_by(visit.deadline)?;
+    Ok(frame(visit, &subject, early, tab)?.into())
 }
 
-fn frame(visit: &Visit, report: &ChangeReport, tab: Tab) -> Result<Page> {
+/// `early` has the change's conflicts, if they were found in time.
+fn frame(
+    visit: &Visit,
+    subject: &Subject,
+    early: Option<Vec<EarlyConflict>>,
+    tab: Tab,
+) -> Result<Page> {
     let service = &visit.service;
-    let change = &report.change;
+    let change = &subject.change;
     let which = change.id.as_str().into();
     let is_open = !change.status.is_closed();
     let summary = is_open.then(|| service.summary(&which)).transpose()?;
@@ -201,10 +245,13 @@ fn frame(visit: &Visit, report: &ChangeReport, tab: Tab) -> Result<Page> {
         stack.extend([change].into_iter().chain(below.iter().rev()).map(ChangeRow::of));
     }
 
+    let queue = if change.queued { service.queue()? } else { Vec::new() };
     let (open_comments, reviews) = service.feedback(&which)?;
     let page = ChangePage {
-        report,
         change,
+        file_count: subject.edits.len(),
+        conflict_count: early.map(|early| early.len() + subject.unresolved.len()),
+        queued: queue.into_iter().find(|entry| entry.change.as_str() == change.id),
         link: links::change(&change.id),
         back: visit.here.without("from").without("to"),
         badges,

@@ -8,7 +8,7 @@ use super::links::{self, Link, Pager};
 use super::visit::Visit;
 use super::wording;
 use crate::error::{Code, Result};
-use crate::service::{ChangeReport, Conflict, EarlyConflict};
+use crate::service::{Change, Conflict, EarlyConflict};
 
 const PAGE_SIZE: usize = 10;
 
@@ -16,6 +16,7 @@ const PAGE_SIZE: usize = 10;
 #[template(path = "conflicts.html")]
 struct Conflicts<'a> {
     id: &'a str,
+    later: Option<Link>,
     clashes: Vec<Clash>,
     pager: Pager,
 }
@@ -33,16 +34,22 @@ struct Clash {
     sides: Option<[Html; 2]>,
 }
 
-pub fn show(visit: &Visit, report: &ChangeReport) -> Result<Html> {
-    let count = report.unresolved.len() + report.conflicts.len();
-    let (indexes, pager) = visit.page_of(0..count, PAGE_SIZE)?;
-    let target = &report.change.target;
-    let clash = |index: usize| match index.checked_sub(report.unresolved.len()) {
-        None => unresolved(visit, &report.unresolved[index], target),
-        Some(index) => early(visit, &report.conflicts[index], target),
+/// `between` has its conflicts with other work, if they were found in time.
+pub fn show(
+    visit: &Visit,
+    change: &Change,
+    left: &[Conflict],
+    between: Option<&[EarlyConflict]>,
+) -> Result<Html> {
+    let later = between.is_none().then(|| visit.here.with("wait", 1));
+    let between = between.unwrap_or_default();
+    let (indexes, pager) = visit.page_of(0..left.len() + between.len(), PAGE_SIZE)?;
+    let clash = |index: usize| match index.checked_sub(left.len()) {
+        None => unresolved(visit, &left[index], &change.target),
+        Some(index) => early(visit, &between[index], &change.target),
     };
     let clashes = indexes.into_iter().map(clash).collect::<Result<_>>()?;
-    Ok(Html::of(&Conflicts { id: &report.change.id, clashes, pager }))
+    Ok(Html::of(&Conflicts { id: &change.id, later, clashes, pager }))
 }
 
 fn unresolved(visit: &Visit, conflict: &Conflict, target: &str) -> Result<Clash> {

@@ -167,7 +167,10 @@ fn file_at(visit: &Visit, revision: &Revision, path: &RepoPath) -> Result<Option
     }
     let Some(node) = find(visit, revision, path)? else { return Ok(None) };
     if let Node::Submodule(commit) = node {
-        return Ok(Some(File { note: Some(format!("A submodule, at the commit {commit}.")), ..blank }));
+        return Ok(Some(File {
+            note: Some(format!("A submodule, at the commit {commit}.")),
+            ..blank
+        }));
     }
     let id = visit.service.file(&revision.source, path)?;
     let content = load(visit, id)?;
@@ -229,31 +232,37 @@ fn rendered(revision: &Revision, path: &RepoPath, text: &Text) -> Option<Html> {
 }
 
 impl File {
-fn showing(self, visit: &Visit, revision: &Revision, path: &RepoPath, content: &Content) -> Result<Self> {
-    let raw = revision.link("raw", Some(path));
-    let mut file = File { image: image_type(path).map(|_| raw.clone()), download: Some(raw), ..self };
-    let Some(text) = content.text() else {
-        return Ok(File { note: content.excuse().filter(|_| file.image.is_none()), ..file });
-    };
-    file.facts.insert(0, counted(text.lines().len(), "line"));
-    file.note = text.content.is_empty().then(|| "An empty file.".to_owned());
-    if is_markdown(path) && visit.fields.has("source") {
-        file.toggle = Some(("Preview", visit.here.without("source")));
-    } else if is_markdown(path)
-        && let Some(html) = rendered(revision, path, text)
-    {
-        let toggle = Some(("Source", visit.here.with("source", 1)));
-        return Ok(File { rendered: Some(html), toggle, ..file });
+    fn showing(
+        self,
+        visit: &Visit,
+        revision: &Revision,
+        path: &RepoPath,
+        content: &Content,
+    ) -> Result<Self> {
+        let raw = revision.link("raw", Some(path));
+        let mut file =
+            File { image: image_type(path).map(|_| raw.clone()), download: Some(raw), ..self };
+        let Some(text) = content.text() else {
+            return Ok(File { note: content.excuse().filter(|_| file.image.is_none()), ..file });
+        };
+        file.facts.insert(0, counted(text.lines().len(), "line"));
+        file.note = text.content.is_empty().then(|| "An empty file.".to_owned());
+        if is_markdown(path) && visit.fields.has("source") {
+            file.toggle = Some(("Preview", visit.here.without("source")));
+        } else if is_markdown(path)
+            && let Some(html) = rendered(revision, path, text)
+        {
+            let toggle = Some(("Source", visit.here.with("source", 1)));
+            return Ok(File { rendered: Some(html), toggle, ..file });
+        }
+        let Lines { indexes, code, is_coloured, pager } = Lines::of(visit, text, path)?;
+        Ok(File {
+            lines: (indexes.start + 1..).zip(code).collect(),
+            later: visit.later(&visit.here).filter(|_| !is_coloured),
+            pager,
+            ..file
+        })
     }
-    let Lines { indexes, code, is_coloured, pager } = Lines::of(visit, text, path)?;
-    Ok(File {
-        lines: (indexes.start + 1..).zip(code).collect(),
-        later: visit.later(&visit.here).filter(|_| !is_coloured),
-        pager,
-        ..file
-    })
-}
-
 }
 
 /// A file itself. With `blob`, its path only says what kind it is.

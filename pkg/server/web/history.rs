@@ -16,7 +16,7 @@ use super::wording;
 use crate::error::{Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
-use crate::service::{Checkin, Detail, ListHistory, Parents, Renames, Service, StartAt};
+use crate::service::{Checkin, Detail, ListHistory, LogQuery, Parents, Renames, Service, StartAt};
 
 const PAGE_SIZE: usize = 50;
 /// With more lines than this leaving a page of the graph, the next one's address doesn't name them.
@@ -31,6 +31,7 @@ struct History<'a> {
     visit: &'a Visit<'a>,
     rows: Vec<HistoryRow>,
     graph_width: usize,
+    later: Option<Link>,
     pager: Pager,
 }
 
@@ -120,7 +121,7 @@ pub fn list(visit: &Visit) -> Result<Answer> {
             |_| Error::usage("those words are too many to look for").hint("give a few of them"),
         )
     });
-    let mut request = ListHistory {
+    let request = ListHistory {
         start: if visit.fields.has("all") { StartAt::AllNames } else { StartAt::Revs },
         paths: path.iter().cloned().collect(),
         author: visit.fields.get("author").map(str::to_owned),
@@ -133,39 +134,13 @@ pub fn list(visit: &Visit) -> Result<Answer> {
         && request.agent.is_none()
         && request.messages.is_empty();
     let skip = visit.skip()?;
-    let mut graph = Graph::default();
-    if let Some(lanes) = visit.fields.get("lanes").filter(|_| is_whole) {
-        // A later page goes on where the lines of the one before it ended, and so needn't walk that.
-        let lanes: Vec<_> = lanes.split('.').take(MOST_LANES_IN_ADDRESS).collect();
-        let awaited =
-            |rev: &&str| (!rev.is_empty()).then(|| visit.service.resolve(rev)).transpose();
-        graph.lanes = lanes.iter().map(awaited).collect::<Result<_>>()?;
-        request.revs = graph.lanes.iter().flatten().map(ToString::to_string).collect();
-    }
-    let is_resumed = !graph.lanes.is_empty();
-    let can_resume = is_whole && request.start == StartAt::Revs;
-    let mut names = names(&visit.service)?;
-    let mut checkins = visit.service.history(request)?.checkins;
-    let mut rows = Vec::new();
-    let passed = if is_resumed { 0 } else { skip };
-    for (at, checkin) in checkins.by_ref().take(passed + PAGE_SIZE).enumerate() {
-        let checkin = checkin?;
-        let slice = is_whole.then(|| graph.add(checkin.uuid, &checkin.parents));
-        if at >= passed {
-            rows.push(HistoryRow {
-                names: names.remove(&checkin.uuid).unwrap_or_default(),
-                slice,
-                checkin,
-            });
-        }
-    }
-    let mut pager =
-        Pager::new(&visit.here.without("lanes"), skip, PAGE_SIZE, checkins.next().is_some());
-    if can_resume && graph.lanes.len() <= MOST_LANES_IN_ADDRESS {
-        let lanes: Vec<_> =
-            graph.lanes.iter().map(|lane| lane.map(|id| id.short()).unwrap_or_default()).collect();
-        pager.next = pager.next.map(|next| next.with("lanes", lanes.join(".")));
-    }
+    let here = visit.here.clone();
+    let is_newest = is_whole && skip == 0;
+    let list = move |service: &Service| rows(service, request, is_whole, &here, skip);
+    // Any other page may have to walk the whole history.
+    let listed = if is_newest { Some(list(&visit.service)?) } else { visit.in_time(list)? };
+    let later = visit.later(&visit.here).filter(|_| listed.is_none());
+    let (rows, pager) = listed.unwrap_or_default();
     // A file that is gone has a history too.
     let is_file = |path: &RepoPath| matches!(find(visit, &revision, path), Ok(Some(_)));
     let history = History {
@@ -178,12 +153,58 @@ pub fn list(visit: &Visit) -> Result<Answer> {
             .max()
             .unwrap_or(0),
         rows,
+        later,
         pager,
     };
     let title =
         format!("History of {}", path.as_ref().map_or(revision.name.clone(), wording::path));
     let page = Page::new("History", title, &history);
-    Ok(Answer::Page(if is_whole && skip == 0 { page.live(&visit.here) } else { page }))
+    Ok(Answer::Page(if is_newest { page.live(&visit.here) } else { page }))
+}
+
+/// One page of check-ins. Only a list that leaves none out has a graph.
+fn rows(
+    service: &Service,
+    request: ListHistory,
+    has_graph: bool,
+    here: &Link,
+    skip: usize,
+) -> Result<(Vec<HistoryRow>, Pager)> {
+    let can_resume = has_graph && request.start == StartAt::Revs;
+    let mut graph = Graph::default();
+    let (passed, mut checkins) = match here.query().get("lanes").filter(|_| can_resume) {
+        // A later page goes on where the lines of the one before it ended, and so needn't walk that.
+        Some(lanes) => {
+            let lanes: Vec<_> = lanes.split('.').take(MOST_LANES_IN_ADDRESS).collect();
+            let used: Vec<_> = lanes.iter().copied().filter(|lane| !lane.is_empty()).collect();
+            let heads = service.resolve_together(&used)?;
+            let mut awaited = heads.iter().copied();
+            graph.lanes = lanes
+                .iter()
+                .map(|lane| if lane.is_empty() { None } else { awaited.next() })
+                .collect();
+            let log = service.log(&LogQuery { heads, ..LogQuery::default() })?;
+            (0, Box::new(log) as Box<dyn Iterator<Item = _>>)
+        }
+        None => (skip, service.history(request)?.checkins),
+    };
+    let mut names = names(service)?;
+    let mut rows = Vec::new();
+    for (at, checkin) in checkins.by_ref().take(passed + PAGE_SIZE).enumerate() {
+        let checkin = checkin?;
+        let slice = has_graph.then(|| graph.add(checkin.uuid, &checkin.parents));
+        if at >= passed {
+            let names = names.remove(&checkin.uuid).unwrap_or_default();
+            rows.push(HistoryRow { checkin, slice, names });
+        }
+    }
+    let mut pager = Pager::new(&here.without("lanes"), skip, PAGE_SIZE, checkins.next().is_some());
+    if can_resume && graph.lanes.len() <= MOST_LANES_IN_ADDRESS {
+        let lanes: Vec<_> =
+            graph.lanes.iter().map(|lane| lane.map(|id| id.short()).unwrap_or_default()).collect();
+        pager.next = pager.next.map(|next| next.with("lanes", lanes.join(".")));
+    }
+    Ok((rows, pager))
 }
 
 pub fn checkin(visit: &Visit) -> Result<Answer> {
@@ -197,8 +218,13 @@ pub fn checkin(visit: &Visit) -> Result<Answer> {
         .pairs()
         .iter()
         .fold(links::checkin(checkin.uuid), |link, (name, value)| link.with(name, value));
-    let diff = DiffPage { here: &pinned, file_link: &file_link, remarks: Remarks::default(), controls: Html::default() }
-        .show(visit, &shown.diff)?;
+    let diff = DiffPage {
+        here: &pinned,
+        file_link: &file_link,
+        remarks: Remarks::default(),
+        controls: Html::default(),
+    }
+    .show(visit, &shown.diff)?;
     let body =
         checkin.comment.trim().split_once('\n').map_or("", |(_, rest)| rest).trim().to_owned();
     let names = names(&visit.service)?.remove(&checkin.uuid).unwrap_or_default();
@@ -239,9 +265,11 @@ pub fn branches(visit: &Visit) -> Result<Answer> {
     }
     let words = visit.fields.get("q").unwrap_or_default();
     all.retain(|(name, ..)| name.to_lowercase().contains(&words.trim().to_lowercase()));
+    let names = names(service)?;
     let (named, pager) = visit.page_of(all, PAGE_SIZE)?;
     let row = |(name, uuid, notes): (String, ArtifactId, _)| {
-        let is_clear = service.resolve(&name).is_ok_and(|found| found == uuid);
+        let is_namesake = |other: &&Name| other.text == name;
+        let is_clear = names.values().flatten().filter(is_namesake).count() == 1;
         let rev = if is_clear { name.clone() } else { uuid.to_string() };
         Ok(NameRow { name, notes, checkin: service.checkin_details(uuid)?, rev })
     };

@@ -15,7 +15,7 @@ use super::wording;
 use crate::error::{Code, Result};
 use crate::manifest::RepoPath;
 use crate::server::paths::filter;
-use crate::service::{Hit, Search, readable};
+use crate::service::{Hit, Search, Service, Source, readable};
 
 const PAGE_SIZE: usize = 100;
 
@@ -26,6 +26,7 @@ struct Results<'a> {
     search: &'a Search,
     path: &'a str,
     problem: Option<String>,
+    later: Option<Link>,
     files: Vec<Found>,
     pager: Pager,
 }
@@ -49,14 +50,20 @@ pub fn show(visit: &Visit) -> Result<Answer> {
     };
     let skip = visit.skip()?;
     let mut problem = None;
-    let mut hits = match hits(visit, &revision, &search, path) {
+    let source = revision.source.clone();
+    let asked = search.clone();
+    let folder = path.to_owned();
+    // The first search of a repository makes its index.
+    let found = match visit.in_time(move |service| hits(service, &source, asked, &folder, skip)) {
         // The form stays, so that what was typed can be mended.
         Err(error) if matches!(error.code, Code::InvalidPattern | Code::InvalidPath) => {
             problem = Some(error.message);
-            Vec::new()
+            Some(Vec::new())
         }
-        hits => hits?,
+        found => found?,
     };
+    let later = visit.later(&visit.here).filter(|_| found.is_none());
+    let mut hits = found.unwrap_or_default();
     let pager = Pager::new(&visit.here, skip, PAGE_SIZE, hits.len() > PAGE_SIZE);
     hits.truncate(PAGE_SIZE);
 
@@ -81,22 +88,26 @@ pub fn show(visit: &Visit) -> Result<Answer> {
         Found { path: hits[0].path.clone(), lines: hits.iter().filter_map(line).collect(), link }
     };
     let files = hits.chunk_by(|one, other| one.path == other.path).map(found).collect();
-    let results = Results { revision: &revision, search: &search, path, problem, files, pager };
+    let results =
+        Results { revision: &revision, search: &search, path, problem, later, files, pager };
     Ok(Page::new("Files", "Search", &results).into())
 }
 
 /// Those for this page, and one more if there is one.
-fn hits(visit: &Visit, revision: &Revision, search: &Search, path: &str) -> Result<Vec<Hit>> {
+fn hits(
+    service: &Service,
+    source: &Source,
+    search: Search,
+    path: &str,
+    mut to_skip: usize,
+) -> Result<Vec<Hit>> {
     let mut hits = Vec::new();
     if search.pattern.is_empty() {
         return Ok(hits);
     }
-    let search = Search {
-        paths: filter(&[path.trim().trim_start_matches('/').to_owned()])?,
-        ..search.clone()
-    };
-    let mut to_skip = visit.skip()?;
-    visit.service.search(&revision.source, &search, &mut |hit| {
+    let search =
+        Search { paths: filter(&[path.trim().trim_start_matches('/').to_owned()])?, ..search };
+    service.search(source, &search, &mut |hit| {
         match to_skip.checked_sub(1) {
             Some(fewer) => to_skip = fewer,
             None => hits.push(hit),

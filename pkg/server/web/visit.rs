@@ -1,7 +1,7 @@
 //! A request for a page, once it is known who it is from.
 
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -13,7 +13,9 @@ use crate::error::{Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
 use crate::server::repositories::Hosted;
-use crate::service::{Caller, Service};
+use crate::service::{Caller, Connection, Service};
+
+const GRACE: Duration = Duration::from_millis(25);
 
 pub type Handler = fn(&Visit) -> Result<Answer>;
 
@@ -28,7 +30,10 @@ pub enum Answer {
         image_type: Option<&'static str>,
     },
     /// Likewise for a shared draft's, which is no artifact.
-    Drafted { content: Bytes, image_type: Option<&'static str> },
+    Drafted {
+        content: Bytes,
+        image_type: Option<&'static str>,
+    },
     /// The stream that says when something has happened.
     Live,
 }
@@ -74,7 +79,42 @@ impl Attempt {
     }
 }
 
+/// A use case that a first screen doesn't wait for, if it turns out to be slow.
+pub struct Job<T>(mpsc::Receiver<Result<T>>);
+
+impl<T> Job<T> {
+    /// Its reply, if that is there by then.
+    pub fn reply_by(self, deadline: Instant) -> Result<Option<T>> {
+        self.0.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok().transpose()
+    }
+}
+
 impl Visit<'_> {
+    /// Runs a use case whose time has no bound: for a first screen beside it, and otherwise now.
+    pub fn start<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Service) -> Result<T> + Send + 'static,
+    ) -> Job<T> {
+        let (reply, job) = mpsc::channel();
+        if self.attempt == Attempt::FirstScreen {
+            let pool = Arc::clone(&self.hosted.pool);
+            let caller = self.caller.clone();
+            let work = move |connection: &Connection| work(&Service::new(connection, caller));
+            tokio::spawn(async move { _ = reply.send(pool.blocking(work).await) });
+        } else {
+            _ = reply.send(work(&self.service));
+        }
+        Job(job)
+    }
+
+    /// Likewise, for what a page is mainly about. That is worth a longer wait than its colours are.
+    pub fn in_time<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Service) -> Result<T> + Send + 'static,
+    ) -> Result<Option<T>> {
+        self.start(work).reply_by(self.deadline + GRACE)
+    }
+
     pub fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
         let parse = |text: &str| {
             text.parse().map_err(|_| {
