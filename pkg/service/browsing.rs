@@ -1,6 +1,8 @@
 //! What a person who browses needs beyond the lists: a folder's entries, both sides of a conflict,
 //! edits that are only on a disk, and which steps are theirs to take.
 
+use std::sync::Arc;
+
 use bstr::ByteSlice;
 
 use super::{Connection, Service, Source, WhichChange};
@@ -9,7 +11,8 @@ use crate::error::{Code, Result};
 use crate::hash::{ArtifactId, IdSet};
 use crate::manifest::{FileChange, Mode, PathFilter, RepoPath, Subject};
 use crate::store::Role;
-use crate::vcs::{Conflict, Diff, Draft, Walk};
+use crate::vcs::{Conflict, Diff, Draft, Repo, Walk};
+use crate::workspace::Place;
 
 /// How many files are read at a time for a folder's entries.
 const BATCH: usize = 64;
@@ -118,6 +121,18 @@ impl<'c> Service<'c> {
             found.filter(|found| !unseen.contains(found)).map_or_else(|| self.resolve(id), Ok)
         };
         short_ids.iter().zip(found).map(checked).collect()
+    }
+
+    /// Sends what a caller on this machine has just done to a change to its gate, if that is elsewhere.
+    /// A server's connections have no settings, and so no peer, so this opens one that has.
+    pub fn deliver(&self, which: &WhichChange) -> Result<()> {
+        if self.caller.is_remote() {
+            return Ok(());
+        }
+        let environment = &self.connection.environment;
+        let place = Place::Bare(Repo::open(&self.repo().store.location())?);
+        let own = Connection::to_place(place, Arc::clone(environment), environment.reporter())?;
+        Service::new(&own, self.caller.clone()).deliver_review(which)
     }
 
     /// Whether the caller may submit, cancel, rebase and abandon a change.

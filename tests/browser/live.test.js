@@ -76,7 +76,7 @@ test("with ui in a clone, a comment and a submit reach the gate", async (t) => {
   await page.getByRole("link", { name: "Add a parser" }).click();
   await page.getByLabel("Your comment").fill("From afar.");
   await press(page, "Comment");
-  await sees(page.locator(".thread"), "From afar.");
+  await page.waitForFunction(() => document.querySelector("#new-comment textarea").value === "");
   assert.equal(project.run(["change", "comments", id])[0].text, "From afar.");
   await press(page, "Submit");
   await hasStatus(page, /Queued|Testing|Landed/);

@@ -13,26 +13,15 @@ fn which(visit: &Visit) -> WhichChange {
     WhichChange::Id(visit.subject())
 }
 
-fn back(visit: &Visit) -> Answer {
+fn finish(visit: &Visit) -> Result<Answer> {
+    visit.service.deliver(&which(visit))?;
     let page = visit.fields.get("back").map(str::to_owned);
-    Answer::Redirect(page.unwrap_or_else(|| links::change(visit.subject()).to_string()))
-}
-
-/// Whether it is the person at this machine, whose steps go on at once to a gate that is elsewhere.
-fn is_local(visit: &Visit) -> bool {
-    visit.caller.identity().is_none()
+    Ok(Answer::Redirect(page.unwrap_or_else(|| links::change(visit.subject()).to_string())))
 }
 
 /// A browser sends each line end of a form as CRLF.
 fn text(visit: &Visit) -> String {
     visit.fields.get("text").unwrap_or_default().replace("\r\n", "\n")
-}
-
-fn deliver_review(visit: &Visit) -> Result<Answer> {
-    if is_local(visit) {
-        visit.service.deliver_review(&which(visit))?;
-    }
-    Ok(back(visit))
 }
 
 pub fn comment(visit: &Visit) -> Result<Answer> {
@@ -46,7 +35,7 @@ pub fn comment(visit: &Visit) -> Result<Answer> {
         },
     };
     visit.service.comment(&which(visit), &NewComment { text: text(visit), thread })?;
-    deliver_review(visit)
+    finish(visit)
 }
 
 pub fn review(visit: &Visit) -> Result<Answer> {
@@ -66,7 +55,7 @@ pub fn review(visit: &Visit) -> Result<Answer> {
         text: text(visit),
         signing: Signing::Unsigned,
     })?;
-    deliver_review(visit)
+    finish(visit)
 }
 
 pub fn submit(visit: &Visit) -> Result<Answer> {
@@ -79,24 +68,24 @@ pub fn submit(visit: &Visit) -> Result<Answer> {
         change: which(visit),
         message: None,
         dependencies: Dependencies::of_flag(visit.fields.has("with_deps")),
-        then: if is_local(visit) { AfterSubmit::Deliver } else { AfterSubmit::Return },
+        then: AfterSubmit::Return,
         priority,
         hooks: Hooks::Run,
     })?;
-    Ok(back(visit))
+    finish(visit)
 }
 
 pub fn cancel(visit: &Visit) -> Result<Answer> {
     visit.service.cancel(&which(visit))?;
-    Ok(back(visit))
+    finish(visit)
 }
 
 pub fn rebase(visit: &Visit) -> Result<Answer> {
     let request = RebaseChange { change: which(visit), on_conflicts: OnConflicts::Stop };
-    visit.service.rebase_change(request)?.failure().map_or_else(|| Ok(back(visit)), Err)
+    visit.service.rebase_change(request)?.failure().map_or_else(|| finish(visit), Err)
 }
 
 pub fn abandon(visit: &Visit) -> Result<Answer> {
     visit.service.abandon(&which(visit))?;
-    Ok(back(visit))
+    finish(visit)
 }
