@@ -173,7 +173,7 @@ try {
       }
     }
   } else {
-    await shoot({ width: 1280, height: 860 }, "light", [[pages.now, path.join(PROJECT, "docs/now.png")]]);
+    await shoot({ width: 1280, height: 905 }, "light", [[pages.now, path.join(PROJECT, "docs/now.png")]]);
   }
 } finally {
   await browser.close();

@@ -48,7 +48,7 @@ export function repository(t, files = { "lexer.rs": LEXER, "README.md": "# Lexer
 /** A page in a browser of its own, which shares no cookie with another. */
 export async function newPage(t, options = {}) {
   const context = await browser.newContext(options);
-  context.setDefaultTimeout(Number(process.env.PATIENCE_MS ?? 60_000));
+  context.setDefaultTimeout(60_000);
   const page = await context.newPage();
   const faults = [];
   page.on("pageerror", (error) => faults.push(error.message));

@@ -103,10 +103,13 @@ pub fn show(visit: &Visit) -> Result<Answer> {
             entries.iter().filter_map(rejection),
         ),
     ];
+    // The most active are shown, but by name, so that no row jumps to the top with each save.
+    let mut changes: Vec<_> = entries.iter().take(MOST_AGENTS).map(ChangeRow::of_open).collect();
+    changes.sort_by(|one, other| (&one.agent, &one.id).cmp(&(&other.agent, &other.id)));
     let now = Now {
         concerns: concerns.into_iter().flatten().collect(),
         unchecked: glance.unchecked,
-        changes: entries.iter().take(MOST_AGENTS).map(ChangeRow::of_open).collect(),
+        changes,
         change_count: entries.len(),
         agent_count: entries
             .iter()
