@@ -33,6 +33,8 @@ mod manual;
 mod mcp;
 mod merge;
 mod merge_rules;
+#[cfg(target_os = "linux")]
+mod monitor;
 mod oplog;
 mod partial;
 mod purge;

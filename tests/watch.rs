@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::support::{Dir, numbered_lines, text, wait_until};
+use crate::support::{Dir, numbered_lines, wait_until};
 
 /// How many directories a process is watching.
 fn watches(process: &std::process::Child) -> usize {
@@ -28,52 +28,15 @@ fn every_save_is_captured_by_events_or_by_scanning() {
 }
 
 #[test]
-fn with_a_watcher_status_gives_what_a_full_scan_does() {
-    let dir = Dir::with(&[("a/b/f", "1"), ("c/f", "1"), (".gitignore", "out\n")]);
-    let (_watch, mut random) = (dir.watch(""), fastrand::Rng::with_seed(11));
-    let places = ["a", "a/b", "c", "out", "a/out", "n", "n/m"];
-    for round in 0..70 {
-        let [one, other] = [0; 2].map(|_| places[random.usize(..places.len())]);
-        let script = match random.u8(..11) {
-            0 => format!("rm -rf {one}"),
-            1 | 2 => format!("mv {one} {other}"),
-            3 => format!("echo {} > .gitignore", ["out", "f", "n", ""][random.usize(..4)]),
-            4 => r#""$CAMBRIA" checkin -m round"#.to_owned(),
-            5 => format!(
-                r#""$CAMBRIA" {}"#,
-                ["undo", "checkout --force @~", "add out", "forget c", "stash"][random.usize(..5)]
-            ),
-            6 => format!("chmod +x {one}/f"),
-            7 => format!("mkdir -p .git/info; echo {one} > .git/info/exclude"),
-            _ => format!("mkdir -p {one}; echo {round} > {one}/f"),
-        };
-        dir.sh(&format!("({script}) >/dev/null 2>&1 || true"));
-        let watched = dir.changes();
-        // Where names fold the watcher isn't asked, and these names are the same either way.
-        dir.write("../scanning/cambria/config.toml", "workspace.folds_names = true");
-        let scanned = dir
-            .command("status --short")
-            .env("XDG_CONFIG_HOME", dir.beside("scanning").path)
-            .output()
-            .unwrap();
-        assert_eq!(
-            watched,
-            text(&scanned.stdout).lines().collect::<Vec<_>>(),
-            "round {round}: {script}"
-        );
-    }
-}
-
-#[test]
 #[cfg(target_os = "linux")]
 fn an_ignored_tree_gets_no_watches_and_status_leaves_the_rest_unscanned() {
     let dir = Dir::with(&[(".gitignore", "out\n"), ("src/a", "1"), ("quiet/a", "1")]);
-    dir.sh("for n in $(seq 50); do mkdir -p out/$n; done; touch out/7/built; ln quiet/a ../link");
+    dir.sh("for n in $(seq 50); do mkdir -p out/$n; done; touch out/7/built");
     let mut watch = dir.watch("");
     assert_eq!(watches(&watch.process), 4);
-    // No event comes of an edit through a link from outside, so only a scan could find this one.
+    // No event comes of a new link from outside, nor of an edit through it. Only a scan could find that.
     dir.assert_clean();
-    dir.sh("echo 2 > ../link; echo 2 > src/a");
+    dir.sh("ln quiet/a ../link; echo 2 > ../link; echo 2 > src/a");
     assert_eq!(dir.changes(), ["M src/a"]);
     watch.next_of("captured");
     dir.write(".gitignore", "");

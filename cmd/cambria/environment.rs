@@ -66,6 +66,10 @@ impl Environment for Process {
         self.started_in.clone()
     }
 
+    fn monitor_program(&self) -> Option<PathBuf> {
+        env::current_exe().ok()
+    }
+
     fn home(&self) -> Option<PathBuf> {
         env::home_dir()
     }

@@ -30,7 +30,11 @@ use crate::output::Output;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let words = git_words::respelled(std::env::args_os().collect());
+    let words: Vec<_> = std::env::args_os().collect();
+    if let Some(outcome) = words.get(1..).and_then(cambria::internal::act_as_monitor) {
+        return outcome.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    }
+    let words = git_words::respelled(words);
     if words[1..] == ["help", "--all"] {
         let mut out = Output::new(false);
         let outcome = out.bytes(help::everything().as_bytes());

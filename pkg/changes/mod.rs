@@ -44,7 +44,7 @@ pub(crate) use views::Views;
 pub use views::{Overlay, View, ViewBase};
 pub(crate) use waypoints::Waypoints;
 pub(crate) use workspace::{
-    Bindings, WaypointEdits, checkout_view_in, new_change_in, remove_workspace, restore_to,
-    switch_change_in, workspaces,
+    Bindings, IfUnedited, WaypointEdits, checkout_view_in, new_change_in, remove_workspace,
+    restore_to, switch_change_in, workspaces,
 };
 pub use workspace::{Captured, Removed, WatchNews, WatchOptions, WorkspaceInfo};

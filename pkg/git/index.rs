@@ -80,7 +80,7 @@ impl Difference {
 }
 
 fn stat_of(file: &Path) -> Result<Option<os::Stat>> {
-    Ok(os::look_at(None, os::bytes_of(file)).at("read", file)?.map(|(_, stat)| stat))
+    Ok(os::look_at(None, os::bytes_of(file)).at("read", file)?.map(|found| found.stat))
 }
 
 impl Index {

@@ -39,7 +39,7 @@ impl Writer {
     }
 
     fn clean_up(&self) -> Result<()> {
-        let inode = |file: &Path| Some(os::look_at(None, os::bytes_of(file)).ok()??.1.inode);
+        let inode = |file: &Path| Some(os::look_at(None, os::bytes_of(file)).ok()??.stat.inode);
         if let Ok(lock) = fs::read_link(&self.intent)
             && inode(&lock).is_some_and(|lock| Some(lock) == inode(&self.draft))
         {

@@ -66,7 +66,7 @@ impl CommitHooks {
     fn has(&self, name: &str) -> bool {
         let found = self.directory.join(name).canonicalize();
         let found = found.and_then(|file| os::look_at(None, os::bytes_of(&file)));
-        matches!(found, Ok(Some((Kind::Executable, _))))
+        matches!(found, Ok(Some(os::Inode { kind: Kind::Executable, .. })))
     }
 
     /// Starts a commit that holds what git's `HEAD` does. Unless the work is in the checkout's own

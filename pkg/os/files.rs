@@ -3,6 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, Permissions};
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 pub use std::os::unix::fs::symlink;
@@ -105,9 +106,16 @@ pub fn check_writable(directory: &Path) -> io::Result<()> {
     Ok(rustix::fs::access(directory, rustix::fs::Access::WRITE_OK)?)
 }
 
-/// Whether it is a file with several hard links.
-pub fn has_other_names(path: &Path) -> bool {
-    path.symlink_metadata().is_ok_and(|found| found.is_file() && found.nlink() > 1)
+/// Whether `path` still names this open file.
+pub fn is_at(file: &File, path: &Path) -> bool {
+    let identity = |found: fs::Metadata| (found.dev(), found.ino());
+    let named = path.symlink_metadata().map(identity);
+    file.metadata().is_ok_and(|open| named.is_ok_and(|named| named == identity(open)))
+}
+
+/// This process's standard input, as the file that it is.
+pub fn standard_input() -> io::Result<File> {
+    Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
 }
 
 /// Whether something is there, and belongs to another user.

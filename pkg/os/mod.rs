@@ -7,6 +7,7 @@ mod process;
 mod rename;
 mod sandbox;
 mod stat;
+mod watches;
 
 use std::net::IpAddr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -18,6 +19,7 @@ pub use process::*;
 pub use rename::*;
 pub use sandbox::Sandbox;
 pub use stat::*;
+pub use watches::*;
 
 use crate::error::{Code, Error, Result};
 

@@ -21,6 +21,18 @@ impl ProcessGroup {
     }
 }
 
+/// Starts a command that inherits none of this process's open files but those that it is given.
+/// They stay marked so for later children too, so this is for a process that is about to end.
+pub fn spawn_without_open_files(command: &mut Command) -> io::Result<Child> {
+    close_fds::set_fds_cloexec(3, &[]);
+    command.spawn()
+}
+
+/// Leaves the terminal and the process group, so that no signal to either reaches this process.
+pub fn leave_session() {
+    _ = rustix::process::setsid();
+}
+
 /// Comes true once this process is interrupted or told to end.
 pub fn end_signal() -> io::Result<impl Future<Output = ()>> {
     let (mut interrupt, mut terminate) =

@@ -47,8 +47,16 @@ impl Stat {
     }
 }
 
+/// What stands at a name.
+pub struct Inode {
+    pub kind: Kind,
+    pub stat: Stat,
+    /// Whether it has several hard links.
+    pub has_other_names: bool,
+}
+
 /// What has this name inside an open directory, or with none at this path.
-pub fn look_at(directory: Option<&File>, name: &[u8]) -> io::Result<Option<(Kind, Stat)>> {
+pub fn look_at(directory: Option<&File>, name: &[u8]) -> io::Result<Option<Inode>> {
     let flags = AtFlags::SYMLINK_NOFOLLOW;
     let stat = directory
         .map_or_else(|| statat(CWD, name, flags), |directory| statat(directory, name, flags));
@@ -64,5 +72,5 @@ pub fn look_at(directory: Option<&File>, name: &[u8]) -> io::Result<Option<(Kind
         FileType::RegularFile => Kind::File,
         _ => Kind::Other,
     };
-    Ok(Some((kind, Stat::from(&stat))))
+    Ok(Some(Inode { kind, stat: Stat::from(&stat), has_other_names: stat.st_nlink > 1 }))
 }

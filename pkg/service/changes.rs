@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::{Hooks, Service, WhichChange};
 use crate::changes::{
-    Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, NewChange, Oplog, Reviews,
-    TestStatus, Waypoints, new_change_in, switch_change_in, write_landing,
+    Bindings, Change, ChangeEdit, ChangeStatus, Changes, EarlyConflict, IfUnedited, NewChange,
+    Oplog, Reviews, TestStatus, Waypoints, new_change_in, switch_change_in, write_landing,
 };
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
@@ -125,6 +125,14 @@ fn or_elsewhere(error: Error) -> Error {
 impl<'c> Service<'c> {
     /// Starts a change. In the caller's workspace, it takes the edits that are there.
     pub fn start_change(&self, request: StartChange) -> Result<Change> {
+        self.start_change_or(request, IfUnedited::Start)
+    }
+
+    pub(super) fn start_change_or(
+        &self,
+        request: StartChange,
+        if_unedited: IfUnedited,
+    ) -> Result<Change> {
         let stamp = self.contributor()?;
         let StartChange { title, target, deps, metadata, work_in } = request;
         let target = target.map_or_else(|| self.current_branch(), Ok)?;
@@ -140,9 +148,9 @@ impl<'c> Service<'c> {
         let change = match work_in {
             WorkIn::NoWorkspace => Changes::of(self.repo())
                 .create(&new, &stamp, &|tx, made| self.keep_first_reply(tx, made)),
-            WorkIn::ThisWorkspace => {
-                Bindings::of(self.workspace()?).new_change(&new, &stamp).map_err(or_elsewhere)
-            }
+            WorkIn::ThisWorkspace => Bindings::of(self.workspace()?)
+                .start_change(&new, if_unedited, &stamp)
+                .map_err(or_elsewhere),
             WorkIn::NewWorkspace { directory, paths } => {
                 self.connection.visit(&directory);
                 new_change_in(self.local_place()?, &directory, &paths, &new, &stamp)

@@ -16,7 +16,7 @@ use crate::report::Reporter;
 use crate::settings::Settings;
 use crate::store::{Database, Location};
 use crate::vcs::{Repo, store_at};
-use crate::workspace::{Place, RepoKind, WorkspaceOptions};
+use crate::workspace::{MonitorPolicy, Place, RepoKind, WorkspaceOptions};
 
 /// An open repository, with its workspace if it has one. Open one for each thread that needs it.
 pub struct Connection {
@@ -143,6 +143,10 @@ impl Connection {
                 callers_directory: environment.callers_directory(),
                 exec_bits: settings.flag("workspace.exec_bits")?,
                 folds_names: settings.flag("workspace.folds_names")?,
+                monitor: MonitorPolicy {
+                    program: environment.monitor_program(),
+                    is_wanted: settings.flag("workspace.monitor")?,
+                },
             });
         }
         place.repo().follow_settings()?;

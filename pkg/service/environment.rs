@@ -44,6 +44,11 @@ pub trait Environment: Send + Sync {
         None
     }
 
+    /// The `cambria` program, for a file monitor to run in. With none, no monitor is started.
+    fn monitor_program(&self) -> Option<PathBuf> {
+        None
+    }
+
     /// The user's home, which `~/` means in a setting.
     fn home(&self) -> Option<PathBuf> {
         None

@@ -183,9 +183,10 @@ impl Service<'_> {
         search: &Search,
         sink: &mut dyn FnMut(Hit) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        match self.manifest_of(source)?.0 {
-            Some(manifest) => self.repo().search(manifest, search, sink),
-            None => Ok(()),
+        let Some(manifest) = self.manifest_of(source)?.0 else { return Ok(()) };
+        match self.workspace() {
+            Ok(workspace) => workspace.search_checkin(manifest, search, sink),
+            Err(_) => self.repo().search(manifest, search, sink),
         }
     }
 

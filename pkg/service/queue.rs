@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use super::open_change::OpenChange;
 use super::{Environment, Hooks, Service, StartChange, WhichChange, WorkIn};
-use crate::changes::{Change, Changes, EarlyConflict};
-use crate::error::{Code, Error, IoContext, Result};
-use crate::manifest::PathFilter;
+use crate::changes::{Change, Changes, EarlyConflict, IfUnedited};
+use crate::error::{Code, IoContext, Result};
 use crate::names::{BranchName, ChangeId};
 use crate::next::Next;
 use crate::queue::{Machine, Queue, QueueEntry, Runner, Stopper, TestOutput, Until};
@@ -208,17 +207,9 @@ impl Service<'_> {
                 "`cambria submit -m TITLE` makes one of the edits here, and `cambria submit ID` names one",
             ).meaning(Next::StartChange));
         };
-        let status = self.workspace()?.status(&PathFilter::default())?;
-        if status.changes.is_empty() && status.parents.len() < 2 {
-            return Err(Error::new(
-                Code::NothingToDo,
-                "nothing has changed, so there is nothing to submit",
-            )
-            .hint("edit some files first"));
-        }
         let title = message.trim().lines().next().unwrap_or_default().to_owned();
         let request = StartChange { title, work_in: WorkIn::ThisWorkspace, ..Default::default() };
-        Ok(Some(WhichChange::Id(self.start_change(request)?.id)))
+        Ok(Some(WhichChange::Id(self.start_change_or(request, IfUnedited::Refuse)?.id)))
     }
 
     /// Waits until a change has left the queue, for `patience` at most, or until it is stopped.

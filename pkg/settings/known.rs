@@ -64,6 +64,7 @@ const KNOWN: &[(&str, Kind)] = &[
     ("workspace.exec_bits", Kind::Flag),
     ("workspace.folds_names", Kind::Flag),
     ("workspace.ignore_file", Kind::Text),
+    ("workspace.monitor", Kind::Flag),
 ];
 
 /// The settings that gate the default branch.

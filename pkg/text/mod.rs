@@ -28,7 +28,7 @@ pub(crate) use lines::{Hunk, Style, hunks, line_origins, lines};
 pub(crate) use merge::{mark_edits, merge_text, opening_marker};
 pub use patch::{Audience, PatchLayout};
 pub(crate) use patch::{FilePatch, Side};
-pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams};
+pub(crate) use pattern::{Need, Pattern, Trigram, Trigrams, count_line_feeds};
 pub(crate) use replace::replace_once;
 pub(crate) use sketch::{Sketch, Sketcher};
 pub(crate) use unified::{Fate, FileHeader};

@@ -62,7 +62,7 @@ impl Pattern {
                 let found = self.regex.find_at(content, from)?.start();
                 let start = content[from..found].rfind_byte(b'\n').map_or(from, |at| from + at + 1);
                 let end = content[found..].find_byte(b'\n').map_or(content.len(), |at| found + at);
-                passed += content[from..start].find_iter("\n").count() + 1;
+                passed += count_line_feeds(&content[from..start]) + 1;
                 from = end + 1;
                 // A match may have run over the line's end.
                 if start < content.len() && self.regex.is_match(&content[start..end]) {
@@ -72,6 +72,10 @@ impl Pattern {
             None
         })
     }
+}
+
+pub fn count_line_feeds(content: &[u8]) -> usize {
+    memchr::memchr_iter(b'\n', content).count()
 }
 
 type Spellings = BTreeSet<Vec<u8>>;

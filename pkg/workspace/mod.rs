@@ -49,6 +49,8 @@ pub(crate) use commands::resolve::involves;
 pub use commands::stash::AfterApply;
 pub use commands::status::Status;
 pub(crate) use disk::converter::{Converter, stored_attributes};
+pub(crate) use disk::monitor::MonitorPolicy;
+pub use disk::monitor::act_as_monitor;
 pub(crate) use disk::scan::Suspect;
 pub(crate) use disk::watcher::{Detection, Wakeup, Watcher};
 pub(crate) use dot_cambria::boundary::dismantle;
@@ -105,6 +107,7 @@ pub struct WorkspaceOptions {
     /// The directory that the user's shell is in, if the process has left it. Neither is ever
     /// removed.
     pub callers_directory: Option<PathBuf>,
+    pub(crate) monitor: MonitorPolicy,
 }
 
 impl Workspace {

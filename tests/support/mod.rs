@@ -90,6 +90,11 @@ impl Dir {
         let scratch = Arc::new((tempfile::tempdir().unwrap(), AtomicU32::new(0)));
         let path = scratch.0.path().canonicalize().unwrap().join("work");
         std::fs::create_dir(&path).unwrap();
+        if rigour::monitors_everything() {
+            let settings = scratch.0.path().join(".config/cambria");
+            std::fs::create_dir_all(&settings).unwrap();
+            std::fs::write(settings.join("config.toml"), "workspace.monitor = true\n").unwrap();
+        }
         Self { path, variables: Vec::new(), cambria: rigour::program(), scratch }
     }
 

@@ -13,6 +13,11 @@ pub fn is_soaking() -> bool {
     var_os("SOAK").is_some()
 }
 
+/// Whether every workspace gets a file monitor, however small it is.
+pub fn monitors_everything() -> bool {
+    var_os("MONITOR").is_some()
+}
+
 pub fn rounds(quick: usize, long: usize) -> usize {
     if is_soaking() { long } else { quick }
 }

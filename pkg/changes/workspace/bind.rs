@@ -6,7 +6,7 @@
 use std::path::Path;
 
 use super::Bindings;
-use super::capture::{Trigger, capture, last_captured};
+use super::capture::{Trigger, capture, capture_suspects, last_captured};
 use super::follow::snapshot_under;
 use super::merges::finish_merge;
 use crate::changes::change::{Changes, NewChange, Remembered};
@@ -24,6 +24,14 @@ use crate::vcs::{Conflict, Draft, Layer, Side};
 use crate::workspace::{
     Ending, Incoming, LockedWorkspace, OnConflict, Outcome, Place, Purpose, Resolution, State,
 };
+
+/// What becomes of a new change in a workspace that has no edits for it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum IfUnedited {
+    Start,
+    /// It was to be submitted at once.
+    Refuse,
+}
 
 /// Swaps the edits that were captured for the bound change for `layer`, and goes to `next`.
 fn swap_in(
@@ -88,6 +96,15 @@ impl Bindings<'_> {
 
     /// Makes a change, binds the workspace to it, and captures the edits that are there already.
     pub fn new_change(&self, request: &NewChange, stamp: &Stamp) -> Result<Change> {
+        self.start_change(request, IfUnedited::Start, stamp)
+    }
+
+    pub fn start_change(
+        &self,
+        request: &NewChange,
+        if_unedited: IfUnedited,
+        stamp: &Stamp,
+    ) -> Result<Change> {
         let repo = self.workspace.repo();
         let mut locked = self.workspace.lock(Purpose::Store)?;
         locked.finish_squash()?;
@@ -95,6 +112,15 @@ impl Bindings<'_> {
         let merged = locked.state.resolved_merge();
         if merged.is_none() {
             locked.refuse_paused()?;
+        }
+        let mut scanned = None;
+        if if_unedited == IfUnedited::Refuse && merged.is_none() {
+            let suspects = locked.all_suspects(&PathFilter::default())?;
+            if !locked.has_own_edit_among(&suspects)? {
+                let message = "nothing has changed, so there is nothing to submit";
+                return Err(Error::new(Code::NothingToDo, message).hint("edit some files first"));
+            }
+            scanned = Some(suspects);
         }
         let mut record =
             Changes::of(repo).new_record(request, &locked.state.branch, None, stamp)?;
@@ -122,7 +148,11 @@ impl Bindings<'_> {
         bind(&mut locked, "change new", &drafted, &layer, stamp, &mut |tx| {
             Changes::of(repo).save_new(tx, &mut record, base, stamp)
         })?;
-        capture(&mut locked, Trigger::Asked, stamp)?;
+        // The scan still holds unless the binding has rewritten files.
+        match scanned.filter(|_| stays && bound.is_none()) {
+            Some(suspects) => capture_suspects(&mut locked, suspects, Trigger::Asked, stamp)?,
+            None => capture(&mut locked, Trigger::Asked, stamp)?,
+        };
         record.describe(repo)
     }
 

@@ -101,11 +101,21 @@ pub fn last_captured(locked: &LockedWorkspace, change: Option<&ChangeId>) -> Res
 }
 
 pub fn capture(locked: &mut LockedWorkspace, trigger: Trigger, stamp: &Stamp) -> Result<Captured> {
-    let binding = locked.state.notes.binding.clone();
-    if binding.change.is_some() {
+    if locked.state.notes.binding.change.is_some() {
         locked.refuse_conflicts()?;
     }
-    let mut suspects = locked.all_suspects(&PathFilter::default())?;
+    let suspects = locked.all_suspects(&PathFilter::default())?;
+    capture_suspects(locked, suspects, trigger, stamp)
+}
+
+/// Captures what a scan of the whole workspace has found.
+pub fn capture_suspects(
+    locked: &mut LockedWorkspace,
+    mut suspects: Vec<Suspect>,
+    trigger: Trigger,
+    stamp: &Stamp,
+) -> Result<Captured> {
+    let binding = locked.state.notes.binding.clone();
     let skipped = if trigger == Trigger::Automatic {
         skip_floods(locked, &mut suspects)?
     } else {

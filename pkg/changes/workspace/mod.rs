@@ -14,7 +14,7 @@ mod undo;
 mod watch;
 mod waypoint;
 
-pub use bind::{checkout_view_in, new_change_in, switch_change_in};
+pub use bind::{IfUnedited, checkout_view_in, new_change_in, switch_change_in};
 pub use capture::Captured;
 pub use remove::{Removed, WorkspaceInfo, remove_workspace, workspaces};
 pub use restore::restore_to;

@@ -2,6 +2,7 @@
 //! searched, so the index decides only how long that takes.
 
 mod index;
+mod local_copy;
 
 use std::ops::ControlFlow;
 
@@ -13,10 +14,13 @@ use super::{Repo, readable};
 use crate::error::Result;
 use crate::hash::ArtifactId;
 use crate::manifest::{PathFilter, RepoPath};
-use crate::text::{Pattern, from_utf16, is_binary};
+use crate::text::{Pattern, count_line_feeds, from_utf16, is_binary};
+pub use local_copy::LocalCopy;
 
 /// How many files are searched before their hits are handed over.
-const BATCH: usize = 2048;
+const BATCH: usize = 4096;
+/// Fewer files are unpacked sooner than their copies are found.
+const WORTH_COPIES: usize = 500;
 /// A longer line is searched in parts.
 const MAX_LINE_BYTES: usize = 64 << 20;
 
@@ -64,6 +68,8 @@ impl Hit {
 
 /// Takes hits in the order of their paths, for as long as it wants more.
 pub type Sink<'a> = &'a mut dyn FnMut(Hit) -> Result<ControlFlow<()>>;
+/// Finds a file on the disk that holds the content which a path has.
+pub type Copies<'a> = &'a dyn Fn(&RepoPath, ArtifactId) -> Option<LocalCopy>;
 /// Hands a file's content over in parts.
 pub type Parts<'a> = &'a dyn Fn(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>;
 
@@ -89,26 +95,26 @@ impl Search {
         parts: Parts,
     ) -> Result<Vec<Hit>> {
         let (mut hits, mut passed, mut binary, mut unended) = (Vec::new(), 0, None, Vec::new());
-        let mut search = |lines: &[u8], is_binary: bool| {
+        let mut search = |lines: &[u8], passed: usize, is_binary: bool| {
             let room = if self.first_only || is_binary { 1 - hits.len() } else { usize::MAX };
             hits.extend(pattern.lines_in(lines).take(room).map(|(before, text)| Hit {
                 path: path.clone(),
                 line: (!is_binary).then_some(passed + before + 1),
                 text: if is_binary { BString::default() } else { text.into() },
             }));
-            passed += lines.find_iter("\n").count();
         };
         decoded(parts, &mut |part| {
             let is_binary = *binary.get_or_insert_with(|| is_binary(part));
             let (ended, rest) = part.split_at(part.rfind_byte(b'\n').map_or(0, |at| at + 1));
             if unended.is_empty() {
-                search(ended, is_binary);
+                search(ended, passed, is_binary);
             } else if !ended.is_empty() || unended.len() > MAX_LINE_BYTES {
-                search(&[&std::mem::take(&mut unended), ended].concat(), is_binary);
+                search(&[&std::mem::take(&mut unended), ended].concat(), passed, is_binary);
             }
+            passed += count_line_feeds(ended);
             unended.extend(rest);
         })?;
-        search(&unended, binary == Some(true));
+        search(&unended, passed, binary == Some(true));
         Ok(hits)
     }
 }
@@ -121,10 +127,32 @@ impl Repo {
         search: &Search,
         sink: &mut dyn FnMut(Hit) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
+        self.search_with(&|_, _| None, checkin, search, sink)
+    }
+
+    /// Likewise, reading from `copies` what they have.
+    pub(crate) fn search_with(
+        &self,
+        copies: Copies,
+        checkin: ArtifactId,
+        search: &Search,
+        sink: Sink,
+    ) -> Result<()> {
         let pattern = search.compile()?;
-        for files in self.worth_searching(checkin, &pattern.need, &search.paths)?.chunks(BATCH) {
-            let hits = self.in_parallel(files, 64, |repo, (path, content)| {
-                search.hits_in(&pattern, path, &|take| repo.stream_if_kept(*content, take))
+        let files = self.worth_searching(checkin, &pattern.need, &search.paths)?;
+        let purged = self.store.purged()?;
+        let copy_of = |path, content| {
+            (files.len() >= WORTH_COPIES && !purged.contains(&content))
+                .then(|| copies(path, content))?
+        };
+        for batch in files.chunks(BATCH) {
+            let batch: Vec<_> =
+                batch.iter().map(|(path, id)| (path, *id, copy_of(path, *id))).collect();
+            let hits = self.in_parallel(&batch, 32, |repo, (path, content, copy)| {
+                let in_copy = |bytes: &[u8]| search.hits_in(&pattern, path, &|take| take(bytes));
+                copy.as_ref().and_then(|copy| copy.read(in_copy)).unwrap_or_else(|| {
+                    search.hits_in(&pattern, path, &|take| repo.stream_if_kept(*content, take))
+                })
             })?;
             for hit in hits.into_iter().flatten() {
                 if sink(hit)?.is_break() {

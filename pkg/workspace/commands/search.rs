@@ -1,5 +1,6 @@
 //! Searching the files as they are: the base through the index, and edited files from the disk.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeSet, VecDeque};
 use std::fs::File;
 use std::io::Read;
@@ -7,10 +8,14 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use crate::error::{IoContext, Result};
+use crate::hash::ArtifactId;
+use crate::manifest::RepoPath;
 use crate::os;
 use crate::store::MAX_WHOLE_BYTES;
-use crate::vcs::{Hit, Search, Sink};
+use crate::vcs::{DOT_CAMBRIA, Draft, Hit, LocalCopy, Search, Sink};
 use crate::workspace::Workspace;
+use crate::workspace::disk::converter::Converter;
+use crate::workspace::disk::stat_cache::{STAT_CACHE, StatCache};
 use crate::workspace::steps::lock::Purpose;
 
 impl Workspace {
@@ -50,8 +55,38 @@ impl Workspace {
             }
             Ok(flow)
         };
-        base.map_or(Ok(()), |base| self.repo.search(base, search, &mut |hit| pass(Some(hit))))?;
+        base.map_or(Ok(()), |base| self.search_checkin(base, search, &mut |hit| pass(Some(hit))))?;
         pass(None).map(drop)
+    }
+
+    /// Searches any check-in, and reads the workspace's files where they are known to equal its own.
+    pub(crate) fn search_checkin(
+        &self,
+        checkin: ArtifactId,
+        search: &Search,
+        sink: Sink,
+    ) -> Result<()> {
+        // History can be searched even while git's repository is broken.
+        let Ok(git) = self.git_rules() else { return self.repo.search(checkin, search, sink) };
+        // It is read with no lock. One that is half written fails its checksum, and is empty.
+        let cache = LazyCell::new(|| {
+            StatCache::load_as_saved(self.root.join(DOT_CAMBRIA).join(STAT_CACHE), &self.repo)
+        });
+        let draft = Draft::new(&self.repo);
+        let converter = LazyCell::new(|| {
+            let for_git = |git| Converter::for_disk(git, &draft, &self.root, cache.base());
+            git.as_ref().map(for_git)
+        });
+        let copy = |path: &RepoPath, content| {
+            let known = cache.get(path.as_bytes())?;
+            let stat = known.stat.filter(|_| known.node.artifact() == Some(content))?;
+            // Where git converts, a file stands for bytes that aren't its own.
+            let is_as_stored = converter.as_ref().is_none_or(|converter| {
+                converter.as_ref().is_ok_and(|it| matches!(it.conversion(path), Ok(None)))
+            });
+            is_as_stored.then(|| LocalCopy { file: self.root.join(path.as_path()), stat })
+        };
+        self.repo.search_with(&copy, checkin, search, sink)
     }
 }
 

@@ -93,6 +93,23 @@ impl<'a> Converter<'a> {
         Self::new(git, draft, move |path| stored_attributes(draft, tree.get(draft, path)?))
     }
 
+    /// One that goes by the attributes below `root`. Where a file of them isn't there, as outside a
+    /// sparse checkout, the base's counts, as the index's does in git.
+    pub fn for_disk(
+        git: &'a GitCheckout,
+        draft: &'a Draft<'a>,
+        root: &'a Path,
+        base: Option<ArtifactId>,
+    ) -> Result<Self> {
+        let base = draft.tree(base)?;
+        Self::new(git, draft, move |path| {
+            match attributes_on_disk(&root.join(os::path_of(path)))? {
+                None => stored_attributes(draft, base.get(draft, path)?),
+                found => Ok(found),
+            }
+        })
+    }
+
     /// None if the file at `path` is stored as it is.
     pub fn conversion(&self, path: &RepoPath) -> Result<Option<Conversion>> {
         self.conversions.borrow_mut().of(path)

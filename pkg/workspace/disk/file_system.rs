@@ -10,7 +10,7 @@ use crate::error::{IoContext, Result};
 use crate::git_rules::{GitCheckout, Relation};
 use crate::hash::{Algorithm, ArtifactId};
 use crate::manifest::{Mode, Node};
-use crate::os::{self, Kind, Stat};
+use crate::os::{self, Inode, Kind, Stat};
 use crate::store::{Intake, hash_stream};
 use crate::vcs::DOT_CAMBRIA;
 use crate::workspace::WorkspaceOptions;
@@ -24,6 +24,8 @@ const PROBE: [&str; 3] = ["probe-\u{e9}", "PROBE-\u{e9}", "probe-e\u{301}"];
 pub struct Seen {
     pub mode: Mode,
     pub stat: Stat,
+    /// Whether it has several hard links.
+    pub has_other_names: bool,
 }
 
 /// What stands at a path, without following a symlink.
@@ -42,14 +44,16 @@ impl Found {
     }
 
     pub fn inside(directory: Option<&File>, name: &[u8]) -> io::Result<Self> {
-        let file = |mode, stat| Self::File(Seen { mode, stat });
-        Ok(match os::look_at(directory, name)? {
-            None => Self::Nothing,
-            Some((Kind::Directory, _)) => Self::Directory,
-            Some((Kind::File, stat)) => file(Mode::File, stat),
-            Some((Kind::Executable, stat)) => file(Mode::Executable, stat),
-            Some((Kind::Symlink, stat)) => file(Mode::Symlink, stat),
-            Some((Kind::Other, _)) => Self::Special,
+        let Some(Inode { kind, stat, has_other_names }) = os::look_at(directory, name)? else {
+            return Ok(Self::Nothing);
+        };
+        let file = |mode| Self::File(Seen { mode, stat, has_other_names });
+        Ok(match kind {
+            Kind::Directory => Self::Directory,
+            Kind::File => file(Mode::File),
+            Kind::Executable => file(Mode::Executable),
+            Kind::Symlink => file(Mode::Symlink),
+            Kind::Other => Self::Special,
         })
     }
 

@@ -38,6 +38,10 @@ pub struct Scan {
     pub ignored: Vec<RepoPath>,
     /// Why some files can't be tracked.
     pub skipped: Vec<String>,
+    /// Whether that is for the names of some.
+    pub has_invalid_names: bool,
+    /// Files with several hard links, and symlinks that are left out for what they point to.
+    pub linked: Vec<RepoPath>,
     /// In a git checkout, the submodules and the other git checkouts, which it didn't go into.
     pub repositories: Vec<RepoPath>,
     /// The directories that it went into, as the disk spells them.
@@ -225,7 +229,11 @@ impl Scanner<'_> {
             self.ignore(path, found);
             return self.gone(file, found);
         }
-        match listing.look(name, &outer.location)?.file() {
+        let seen = listing.look(name, &outer.location)?.file();
+        if seen.is_some_and(|seen| seen.has_other_names) {
+            found.linked.extend(RepoPath::new(path).ok());
+        }
+        match seen {
             None => self.gone(file, found)?,
             Some(seen) if tracked.is_some_and(|tracked| tracked.stat == Some(seen.stat)) => {}
             Some(Seen { mode: Mode::Symlink, .. })
@@ -238,6 +246,7 @@ impl Scanner<'_> {
                     )
                 });
                 found.skipped.extend(note);
+                found.linked.extend(RepoPath::new(path).ok());
                 self.ignore(path, found);
                 self.gone(file, found)?;
             }
@@ -293,6 +302,8 @@ impl Scanner<'_> {
         scan.suspects.append(&mut found.suspects);
         scan.ignored.append(&mut found.ignored);
         scan.skipped.append(&mut found.skipped);
+        scan.has_invalid_names |= found.has_invalid_names;
+        scan.linked.append(&mut found.linked);
         scan.repositories.append(&mut found.repositories);
         scan.entered.append(&mut found.entered);
         scan.exact.append(&mut found.exact);
@@ -300,7 +311,9 @@ impl Scanner<'_> {
 }
 
 fn admit(path: &[u8], found: &mut Scan) -> Option<RepoPath> {
-    RepoPath::new(path)
-        .map_err(|fault| found.skipped.push(format!("{fault}, so it isn't tracked")))
-        .ok()
+    let skip = |fault| {
+        found.skipped.push(format!("{fault}, so it isn't tracked"));
+        found.has_invalid_names = true;
+    };
+    RepoPath::new(path).map_err(skip).ok()
 }

@@ -17,6 +17,8 @@ use crate::manifest::{Entry, Node, PathFilter, RepoPath};
 use crate::os::Stat;
 use crate::vcs::Repo;
 
+/// Its file's name in `.cambria`, where modes count.
+pub const STAT_CACHE: &str = "stat-cache";
 const MAGIC: &[u8; 8] = b"cambria2";
 /// About how many entries can be saved in the time that reading one small file again takes.
 const ENTRIES_PER_READ: u64 = 200;

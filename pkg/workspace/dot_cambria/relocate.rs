@@ -9,8 +9,15 @@ use crate::store::Store;
 use crate::vcs::{DOT_CAMBRIA, DOT_GIT, Repo, store_in_git};
 
 /// What a `.cambria` holds for the first workspace, and not for the repository.
-const OF_THE_WORKSPACE: [&str; 6] =
-    [".gitignore", DOT_GIT, "former-workspaces", "path-room", "stat-cache", "stat-cache-modeless"];
+const OF_THE_WORKSPACE: [&str; 7] = [
+    ".gitignore",
+    DOT_GIT,
+    "former-workspaces",
+    "monitor",
+    "path-room",
+    "stat-cache",
+    "stat-cache-modeless",
+];
 
 /// Where a store is to lie.
 #[derive(Clone, Copy, PartialEq, Eq)]

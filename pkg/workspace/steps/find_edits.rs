@@ -36,8 +36,8 @@ impl LockedWorkspace<'_> {
                 &self.state.notes.partial.held(),
             )?
         {
-            let Scan { suspects, skipped, repositories, entered, .. } = scan_with(&few)?;
-            let tracked = suspects.iter().filter(|suspect| suspect.old.is_some());
+            let mut scan = scan_with(&few)?;
+            let tracked = scan.suspects.iter().filter(|suspect| suspect.old.is_some());
             if are_few(tracked.filter_map(|suspect| Some(suspect.found.as_ref()?.1.stat.size))) {
                 let is_as_in_base = |Suspect { path, old, found }: &Suspect| {
                     old.is_some()
@@ -46,9 +46,8 @@ impl LockedWorkspace<'_> {
                             disk.identify(file, *seen, *old, None) == Ok(*old)
                         })
                 };
-                let suspects =
-                    suspects.into_iter().filter(|suspect| !is_as_in_base(suspect)).collect();
-                return Ok(Scan { suspects, skipped, repositories, entered, ..Scan::default() });
+                scan.suspects.retain(|suspect| !is_as_in_base(suspect));
+                return Ok(Scan { ignored: Vec::new(), exact: Vec::new(), ..scan });
             }
         }
         scan_with(self.cache()?)
@@ -63,8 +62,7 @@ impl LockedWorkspace<'_> {
 
     /// The paths that may differ from the base, those of overlays included.
     pub fn all_suspects(&mut self, paths: &PathFilter) -> Result<Vec<Suspect>> {
-        let mut scan =
-            self.watched_scan()?.map_or_else(|| self.scan(paths, IgnoredPaths::Skip), Ok)?;
+        let mut scan = self.scan_quickly(paths)?;
         self.pass_over_hidden(&mut scan.suspects)?;
         self.add_assumed_links(&mut scan.suspects)?;
         self.add_submodule_moves(&mut scan)?;
@@ -103,6 +101,23 @@ impl LockedWorkspace<'_> {
     pub fn edits(&mut self, paths: &PathFilter, purpose: Purpose) -> Result<Vec<FileChange>> {
         let suspects = self.suspects(paths)?;
         self.examine(&suspects, purpose)
+    }
+
+    /// Whether one of these suspects does differ, those of overlays aside. It reads as few as it can.
+    pub fn has_own_edit_among(&self, suspects: &[Suspect]) -> Result<bool> {
+        let binding = &self.state.notes.binding;
+        for run in suspects.chunks(64) {
+            // A new file may be huge.
+            let is_own = |suspect: &Suspect| binding.overlay_of(&suspect.path).is_none();
+            if run.iter().any(|it| is_own(it) && it.old.is_none() && it.found.is_some()) {
+                return Ok(true);
+            }
+            let nodes = self.identify(run, Purpose::Look, IfUnfit::TakeAsItIs)?;
+            if run.iter().zip(nodes).any(|(it, node)| is_own(it) && node != it.old) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Reads the suspects, and returns those that do differ. The draft learns of their content.

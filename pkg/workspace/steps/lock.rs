@@ -14,7 +14,7 @@ use crate::vcs::{DOT_CAMBRIA, Draft, Repo};
 use crate::workspace::Workspace;
 use crate::workspace::disk::file_system::Disk;
 use crate::workspace::disk::gaps::Gaps;
-use crate::workspace::disk::stat_cache::{StatCache, are_few};
+use crate::workspace::disk::stat_cache::{STAT_CACHE, StatCache, are_few};
 use crate::workspace::dot_cambria::directory::mend_dot_cambria;
 use crate::workspace::ignore::Rules;
 use crate::workspace::state::stored::State;
@@ -150,7 +150,7 @@ impl LockedWorkspace<'_> {
             return Ok(cache);
         }
         // What a stat proves depends on whether modes count.
-        let name = if self.disk.has_exec_bits { "stat-cache" } else { "stat-cache-modeless" };
+        let name = if self.disk.has_exec_bits { STAT_CACHE } else { "stat-cache-modeless" };
         let file = self.disk.root.join(DOT_CAMBRIA).join(name);
         let loaded =
             StatCache::load(file, self.repo, self.state.base, &self.state.notes.partial.held())?;

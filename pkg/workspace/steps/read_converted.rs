@@ -15,9 +15,7 @@ use crate::hash::ArtifactId;
 use crate::manifest::{Node, RepoPath};
 use crate::os;
 use crate::store::Intake;
-use crate::workspace::disk::converter::{
-    Converter, IfUnfit, attributes_on_disk, stored_attributes,
-};
+use crate::workspace::disk::converter::{Converter, IfUnfit};
 use crate::workspace::disk::file_system::Disk;
 use crate::workspace::disk::scan::Suspect;
 
@@ -87,16 +85,9 @@ pub(super) struct ConvertedFiles<'a> {
 }
 
 impl LockedWorkspace<'_> {
-    /// Converts by the attributes on the disk. Where a file of them isn't there, as outside a sparse
-    /// checkout, the base's counts, as the index's does in git.
+    /// Converts by the attributes on the disk.
     pub fn converter<'a>(&'a self, git: &'a GitCheckout) -> Result<Converter<'a>> {
-        let base = self.repo.tree(self.state.base)?;
-        Converter::new(git, &self.draft, move |path| {
-            match attributes_on_disk(&self.disk.file(path))? {
-                None => stored_attributes(&self.draft, base.get(self.repo, path)?),
-                found => Ok(found),
-            }
-        })
+        Converter::for_disk(git, &self.draft, &self.disk.root, self.state.base)
     }
 
     /// None if every file is taken as it is.
