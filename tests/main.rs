@@ -20,6 +20,7 @@ mod git_host;
 mod git_rules;
 mod git_side;
 mod git_spellings;
+mod history_index;
 mod hooks;
 mod http_client;
 mod ignore;

@@ -105,3 +105,27 @@ fn log_finds_where_text_came_and_went() {
     dir.checkin("went", &[("b", "1\n2\n3\n4\n")]);
     assert_eq!(dir.messages("-S needle"), ["went", "came"]);
 }
+
+#[test]
+fn a_search_of_many_files_reads_from_the_workspace_only_those_that_equal_the_revs() {
+    let dir = Dir::empty();
+    dir.ok("init --git");
+    (0..600).for_each(|number| dir.write(&format!("many/{number}"), "q.z\n"));
+    dir.write(".gitattributes", "converted text eol=crlf\n");
+    dir.checkin("first", &[("converted", "old\r\n"), ("edited", "old\n"), ("later", "old\n")]);
+    dir.checkin("second", &[("later", "new\n")]);
+    // The stat cache keeps only files that were written before the file system's clock last ticked.
+    let opened = || {
+        dir.assert_clean();
+        let tracer = crate::support::Tracer::watching();
+        tracer.command(&dir, "grep --rev main ^o.d$").output().unwrap();
+        tracer.calls().iter().filter(|call| call.path().contains("/many/")).count()
+    };
+    if crate::support::has_tool("strace") {
+        crate::support::wait_until("reading from the workspace", || opened() == 600);
+    }
+    dir.write("edited", "new\n");
+    assert_eq!(dir.ok("grep --rev main~ -l ^o.d$"), "converted\nedited\nlater\n");
+    assert_eq!(dir.ok("grep --rev main -l ^o.d$"), "converted\nedited\n");
+    assert_eq!(dir.ok("grep -l ^n.w$"), "edited\nlater\n");
+}

@@ -33,6 +33,13 @@ pub fn leave_session() {
     _ = rustix::process::setsid();
 }
 
+/// Keeps this process and its children to small pages of memory. Large ones make a busy process
+/// quicker, but an idle one several times as large.
+pub fn keep_to_small_pages() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(true);
+}
+
 /// Comes true once this process is interrupted or told to end.
 pub fn end_signal() -> io::Result<impl Future<Output = ()>> {
     let (mut interrupt, mut terminate) =

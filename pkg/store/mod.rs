@@ -21,6 +21,7 @@ mod sqlite;
 mod connection;
 
 // What is kept in them.
+mod history_index;
 mod migrations;
 mod open;
 mod search_index;
@@ -38,6 +39,7 @@ pub(crate) use bulk_insert::{Intake, cut_into_chunks, hash_stream};
 pub use connection::Listener;
 pub(crate) use connection::{Hold, Location, Store, Tx};
 pub(crate) use gc::Stored;
+pub(crate) use history_index::{Block, IndexFile, IndexPart};
 pub(crate) use packing::{
     Cache, ContentCache, Lineage, MAX_FILE_BYTES, MAX_PACKED_BYTES, MAX_WHOLE_BYTES, Member,
     Packed, Packer, Packing, bases_first, check_hash, delta,

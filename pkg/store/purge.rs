@@ -114,7 +114,7 @@ impl Store {
     /// readers are waited for with `patience`. Returns a notice if there are copies out of its reach.
     pub fn finish_purge(&self, patience: Duration) -> Result<Option<&'static str>> {
         // One place that can't be cleared is no reason to leave the content in another.
-        let search_index = self.drop_search_index();
+        let indexes = self.drop_search_index().and(self.drop_history_index());
         let objects = self.delete_erased_objects();
         let files = match &self.engine {
             Engine::Sqlite(db) => self.overwrite_sqlite(db, patience).map(|()| None),
@@ -122,7 +122,7 @@ impl Store {
                 Eraser::new(&link.database).and_then(|eraser| self.overwrite_postgres(eraser))
             }
         };
-        let failures = [search_index.err(), objects.err(), files.clone().err()];
+        let failures = [indexes.err(), objects.err(), files.clone().err()];
         let failures: Vec<_> = failures.into_iter().flatten().collect();
         if failures.is_empty() {
             self.write(|tx| {

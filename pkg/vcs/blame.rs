@@ -4,16 +4,20 @@
 //! reach one whose parents don't.
 
 use std::collections::BTreeMap;
+use std::collections::hash_map::Entry;
+use std::slice;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use serde::Serialize;
 
+use super::file_history::{FileHistory, Origin};
+use super::history_index::PathIndex;
 use super::log::readable;
 use super::{Draft, Repo};
 use crate::error::{Code, Error, Result};
 use crate::hash::ArtifactId;
 use crate::manifest::RepoPath;
-use crate::store::{Ancestry, Rid, Vertex};
+use crate::store::{Ancestry, Vertex};
 use crate::text::{Document, Key, lines};
 
 /// A line, and where it came from.
@@ -54,19 +58,19 @@ type File = (RepoPath, ArtifactId);
 /// What is blamed: a line, by its index, or a key.
 trait Part: Sized {
     /// Where each of these parts of `new` stands in `old`, if it is there as it is.
-    fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>>;
+    fn traced(draft: &Draft, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>>;
 }
 
 impl Part for usize {
-    fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
-        let origins = Draft::new(repo).line_origins(Some(old.1), new.1)?;
+    fn traced(draft: &Draft, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
+        let origins = draft.line_origins(Some(old.1), new.1)?;
         Ok(parts.iter().map(|&&line| origins.get(line).copied().flatten()).collect())
     }
 }
 
 impl Part for Key {
-    fn traced(repo: &Repo, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
-        let read = |(path, id): &File| match Draft::new(repo).document(path, Some(*id)) {
+    fn traced(draft: &Draft, old: &File, new: &File, parts: &[&Self]) -> Result<Vec<Option<Self>>> {
+        let read = |(path, id): &File| match draft.document(path, Some(*id)) {
             Err(error) if matches!(error.code, Code::InvalidSettings | Code::TooLarge) => Ok(None),
             read => read,
         };
@@ -88,7 +92,10 @@ struct Blame<'r, P> {
     ancestry: Ancestry<'r>,
     /// Newest last, so that a check-in has all its parts before its turn comes.
     suspects: BTreeMap<(i64, Vertex, RepoPath), (ArtifactId, Parts<P>)>,
-    touching: HashMap<RepoPath, HashSet<Rid>>,
+    histories: HashMap<RepoPath, FileHistory>,
+    index: PathIndex<'r>,
+    /// It remembers the contents that were read last, each of which is wanted twice.
+    draft: Draft<'r>,
 }
 
 impl Repo {
@@ -159,90 +166,95 @@ impl Repo {
             repo: self,
             ancestry: Ancestry::new(&self.store),
             suspects: BTreeMap::new(),
-            touching: HashMap::default(),
+            histories: HashMap::default(),
+            index: PathIndex::open(self, slice::from_ref(&path)),
+            draft: Draft::new(self),
         };
-        blame.hand(self.store.existing_vertex(checkin)?, path, file, parts.zip(0..).collect());
+        let newest = blame.version_in(self.store.existing_vertex(checkin)?, path.clone())?;
+        let newest = newest.filter(|it| it.file.1 == file).ok_or_else(|| stale_index(&path))?;
+        blame.hand(newest, parts.zip(0..).collect());
         let mut writers = BTreeMap::new();
         while let Some(((_, vertex, path), (file, parts))) = blame.suspects.pop_last() {
-            let written = blame.pass_on(&vertex, &path, file, parts)?.into_iter();
+            let version = Version { checkin: vertex, file: (path.clone(), file) };
+            let written = blame.pass_on(&version, parts)?.into_iter();
             writers.extend(written.map(|(part, at)| (at, (vertex.id, path.clone(), part))));
         }
         Ok(writers)
     }
 }
 
+/// A version of the file, with the check-in that made it.
+#[derive(Clone)]
+struct Version {
+    checkin: Vertex,
+    file: File,
+}
+
 impl<P: Part> Blame<'_, P> {
-    fn hand(&mut self, to: Vertex, path: RepoPath, file: ArtifactId, parts: Parts<P>) {
+    fn hand(&mut self, Version { checkin, file: (path, content) }: Version, parts: Parts<P>) {
         if !parts.is_empty() {
-            self.suspects.entry((to.rank, to, path)).or_insert((file, Vec::new())).1.extend(parts);
+            let suspect = self.suspects.entry((checkin.rank, checkin, path));
+            suspect.or_insert((content, Vec::new())).1.extend(parts);
         }
     }
 
-    /// Hands parts to the parents that have them, and returns the rest.
-    fn pass_on(
-        &mut self,
-        vertex: &Vertex,
-        path: &RepoPath,
-        file: ArtifactId,
-        mut left: Parts<P>,
-    ) -> Result<Parts<P>> {
-        let parents = self.ancestry.parents(vertex)?;
-        if !self.touching.contains_key(path) {
-            self.touching
-                .insert(path.clone(), self.repo.store.touching(path)?.into_iter().collect());
-        }
-        if let [parent] = parents[..]
-            && !self.touching[path].contains(&vertex.rid)
-        {
-            self.hand(parent, path.clone(), file, left);
-            return Ok(Vec::new());
-        }
+    /// Hands parts to the earlier versions that have them, and returns the rest.
+    fn pass_on(&mut self, version: &Version, mut left: Parts<P>) -> Result<Parts<P>> {
+        let Version { checkin, file: file @ (path, content) } = version;
+        let parents = self.ancestry.parents(checkin)?;
         let mut earlier = vec![None; parents.len()];
         // Looking for a rename costs far more, so it waits until no parent has the file as it is.
         for is_renamed in [false, true] {
-            for (parent, earlier) in
+            for (&parent, earlier) in
                 parents.iter().zip(&mut earlier).filter(|(_, earlier)| earlier.is_none())
             {
-                *earlier = self.version_in(parent.id, vertex.id, path, is_renamed)?;
-                if let Some((path, _)) = earlier.as_ref().filter(|(_, old)| *old == file) {
-                    self.hand(*parent, path.clone(), file, left);
+                let old_path = match is_renamed {
+                    true => {
+                        let mut renames = self.index.renames(&parent, checkin, slice::from_ref(path))?;
+                        renames.pop().map(|(_, old)| old)
+                    }
+                    false => Some(path.clone()),
+                };
+                *earlier = old_path.map_or(Ok(None), |path| self.version_in(parent, path))?;
+                if let Some(same) = earlier.take_if(|old| old.file.1 == *content) {
+                    self.hand(same, left);
                     return Ok(Vec::new());
                 }
             }
         }
-        for (parent, earlier) in parents.into_iter().zip(earlier) {
-            let Some(old) = earlier.filter(|_| !left.is_empty()) else { continue };
+        for old in earlier.into_iter().flatten() {
+            if left.is_empty() {
+                break;
+            }
             let parts: Vec<_> = left.iter().map(|(part, _)| part).collect();
-            let (traced, mut passed) =
-                (P::traced(self.repo, &old, &(path.clone(), file), &parts)?, Vec::new());
+            let traced = P::traced(&self.draft, &old.file, file, &parts)?;
+            let mut passed = Vec::with_capacity(left.len());
             for ((part, at), traced) in std::mem::take(&mut left).into_iter().zip(traced) {
                 match traced {
                     Some(earlier) => passed.push((earlier, at)),
                     None => left.push((part, at)),
                 }
             }
-            self.hand(parent, old.0, old.1, passed);
+            self.hand(old, passed);
         }
         Ok(left)
     }
 
-    fn version_in(
-        &self,
-        parent: ArtifactId,
-        child: ArtifactId,
-        path: &RepoPath,
-        is_renamed: bool,
-    ) -> Result<Option<File>> {
-        let path = match is_renamed {
-            true => self
-                .repo
-                .renames_between(parent, child, |added| added == path)?
-                .pop()
-                .map(|(_, old)| old),
-            false => Some(path.clone()),
+    /// The version that a check-in has at `path`, which an earlier one may have made.
+    fn version_in(&mut self, checkin: Vertex, path: RepoPath) -> Result<Option<Version>> {
+        let history = match self.histories.entry(path.clone()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(FileHistory::of(self.repo, path.clone())?),
         };
-        let Some(path) = path else { return Ok(None) };
-        let node = self.repo.tree(Some(parent))?.get(self.repo, path.as_bytes())?;
-        Ok(node.and_then(|node| node.artifact()).map(|file| (path, file)))
+        let Some(Origin { checkin, content }) = history.origin(&mut self.ancestry, &mut self.index, checkin)? else {
+            return Ok(None);
+        };
+        let content = self.repo.store.id_at(content)?.ok_or_else(|| stale_index(&path))?;
+        Ok(Some(Version { checkin, file: (path, content) }))
     }
+}
+
+fn stale_index(path: &RepoPath) -> Error {
+    Error::damaged(format!("the index doesn't fit the history of {path}"))
+        .hint("`cambria rebuild` makes the index again")
 }

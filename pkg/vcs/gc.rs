@@ -103,6 +103,7 @@ impl Repo {
             if grace.is_zero() && !garbage.is_empty() {
                 // Whoever asks for no grace wants no trace either.
                 self.store.drop_search_index()?;
+                self.store.drop_history_index()?;
             }
             if repacked + garbage.len() > 0 {
                 let _progress = self.progress("Giving space back", None);

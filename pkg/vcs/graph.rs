@@ -52,7 +52,8 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn step(&mut self) -> Result<Option<Vertex>> {
+    /// The next check-in, with all its parents.
+    pub fn step(&mut self) -> Result<Option<(Vertex, Vec<Vertex>)>> {
         while self.wanted > 0
             && let Some((_, vertex)) = self.queue.pop()
         {
@@ -60,11 +61,12 @@ impl<'a> Walk<'a> {
             let is_hidden = self.is_hidden.remove(&vertex.id).unwrap_or(true);
             self.wanted -= usize::from(!is_hidden);
             let most = if self.keeps_to_first_parents && !is_hidden { 1 } else { usize::MAX };
-            for parent in self.ancestry.parents(&vertex)?.into_iter().take(most) {
+            let parents = self.ancestry.parents(&vertex)?;
+            for &parent in parents.iter().take(most) {
                 self.push(parent, is_hidden);
             }
             if !is_hidden {
-                return Ok(Some(vertex));
+                return Ok(Some((vertex, parents)));
             }
         }
         Ok(None)
@@ -75,7 +77,7 @@ impl Iterator for Walk<'_> {
     type Item = Result<Vertex>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.step().transpose()
+        self.step().map(|found| found.map(|(vertex, _)| vertex)).transpose()
     }
 }
 

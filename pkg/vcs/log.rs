@@ -8,6 +8,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::credit::{Author, CHANGE_KEY, Credit, approvers_of};
+use super::history_index::{MessageIndex, PathIndex};
 use super::{Repo, Walk};
 use crate::error::Result;
 use crate::git_rules::Mailmap;
@@ -16,6 +17,11 @@ use crate::manifest::{Date, PathFilter, RepoPath};
 use crate::store::{Rid, Vertex};
 
 const LARGEST_BATCH: usize = 16_384;
+const LARGEST_INDEXED_BATCH: usize = 1024;
+/// The message index is opened once a batch is this large.
+const WORTH_THE_INDEX: usize = 64;
+/// After so many searches for a rename, it pays to learn which check-ins deleted any file.
+const WORTH_LISTING_DELETIONS: usize = 8;
 
 /// What a check-in says about itself. Text that isn't UTF-8 is read as Latin-1.
 #[derive(Clone, Debug, Serialize, JsonSchema)]
@@ -97,10 +103,15 @@ pub struct Log<'r> {
     mailmap: Mailmap,
     /// The chosen paths, and their earlier names so far.
     paths: PathFilter,
-    follows: bool,
     /// Check-ins that have been read ahead, and how many to read next time.
     ready: VecDeque<Checkin>,
     batch: usize,
+    index: Option<MessageIndex>,
+    /// It is there if renames are followed.
+    path_index: Option<PathIndex<'r>>,
+    rename_searches: usize,
+    /// The check-ins that deleted a file, without which there is no rename.
+    deleting: Option<HashSet<Rid>>,
 }
 
 /// Text for showing. Bytes that aren't UTF-8 are most often Latin-1.
@@ -145,13 +156,17 @@ impl Repo {
             walk: Walk::new(self, &query.heads, &query.hidden)?,
             touching,
             paths: query.paths.clone(),
-            follows: !query.no_follow && !query.paths.is_everything(),
+            path_index: (!query.no_follow && !query.paths.is_everything())
+                .then(|| PathIndex::open(self, query.paths.chosen())),
             author,
             agent: query.agent.clone(),
             text: query.text.clone(),
             mailmap: Mailmap::default(),
             ready: VecDeque::new(),
             batch: 1,
+            index: None,
+            rename_searches: 0,
+            deleting: None,
         })
     }
 
@@ -200,10 +215,20 @@ impl Log<'_> {
 
     /// From here on, also lists what changed the files that this check-in renamed into the paths.
     fn follow(&mut self, checkin: &Checkin) -> Result<()> {
-        let (repo, &[parent]) = (self.repo, &checkin.parents[..]) else { return Ok(()) };
-        for (new, old) in
-            repo.renames_between(parent, checkin.uuid, |path| self.paths.matches(path.as_bytes()))?
-        {
+        let repo = self.repo;
+        let (Some(index), &[parent]) = (&mut self.path_index, &checkin.parents[..]) else {
+            return Ok(());
+        };
+        self.rename_searches += 1;
+        if self.rename_searches == WORTH_LISTING_DELETIONS {
+            self.deleting = Some(repo.store.deleting()?.into_iter().collect());
+        }
+        if self.deleting.as_ref().is_some_and(|all| !all.contains(&Rid(checkin.number))) {
+            return Ok(());
+        }
+        let parent = repo.store.existing_vertex(parent)?;
+        let child = repo.store.existing_vertex(checkin.uuid)?;
+        for (new, old) in index.renames(&parent, &child, self.paths.chosen())? {
             if self.paths.matches(old.as_bytes()) {
                 continue;
             }
@@ -230,22 +255,32 @@ impl Log<'_> {
 
     /// Reads ever more at a time, so a short log reads little, and a long one uses every core.
     fn read_ahead(&mut self) -> Result<()> {
-        let mut vertices = Vec::new();
-        while vertices.len() < self.batch
+        // For a few check-ins, or scattered ones, the index's blocks hold too much else.
+        if self.batch >= WORTH_THE_INDEX && self.touching.is_none() {
+            self.index.get_or_insert_with(|| MessageIndex::open(self.repo));
+        }
+        let (mut indexed, mut to_unpack) = (Vec::new(), Vec::new());
+        // What the index has is handed over soon, while its memory is still warm.
+        while to_unpack.len() < self.batch
+            && indexed.len() - to_unpack.len() < self.batch.min(LARGEST_INDEXED_BATCH)
             && !self.touching.as_ref().is_some_and(HashSet::is_empty)
-            && let Some(vertex) = self.walk.next().transpose()?
+            && let Some((vertex, parents)) = self.walk.step()?
         {
-            vertices.extend(
-                self.touching
-                    .as_mut()
-                    .is_none_or(|touching| touching.remove(&vertex.rid))
-                    .then_some(vertex),
-            );
+            if self.touching.as_mut().is_some_and(|touching| !touching.remove(&vertex.rid)) {
+                continue;
+            }
+            let parents = || parents.iter().map(|parent| parent.id).collect();
+            let found = self.index.as_mut().and_then(|index| index.take(&vertex, parents()));
+            to_unpack.extend(found.is_none().then_some(vertex));
+            indexed.push(found);
         }
         // A rename changes which check-ins count from there on.
-        self.batch = if self.follows { 1 } else { LARGEST_BATCH.min(4 * self.batch) };
+        self.batch = if self.path_index.is_some() { 1 } else { LARGEST_BATCH.min(4 * self.batch) };
         let run = if self.touching.is_some() { 32 } else { 512 };
-        self.ready.extend(self.repo.in_parallel(&vertices, run, Repo::describe)?);
+        let unpacked = self.repo.in_parallel(&to_unpack, run, Repo::describe)?;
+        self.index.iter_mut().for_each(|index| index.add(&to_unpack, &unpacked));
+        let mut unpacked = unpacked.into_iter();
+        self.ready.extend(indexed.into_iter().filter_map(|found| found.or_else(|| unpacked.next())));
         Ok(())
     }
 
@@ -263,9 +298,7 @@ impl Log<'_> {
 
     fn step(&mut self) -> Result<Option<Checkin>> {
         while let Some(mut checkin) = self.next_touching()? {
-            if self.follows {
-                self.follow(&checkin)?;
-            }
+            self.follow(&checkin)?;
             let is_asked_for = |user: &str| {
                 self.author.as_ref().is_none_or(|part| user.to_lowercase().contains(part))
             };

@@ -42,6 +42,7 @@ impl Standing {
 impl Repo {
     /// Fills the derived tables, which are empty.
     pub(crate) fn index_all(&self, tx: &Tx) -> Result<Rebuilt> {
+        self.store.drop_history_index()?;
         self.shorten_oversize_records(tx)?;
         let mut standing = self.standing()?;
         if let Some(fault) = standing.faults.pop() {

@@ -76,6 +76,7 @@ impl Repo {
             }
             let damaged = verdict.despite(|verdict| self.verify_hashes(verdict))?;
             verdict.despite(|verdict| self.verify_checkins(&damaged, verdict))?;
+            verdict.stale_unless(self.is_history_index_right()?, "history index");
             verdict.despite(|verdict| self.verify_records(verdict))?;
             verdict.despite(|verdict| self.verify_file_lists(verdict))?;
             verdict.despite(|verdict| self.verify_workspaces(verdict))?;

@@ -44,17 +44,17 @@ fn range(text: &str) -> Result<RangeInclusive<usize>, std::num::ParseIntError> {
 struct Row {
     uuid: ArtifactId,
     path: RepoPath,
-    json: Value,
+    json: Box<dyn FnOnce() -> Value>,
     text: String,
 }
 
 fn by_lines(blamed: Blamed<BlamedLine>) -> Blamed<Row> {
     let digits = blamed.parts.last().map_or(0, |line| line.line.to_string().len());
     let row = |line: BlamedLine| Row {
-        json: json!(line),
         text: format!("{:digits$}  {}", line.line, safe(&line.text)),
         uuid: line.uuid,
-        path: line.path,
+        path: line.path.clone(),
+        json: Box::new(move || json!(line)),
     };
     into_rows(blamed, row)
 }
@@ -68,10 +68,10 @@ fn into_rows<T>(
 
 fn by_keys(blamed: Blamed<BlamedKey>) -> Blamed<Row> {
     let row = |key: BlamedKey| Row {
-        json: json!(key),
         text: one_line(&format!(" {}: {}", key.key, key.value)),
         uuid: key.uuid,
-        path: key.path,
+        path: key.path.clone(),
+        json: Box::new(move || json!(key)),
     };
     into_rows(blamed, row)
 }
@@ -88,7 +88,8 @@ impl Run for Blame {
             None => by_lines(service.blame_lines(&self.rev, &path, self.lines)?),
         };
         if out.is_json {
-            let with_writer = |(Row { uuid, mut json, .. }, Author { user, agent, model })| {
+            let with_writer = |(Row { uuid, json, .. }, Author { user, agent, model })| {
+                let mut json = json();
                 let checkin = &checkins[&uuid];
                 json["user"] = json!(user);
                 json["date"] = json!(checkin.date);

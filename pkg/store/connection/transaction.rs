@@ -139,8 +139,9 @@ impl Store {
         }
         drop(turn);
         if self.has_filled_gap.take() {
-            // To the search index, the gap was an empty file.
+            // To the search index, the gap was an empty file, and no rename could be found in it.
             self.drop_search_index()?;
+            self.drop_history_index()?;
         }
         outcome
     }

@@ -123,6 +123,21 @@ impl Store {
         )
     }
 
+    /// The check-ins that changed this very file, each with the rid of what it left there, if anything.
+    pub fn edits_of(&self, path: &RepoPath) -> Result<Vec<(Vertex, Option<Rid>)>> {
+        let sql = "SELECT hash, rid, generation, rank, fid
+                   FROM mlink JOIN manifest m ON m.rid = mlink.manifest WHERE fn = ?";
+        self.rows(sql, params![path], |row| {
+            // A submodule link has no content.
+            Ok((Vertex::from_row(row)?, row.get::<Option<Rid>>(4)?.filter(|&fid| fid != Rid(0))))
+        })
+    }
+
+    /// The check-ins that deleted a file, once for each.
+    pub fn deleting(&self) -> Result<Vec<Rid>> {
+        self.values("SELECT manifest FROM file_change WHERE fid IS NULL", &[])
+    }
+
     /// Every path that a check-in has changed.
     pub fn paths_in_history(&self) -> Result<Vec<RepoPath>> {
         self.values("SELECT DISTINCT fn FROM mlink", &[])

@@ -97,6 +97,7 @@ pub fn act_as_monitor(arguments: &[OsString]) -> Option<io::Result<()>> {
 }
 
 fn launch(root: &Path) -> io::Result<()> {
+    os::keep_to_small_pages();
     let mut monitor = Command::new(std::env::current_exe()?);
     os::spawn_without_open_files(monitor.arg(RUN).arg(root)).map(drop)
 }
