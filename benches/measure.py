@@ -8,7 +8,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from typing import NamedTuple
 
@@ -73,15 +72,6 @@ def running(directory, *arguments, program=CAMBRIA):
             process.terminate()
 
 
-@contextlib.contextmanager
-def watched(directory, program=CAMBRIA):
-    with running(directory, "--json", "watch", program=program) as watch:
-        next(line for line in watch.stdout if b'"watching"' in line)
-        threading.Thread(target=watch.stdout.read, daemon=True).start()
-        run(directory, program, "status")
-        yield
-
-
 def ask(directory, *arguments):
     """What Cambria prints as JSON."""
     return json.loads(run(directory, CAMBRIA, "--json", *arguments).output)
@@ -111,7 +101,7 @@ def scratch():
     with tempfile.TemporaryDirectory() as directory:
         os.environ.update(HOME=directory, CAMBRIA_USER="Benchmark <benchmark@example.org>")
         os.environ.pop("XDG_CONFIG_HOME", None)
-        for key, value in [("user.name", "Benchmark"), ("user.email", "benchmark@example.org"), ("gc.auto", "0")]:
+        for key, value in [("user.name", "Benchmark"), ("user.email", "benchmark@example.org"), ("gc.auto", "0"), ("maintenance.auto", "false")]:
             run(directory, "git", "config", "--global", key, value)
         yield pathlib.Path(directory)
 

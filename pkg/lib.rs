@@ -91,5 +91,4 @@ pub mod internal {
     pub use crate::service::*;
     pub use crate::settings::Settings;
     pub use crate::text::{Audience, Key, KeyChange, KeyChangeKind, PatchLayout, decode_text};
-    pub use crate::workspace::act_as_monitor;
 }

@@ -42,7 +42,9 @@ fn history() -> Dir {
         _ = write!(stream, "M 644 inline {name}\ndata {}\n{content}\n", content.len());
     }
     dir.write("../stream", stream);
-    dir.sh("git init -q --bare -b main ../from.git; git -C ../from.git fast-import --quiet <../stream");
+    dir.sh(
+        "git init -q --bare -b main ../from.git; git -C ../from.git fast-import --quiet <../stream",
+    );
     dir.ok("import ../from.git");
     // The index may take only a small part of what the database does.
     dir.ok("checkout main");
@@ -72,7 +74,11 @@ fn answers_are_the_same_whatever_state_the_index_is_in() {
         let file = dir.path.join(PARTS[round % 2]);
         let mut bytes = fs::read(&file).unwrap();
         let at = random.usize(..bytes.len());
-        if round < 6 { bytes[at] ^= 1 << random.u8(..8) } else { bytes.truncate(at) }
+        if round < 6 {
+            bytes[at] ^= 1 << random.u8(..8)
+        } else {
+            bytes.truncate(at)
+        }
         fs::write(&file, bytes).unwrap();
         assert_eq!(answers(&dir), without, "round {round}, at {at}");
         dir.ok("rebuild");

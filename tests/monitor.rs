@@ -101,7 +101,7 @@ fn only_a_large_tree_gets_one_unasked_and_the_setting_ends_it() {
     let dir = Dir::with(&FILES);
     dir.assert_clean();
     assert!(!dir.has(".cambria/monitor"));
-    (0..3000).for_each(|number| dir.write(&format!("many/{number}"), ""));
+    (0..3000).for_each(|number| dir.write(format!("many/{number}"), ""));
     dir.checkin("many", &[]);
     settled(&dir);
     dir.ok("config workspace.monitor false");

@@ -110,7 +110,7 @@ fn log_finds_where_text_came_and_went() {
 fn a_search_of_many_files_reads_from_the_workspace_only_those_that_equal_the_revs() {
     let dir = Dir::empty();
     dir.ok("init --git");
-    (0..600).for_each(|number| dir.write(&format!("many/{number}"), "q.z\n"));
+    (0..600).for_each(|number| dir.write(format!("many/{number}"), "q.z\n"));
     dir.write(".gitattributes", "converted text eol=crlf\n");
     dir.checkin("first", &[("converted", "old\r\n"), ("edited", "old\n"), ("later", "old\n")]);
     dir.checkin("second", &[("later", "new\n")]);
@@ -119,7 +119,11 @@ fn a_search_of_many_files_reads_from_the_workspace_only_those_that_equal_the_rev
         dir.assert_clean();
         let tracer = crate::support::Tracer::watching();
         tracer.command(&dir, "grep --rev main ^o.d$").output().unwrap();
-        tracer.calls().iter().filter(|call| call.path().contains("/many/")).count()
+        tracer
+            .calls()
+            .iter()
+            .filter(|call| call.name == "openat" && call.path().contains("/many/"))
+            .count()
     };
     if crate::support::has_tool("strace") {
         crate::support::wait_until("reading from the workspace", || opened() == 600);

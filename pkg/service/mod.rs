@@ -128,6 +128,7 @@ pub use crate::vcs::{
 pub use crate::workspace::{
     Archived, BisectVerdict, Bisected, BranchAction, CheckedIn, CheckedOut, Ending, IfEdited,
     MergeMode, Outcome, RepoKind, ResetMode, Resume, Sharing, Stash, Status, Undone,
+    act_as_monitor,
 };
 
 pub(crate) use crate::git::UploadPack;

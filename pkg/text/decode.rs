@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 /// Like git, takes content for binary if a NUL is among its first 8,000 bytes.
 pub fn is_binary(content: &[u8]) -> bool {
-    content[..content.len().min(8000)].contains(&0)
+    memchr::memchr(0, &content[..content.len().min(8000)]).is_some()
 }
 
 /// Whether its lines can be merged as bytes. Those of UTF-16 can't.

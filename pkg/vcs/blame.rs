@@ -210,7 +210,8 @@ impl<P: Part> Blame<'_, P> {
             {
                 let old_path = match is_renamed {
                     true => {
-                        let mut renames = self.index.renames(&parent, checkin, slice::from_ref(path))?;
+                        let mut renames =
+                            self.index.renames(&parent, checkin, slice::from_ref(path))?;
                         renames.pop().map(|(_, old)| old)
                     }
                     false => Some(path.clone()),
@@ -246,7 +247,9 @@ impl<P: Part> Blame<'_, P> {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => new.insert(FileHistory::of(self.repo, path.clone())?),
         };
-        let Some(Origin { checkin, content }) = history.origin(&mut self.ancestry, &mut self.index, checkin)? else {
+        let Some(Origin { checkin, content }) =
+            history.origin(&mut self.ancestry, &mut self.index, checkin)?
+        else {
             return Ok(None);
         };
         let content = self.repo.store.id_at(content)?.ok_or_else(|| stale_index(&path))?;

@@ -41,7 +41,12 @@ impl FileHistory {
     }
 
     /// Where a merge could have its version from several parents, the first counts.
-    pub fn origin(&mut self, ancestry: &mut Ancestry, index: &mut PathIndex, start: Vertex) -> Result<Option<Origin>> {
+    pub fn origin(
+        &mut self,
+        ancestry: &mut Ancestry,
+        index: &mut PathIndex,
+        start: Vertex,
+    ) -> Result<Option<Origin>> {
         // Each is there twice: first to list its parents, and then with them, once they are known.
         let mut stack = vec![(start, None::<Vec<Vertex>>)];
         while let Some((checkin, parents)) = stack.pop() {
@@ -65,7 +70,12 @@ impl FileHistory {
         self.origins.get(&checkin.rid).copied().flatten()
     }
 
-    fn inherited(&self, index: &mut PathIndex, checkin: Vertex, parents: &[Vertex]) -> Result<Option<Origin>> {
+    fn inherited(
+        &self,
+        index: &mut PathIndex,
+        checkin: Vertex,
+        parents: &[Vertex],
+    ) -> Result<Option<Origin>> {
         let mut origins = parents.iter().map(|parent| self.known(parent));
         let content_of = |origin: Option<Origin>| origin.map(|origin| origin.content);
         let first = origins.clone().next().flatten();

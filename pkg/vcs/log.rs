@@ -280,7 +280,8 @@ impl Log<'_> {
         let unpacked = self.repo.in_parallel(&to_unpack, run, Repo::describe)?;
         self.index.iter_mut().for_each(|index| index.add(&to_unpack, &unpacked));
         let mut unpacked = unpacked.into_iter();
-        self.ready.extend(indexed.into_iter().filter_map(|found| found.or_else(|| unpacked.next())));
+        self.ready
+            .extend(indexed.into_iter().filter_map(|found| found.or_else(|| unpacked.next())));
         Ok(())
     }
 

@@ -69,8 +69,11 @@ impl<'r> PathIndex<'r> {
         child: &Vertex,
         paths: &[RepoPath],
     ) -> Result<Vec<(RepoPath, RepoPath)>> {
-        let question =
-            Question::Renames { parent: Key::of(parent), child: Key::of(child), paths: paths.into() };
+        let question = Question::Renames {
+            parent: Key::of(parent),
+            child: Key::of(child),
+            paths: paths.into(),
+        };
         if let Some(Answer::Renames(renames)) = self.known.get(&question) {
             return Ok(renames.clone());
         }

@@ -4,8 +4,12 @@ use std::cell::RefCell;
 use std::io::Read;
 use std::path::PathBuf;
 
+use crate::error::{Code, Error, IoContext, Result};
 use crate::os::{self, Stat};
 use crate::store::MAX_WHOLE_BYTES;
+
+/// A file that the store would give in parts is read in parts of this size, which fit a core's cache.
+const PART_BYTES: u64 = 256 << 10;
 
 thread_local! {
     /// Memory that is used again costs no page faults.
@@ -19,15 +23,27 @@ pub struct LocalCopy {
 }
 
 impl LocalCopy {
-    /// Hands the content to `take`, unless the file has changed or is too large to read in one part.
-    pub(super) fn read<T>(&self, take: impl FnOnce(&[u8]) -> T) -> Option<T> {
-        let size = (self.stat.size <= MAX_WHOLE_BYTES).then_some(self.stat.size as usize)?;
-        let mut file = os::open_unfollowed(&self.file).ok()?;
+    /// Hands the content to `take` in parts. If this fails, those may have been of some other content.
+    pub(super) fn stream(&self, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let mut file = os::open_unfollowed(&self.file).at("read", &self.file)?;
+        let mut left = self.stat.size;
+        let most = if left > MAX_WHOLE_BYTES { PART_BYTES } else { left };
         BUFFER.with_borrow_mut(|buffer| {
-            buffer.resize(size.max(buffer.len()), 0);
-            file.read_exact(&mut buffer[..size]).ok()?;
+            buffer.resize(buffer.len().max(most as usize), 0);
+            while left > 0 {
+                let part = &mut buffer[..left.min(most) as usize];
+                file.read_exact(part).at("read", &self.file)?;
+                left -= part.len() as u64;
+                take(part)?;
+            }
             // It is looked at afterwards, so that an edit during the read is noticed too.
-            (Stat::of(&file).ok()? == self.stat).then(|| take(&buffer[..size]))
+            if Stat::of(&file).at("read", &self.file)? != self.stat {
+                return Err(Error::new(
+                    Code::Moved,
+                    format!("{} has changed", self.file.display()),
+                ));
+            }
+            Ok(())
         })
     }
 }

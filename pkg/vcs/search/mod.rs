@@ -149,10 +149,15 @@ impl Repo {
             let batch: Vec<_> =
                 batch.iter().map(|(path, id)| (path, *id, copy_of(path, *id))).collect();
             let hits = self.in_parallel(&batch, 32, |repo, (path, content, copy)| {
-                let in_copy = |bytes: &[u8]| search.hits_in(&pattern, path, &|take| take(bytes));
-                copy.as_ref().and_then(|copy| copy.read(in_copy)).unwrap_or_else(|| {
-                    search.hits_in(&pattern, path, &|take| repo.stream_if_kept(*content, take))
-                })
+                let in_copy = |copy: &LocalCopy| {
+                    search.hits_in(&pattern, path, &|take| copy.stream(take)).ok()
+                };
+                match copy.as_ref().and_then(in_copy) {
+                    Some(hits) => Ok(hits),
+                    None => {
+                        search.hits_in(&pattern, path, &|take| repo.stream_if_kept(*content, take))
+                    }
+                }
             })?;
             for hit in hits.into_iter().flatten() {
                 if sink(hit)?.is_break() {
