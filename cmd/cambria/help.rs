@@ -131,7 +131,7 @@ mod tests {
             .into_iter()
             .flat_map(|place| WalkDir::new(root.join(place)))
             .map(|entry| entry.unwrap().into_path())
-            .filter(|path| path.is_file())
+            .filter(|path| path.is_file() && path.extension().is_none_or(|kind| kind != "png"))
         {
             let text = std::fs::read_to_string(&file).unwrap();
             for named in text
