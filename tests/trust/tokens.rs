@@ -56,8 +56,10 @@ fn every_route_takes_the_roles_that_it_should() {
                     let before = state();
                     let (status, reply) = api.send(&line, body_for(&line, tried));
                     assert!(is_own || *role == "admin" || state() == before, "{role}: {line}");
-                    // Anyone may restack their own changes on top of another's.
-                    let is_anothers = path.contains('{') && !is_own && !path.ends_with("/restack");
+                    // Anyone may review another's change, or restack their own on top of it.
+                    let is_for_all =
+                        ["/comments", "/reviews", "/restack"].iter().any(|end| path.ends_with(end));
+                    let is_anothers = path.contains('{') && !is_own && !is_for_all;
                     let least =
                         if is_anothers || path.ends_with("/land") { "admin" } else { "agent" };
                     assert_eq!(
@@ -77,6 +79,7 @@ fn every_route_takes_the_roles_that_it_should() {
 fn body_for(line: &str, number: usize) -> serde_json::Value {
     match line.rsplit_once('/').unwrap().1 {
         "changes" => json!({ "title": "New" }),
+        "comments" => json!({ "text": "A remark" }),
         "views" => json!({ "name": format!("new{number}") }),
         "merges" => json!({ "branch": "old" }),
         "operations" => json!({ "operations": [{ "op_type": "delete", "path": "a" }] }),
