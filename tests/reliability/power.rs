@@ -37,6 +37,8 @@ impl Unflushed {
         let path = call.path().to_owned();
         let is_within = |other: &String| Path::new(other).starts_with(&path);
         match call.name.as_str() {
+            // What is said to a file monitor counts only while that very process runs.
+            _ if path.contains("/.cambria/monitor/") => {}
             "syncfs" => *self = Self::default(),
             "fsync" | "fdatasync" => _ = (self.contents.remove(&path), self.names.remove(&path)),
             "write" | "pwrite64" if call.writes() => {

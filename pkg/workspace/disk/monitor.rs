@@ -20,6 +20,7 @@ use super::change_journal::{ChangeJournal, Deaf, is_question};
 use super::watch_protocol::{LOCK, Listener};
 use crate::manifest::RepoPath;
 use crate::os;
+use crate::vcs::DOT_CAMBRIA;
 
 /// The first argument that makes the program a launcher, and that which makes it a monitor.
 const LAUNCH: &str = "monitor--launch";
@@ -55,6 +56,8 @@ impl MonitorPolicy {
         if let Some(program) = &self.program
             && self.is_wanted.unwrap_or(files >= WORTH_MONITORING)
             && os::reports_every_write(root)
+            // After a command under `sudo`, the owner could neither ask it nor remove its files.
+            && !os::is_anothers(&root.join(DOT_CAMBRIA))
         {
             start(program, root, directories);
         }
