@@ -117,11 +117,12 @@ fn it_holds_nothing_of_its_callers_nor_the_repository() {
     // This would never end if the monitor kept the pipe, under any of its numbers.
     dir.sh(r#"SECRET=1 flock ../held "$CAMBRIA" status 7>&1 2>&1 | cat; flock -n ../held true"#);
     let id = settled(&dir);
-    let open = dir.sh(&format!("readlink /proc/{id}/cwd /proc/{id}/fd/* | grep ^/ | sort -u"));
+    let open = || dir.sh(&format!("readlink /proc/{id}/cwd /proc/{id}/fd/* | grep ^/ | sort -u"));
     let lock = dir.path.join(".cambria/monitor/lock").display().to_string();
     let mut expected = ["/", "/dev/null", &lock];
     expected.sort_unstable();
-    assert_eq!(open.lines().collect::<Vec<_>>(), expected);
+    // It may still be reading the last scan's question.
+    wait_until("having no other file open", || open().lines().eq(expected));
     assert_eq!(dir.sh(&format!("cut -d' ' -f6 /proc/{id}/stat")).trim(), id, "its own session");
     assert_eq!(fs::read(format!("/proc/{id}/environ")).unwrap(), b"");
 }
