@@ -123,7 +123,8 @@ fn watch_follows_git_and_captures_no_other_branch_into_a_change() {
     dir.ok("submit -m Theirs --wait");
     watcher.next_of("followed");
     assert_eq!(agent.git("status --short; git log -1 --format=%s"), "Theirs");
-    agent.sh("git clean -qffdx; echo 2 >src/b");
+    // The files that it followed raise one more scan, whose notes can make git find a folder not empty.
+    agent.sh("git clean -qffdx || git clean -qffdx || git clean -qffdx; echo 2 >src/b");
     watcher.next_of("captured");
     agent.assert_agreement();
 }
