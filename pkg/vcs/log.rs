@@ -269,8 +269,7 @@ impl Log<'_> {
             if self.touching.as_mut().is_some_and(|touching| !touching.remove(&vertex.rid)) {
                 continue;
             }
-            let parents = || parents.iter().map(|parent| parent.id).collect();
-            let found = self.index.as_mut().and_then(|index| index.take(&vertex, parents()));
+            let found = self.index.as_mut().and_then(|index| index.take(&vertex, &parents));
             to_unpack.extend(found.is_none().then_some(vertex));
             indexed.push(found);
         }

@@ -81,7 +81,7 @@ impl MessageIndex {
     }
 
     /// Describes a check-in with these parents, if the index has it.
-    pub fn take(&mut self, vertex: &Vertex, parents: Vec<ArtifactId>) -> Option<Checkin> {
+    pub fn take(&mut self, vertex: &Vertex, parents: &[Vertex]) -> Option<Checkin> {
         while let Some(block) = self.blocks.pop_if(|block| *block.numbers.end() >= vertex.rank) {
             if !block.numbers.contains(&vertex.rank) {
                 continue;
@@ -92,7 +92,7 @@ impl MessageIndex {
             }
         }
         let note = self.notes.remove(&Key::of(vertex))?;
-        Some(note.into_checkin(vertex.id, parents))
+        Some(note.into_checkin(vertex.id, parents.iter().map(|parent| parent.id).collect()))
     }
 
     /// Adds check-ins that it lacked, in the order of the walk. A failure costs only time.

@@ -95,26 +95,26 @@ impl Search {
         parts: Parts,
     ) -> Result<Vec<Hit>> {
         let (mut hits, mut passed, mut binary, mut unended) = (Vec::new(), 0, None, Vec::new());
-        let mut search = |lines: &[u8], passed: usize, is_binary: bool| {
+        let mut search = |lines: &[u8], is_binary: bool| {
             let room = if self.first_only || is_binary { 1 - hits.len() } else { usize::MAX };
             hits.extend(pattern.lines_in(lines).take(room).map(|(before, text)| Hit {
                 path: path.clone(),
                 line: (!is_binary).then_some(passed + before + 1),
                 text: if is_binary { BString::default() } else { text.into() },
             }));
+            passed += count_line_feeds(lines);
         };
         decoded(parts, &mut |part| {
             let is_binary = *binary.get_or_insert_with(|| is_binary(part));
             let (ended, rest) = part.split_at(part.rfind_byte(b'\n').map_or(0, |at| at + 1));
             if unended.is_empty() {
-                search(ended, passed, is_binary);
+                search(ended, is_binary);
             } else if !ended.is_empty() || unended.len() > MAX_LINE_BYTES {
-                search(&[&std::mem::take(&mut unended), ended].concat(), passed, is_binary);
+                search(&[&std::mem::take(&mut unended), ended].concat(), is_binary);
             }
-            passed += count_line_feeds(ended);
             unended.extend(rest);
         })?;
-        search(&unended, passed, binary == Some(true));
+        search(&unended, binary == Some(true));
         Ok(hits)
     }
 }

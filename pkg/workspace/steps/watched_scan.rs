@@ -71,18 +71,16 @@ impl LockedWorkspace<'_> {
             monitor::stop(root);
         }
         for listener in [Listener::Watch, Listener::Monitor] {
-            if !watch_protocol::is_running(&listener.mailbox(root)) {
+            let mailbox = listener.mailbox(root);
+            if !watch_protocol::is_running(&mailbox) {
                 continue;
             }
-            match self.watched_scan(listener, paths)? {
-                Some(scan) => return Ok(scan),
-                // It is stuck, or this is a copy of its workspace that shares its lock file.
-                None if listener == Listener::Monitor
-                    && watch_protocol::is_running(&listener.mailbox(root)) =>
-                {
-                    monitor::stop(root)
-                }
-                None => {}
+            if let Some(scan) = self.watched_scan(listener, paths)? {
+                return Ok(scan);
+            }
+            // It is stuck, or this is a copy of its workspace that shares its lock file.
+            if listener == Listener::Monitor && watch_protocol::is_running(&mailbox) {
+                monitor::stop(root);
             }
         }
         let scan = self.scan(paths, IgnoredPaths::Skip)?;
